@@ -1,0 +1,3 @@
+"""Fitting routines, study tables and agreement statistics."""
+
+__all__: list[str] = []

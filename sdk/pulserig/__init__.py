@@ -1,0 +1,70 @@
+"""What an integrator imports to write a driver or a node, or to read a recording."""
+
+from pulserig.codec import Codec, NumberLines, Samples
+from pulserig.component import Settings
+from pulserig.driver import Driver, SerialDriver, SerialSettings
+from pulserig.errors import DeviceError, InputError, PulserigError
+from pulserig.interfaces import (
+    AudioSource,
+    ForceSource,
+    PpgSource,
+    PressureSource,
+    Pump,
+    ReferenceMonitor,
+    Valve,
+)
+from pulserig.messages import (
+    Array,
+    CuffCommand,
+    DeviceStatus,
+    Event,
+    Fault,
+    Marker,
+    Message,
+    Reading,
+    Refusal,
+    Signal,
+)
+from pulserig.node import Node
+from pulserig.ports import Input, Output
+from pulserig.recording.reader import Recording
+from pulserig.sensor import SerialSensor, Timer
+from pulserig.simulation import Emulator, Subject
+
+__all__ = [
+    "Array",
+    "AudioSource",
+    "Codec",
+    "CuffCommand",
+    "DeviceError",
+    "DeviceStatus",
+    "Driver",
+    "Emulator",
+    "Event",
+    "Fault",
+    "ForceSource",
+    "Input",
+    "InputError",
+    "Marker",
+    "Message",
+    "Node",
+    "NumberLines",
+    "Output",
+    "PpgSource",
+    "PressureSource",
+    "PulserigError",
+    "Pump",
+    "Reading",
+    "Recording",
+    "ReferenceMonitor",
+    "Refusal",
+    "Samples",
+    "SerialDriver",
+    "SerialSensor",
+    "SerialSettings",
+    "Settings",
+    "Signal",
+    "Subject",
+    "Timer",
+    "Valve",
+]

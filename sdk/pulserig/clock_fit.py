@@ -1,0 +1,95 @@
+"""Map a device's timer to the host's clock."""
+
+from collections import deque
+from itertools import pairwise
+
+import numpy as np
+
+from pulserig.messages import Array
+
+_WINDOW_S = 1.0
+_WINDOWS_KEPT = 300
+_WINDOWS_FOR_DRIFT = 5
+_SETTLING_S = 1.0
+_JUMP_S = 1.0
+
+
+class ClockFit:
+    """A running fit of offset and drift that survives timer wrap-around and board resets.
+
+    Transport can only delay a sample, so the true mapping is the line under all the arrivals,
+    not the one through them. Output times approach that line gradually and never step back.
+    """
+
+    def __init__(self, tick_s: float, wrap: float | None = None) -> None:
+        self.restarts = 0
+        self._tick_s, self._wrap = tick_s, wrap
+        self._last_tick: float | None = None
+        self._last_time = -np.inf
+        self._begin_segment()
+
+    @property
+    def drift_ppm(self) -> float:
+        return (1 / (1 + self._slope) - 1) * 1e6
+
+    def map(self, ticks: Array, arrival: float) -> Array:
+        """Host times for timer readings that all arrived by `arrival`."""
+        steps = np.diff(ticks, prepend=ticks[0] if self._last_tick is None else self._last_tick)
+        steps = (steps % self._wrap if self._wrap else steps) * self._tick_s
+        self._last_tick = float(ticks[-1])
+        possible_s = min(arrival - self._last_time, arrival) + _JUMP_S
+        jumps = np.flatnonzero((steps < 0) | (steps > possible_s))
+        if len(jumps):
+            # Nothing says how long the break was, so close it up and anchor the block anew.
+            steps[jumps] = 0
+            self.restarts += 1
+            self._begin_segment()
+        elapsed = np.cumsum(steps)
+        self._device_s += elapsed[-1]
+        fresh = not self._minima
+        self._observe(arrival - self._device_s)
+        times = self._anchor(elapsed, arrival) if fresh else self._follow(elapsed)
+        self._last_time = float(times[-1])
+        return times
+
+    def _begin_segment(self) -> None:
+        self._device_s = 0.0
+        self._minima: deque[tuple[float, float]] = deque(maxlen=_WINDOWS_KEPT)
+        self._slope, self._intercept = 0.0, np.inf
+
+    def _observe(self, lag: float) -> None:
+        """Keep the least-delayed arrival of each window, and the line at or under them all."""
+        point = (self._device_s, lag)
+        if not self._minima or point[0] // _WINDOW_S > self._minima[-1][0] // _WINDOW_S:
+            if len(self._minima) >= _WINDOWS_FOR_DRIFT:
+                self._slope, self._intercept = _line_under(list(self._minima))
+            self._minima.append(point)
+        elif lag < self._minima[-1][1]:
+            self._minima[-1] = point
+        self._intercept = min(self._intercept, lag - self._slope * self._device_s)
+
+    def _anchor(self, elapsed: Array, arrival: float) -> Array:
+        return np.asarray(np.maximum(arrival - elapsed[-1] + elapsed, self._last_time))
+
+    def _follow(self, elapsed: Array) -> Array:
+        span = float(elapsed[-1])
+        fitted = self._device_s * (1 + self._slope) + self._intercept
+        error = fitted - (self._last_time + span * (1 + self._slope))
+        stretch = 1 + self._slope + error / max(span, _SETTLING_S)
+        return self._last_time + elapsed * max(stretch, 0.1)
+
+
+def _line_under(points: list[tuple[float, float]]) -> tuple[float, float]:
+    """Slope and intercept of the closest line under `points`: their lower hull's middle edge."""
+    hull: list[tuple[float, float]] = []
+    for x, y in points:
+        while len(hull) > 1:
+            (x0, y0), (x1, y1) = hull[-2:]
+            if (y1 - y0) * (x - x0) < (y - y0) * (x1 - x0):
+                break
+            hull.pop()
+        hull.append((x, y))
+    middle = (points[0][0] + points[-1][0]) / 2
+    (x0, y0), (x1, y1) = next(edge for edge in pairwise(hull) if edge[1][0] >= middle)
+    slope = (y1 - y0) / (x1 - x0)
+    return slope, y0 - slope * x0

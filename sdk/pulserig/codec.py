@@ -1,0 +1,93 @@
+"""Codecs turn bytes into samples. They do no I/O, and do not care how the bytes are cut."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pulserig.messages import Array
+
+_LONGEST_LINE = 512
+_SEPARATORS = bytes.maketrans(b",;", b"  ")
+_NOT_NUMERIC = re.compile(rb"[^0-9eE+\-.,;\s]")
+
+
+@dataclass(frozen=True)
+class Samples:
+    """What a codec found in some bytes."""
+
+    columns: dict[str, Array]
+    """Raw values by name, all of one length."""
+    text: tuple[str, ...] = ()
+    """Lines that were not samples, such as banners and error messages."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+
+class Codec(Protocol):
+    @property
+    def dropped_bytes(self) -> int:
+        """How many bytes so far belonged to no sample."""
+
+    def feed(self, data: bytes) -> Samples: ...
+
+
+class LineSplitter:
+    """Whole lines, without their line feed. An endless line is dropped, not buffered."""
+
+    def __init__(self) -> None:
+        self.dropped_bytes = 0
+        self._partial = b""
+        self._overlong = False
+
+    def feed(self, data: bytes) -> list[bytes]:
+        *lines, self._partial = (self._partial + data).split(b"\n")
+        whole = []
+        for line in lines:
+            if self._overlong or len(line) > _LONGEST_LINE:
+                self.dropped_bytes += len(line) + 1
+            else:
+                whole.append(line)
+            self._overlong = False
+        if self._overlong or len(self._partial) > _LONGEST_LINE:
+            self.dropped_bytes += len(self._partial)
+            self._partial, self._overlong = b"", True
+        return whole
+
+
+class NumberLines:
+    """Lines of numbers, one for each column, separated by spaces, tabs, commas or semicolons."""
+
+    def __init__(self, columns: Sequence[str]) -> None:
+        self._columns = tuple(columns)
+        self._lines = LineSplitter()
+        self._unreadable_bytes = 0
+
+    @property
+    def dropped_bytes(self) -> int:
+        return self._lines.dropped_bytes + self._unreadable_bytes
+
+    def feed(self, data: bytes) -> Samples:
+        rows, text = [], []
+        for line in self._lines.feed(data):
+            if row := self._numbers(line):
+                rows.append(row)
+            elif line.strip():
+                self._unreadable_bytes += len(line) + 1
+                text.append(line.strip().decode("ascii", "replace"))
+        table = np.array(rows, dtype=float).reshape(-1, len(self._columns))
+        return Samples(dict(zip(self._columns, table.T, strict=True)), tuple(text))
+
+    def _numbers(self, line: bytes) -> list[float] | None:
+        fields = line.translate(_SEPARATORS).split()
+        if len(fields) != len(self._columns) or _NOT_NUMERIC.search(line):
+            return None
+        try:
+            row = [float(field) for field in fields]
+        except ValueError:
+            return None
+        return row if math.isfinite(sum(row)) else None

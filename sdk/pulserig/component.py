@@ -1,0 +1,77 @@
+"""What drivers and nodes share: a name, frozen settings and output ports."""
+
+import inspect
+from collections.abc import Callable
+from copy import copy
+from functools import partial
+from typing import Any, ClassVar, TypeVar, get_type_hints
+
+from pydantic import BaseModel, ConfigDict
+
+from pulserig.clock import Clock
+from pulserig.messages import Fault, Message
+from pulserig.ports import Output, Port
+from pulserig.topics import FAULTS, Source, Topic
+
+P = TypeVar("P", bound=Port[Any])
+Publish = Callable[[str, Message], None]
+
+
+class Settings(BaseModel):
+    """Base for settings. A docstring under a field is its help text."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Component:
+    """A subclass names its settings class by annotating `settings`.
+
+    The constructor also runs when a launch file is only checked, so it must do no I/O.
+    """
+
+    settings: Settings
+    _source: ClassVar[Source]
+    _clock: Clock
+    _publish: Publish
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name = name
+        self.settings = settings
+        for port_name, port in ports_of(type(self), Output).items():
+            setattr(self, port_name, copy(port))
+
+    def warn(self, text: str) -> None:
+        """Tell the operator and the recording about a problem that the run can live with."""
+        fault = Fault(time=self._clock.now(), level="warning", source=self.name, text=text)
+        self._publish(FAULTS, fault)
+
+    def fail(self, text: str) -> None:
+        """End the run, venting the cuff, and give `text` as the reason."""
+        fault = Fault(time=self._clock.now(), level="error", source=self.name, text=text)
+        self._publish(FAULTS, fault)
+
+
+def settings_of(component: type[Component]) -> type[Settings]:
+    settings: type[Settings] = get_type_hints(component)["settings"]
+    return settings
+
+
+def ports_of(owner: Component | type[Component], kind: type[P]) -> dict[str, P]:
+    """The ports of a class, or those of an instance, whose settings may have added some."""
+    return dict(inspect.getmembers_static(owner, lambda member: isinstance(member, kind)))
+
+
+def topics_of(name: str, owner: Component | type[Component]) -> dict[str, Topic]:
+    return {
+        f"{name}/{port_name}": Topic(port.message_type, port.unit, owner._source)
+        for port_name, port in ports_of(owner, Output).items()
+    }
+
+
+def attach(component: Component, clock: Clock, publish: Publish) -> None:
+    """Connect a component to a run."""
+    component._clock, component._publish = clock, publish
+    for port_name, port in ports_of(component, Output).items():
+        port._send = partial(publish, f"{component.name}/{port_name}")

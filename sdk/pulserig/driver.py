@@ -1,0 +1,107 @@
+"""Drivers bring a device into the graph."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from pydantic import Field
+
+from pulserig.component import Component, Settings
+from pulserig.errors import DeviceError
+from pulserig.safety.guard import LastResort
+from pulserig.simulation import Emulator, Subject
+from pulserig.transport import EmulatedTransport, SerialTransport, Transport
+
+
+class Driver(Component, ABC):
+    """A device on any kind of link. `open`, `poll` and `close` run on a thread of its own."""
+
+    _source = "device"
+
+    ready_timeout_s: ClassVar[float] = 8.0
+    ready = False
+    """Set this once the device has answered. The procedure starts when all devices are ready."""
+
+    @abstractmethod
+    def open(self) -> None:
+        """Take the link, or raise a DeviceError that says what to do."""
+
+    @abstractmethod
+    def poll(self, *, wait: bool) -> None:
+        """Publish what has arrived. Block for some 20 ms at most, and only if `wait` is true."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Give the link back. Also called after a failed `open`."""
+
+    def simulate(self, subject: Subject) -> None:
+        """Called before `open` under `--sim`: talk to an emulator instead of the device."""
+        raise DeviceError("this driver has no emulator, so it cannot run under --sim")
+
+    def why_not_ready(self) -> str:
+        """What to tell the user when `ready_timeout_s` has passed."""
+        return "it did not answer. Check its power and its cable."
+
+    def now(self) -> float:
+        """The time on the run's clock."""
+        return self._clock.now()
+
+
+class SerialSettings(Settings):
+    port: str = Field(min_length=1)
+    """A path such as /dev/ttyUSB0 or COM4, a pyserial URL, or usb:VID:PID[:SERIAL]."""
+    baud: int = Field(default=9600, gt=0)
+    """Must match the firmware."""
+
+
+class SerialDriver(Driver):
+    """A device on a serial port. Under `--sim` only the transport changes."""
+
+    settings: SerialSettings
+
+    def __init__(self, name: str, settings: SerialSettings) -> None:
+        super().__init__(name, settings)
+        self._transport: Transport = SerialTransport(settings.port, settings.baud)
+        self._heard = b""
+
+    @abstractmethod
+    def on_bytes(self, data: bytes, now: float) -> None:
+        """Called many times a second, with empty `data` if nothing came."""
+
+    def emulator(self, subject: Subject) -> Emulator | None:
+        """The device's stand-in under `--sim`."""
+        return None
+
+    def write(self, data: bytes) -> None:
+        self._transport.write(data)
+
+    def open(self) -> None:
+        self._transport.open()
+
+    def poll(self, *, wait: bool) -> None:
+        data = self._transport.read(wait=wait)
+        if not self.ready:
+            self._heard = (self._heard + data)[-60:]
+        self.on_bytes(data, self.now())
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def simulate(self, subject: Subject) -> None:
+        if emulator := self.emulator(subject):
+            self._transport = EmulatedTransport(emulator, self._clock)
+        else:
+            super().simulate(subject)
+
+    def why_not_ready(self) -> str:
+        port, baud = self.settings.port, self.settings.baud
+        if not self._heard:
+            return f"nothing came from {port}. Check its power, and that this is the right port."
+        return (
+            f"{port} sent {repr(self._heard)[1:]}, which is not this device's protocol. "
+            f"Are two ports swapped? Is {baud} baud right?"
+        )
+
+    def _last_resort(self, command: bytes) -> LastResort | None:
+        if not isinstance(port := self._transport, SerialTransport):
+            return None
+        return LastResort(port.address, port.baud, port.descriptor, command.hex())

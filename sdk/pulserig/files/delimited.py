@@ -1,0 +1,138 @@
+"""Find the table in a text file, among titles, banners, blank rows and cut lines."""
+
+import csv
+import re
+from collections import Counter
+from pathlib import Path
+
+from pulserig.errors import InputError
+from pulserig.files.numbers import NUMBER, decimal_mark
+from pulserig.files.table import Column, Table
+from pulserig.files.units import is_unit
+
+_SEPARATORS = ("\t", ";", "|", " ", ",")
+_SAMPLE_LINES = 200
+_MOST_COLUMNS = 64
+_MONITOR_PREFIX = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} -> ?", re.MULTILINE)
+_LABELLED = re.compile(r"([A-Za-z_]\w*)[ \t]*[:=][ \t]*([-+]?\d+(?:\.\d+)?)")
+_DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+[-/.:]\d+([ T.,:+\-Z\d]|[AP]M)*")
+
+Row = list[str]
+
+
+def parse_delimited(text: str, path: Path) -> Table:
+    numbered = enumerate(_MONITOR_PREFIX.sub("", text).split("\n"), 1)
+    lines = {number: line for number, line in numbered if line.strip(' \t,;|"')}
+    if not lines:
+        raise InputError(f"{path} is empty")
+    sample = list(lines.values())[:: max(len(lines) // _SAMPLE_LINES, 1)]
+    if sum(_is_labelled(line) for line in sample) > len(sample) / 2:
+        rows = _unlabel(lines)
+    else:
+        separator = _separator(sample, first=next(iter(lines.values())))
+        rows = {number: _split(line, separator) for number, line in lines.items()}
+    return tabulate(rows, path)
+
+
+def tabulate(rows: dict[int, Row], path: Path) -> Table:
+    """Make a table of the rows (by line number) that look like most rows of numbers do."""
+    data = {number: row for number, row in rows.items() if _is_data(row)}
+    if not data:
+        raise InputError(f"{path} holds no rows of numbers. Is it the right file?")
+    width = Counter(map(len, data.values())).most_common(1)[0][0]
+    if width > _MOST_COLUMNS and len(data) <= 8:
+        return _from_long_rows(data, path)
+
+    first = next(number for number, row in data.items() if len(row) == width)
+    names, header_line = _header({n: row for n, row in rows.items() if n < first}, width)
+    if len(names) > width:  # the last columns are mostly empty
+        data = {number: row + [""] * (len(names) - len(row)) for number, row in data.items()}
+        width = len(names)
+    data = {n: row for n, row in data.items() if len(row) == width and n > header_line}
+    table = _table(path, names, list(zip(*data.values(), strict=True)), list(data))
+    if skipped := [n for n in rows if n > header_line and n not in data]:
+        table.notes.append(
+            f"skipped {len(skipped)} line(s) that do not fit the table, first line {skipped[0]}"
+        )
+    return table
+
+
+def _table(path: Path, names: Row, cells: list[tuple[str, ...]], lines: list[int]) -> Table:
+    stride = max(len(lines) // 2000, 1)
+    mark = decimal_mark(cell for column in cells for cell in column[::stride])
+    named = enumerate(zip(names, cells, strict=True), 1)
+    return Table(path, [Column(n, name, column, mark) for n, (name, column) in named], lines)
+
+
+def _from_long_rows(data: dict[int, Row], path: Path) -> Table:
+    """Each row is a whole signal, perhaps after its name."""
+    names = ["" if _is_value(row[0]) else row[0] for row in data.values()]
+    series = [tuple(row[bool(name) :]) for name, row in zip(names, data.values(), strict=True)]
+    if len(set(map(len, series))) > 1:
+        raise InputError(f"{path} has long rows of different lengths. Save one signal a column.")
+    return _table(path, names, series, [next(iter(data))] * len(series[0]))
+
+
+def _header(above: dict[int, Row], width: int) -> tuple[Row, int]:
+    """The column names and their last line. A row of units may follow the names."""
+    fitting = [(n, row) for n, row in above.items() if len(row) >= width and not _is_data(row)]
+    fitting = [(n, row) for n, row in fitting if len(row) == width] or fitting
+    if not fitting:
+        return [""] * width, 0
+    line, names = fitting[-1]
+    units = [cell.strip("()[]") for cell in names]
+    if len(fitting) > 1 and len(fitting[-2][1]) == len(units) and all(map(is_unit, units)):
+        names = [f"{name} [{unit}]" for name, unit in zip(fitting[-2][1], units, strict=True)]
+    return [name.lstrip("#% ") for name in names], line
+
+
+def _separator(sample: list[str], first: str) -> str:
+    """The one that cuts the most lines cleanly. The comma comes last, as it may mark decimals."""
+
+    def clean_cuts(separator: str) -> int:
+        rows = [_split(line, separator) for line in sample]
+        return sum(len(row) > 1 and _is_data(row) and not _hides_cells(row) for row in rows)
+
+    best = max(_SEPARATORS, key=clean_cuts)
+    one_name = len(_split(first, ",")) == 1 and not _is_data([first.strip()])
+    decimals = all(re.fullmatch(r"-?\d+(,\d+)?", line.strip()) for line in sample[1:])
+    one_column = clean_cuts(best) < len(sample) / 3 or (one_name and decimals)
+    return "\t" if one_column else best
+
+
+def _hides_cells(row: Row) -> bool:
+    """Whether a cut at a space left a date's, or a list's, other separators inside the cells."""
+    return any(cell.endswith((",", ";")) or (":" in cell and "," in cell[13:]) for cell in row)
+
+
+def _split(line: str, separator: str) -> Row:
+    if separator == " ":
+        cells = line.split()
+    elif '"' in line:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    cells = [cell.strip().strip("\"'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or _DATE_OR_TIME.fullmatch(cell))
+
+
+def _is_data(row: Row) -> bool:
+    return any(map(_is_value, row))
+
+
+def _is_labelled(line: str) -> bool:
+    return not _LABELLED.sub("", line).strip(" \t,;")
+
+
+def _unlabel(lines: dict[int, str]) -> dict[int, Row]:
+    """Turn the Arduino plotter's `name:value` lines into a header and rows."""
+    pairs = {n: dict(_LABELLED.findall(line)) for n, line in lines.items()}
+    names = Counter(map(tuple, pairs.values())).most_common(1)[0][0]
+    rows = {n: list(row.values()) if tuple(row) == names else [] for n, row in pairs.items()}
+    return {0: list(names), **rows}

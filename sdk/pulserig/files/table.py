@@ -1,0 +1,131 @@
+"""A file's columns, and how they are matched to the roles that a method needs."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from pulserig.errors import InputError, suggest
+from pulserig.files.numbers import DecimalMark, decimal_mark, parse_numbers
+from pulserig.files.units import conversion, is_unit
+from pulserig.messages import Array
+
+_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]")
+_WORD = re.compile(r"[^\W_]+")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]{2})")
+
+
+@dataclass(frozen=True)
+class Role:
+    name: str
+    aliases: tuple[str, ...] = ()
+    """Other words by which a header may name it."""
+    unit: str | None = None
+
+
+@dataclass(eq=False)
+class Column:
+    number: int
+    """Counted from 1."""
+    name: str
+    cells: Sequence[str] | Array
+    mark: DecimalMark | None = "."
+    """None if nothing in the file tells whether `1,234` is about one or about a thousand."""
+
+    def __str__(self) -> str:
+        return f"{self.number} '{self.name}'" if self.name else f"{self.number}"
+
+    @cached_property
+    def words(self) -> list[str]:
+        return _WORD.findall(_CAMEL_HUMP.sub(" ", self.name).lower().replace("mm hg", "mmhg"))
+
+    @cached_property
+    def unit(self) -> str | None:
+        """From `Pressure [kPa]`, `time (ms)` or `pressure_mmhg`."""
+        stated = [text.lower().replace(" ", "") for text in _BRACKETED.findall(self.name)]
+        known = [word for word in (*stated, *self.words[-1:]) if is_unit(word)]
+        return next(iter(known + stated), None)
+
+    @cached_property
+    def numbers(self) -> Array:
+        if isinstance(self.cells, np.ndarray):
+            return self.cells
+        numbers = parse_numbers(self.cells, self.mark or ".")
+        if np.isnan(numbers).mean() > 0.5 and (own_mark := decimal_mark(self.cells[:2000])):
+            return parse_numbers(self.cells, own_mark)
+        return numbers
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(np.isfinite(self.numbers).mean() > 0.5)
+
+
+@dataclass
+class Table:
+    path: Path
+    columns: list[Column]
+    lines: Sequence[int]
+    """For each row, its line in the file."""
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or assumed, for the user to see."""
+
+    def find(self, role: Role, chosen: Mapping[str, str]) -> Column | None:
+        """The column that the user chose for `role`, or else the one whose header names it."""
+        if role.name in chosen:
+            return self._lookup(chosen[role.name])
+        free = self.unclaimed(chosen)
+        for word in (role.name, *role.aliases):
+            exact = [c for c in free if [w for w in c.words if w != c.unit] == [word]]
+            matches = exact or [c for c in free if word in c.words]
+            if len(matches) > 1 and role.unit:
+                matches = [c for c in matches if conversion(c.unit or "", role.unit)] or matches
+            if len(matches) > 1:
+                raise self.ask_for(role, f"several columns could be {role.name}")
+            if matches:
+                return matches[0]
+        return None
+
+    def unclaimed(self, chosen: Mapping[str, str]) -> list[Column]:
+        claimed = [self._lookup(choice) for choice in chosen.values()]
+        return [column for column in self.columns if column not in claimed]
+
+    def values(self, column: Column, unit: str | None = None) -> Array:
+        """The column's numbers in `unit`, NaN where a cell holds none."""
+        if not column.is_numeric:
+            raise InputError(f"{self.path}: column {column} does not hold numbers")
+        if column.mark is None and (cell := next((c for c in column.cells if "," in c), None)):
+            raise InputError(
+                f"{self.path}: in column {column}, the comma in '{cell}' could mark decimals or "
+                "thousands. Save the file with a decimal point and without digit grouping."
+            )
+        if not (unit and column.unit):
+            return column.numbers
+        if not (factor := conversion(column.unit, unit)):
+            raise InputError(
+                f"{self.path}: column {column} is in '{column.unit}', which cannot be turned into "
+                f"{unit}. Convert it, or correct its header."
+            )
+        return column.numbers * factor
+
+    def ask_for(self, role: Role, problem: str) -> InputError:
+        listed = ", ".join(map(str, self.columns[:20]))
+        return InputError(
+            f"{self.path}: {problem}. Its columns are {listed}. "
+            f"Pass --column {role.name}=NAME_OR_NUMBER."
+        )
+
+    def _lookup(self, choice: str) -> Column:
+        named = [c for c in self.columns if c.name.lower() == choice.strip().lower()]
+        if len(named) == 1:
+            return named[0]
+        if choice.isdecimal() and 1 <= int(choice) <= len(self.columns):
+            return self.columns[int(choice) - 1]
+        names = [column.name for column in self.columns if column.name]
+        hint = suggest(choice, names) if names and not named and not choice.isdecimal() else ""
+        raise InputError(
+            f"{self.path} has no single column '{choice}'. "
+            f"Its columns count from 1 to {len(self.columns)}. {hint}".rstrip()
+        )

@@ -1,0 +1,54 @@
+"""From a path to text, whatever its encoding and line ends."""
+
+import codecs
+import gzip
+import re
+import zlib
+from pathlib import Path
+
+from pulserig.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_GZIP = b"\x1f\x8b"
+
+
+def read_bytes(path: Path, limit_mb: int) -> bytes:
+    """The file's content, unpacked if it is gzipped."""
+    limit = limit_mb << 20
+    try:
+        with path.open("rb") as file:
+            packed = file.peek(2).startswith(_GZIP)
+            too_big = path.stat().st_size > limit
+            data = b"" if too_big else (gzip.open(file) if packed else file).read(limit + 1)  # noqa: SIM115
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or f"it is a damaged archive ({error})"
+        raise InputError(f"cannot read {path}: {cause}") from error
+    if too_big or len(data) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit_mb} MB. Split it.")
+    return data
+
+
+def read_text(path: Path, limit_mb: int) -> str:
+    text = _decode(read_bytes(path, limit_mb))
+    if text[:4096].count("\0") > len(text[:4096]) / 20 or text.startswith(("PK\x03", "%PDF")):
+        raise InputError(f"{path} is not a text file. Save it as plain text.")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a"))
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    head = data[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros):
+            return data.decode(encoding, "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")

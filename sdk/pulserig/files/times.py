@@ -1,0 +1,110 @@
+"""A table's time column, as seconds from its first sample."""
+
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import numpy as np
+
+from pulserig.errors import InputError
+from pulserig.files.table import Column, Role, Table
+from pulserig.files.units import conversion
+from pulserig.messages import Array
+
+TIME = Role(
+    "time",
+    ("t", "timestamp", "ts", "timer", "datetime", "elapsed", "zeit", "seconds", "millis", "micros"),
+)
+
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AP]M)?")
+_TIMER_WRAP = 2.0**32
+_DAY_S = 86400.0
+
+
+def find_time(table: Table, chosen: Mapping[str, str]) -> Column | None:
+    if named := table.find(TIME, chosen):
+        return named
+    free = table.unclaimed(chosen)
+    in_time_units = (c for c in free if conversion(c.unit or "", "s") and _counts_up(c))
+    unnamed_first = (c for c in free[:1] if not c.name and len(table.columns) > 1 and _counts_up(c))
+    return next(in_time_units, None) or next(unnamed_first, None)
+
+
+def seconds(table: Table, column: Column) -> Array:
+    """NaN for a row without a time. Raises if time runs backwards or its unit cannot be told."""
+    if column.is_numeric:
+        raw = table.values(column)
+        times = _unwrap(raw, _TIMER_WRAP) * _unit_s(table, column, raw)
+    else:
+        times = _unwrap(np.array([_clock_s(str(cell)) for cell in column.cells]), _DAY_S)
+    rows = np.flatnonzero(np.isfinite(times))
+    if len(rows) < 2:
+        raise table.ask_for(TIME, f"column {column} holds no times")
+    rows = _without_cut_ends(rows, times)
+    steps = np.diff(times[rows])
+    if (steps < 0).any():
+        line = table.lines[rows[1 + np.argmax(steps < 0)]]
+        raise InputError(
+            f"{table.path}, line {line}: time runs backwards. Sort the rows by time or, "
+            "if the board restarted there, split the file."
+        )
+    if (steps == 0).mean() > 0.5:
+        raise InputError(
+            f"{table.path}: {(steps == 0).mean():.0%} of the rows repeat the time before them. If "
+            "the times were only rounded, pass --rate HZ; if rows were logged twice, record again."
+        )
+    result = np.full(len(times), np.nan)
+    result[rows] = times[rows] - times[rows[0]]
+    return result
+
+
+def _counts_up(column: Column) -> bool:
+    return len(column.numbers) > 2 and bool((np.diff(column.numbers) > 0).mean() > 0.9)
+
+
+def _unit_s(table: Table, column: Column, raw: Array) -> float:
+    """The header's unit, or else the only one that gives a sensor's rate (2 Hz to 2 kHz)."""
+    if column.unit:
+        if factor := conversion(column.unit, "s"):
+            return factor
+        raise table.ask_for(TIME, f"column {column} is not in a unit of time")
+    steps = np.diff(raw[np.isfinite(raw)])
+    step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+    if step == 1:
+        raise InputError(
+            f"{table.path}: column {column} counts in steps of 1, which could be samples, ms or s. "
+            "Pass --rate HZ, or put the unit in its header, as in 'time [ms]'."
+        )
+    unit, factor = ("s", 1.0) if step < 0.75 else ("ms", 1e-3) if step < 500 else ("us", 1e-6)
+    if unit != "s":
+        table.notes.append(f"column {column} states no unit and was read as {unit}")
+    return factor
+
+
+def _unwrap(values: Array, period: float) -> Array:
+    finite = np.isfinite(values)
+    wraps = np.cumsum(np.diff(values[finite], prepend=values[finite][:1]) < -0.9 * period)
+    unwrapped = values.copy()
+    unwrapped[finite] += period * wraps
+    return unwrapped
+
+
+def _clock_s(cell: str) -> float:
+    try:
+        moment = datetime.fromisoformat(cell)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except ValueError:
+        # 01/02/2024 could be either month, but a signal needs only the time of day.
+        if not (clock := _TIME_OF_DAY.search(cell)):
+            return np.nan
+        hour = int(clock[1]) % 12 + 12 * (clock[4] == "PM") if clock[4] else int(clock[1])
+        return hour * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+
+
+def _without_cut_ends(rows: np.ndarray, times: Array) -> np.ndarray:
+    """A first or last line that lost some digits has a time far from its neighbour's."""
+    steps = np.diff(times[rows])
+    if len(steps) < 10:
+        return rows
+    odd = (steps < 0) | (steps > 100 * np.percentile(steps, 90))
+    return rows[int(odd[0]) : len(rows) - int(odd[-1])]

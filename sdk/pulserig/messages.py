@@ -1,0 +1,122 @@
+"""What travels on topics. All times are seconds on the run's clock, which starts at zero."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[np.float64]
+
+
+class Message:
+    """A signal block or an event."""
+
+
+@dataclass(frozen=True, eq=False)
+class Signal(Message):
+    """An immutable block of one or more samples: a row for each time, a column for each channel."""
+
+    times: Array
+    values: Array
+    channels: tuple[str, ...]
+    units: tuple[str, ...]
+    nominal_rate: float
+
+    def __post_init__(self) -> None:
+        times, values = np.array(self.times, dtype=float), np.array(self.values, dtype=float)
+        shape = (len(times), len(self.channels))
+        if values.ndim == 1 and values.size == math.prod(shape):
+            values = values.reshape(shape)
+        if not values.size or values.shape != shape or len(self.units) != len(self.channels):
+            raise ValueError(
+                f"a signal needs at least one sample, a row for each time, and a column and a unit "
+                f"for each channel; got values {values.shape}, {len(times)} times, "
+                f"channels {self.channels} and units {self.units}"
+            )
+        for name, array in (("times", times), ("values", values)):
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, channel: str) -> Array:
+        if channel not in self.channels:
+            raise KeyError(f"no channel '{channel}' among {', '.join(self.channels)}")
+        return self.values[:, self.channels.index(channel)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event(Message):
+    """Something that happened at one time. Subclass it as a frozen dataclass for a new type."""
+
+    time: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading(Event):
+    """A measurement, in mmHg and beats a minute. What the method cannot give is None."""
+
+    method: str
+    sbp: float | None = None
+    dbp: float | None = None
+    map: float | None = None
+    hr: float | None = None
+    quality: float | None = None
+    """From 0 (barely usable) to 1."""
+    direction: str = ""
+    """For a cuff method, the sweep that was read: `inflation` or `deflation`."""
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        numbers = (self.sbp, self.dbp, self.map, self.hr, self.quality)
+        if not all(number is None or math.isfinite(number) for number in numbers):
+            raise ValueError(f"a reading must be finite; publish a Refusal instead of {self}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refusal(Event):
+    """A measurement that could not be made."""
+
+    method: str
+    cause: str
+    """A short fixed phrase for scripts to match, such as `no pulse`."""
+    advice: str
+
+    @property
+    def reason(self) -> str:
+        return f"{self.cause}: {self.advice}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Marker(Event):
+    label: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fault(Event):
+    """An `error` ends the run. An `alarm` does too, and means that a person must act at once."""
+
+    level: Literal["warning", "error", "alarm"]
+    source: str
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class CuffCommand(Event):
+    pump: float
+    """Power, from 0 to 1."""
+    valve_closed: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceStatus(Event):
+    """A sensor's health, published once a second."""
+
+    nominal_rate: float
+    measured_rate: float
+    drift_ppm: float
+    """How much faster the device's clock runs than the host's."""
+    dropped_bytes: int

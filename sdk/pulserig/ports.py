@@ -1,0 +1,47 @@
+"""Typed ports, declared on a driver's or a node's class."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from pulserig.messages import Message, Signal
+
+M = TypeVar("M", bound=Message)
+
+
+class Port(Generic[M]):
+    """`unit` applies to every channel of a signal; None stands for any unit."""
+
+    def __init__(self, message_type: type[M], *, unit: str | None = None) -> None:
+        self.message_type = message_type
+        self.unit = unit
+
+    def __str__(self) -> str:
+        return self.message_type.__name__ + (f" in {self.unit}" if self.unit else "")
+
+    def _admit(self, message: Message) -> None:
+        if not isinstance(message, self.message_type):
+            raise TypeError(f"this port carries {self}, not {type(message).__name__}")
+        if self.unit and isinstance(message, Signal) and set(message.units) != {self.unit}:
+            raise TypeError(f"this port carries {self}, not {', '.join(message.units)}")
+
+
+class Input(Port[M]):
+    """A port that receives. Its messages go to the node's method `on_<port name>`."""
+
+    def __init__(
+        self, message_type: type[M], *, unit: str | None = None, optional: bool = False
+    ) -> None:
+        super().__init__(message_type, unit=unit)
+        self.optional = optional
+
+
+class Output(Port[M]):
+    """A port that publishes on the topic `<owner's name>/<port name>`."""
+
+    _send: Callable[[Message], None] | None = None
+
+    def publish(self, message: M) -> None:
+        self._admit(message)
+        if self._send is None:
+            raise RuntimeError("this port is not connected yet: publish only during a run")
+        self._send(message)

@@ -1,0 +1,131 @@
+"""Read a recording from front to back, which also works on a file that was cut short."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+from mcap import records
+from mcap.stream_reader import StreamReader, breakup_chunk
+
+from pulserig.errors import InputError, suggest
+from pulserig.messages import Message, Signal
+from pulserig.recording import format
+from pulserig.recording.ros2 import Decoder
+from pulserig.topics import Source, Topic
+
+_LARGEST_RECORD = 1 << 28
+
+
+class Scan:
+    """One pass over a file's records. Afterwards it tells in what state the file is."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.finished = False
+        self.damaged_chunks = 0
+
+    def __iter__(self) -> Iterator[records.McapRecord]:
+        try:
+            file = self._path.open("rb")
+        except OSError as error:
+            raise InputError(f"cannot read {self._path}: {error.strerror}") from error
+        with file:
+            stream = StreamReader(file, emit_chunks=True, record_size_limit=_LARGEST_RECORD).records
+            while record := self._next(stream):
+                yield from self._unpack(record) if isinstance(record, records.Chunk) else [record]
+
+    def _next(self, stream: Iterator[records.McapRecord]) -> records.McapRecord | None:
+        try:
+            return next(stream)
+        except StopIteration:
+            self.finished = True
+        except Exception:  # a cut can fall anywhere, and mcap raises whatever it then meets
+            self.finished = False
+        return None
+
+    def _unpack(self, chunk: records.Chunk) -> list[records.McapRecord]:
+        try:
+            if chunk.uncompressed_size <= _LARGEST_RECORD:
+                return breakup_chunk(chunk, validate_crc=True)
+        except Exception:  # from the decompressor or the checksum
+            pass
+        self.damaged_chunks += 1
+        return []
+
+
+class Recording:
+    """A recording on disk. Nothing is held in memory but what you ask for."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self.metadata: dict[str, str] = {}
+        """The resolved launch file, the versions and the start time."""
+        self._topics: dict[str, Topic] = {}
+        self._channels: dict[int, tuple[str, Decoder]] = {}
+        self._read_head()
+
+    @property
+    def topics(self) -> list[str]:
+        return list(self._topics)
+
+    def messages(self, *topics: str) -> Iterator[tuple[str, Message, float]]:
+        """Topic, message and time of arrival, in recorded order. By default, of all topics."""
+        for topic in topics:
+            if topic not in self._topics:
+                raise InputError(
+                    f"{self.path} has no topic '{topic}'. {suggest(topic, self._topics)}"
+                )
+        for record in Scan(self.path):
+            if entry := self._decode(record, topics):
+                yield entry
+
+    def signal(self, topic: str) -> Signal:
+        """All the samples of one signal topic, as a single block."""
+        blocks = [block for _, block, _ in self.messages(topic) if isinstance(block, Signal)]
+        if not blocks:
+            raise InputError(f"{self.path} holds no samples on {topic}")
+        times = np.concatenate([block.times for block in blocks])
+        values = np.concatenate([block.values for block in blocks])
+        return Signal(times, values, blocks[0].channels, blocks[0].units, blocks[0].nominal_rate)
+
+    def _decode(
+        self, record: records.McapRecord, topics: tuple[str, ...] = ()
+    ) -> tuple[str, Message, float] | None:
+        if not isinstance(record, records.Message) or record.channel_id not in self._channels:
+            return None
+        topic, decoder = self._channels[record.channel_id]
+        if topics and topic not in topics:
+            return None
+        arrival = (record.log_time - int(self.metadata["start_ns"])) / 1e9
+        return topic, decoder.decode(record.data), arrival
+
+    def _read_head(self) -> None:
+        """Every schema and channel is written before the first message."""
+        decoders = {}
+        for record in Scan(self.path):
+            if isinstance(record, records.Metadata) and record.name == format.START_RECORD:
+                self.metadata = record.metadata
+                self._check_version()
+            elif isinstance(record, records.Schema) and self.metadata:
+                decoders[record.id] = Decoder(record.name, record.data.decode())
+            elif isinstance(record, records.Channel) and record.schema_id in decoders:
+                name, decoder = record.topic.removeprefix("/"), decoders[record.schema_id]
+                unit, source = record.metadata["unit"], cast(Source, record.metadata["source"])
+                self._channels[record.id] = (name, decoder)
+                self._topics[name] = Topic(decoder.message_type, unit or None, source)
+            elif isinstance(record, records.Message):
+                break
+        if not self.metadata:
+            raise InputError(
+                f"{self.path} is not a pulserig recording. Give an .mcap file that a launch wrote."
+            )
+
+    def _check_version(self) -> None:
+        version = self.metadata.get("format", "?")
+        if not version.isdecimal() or int(version) > format.FORMAT_VERSION:
+            raise InputError(
+                f"{self.path} has recording format {version}, and this release reads up to "
+                f"{format.FORMAT_VERSION}. Upgrade pulserig."
+            )

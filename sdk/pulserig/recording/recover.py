@@ -1,0 +1,67 @@
+"""Give a cut recording its index back, for the tools that need one."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import IO
+
+from mcap import records
+
+from pulserig.errors import InputError
+from pulserig.recording import format
+from pulserig.recording.reader import Recording, Scan
+
+
+def recover(recording: Recording) -> Path | None:
+    """Rewrite the file in place. Returns where the original is kept, or None if it was whole."""
+    path = recording.path
+    scan = Scan(path)
+    for _ in scan:
+        pass
+    if scan.finished and not scan.damaged_chunks:
+        return None
+    original, rewritten = (path.with_name(path.name + end) for end in (".cut", ".partial"))
+    if original.exists():
+        raise InputError(f"{original} is in the way. Move it, then recover again.")
+    try:
+        with path.open("rb") as source:
+            if not format.claim(source):
+                raise InputError(f"{path} is still being recorded. Let the launch end first.")
+        with rewritten.open("wb") as file:
+            _copy(path, file)
+            file.flush()
+            os.fsync(file.fileno())
+        shutil.copy2(path, original)
+        rewritten.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot rewrite {path}: {error.strerror}. It is unchanged.") from error
+    return original
+
+
+def _copy(path: Path, file: IO[bytes]) -> None:
+    writer = format.start_mcap(file)
+    schemas: dict[int, int] = {}
+    channels: dict[int, int] = {}
+    for record in Scan(path):
+        match record:
+            case records.Metadata():
+                writer.add_metadata(record.name, record.metadata)
+            case records.Schema():
+                schemas[record.id] = writer.register_schema(
+                    record.name, record.encoding, record.data
+                )
+            case records.Channel():
+                channels[record.id] = writer.register_channel(
+                    record.topic,
+                    record.message_encoding,
+                    schemas[record.schema_id],
+                    record.metadata,
+                )
+            case records.Message() if record.channel_id in channels:
+                writer.add_message(
+                    channels[record.channel_id], record.log_time, record.data, record.publish_time
+                )
+            case records.DataEnd():
+                break
+    writer.add_metadata(format.RECOVERED_RECORD, {})
+    writer.finish()  # type: ignore[no-untyped-call]

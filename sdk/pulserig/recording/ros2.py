@@ -1,0 +1,135 @@
+"""Message classes as ROS 2 definitions, and their values as little-endian CDR."""
+
+import dataclasses
+import math
+import struct
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, Literal, get_origin, get_type_hints
+
+import numpy as np
+
+from pulserig.messages import Array, Event, Message
+
+_LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"
+_OPTIONAL_FLOAT = float | None
+_ROS_TYPES: dict[object, str] = {
+    bool: "bool",
+    int: "int64",
+    float: "float64",
+    _OPTIONAL_FLOAT: "float64",
+    str: "string",
+    Array: "float64[]",
+    tuple[float, ...]: "float64[]",
+    tuple[str, ...]: "string[]",
+}
+_PACKING = {"bool": "<?", "int64": "<q", "float64": "<d", "length": "<I"}
+
+
+def type_name(message_type: type[Message]) -> str:
+    return f"{message_type.__module__.partition('.')[0].strip('_')}/msg/{message_type.__name__}"
+
+
+def definition(message_type: type) -> str:
+    return "".join(f"{kind} {name}\n" for name, kind in _layout(message_type).items())
+
+
+def encode(message: Message, message_type: type) -> bytes:
+    body = bytearray()
+    for name, kind in _layout(message_type).items():
+        value = getattr(message, name)
+        _write(body, kind, math.nan if value is None else value)
+    return _LITTLE_ENDIAN_CDR + body
+
+
+class Decoder:
+    """Reads by the definition stored in the file, so a class may since have gained fields.
+
+    A type whose package is not installed comes back as a stand-in event with the same fields.
+    """
+
+    def __init__(self, name: str, stored_definition: str) -> None:
+        self._layout = [line.split() for line in stored_definition.splitlines()]
+        known = (cls for cls in _subclasses(Message) if type_name(cls) == name)
+        self.message_type = next(known, None) or self._stand_in(name)
+        self._hints = get_type_hints(self.message_type)
+
+    def decode(self, data: bytes) -> Message:
+        cursor, fields = _Cursor(data[len(_LITTLE_ENDIAN_CDR) :]), {}
+        for kind, name in self._layout:
+            value, hint = cursor.read(kind), self._hints.get(name)
+            if hint == _OPTIONAL_FLOAT and math.isnan(value):
+                value = None
+            elif hint == tuple[float, ...]:
+                value = tuple(value.tolist())
+            if hint is not None:
+                fields[name] = value
+        return self.message_type(**fields)
+
+    def _stand_in(self, name: str) -> type[Message]:
+        hints = {kind: hint for hint, kind in reversed(_ROS_TYPES.items())}
+        fields = [(field, hints[kind]) for kind, field in self._layout]
+        short_name = name.rpartition("/")[2]
+        return dataclasses.make_dataclass(
+            short_name, fields, bases=(Event,), frozen=True, kw_only=True
+        )
+
+
+@cache
+def _layout(message_type: type) -> dict[str, str]:
+    layout = {}
+    for name, hint in get_type_hints(message_type).items():
+        kind = _ROS_TYPES.get(str if get_origin(hint) is Literal else hint)
+        if kind is None:
+            raise TypeError(
+                f"{message_type.__name__}.{name} cannot be recorded. Use bool, int, float, "
+                "float | None, str, tuple[float, ...] or tuple[str, ...]."
+            )
+        layout[name] = kind
+    return layout
+
+
+def _subclasses(cls: type[Message]) -> Iterator[type[Message]]:
+    for subclass in cls.__subclasses__():
+        yield subclass
+        yield from _subclasses(subclass)
+
+
+def _write(body: bytearray, kind: str, value: Any) -> None:
+    if kind == "string":
+        text = value.encode(errors="replace") + b"\0"
+        _write(body, "length", len(text))
+        body += text
+    elif kind == "string[]":
+        _write(body, "length", len(value))
+        for item in value:
+            _write(body, "string", item)
+    elif kind == "float64[]":
+        numbers = np.asarray(value, dtype="<f8")
+        _write(body, "length", numbers.size)
+        if numbers.size:
+            body += bytes(-len(body) % 8) + numbers.tobytes()
+    else:
+        packed = struct.pack(_PACKING[kind], value)
+        body += bytes(-len(body) % len(packed)) + packed
+
+
+class _Cursor:
+    def __init__(self, body: bytes) -> None:
+        self._body, self._at = body, 0
+
+    def read(self, kind: str) -> Any:
+        if kind == "string":
+            return self._take(self.read("length"), 1)[:-1].decode()
+        if kind == "string[]":
+            return tuple(self.read("string") for _ in range(self.read("length")))
+        if kind == "float64[]":
+            count = self.read("length")
+            return np.frombuffer(self._take(8 * count, 8 if count else 1), dtype="<f8")
+        size = struct.calcsize(_PACKING[kind])
+        return struct.unpack(_PACKING[kind], self._take(size, size))[0]
+
+    def _take(self, size: int, alignment: int) -> bytes:
+        start = self._at + -self._at % alignment
+        self._at = start + size
+        return self._body[start : self._at]

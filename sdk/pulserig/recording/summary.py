@@ -1,0 +1,72 @@
+"""What is in a recording, found in one pass and in bounded memory."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from mcap import records
+
+from pulserig.messages import Message, Reading, Signal
+from pulserig.recording import format
+from pulserig.recording.reader import Recording, Scan
+
+_GAP_PERIODS = 2.5
+
+
+@dataclass
+class TopicSummary:
+    samples: int = 0
+    """For a topic of events, their number."""
+    gaps: int = 0
+    nominal_rate: float | None = None
+    _last_time: float | None = None
+    _intervals: int = 0
+    _covered_s: float = 0.0
+
+    @property
+    def rate(self) -> float | None:
+        """A signal's measured rate, outside its gaps."""
+        return self._intervals / self._covered_s if self._covered_s else None
+
+    def add(self, message: Message) -> None:
+        if not isinstance(message, Signal):
+            self.samples += 1
+            return
+        times = message.times if self._last_time is None else [self._last_time, *message.times]
+        intervals = np.diff(times)
+        regular = intervals[intervals * message.nominal_rate <= _GAP_PERIODS]
+        self.samples += len(message)
+        self.gaps += len(intervals) - len(regular)
+        self._intervals += len(regular)
+        self._covered_s += float(regular.sum())
+        self._last_time, self.nominal_rate = float(message.times[-1]), message.nominal_rate
+
+
+@dataclass
+class Summary:
+    topics: dict[str, TopicSummary]
+    readings: list[Reading] = field(default_factory=list)
+    duration_s: float = 0.0
+    complete: bool = False
+    """Whether the file is whole and has its index."""
+    recovered: bool = False
+    damaged_chunks: int = 0
+    end_reason: str | None = None
+    """Why the run failed; empty if it did not; None if it never got to say."""
+
+
+def summarize(recording: Recording) -> Summary:
+    summary = Summary({topic: TopicSummary() for topic in recording.topics})
+    scan = Scan(recording.path)
+    for record in scan:
+        if entry := recording._decode(record):
+            topic, message, summary.duration_s = entry
+            summary.topics[topic].add(message)
+            if isinstance(message, Reading):
+                summary.readings.append(message)
+        elif isinstance(record, records.Metadata) and record.name == format.END_RECORD:
+            summary.end_reason = record.metadata["reason"]
+        elif isinstance(record, records.Metadata) and record.name == format.RECOVERED_RECORD:
+            summary.recovered = True
+    summary.complete = scan.finished and not scan.damaged_chunks
+    summary.damaged_chunks = scan.damaged_chunks
+    return summary

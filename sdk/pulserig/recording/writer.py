@@ -1,0 +1,131 @@
+"""Write every topic to disk, so that a crash costs less than a second."""
+
+import itertools
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+from pulserig.errors import InputError, explain
+from pulserig.messages import Event, Message, Signal
+from pulserig.recording import format, ros2
+from pulserig.topics import Topic
+
+_FLUSH_PERIOD_S = 0.4
+_CATCH_UP_AT = 5_000
+_BACKLOG_LIMIT = 500_000
+
+
+class Recorder:
+    """`write` only queues. If the disk fails or falls far behind, `failure` says so."""
+
+    def __init__(
+        self, folder: Path, stem: str, topics: Mapping[str, Topic], metadata: Mapping[str, str]
+    ) -> None:
+        self.failure: str | None = None
+        self._start_ns = time.time_ns()
+        self._backlog: deque[tuple[str, Message, float]] = deque()
+        self._flushing = threading.Lock()
+        self._closed = threading.Event()
+        self._types = {name: topic.message_type for name, topic in topics.items()}
+        try:
+            self.path, self._file = _create(folder, f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
+            format.claim(self._file)
+            self._begin(topics, metadata)
+        except OSError as error:
+            raise InputError(
+                f"cannot record in {folder}: {error.strerror}. Choose another folder with --out."
+            ) from error
+        threading.Thread(target=self._flush_on_timer, name="recorder", daemon=True).start()
+
+    def write(self, topic: str, message: Message, now: float) -> None:
+        if len(self._backlog) < _BACKLOG_LIMIT:
+            self._backlog.append((topic, message, now))
+        else:
+            self.failure = f"the disk is too slow for {self.path}; messages were lost"
+
+    def catch_up(self) -> None:
+        """For a publisher that can afford to wait, as one on a virtual clock can."""
+        if len(self._backlog) > _CATCH_UP_AT:
+            self._flush()
+
+    def close(self, reason: str) -> None:
+        """`reason` is why the run failed, or empty."""
+        self._closed.set()
+        self._flush()
+        with self._flushing:
+            try:
+                self._writer.add_metadata(format.END_RECORD, {"reason": reason})
+                self._writer.finish()  # type: ignore[no-untyped-call]
+                self._file.flush()
+                os.fsync(self._file.fileno())
+            except OSError as error:
+                self._disk_failed(error)
+            with suppress(OSError):
+                self._file.close()
+
+    def _begin(self, topics: Mapping[str, Topic], metadata: Mapping[str, str]) -> None:
+        self._writer = writer = format.start_mcap(self._file)
+        header = {"format": str(format.FORMAT_VERSION), "start_ns": str(self._start_ns)}
+        writer.add_metadata(format.START_RECORD, {**header, **metadata})
+        schemas = {
+            kind: writer.register_schema(
+                ros2.type_name(kind), "ros2msg", ros2.definition(kind).encode()
+            )
+            for kind in dict.fromkeys(self._types.values())
+        }
+        self._channels = {
+            name: writer.register_channel(
+                format.ros_topic(name),
+                "cdr",
+                schemas[topic.message_type],
+                {"unit": topic.unit or "", "source": topic.source},
+            )
+            for name, topic in topics.items()
+        }
+        writer.flush()  # type: ignore[no-untyped-call]
+
+    def _flush_on_timer(self) -> None:
+        while not self._closed.wait(_FLUSH_PERIOD_S):
+            self._flush()
+
+    def _flush(self) -> None:
+        with self._flushing:
+            if self._file.closed:
+                return
+            try:
+                for _ in range(len(self._backlog)):
+                    self._add(*self._backlog.popleft())
+                self._writer.flush()  # type: ignore[no-untyped-call]
+            except OSError as error:
+                self._disk_failed(error)
+
+    def _add(self, topic: str, message: Message, now: float) -> None:
+        try:
+            data = ros2.encode(message, self._types[topic])
+            own_time = message.time if isinstance(message, Event) else now
+            own_time = message.times[0] if isinstance(message, Signal) else own_time
+            logged, published = (self._start_ns + round(t * 1e9) for t in (now, own_time))
+        except Exception as error:  # one bad message must not cost the others
+            self.failure = self.failure or f"cannot record a message on {topic}: {explain(error)}"
+        else:
+            self._writer.add_message(self._channels[topic], logged, data, published)
+
+    def _disk_failed(self, error: OSError) -> None:
+        self.failure = self.failure or (
+            f"cannot write {self.path}: {error.strerror}. What was written so far can be read."
+        )
+
+
+def _create(folder: Path, stem: str) -> tuple[Path, IO[bytes]]:
+    """A new file, never an existing one."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for attempt in itertools.count(1):
+        path = folder / (f"{stem}.mcap" if attempt == 1 else f"{stem}-{attempt}.mcap")
+        with suppress(FileExistsError):
+            return path, path.open("xb")
+    raise AssertionError("unreachable")

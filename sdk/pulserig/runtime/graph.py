@@ -1,0 +1,24 @@
+"""A checked set of devices and nodes, ready to run."""
+
+from dataclasses import dataclass
+
+from pulserig.component import topics_of
+from pulserig.driver import Driver
+from pulserig.node import Node
+from pulserig.safety.supervisor import Cuff
+from pulserig.topics import RUN_TOPICS, Topic
+
+
+@dataclass(frozen=True)
+class Graph:
+    devices: list[Driver]
+    nodes: dict[Node, dict[str, str]]
+    """Each node with the topic for each of its inputs, upstream nodes first."""
+    cuff: Cuff | None
+
+    @property
+    def topics(self) -> dict[str, Topic]:
+        topics = dict(RUN_TOPICS)
+        for component in (*self.devices, *self.nodes):
+            topics |= topics_of(component.name, component)
+        return topics

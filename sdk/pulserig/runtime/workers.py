@@ -1,0 +1,110 @@
+"""The jobs of a run. On a real clock each has a thread; on a virtual one they take turns."""
+
+import logging
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+
+from pulserig.clock import Clock
+from pulserig.driver import Driver
+from pulserig.errors import DeviceError, explain
+from pulserig.runtime.executor import Executor
+
+TICK_S = 0.02
+
+_log = logging.getLogger(__name__)
+
+
+class Worker(ABC):
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.begun = self.ended = self.stopping = False
+        self.failure: str | None = None
+
+    def start_thread(self) -> None:
+        def work() -> None:
+            while not self.ended:
+                self.take_turn(wait=True)
+
+        # A daemon, so that a blocked node or driver cannot keep the process alive.
+        threading.Thread(target=work, name=self.name, daemon=True).start()
+
+    def take_turn(self, *, wait: bool) -> None:
+        if self.ended:
+            return
+        if self.stopping or self.failure:
+            self._attempt(self._end)
+            self.ended = True
+        elif self.begun:
+            self._attempt(lambda: self._step(wait))
+        else:
+            self._attempt(self._begin)
+            self.begun = True
+
+    def _attempt(self, action: Callable[[], None]) -> None:
+        try:
+            action()
+        except (Exception, SystemExit) as error:
+            _log.debug("%s failed", self.name, exc_info=True)
+            self.failure = self.failure or explain(error)
+
+    @abstractmethod
+    def _begin(self) -> None: ...
+
+    @abstractmethod
+    def _step(self, wait: bool) -> None: ...
+
+    @abstractmethod
+    def _end(self) -> None: ...
+
+
+class DeviceWorker(Worker):
+    """Opens, polls and closes one device."""
+
+    def __init__(self, driver: Driver) -> None:
+        super().__init__(driver.name)
+        self.driver = driver
+        self._ready_by = 0.0
+
+    def _begin(self) -> None:
+        self.driver.open()
+        self._ready_by = self.driver.now() + self.driver.ready_timeout_s
+
+    def _step(self, wait: bool) -> None:
+        self.driver.poll(wait=wait)
+        if not self.driver.ready and self.driver.now() > self._ready_by:
+            raise DeviceError(self.driver.why_not_ready())
+
+    def _end(self) -> None:
+        self.driver.close()
+
+
+class GraphWorker(Worker):
+    """Runs the nodes, and between their messages the procedure."""
+
+    def __init__(self, executor: Executor, clock: Clock) -> None:
+        super().__init__("procedure")
+        self.procedure: Iterator[None] | None = None
+        self.finished = False
+        self._executor, self._clock = executor, clock
+        self._stepped_at = clock.now()
+
+    def lag(self) -> float:
+        """How far the procedure's view of the world is behind."""
+        return max(self._clock.now() - self._stepped_at, self._executor.lag())
+
+    def _begin(self) -> None:
+        self._executor.start()
+        self._stepped_at = self._clock.now()
+
+    def _step(self, wait: bool) -> None:
+        self._executor.deliver(TICK_S if wait else 0.0)
+        self._stepped_at = self._clock.now()
+        if procedure := self.procedure:
+            try:
+                next(procedure)
+            except StopIteration:
+                self.procedure, self.finished = None, True
+
+    def _end(self) -> None:
+        self._executor.stop()

@@ -1,0 +1,1 @@
+"""Keeps the cuff within its limits, whatever the procedure and the nodes do."""

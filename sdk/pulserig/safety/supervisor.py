@@ -1,0 +1,195 @@
+"""The only way to the pump and the valve."""
+
+import threading
+from dataclasses import dataclass
+from typing import Literal
+
+from pulserig.clock import Clock
+from pulserig.component import Publish
+from pulserig.driver import SerialDriver
+from pulserig.errors import DeviceError, PulserigError, explain
+from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
+from pulserig.messages import CuffCommand, Fault, Message, Signal
+from pulserig.safety.guard import SILENCE_S, Guard
+from pulserig.safety.limits import EMPTY_MMHG, CuffWatch, Limits
+from pulserig.topics import CUFF, FAULTS
+
+_RELEASE_RETRY_S = 0.25
+_CONFIRM_WITHIN_S = 1.0
+
+
+@dataclass(frozen=True)
+class Cuff:
+    """The devices that make up the cuff. One driver may play several parts."""
+
+    pump: Pump
+    valve: Valve
+    sensor: PressureSource
+    limits: Limits
+
+    @property
+    def pressure_topic(self) -> str:
+        return f"{self.sensor.name}/pressure"
+
+    @property
+    def actuators(self) -> list[Actuator]:
+        return list(dict.fromkeys((self.pump, self.valve)))
+
+
+class Supervisor:
+    """Passes a procedure's commands on while the limits hold, and vents for good once they don't.
+
+    It sees the pressure straight from the sensor's thread and is ticked by the run's own thread,
+    so the executor, where nodes may be slow, is never between it and the cuff.
+    """
+
+    def __init__(self, cuff: Cuff, clock: Clock, publish: Publish) -> None:
+        self.cuff = cuff
+        self._clock, self._publish = clock, publish
+        self._pressure_topic = cuff.pressure_topic
+        self._watch = CuffWatch(cuff.limits)
+        self._lock = threading.RLock()
+        self._guard: Guard | None = None
+        self._armed = self._alarmed = False
+        self._ticked_at = self._retry_at = 0.0
+        self._shut_at: float | None = None
+
+    @property
+    def pressure(self) -> float:
+        return self._watch.pressure
+
+    @property
+    def driven(self) -> bool:
+        return self._watch.driven
+
+    @property
+    def has_pressure(self) -> bool:
+        return not self._watch.is_stale(self._clock.now())
+
+    @property
+    def rest_left(self) -> float:
+        return self._watch.rest_left(self._clock.now())
+
+    @property
+    def settled(self) -> bool:
+        """After `shut`: nothing more can be done or learnt by waiting."""
+        now = self._clock.now()
+        if not self._armed or self._shut_at is None:
+            return True
+        answered = self._confirmed or now - self._shut_at > _CONFIRM_WITHIN_S
+        return answered and not self._watch.is_emptying(now)
+
+    def observe(self, topic: str, message: Message, now: float) -> None:
+        if topic == self._pressure_topic and isinstance(message, Signal):
+            with self._lock:
+                self._watch.observe(message, now)
+
+    def arm(self) -> None:
+        """Allow commands. The valve has been open since connecting, so the cuff must read empty."""
+        if not abs(self.pressure) < EMPTY_MMHG:
+            raise DeviceError(
+                f"{self.cuff.sensor.name} reads {self.pressure:.0f} mmHg with the valve open. "
+                "If the cuff is empty, correct the sensor's zero in its settings."
+            )
+        orders = [
+            order
+            for device in self.cuff.actuators
+            if (command := device.release_command) and isinstance(device, SerialDriver)
+            if (order := device._last_resort(command))
+        ]
+        self._guard = Guard(orders) if orders else None
+        self._ticked_at, self._armed = self._clock.now(), True
+
+    def drive(self, pump: float) -> None:
+        """Close the valve and run the pump at this power, from 0 to 1."""
+        if not 0 <= pump <= 1:
+            raise ValueError(f"pump power runs from 0 to 1, not {pump}")
+        with self._lock:
+            watch, now = self._watch, self._clock.now()
+            if not self._armed or self._shut_at is not None:
+                return
+            if (watch.pump, watch.valve_closed) == (pump, True):
+                return
+            if not watch.driven and watch.rest_left(now):
+                raise PulserigError(f"the arm must rest for {watch.rest_left(now):.0f} s more")
+            was_closed = watch.valve_closed
+            watch.command(pump, True, now)
+            if objection := self._objection(now):
+                raise PulserigError(objection)
+            if not was_closed:
+                self.cuff.valve.set_valve(closed=True)
+            self.cuff.pump.set_pump(pump)
+        self._publish(CUFF, CuffCommand(time=now, pump=pump, valve_closed=True))
+
+    def vent(self) -> None:
+        failures = []
+        with self._lock:
+            now = self._clock.now()
+            self._watch.command(0.0, False, now)
+            for device in self.cuff.actuators:
+                try:
+                    device.release()
+                except Exception as error:  # the other device must still get its turn
+                    failures.append(f"{device.name}: {explain(error)}")
+        self._publish(CUFF, CuffCommand(time=now, pump=0.0, valve_closed=False))
+        if failures:
+            self._alarm(f"cannot vent: {' '.join(failures)}")
+
+    def shut(self) -> None:
+        """Vent, and ignore every later command."""
+        with self._lock:
+            if self._shut_at is not None:
+                return
+            self._shut_at = self._clock.now()
+            self._retry_at = self._shut_at + _RELEASE_RETRY_S
+        if self._armed:
+            self.vent()
+
+    def tick(self) -> None:
+        if not self._armed:
+            return
+        with self._lock:
+            now = self._clock.now()
+            objection = self._objection(now)
+            self._ticked_at = now
+            stuck = self._watch.failed_to_empty(now)
+        if self._shut_at is None:
+            if objection:
+                self.shut()
+                self._report("error", objection)
+        elif not self._confirmed and now >= self._retry_at:
+            self._retry_at = now + _RELEASE_RETRY_S
+            self.vent()
+        if stuck:
+            self._alarm(f"the cuff still reads {self.pressure:.0f} mmHg with the valve open.")
+
+    def close(self) -> None:
+        self.shut()
+        if self._armed and not self._confirmed:
+            self._alarm("the command to vent was not confirmed.")
+        if self._guard:
+            self._guard.dismiss(vented=self._confirmed)
+
+    @property
+    def _confirmed(self) -> bool:
+        return all(device.confirmed for device in self.cuff.actuators)
+
+    def _objection(self, now: float) -> str | None:
+        """Also the guard's heartbeat, so the guard knows of a command before the pump does."""
+        if self._guard and self.driven and now - self._ticked_at > SILENCE_S:
+            return (
+                f"the launch process froze for {now - self._ticked_at:.1f} s with the cuff driven"
+            )
+        if self._guard and not self._guard.beat(driven=self.driven):
+            return "the guard process has ended, so a crash could leave the pump running"
+        return self._watch.breach(now)
+
+    def _alarm(self, text: str) -> None:
+        if not self._alarmed:
+            self._alarmed = True
+            self._report("alarm", f"{text} SWITCH THE PUMP OFF AND TAKE THE CUFF OFF NOW.")
+
+    def _report(self, level: Literal["error", "alarm"], text: str) -> None:
+        self._publish(
+            FAULTS, Fault(time=self._clock.now(), level=level, source="safety", text=text)
+        )

@@ -1,0 +1,29 @@
+"""Topics, and the few that every run has."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pulserig.messages import CuffCommand, Fault, Marker, Message
+
+RUN = "run"
+FAULTS = f"{RUN}/faults"
+STEPS = f"{RUN}/steps"
+MARKS = f"{RUN}/marks"
+CUFF = f"{RUN}/cuff"
+
+Source = Literal["device", "node", "run"]
+
+
+@dataclass(frozen=True)
+class Topic:
+    message_type: type[Message]
+    unit: str | None
+    source: Source
+
+
+RUN_TOPICS = {
+    FAULTS: Topic(Fault, None, "run"),
+    STEPS: Topic(Marker, None, "run"),
+    MARKS: Topic(Marker, None, "run"),
+    CUFF: Topic(CuffCommand, None, "run"),
+}

@@ -1,0 +1,150 @@
+"""Byte pipes to a device: a real serial port, or an emulator."""
+
+import errno
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Protocol
+
+import serial
+from serial.tools import list_ports
+
+from pulserig.clock import Clock
+from pulserig.errors import DeviceError
+from pulserig.simulation import Emulator
+
+READ_TIMEOUT_S = 0.02
+_WRITE_TIMEOUT_S = 0.2
+_EMULATED_LATENCY_S = 0.005
+_USB_ID = re.compile(r"usb:([0-9a-f]{4}):([0-9a-f]{4})(?::(.+))?", re.IGNORECASE)
+
+
+class Transport(Protocol):
+    """Every failure is a DeviceError."""
+
+    def open(self) -> None: ...
+
+    def read(self, *, wait: bool) -> bytes:
+        """All that has arrived. With `wait`, block briefly if there is nothing yet."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class SerialTransport:
+    """`port` is a path, a pyserial URL, or `usb:VID:PID[:SERIAL]`."""
+
+    def __init__(self, port: str, baud: int) -> None:
+        self.port, self.baud = port, baud
+        self._serial = serial.Serial()
+
+    @property
+    def address(self) -> str:
+        """The path or URL that was opened."""
+        return self._serial.port or self.port
+
+    @property
+    def descriptor(self) -> int | None:
+        """The open file descriptor, where the platform and the URL scheme have one."""
+        with suppress(OSError):
+            return self._serial.fileno()
+        return None
+
+    def open(self) -> None:
+        address = find_usb_port(self.port) if self.port.lower().startswith("usb:") else self.port
+        try:
+            self._serial = serial.serial_for_url(
+                address, self.baud, timeout=READ_TIMEOUT_S, exclusive=True, do_not_open=True
+            )
+            if not address.startswith("rfc2217:"):  # that scheme refuses a write timeout
+                self._serial.write_timeout = _WRITE_TIMEOUT_S
+            self._serial.open()
+        except Exception as error:  # pyserial lets ValueError and termios.error through too
+            raise DeviceError(f"cannot open {address}: {self._advice(error)}") from error
+
+    def read(self, *, wait: bool) -> bytes:
+        with self._reporting_loss():
+            data = self._serial.read(1) if wait else b""
+            while len(data) < 1 << 16 and (waiting := self._serial.in_waiting):
+                data += self._serial.read(waiting)
+            return data
+
+    def write(self, data: bytes) -> None:
+        with self._reporting_loss():
+            self._serial.write(data)
+
+    def close(self) -> None:
+        with suppress(Exception):
+            self._serial.close()
+
+    @contextmanager
+    def _reporting_loss(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # an unplug raises three unrelated types
+            raise DeviceError(f"lost {self.address} ({error}). Check its cable.") from error
+
+    def _advice(self, error: Exception) -> str:
+        code = error.args[0] if error.args else None
+        if code == errno.ENOENT or "FileNotFoundError" in str(error):
+            return f"there is no such port. {_ports_present()}"
+        if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
+            return "another program has it open. Close the serial monitor or the other launch."
+        if code == errno.EACCES:
+            return (
+                "permission denied. Join the group that owns the port "
+                "(on Debian: sudo usermod -aG dialout $USER), then log in again."
+            )
+        if code == errno.EINVAL or "baud" in str(error):
+            return f"it refuses {self.baud} baud. Use a standard rate, such as 115200."
+        return str(error)
+
+
+def find_usb_port(usb_id: str) -> str:
+    parts = _USB_ID.fullmatch(usb_id)
+    if not parts:
+        raise DeviceError(f"'{usb_id}' is no USB id. Write it like usb:2341:0043[:SERIAL].")
+    wanted = (int(parts[1], 16), int(parts[2], 16))
+    matches = [
+        port.device
+        for port in list_ports.comports()
+        if (port.vid, port.pid) == wanted and parts[3] in (None, port.serial_number)
+    ]
+    if len(matches) == 1:
+        return matches[0]
+    problem = "Several ports match: add the serial number." if matches else "Is it plugged in?"
+    raise DeviceError(f"cannot find one port for {usb_id}. {problem} {_ports_present()}")
+
+
+def _ports_present() -> str:
+    names = [
+        f"{port.device} (usb:{port.vid:04x}:{port.pid:04x}"
+        + (f":{port.serial_number})" if port.serial_number else ")")
+        for port in list_ports.comports()
+        if port.vid is not None
+    ]
+    return f"USB ports present: {', '.join(names)}." if names else "No USB serial port is present."
+
+
+class EmulatedTransport:
+    def __init__(self, emulator: Emulator, clock: Clock) -> None:
+        self._emulator, self._clock = emulator, clock
+        self._lock = threading.Lock()
+
+    def open(self) -> None:
+        pass
+
+    def read(self, *, wait: bool) -> bytes:
+        if wait:
+            self._clock.sleep(_EMULATED_LATENCY_S)
+        with self._lock:
+            return self._emulator.transmit(self._clock.now())
+
+    def write(self, data: bytes) -> None:
+        with self._lock:
+            self._emulator.receive(data, self._clock.now())
+
+    def close(self) -> None:
+        pass
