@@ -1,0 +1,12 @@
+"""The original firmware's protocol: after `start`, lines of `<ms> <mV> <tag> <sound>`."""
+
+from pulserig import NumberLines
+
+START = b"start"
+LINES_PER_S = 55.0
+MV_PER_COUNT = 0.015625
+MMHG_PER_MV, OFFSET_MMHG = 9.0, 29.0
+
+
+def pressure_lines() -> NumberLines:
+    return NumberLines(("ms", "mv", "tag", "sound"))

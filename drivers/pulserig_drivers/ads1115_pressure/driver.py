@@ -1,0 +1,52 @@
+"""Driver for the pressure board."""
+
+from pydantic import Field
+
+from pulserig import (
+    Array,
+    Codec,
+    Emulator,
+    Output,
+    PressureSource,
+    SerialSensor,
+    SerialSettings,
+    Signal,
+    Subject,
+    Timer,
+)
+from pulserig_drivers.ads1115_pressure import codec
+from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
+
+
+class PressureBoardSettings(SerialSettings):
+    mmhg_per_mv: float = Field(default=codec.MMHG_PER_MV, gt=0)
+    """The sensor's gain. The default is that of one unit: check yours against a manometer."""
+    offset_mmhg: float = codec.OFFSET_MMHG
+    """The pressure at 0 mV."""
+
+
+class Ads1115Pressure(SerialSensor, PressureSource):
+    """Cuff pressure from the ADS1115 board, with the original firmware.
+
+    `raw` keeps the sensor's voltage, and `aux` the sync tag and the sound input.
+    """
+
+    settings: PressureBoardSettings
+    raw = Output(Signal, unit="mV")
+    aux = Output(Signal, unit="count")
+
+    nominal_rate = codec.LINES_PER_S
+    timer = Timer("ms", tick_s=1e-3)
+    start_command = codec.START
+
+    def codec(self) -> Codec:
+        return codec.pressure_lines()
+
+    def emulator(self, subject: Subject) -> Emulator:
+        return PressureBoardEmulator(subject, self.settings.mmhg_per_mv, self.settings.offset_mmhg)
+
+    def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
+        mmhg = self.settings.mmhg_per_mv * columns["mv"] + self.settings.offset_mmhg
+        self.emit(self.pressure, times, pressure=mmhg)
+        self.emit(self.raw, times, voltage=columns["mv"])
+        self.emit(self.aux, times, tag=columns["tag"], sound=columns["sound"])

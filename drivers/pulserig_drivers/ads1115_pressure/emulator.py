@@ -1,0 +1,65 @@
+"""The original pressure-board firmware, byte for byte."""
+
+import numpy as np
+
+from pulserig import Subject
+from pulserig_drivers.ads1115_pressure import codec
+
+_READ_TIMEOUT_S = 1.0
+_NOISE_MMHG = 0.06
+_LINE_JITTER = 0.05
+_TAG_PERIOD_S, _TAG_HIGH_S = 5.05, 0.05
+_CLOCK_ERROR = 100e-6
+
+
+class PressureBoardEmulator:
+    """`boot_s` is how long the board is deaf after the port opens."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        mmhg_per_mv: float = codec.MMHG_PER_MV,
+        offset_mmhg: float = codec.OFFSET_MMHG,
+        boot_s: float = 0.3,
+    ) -> None:
+        self._subject, self._random = subject, subject.random("pressure board")
+        self._gain, self._offset, self._boot_s = mmhg_per_mv, offset_mmhg, boot_s
+        self._opened_at: float | None = None
+        self._input, self._input_at = b"", 0.0
+        self._started_at: float | None = None
+        self._next_line_at = np.inf
+
+    def receive(self, data: bytes, now: float) -> None:
+        if self._is_listening(now):
+            self._input, self._input_at = self._input + data, now
+
+    def transmit(self, now: float) -> bytes:
+        self._is_listening(now)
+        times = []
+        while self._next_line_at <= now:
+            times.append(self._next_line_at)
+            self._next_line_at += self._random.normal(1, _LINE_JITTER) / codec.LINES_PER_S
+        if not times or self._started_at is None:
+            return b""
+        pressures = self._subject.cuff_pressure(np.array(times))
+        return b"".join(
+            self._line(time, time - self._started_at, pressure)
+            for time, pressure in zip(times, pressures, strict=True)
+        )
+
+    def _is_listening(self, now: float) -> bool:
+        """The firmware takes all that came before a second's silence as one word."""
+        self._opened_at = now if self._opened_at is None else self._opened_at
+        if self._input and now >= self._input_at + _READ_TIMEOUT_S:
+            if self._input == codec.START:
+                self._started_at = self._next_line_at = self._input_at + _READ_TIMEOUT_S
+            self._input = b""
+        return self._started_at is None and now >= self._opened_at + self._boot_s
+
+    def _line(self, time: float, running_s: float, pressure: float) -> bytes:
+        ms = int(running_s * (1 + _CLOCK_ERROR) * 1000) % 2**32
+        mv = (self._random.normal(pressure, _NOISE_MMHG) - self._offset) / self._gain
+        tag = 1023 if time % _TAG_PERIOD_S >= _TAG_PERIOD_S - _TAG_HIGH_S else 0
+        sound = self._random.normal(512, 2)
+        mv = round(mv / codec.MV_PER_COUNT) * codec.MV_PER_COUNT
+        return b"%d %.2f %d %d \r\n" % (ms, mv, tag, sound)

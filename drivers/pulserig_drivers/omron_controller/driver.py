@@ -1,0 +1,74 @@
+"""Driver for the pump and valve controller."""
+
+import threading
+
+from pulserig import Emulator, Pump, SerialDriver, SerialSettings, Subject, Valve
+from pulserig_drivers.omron_controller import codec
+from pulserig_drivers.omron_controller.emulator import ControllerEmulator
+
+_ECHO_WITHIN_S = 0.5
+
+
+class OmronController(SerialDriver, Pump, Valve):
+    """Pump and valve of a modified Omron BP710, with the original firmware.
+
+    It connects by venting until the board echoes. After that, a missing echo or a reboot ends
+    the run.
+    """
+
+    release_command = codec.VENT
+
+    def __init__(self, name: str, settings: SerialSettings) -> None:
+        super().__init__(name, settings)
+        self._echoes = codec.Echoes()
+        self._lock = threading.RLock()
+        self._greeted = self._failed = False
+
+    def emulator(self, subject: Subject) -> Emulator:
+        return ControllerEmulator(subject)
+
+    def set_pump(self, power: float) -> None:
+        self._send(codec.pump_command(power))
+
+    def set_valve(self, *, closed: bool) -> None:
+        self._send(codec.valve_command(closed=closed))
+
+    def release(self) -> None:
+        with self._lock:
+            self._echoes.forget()
+            self._send(codec.VENT)
+
+    @property
+    def confirmed(self) -> bool:
+        with self._lock:
+            return self._echoes.oldest_awaited is None
+
+    def on_bytes(self, data: bytes, now: float) -> None:
+        with self._lock:
+            reboots = self._echoes.reboots
+            self._echoes.feed(data)
+            rebooted = self._echoes.reboots > reboots
+            awaited = self._echoes.oldest_awaited
+        missed = awaited[0] if awaited and now - awaited[1] > _ECHO_WITHIN_S else None
+        if not self.ready:
+            self.ready = self._greeted and not awaited
+            if missed or not self._greeted:
+                self._greeted = True
+                self.release()
+        elif rebooted:
+            self._fail_once("the board rebooted. The pump may be pulling its supply down.")
+        elif missed:
+            self._fail_once(
+                f"no echo of {missed.decode()} within {_ECHO_WITHIN_S} s. Check its cable."
+            )
+
+    def _send(self, commands: bytes) -> None:
+        with self._lock:
+            self._echoes.expect(commands, self.now())
+            self.write(commands)
+
+    def _fail_once(self, text: str) -> None:
+        """Without raising: the port must stay open, and be read, for the vent that follows."""
+        if not self._failed:
+            self._failed = True
+            self.fail(text)

@@ -1,0 +1,53 @@
+"""The original controller firmware, byte for byte. Like the real one, it has no watchdog."""
+
+import re
+
+from pulserig import Subject
+from pulserig_drivers.omron_controller.codec import BANNER, FULL
+
+_READ_TIMEOUT_S = 1.0
+_LEADING_NUMBER = re.compile(rb"\s*[+-]?\d+")
+
+
+class ControllerEmulator:
+    """`boot_s` is how long the board is deaf after the port opens."""
+
+    def __init__(self, subject: Subject, boot_s: float = 0.3) -> None:
+        self._subject, self._boot_s = subject, boot_s
+        self._booted_at: float | None = None
+        self._input, self._input_at = b"", 0.0
+        self._output = BANNER + b"\r\n"
+        self._registers = {b"M": 0, b"X": 0, b"S": 0, b"W": 5, b"P": 500}
+
+    def receive(self, data: bytes, now: float) -> None:
+        if not self._is_up(now):
+            return
+        *lines, self._input = (self._input + data).split(b"\n")
+        self._input_at = now
+        for line in lines:
+            self._execute(line, now)
+
+    def transmit(self, now: float) -> bytes:
+        if not self._is_up(now):
+            return b""
+        if self._input and now - self._input_at >= _READ_TIMEOUT_S:
+            self.receive(b"\n", now)
+        output, self._output = self._output, b""
+        return output
+
+    def _is_up(self, now: float) -> bool:
+        if self._booted_at is None:
+            self._booted_at = now + self._boot_s
+        return now >= self._booted_at
+
+    def _execute(self, line: bytes, now: float) -> None:
+        letter, number, registers = line[:1], _LEADING_NUMBER.match(line, 1), self._registers
+        if letter not in registers:
+            self._output += b"command not recognized - " + line + b"\r\n"
+            return
+        registers[letter] = min(int(number[0]) if number else 0, FULL)
+        self._output += b"%s%d\r\n" % (letter, registers[letter])
+        opening = 1 - registers[b"X"] / FULL
+        if registers[b"S"]:  # the pulses are taken at their average
+            opening = min(registers[b"W"] / max(registers[b"P"], 1), 1)
+        self._subject.drive_cuff(now, pump=registers[b"M"] / FULL, valve_opening=opening)

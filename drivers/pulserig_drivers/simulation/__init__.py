@@ -1,0 +1,1 @@
+"""The simulated person and cuff that all emulators observe."""

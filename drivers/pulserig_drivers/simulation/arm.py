@@ -1,0 +1,72 @@
+"""The cuff's pneumatics, and the artery under it."""
+
+import math
+
+import numpy as np
+
+from pulserig import Array
+
+_STEP_S = 0.01
+_HISTORY_STEPS = 3000
+
+_PUMP_ML_S = 13.0
+_PUMP_STALL_POWER = 0.1
+_PUMP_STALL_MMHG = 600.0
+_PUMP_LAG_S = 0.08
+# Both outlets are orifices: flow goes with the root of the pressure.
+_BLEED_ML_S = 0.2
+_VALVE_ML_S = 3.5
+
+_ARTERY_ML = 1.2
+# The cuff passes all of its pressure to the artery under its middle, and less towards its edge.
+# That is why small pulses remain above systolic.
+_TRANSMISSION = np.array([1.0, 0.95, 0.7, 0.4])
+_SHARE = np.array([0.6, 0.15, 0.1, 0.15])
+
+
+def _compliance(pressure: Array | float) -> Array | float:
+    """Of the cuff, in ml/mmHg: its air, plus the slack that is taken up as it fills."""
+    return 0.33 + 14 / (pressure + 25)
+
+
+def _lumen(transmural: Array) -> Array:
+    """Relative cross-section: the wall stiffens as it stretches, and buckles around zero."""
+    stretch = np.log(np.maximum(0.03 * transmural + 3.3, 1.0))
+    return np.asarray(stretch / (1 + np.exp(-0.17 * transmural)))
+
+
+class Arm:
+    def __init__(self) -> None:
+        self._power = self._motor = 0.0
+        self._valve_opening = 1.0
+        self._first_step = 0
+        self._history = [0.0]
+
+    def drive(self, now: float, pump: float, valve_opening: float) -> None:
+        self._advance(now)
+        self._power, self._valve_opening = pump, valve_opening
+
+    def cuff_pressure(self, times: Array, arterial: Array) -> Array:
+        self._advance(float(times[-1]))
+        steps = times / _STEP_S - self._first_step
+        first = max(int(steps[0]), 0)
+        known = self._history[first : max(int(steps[-1]), 0) + 2]
+        air = np.interp(steps, first + np.arange(len(known)), known)
+        blood_ml = _ARTERY_ML * _lumen(arterial[:, None] - air[:, None] * _TRANSMISSION) @ _SHARE
+        contact = air / (air + 20)  # a slack cuff barely feels the arm
+        return np.asarray(air + contact * blood_ml / _compliance(air))
+
+    def _advance(self, now: float) -> None:
+        pressure = self._history[-1]
+        while (self._first_step + len(self._history) - 1) * _STEP_S < now:
+            self._motor += (self._power - self._motor) * _STEP_S / _PUMP_LAG_S
+            turning = max(self._motor - _PUMP_STALL_POWER, 0) / (1 - _PUMP_STALL_POWER)
+            inflow = _PUMP_ML_S * turning * (1 - pressure / _PUMP_STALL_MMHG)
+            outflow = (_BLEED_ML_S + _VALVE_ML_S * self._valve_opening) * math.sqrt(pressure)
+            pressure = max(
+                pressure + float((inflow - outflow) * _STEP_S / _compliance(pressure)), 0
+            )
+            self._history.append(pressure)
+        if len(self._history) > 2 * _HISTORY_STEPS:
+            self._first_step += len(self._history) - _HISTORY_STEPS
+            del self._history[:-_HISTORY_STEPS]
