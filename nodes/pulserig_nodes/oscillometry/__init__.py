@@ -1,0 +1,1 @@
+"""Blood pressure from the small pulses in a cuff's own pressure."""

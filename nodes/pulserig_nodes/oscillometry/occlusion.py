@@ -1,0 +1,61 @@
+"""Tell, during inflation, when the cuff has closed the artery."""
+
+from pydantic import Field
+
+from pulserig import Array, Input, Marker, Node, Output, Settings, Signal
+from pulserig_nodes.oscillometry.cycle import Cycle
+from pulserig_nodes.oscillometry.envelope import Envelope
+from pulserig_nodes.oscillometry.pulses import find_pulses
+from pulserig_nodes.oscillometry.sweeps import MIN_DURATION_S, clean
+
+_LOOK_EVERY_MMHG = 3.0
+_FADED = 0.5
+_STILL_FADED = 0.45
+_LOWEST_PEAK_MMHG = 45.0
+
+
+def systolic_passed(times: Array, pressure: Array, margin: float) -> bool:
+    """Whether the pulses of a rising sweep faded at least `margin` mmHg ago, and stayed faint."""
+    if times[-1] - times[0] < MIN_DURATION_S:
+        return False
+    pulses = find_pulses(clean(times, pressure))
+    if not pulses or not pulses.are_heartbeats:
+        return False
+    envelope = Envelope.of(pulses)
+    faded_at = envelope.above.crossing(_FADED)
+    return (
+        faded_at is not None
+        and pressure[-1] >= faded_at + margin
+        and envelope.above.ratios[-1] <= _STILL_FADED
+        and envelope.peak_pressure >= _LOWEST_PEAK_MMHG
+    )
+
+
+class OcclusionSettings(Settings):
+    margin: float = Field(default=20, ge=0, le=60)
+    """How far to go past systolic, in mmHg, so that the deflation starts with a few faint beats."""
+    earliest: float = Field(default=100, ge=0, le=250)
+    """No decision is taken below this pressure, in mmHg."""
+
+
+class OcclusionNode(Node):
+    """Marks the moment in each inflation at which the pulses show that systolic has been passed."""
+
+    settings: OcclusionSettings
+    pressure = Input(Signal, unit="mmHg")
+    passed = Output(Marker)
+
+    def configure(self) -> None:
+        self._cycle = Cycle()
+        self._look_at: float | None = self.settings.earliest
+
+    def on_pressure(self, block: Signal) -> None:
+        for time, pressure, over in self._cycle.follow(block):
+            if over:
+                self._look_at = self.settings.earliest
+            elif self._look_at is not None and pressure >= self._look_at:
+                self._look_at = pressure + _LOOK_EVERY_MMHG
+                if systolic_passed(*self._cycle.samples, self.settings.margin):
+                    self._look_at = None
+                    label = f"systolic passed at {pressure:.0f} mmHg"
+                    self.passed.publish(Marker(time=time, label=label))

@@ -1,0 +1,20 @@
+"""Settings of the oscillometric method."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from pulserig import Settings
+
+
+class OscillometrySettings(Settings):
+    estimator: Literal["combined", "ratio", "derivative", "model"] = "combined"
+    """How systolic and diastolic are read from the envelope of the pulses."""
+    direction: Literal["auto", "inflation", "deflation"] = "auto"
+    """Which sweep to read. `auto` prefers deflation."""
+    sbp_ratio: float | None = Field(default=None, ge=0.2, le=0.95)
+    """Envelope height at systolic, over its maximum. By default 0.5 falling and 0.7 rising."""
+    dbp_ratio: float | None = Field(default=None, ge=0.2, le=0.95)
+    """Envelope height at diastolic, over its maximum. By default 0.75."""
+    preset: Literal["default", "published"] = "default"
+    """`published` is the textbook method: a 7th-order polynomial envelope and fixed ratios."""
