@@ -1,0 +1,61 @@
+"""`analyze oscillometric`, and its plot."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+from pulserig import Reading
+from pulserig.files.signals import Series
+from pulserig.files.table import Role
+from pulserig_launch.analyses import Finding, Method
+from pulserig_nodes import Oscillogram, OscillometrySettings, oscillometry
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _analyze(signals: Mapping[str, Series], settings: OscillometrySettings) -> Finding:
+    cuff = signals["pressure"]
+    oscillogram = oscillometry(cuff.times, cuff.values, settings)
+    estimates = {
+        name: {"sbp": round(sbp, 1), "dbp": round(dbp, 1)}
+        for name, (sbp, dbp) in oscillogram.estimates.items()
+    }
+    return Finding(oscillogram.result, partial(_draw, cuff, oscillogram), {"estimates": estimates})
+
+
+def _draw(cuff: Series, oscillogram: Oscillogram, figure: "Figure") -> None:
+    pulses, sweep = oscillogram._pulses, oscillogram._sweep
+    axes = figure.subplot_mosaic("P;W;E" if pulses else "P")
+    axes["P"].plot(cuff.times, cuff.values, color="0.6", linewidth=0.8, label="recorded")
+    axes["P"].set(xlabel="time (s)", ylabel="cuff (mmHg)")
+    if sweep:
+        axes["P"].plot(sweep.trace.times, sweep.trace.pressure, label=sweep.direction)
+    axes["P"].legend()
+    if sweep and pulses:
+        axes["W"].sharex(axes["P"])
+        axes["W"].plot(sweep.trace.times, sweep.trace.pressure - sweep.trace.trend, linewidth=0.8)
+        axes["W"].set(xlabel="time (s)", ylabel="pulses (mmHg)", ylim=(-pulses.crest, pulses.crest))
+        _draw_envelope(oscillogram, axes["E"])
+
+
+def _draw_envelope(oscillogram: Oscillogram, axes: "Axes") -> None:
+    pulses, envelope, result = oscillogram._pulses, oscillogram._envelope, oscillogram.result
+    assert pulses
+    top = 1.6 * max(pulses.crest, 0.01)
+    used, heights = pulses.usable, pulses.heights.clip(max=0.98 * top)
+    axes.plot(pulses.pressures[used], heights[used], "o", markersize=4, label="pulse")
+    axes.plot(pulses.pressures[~used], heights[~used], "x", color="C3", label="not used")
+    if envelope:
+        axes.plot(envelope.pressures, envelope.heights, color="C0", label="envelope")
+    if isinstance(result, Reading):
+        for name, value in (("DBP", result.dbp), ("MAP", result.map), ("SBP", result.sbp)):
+            assert value is not None
+            axes.axvline(value, color="0.3", linestyle=":" if name == "MAP" else "--", linewidth=1)
+            axes.text(value, 0.97 * top, f" {name}\n {value:.0f}", verticalalignment="top")
+    axes.set(xlabel="cuff (mmHg)", ylabel="pulse height (mmHg)", ylim=(0, top))
+    axes.legend(loc="upper left")
+
+
+METHOD = Method((Role("pressure", ("cuff", "mmhg", "p"), "mmHg"),), OscillometrySettings, _analyze)

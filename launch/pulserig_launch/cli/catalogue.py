@@ -1,0 +1,116 @@
+"""`list` and `describe`."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from pulserig import Input, InputError, Output, Settings
+from pulserig.component import Component, ports_of, settings_of
+from pulserig.errors import suggest
+from pulserig.registry import DRIVERS, NODES, Registry, protocols
+from pulserig_drivers import SubjectSettings
+from pulserig_launch.cli import output
+from pulserig_launch.launchfile.cuff import Safety
+from pulserig_launch.launchfile.document import Loader
+from pulserig_launch.launchfile.plan import load_plan
+from pulserig_launch.launchfile.problems import Problems
+from pulserig_launch.procedure import STEPS
+
+_REGISTRIES: dict[str, Registry[Component]] = {"drivers": DRIVERS, "nodes": NODES}
+_SECTIONS: dict[str, type[Settings]] = {**STEPS, "safety": Safety, "sim": SubjectSettings}
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+def list_installed(only: str | None, as_json: bool) -> int:
+    kinds = [only] if only else [*_REGISTRIES, "protocols"]
+    found = {kind: dict(_summaries(kind)) for kind in kinds}
+    if as_json:
+        output.emit({"ok": True, **found})
+        return 0
+    for kind, summaries in found.items():
+        output.table("", (kind, ""), summaries.items())
+    output.say("\nFor details: pulserig describe NAME")
+    return 0
+
+
+def describe(name: str) -> int:
+    """One name may be, say, both a driver and a protocol: all of them are shown."""
+    registries = [registry for registry in _REGISTRIES.values() if name in registry.names()]
+    is_protocol = name in protocols() or name.endswith((".yaml", ".yml"))
+    if not (registries or is_protocol or name in _SECTIONS):
+        names = [*DRIVERS.names(), *NODES.names(), *protocols(), *_SECTIONS]
+        raise InputError(f"nothing is called '{name}'. {suggest(name, names)}")
+    for registry in registries:
+        _describe_component(f"{registry.kind} {name}", registry.load(name))
+    if is_protocol:
+        _describe_protocol(name)
+    if name in _SECTIONS:
+        output.say(f"{name}: {inspect.getdoc(_SECTIONS[name])}")
+        _describe_settings(_SECTIONS[name])
+    return 0
+
+
+def _summaries(kind: str) -> Iterator[tuple[str, str]]:
+    if kind == "protocols":
+        for name, path in sorted(protocols().items()):
+            document = Loader(Problems()).load(path)
+            yield name, document.description if document else "unreadable: run `pulserig check`"
+        return
+    for name in _REGISTRIES[kind].names():
+        try:
+            yield name, (_REGISTRIES[kind].load(name).__doc__ or "").partition("\n")[0]
+        except InputError as error:
+            yield name, str(error)
+
+
+def _describe_component(title: str, cls: type[Component]) -> None:
+    output.say(f"{title}: {inspect.cleandoc(cls.__doc__ or '')}")
+    if roles := [base.__name__ for base in cls.mro() if base.__module__ == "pulserig.interfaces"]:
+        output.say(f"\nServes as: {', '.join(role for role in roles if role != 'Actuator')}")
+    _describe_settings(settings_of(cls))
+    ports = [(name, "in", str(port)) for name, port in ports_of(cls, Input).items()]
+    ports += [(name, "out", str(port)) for name, port in ports_of(cls, Output).items()]
+    output.table("", ("port", "", "carries"), ports)
+
+
+def _describe_settings(settings: type[Settings]) -> None:
+    rows = ((name, _default(field), _help(field)) for name, field in settings.model_fields.items())
+    output.table("", ("setting", "default", ""), rows)
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    default = field.get_default(call_default_factory=True)
+    return "" if default is None else str(default)
+
+
+def _help(field: FieldInfo) -> str:
+    allowed = [
+        f"{words} {getattr(rule, bound)}"
+        for rule in field.metadata
+        for bound, words in _BOUNDS.items()
+        if hasattr(rule, bound)
+    ]
+    if get_origin(field.annotation) is Literal:
+        allowed += map(str, get_args(field.annotation))
+    return f"{field.description or ''} {f'''({', '.join(allowed)})''' if allowed else ''}".strip()
+
+
+def _describe_protocol(name: str) -> None:
+    plan = load_plan(name, {})
+    output.say(f"protocol {plan.name}: {plan.description}")
+    arguments = (
+        (key, str(argument.value.plain()) if argument.value else "required", argument.help)
+        for key, argument in plan.arguments.items()
+    )
+    output.table("", ("argument", "default", ""), arguments)
+    topics = (
+        (key, str(Output(topic.message_type, unit=topic.unit)))
+        for key, topic in plan.graph.topics.items()
+        if topic.source != "run"
+    )
+    output.table("", ("topic", "carries"), topics)
+    output.table("", ("step", ""), ((str(n), str(step)) for n, step in enumerate(plan.steps, 1)))

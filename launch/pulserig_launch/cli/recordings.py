@@ -1,0 +1,71 @@
+"""`info` and `recover`."""
+
+import shlex
+from pathlib import Path
+
+from pulserig import Recording
+from pulserig.recording.recover import recover
+from pulserig.recording.summary import Summary, summarize
+from pulserig_launch.cli import output
+from pulserig_launch.wording import reading_json, sentence
+
+
+def show_info(path: Path, as_json: bool) -> int:
+    recording = Recording(path)
+    summary, simulated = summarize(recording), recording.metadata.get("simulated") == "true"
+    if as_json:
+        output.emit(_as_json(summary) | {"simulated": simulated})
+        return 0
+    origin = "simulated" if simulated else "real devices"
+    output.say(f"{path}: {summary.duration_s:.1f} s, {origin}. {_state(summary, path)}")
+    rows = (
+        (name, str(t.samples), *(("", "") if t.rate is None else (f"{t.rate:.1f} Hz", str(t.gaps))))
+        for name, t in summary.topics.items()
+    )
+    output.table("", ("topic", "samples", "rate", "gaps"), rows)
+    for reading in summary.readings:
+        output.say(f"\n{sentence(reading)}")
+    return 0
+
+
+def run_recover(path: Path) -> int:
+    if original := recover(Recording(path)):
+        output.say(f"{path} has an index again. The file as it was is kept as {original}.")
+    else:
+        output.say(f"{path} is whole, and was left as it is.")
+    return 0
+
+
+def _state(summary: Summary, path: Path) -> str:
+    if not summary.complete:
+        damage = (
+            f"{summary.damaged_chunks} damaged chunk(s)" if summary.damaged_chunks else "no end"
+        )
+        return (
+            f"The file has {damage}; all the rest is read. "
+            f"For other tools, run: pulserig recover {shlex.quote(str(path))}"
+        )
+    if summary.end_reason is None:
+        return "The run was cut short, and the file was recovered."
+    return f"The run failed. {summary.end_reason}" if summary.end_reason else "The run ended well."
+
+
+def _as_json(summary: Summary) -> dict[str, object]:
+    topics = {
+        name: {
+            "samples": topic.samples,
+            "rate_hz": topic.rate and round(topic.rate, 3),
+            "nominal_rate_hz": topic.nominal_rate,
+            "gaps": topic.gaps,
+        }
+        for name, topic in summary.topics.items()
+    }
+    return {
+        "ok": True,
+        "complete": summary.complete,
+        "recovered": summary.recovered,
+        "end_reason": summary.end_reason,
+        "duration_s": round(summary.duration_s, 3),
+        "topics": topics,
+        "readings": [reading_json(reading) for reading in summary.readings],
+    }

@@ -1,0 +1,1 @@
+"""From a YAML launch file to a checked plan."""

@@ -1,0 +1,86 @@
+"""Apply `--set`, and put each argument's value where `$name` stands."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from pulserig.errors import suggest
+from pulserig_launch.launchfile.document import Document
+from pulserig_launch.launchfile.problems import Place, Problems
+from pulserig_launch.launchfile.tree import Item, given_on_command_line
+
+_REFERENCE = re.compile(r"\$(?:(\$)|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})")
+
+
+@dataclass(frozen=True)
+class Argument:
+    value: Item | None
+    """None if it has no default and was not set."""
+    help: str
+    place: Place
+
+
+def apply_arguments(
+    document: Document, overrides: Mapping[str, str], problems: Problems
+) -> dict[str, Argument]:
+    arguments = {}
+    for name, item in document.args.items():
+        keys = item.entries(f"argument '{name}'", problems, ("default", "help"))
+        help_text = str(keys["help"].plain()) if "help" in keys else ""
+        arguments[name] = Argument(keys.get("default"), help_text, item.place)
+    given = {name: given_on_command_line(name, text, problems) for name, text in overrides.items()}
+    for name in given.keys() & arguments.keys():
+        arguments[name] = replace(arguments[name], value=given.pop(name))
+
+    substitute = _Substitution(arguments, problems)
+    for section in (document.devices, document.nodes, document.safety, document.sim):
+        section.update({name: substitute(item) for name, item in section.items()})
+    document.procedure = [substitute(step) for step in document.procedure]
+    for name, item in given.items():
+        _override(document, name, item, problems)
+    return arguments
+
+
+def _override(document: Document, name: str, item: Item, problems: Problems) -> None:
+    """`sim.sbp`, `safety.max_pressure`, or a device's or a node's setting."""
+    owner, _, key = name.partition(".")
+    sections = {"sim": document.sim, "safety": document.safety}
+    for entry_name, entry in (document.devices | document.nodes).items():
+        if isinstance(entry.value, dict):
+            sections[entry_name] = entry.value
+    if key and owner in sections:
+        sections[owner][key] = item
+    else:
+        choices = [*document.args, *(f"{section}.{key or name}" for section in sections)]
+        hint = suggest(name, choices if key else document.args)
+        problems.add(item.place, f"unknown argument '{name}'. {hint}")
+
+
+class _Substitution:
+    def __init__(self, arguments: Mapping[str, Argument], problems: Problems) -> None:
+        self._arguments, self._problems = arguments, problems
+
+    def __call__(self, item: Item) -> Item:
+        if isinstance(item.value, dict):
+            return replace(item, value={key: self(child) for key, child in item.value.items()})
+        if isinstance(item.value, list):
+            return replace(item, value=[self(child) for child in item.value])
+        if item.value is None:
+            return item
+        whole = _REFERENCE.fullmatch(item.value)
+        if whole and not whole[1]:
+            return self._value(whole, item.place)
+        text = _REFERENCE.sub(lambda m: m[1] or str(self._value(m, item.place).plain()), item.value)
+        return replace(item, value=text)
+
+    def _value(self, reference: re.Match[str], place: Place) -> Item:
+        name = reference[2] or reference[3]
+        argument = self._arguments.get(name)
+        if argument and argument.value:
+            return Item(argument.value.value, replace(place, via=f"from {argument.value.place}"))
+        if not argument:
+            self._problems.add(
+                place, f"unknown argument '${name}'. {suggest(name, self._arguments)}"
+            )
+        # It may never be needed: under --sim no port is opened.
+        return Item(reference[0], replace(place, via=f"give it with --set {name}=VALUE"))

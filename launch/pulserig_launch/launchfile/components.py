@@ -1,0 +1,80 @@
+"""Build the devices and nodes that a launch file names, as far as its mistakes allow."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from pulserig import InputError
+from pulserig.component import Component, settings_of, topics_of
+from pulserig.errors import explain, suggest
+from pulserig.registry import Registry
+from pulserig.topics import RUN, Topic
+from pulserig_launch.launchfile.problems import Place, Problems
+from pulserig_launch.launchfile.tree import Item
+from pulserig_launch.launchfile.validation import validate
+
+C = TypeVar("C", bound=Component, covariant=True)
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+_RESERVED = (RUN, "sim", "safety")
+
+
+@dataclass(frozen=True)
+class Entry(Generic[C]):
+    """A device or a node. With bad settings there is no instance, but the class has ports too."""
+
+    name: str
+    place: Place
+    registered_as: str = ""
+    cls: type[C] | None = None
+    instance: C | None = None
+    inputs: Item | None = None
+
+    @property
+    def declaration(self) -> C | type[C] | None:
+        return self.instance or self.cls
+
+    @property
+    def topics(self) -> dict[str, Topic]:
+        return topics_of(self.name, self.declaration) if self.declaration else {}
+
+
+def build_entries(
+    section: Mapping[str, Item], registry: Registry[C], problems: Problems
+) -> dict[str, Entry[C]]:
+    for name, item in section.items():
+        if not _NAME.fullmatch(name) or name in _RESERVED:
+            problems.add(
+                item.place,
+                f"'{name}' cannot be a name. Use a letter, then letters, digits or _, "
+                f"and none of: {', '.join(_RESERVED)}.",
+            )
+    return {name: _build(name, item, registry, problems) for name, item in section.items()}
+
+
+def _build(name: str, item: Item, registry: Registry[C], problems: Problems) -> Entry[C]:
+    keys = item.entries(f"'{name}'", problems)
+    own_keys = ("node", "inputs") if registry.kind == "node" else ("driver",)
+    inputs = keys.pop("inputs", None) if "inputs" in own_keys else None
+    if not (kind := keys.pop(registry.kind, None)):
+        misspelt = [key for key in keys if suggest(key, [registry.kind]).startswith("Did")]
+        if misspelt:
+            text = f"unknown key '{misspelt[0]}'. Did you mean '{registry.kind}'?"
+            problems.add(keys[misspelt[0]].place, text)
+        else:
+            problems.add(item.place, f"'{name}' needs a line `{registry.kind}: NAME`")
+        return Entry(name, item.place)
+    try:
+        cls = registry.load(str(kind.plain()))
+    except InputError as error:
+        problems.add(kind.place, str(error))
+        return Entry(name, item.place, inputs=inputs)
+
+    instance = None
+    if settings := validate(settings_of(cls), Item(keys, item.place), problems, own_keys):
+        try:
+            instance = cls(name, settings)
+        except Exception as error:
+            problems.add(item.place, f"{name}: {explain(error)}")
+    return Entry(name, item.place, str(kind.value), cls, instance, inputs)

@@ -1,0 +1,129 @@
+"""A launch file's sections, with its includes merged in."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from pulserig import InputError
+from pulserig.errors import suggest
+from pulserig.files.text import read_text
+from pulserig.registry import protocols
+from pulserig_launch.launchfile.problems import Place, Problems
+from pulserig_launch.launchfile.tree import Item, parse
+
+FORMAT_VERSION = 1
+KEYS = (
+    "version",
+    "description",
+    "include",
+    "args",
+    "devices",
+    "nodes",
+    "safety",
+    "sim",
+    "procedure",
+)
+
+_LIMIT_MB = 1
+_MOST_INCLUDES = 64
+
+
+@dataclass
+class Document:
+    place: Place
+    description: str = ""
+    args: dict[str, Item] = field(default_factory=dict)
+    devices: dict[str, Item] = field(default_factory=dict)
+    nodes: dict[str, Item] = field(default_factory=dict)
+    safety: dict[str, Item] = field(default_factory=dict)
+    sim: dict[str, Item] = field(default_factory=dict)
+    procedure: list[Item] = field(default_factory=list)
+
+    def overlay(self, other: "Document") -> None:
+        """Take `other`'s entries over ours. Its procedure, if it has one, replaces ours."""
+        for name, item in other.args.items():
+            self.args[name] = _merge(self.args.get(name), _as_declaration(item), "")
+        for name, item in other.devices.items():
+            self.devices[name] = _merge(self.devices.get(name), item, "driver")
+        for name, item in other.nodes.items():
+            self.nodes[name] = _merge(self.nodes.get(name), item, "node")
+        self.safety |= other.safety
+        self.sim |= other.sim
+        self.procedure = other.procedure or self.procedure
+
+
+def locate(name: str, folder: Path) -> Path:
+    """A bare name is a bundled protocol before it is a file."""
+    bundled, path = protocols(), folder / name
+    if name in bundled:
+        return bundled[name]
+    if path.is_file():
+        return path
+    nearby = [str(Path(name).with_name(p.name)) for p in path.parent.glob("*.y*ml") if name]
+    hint = suggest(name, [*bundled, *nearby])
+    raise InputError(f"'{name}' is neither a bundled protocol nor a file. {hint}")
+
+
+class Loader:
+    """Reads one launch file and all that it includes. None stands for an unreadable file."""
+
+    def __init__(self, problems: Problems) -> None:
+        self._problems = problems
+        self._open: list[Path] = []
+        self._includes = 0
+
+    def load(self, path: Path) -> Document | None:
+        self._open.append(path.resolve())
+        try:
+            return self.parse(read_text(path, _LIMIT_MB), path)
+        finally:
+            self._open.pop()
+
+    def parse(self, text: str, path: Path) -> Document | None:
+        problems = self._problems
+        if not (root := parse(text, str(path), problems)):
+            return None
+        top = root.entries("a launch file", problems, KEYS)
+        top = dict.fromkeys(KEYS, Item(None, root.place)) | top
+        if top["version"].value not in (None, str(FORMAT_VERSION)):
+            text = f"this release reads launch files of version {FORMAT_VERSION}. Upgrade pulserig."
+            problems.add(top["version"].place, text)
+            return None
+
+        document = Document(root.place, str(top["description"].plain() or "").strip())
+        names = top["include"]
+        for name in (
+            [names] if isinstance(names.value, str) else names.elements("include", problems)
+        ):
+            if not (included := self._include(name, path.parent)):
+                return None
+            document.overlay(included)
+        own = Document(root.place, procedure=top["procedure"].elements("procedure", problems))
+        for section in ("args", "devices", "nodes", "safety", "sim"):
+            setattr(own, section, top[section].entries(section, problems))
+        document.overlay(own)
+        return document
+
+    def _include(self, name: Item, folder: Path) -> Document | None:
+        self._includes += 1
+        try:
+            path = locate(str(name.plain()), folder)
+            if path.resolve() in self._open:
+                raise InputError(f"include cycle: {path} already includes this file")
+            if self._includes > _MOST_INCLUDES:
+                raise InputError(f"there are more than the limit of {_MOST_INCLUDES} includes")
+            return self.load(path)
+        except InputError as error:
+            self._problems.add(name.place, str(error))
+            return None
+
+
+def _as_declaration(arg: Item) -> Item:
+    """`name: 5` is short for `name: {default: 5}`."""
+    return arg if isinstance(arg.value, dict | None) else replace(arg, value={"default": arg})
+
+
+def _merge(old: Item | None, new: Item, kind_key: str) -> Item:
+    """Key by key, unless the new entry names its own driver or node and so starts afresh."""
+    if old and isinstance(old.value, dict) and isinstance(new.value, dict):
+        return new if kind_key in new.value else replace(new, value=old.value | new.value)
+    return new

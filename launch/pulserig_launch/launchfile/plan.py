@@ -1,0 +1,112 @@
+"""Load a launch file: every check happens here, before any device opens."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulserig import Driver, Node, Recording
+from pulserig.registry import DRIVERS, NODES
+from pulserig.runtime.graph import Graph
+from pulserig.topics import RUN_TOPICS, Topic
+from pulserig_drivers import SubjectSettings
+from pulserig_launch.launchfile.arguments import Argument, apply_arguments
+from pulserig_launch.launchfile.components import Entry, build_entries
+from pulserig_launch.launchfile.cuff import Safety, find_cuff
+from pulserig_launch.launchfile.document import Document, Loader, locate
+from pulserig_launch.launchfile.problems import Problems
+from pulserig_launch.launchfile.procedure import ProcedureBuilder
+from pulserig_launch.launchfile.resolved import resolved_yaml
+from pulserig_launch.launchfile.tree import Item
+from pulserig_launch.launchfile.validation import validate
+from pulserig_launch.launchfile.wiring import Topics, wire
+from pulserig_launch.procedure.steps import Step
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    description: str
+    arguments: dict[str, Argument]
+    graph: Graph
+    steps: tuple[Step, ...]
+    subject: SubjectSettings
+    resolved: str
+    """The same launch as one YAML file, with every argument and default written out."""
+
+
+def load_plan(launch: str, overrides: Mapping[str, str], *, for_hardware: bool = False) -> Plan:
+    """Raises one InputError that lists every mistake."""
+    problems, path = Problems(), locate(launch, Path())
+    document = _readable(Loader(problems).load(path), problems)
+    arguments = apply_arguments(document, overrides, problems)
+    for name, argument in arguments.items():
+        if for_hardware and not argument.value:
+            text = f"'{name}' has no value. Pass --set {name}=VALUE, or rehearse with --sim."
+            problems.add(argument.place, text)
+    if not (document.devices or problems):
+        problems.add(document.place, "there is nothing to launch. Add a `devices` section.")
+
+    devices = build_entries(document.devices, DRIVERS, problems)
+    nodes = build_entries(document.nodes, NODES, problems)
+    for name in devices.keys() & nodes.keys():
+        problems.add(nodes[name].place, f"a device is called '{name}' too. Rename one.")
+    topics = _topics(RUN_TOPICS, [*devices.values(), *nodes.values()], problems)
+    wiring = wire(nodes, topics, problems)
+    safety_section = Item(document.safety, document.place)
+    safety = validate(Safety, safety_section, problems) or Safety()
+    cuff = find_cuff(devices, safety, safety_section, problems)
+    sim_place = next((item.place for item in document.sim.values()), document.place)
+    subject = validate(SubjectSettings, Item(document.sim, sim_place), problems)
+    steps = ProcedureBuilder(devices, topics, safety, problems).build(document.procedure)
+    problems.raise_if_any()
+    assert subject
+
+    graph = Graph([e.instance for e in devices.values() if e.instance], _wired(nodes, wiring), cuff)
+    resolved = resolved_yaml(document, devices, nodes, wiring, safety)
+    return Plan(path.stem, document.description, arguments, graph, steps, subject, resolved)
+
+
+def load_for_replay(
+    recording: Recording, launch: str | None, overrides: Mapping[str, str]
+) -> Graph:
+    """Only the nodes: the recording stands in for the devices and the procedure."""
+    problems = Problems()
+    if launch:
+        found = Loader(problems).load(locate(launch, Path()))
+    else:
+        found = Loader(problems).parse(recording.metadata["launch"], recording.path)
+    document = _readable(found, problems)
+    document.devices, document.procedure = {}, []
+    apply_arguments(document, overrides, problems)
+    for name in overrides:
+        if name.partition(".")[0] not in (*document.nodes, *document.args):
+            problems.add(document.place, f"--set {name}: a replay can change only its nodes")
+    nodes = build_entries(document.nodes, NODES, problems)
+    recorded = {name: topic for name, topic in recording._topics.items() if topic.source != "node"}
+    wiring = wire(nodes, _topics(recorded, [*nodes.values()], problems), problems)
+    problems.raise_if_any()
+    return Graph([], _wired(nodes, wiring), None)
+
+
+def _readable(document: Document | None, problems: Problems) -> Document:
+    if not document:
+        problems.raise_if_any()
+    assert document
+    return document
+
+
+def _topics(
+    given: Mapping[str, Topic], entries: list[Entry[Driver] | Entry[Node]], problems: Problems
+) -> Topics:
+    known = {**given, **{name: t for entry in entries for name, t in entry.topics.items()}}
+    return Topics(
+        known,
+        {entry.name for entry in entries if not entry.topics and not entry.instance},
+        problems,
+    )
+
+
+def _wired(
+    nodes: Mapping[str, Entry[Node]], wiring: Mapping[str, dict[str, str]]
+) -> dict[Node, dict[str, str]]:
+    return {node: wires for name, wires in wiring.items() if (node := nodes[name].instance)}

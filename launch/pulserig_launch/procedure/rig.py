@@ -1,0 +1,55 @@
+"""What a step may see and do."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+
+from pulserig import Fault, Marker, Message, ReferenceMonitor
+from pulserig.runtime.run import Run
+from pulserig.safety.supervisor import Supervisor
+from pulserig.topics import FAULTS
+from pulserig_launch.procedure.condition import Condition
+
+Ask = Callable[[str], Future[str]]
+"""Put a question to the operator, without waiting for the answer."""
+
+
+class Rig:
+    def __init__(self, run: Run, ask: Ask) -> None:
+        self._run = run
+        self.ask = ask
+        self.now = run.clock.now
+
+    @property
+    def cuff(self) -> Supervisor:
+        assert self._run.supervisor, "the launch file's check lets no cuff step through without one"
+        return self._run.supervisor
+
+    def monitor(self, name: str) -> ReferenceMonitor:
+        monitors = (d for d in self._run.graph.devices if isinstance(d, ReferenceMonitor))
+        return next(monitor for monitor in monitors if monitor.name == name)
+
+    def mark(self, topic: str, label: str) -> None:
+        self._run.executor.publish(topic, Marker(time=self.now(), label=label))
+
+    def warn(self, text: str) -> None:
+        fault = Fault(time=self.now(), level="warning", source="procedure", text=text)
+        self._run.executor.publish(FAULTS, fault)
+
+    @contextmanager
+    def watching(self, condition: Condition | None) -> Iterator[Callable[[], bool]]:
+        """Gives a function that tells whether the condition has been met since."""
+        if condition is None:
+            yield lambda: False
+            return
+        met = False
+
+        def look(message: Message) -> None:
+            nonlocal met
+            met = met or condition.is_met_by(message)
+
+        self._run.executor.subscribe(condition.topic, look)
+        try:
+            yield lambda: met
+        finally:
+            self._run.executor.unsubscribe(condition.topic, look)
