@@ -17,11 +17,11 @@ _PUMP_LAG_S = 0.08
 _BLEED_ML_S = 0.2
 _VALVE_ML_S = 3.5
 
-_ARTERY_ML = 1.2
+_ARTERY_ML = 2.4
 # The cuff passes all of its pressure to the artery under its middle, and less towards its edge.
 # That is why small pulses remain above systolic.
-_TRANSMISSION = np.array([1.0, 0.95, 0.7, 0.4])
-_SHARE = np.array([0.6, 0.15, 0.1, 0.15])
+_TRANSMISSION = np.array([1.0, 0.55])
+_SHARE = np.array([0.82, 0.18])
 
 
 def _compliance(pressure: Array | float) -> Array | float:
@@ -31,8 +31,8 @@ def _compliance(pressure: Array | float) -> Array | float:
 
 def _lumen(transmural: Array) -> Array:
     """Relative cross-section: the wall stiffens as it stretches, and buckles around zero."""
-    stretch = np.log(np.maximum(0.03 * transmural + 3.3, 1.0))
-    return np.asarray(stretch / (1 + np.exp(-0.17 * transmural)))
+    stretch = 0.5 + np.arctan((transmural - 10) / 40) / np.pi
+    return np.asarray(stretch / (1 + np.exp(-transmural / 3)))
 
 
 class Arm:
@@ -52,9 +52,13 @@ class Arm:
         first = max(int(steps[0]), 0)
         known = self._history[first : max(int(steps[-1]), 0) + 2]
         air = np.interp(steps, first + np.arange(len(known)), known)
-        blood_ml = _ARTERY_ML * _lumen(arterial[:, None] - air[:, None] * _TRANSMISSION) @ _SHARE
-        contact = air / (air + 20)  # a slack cuff barely feels the arm
-        return np.asarray(air + contact * blood_ml / _compliance(air))
+        # A slack cuff barely feels the arm.
+        mmhg_per_lumen = _ARTERY_ML * air / (air + 20) / _compliance(air)
+        cuff = air
+        for _ in range(2):  # the blood raises the cuff's pressure, which acts back on the artery
+            lumen = _lumen(arterial[:, None] - cuff[:, None] * _TRANSMISSION) @ _SHARE
+            cuff = air + mmhg_per_lumen * lumen
+        return np.asarray(cuff)
 
     def _advance(self, now: float) -> None:
         pressure = self._history[-1]

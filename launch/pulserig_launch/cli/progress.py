@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Self
 
 from pulserig import Message, Signal
+from pulserig.topics import MARKS
 from pulserig_launch.cli import output
 from pulserig_launch.wording import sentence
 
@@ -33,6 +34,8 @@ class Progress:
         self._thread.join(timeout=1)
 
     def show(self, topic: str, message: Message, now: float) -> None:
+        if topic == MARKS:
+            return  # its step has just said the same
         text = self._gauge(message, now) if topic == self._gauge_topic else sentence(message)
         if text:
             try:

@@ -82,5 +82,6 @@ class _Substitution:
             self._problems.add(
                 place, f"unknown argument '${name}'. {suggest(name, self._arguments)}"
             )
+            return Item(reference[0], replace(place, blamed=True))
         # It may never be needed: under --sim no port is opened.
         return Item(reference[0], replace(place, via=f"give it with --set {name}=VALUE"))

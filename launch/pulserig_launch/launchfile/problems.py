@@ -11,6 +11,8 @@ class Place:
     line: int = 0
     via: str = ""
     """Where the value really came from, if it was an argument's."""
+    blamed: bool = False
+    """The value is a stand-in after a reported mistake, so what follows from it is not news."""
 
     def __str__(self) -> str:
         return f"{self.file}:{self.line}" if self.line else self.file
@@ -21,7 +23,8 @@ class Problems:
         self._found: set[tuple[Place, str]] = set()
 
     def add(self, place: Place, text: str) -> None:
-        self._found.add((place, f"{text} ({place.via})" if place.via else text))
+        if not place.blamed:
+            self._found.add((place, f"{text} ({place.via})" if place.via else text))
 
     def __bool__(self) -> bool:
         return bool(self._found)

@@ -15,7 +15,7 @@ from pulserig_nodes.oscillometry.sweeps import MIN_DURATION_S, Sweep, clean, fin
 
 METHOD = "oscillometric"
 
-_RATIOS = {"inflation": (0.7, 0.75), "deflation": (0.5, 0.75), "published": (0.55, 0.85)}
+_RATIOS = {"inflation": (0.7, 0.7), "deflation": (0.45, 0.7), "published": (0.55, 0.85)}
 _LOWEST_RATE_HZ = 15
 _LONGEST_S = 4 * 3600
 _SAFE_MMHG = 300

@@ -10,12 +10,12 @@ from pulserig_nodes.oscillometry.sweeps import MIN_DURATION_S, clean
 
 _LOOK_EVERY_MMHG = 3.0
 _FADED = 0.5
-_STILL_FADED = 0.45
+_FAINT = 0.4
 _LOWEST_PEAK_MMHG = 45.0
 
 
 def systolic_passed(times: Array, pressure: Array, margin: float) -> bool:
-    """Whether the pulses of a rising sweep faded at least `margin` mmHg ago, and stayed faint."""
+    """Whether the pulses of a rising sweep faded at least `margin` mmHg ago."""
     if times[-1] - times[0] < MIN_DURATION_S:
         return False
     pulses = find_pulses(clean(times, pressure))
@@ -23,16 +23,15 @@ def systolic_passed(times: Array, pressure: Array, margin: float) -> bool:
         return False
     envelope = Envelope.of(pulses)
     faded_at = envelope.above.crossing(_FADED)
-    return (
-        faded_at is not None
-        and pressure[-1] >= faded_at + margin
-        and envelope.above.ratios[-1] <= _STILL_FADED
-        and envelope.peak_pressure >= _LOWEST_PEAK_MMHG
-    )
+    if faded_at is None or envelope.peak_pressure < _LOWEST_PEAK_MMHG:
+        return False
+    # Pump noise can keep the pulses from looking faint; then it takes twice the margin.
+    faint = envelope.above.ratios[-1] <= _FAINT
+    return bool(pressure[-1] >= faded_at + margin * (1 if faint else 2))
 
 
 class OcclusionSettings(Settings):
-    margin: float = Field(default=20, ge=0, le=60)
+    margin: float = Field(default=25, ge=0, le=60)
     """How far to go past systolic, in mmHg, so that the deflation starts with a few faint beats."""
     earliest: float = Field(default=100, ge=0, le=250)
     """No decision is taken below this pressure, in mmHg."""

@@ -87,29 +87,27 @@ def _header(above: dict[int, Row], width: int) -> tuple[Row, int]:
 
 
 def _separator(sample: list[str], first: str) -> str:
-    """The one that cuts the most lines cleanly. The comma comes last, as it may mark decimals."""
+    """The one that leaves the most clean values. The comma is last, as it may mark decimals."""
 
-    def clean_cuts(separator: str) -> int:
-        rows = [_split(line, separator) for line in sample]
-        return sum(len(row) > 1 and _is_data(row) and not _hides_cells(row) for row in rows)
+    def cleanness(separator: str) -> float:
+        rows = (_split(line, separator) for line in sample)
+        return sum(sum(map(_is_value, row)) / len(row) for row in rows if len(row) > 1)
 
-    best = max(_SEPARATORS, key=clean_cuts)
+    best = max(_SEPARATORS, key=cleanness)
     one_name = len(_split(first, ",")) == 1 and not _is_data([first.strip()])
     decimals = all(re.fullmatch(r"-?\d+(,\d+)?", line.strip()) for line in sample[1:])
-    one_column = clean_cuts(best) < len(sample) / 3 or (one_name and decimals)
-    return "\t" if one_column else best
-
-
-def _hides_cells(row: Row) -> bool:
-    """Whether a cut at a space left a date's, or a list's, other separators inside the cells."""
-    return any(cell.endswith((",", ";")) or (":" in cell and "," in cell[13:]) for cell in row)
+    cut_lines = sum(len(_split(line, best)) > 1 for line in sample)
+    return "\t" if cut_lines < len(sample) / 3 or (one_name and decimals) else best
 
 
 def _split(line: str, separator: str) -> Row:
     if separator == " ":
         cells = line.split()
     elif '"' in line:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:  # a field too long to be one: this is the wrong separator
+            cells = [line]
     else:
         cells = line.split(separator)
     cells = [cell.strip().strip("\"'") for cell in cells]

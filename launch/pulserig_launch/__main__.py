@@ -1,0 +1,5 @@
+import sys
+
+from pulserig_launch.cli import main
+
+sys.exit(main())

@@ -1,0 +1,72 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from pulserig_launch import launch
+from pulserig_launch.cli import main
+from tests.support import PLUGIN, ROOT
+
+settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"CI allows no skip: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def real_recordings():
+    folder = Path(os.environ.get("PULSERIG_RECORDINGS", ROOT.parent / "shared" / "recordings"))
+    if not folder.is_dir():
+        pytest.skip(f"no real recordings in {folder}; set PULSERIG_RECORDINGS")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def cuff_run(tmp_path_factory):
+    """The outcome of one simulated measurement. Tests must not change its recording."""
+    return launch("cuff", sim=True, fast=True, out=tmp_path_factory.mktemp("cuff"))
+
+
+@pytest.fixture
+def plugin(monkeypatch):
+    """Makes the drivers and nodes of tests/support/plugin visible, as if installed."""
+    monkeypatch.syspath_prepend(PLUGIN)
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def lines(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    @property
+    def json(self):
+        [only] = self.lines
+        return only
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*words):
+        status = main([str(word) for word in words])
+        return Ran(status, *capsys.readouterr())
+
+    return run

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from pulserig import Recording
+from pulserig_drivers.simulation import arm
+from pulserig_launch import launch
+
+
+def measure(protocol="cuff", **subject):
+    settings = {f"sim.{name}": value for name, value in subject.items()}
+    return launch(protocol, sim=True, fast=True, settings=settings)
+
+
+@pytest.mark.parametrize("hr", [45, 75, 120])
+@pytest.mark.parametrize(("sbp", "dbp"), [(90, 60), (135, 85), (190, 110)])
+def test_cuff_measures_any_subject_without_squeezing_needlessly(sbp, dbp, hr):
+    outcome = measure(sbp=sbp, dbp=dbp, hr=hr, seed=sbp + hr)
+    [reading] = outcome.readings
+    assert outcome.ok
+    assert (reading.sbp, reading.dbp) == pytest.approx((sbp, dbp), abs=8)
+    assert reading.hr == pytest.approx(hr, abs=3)
+    assert sbp < Recording(outcome.recording).signal("cuff/pressure").values.max() < sbp + 40
+
+
+@pytest.mark.parametrize("pump_ml_s", [7, 30])
+def test_cuff_works_with_a_weak_and_a_strong_pump(monkeypatch, pump_ml_s):
+    monkeypatch.setattr(arm, "_PUMP_ML_S", pump_ml_s)
+    outcome = measure(sbp=140, dbp=90)
+    cuff = Recording(outcome.recording).signal("cuff/pressure")
+    at_80, at_140 = (cuff.times[np.argmax(cuff["pressure"] > level)] for level in (80, 140))
+    assert 60 / (at_140 - at_80) == pytest.approx(6, abs=1)
+    assert outcome.readings[0].sbp == pytest.approx(140, abs=8)
+
+
+def test_without_a_pulse_cuff_stops_at_its_ceiling_and_refuses(monkeypatch):
+    monkeypatch.setattr(arm, "_ARTERY_ML", 0)
+    outcome = measure()
+    assert [refusal.cause for refusal in outcome.refusals] == ["no pulse"]
+    assert not outcome.ok
+    assert Recording(outcome.recording).signal("cuff/pressure").values.max() < 243
+
+
+def test_the_published_ramp_steps_the_pump_once_a_second():
+    outcome = measure("cuff-ramp")
+    commands = [c for _, c, _ in Recording(outcome.recording).messages("run/cuff") if c.pump]
+    assert [round(c.pump * 255) for c in commands[:5]] == [255, 70, 71, 72, 73]
+    assert np.diff([c.time for c in commands[1:]]) == pytest.approx(1, abs=0.03)
+    assert outcome.readings[0].sbp == pytest.approx(120, abs=8)
+
+
+def test_the_published_ramp_refuses_a_systolic_that_it_does_not_reach():
+    outcome = measure("cuff-ramp", sbp=195, dbp=110)
+    assert "does not span systolic" in outcome.reason
+    assert outcome.readings == []
+
+
+def test_a_seed_gives_the_same_run_every_time(cuff_run):
+    assert measure().readings == cuff_run.readings
+    assert measure(seed=1).readings != cuff_run.readings

@@ -1,0 +1,130 @@
+import gzip
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pulserig import InputError
+from pulserig.files import signals
+from pulserig.files.signals import read_signals
+from pulserig.files.table import Role
+
+TIMES, PRESSURES = np.arange(20) * 0.02, 100.25 + np.arange(20)
+
+
+def table(head, row, end="\n", scale=(1, 1)):
+    rows = (
+        row.format(t=t * scale[0], p=p * scale[1]) for t, p in zip(TIMES, PRESSURES, strict=True)
+    )
+    return end.join([*head, *rows]) + end
+
+
+def read(content, rate=None, **chosen):
+    Path("a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    found, notes = read_signals(Path("a.csv"), [Role("pressure", ("cuff",), "mmHg")], chosen, rate)
+    return found["pressure"], notes
+
+
+CLEAN = table(["time_s,pressure_mmhg"], "{t:.2f},{p}")
+SAVED = {
+    "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 without bom": CLEAN.encode("utf-16-le"),
+    "code page": table(["Zeit [µs];Größe"], "{t:.0f};{p}", scale=(1e6, 1)).encode("cp1252"),
+    "cr cr lf": CLEAN.replace("\n", "\r\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal comma": CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal comma": table(["time,cuff"], '"{t:.2f}","{p}"').replace(".", ","),
+    "tabs and spaces": table(["Time (s)\t Cuff Pressure"], " {t:.2f} \t{p}\t"),
+    "spaces": table(["time pressure"], "{t:.2f}   {p}"),
+    "title": "Subject 3, left arm\n\n,\n" + CLEAN + "\n,\n",
+    "units row": table(["time,pressure", "ms,kPa"], "{t},{p}", scale=(1e3, 1 / 7.50062)),
+    "index and extra": table([",PRESSURE [psi],note,TIME"], "1,{p},ok,{t}", scale=(1, 1 / 51.7149)),
+    "no header": table([], "{t:.2f}, {p}"),
+    "ms without unit": table(["millis,cuff"], "{t:.0f},{p}", scale=(1e3, 1)),
+    "grouped thousands": table(["time_us,cuff"], '"{t:,.0f}",{p}', scale=(1e6, 1)),
+    "date-times": table(["time,cuff"], "2026-01-02 23:59:{t:06.3f},{p}"),
+    "local date-times": table(["time;cuff"], "01/02/2026 10:00:{t:06.3f};{p}"),
+    "serial monitor": table(["Booting"], "12:34:56.789 -> {t:.2f},{p}"),
+    "plotter": table([], "time:{t:.2f},pressure:{p}"),
+    "cut first line": "98,7\n" + table([], "{t:.2f},{p}"),
+    "cut last line": CLEAN + "0.4",
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_file_as_saved_reads_like_the_clean_one(name):
+    series, _ = read(SAVED[name])
+    assert series.times == pytest.approx(TIMES, abs=1e-6)
+    assert series.values == pytest.approx(PRESSURES)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [table([], "{p}"), table([], '"{p}"', end=","), table(["Druck"], "{p}").replace(".", ",")],
+    ids=["one column", "one row", "one column with decimal commas"],
+)
+def test_without_times_the_rate_is_asked_for(content):
+    content = content + content.removeprefix("Druck\n") * 4
+    with pytest.raises(InputError, match="--rate"):
+        read(content)
+    series, _ = read(content, rate=50)
+    assert (series.times[1], series.values.tolist()) == (0.02, PRESSURES.tolist() * 5)
+
+
+def test_a_wrapping_timer():
+    rows = (f"{(2**32 - 15_000 + 10_000 * n) % 2**32},1\n" for n in range(4))
+    assert read("micros,cuff\n" + "".join(rows))[0].times == pytest.approx([0, 0.01, 0.02, 0.03])
+
+
+def test_skipped_rows_are_counted():
+    series, notes = read(CLEAN.replace("0.04,102.25", "reboot").replace("105.25", "n/a"))
+    assert len(series.values) == 18
+    assert [note[-6:] for note in notes] == ["line 4", "line 7"]
+
+
+def test_columns_are_chosen_by_name_or_number():
+    content = table(["clock,a,b"], "{t},0,{p}")
+    assert read(content, time="1", pressure="B")[0].values == pytest.approx(PRESSURES)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("hello\nworld\n", "no rows of numbers"),
+        (b"PK\x03\x04abc", "not a text file"),
+        (gzip.compress(CLEAN.encode())[:-20], "damaged archive"),
+        (table(["time,a,b"], "{t},0,{p}"), "1 'time', 2 'a', 3 'b'. Pass --column pressure="),
+        (table(["time,pressure 1,pressure 2"], "{t},0,{p}"), "several columns could be"),
+        (table(["time,pressure [mV]"], "{t},{p}"), "is in 'mv'"),
+        (CLEAN.replace("0.10", "0.01"), "line 7: time runs backwards"),
+        (table(["time,cuff"], "{t:.1f},{p}"), "repeat the time"),
+        (table(["time,cuff"], "{t:.0f},{p}", scale=(50, 1)), "samples, ms or s"),
+        (table(["time_ms;cuff"], "{t:.0f};1,234", scale=(1e3, 1)), "decimals or thousands"),
+    ],
+)
+def test_an_unclear_file_names_the_cause(content, message):
+    with pytest.raises(InputError, match=r"a\.csv") as failure:
+        read(content)
+    assert message in str(failure.value)
+
+
+def test_the_size_limit_holds_for_what_a_file_unpacks_to(monkeypatch):
+    monkeypatch.setattr(signals, "LIMIT_MB", 1)
+    with pytest.raises(InputError, match="limit of 1 MB"):
+        read(gzip.compress(b"1\n" * 2**20))
+
+
+@given(st.text('0123456789.,;\t\n\n "e-:time', max_size=80))
+def test_any_text_is_read_or_refused_in_words(text):
+    try:
+        series, _ = read(text)
+    except InputError:
+        return
+    assert np.isfinite(series.values).all()
+    assert (np.diff(series.times) >= 0).all()
