@@ -7,6 +7,7 @@ demo: .venv/installed
 	$(BIN)/pulserig launch cuff --sim
 
 test: $(BIN)/tox
+	.ci/debian-packages $$(grep -v "^#" tests/debian-packages.txt)
 	$(BIN)/tox
 
 .venv/installed: pyproject.toml | $(BIN)/pip

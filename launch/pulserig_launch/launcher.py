@@ -7,13 +7,14 @@ from pathlib import Path
 
 from pulserig import InputError
 from pulserig.clock import RealClock, VirtualClock
+from pulserig.driver import Ask
 from pulserig.recording.writer import Recorder
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.run import Run
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.procedure.cuff_steps import Vent
-from pulserig_launch.procedure.rig import Ask, Rig
+from pulserig_launch.procedure.rig import Rig
 from pulserig_launch.procedure.steps import Waiting, run_steps
 
 
@@ -36,7 +37,7 @@ class Launcher:
 
     def execute(self, ask: Ask) -> Outcome:
         rig = Rig(self.run, _nobody if self._sim else ask)
-        return self.run.execute(self._procedure(rig) if self._plan.steps else None)
+        return self.run.execute(self._procedure(rig) if self._plan.steps else None, rig.ask)
 
     def _procedure(self, rig: Rig) -> Waiting:
         yield from run_steps(self._plan.steps, rig)

@@ -27,7 +27,7 @@ def sentence(message: Message) -> str | None:
 
 
 def reading_json(reading: Reading) -> dict[str, object]:
-    names = ("method", "sbp", "dbp", "map", "hr", "quality", "direction", "warnings")
+    names = ("method", "sbp", "dbp", "map", "hr", "spo2", "quality", "direction", "warnings")
     return {name: getattr(reading, name) for name in names}
 
 
@@ -36,7 +36,12 @@ def _reading(reading: Reading) -> str:
     if reading.sbp is not None or reading.dbp is not None:
         pair = ("?" if value is None else f"{value:.0f}" for value in (reading.sbp, reading.dbp))
         parts.append(f"{'/'.join(pair)} mmHg")
-    forms = {"MAP {:.0f}": reading.map, "{:.0f} bpm": reading.hr, "quality {:.2f}": reading.quality}
+    forms = {
+        "MAP {:.0f}": reading.map,
+        "{:.0f} bpm": reading.hr,
+        "SpO2 {:.0f} %": reading.spo2,
+        "quality {:.2f}": reading.quality,
+    }
     parts += [form.format(value) for form, value in forms.items() if value is not None]
     parts += [f"on {reading.direction}"] if reading.direction else []
     warnings = "".join(f"\n  warning: {warning}" for warning in reading.warnings)

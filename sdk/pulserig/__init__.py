@@ -28,8 +28,8 @@ from pulserig.messages import (
 from pulserig.node import Node
 from pulserig.ports import Input, Output
 from pulserig.recording.reader import Recording
-from pulserig.sensor import SerialSensor, Timer
-from pulserig.simulation import Emulator, Subject
+from pulserig.sensor import Sensor, SerialSensor, Timer
+from pulserig.simulation import Emulator, LineEmulator, SampleSchedule, Subject
 
 __all__ = [
     "Array",
@@ -45,6 +45,7 @@ __all__ = [
     "ForceSource",
     "Input",
     "InputError",
+    "LineEmulator",
     "Marker",
     "Message",
     "Node",
@@ -58,7 +59,9 @@ __all__ = [
     "Recording",
     "ReferenceMonitor",
     "Refusal",
+    "SampleSchedule",
     "Samples",
+    "Sensor",
     "SerialDriver",
     "SerialSensor",
     "SerialSettings",

@@ -21,11 +21,12 @@ class ClockFit:
     not the one through them. Output times approach that line gradually and never step back.
     """
 
-    def __init__(self, tick_s: float, wrap: float | None = None) -> None:
+    def __init__(self, tick_s: float, wrap: float | None = None, after: float = -np.inf) -> None:
+        """No time that it gives lies before `after`."""
         self.restarts = 0
         self._tick_s, self._wrap = tick_s, wrap
         self._last_tick: float | None = None
-        self._last_time = -np.inf
+        self._last_time = after
         self._begin_segment()
 
     @property

@@ -23,6 +23,8 @@ class Samples:
     """Raw values by name, all of one length."""
     text: tuple[str, ...] = ()
     """Lines that were not samples, such as banners and error messages."""
+    lost: int = 0
+    """How many samples are known to be missing before these."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))

@@ -1,15 +1,20 @@
 """Drivers bring a device into the graph."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from concurrent.futures import Future
 from typing import ClassVar
 
 from pydantic import Field
 
 from pulserig.component import Component, Settings
-from pulserig.errors import DeviceError
+from pulserig.errors import DeviceError, InputError
+from pulserig.messages import Array
 from pulserig.safety.guard import LastResort
 from pulserig.simulation import Emulator, Subject
 from pulserig.transport import EmulatedTransport, SerialTransport, Transport
+
+Ask = Callable[[str], Future[str]]
 
 
 class Driver(Component, ABC):
@@ -19,11 +24,19 @@ class Driver(Component, ABC):
 
     ready_timeout_s: ClassVar[float] = 8.0
     ready = False
-    """Set this once the device has answered. The procedure starts when all devices are ready."""
+    """Set this once the device has answered. The procedure starts when all devices are ready.
+
+    Clear it if the device falls silent; unless it is set again in time, the link is reopened.
+    """
+    ask: Ask
+    """Put a question to the operator. The answer comes later, so never wait for it."""
 
     @abstractmethod
     def open(self) -> None:
-        """Take the link, or raise a DeviceError that says what to do."""
+        """Take the link, or raise a DeviceError that says what to do.
+
+        After a DeviceError from `poll`, `close` and `open` are called again until it is back.
+        """
 
     @abstractmethod
     def poll(self, *, wait: bool) -> None:
@@ -40,6 +53,10 @@ class Driver(Component, ABC):
     def why_not_ready(self) -> str:
         """What to tell the user when `ready_timeout_s` has passed."""
         return "it did not answer. Check its power and its cable."
+
+    def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
+        """For `pulserig decode`: the channels in a raw capture, and how many bytes were dropped."""
+        raise InputError("this driver reads no stream of bytes, so it has no captures to decode")
 
     def now(self) -> float:
         """The time on the run's clock."""
@@ -75,6 +92,7 @@ class SerialDriver(Driver):
         self._transport.write(data)
 
     def open(self) -> None:
+        self._heard = b""
         self._transport.open()
 
     def poll(self, *, wait: bool) -> None:

@@ -1,6 +1,7 @@
 """What travels on topics. All times are seconds on the run's clock, which starts at zero."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -48,6 +49,12 @@ class Signal(Message):
         return self.values[:, self.channels.index(channel)]
 
 
+def joined(blocks: Sequence[Signal]) -> Signal:
+    times = np.concatenate([block.times for block in blocks])
+    values = np.concatenate([block.values for block in blocks])
+    return Signal(times, values, blocks[0].channels, blocks[0].units, blocks[0].nominal_rate)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Event(Message):
     """Something that happened at one time. Subclass it as a frozen dataclass for a new type."""
@@ -64,6 +71,8 @@ class Reading(Event):
     dbp: float | None = None
     map: float | None = None
     hr: float | None = None
+    spo2: float | None = None
+    """Oxygen saturation, in percent."""
     quality: float | None = None
     """From 0 (barely usable) to 1."""
     direction: str = ""
@@ -71,7 +80,7 @@ class Reading(Event):
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        numbers = (self.sbp, self.dbp, self.map, self.hr, self.quality)
+        numbers = (self.sbp, self.dbp, self.map, self.hr, self.spo2, self.quality)
         if not all(number is None or math.isfinite(number) for number in numbers):
             raise ValueError(f"a reading must be finite; publish a Refusal instead of {self}")
 
@@ -120,3 +129,5 @@ class DeviceStatus(Event):
     drift_ppm: float
     """How much faster the device's clock runs than the host's."""
     dropped_bytes: int
+    lost_samples: int = 0
+    """Those that the device or its protocol knows to be missing."""

@@ -1,42 +1,85 @@
-"""The common case of a driver: a board that streams samples over a serial port."""
+"""Drivers that stream samples. They get timestamps, a status topic and a watch on the stream."""
 
 from abc import abstractmethod
-from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pulserig.clock_fit import ClockFit
-from pulserig.codec import Codec, Samples
-from pulserig.driver import SerialDriver
+from pulserig.codec import Codec
+from pulserig.driver import Driver, SerialDriver
 from pulserig.messages import Array, DeviceStatus, Signal
 from pulserig.ports import Output
+from pulserig.stream_watch import StreamWatch
 
 # Arduino's readString returns after 1 s of silence, so a quicker retry would read "startstart".
 _START_RETRY_S = 1.6
-_STATUS_PERIOD_S = 1.0
-_RATE_WINDOW = 10
 
 
 @dataclass(frozen=True)
 class Timer:
-    """The column in which a board sends its own time or sample count."""
+    """A device's own time or sample count, and the codec's column that holds it."""
 
     column: str
     tick_s: float
     wrap: int | None = 2**32
 
 
-class SerialSensor(SerialDriver):
-    """Give it a codec and publish in `on_samples`; it keeps time and watches the stream."""
+class Sensor(Driver):
+    """On any link: `stamp` each batch of samples, `emit` them, and call `watch` from `poll`."""
 
     status = Output(DeviceStatus)
 
     nominal_rate: float
     timer: Timer | None = None
     """Without one, samples are counted and taken to come at a steady rate."""
+
+    _fit: ClockFit | None = None
+    _counted = 0
+
+    def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
+        """Times for `count` samples that have just arrived, after `lost` that never will."""
+        now = self.now()
+        if not self.ready or not self._fit:
+            timer = self.timer or Timer("", 1 / self.nominal_rate, None)
+            self._fit, self.ready = ClockFit(timer.tick_s, timer.wrap, self._watch.last_time), True
+        if ticks is None:
+            ticks = self._counted + lost + np.arange(float(count))
+            self._counted += lost + count
+        restarts = self._fit.restarts
+        times = self._fit.map(ticks, now)
+        if self._fit.restarts > restarts:
+            self.warn("its timer jumped (a reset or a garbled line); its clock was fitted anew")
+        self._watch.add(times, now, lost)
+        return times
+
+    def emit(self, port: Output[Signal], times: Array, /, **channels: Array) -> None:
+        """Publish `channels` in the port's unit."""
+        values, units = np.column_stack(list(channels.values())), (port.unit or "",) * len(channels)
+        port.publish(Signal(times, values, tuple(channels), units, self.nominal_rate))
+
+    def watch(self, dropped_bytes: int = 0) -> None:
+        """Publish the status when it is due, and stop being `ready` if the stream has stalled."""
+        if not self.ready or not self._fit:
+            return
+        if self._watch.has_stalled(self.now()):
+            self.ready = False
+        elif status := self._watch.status(self.now(), self._fit.drift_ppm, dropped_bytes):
+            self.status.publish(status)
+
+    @cached_property
+    def _watch(self) -> StreamWatch:
+        return StreamWatch(self.nominal_rate, self.warn)
+
+
+class SerialSensor(SerialDriver, Sensor):
+    """A board that streams over a serial port. Give it a codec, and `emit` in `on_samples`."""
+
     start_command = b""
     """Sent until samples come, since opening the port may have rebooted the board."""
+
+    _dropped = 0
 
     @abstractmethod
     def codec(self) -> Codec:
@@ -46,60 +89,36 @@ class SerialSensor(SerialDriver):
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         """Convert the codec's columns and `emit` them."""
 
-    def emit(self, port: Output[Signal], times: Array, /, **channels: Array) -> None:
-        """Publish `channels` in the port's unit."""
-        values, units = np.column_stack(list(channels.values())), (port.unit or "",) * len(channels)
-        port.publish(Signal(times, values, tuple(channels), units, self.nominal_rate))
+    def on_text(self, line: str) -> None:
+        """A line that is no sample. Raise a DeviceError if it reports a failure."""
+
+    def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
+        codec = self.codec()
+        return codec.feed(capture).columns, codec.dropped_bytes
 
     def open(self) -> None:
         super().open()
-        timer = self.timer or Timer("", 1 / self.nominal_rate, None)
-        self._codec, self._fit = self.codec(), ClockFit(timer.tick_s, timer.wrap)
-        self._count = 0
-        self._next_start = self._next_status = self.now()
-        self._progress: deque[tuple[float, int]] = deque(maxlen=_RATE_WINDOW)
-        self._dropped_before_ready = self._dropped_reported = 0
+        self._codec, self._next_start, self._in_step = self.codec(), self.now(), False
 
     def on_bytes(self, data: bytes, now: float) -> None:
-        if data and len(samples := self._codec.feed(data)):
-            self._deliver(samples, now)
+        if data:
+            self._receive(data)
+        self.watch(self._dropped)
         if self.start_command and not self.ready and now >= self._next_start:
             self._next_start = now + _START_RETRY_S
             self.write(self.start_command)
 
-    def _deliver(self, samples: Samples, now: float) -> None:
-        columns = samples.columns
-        if not self.ready:
-            # The port may have opened in mid-line, and half a number still reads as a number.
-            self.ready, self._dropped_before_ready = True, self._codec.dropped_bytes
-            if len(samples) == 1:
-                return
-            columns = {name: column[1:] for name, column in columns.items()}
-        count = len(Samples(columns))
-        ticks = columns[self.timer.column] if self.timer else self._count + np.arange(float(count))
-        self._count += count
-        restarts = self._fit.restarts
-        times = self._fit.map(ticks, now)
-        if self._fit.restarts > restarts:
-            self.warn("its timer jumped (a reset or a garbled line); its clock was fitted anew")
-        self.on_samples(times, columns)
-        if now >= self._next_status:
-            self._next_status = now + _STATUS_PERIOD_S
-            self._report(float(times[-1]))
-
-    def _report(self, time: float) -> None:
-        self._progress.append((time, self._count))
-        then, count_then = self._progress[0]
-        dropped = self._codec.dropped_bytes - self._dropped_before_ready
-        if dropped and not self._dropped_reported:
-            self.warn(f"dropped {dropped} unreadable bytes; {self.name}/status keeps the count")
-        self._dropped_reported = dropped
-        if time > then:
-            status = DeviceStatus(
-                time=time,
-                nominal_rate=self.nominal_rate,
-                measured_rate=(self._count - count_then) / (time - then),
-                drift_ppm=self._fit.drift_ppm,
-                dropped_bytes=dropped,
-            )
-            self.status.publish(status)
+    def _receive(self, data: bytes) -> None:
+        dropped_before = self._codec.dropped_bytes
+        samples = self._codec.feed(data)
+        if self.ready:  # a banner or a cut line on connecting is no loss
+            self._dropped += self._codec.dropped_bytes - dropped_before
+        for line in samples.text:
+            self.on_text(line)
+        # The port may have opened in mid-line, and half a number still reads as a number.
+        first = 0 if self._in_step else 1
+        self._in_step = self._in_step or len(samples) > 0
+        if len(samples) > first:
+            columns = {name: column[first:] for name, column in samples.columns.items()}
+            ticks = columns[self.timer.column] if self.timer else None
+            self.on_samples(self.stamp(len(samples) - first, ticks, lost=samples.lost), columns)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pulserig import Recording
+from pulserig.testing import check_driver
 from pulserig_drivers import SimulatedSubject, SubjectSettings
 from pulserig_drivers.ads1115_pressure.codec import pressure_lines
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure
@@ -24,6 +25,11 @@ def pressure_at(subject, time):
 
 def idle(seconds=3):
     return launch(write(f"{{include: cuff, procedure: [wait: {seconds}]}}"), sim=True, fast=True)
+
+
+@pytest.mark.parametrize("driver", [Ads1115Pressure, OmronController])
+def test_conformance(driver):
+    check_driver(driver, SimulatedSubject)
 
 
 def test_controller_transcript(subject):

@@ -77,7 +77,7 @@ def test_bad_node(bench, how, because):
     assert_vented(bench, at + 0.3 * (how == "crawling"), because)  # a backlog takes time to grow
 
 
-@pytest.mark.parametrize(("trouble", "because"), [("muted", "stale"), ("unplugged", "cuff: lost")])
+@pytest.mark.parametrize(("trouble", "because"), [("muted", "stale"), ("unplugged", "stale")])
 def test_pressure_board_goes_away(bench, trouble, because):
     bench.launch()
     at = bench.wait_for_pressure(20)

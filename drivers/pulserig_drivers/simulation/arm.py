@@ -29,7 +29,7 @@ def _compliance(pressure: Array | float) -> Array | float:
     return 0.33 + 14 / (pressure + 25)
 
 
-def _lumen(transmural: Array) -> Array:
+def lumen(transmural: Array) -> Array:
     """Relative cross-section: the wall stiffens as it stretches, and buckles around zero."""
     stretch = 0.5 + np.arctan((transmural - 10) / 40) / np.pi
     return np.asarray(stretch / (1 + np.exp(-transmural / 3)))
@@ -47,6 +47,8 @@ class Arm:
         self._power, self._valve_opening = pump, valve_opening
 
     def cuff_pressure(self, times: Array, arterial: Array) -> Array:
+        if not len(times):
+            return times
         self._advance(float(times[-1]))
         steps = times / _STEP_S - self._first_step
         first = max(int(steps[0]), 0)
@@ -56,8 +58,8 @@ class Arm:
         mmhg_per_lumen = _ARTERY_ML * air / (air + 20) / _compliance(air)
         cuff = air
         for _ in range(2):  # the blood raises the cuff's pressure, which acts back on the artery
-            lumen = _lumen(arterial[:, None] - cuff[:, None] * _TRANSMISSION) @ _SHARE
-            cuff = air + mmhg_per_lumen * lumen
+            filling = lumen(arterial[:, None] - cuff[:, None] * _TRANSMISSION) @ _SHARE
+            cuff = air + mmhg_per_lumen * filling
         return np.asarray(cuff)
 
     def _advance(self, now: float) -> None:

@@ -24,6 +24,8 @@ class Heart:
         self._strokes = [1.0]
 
     def pressure(self, times: Array) -> Array:
+        if not len(times):
+            return times
         while self._onsets[-1] <= times[-1]:
             self._add_beat()
         first = max(bisect.bisect(self._onsets, times[0]) - 1, 0)

@@ -1,14 +1,19 @@
 """The simulated subject, as emulators see it."""
 
+import math
 import threading
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from pulserig import Array, Settings
-from pulserig_drivers.simulation.arm import Arm
+from pulserig import Array, Reading, Settings
+from pulserig.simulation import Site
+from pulserig_drivers.simulation import finger
+from pulserig_drivers.simulation.arm import Arm, lumen
 from pulserig_drivers.simulation.heart import Heart
+
+_TRANSIT_S = {"ear": 0.06, "finger": 0.11, "pressing thumb": 0.11}
 
 
 class SubjectSettings(Settings):
@@ -18,6 +23,8 @@ class SubjectSettings(Settings):
     """Mean diastolic pressure, in mmHg. By default, half the systolic plus 20."""
     hr: float = Field(default=72, ge=30, le=220)
     """Mean heart rate, in beats a minute."""
+    spo2: float = Field(default=97, ge=50, le=100)
+    """Oxygen saturation, in percent."""
     seed: int = Field(default=0, ge=0)
     """The same seed gives the same beats and the same noise."""
 
@@ -31,10 +38,11 @@ class SubjectSettings(Settings):
 class SimulatedSubject:
     """Safe to share between the emulators' threads."""
 
-    def __init__(self, settings: SubjectSettings) -> None:
-        self._seed = settings.seed
-        dbp = settings.dbp or settings.sbp / 2 + 20
-        self._heart = Heart(settings.sbp, dbp, settings.hr, self.random("heart"))
+    def __init__(self, settings: SubjectSettings | None = None) -> None:
+        settings = settings or SubjectSettings()
+        self._truth = settings
+        self._dbp = settings.dbp or settings.sbp / 2 + 20
+        self._heart = Heart(settings.sbp, self._dbp, settings.hr, self.random("heart"))
         self._arm = Arm()
         self._lock = threading.Lock()
 
@@ -50,5 +58,24 @@ class SimulatedSubject:
         with self._lock:
             self._arm.drive(now, pump, valve_opening)
 
+    def pulse(self, times: Array, site: Site) -> Array:
+        truth = self._truth
+        # Stiffer arteries carry the wave faster, and pressure stiffens them.
+        delay = _TRANSIT_S[site] * math.exp((120 - truth.sbp) / 250)
+        arterial = self.arterial_pressure(times - delay)
+        if site != "pressing thumb":
+            return (arterial - self._dbp) / (truth.sbp - self._dbp)
+        applied = finger.MMHG_PER_GRAM * finger.force(times)
+        return 2 * (lumen(arterial - applied) - lumen(self._dbp - applied))
+
+    def finger_force(self, times: Array) -> Array:
+        return finger.force(times)
+
+    def vitals(self) -> Reading:
+        truth, mean = self._truth, self._dbp + (self._truth.sbp - self._dbp) / 3
+        return Reading(
+            time=0, method="", sbp=truth.sbp, dbp=self._dbp, map=mean, hr=truth.hr, spo2=truth.spo2
+        )
+
     def random(self, purpose: str) -> np.random.Generator:
-        return np.random.default_rng([self._seed, *purpose.encode()])
+        return np.random.default_rng([self._truth.seed, *purpose.encode()])

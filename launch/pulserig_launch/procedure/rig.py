@@ -1,17 +1,14 @@
 """What a step may see and do."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager
 
 from pulserig import Fault, Marker, Message, ReferenceMonitor
+from pulserig.driver import Ask
 from pulserig.runtime.run import Run
 from pulserig.safety.supervisor import Supervisor
 from pulserig.topics import FAULTS
 from pulserig_launch.procedure.condition import Condition
-
-Ask = Callable[[str], Future[str]]
-"""Put a question to the operator, without waiting for the answer."""
 
 
 class Rig:

@@ -15,7 +15,8 @@ _SAMPLE_LINES = 200
 _MOST_COLUMNS = 64
 _MONITOR_PREFIX = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} -> ?", re.MULTILINE)
 _LABELLED = re.compile(r"([A-Za-z_]\w*)[ \t]*[:=][ \t]*([-+]?\d+(?:\.\d+)?)")
-_DATE_OR_TIME = re.compile(r"\d+[-/.:]\d+[-/.:]\d+([ T.,:+\-Z\d]|[AP]M)*")
+_DATE, _TIME = r"\d+[-/.]\d+[-/.]\d+", r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([AP]M|Z|[-+]\d\d:?\d\d)?"
+_DATE_OR_TIME = re.compile(rf"{_DATE}|({_DATE}[ T])?{_TIME}")
 
 Row = list[str]
 

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
-import numpy as np
 from mcap import records
 from mcap.stream_reader import StreamReader, breakup_chunk
 
 from pulserig.errors import InputError, suggest
-from pulserig.messages import Message, Signal
+from pulserig.messages import Message, Signal, joined
 from pulserig.recording import format
 from pulserig.recording.ros2 import Decoder
 from pulserig.topics import Source, Topic
@@ -86,9 +85,7 @@ class Recording:
         blocks = [block for _, block, _ in self.messages(topic) if isinstance(block, Signal)]
         if not blocks:
             raise InputError(f"{self.path} holds no samples on {topic}")
-        times = np.concatenate([block.times for block in blocks])
-        values = np.concatenate([block.values for block in blocks])
-        return Signal(times, values, blocks[0].channels, blocks[0].units, blocks[0].nominal_rate)
+        return joined(blocks)
 
     def _decode(
         self, record: records.McapRecord, topics: tuple[str, ...] = ()

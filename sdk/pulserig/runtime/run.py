@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from pulserig.clock import Clock, VirtualClock
 from pulserig.component import attach
+from pulserig.driver import Ask
 from pulserig.errors import DeviceError, explain
 from pulserig.messages import Fault, Message
 from pulserig.recording.writer import Recorder
@@ -54,12 +55,17 @@ class Run:
         """Vent and end. Safe in a signal handler and on any thread."""
         self._abort_reason = self._abort_reason or reason
 
-    def execute(self, procedure: Iterator[None] | None) -> Outcome:
+    def execute(self, procedure: Iterator[None] | None, ask: Ask) -> Outcome:
         """Advance `procedure` between messages until it ends. With None, run until aborted."""
+        for driver in self.graph.devices:
+            driver.ask = ask
         try:
             if self._connect():
                 self._graph_worker.procedure, self._open_ended = procedure, procedure is None
                 self._spin(lambda: self._graph_worker.finished or self._ending)
+                for device in self._devices:
+                    if device.lost_at is not None and (self._open_ended or not self._ending):
+                        self._fail(device.name, f"lost at {device.lost_at:.0f} s, and never back")
         except (Exception, KeyboardInterrupt) as error:
             _log.debug("the run failed", exc_info=True)
             self._fail(RUN, explain(error))

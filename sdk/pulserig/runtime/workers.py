@@ -2,15 +2,18 @@
 
 import logging
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
 from pulserig.clock import Clock
 from pulserig.driver import Driver
 from pulserig.errors import DeviceError, explain
+from pulserig.interfaces import Actuator
 from pulserig.runtime.executor import Executor
 
 TICK_S = 0.02
+_REOPEN_PERIOD_S = 1.0
 
 _log = logging.getLogger(__name__)
 
@@ -59,21 +62,55 @@ class Worker(ABC):
 
 
 class DeviceWorker(Worker):
-    """Opens, polls and closes one device."""
+    """Opens, polls and closes one device, and reconnects a sensor that was there and went away."""
 
     def __init__(self, driver: Driver) -> None:
         super().__init__(driver.name)
         self.driver = driver
+        self.lost_at: float | None = None
+        self._was_ready = False
         self._ready_by = 0.0
+        self._reopen_at: float | None = None
 
     def _begin(self) -> None:
         self.driver.open()
         self._ready_by = self.driver.now() + self.driver.ready_timeout_s
 
     def _step(self, wait: bool) -> None:
-        self.driver.poll(wait=wait)
-        if not self.driver.ready and self.driver.now() > self._ready_by:
-            raise DeviceError(self.driver.why_not_ready())
+        driver = self.driver
+        try:
+            self._poll(wait)
+        except DeviceError as error:
+            if not self._was_ready or isinstance(driver, Actuator):
+                raise
+            driver.ready = False
+            self._note_loss(f"{error} Trying to reconnect.")
+            driver.close()
+            self._reopen_at = driver.now() + _REOPEN_PERIOD_S
+
+    def _poll(self, wait: bool) -> None:
+        driver = self.driver
+        if self._reopen_at is not None:
+            if driver.now() < self._reopen_at:
+                time.sleep(TICK_S if wait else 0)
+                return
+            self._begin()
+            self._reopen_at = None
+        driver.poll(wait=wait)
+        if driver.ready:
+            self._was_ready, self._ready_by = True, driver.now() + driver.ready_timeout_s
+            if self.lost_at is not None:
+                driver.warn(f"back after {driver.now() - self.lost_at:.1f} s; its data has a gap")
+                self.lost_at = None
+        elif driver.now() > self._ready_by:
+            raise DeviceError(driver.why_not_ready())
+        elif self._was_ready:
+            self._note_loss("it has stopped sending. Check its power and its cable.")
+
+    def _note_loss(self, text: str) -> None:
+        if self.lost_at is None:
+            self.lost_at = self.driver.now()
+            self.driver.warn(text)
 
     def _end(self) -> None:
         self.driver.close()

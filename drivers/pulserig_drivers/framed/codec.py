@@ -1,0 +1,121 @@
+"""Frames: A5 5A, kind, sequence, length, micros (4), payload, CRC-16 (2), all little-endian."""
+
+import struct
+from binascii import crc_hqx
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pulserig import Array, DeviceError, Samples, Timer
+
+VERSION = 1
+SYNC = b"\xa5\x5a"
+LONGEST_PAYLOAD = 128
+IDENTITY, SAMPLES, TEXT = b"I", b"S", b"T"
+TIMER = Timer("micros", tick_s=1e-6)
+
+_HEADER = struct.Struct("<2scBBI")
+_PERIOD = struct.Struct("<H")
+_CRC_SIZE = 2
+
+
+class Frame(NamedTuple):
+    kind: bytes
+    sequence: int
+    micros: int
+    payload: bytes
+
+    def encode(self) -> bytes:
+        size = len(self.payload)
+        header = _HEADER.pack(SYNC, self.kind, self.sequence % 256, size, self.micros % 2**32)
+        return header + self.payload + _crc(header + self.payload)
+
+
+def identity(board: str) -> bytes:
+    return f"pulserig {board} {VERSION}".encode()
+
+
+def samples_payload(period_us: int, rows: Array) -> bytes:
+    """The period between rows, then the rows as 32-bit integers. The frame has the first's time."""
+    return _PERIOD.pack(period_us) + rows.astype("<i4").tobytes()
+
+
+class Deframer:
+    def __init__(self) -> None:
+        self.dropped_bytes = 0
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> list[Frame]:
+        buffer, at, frames = self._buffer + data, 0, []
+        while len(buffer) - at >= _HEADER.size:
+            sync, kind, sequence, size, micros = _HEADER.unpack_from(buffer, at)
+            end = at + _HEADER.size + size
+            if sync == SYNC and size <= LONGEST_PAYLOAD:
+                if end + _CRC_SIZE > len(buffer):
+                    break
+                if buffer[end : end + _CRC_SIZE] == _crc(buffer[at:end]):
+                    frames.append(Frame(kind, sequence, micros, buffer[end - size : end]))
+                    at = end + _CRC_SIZE
+                    continue
+            at += 1
+            self.dropped_bytes += 1
+        self._buffer = buffer[at:]
+        return frames
+
+
+class FramedCodec:
+    """The samples of one kind of board: the column `micros`, then `columns`."""
+
+    def __init__(self, board: str, columns: Sequence[str]) -> None:
+        self._identity, self._columns = identity(board), ("micros", *columns)
+        self._deframer = Deframer()
+        self._misfit_bytes = 0
+        self._last: Frame | None = None
+
+    @property
+    def dropped_bytes(self) -> int:
+        return self._deframer.dropped_bytes + self._misfit_bytes
+
+    def feed(self, data: bytes) -> Samples:
+        blocks, text, lost = [np.empty((0, len(self._columns)))], [], 0
+        for frame in self._deframer.feed(data):
+            if frame.kind == SAMPLES and len(block := self._rows(frame)):
+                lost += self._missed_before(frame) * len(block)
+                blocks.append(block)
+            elif frame.kind == TEXT:
+                text.append(frame.payload.decode("ascii", "replace"))
+            elif frame.kind == IDENTITY and frame.payload != self._identity:
+                raise DeviceError(
+                    f"the board is '{frame.payload.decode('ascii', 'replace')}', not "
+                    f"'{self._identity.decode()}'. Check the port, or flash the matching sketch."
+                )
+            else:
+                self.on_frame(frame)
+        columns = dict(zip(self._columns, np.concatenate(blocks).T, strict=True))
+        return Samples(columns, tuple(text), lost)
+
+    def on_frame(self, frame: Frame) -> None:
+        """For a board with further kinds of frame."""
+
+    def _rows(self, frame: Frame) -> Array:
+        width = len(self._columns) - 1
+        count, extra = divmod(len(frame.payload) - _PERIOD.size, 4 * width)
+        if count < 1 or extra:
+            self._misfit_bytes += len(frame.encode())
+            return np.empty((0, width + 1))
+        micros = (frame.micros + _PERIOD.unpack_from(frame.payload)[0] * np.arange(count)) % 2**32
+        values = np.frombuffer(frame.payload, "<i4", offset=_PERIOD.size).reshape(count, width)
+        return np.column_stack([micros, values]).astype(float)
+
+    def _missed_before(self, frame: Frame) -> int:
+        """Each kind of frame has its own sequence, which starts again when the board does."""
+        last, self._last = self._last, frame
+        if not last or (frame.micros - last.micros) % 2**32 > 2**31:
+            return 0
+        return (frame.sequence - last.sequence - 1) % 256
+
+
+def _crc(frame: bytes) -> bytes:
+    """CRC-16/CCITT-FALSE of all but the sync bytes."""
+    return crc_hqx(frame[len(SYNC) :], 0xFFFF).to_bytes(_CRC_SIZE, "little")

@@ -1,0 +1,42 @@
+"""A sensor board that runs one of pulserig's sketches."""
+
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from pulserig import Array, SampleSchedule
+from pulserig_drivers.framed import codec
+
+_IDENTITY_PERIOD_S = 1.0
+
+
+class FramedEmulator:
+    """`measure` gives a row of counts for each time."""
+
+    def __init__(
+        self, board: str, rate: float, measure: Callable[[Array], Array], rows_per_frame: int = 1
+    ) -> None:
+        self._board, self._rate, self._measure = board, rate, measure
+        self._frames = SampleSchedule(rate / rows_per_frame)
+        self._offsets = np.arange(1 - rows_per_frame, 1) / rate
+        self._sequences: Counter[bytes] = Counter()
+        self._identity_at = 0.0
+
+    def receive(self, data: bytes, now: float) -> None:
+        pass
+
+    def transmit(self, now: float) -> bytes:
+        output = b""
+        if now >= self._identity_at:
+            self._identity_at = now + _IDENTITY_PERIOD_S
+            output += self.frame(codec.IDENTITY, now, codec.identity(self._board))
+        for due in self._frames.due(now):
+            times = due + self._offsets
+            payload = codec.samples_payload(round(1e6 / self._rate), self._measure(times).round())
+            output += self.frame(codec.SAMPLES, times[0], payload)
+        return output
+
+    def frame(self, kind: bytes, time: float, payload: bytes) -> bytes:
+        self._sequences[kind] += 1
+        return codec.Frame(kind, self._sequences[kind] - 1, round(time * 1e6), payload).encode()

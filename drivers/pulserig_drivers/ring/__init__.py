@@ -1,0 +1,1 @@
+"""The LED and light-dependent resistor ring: one analog value."""

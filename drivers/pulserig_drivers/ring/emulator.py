@@ -1,0 +1,22 @@
+"""The ring on the simulated subject's finger."""
+
+import numpy as np
+
+from pulserig import Array, Emulator, LineEmulator, Subject
+from pulserig_drivers.framed.emulator import FramedEmulator
+from pulserig_drivers.ring import codec
+
+
+def ring_emulator(subject: Subject, rate: float, *, framed: bool) -> Emulator:
+    random = subject.random("ring")
+
+    def counts(times: Array) -> Array:
+        volts = 3.5 + 0.4 * subject.pulse(times, "finger") + random.normal(0, 0.005, len(times))
+        return (volts * codec.FULL_SCALE / codec.REFERENCE_V).round()
+
+    def both_pins(times: Array) -> Array:
+        return np.column_stack([counts(times), np.zeros(len(times))])
+
+    if framed:
+        return FramedEmulator(codec.FRAMED_BOARD, rate, both_pins, rows_per_frame=10)
+    return LineEmulator(rate, lambda times: [counts(times)])

@@ -1,0 +1,151 @@
+"""What every driver has to survive."""
+
+import pickle
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from random import Random
+
+import numpy as np
+
+from pulserig.codec import Codec
+from pulserig.driver import Driver, SerialDriver
+from pulserig.errors import DeviceError
+from pulserig.interfaces import Actuator, ReferenceMonitor
+from pulserig.messages import Signal
+from pulserig.sensor import SerialSensor
+from pulserig.simulation import Subject
+from pulserig.testing.harness import DriverHarness
+from pulserig.transport import Transport
+
+_SETTLE_S = 12.0
+_LARGEST_STATE = 1 << 17
+
+
+def check_codec(make: Callable[[], Codec], capture: bytes) -> None:
+    """`capture` decodes alike however it is cut, and noise neither crashes nor fills the codec."""
+    random = Random(0)
+    middle = len(capture) // 2
+    for data in (capture, capture[:middle] + random.randbytes(300) + capture[middle:]):
+        whole = _decode(make(), data, lambda: len(capture) * 2 + 300)
+        assert any(whole[0].values()), "the capture holds no samples"
+        for size in (lambda: 1, lambda: 7, lambda: random.randint(1, 200)):
+            assert _decode(make(), data, size) == whole, "the result depends on how bytes are cut"
+    for noise in (random.randbytes(1 << 18), bytes(1 << 18), b"1" * (1 << 18), b"\xff" * (1 << 18)):
+        codec = make()
+        _decode(codec, noise, lambda: 4096)
+        assert len(pickle.dumps(codec)) < _LARGEST_STATE, "the codec's buffer grows without bound"
+
+
+def check_driver(driver: type[Driver], subject: Callable[[], Subject], **settings: object) -> None:
+    """Run a driver against its emulator: in health, under garbage, stalled and unplugged.
+
+    `subject` makes a new simulated subject. The faults on the wire apply to serial drivers.
+    """
+    with _running(driver, subject(), settings) as (harness, wire):
+        _assert_publishes(harness)
+        assert not harness.faults, f"a healthy device gave {harness.faults}"
+        if wire and isinstance(harness.driver, SerialSensor):
+            check_codec(harness.driver.codec, wire.captured)
+    if not issubclass(driver, SerialDriver):
+        return
+    for fault in ("garbage", "stall", "unplug"):
+        with _running(driver, subject(), settings) as (harness, wire):
+            assert wire
+            _survive(harness, wire, fault)
+
+
+class _FaultyWire:
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self.fault: str | None = None
+        self.captured, self.is_open = b"", False
+
+    def open(self) -> None:
+        self._check_plug()
+        self.is_open = True
+
+    def read(self, *, wait: bool) -> bytes:
+        data = self._transport.read(wait=wait)
+        self._check_plug()
+        self.captured += data
+        if self.fault == "garbage":
+            self.fault = None
+            return Random(1).randbytes(301) + b"\n" + data
+        return b"" if self.fault == "stall" else data
+
+    def write(self, data: bytes) -> None:
+        self._check_plug()
+        self._transport.write(data)
+
+    def close(self) -> None:
+        self.is_open = False
+
+    def _check_plug(self) -> None:
+        if self.fault == "unplug":
+            raise DeviceError("unplugged")
+
+
+@contextmanager
+def _running(
+    driver: type[Driver], subject: Subject, settings: dict[str, object]
+) -> Iterator[tuple[DriverHarness[Driver], _FaultyWire | None]]:
+    threads, wire = set(threading.enumerate()), None
+    with DriverHarness(driver, subject, **settings) as harness:
+        if isinstance(harness.driver, SerialDriver):
+            harness.driver._transport = wire = _FaultyWire(harness.driver._transport)
+        harness.run(_SETTLE_S)
+        assert harness.driver.ready, f"it did not get ready: {harness.failure}"
+        yield harness, wire
+        failure = harness.failure
+    assert harness.failure == failure, f"closing failed: {harness.failure}"
+    assert not (wire and wire.is_open), "the port was left open"
+    assert set(threading.enumerate()) <= threads, "a thread was left running"
+
+
+def _survive(harness: DriverHarness[Driver], wire: _FaultyWire, fault: str) -> None:
+    driver = harness.driver
+    wire.fault = fault
+    if isinstance(driver, Actuator) and fault == "stall":
+        driver.release()
+    harness.run(6)
+    if isinstance(driver, Actuator) and fault != "garbage":
+        errors = [harness.failure, *(f.text for f in harness.faults if f.level == "error")]
+        assert any(errors), f"an actuator's {fault} must end the run"
+        return
+    streams = isinstance(driver, SerialSensor)
+    if fault == "unplug" or (fault == "stall" and streams):
+        assert harness.faults, f"the {fault} went unreported"
+    wire.fault = None
+    harness.run(_SETTLE_S)
+    assert driver.ready, f"it did not recover from the {fault}: {harness.failure}"
+    _assert_publishes(harness)
+
+
+def _assert_publishes(harness: DriverHarness[Driver]) -> None:
+    """Something fresh comes out, and each signal is finite, in order and not from the future."""
+    driver = harness.driver
+    if isinstance(driver, ReferenceMonitor):
+        driver.request_reading()
+    before = sum(map(len, harness._messages.values()))
+    harness.run(90 if isinstance(driver, ReferenceMonitor) else 3)
+    assert not harness.failure, harness.failure
+    fresh = sum(map(len, harness._messages.values())) > before
+    assert fresh or not harness._ports, "nothing is published"
+    for port, messages in harness._messages.items():
+        if messages and isinstance(messages[0], Signal):
+            signal = harness.signal(port)
+            assert np.isfinite(signal.values).all(), f"'{port}' has values that are not finite"
+            assert (np.diff(signal.times) >= 0).all(), f"time runs backwards on '{port}'"
+            assert signal.times[-1] < driver.now() + 0.1, f"'{port}' has times in the future"
+
+
+def _decode(codec: Codec, data: bytes, size: Callable[[], int]) -> tuple[dict[str, bytes], int]:
+    columns: dict[str, bytearray] = {}
+    at = 0
+    while at < len(data):
+        chunk = data[at : at + size()]
+        at += len(chunk)
+        for name, values in codec.feed(chunk).columns.items():
+            columns.setdefault(name, bytearray()).extend(values.tobytes())
+    return {name: bytes(values) for name, values in columns.items()}, codec.dropped_bytes

@@ -1,0 +1,49 @@
+"""A driver test as a transcript of the exchange on the wire."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TypeVar
+
+from pulserig.clock import VirtualClock
+from pulserig.component import attach
+from pulserig.driver import SerialDriver
+from pulserig.testing.harness import DriverHarness
+from pulserig.transport import EmulatedTransport
+
+D = TypeVar("D", bound=SerialDriver)
+
+
+class _Script:
+    def __init__(self, exchanges: Sequence[tuple[bytes, bytes]]) -> None:
+        self.exchanges = deque(exchanges)
+        self.written = b""
+
+    def receive(self, data: bytes, now: float) -> None:
+        self.written += data
+
+    def transmit(self, now: float) -> bytes:
+        if not self.exchanges or not self.written.startswith(self.exchanges[0][0]):
+            return b""
+        request, answer = self.exchanges.popleft()
+        self.written = self.written.removeprefix(request)
+        return answer
+
+
+@contextmanager
+def transcript(
+    driver: type[D], exchanges: Sequence[tuple[bytes, bytes]], **settings: object
+) -> Iterator[DriverHarness[D]]:
+    """Each exchange is what the driver must write (b"" for nothing), then what the device sends.
+
+    It fails if the driver writes anything else, or if an exchange is left over.
+    """
+    script = _Script(exchanges)
+    with DriverHarness(driver, None, **({"port": "transcript"} | settings)) as harness:
+        harness._clock = clock = VirtualClock()
+        attach(harness.driver, clock, harness._collect)
+        harness.driver._transport = EmulatedTransport(script, clock)
+        yield harness
+    expected = script.exchanges[0][0] if script.exchanges else b""
+    assert not script.written, f"the driver wrote {script.written!r}, not {expected!r}"
+    assert not script.exchanges, f"left over: {list(script.exchanges)}"
