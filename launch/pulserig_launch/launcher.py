@@ -22,7 +22,7 @@ class Launcher:
     def __init__(self, plan: Plan, out: Path, *, sim: bool, fast: bool) -> None:
         if fast and not sim:
             raise InputError("--fast needs --sim: real devices keep real time")
-        if fast and not plan.steps:
+        if fast and not plan.steps and any(d.finished is None for d in plan.graph.devices):
             raise InputError("without a procedure a launch never ends, so it cannot be --fast")
         self._plan, self._sim = plan, sim
         libraries = ", ".join(f"{name} {version(name)}" for name in ("pulserig", "numpy", "scipy"))

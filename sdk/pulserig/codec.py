@@ -62,10 +62,15 @@ class LineSplitter:
 
 
 class NumberLines:
-    """Lines of numbers, one for each column, separated by spaces, tabs, commas or semicolons."""
+    """Lines of numbers, one for each column, separated by spaces, tabs, commas or semicolons.
+
+    A number may carry its column's name, as the Arduino plotter's `name:value` does.
+    """
 
     def __init__(self, columns: Sequence[str]) -> None:
         self._columns = tuple(columns)
+        names = b"|".join(re.escape(column.encode()) for column in columns)
+        self._label = re.compile(rb"\b(?:%s) *[:=]" % names, re.IGNORECASE)
         self._lines = LineSplitter()
         self._unreadable_bytes = 0
 
@@ -76,13 +81,18 @@ class NumberLines:
     def feed(self, data: bytes) -> Samples:
         rows, text = [], []
         for line in self._lines.feed(data):
-            if row := self._numbers(line):
+            if row := self._numbers(line) or self._numbers(self._unlabelled(line)):
                 rows.append(row)
             elif line.strip():
                 self._unreadable_bytes += len(line) + 1
                 text.append(line.strip().decode("ascii", "replace"))
         table = np.array(rows, dtype=float).reshape(-1, len(self._columns))
         return Samples(dict(zip(self._columns, table.T, strict=True)), tuple(text))
+
+    def _unlabelled(self, line: bytes) -> bytes:
+        labels = [label.rstrip(b" :=").decode().lower() for label in self._label.findall(line)]
+        in_order = labels == [column.lower() for column in self._columns]
+        return self._label.sub(b" ", line) if in_order else b""
 
     def _numbers(self, line: bytes) -> list[float] | None:
         fields = line.translate(_SEPARATORS).split()

@@ -28,6 +28,8 @@ class Driver(Component, ABC):
 
     Clear it if the device falls silent; unless it is set again in time, the link is reopened.
     """
+    finished: bool | None = None
+    """For a source that comes to an end, as a file does: False until it has."""
     ask: Ask
     """Put a question to the operator. The answer comes later, so never wait for it."""
 

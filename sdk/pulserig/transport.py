@@ -14,6 +14,11 @@ from pulserig.clock import Clock
 from pulserig.errors import DeviceError
 from pulserig.simulation import Emulator
 
+PERMISSION_ADVICE = (
+    "permission denied. Join the group that owns the port "
+    "(on Debian: sudo usermod -aG dialout $USER), then log in again."
+)
+
 READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 0.2
 _EMULATED_LATENCY_S = 0.005
@@ -93,10 +98,7 @@ class SerialTransport:
         if code in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in str(error):
             return "another program has it open. Close the serial monitor or the other launch."
         if code == errno.EACCES:
-            return (
-                "permission denied. Join the group that owns the port "
-                "(on Debian: sudo usermod -aG dialout $USER), then log in again."
-            )
+            return PERMISSION_ADVICE
         if code == errno.EINVAL or "baud" in str(error):
             return f"it refuses {self.baud} baud. Use a standard rate, such as 115200."
         return str(error)
@@ -118,13 +120,17 @@ def find_usb_port(usb_id: str) -> str:
     raise DeviceError(f"cannot find one port for {usb_id}. {problem} {_ports_present()}")
 
 
-def _ports_present() -> str:
-    names = [
-        f"{port.device} (usb:{port.vid:04x}:{port.pid:04x}"
-        + (f":{port.serial_number})" if port.serial_number else ")")
+def usb_ports() -> dict[str, str]:
+    """The USB id of each port, by path."""
+    return {
+        port.device: f"usb:{port.vid:04x}:{port.pid:04x}:{port.serial_number or ''}".rstrip(":")
         for port in list_ports.comports()
         if port.vid is not None
-    ]
+    }
+
+
+def _ports_present() -> str:
+    names = [f"{path} ({usb_id})" for path, usb_id in usb_ports().items()]
     return f"USB ports present: {', '.join(names)}." if names else "No USB serial port is present."
 
 

@@ -168,3 +168,8 @@ def test_the_schema_accepts_good_files_and_catches_a_typo(cli):
         jsonschema.validate(yaml.safe_load(path.read_text()), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"nodes": {"a": {"node": "occlusion", "margn": 1}}}, schema)
+
+
+def test_an_included_entry_can_be_removed():
+    write("{include: cuff, nodes: {bp: remove}}")
+    assert [node.name for node in load_plan("protocol.yaml", {}).graph.nodes] == ["occlusion"]

@@ -1,3 +1,7 @@
+import os
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 from textwrap import dedent
 
@@ -11,3 +15,13 @@ def write(text, name="protocol.yaml"):
     path.parent.mkdir(exist_ok=True)
     path.write_text(dedent(text).lstrip("\n"), encoding="utf-8")
     return path
+
+
+def install(project):
+    """Build a project's wheel and unpack it. Returns an environment in which it is installed."""
+    target = Path("installed").resolve()
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", target]
+    subprocess.run(build, cwd=project, check=True, capture_output=True)
+    [wheel] = target.glob("*.whl")
+    shutil.unpack_archive(wheel, target, "zip")
+    return os.environ | {"PYTHONPATH": str(target)}

@@ -148,6 +148,37 @@ def analyze(
     return analysis.run(files, plot, as_json)
 
 
+@app.command()
+def decode(driver: str, capture: Path, settings: Set = None, as_json: Json = False) -> int:
+    """Decode raw bytes that were captured from a device's port."""
+    from pulserig_launch.cli.decode import decode
+
+    return decode(driver, capture, _pairs("--set", settings), as_json)
+
+
+@app.command()
+def doctor(as_json: Json = False) -> int:
+    """List ports, audio inputs, Bluetooth and extras, and say what to fix."""
+    from pulserig_launch.cli.doctor import doctor
+
+    return doctor(as_json)
+
+
+@app.command()
+def new(
+    kind: Literal["driver", "node", "protocol"],
+    name: str,
+    folder: Annotated[
+        Path | None,
+        typer.Option("--dir", help="The project's folder; if it holds files, its parent."),
+    ] = None,
+) -> int:
+    """Write an installable project with a working example and tests."""
+    from pulserig_launch.cli.scaffold import new_project
+
+    return new_project(kind, name, folder)
+
+
 def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
     pairs = {}
     for text in texts or []:

@@ -7,19 +7,23 @@ from contextlib import suppress
 from typing import Self
 
 from pulserig import Message, Signal
+from pulserig.runtime.graph import Graph
 from pulserig.topics import MARKS
 from pulserig_launch.cli import output
 from pulserig_launch.wording import sentence
 
 _BACKLOG = 1000
-_GAUGE_PERIOD_S = 2.0
+_GAUGE_PERIOD_S, _SENSOR_PERIOD_S = 2.0, 5.0
 
 
 class Progress:
     """If the terminal freezes, lines are dropped and counted. The recording has them all."""
 
-    def __init__(self, gauge_topic: str | None) -> None:
-        self._gauge_topic, self._gauge_at, self._shown = gauge_topic, 0.0, math.inf
+    def __init__(self, graph: Graph) -> None:
+        self._cuff_topic = graph.cuff.pressure_topic if graph.cuff else None
+        sensors = [d.name for d in graph.devices if not graph.cuff or d is not graph.cuff.sensor]
+        self._due = {topic: 0.0 for topic in graph.topics if topic.partition("/")[0] in sensors}
+        self._gauge_at, self._shown = 0.0, math.inf
         self._lines: queue.Queue[str | None] = queue.Queue(_BACKLOG)
         self._dropped = 0
         self._thread = threading.Thread(target=self._print, name="progress", daemon=True)
@@ -36,15 +40,28 @@ class Progress:
     def show(self, topic: str, message: Message, now: float) -> None:
         if topic == MARKS:
             return  # its step has just said the same
-        text = self._gauge(message, now) if topic == self._gauge_topic else sentence(message)
+        if not isinstance(message, Signal):
+            text = sentence(message)
+        elif topic == self._cuff_topic:
+            text = self._gauge(message, now)
+        else:
+            text = self._latest(topic, message, now)
         if text:
             try:
                 self._lines.put_nowait(f"{now:6.1f} s  {text}")
             except queue.Full:
                 self._dropped += 1
 
-    def _gauge(self, block: Message, now: float) -> str | None:
-        assert isinstance(block, Signal)
+    def _latest(self, topic: str, block: Signal, now: float) -> str | None:
+        if now < self._due.get(topic, math.inf):
+            return None
+        self._due[topic] = now + _SENSOR_PERIOD_S
+        values = zip(block.channels, block.values[-1], block.units, strict=True)
+        return (
+            f"  {topic}: {', '.join(f'{name} {value:.5g} {unit}' for name, value, unit in values)}"
+        )
+
+    def _gauge(self, block: Signal, now: float) -> str | None:
         pressure = float(block.values[-1, 0])
         if now < self._gauge_at or not abs(pressure - self._shown) >= 3:
             return None

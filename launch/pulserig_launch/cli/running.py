@@ -43,7 +43,7 @@ def run_launch(
         output.note(f"{plan.name}{' (simulated)' if sim else ''}: connecting. {stop}.")
         # A node's own print must not end up among the JSON.
         with (
-            Progress(cuff.pressure_topic if cuff else None) as progress,
+            Progress(plan.graph) as progress,
             redirect_stdout(sys.stderr),
         ):
             run.executor.taps.append(progress.show)
@@ -55,8 +55,9 @@ def run_replay(
     path: Path, launch: str | None, overrides: Mapping[str, str], *, fast: bool, as_json: bool
 ) -> int:
     recording = Recording(path)
-    replay = Replay(recording, load_for_replay(recording, launch, overrides), fast=fast)
-    with Progress(None) as progress, redirect_stdout(sys.stderr):
+    graph = load_for_replay(recording, launch, overrides)
+    replay = Replay(recording, graph, fast=fast)
+    with Progress(graph) as progress, redirect_stdout(sys.stderr):
         replay.executor.taps.append(progress.show)
         outcome = replay.execute()
     return _conclude(outcome, as_json)

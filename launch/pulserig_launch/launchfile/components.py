@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Generic, TypeVar
 
 from pulserig import InputError
@@ -72,9 +73,19 @@ def _build(name: str, item: Item, registry: Registry[C], problems: Problems) -> 
         return Entry(name, item.place, inputs=inputs)
 
     instance = None
+    for key, field in settings_of(cls).model_fields.items():
+        if key in keys and field.annotation in (Path, Path | None):
+            keys[key] = _beside_its_file(keys[key])
     if settings := validate(settings_of(cls), Item(keys, item.place), problems, own_keys):
         try:
             instance = cls(name, settings)
         except Exception as error:
             problems.add(item.place, f"{name}: {explain(error)}")
     return Entry(name, item.place, str(kind.value), cls, instance, inputs)
+
+
+def _beside_its_file(path: Item) -> Item:
+    """A relative path starts at the launch file that gives it, or at the shell's folder."""
+    if not isinstance(path.value, str) or "--set" in path.place.file + path.place.via:
+        return path
+    return replace(path, value=str(Path(path.place.file).parent / Path(path.value).expanduser()))

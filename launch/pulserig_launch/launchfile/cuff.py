@@ -21,7 +21,8 @@ class Safety(Limits):
 
 
 def serving_as(interface: type[Driver], devices: Devices) -> list[Entry[Driver]]:
-    return [entry for entry in devices.values() if entry.cls and issubclass(entry.cls, interface)]
+    classes = {e.name: type(e.instance) if e.instance else e.cls for e in devices.values()}
+    return [devices[name] for name, cls in classes.items() if cls and issubclass(cls, interface)]
 
 
 def has_cuff(devices: Devices) -> bool:

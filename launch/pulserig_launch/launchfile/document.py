@@ -23,6 +23,7 @@ KEYS = (
     "procedure",
 )
 
+_REMOVED = "remove"
 _LIMIT_MB = 1
 _MOST_INCLUDES = 64
 
@@ -46,6 +47,9 @@ class Document:
             self.devices[name] = _merge(self.devices.get(name), item, "driver")
         for name, item in other.nodes.items():
             self.nodes[name] = _merge(self.nodes.get(name), item, "node")
+        for section in (self.devices, self.nodes):
+            for name in [name for name, item in section.items() if item.value == _REMOVED]:
+                del section[name]
         self.safety |= other.safety
         self.sim |= other.sim
         self.procedure = other.procedure or self.procedure

@@ -46,8 +46,6 @@ def _step(name: str, definitions: Schema) -> Schema:
     properties = _properties(STEPS[name], definitions)
     if "steps" in properties:
         properties["steps"] = _PROCEDURE
-    if "until" in properties:
-        properties["until"]["anyOf"].append(_TEXT)
     shorthand = [properties[key] for key in [STEPS[name].shorthand] if key]
     forms = [_mapping(properties), *shorthand, {"type": "null"}]
     return {"description": STEPS[name].__doc__, "anyOf": forms}
@@ -64,13 +62,14 @@ def _section(registry: Registry[Component], definitions: Schema) -> Schema:
             chosen = {"properties": {kind: {"const": name}}, "required": [kind]}
             cases.append({"if": chosen, "then": _mapping(properties)})
     entry = {"type": "object", "properties": {kind: {"enum": registry.names()}}, "allOf": cases}
-    return {"type": "object", "additionalProperties": entry}
+    return {"type": "object", "additionalProperties": {"anyOf": [entry, {"const": "remove"}]}}
 
 
 def _properties(model: type[BaseModel], definitions: Schema) -> Schema:
     schema = model.model_json_schema()
     for name, nested in schema.get("$defs", {}).items():
-        definitions[name] = nested | {"properties": _or_argument(nested.get("properties", {}))}
+        full = nested | {"properties": _or_argument(nested.get("properties", {}))}
+        definitions[name] = {"anyOf": [full, _TEXT]}  # conditions and columns have a short form
     return _or_argument(schema["properties"])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,12 @@ class Series:
     times: Array
     """Seconds from the file's first sample."""
     values: Array
+
+    @cached_property
+    def rate(self) -> float:
+        """The usual number of samples a second."""
+        steps = np.diff(self.times)
+        return 1 / float(np.median(steps[steps > 0])) if steps.any() else 1.0
 
 
 def read_signals(
@@ -52,6 +59,8 @@ def read_signals(
         )
     values = {role.name: table.values(column, role.unit) for role, column in columns.items()}
     whole = np.isfinite([times, *values.values()]).all(axis=0)
+    if not whole.any():
+        raise InputError(f"{path} has no row with every value that is needed")
     if not whole.all():
         line = table.lines[int(whole.argmin())]
         table.notes.append(f"skipped {(~whole).sum()} row(s) without a value, first line {line}")

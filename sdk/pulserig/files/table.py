@@ -49,6 +49,10 @@ class Column:
         known = [word for word in (*stated, *self.words[-1:]) if is_unit(word)]
         return next(iter(known + stated), None)
 
+    @property
+    def name_without_unit(self) -> str:
+        return "_".join(word for word in self.words if word != self.unit)
+
     @cached_property
     def numbers(self) -> Array:
         if isinstance(self.cells, np.ndarray):
@@ -77,8 +81,8 @@ class Table:
         if role.name in chosen:
             return self._lookup(chosen[role.name])
         free = self.unclaimed(chosen)
-        for word in (role.name, *role.aliases):
-            exact = [c for c in free if [w for w in c.words if w != c.unit] == [word]]
+        for word in (role.name.lower(), *role.aliases):
+            exact = [c for c in free if word in (c.name.lower(), c.name_without_unit)]
             matches = exact or [c for c in free if word in c.words]
             if len(matches) > 1 and role.unit:
                 matches = [c for c in matches if conversion(c.unit or "", role.unit)] or matches

@@ -30,6 +30,8 @@ def is_unit(word: str) -> bool:
 
 def conversion(unit: str, target: str) -> float | None:
     """The factor from `unit` to `target`, or None if they measure different things."""
+    if unit.lower() == target.lower():
+        return 1.0
     for scales in _SCALES.values():
         if unit.lower() in scales and target.lower() in scales:
             return scales[unit.lower()] / scales[target.lower()]

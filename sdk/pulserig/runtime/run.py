@@ -56,13 +56,13 @@ class Run:
         self._abort_reason = self._abort_reason or reason
 
     def execute(self, procedure: Iterator[None] | None, ask: Ask) -> Outcome:
-        """Advance `procedure` between messages until it ends. With None, run until aborted."""
+        """Advance `procedure` between messages until it ends. With None, run while data comes."""
         for driver in self.graph.devices:
             driver.ask = ask
         try:
             if self._connect():
                 self._graph_worker.procedure, self._open_ended = procedure, procedure is None
-                self._spin(lambda: self._graph_worker.finished or self._ending)
+                self._spin(lambda: self._is_done or self._ending)
                 for device in self._devices:
                     if device.lost_at is not None and (self._open_ended or not self._ending):
                         self._fail(device.name, f"lost at {device.lost_at:.0f} s, and never back")
@@ -76,6 +76,11 @@ class Run:
     @property
     def _ending(self) -> bool:
         return self._failed or self._abort_reason is not None
+
+    @property
+    def _is_done(self) -> bool:
+        played_out = self._open_ended and all(driver.finished for driver in self.graph.devices)
+        return self._graph_worker.finished or played_out
 
     def _connect(self) -> bool:
         self._start([self._graph_worker])

@@ -1,0 +1,1 @@
+"""A saved file that stands in for a sensor."""

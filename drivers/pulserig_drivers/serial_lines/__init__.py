@@ -1,0 +1,1 @@
+"""Any board that prints numbers, described in the launch file alone."""

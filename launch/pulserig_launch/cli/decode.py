@@ -1,0 +1,44 @@
+"""`decode`: a raw capture through a driver's codec."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pulserig import DeviceError, InputError
+from pulserig.component import settings_of
+from pulserig.files.text import read_bytes
+from pulserig.registry import DRIVERS
+from pulserig_launch.cli import output
+from pulserig_launch.launchfile.validation import settings_from_options
+
+_LIMIT_MB = 256
+
+
+def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool) -> int:
+    cls = DRIVERS.load(driver)
+    model = settings_of(cls)
+    unused = {"port": "capture"} if "port" in model.model_fields else {}
+    device = cls(driver, settings_from_options(model, {**unused, **options}))
+    try:
+        channels, dropped = device.decode(read_bytes(capture, _LIMIT_MB))
+    except DeviceError as error:
+        raise InputError(f"{capture}: {error}") from error
+
+    result: dict[str, object] = {"ok": any(map(len, channels.values()))}
+    if not result["ok"]:
+        result["reason"] = f"{capture} holds no samples for {driver}. Check the driver's settings."
+        output.note(str(result["reason"]))
+    if as_json:
+        lists = {
+            name: [int(v) if v.is_integer() else v for v in values.astype(float).tolist()]
+            for name, values in channels.items()
+        }
+        output.emit(result | {"channels": lists, "dropped_bytes": dropped})
+    else:
+        rows = (
+            (name, str(len(v)), *(f"{x:.10g}" for x in (v[0], v.min(), v.max())))
+            for name, v in channels.items()
+            if len(v)
+        )
+        output.table("", ("channel", "samples", "first", "lowest", "highest"), rows)
+        output.say(f"\n{dropped} bytes were dropped. For every value, add --json.")
+    return 0 if result["ok"] else 1

@@ -1,0 +1,81 @@
+"""`doctor`: what this machine can talk to. It opens no serial port, so no board reboots."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+from pulserig import PulserigError
+from pulserig.extras import EXTRAS, import_extra
+from pulserig.registry import DRIVERS, NODES
+from pulserig.transport import PERMISSION_ADVICE, usb_ports
+from pulserig_launch.cli import output
+
+
+@dataclass(frozen=True)
+class Check:
+    subject: str
+    ok: bool
+    text: str
+
+
+def doctor(as_json: bool) -> int:
+    """No rig needs everything, so a finding does not fail the command."""
+    checks = [*_serial_ports(), *_audio_inputs(), _bluetooth(), *_extras(), *_plug_ins()]
+    if as_json:
+        output.emit({"ok": True, "checks": [asdict(check) for check in checks]})
+    else:
+        rows = ((check.subject, "ok" if check.ok else "no", check.text) for check in checks)
+        output.table("", ("check", "", ""), rows)
+    return 0
+
+
+def _serial_ports() -> Iterator[Check]:
+    ports = usb_ports()
+    if not ports:
+        text = "no USB serial port. Plug a board in, with a cable that carries data."
+        yield Check("serial", False, text)
+    for path, usb_id in ports.items():
+        allowed = os.name != "posix" or os.access(path, os.R_OK | os.W_OK)
+        yield Check("serial", allowed, f"{path} ({usb_id}) {'' if allowed else PERMISSION_ADVICE}")
+
+
+def _audio_inputs() -> Iterator[Check]:
+    from pulserig_drivers.contact_mic.portaudio import input_names
+
+    try:
+        names = input_names()
+    except PulserigError as error:
+        yield Check("audio", False, str(error))
+        return
+    if not names:
+        yield Check("audio", False, "no input. Plug in the microphone or the sound card.")
+    yield from (Check("audio", True, name) for name in names)
+
+
+def _bluetooth() -> Check:
+    from pulserig_drivers.ble.adapter import adapter_problem
+
+    problem = adapter_problem()
+    return Check("Bluetooth", not problem, problem or "an adapter is on")
+
+
+def _extras() -> Iterator[Check]:
+    for extra, module in EXTRAS.items():
+        try:
+            import_extra(extra)
+        except PulserigError as error:
+            yield Check(f"extra {extra}", False, str(error))
+        else:
+            yield Check(f"extra {extra}", True, f"{module} is installed")
+
+
+def _plug_ins() -> Iterator[Check]:
+    for registry in (DRIVERS, NODES):
+        loaded = 0
+        for name in registry.names():
+            try:
+                registry.load(name)
+                loaded += 1
+            except PulserigError as error:
+                yield Check(f"{registry.kind}s", False, str(error))
+        yield Check(f"{registry.kind}s", True, f"{loaded} load")

@@ -1,0 +1,54 @@
+"""`new`: an installable project with a working example and its tests."""
+
+import keyword
+import re
+import shlex
+from pathlib import Path
+
+from pulserig import InputError
+from pulserig.registry import DRIVERS, NODES, protocols
+from pulserig_launch.cli import output
+
+_TEMPLATES = Path(__file__).parents[1] / "templates"
+_NAME = re.compile(r"[a-z][a-z0-9]*([_-][a-z0-9]+)*")
+
+
+def new_project(kind: str, name: str, folder: Path | None) -> int:
+    if not _NAME.fullmatch(name) or keyword.iskeyword(name):
+        raise InputError(f"'{name}' cannot be a name. Use lower-case words, as in my_{kind}.")
+    if name in {"driver": DRIVERS.names, "node": NODES.names, "protocol": protocols}[kind]():
+        raise InputError(f"a {kind} called '{name}' is installed already. Choose another name.")
+    folder = folder or Path()
+    folder = folder / name if folder == Path() or _is_occupied(folder) else folder
+    if _is_occupied(folder):
+        raise InputError(f"{folder} is not empty. Choose another name, or another --dir.")
+
+    words = re.split("[_-]", name)
+    fillings = {
+        "@name@": name,
+        "@package@": f"pulserig_{kind}_{'_'.join(words)}",
+        "@Class@": "".join(map(str.capitalize, [*words, kind])),
+    }
+
+    def fill(text: str) -> str:
+        return re.sub("|".join(fillings), lambda token: fillings[token[0]], text)
+
+    try:
+        for source in (_TEMPLATES / "common", _TEMPLATES / kind):
+            for template in source.rglob("*.in"):
+                target = folder / fill(str(template.relative_to(source).with_suffix("")))
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with target.open("a", encoding="utf-8") as file:  # a kind adds to the common files
+                    file.write(fill(template.read_text(encoding="utf-8")))
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from error
+    output.say(
+        f"Wrote the {kind} '{name}' in {folder}. Next:\n  cd {shlex.quote(str(folder))}\n"
+        "  pip install -e '.[test]'\n  pytest\n"
+        f"  pulserig launch {name if kind == 'protocol' else 'example.yaml'} --sim"
+    )
+    return 0
+
+
+def _is_occupied(folder: Path) -> bool:
+    return folder.is_file() or (folder.is_dir() and any(folder.iterdir()))
