@@ -153,6 +153,10 @@ def test_a_file_saved_on_windows(encoding):
     assert list(map(str, load_plan("a.yaml", {}).steps)) == ["mark: café", "wait 10 s", "mark: no"]
 
 
+def test_non_breaking_spaces_are_spaces():
+    assert load_plan(str(write("include:\u00a0cuff")), {}).steps
+
+
 def test_the_recorded_launch_file_runs_again_by_itself(cuff_run):
     resolved = write(Recording(cuff_run.recording).metadata["launch"])
     assert launch(resolved, sim=True, fast=True).readings == cuff_run.readings

@@ -40,6 +40,8 @@ SAVED = {
     "decimal comma": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal comma": table(["time,cuff"], '"{t:.2f}","{p}"').replace(".", ","),
     "tabs and spaces": table(["Time (s)\t Cuff Pressure"], " {t:.2f} \t{p}\t"),
+    "units in cells": table(["time,pressure"], "{t:.2f} s,{p} kPa", scale=(1, 1 / 7.50062)),
+    "full-width digits": CLEAN.replace("3", "\uff13"),
     "spaces": table(["time pressure"], "{t:.2f}   {p}"),
     "title": "Subject 3, left arm\n\n,\n" + CLEAN + "\n,\n",
     "units row": table(["time,pressure", "ms,kPa"], "{t},{p}", scale=(1e3, 1 / 7.50062)),

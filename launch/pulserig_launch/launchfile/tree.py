@@ -64,6 +64,7 @@ class _TooBigError(Exception):
 
 def parse(text: str, file: str, problems: Problems) -> Item | None:
     """None if the text cannot be read at all."""
+    text = text.replace("\u00a0", " ")  # pasted from a web page, and invisible
     try:
         _check_depth(text)
         root = yaml.compose(text, Loader=yaml.SafeLoader)

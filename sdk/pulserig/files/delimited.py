@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 
@@ -15,6 +16,7 @@ _SAMPLE_LINES = 200
 _MOST_COLUMNS = 64
 _MONITOR_PREFIX = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} -> ?", re.MULTILINE)
 _LABELLED = re.compile(r"([A-Za-z_]\w*)[ \t]*[:=][ \t]*([-+]?\d+(?:\.\d+)?)")
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]\w*)")
 _DATE, _TIME = r"\d+[-/.]\d+[-/.]\d+", r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([AP]M|Z|[-+]\d\d:?\d\d)?"
 _DATE_OR_TIME = re.compile(rf"{_DATE}|({_DATE}[ T])?{_TIME}")
 
@@ -22,6 +24,7 @@ Row = list[str]
 
 
 def parse_delimited(text: str, path: Path) -> Table:
+    text = unicodedata.normalize("NFKC", text)  # full-width digits, non-breaking spaces
     numbered = enumerate(_MONITOR_PREFIX.sub("", text).split("\n"), 1)
     lines = {number: line for number, line in numbered if line.strip(' \t,;|"')}
     if not lines:
@@ -37,6 +40,7 @@ def parse_delimited(text: str, path: Path) -> Table:
 
 def tabulate(rows: dict[int, Row], path: Path) -> Table:
     """Make a table of the rows (by line number) that look like most rows of numbers do."""
+    rows, units = _lift_units(rows)
     data = {number: row for number, row in rows.items() if _is_data(row)}
     if not data:
         raise InputError(f"{path} holds no rows of numbers. Is it the right file?")
@@ -50,12 +54,28 @@ def tabulate(rows: dict[int, Row], path: Path) -> Table:
         data = {number: row + [""] * (len(names) - len(row)) for number, row in data.items()}
         width = len(names)
     data = {n: row for n, row in data.items() if len(row) == width and n > header_line}
+    names = [f"{name} [{units[i]}]" if i in units else name for i, name in enumerate(names)]
     table = _table(path, names, list(zip(*data.values(), strict=True)), list(data))
     if skipped := [n for n in rows if n > header_line and n not in data]:
         table.notes.append(
             f"skipped {len(skipped)} line(s) that do not fit the table, first line {skipped[0]}"
         )
     return table
+
+
+def _lift_units(rows: dict[int, Row]) -> tuple[dict[int, Row], dict[int, str]]:
+    """Turn cells such as `120 mmHg` into numbers, and give each such column's unit."""
+    middle = list(rows.values())[len(rows) // 2]
+    found = {i: _WITH_UNIT.fullmatch(cell) for i, cell in enumerate(middle)}
+    units = {i: match[1] for i, match in found.items() if match and is_unit(match[1])}
+
+    def bare(row: Row) -> Row:
+        return [c.removesuffix(units[i]).strip() if i in units else c for i, c in enumerate(row)]
+
+    lifted = (
+        {n: bare(row) if _is_data(bare(row)) else row for n, row in rows.items()} if units else rows
+    )
+    return lifted, units
 
 
 def _table(path: Path, names: Row, cells: list[tuple[str, ...]], lines: list[int]) -> Table:
@@ -90,9 +110,12 @@ def _header(above: dict[int, Row], width: int) -> tuple[Row, int]:
 def _separator(sample: list[str], first: str) -> str:
     """The one that leaves the most clean values. The comma is last, as it may mark decimals."""
 
+    def is_clean(cell: str) -> bool:
+        return _is_value(cell) or bool(_WITH_UNIT.fullmatch(cell))
+
     def cleanness(separator: str) -> float:
         rows = (_split(line, separator) for line in sample)
-        return sum(sum(map(_is_value, row)) / len(row) for row in rows if len(row) > 1)
+        return sum(sum(map(is_clean, row)) / len(row) for row in rows if len(row) > 1)
 
     best = max(_SEPARATORS, key=cleanness)
     one_name = len(_split(first, ",")) == 1 and not _is_data([first.strip()])

@@ -11,9 +11,9 @@ from pulserig.messages import Array
 
 DecimalMark = Literal[".", ","]
 
-NUMBER = re.compile(r"[-+−]?[.,]?\d+([.,'’\u00a0\u202f ]\d+)*\.?([eE][-+]?\d+)?")  # noqa: RUF001
+NUMBER = re.compile(r"[-+−]?[.,]?\d+([.,'’ ]\d+)*\.?([eE][-+]?\d+)?")  # noqa: RUF001
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_TIDY = str.maketrans({"−": "-"} | dict.fromkeys("'’\u00a0\u202f ", ""))  # noqa: RUF001
+_TIDY = str.maketrans({"−": "-"} | dict.fromkeys("'’ ", ""))  # noqa: RUF001
 
 
 def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:

@@ -1,6 +1,7 @@
 """The only way to the pump and the valve."""
 
 import threading
+from collections import deque
 from dataclasses import dataclass
 from typing import Literal
 
@@ -47,7 +48,8 @@ class Supervisor:
         self.cuff = cuff
         self._clock, self._publish = clock, publish
         self._pressure_topic = cuff.pressure_topic
-        self._watch = CuffWatch(cuff.limits)
+        self._cuff_watch = CuffWatch(cuff.limits)
+        self._heard: deque[tuple[Signal, float]] = deque()
         self._lock = threading.RLock()
         self._guard: Guard | None = None
         self._armed = self._alarmed = False
@@ -80,9 +82,9 @@ class Supervisor:
         return answered and not self._watch.is_emptying(now)
 
     def observe(self, topic: str, message: Message, now: float) -> None:
+        """Takes no lock: a driver may publish while it holds one that a command is waiting for."""
         if topic == self._pressure_topic and isinstance(message, Signal):
-            with self._lock:
-                self._watch.observe(message, now)
+            self._heard.append((message, now))
 
     def arm(self) -> None:
         """Allow commands. The valve has been open since connecting, so the cuff must read empty."""
@@ -169,6 +171,14 @@ class Supervisor:
             self._alarm("the command to vent was not confirmed.")
         if self._guard:
             self._guard.dismiss(vented=self._confirmed)
+
+    @property
+    def _watch(self) -> CuffWatch:
+        """Up to date with all that the sensor has sent."""
+        with self._lock:
+            while self._heard:
+                self._cuff_watch.observe(*self._heard.popleft())
+        return self._cuff_watch
 
     @property
     def _confirmed(self) -> bool:
