@@ -1,0 +1,90 @@
+"""Driver for the finger-press board."""
+
+import numpy as np
+from pydantic import Field
+
+from pulserig import (
+    Array,
+    Codec,
+    Emulator,
+    ForceSource,
+    Output,
+    PpgSource,
+    SerialSensor,
+    Signal,
+    Subject,
+)
+from pulserig_drivers.framed.codec import TIMER
+from pulserig_drivers.framed.settings import EitherProtocol
+from pulserig_drivers.fsr import codec
+from pulserig_drivers.fsr.calibration import KITCHEN_SCALE, Calibration
+from pulserig_drivers.fsr.emulator import finger_press_emulator
+from pulserig_drivers.max3010x.colours import ColourSettings
+
+_MMHG_PER_GRAM_ON_MM2 = 73.5559
+
+
+class FingerPressSettings(ColourSettings, EitherProtocol):
+    baud: int = Field(default=codec.BAUD, gt=0)
+    """Must match the firmware."""
+    calibration: Calibration | None = None
+    """From counts to grams: a `model` (exp2 or spring), its parameters and its valid counts."""
+    contact_area_mm2: float = Field(default=132.732, gt=0)
+    """The area that the finger presses on. The default is a disc of 13 mm."""
+
+
+class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
+    """Force and red and infrared PPG from the finger-press board.
+
+    `raw` keeps the force channel's count, and `contact_pressure` is the force over the area.
+    """
+
+    settings: FingerPressSettings
+    raw = Output(Signal, unit="count")
+    contact_pressure = Output(Signal, unit="mmHg")
+
+    nominal_rate = codec.RATE
+    timer = TIMER
+
+    def __init__(self, name: str, settings: FingerPressSettings) -> None:
+        super().__init__(name, settings)
+        self._model = settings.calibration or KITCHEN_SCALE
+        self._warned_of_model = self._warned_of_range = False
+
+    def codec(self) -> Codec:
+        return codec.finger_press_codec(self.settings.colours, framed=self.settings.framed)
+
+    def emulator(self, subject: Subject) -> Emulator:
+        settings = self.settings
+        return finger_press_emulator(subject, settings.colours, self._model, framed=settings.framed)
+
+    def on_text(self, line: str) -> None:
+        codec.raise_on_failure(line, self.settings.port, framed=self.settings.framed)
+
+    def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
+        counts = columns["adc"]
+        self.emit(self.ppg, times, red=columns["red"], ir=columns["ir"])
+        self.emit(self.raw, times, adc=counts)
+        self._warn_of_calibration(counts)
+        with np.errstate(all="ignore"):  # a garbled count can overflow the model
+            grams = self._model.grams(counts)
+            mmhg = grams * _MMHG_PER_GRAM_ON_MM2 / self.settings.contact_area_mm2
+        if (finite := np.isfinite(mmhg)).any():
+            self.emit(self.force, times[finite], force=grams[finite])
+            self.emit(self.contact_pressure, times[finite], pressure=mmhg[finite])
+
+    def _warn_of_calibration(self, counts: Array) -> None:
+        if not self.settings.calibration and not self._warned_of_model:
+            self._warned_of_model = True
+            self.warn(
+                "it has no calibration, so grams and mmHg follow the curve of another sensor. "
+                "Measure yours against a scale, and set `calibration`."
+            )
+        low, high = self._model.min_count, self._model.max_count
+        outside = counts[(counts < low) | (counts > high)]
+        if len(outside) and not self._warned_of_range:
+            self._warned_of_range = True
+            self.warn(
+                f"the count {outside[0]:g} is outside the calibration's {low:g} to {high:g}, "
+                "where the force is extrapolated. Calibrate over all the forces that you use."
+            )

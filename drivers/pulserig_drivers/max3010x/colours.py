@@ -1,0 +1,13 @@
+"""Red and infrared, on any link."""
+
+from pulserig import Settings
+
+
+class ColourSettings(Settings):
+    swap_red_ir: bool = False
+    """For a module whose two LEDs are exchanged, as on some MAX30102 boards."""
+
+    @property
+    def colours(self) -> tuple[str, str]:
+        """What the chip's first and second LED really are."""
+        return ("ir", "red") if self.swap_red_ir else ("red", "ir")
