@@ -1,0 +1,1 @@
+"""Monitors that offer the standard Bluetooth Low Energy services."""

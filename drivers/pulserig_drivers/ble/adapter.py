@@ -1,0 +1,46 @@
+"""Whether this computer can use Bluetooth, and what to do if it cannot."""
+
+import asyncio
+import sys
+
+_PATIENCE_S = 2.0
+_BY_REASON = {
+    "NO_BLUETOOTH": "there is no Bluetooth adapter. Plug one in.",
+    "NO_BLE_CENTRAL_ROLE": "the adapter lacks Bluetooth Low Energy. Use one of version 4 or later.",
+    "POWERED_OFF": "Bluetooth is off. Turn it on (on Linux: bluetoothctl power on).",
+}
+_START_SERVICE = "Run: sudo apt-get install bluez && sudo systemctl restart bluetooth"
+
+
+def adapter_problem() -> str | None:
+    """None if an adapter is on. It connects to nothing, and on Linux it does not even scan."""
+    try:
+        asyncio.run(asyncio.wait_for(_find_adapter(), _PATIENCE_S))
+    except Exception as error:  # bleak lets the errors of the bus and the platform through
+        return adapter_advice(error)
+    return None
+
+
+def adapter_advice(error: Exception) -> str:
+    from bleak.exc import BleakBluetoothNotAvailableError
+
+    if isinstance(error, BleakBluetoothNotAvailableError):
+        denied = "this program may not use Bluetooth. Allow it in the system's privacy settings."
+        return _BY_REASON.get(error.reason.name, denied)
+    detail = str(error) or "no answer"
+    if "AccessDenied" in detail:
+        return "you may not use Bluetooth. Run: sudo usermod -aG bluetooth $USER, and log in again."
+    fix = _START_SERVICE if sys.platform == "linux" else "Turn Bluetooth off and on."
+    return f"the Bluetooth service cannot be reached ({detail}). {fix}"
+
+
+async def _find_adapter() -> None:
+    if sys.platform == "linux":
+        from bleak.backends.bluezdbus.manager import get_global_bluez_manager
+
+        (await get_global_bluez_manager()).get_default_adapter()
+    else:
+        from bleak import BleakScanner
+
+        async with BleakScanner():
+            pass
