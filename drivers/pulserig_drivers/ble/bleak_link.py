@@ -1,0 +1,128 @@
+"""The real link. It finds the device, subscribes, and starts over whenever the device leaves."""
+
+import asyncio
+import queue
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
+
+from pulserig import DeviceError
+from pulserig_drivers.ble.adapter import adapter_advice
+from pulserig_drivers.ble.link import WAIT_S, Packet, Profile
+
+if TYPE_CHECKING:
+    from bleak import AdvertisementData, BLEDevice
+
+QUEUE_LENGTH = 1024
+_SCAN_S, _RETRY_S, _CLOSE_S = 5.0, 0.5, 2.0
+_PAIR_AGAIN = (
+    "It may not be paired. Unpair it from any phone, remove it from this computer's "
+    "Bluetooth devices, put it in pairing mode, and pair it again."
+)
+
+
+class BleakLink:
+    """bleak runs on a thread and an event loop of its own, and only packets cross over."""
+
+    def __init__(self, profile: Profile, address: str | None, now: Callable[[], float]) -> None:
+        self._profile, self._address, self._now = profile, address, now
+        self._packets: queue.Queue[Packet] = queue.Queue(QUEUE_LENGTH)
+        self._thread: threading.Thread | None = None
+        self._failure: str | None = None
+        self.listening, self.lost_packets = False, 0
+        self.trouble: str | None = None
+
+    def open(self) -> None:
+        self.listening, self._failure, self._stop = False, None, threading.Event()
+        self._thread = threading.Thread(
+            target=self._run, args=[self._stop], name="bluetooth", daemon=True
+        )
+        self._thread.start()
+
+    def read(self, *, wait: bool) -> list[Packet]:
+        packets = []
+        with suppress(queue.Empty):
+            packets.append(self._packets.get(wait, WAIT_S))
+            packets.extend(self._packets.get_nowait() for _ in range(self._packets.qsize()))
+        if self._failure and not packets:
+            raise DeviceError(self._failure)
+        return packets
+
+    def close(self) -> None:
+        if self._thread:
+            self._stop.set()
+            self._thread.join(_CLOSE_S)
+
+    def date(self, time: float) -> datetime:
+        return datetime.now() - timedelta(seconds=self._now() - time)
+
+    def _run(self, stop: threading.Event) -> None:
+        async def until_stopped() -> None:
+            task = asyncio.create_task(self._follow())
+            while not (stop.is_set() or task.done()):
+                await asyncio.sleep(WAIT_S)
+            task.cancel()
+            with suppress(asyncio.CancelledError):
+                await task
+
+        try:
+            asyncio.run(until_stopped())
+        except Exception as error:  # bleak lets the errors of the bus and the platform through
+            if not stop.is_set():
+                self._failure = adapter_advice(error)
+
+    async def _follow(self) -> None:
+        while True:
+            if device := await self._find():
+                label = f"{device.name or 'the device'} ({device.address})"
+                try:
+                    await self._listen(device, label)
+                except Exception as error:
+                    detail = str(error) or type(error).__name__
+                    self.trouble = f"found {label}, but cannot listen ({detail}). {_PAIR_AGAIN}"
+                await asyncio.sleep(_RETRY_S)
+
+    async def _find(self) -> "BLEDevice | None":
+        """Each scan is short, because only starting one reveals an adapter that has gone."""
+        from bleak import BleakScanner
+
+        found: asyncio.Future[BLEDevice] = asyncio.get_running_loop().create_future()
+
+        def look(device: "BLEDevice", advertisement: "AdvertisementData") -> None:
+            if not found.done() and self._is_wanted(device, advertisement):
+                found.set_result(device)
+
+        async with BleakScanner(look):
+            self.listening = True
+            await asyncio.wait([found], timeout=_SCAN_S)
+        return found.result() if found.done() else None
+
+    def _is_wanted(self, device: "BLEDevice", advertisement: "AdvertisementData") -> bool:
+        if self._address:
+            return device.address.lower() == self._address.lower()
+        named = self._profile.name is not None and self._profile.name in (device.name or "")
+        return named or self._profile.service in advertisement.service_uuids
+
+    async def _listen(self, device: "BLEDevice", label: str) -> None:
+        from bleak import BleakClient
+
+        def keep(_: object, data: bytearray) -> None:
+            try:
+                self._packets.put_nowait(Packet(self._now(), bytes(data), device.name or ""))
+            except queue.Full:
+                self.lost_packets += 1
+
+        gone, wanted = asyncio.Event(), self._profile.characteristic
+        async with BleakClient(device, lambda _: gone.set()) as client:
+            if not client.services.get_characteristic(wanted):
+                self.trouble = (
+                    f"{label} does not offer the characteristic {wanted}. "
+                    "Check `address`, and that this is the right driver for it."
+                )
+                return
+            await client.start_notify(wanted, keep)
+            # After a dropout, another person's device must not take this one's place.
+            self._address, self.trouble = device.address, None
+            await gone.wait()

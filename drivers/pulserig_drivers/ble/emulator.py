@@ -1,0 +1,68 @@
+"""Bluetooth monitors on the simulated subject."""
+
+import struct
+from collections.abc import Callable
+from datetime import timedelta
+
+from pulserig import SampleSchedule, Subject
+from pulserig_drivers.ble.link import EMULATED_START, Peripheral
+from pulserig_drivers.manual.emulator import Display
+
+_MEASURING_S = 30.0
+
+
+def each_second(packet: Callable[[], bytes]) -> Peripheral:
+    schedule = SampleSchedule(1)
+    return lambda now: [packet() for _ in schedule.due(now)]
+
+
+def oximeter(subject: Subject) -> Peripheral:
+    display = Display(subject, "ble_pulse_oximeter")
+    return each_second(lambda: struct.pack("<BHH", 0, display.spo2(), display.hr()))
+
+
+def chest_strap(subject: Subject) -> Peripheral:
+    display, beats = Display(subject, "ble_heart_rate"), 0.0
+
+    def packet() -> bytes:
+        nonlocal beats
+        hr = display.hr()
+        count, beats = divmod(beats + hr / 60, 1)
+        return bytes([0x16, hr]) + struct.pack("<H", 60 * 1024 // hr) * int(count)
+
+    return each_second(packet)
+
+
+class SpotCheckEmulator:
+    """Silent until it is started and has measured. Then it sends yesterday's record first."""
+
+    def __init__(self, record: Callable[[bytes], bytes]) -> None:
+        """`record` makes a packet around a time stamp."""
+        self._record = record
+        self._done_at = float("inf")
+
+    def start(self, now: float) -> None:
+        self._done_at = now + _MEASURING_S
+
+    def __call__(self, now: float) -> list[bytes]:
+        if now < self._done_at:
+            return []
+        self._done_at = float("inf")
+        dates = (EMULATED_START + timedelta(days, now) for days in (-1, 0))
+        return [self._record(struct.pack("<H5B", *date.timetuple()[:6])) for date in dates]
+
+
+def cuff(subject: Subject) -> SpotCheckEmulator:
+    display = Display(subject, "ble_blood_pressure")
+
+    def record(stamp: bytes) -> bytes:
+        return struct.pack("<B3H7sH", 0x06, *display.pressures(), 0x07FF, stamp, display.hr())
+
+    return SpotCheckEmulator(record)
+
+
+def spot_oximeter(subject: Subject) -> SpotCheckEmulator:
+    display = Display(subject, "ble_pulse_oximeter")
+    return SpotCheckEmulator(
+        lambda stamp: struct.pack("<BHH7s", 0x01, display.spo2(), display.hr(), stamp)
+    )

@@ -1,0 +1,28 @@
+"""Driver for a chest strap or a watch with the Heart Rate service."""
+
+from pulserig import Output, Signal, Subject
+from pulserig_drivers.ble import codec, emulator
+from pulserig_drivers.ble.driver import BleMonitor
+from pulserig_drivers.ble.link import Packet, Peripheral, Profile
+from pulserig_drivers.ble.vitals import PulseMonitor
+
+
+class BleHeartRate(BleMonitor, PulseMonitor):
+    """A Bluetooth heart-rate monitor, with the intervals between beats on `rr`."""
+
+    rr = Output(Signal, unit="s")
+    method = "ble_heart_rate"
+    profile = Profile.standard(0x180D, 0x2A37)
+
+    def parse(self, packet: Packet) -> codec.Measurement:
+        return codec.heart_rate(packet.data)
+
+    def peripheral(self, subject: Subject) -> Peripheral:
+        return emulator.chest_strap(subject)
+
+    def on_measurement(self, time: float, measurement: codec.Measurement) -> None:
+        self._stream(self.hr, 1, time, hr=measurement.hr)
+        for interval in measurement.rr:
+            self._stream(self.rr, 1, time, rr=interval)
+        if measurement.hr:
+            self._answer(self._reading(time, measurement))

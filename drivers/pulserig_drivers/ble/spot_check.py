@@ -1,0 +1,94 @@
+"""Tell a new measurement from the stored ones that a device sends along with it."""
+
+from dataclasses import asdict, replace
+from datetime import datetime
+
+from pulserig import Output
+from pulserig_drivers.ble.codec import Measurement
+from pulserig_drivers.ble.driver import BleMonitor, BleSettings
+from pulserig_drivers.ble.emulator import SpotCheckEmulator
+from pulserig_drivers.ble.vitals import StoredReading
+
+_QUIET_S = 2.0
+_CLOCK_TOLERANCE_S = 60.0
+_UNCHECKED = "its age was not checked, so it may be an old reading"
+
+
+class SpotCheckSettings(BleSettings):
+    trust_clock: bool = True
+    """Turn off if the device's clock cannot be set; an old reading can then pass for a new one."""
+
+
+class SpotCheckMonitor(BleMonitor):
+    """Records are held until the device falls quiet. Only the newest of them can be new."""
+
+    settings: SpotCheckSettings
+    stored = Output(StoredReading)
+
+    shortest_measurement_s = 0.0
+    _emulator: SpotCheckEmulator | None = None
+
+    def __init__(self, name: str, settings: SpotCheckSettings) -> None:
+        super().__init__(name, settings)
+        self._held: list[tuple[float, Measurement]] = []
+        self._seen: set[Measurement] = set()
+        self._requested_at: float | None = None
+
+    def request_reading(self) -> None:
+        self._requested_at = self.now()
+        if self._emulator:
+            self._emulator.start(self._requested_at)
+
+    def on_measurement(self, time: float, measurement: Measurement) -> None:
+        self._held.append((time, measurement))
+
+    def poll(self, *, wait: bool) -> None:
+        super().poll(wait=wait)
+        if self._held and self.now() - self._held[-1][0] > _QUIET_S:
+            self._sort_held()
+
+    def close(self) -> None:
+        super().close()
+        self._sort_held()  # the device may have erased what it sent
+
+    def _sort_held(self) -> None:
+        held, self._held = self._held, []
+        if not held:
+            return
+        candidates = [record for record in held if not self._why_old(*record)]
+        newest = max(reversed(candidates or held), key=lambda r: r[1].taken_at or datetime.min)
+        if not candidates:
+            self.warn(f"it sent no new reading: {self._why_old(*newest)}")
+        for record in held:
+            if not (candidates and record is newest):
+                self._store(*record)
+        if candidates:
+            time, values = newest
+            if values.dated and not self.settings.trust_clock:
+                values = replace(values, warnings=(*values.warnings, _UNCHECKED))
+            self.reading.publish(self._reading(time, values))
+        self._seen.update(values for _, values in held if values.taken_at)
+
+    def _why_old(self, time: float, values: Measurement) -> str | None:
+        asked = self._requested_at
+        if values.from_memory or values in self._seen:
+            return "the latest is from its memory. Measure again."
+        if asked is not None and time < asked + self.shortest_measurement_s:
+            return "the latest came too soon to have been measured on request. Measure again."
+        if not values.dated or not self.settings.trust_clock:
+            return None
+        now = self._link.date(time)
+        if values.taken_at:
+            age = (now - values.taken_at).total_seconds()
+            if -_CLOCK_TOLERANCE_S <= age <= time - (asked or 0) + _CLOCK_TOLERANCE_S:
+                return None
+        return (
+            f"the latest is dated {values.taken_at or 'unknown'}, and it is now "
+            f"{now:%Y-%m-%d %H:%M:%S}. If it was new, set the device's clock, "
+            "or set `trust_clock: false`."
+        )
+
+    def _store(self, time: float, values: Measurement) -> None:
+        taken_at = values.taken_at.isoformat() if values.taken_at else ""
+        fields = asdict(self._reading(time, values))
+        self.stored.publish(StoredReading(**fields, taken_at=taken_at, user=values.user))

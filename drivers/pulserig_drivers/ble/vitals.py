@@ -1,0 +1,50 @@
+"""What oximeters and heart-rate monitors publish, whatever their link."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulserig import Output, Reading, ReferenceMonitor, Signal
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredReading(Reading):
+    """A reading out of a device's memory. `time` is when it arrived."""
+
+    taken_at: str = ""
+    """By the device's own clock, in ISO 8601; empty if unknown."""
+    user: int | None = None
+
+
+class PulseMonitor(ReferenceMonitor):
+    """Streams its values. A request is answered by the first whole set that comes after it."""
+
+    hr = Output(Signal, unit="bpm")
+
+    _wanted_since: float | None = None
+
+    def request_reading(self) -> None:
+        self._wanted_since = self.now()
+
+    def _stream(
+        self, port: Output[Signal], rate: float, time: float, **value: float | None
+    ) -> None:
+        [(channel, number)] = value.items()
+        if number is not None:
+            units = (port.unit or "",)
+            port.publish(Signal(np.array([time]), np.array([number]), (channel,), units, rate))
+
+    def _answer(self, reading: Reading) -> None:
+        if self._wanted_since is not None and reading.time >= self._wanted_since:
+            self._wanted_since = None
+            self.reading.publish(reading)
+
+
+class Oximeter(PulseMonitor):
+    spo2 = Output(Signal, unit="%")
+
+    def _report(self, values: Reading, rate: float = 1.0) -> None:
+        self._stream(self.spo2, rate, values.time, spo2=values.spo2)
+        self._stream(self.hr, rate, values.time, hr=values.hr)
+        if values.spo2 and values.hr:
+            self._answer(values)

@@ -1,0 +1,1 @@
+"""A reading that the operator types in from any monitor."""

@@ -1,0 +1,1 @@
+"""Nonin pulse oximeters, on a serial port or over Bluetooth Low Energy."""

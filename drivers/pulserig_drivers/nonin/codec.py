@@ -1,0 +1,171 @@
+"""Nonin's data formats. Each gives rows, with NaN for what a row does not hold."""
+
+import re
+from abc import ABC, abstractmethod
+from math import nan
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pulserig import Codec, Samples
+from pulserig.codec import LineSplitter
+
+Format = Literal["ascii", "2", "7", "8", "13"]
+
+FRAME_RATE, FRAMES_PER_PACKET = 75.0, 25
+SPOT_CHECK_HEADER = b"\x00\x02\x00\x0d"
+WARNINGS = {5: "artefact", 4: "out of track"}
+"""By bit of the `status` column, which follows the status byte of formats 2 and 7."""
+
+_MISSING_HR = 511
+_SENSOR_ALARM = 0x08
+_SPOT_CHECK_LENGTHS = range(14, 65)
+_LINE = re.compile(rb"SPO2= *(\d{1,3}|-+) +HR= *(\d{1,3}|-+)(?![\d.])")
+
+
+class Row(NamedTuple):
+    spo2: float = nan
+    hr: float = nan
+    pleth: float = nan
+    status: float = 0
+    from_memory: float = 0
+
+
+def vitals(spo2: int, hr: int) -> Row:
+    """Without the codes for a missing value, which are 127 and 511."""
+    return Row(spo2 if 0 < spo2 <= 100 else nan, hr if 0 < hr < _MISSING_HR else nan)
+
+
+def select_format_command(data_format: Format) -> bytes:
+    return bytes([0x02, 0x70, 0x02, 0x02, int(data_format), 0x03])
+
+
+def nonin_codec(data_format: Format, other_lines: re.Pattern[str] | None = None) -> Codec:
+    if data_format == "ascii":
+        return _Lines(other_lines)
+    if data_format in ("2", "7"):
+        return _Waveform(wide=data_format == "7")
+    return _OnceASecond() if data_format == "8" else _SpotChecks()
+
+
+def _samples(rows: list[Row], text: tuple[str, ...] = (), lost: int = 0) -> Samples:
+    table = np.array(rows, dtype=float).reshape(-1, len(Row._fields))
+    return Samples(dict(zip(Row._fields, table.T, strict=True)), text, lost)
+
+
+class _Lines:
+    """Every line is passed on as text too. Those that match `other_lines` are no loss."""
+
+    def __init__(self, other_lines: re.Pattern[str] | None) -> None:
+        self._lines, self._other_lines, self._unreadable = LineSplitter(), other_lines, 0
+
+    @property
+    def dropped_bytes(self) -> int:
+        return self._lines.dropped_bytes + self._unreadable
+
+    def feed(self, data: bytes) -> Samples:
+        rows, texts = [], []
+        for line in filter(bytes.strip, self._lines.feed(data)):
+            texts.append(line.strip().decode("ascii", "backslashreplace"))
+            if found := _LINE.search(line):
+                rows.append(vitals(*(int(n) if n.isdigit() else 0 for n in found.groups())))
+            elif not (self._other_lines and self._other_lines.search(texts[-1])):
+                self._unreadable += len(line) + 1
+        return _samples(rows, tuple(texts))
+
+
+class _Frames(ABC):
+    """Slides along the bytes, one at a time, until a whole frame checks out."""
+
+    def __init__(self) -> None:
+        self.dropped_bytes = self._lost = 0
+        self._buffer = b""
+
+    @abstractmethod
+    def _length(self, start: bytes) -> int:
+        """How long a frame would be, given up to six of its first bytes."""
+
+    @abstractmethod
+    def _row(self, frame: bytes) -> Row | None:
+        """None if it is no frame."""
+
+    def feed(self, data: bytes) -> Samples:
+        buffer, at, rows, self._lost = self._buffer + data, 0, [], 0
+        while (end := at + self._length(buffer[at : at + 6])) <= len(buffer):
+            if row := self._row(buffer[at:end]):
+                rows.append(row)
+                at = end
+            else:
+                self.dropped_bytes += 1
+                at += 1
+        self._buffer = buffer[at:]
+        return _samples(rows, lost=self._lost)
+
+
+class _Waveform(_Frames):
+    """Formats 2 and 7. Frames 1 to 3 of a packet hold the values that are not held for display."""
+
+    def __init__(self, *, wide: bool) -> None:
+        super().__init__()
+        self._wide = wide
+        self._since_sync: int | None = None
+        self._values: list[int] = []
+
+    def _length(self, start: bytes) -> int:
+        return 5
+
+    def _row(self, frame: bytes) -> Row | None:
+        status = frame[0 if self._wide else 1]
+        if not (
+            status & 0x80 and (self._wide or frame[0] == 1) and sum(frame[:4]) % 256 == frame[4]
+        ):
+            self._values = []  # the place in the packet is unknown until the next one starts
+            return None
+        if status & 1:
+            self._lost += -(self._since_sync or 0) % FRAMES_PER_PACKET
+            self._since_sync, self._values = 0, [frame[3]]
+        elif self._values:
+            self._values.append(frame[3])
+        if self._since_sync is not None:
+            self._since_sync += 1
+        row = Row()
+        if len(self._values) == 3:
+            (high, low, spo2), self._values = self._values, []
+            if not status & _SENSOR_ALARM:
+                row = vitals(spo2, (high & 3) << 7 | low & 0x7F)
+        pleth = int.from_bytes(frame[1:3]) if self._wide else frame[2]
+        return row._replace(pleth=pleth, status=status)
+
+
+class _OnceASecond(_Frames):
+    """Format 8. Under a sensor alarm it repeats the last values, so those are left out."""
+
+    def _length(self, start: bytes) -> int:
+        return 4
+
+    def _row(self, frame: bytes) -> Row | None:
+        if frame[0] < 0x80 or max(frame[1:]) >= 0x80:
+            return None
+        if frame[3] & _SENSOR_ALARM:
+            return Row()
+        artefact, out_of_track = frame[0] >> 2 & 1, frame[0] >> 5 & 1
+        row = vitals(frame[2], (frame[0] & 3) << 7 | frame[1])
+        return row._replace(status=artefact << 5 | out_of_track << 4)
+
+
+class _SpotChecks(_Frames):
+    """Format 13."""
+
+    def _length(self, start: bytes) -> int:
+        length = int.from_bytes(start[4:])
+        whole = start.startswith(SPOT_CHECK_HEADER) and length in _SPOT_CHECK_LENGTHS
+        return length + 8 if whole else 6
+
+    def _row(self, frame: bytes) -> Row | None:
+        if len(frame) == 6 or frame[-2:] != bytes([sum(frame[6:-2]) % 256, 3]):
+            return None
+        no_measurement = frame[14] & 1
+        row = (
+            Row() if no_measurement else vitals(frame[19] & 0x7F, (frame[16] & 1) << 8 | frame[17])
+        )
+        return row._replace(from_memory=frame[15] >> 4 & 1)
