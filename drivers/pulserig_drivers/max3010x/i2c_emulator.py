@@ -1,0 +1,80 @@
+"""The chip, register by register, on the simulated subject's finger."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pulserig import Array, SampleSchedule, Subject
+from pulserig_drivers.max3010x import registers
+from pulserig_drivers.max3010x.light import Light
+
+_USUAL_STEPS, _USUAL_RANGE_NA = 31, 4096
+
+
+class ChipEmulator:
+    """Stands in for the bus. `colours` are those of its first and second LED."""
+
+    def __init__(
+        self, subject: Subject, now: Callable[[], float], colours: tuple[str, str]
+    ) -> None:
+        self._subject, self._now, self._colours = subject, now, colours
+        self._light = Light(subject)
+        self.power_up()
+
+    def power_up(self) -> None:
+        self.memory = bytearray(256)
+        self.memory[registers.STATUS] = registers.POWER_READY
+        self.memory[registers.PART_ID] = registers.PART
+        self._fifo = bytearray()
+        self._schedule: SampleSchedule | None = None
+
+    def write_byte_data(self, address: int, register: int, value: int, /) -> None:
+        self.memory[register] = value
+        if register in (registers.WRITE_POINTER, registers.READ_POINTER):
+            self._fifo.clear()
+        elif register == registers.MODE:
+            self._schedule = self._start() if value == registers.TWO_LEDS else None
+
+    def read_i2c_block_data(self, address: int, register: int, length: int, /) -> list[int]:
+        self._sample()
+        if register == registers.FIFO_DATA:
+            data, self._fifo = self._fifo[:length], self._fifo[length:]
+            self._advance(registers.READ_POINTER, len(data))
+            self.memory[registers.OVERFLOW] = 0
+            return list(data.ljust(length, b"\0"))
+        data = self.memory[register : register + length]
+        if register == registers.STATUS:
+            self.memory[register] = 0
+        return list(data)
+
+    def close(self) -> None:
+        pass
+
+    def _start(self) -> SampleSchedule:
+        rate = registers.RATES[self.memory[registers.SAMPLING] >> 2 & 7]
+        averaging = registers.AVERAGING[self.memory[registers.FIFO_CONFIG] >> 5]
+        schedule = SampleSchedule(rate / averaging)
+        schedule.due(self._now())
+        return schedule
+
+    def _sample(self) -> None:
+        if not self._schedule or not len(times := self._schedule.due(self._now())):
+            return
+        room = registers.FIFO_DEPTH - len(self._fifo) // registers.SAMPLE_BYTES
+        lost = self.memory[registers.OVERFLOW] + len(times[room:])
+        self.memory[registers.OVERFLOW] = min(lost, registers.OVERFLOW_LIMIT)
+        data = b"".join(int(count).to_bytes(3) for count in self._counts(times)[:room].flat)
+        self._fifo += data
+        self._advance(registers.WRITE_POINTER, len(data))
+
+    def _counts(self, times: Array) -> Array:
+        seen = self._light.counts(self._subject.pulse(times, "finger"))
+        steps = np.array([self.memory[register] for register in registers.CURRENTS])
+        range_na = registers.RANGES_NA[self.memory[registers.SAMPLING] >> 5 & 3]
+        gains = steps / _USUAL_STEPS * _USUAL_RANGE_NA / range_na
+        counts: Array = np.column_stack([seen[colour] for colour in self._colours]) * gains
+        return counts.clip(0, registers.FULL_SCALE)
+
+    def _advance(self, pointer: int, size: int) -> None:
+        moved = self.memory[pointer] + size // registers.SAMPLE_BYTES
+        self.memory[pointer] = moved % registers.FIFO_DEPTH

@@ -1,0 +1,76 @@
+"""Driver for a MAX3010x behind a board on a serial port."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from pulserig import Array, Codec, Emulator, Output, PpgSource, SerialSensor, Signal, Subject
+from pulserig_drivers.ads1115_pressure.codec import LINES_PER_S, START
+from pulserig_drivers.framed.codec import TIMER
+from pulserig_drivers.framed.settings import EitherProtocol
+from pulserig_drivers.fsr import codec as finger_press
+from pulserig_drivers.fsr.emulator import finger_press_emulator
+from pulserig_drivers.max3010x import codec
+from pulserig_drivers.max3010x.colours import ColourSettings
+from pulserig_drivers.max3010x.serial_emulator import CuffPpgEmulator
+
+
+class Max3010xSerialSettings(ColourSettings, EitherProtocol):
+    board: Literal["cuff", "finger-press"] = "cuff"
+    """`finger-press` makes the original protocol's default baud rate 115200."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _baud_follows_board(cls, given: object) -> object:
+        if not isinstance(given, dict) or given.get("protocol") == "framed":
+            return given
+        return (
+            {"baud": finger_press.BAUD, **given} if given.get("board") == "finger-press" else given
+        )
+
+    @model_validator(mode="after")
+    def _suits_the_board(self) -> Self:
+        if self.board == "cuff" and (self.framed or self.swap_red_ir):
+            raise ValueError(
+                "the cuff rig's board has one colour and one protocol; "
+                "`swap_red_ir` and `protocol: framed` need `board: finger-press`"
+            )
+        return self
+
+
+class Max3010xSerial(SerialSensor, PpgSource):
+    """PPG from the cuff rig's PPG board or the finger-press board. Counts fall in systole.
+
+    The cuff rig's board also gives its sync tag, on `aux`.
+    """
+
+    settings: Max3010xSerialSettings
+
+    def __init__(self, name: str, settings: Max3010xSerialSettings) -> None:
+        super().__init__(name, settings)
+        self._on_cuff_rig = settings.board == "cuff"
+        if self._on_cuff_rig:
+            self.nominal_rate, self.timer, self.start_command = LINES_PER_S, codec.TIMER, START
+            self.aux = Output(Signal, unit="count")
+        else:
+            self.nominal_rate, self.timer = finger_press.RATE, TIMER
+
+    def codec(self) -> Codec:
+        if self._on_cuff_rig:
+            return codec.cuff_ppg_lines()
+        return finger_press.finger_press_codec(self.settings.colours, framed=self.settings.framed)
+
+    def emulator(self, subject: Subject) -> Emulator:
+        if self._on_cuff_rig:
+            return CuffPpgEmulator(subject)
+        return finger_press_emulator(subject, self.settings.colours, framed=self.settings.framed)
+
+    def on_text(self, line: str) -> None:
+        finger_press.raise_on_failure(line, self.settings.port, framed=self.settings.framed)
+
+    def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
+        if self._on_cuff_rig:
+            self.emit(self.ppg, times, ppg=columns["ppg"])
+            self.emit(self.aux, times, tag=columns["tag"])
+        else:
+            self.emit(self.ppg, times, red=columns["red"], ir=columns["ir"])

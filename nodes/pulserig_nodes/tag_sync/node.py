@@ -1,0 +1,65 @@
+"""The node that shifts a signal by the offset between two boards' tags."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pulserig import Input, Node, Output, Settings, Signal
+from pulserig_nodes.tag_sync.tags import TagFinder, TagOffset
+
+_TAG_PERIOD_S = 5.05
+_PATIENCE_S = 4 * _TAG_PERIOD_S
+_SLEW = 0.05
+
+
+class TagSyncNode(Node):
+    """Republishes one board's `signal` on the time of the board that gives `reference_tag`.
+
+    `tag` comes from the same board as `signal`. Both tags are a channel named `tag`.
+    """
+
+    settings: Settings
+
+    signal = Input(Signal)
+    tag = Input(Signal, unit="count")
+    reference_tag = Input(Signal, unit="count")
+    aligned = Output(Signal)
+    offset = Output(Signal, unit="s")
+
+    def configure(self) -> None:
+        self._offset = TagOffset()
+        self._shift = 0.0
+        self._last_time: float | None = None
+        self._match_due = np.inf
+
+    def on_tag(self, block: Signal) -> None:
+        self._find(self._offset.own, block, "tag")
+
+    def on_reference_tag(self, block: Signal) -> None:
+        self._find(self._offset.reference, block, "reference_tag")
+
+    def on_signal(self, block: Signal) -> None:
+        if self._last_time is None:
+            self._last_time = float(block.times[0])
+            self._match_due = self._last_time + _PATIENCE_S
+        # The shift changes gradually, so that time never steps back.
+        reach = _SLEW * (block.times - self._last_time)
+        shifts = self._shift + np.clip(self._offset.seconds - self._shift, -reach, reach)
+        self._shift, self._last_time = float(shifts[-1]), float(block.times[-1])
+        self.aligned.publish(replace(block, times=block.times + shifts))
+        if self._last_time > self._match_due:
+            self._match_due = np.inf
+            self.warn(
+                f"the two boards have shared no sync tag for {_PATIENCE_S:.0f} s, so the shift "
+                f"stays at {self._shift * 1000:.0f} ms. Check the sync wire to each board."
+            )
+
+    def _find(self, finder: TagFinder, block: Signal, port: str) -> None:
+        if "tag" not in block.channels:
+            self.fail(f"its input '{port}' has no channel 'tag'. Connect it to a board's `aux`.")
+            return
+        finder.feed(block.times, block["tag"])
+        if (time := self._offset.match()) is not None:
+            self._match_due = time + _PATIENCE_S
+            times, values = np.array([time]), np.array([self._offset.seconds])
+            self.offset.publish(Signal(times, values, ("offset",), ("s",), 1 / _TAG_PERIOD_S))
