@@ -13,7 +13,8 @@ from pulserig_drivers.ble.adapter import adapter_advice
 from pulserig_drivers.ble.link import WAIT_S, Packet, Profile
 
 if TYPE_CHECKING:
-    from bleak import AdvertisementData, BLEDevice
+    from bleak.backends.device import BLEDevice
+    from bleak.backends.scanner import AdvertisementData
 
 QUEUE_LENGTH = 1024
 _SCAN_S, _RETRY_S, _CLOSE_S = 5.0, 0.5, 2.0

@@ -1,4 +1,4 @@
-"""The standard measurement characteristics. Reserved bits are ignored, since real cuffs set them."""
+"""The standard measurement characteristics. Real cuffs set reserved bits, which are ignored."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

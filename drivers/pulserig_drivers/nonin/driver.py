@@ -10,6 +10,7 @@ from pydantic import model_validator
 
 from pulserig import (
     Array,
+    DeviceError,
     Emulator,
     InputError,
     Marker,
@@ -74,6 +75,8 @@ class Nonin(SerialDriver, Sensor, Oximeter):
         self._dropped = 0
 
     def emulator(self, subject: Subject) -> Emulator:
+        if self._bp_line:
+            raise DeviceError("the emulator sends no blood pressure. Under --sim, drop bp_pattern.")
         return NoninEmulator(subject, self.settings.format)
 
     def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:

@@ -1,0 +1,132 @@
+"""Through bleak's BlueZ backend."""
+
+import struct
+import threading
+import time
+from datetime import datetime, timedelta
+
+import pytest
+
+from pulserig.testing import DriverHarness
+from pulserig_drivers.ble import bleak_link
+from pulserig_drivers.ble.adapter import adapter_problem
+from pulserig_drivers.ble.blood_pressure import BleBloodPressure
+from pulserig_drivers.ble.heart_rate import BleHeartRate
+from pulserig_drivers.ble.link import Profile
+from pulserig_drivers.ble.pulse_oximeter import BlePulseOximeter
+from pulserig_drivers.nonin.ble_driver import NoninBle
+from tests.support.bluez import ADDRESS, Bluez, private_bus
+
+CUFF, STRAP = Profile.standard(0x1810, 0x2A35), Profile.standard(0x180D, 0x2A37)
+
+
+@pytest.fixture(autouse=True)
+def bluez(monkeypatch):
+    started = []
+
+    def start(profile, **options):
+        started.append(Bluez(address, profile, **options))
+        return started[-1]
+
+    with private_bus() as address:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", address)
+        yield start
+        for fake in started:
+            fake.close()
+
+
+def until(harness, condition):
+    deadline = time.monotonic() + 20
+    while not condition():
+        assert time.monotonic() < deadline, (harness.failure, harness.faults)
+        harness.run(0.05)
+
+
+def record(sbp, age_s):
+    date = datetime.now() - timedelta(seconds=age_s)
+    return struct.pack("<B4H5B", 2, sbp, 80, 0, *date.timetuple()[:6])
+
+
+def test_a_sleeping_cuff_is_ready_and_only_its_new_record_is_a_reading(bluez):
+    fake = bluez(CUFF)
+    with DriverHarness(BleBloodPressure) as cuff:
+        until(cuff, lambda: cuff.driver.ready)
+        assert not fake.connected
+        fake.appear(record(150, 86400), record(121, 1), record(140, 3600))
+        until(cuff, lambda: cuff.messages("reading"))
+    assert [reading.sbp for reading in cuff.messages("reading")] == [121]
+    assert [reading.sbp for reading in cuff.messages("stored")] == [150, 140]
+    assert not fake.connected
+    assert "bluetooth" not in [thread.name for thread in threading.enumerate()]
+
+
+def test_it_subscribes_again_after_a_dropout(bluez):
+    fake = bluez(STRAP)
+    with DriverHarness(BleHeartRate, address=ADDRESS.lower()) as strap:
+        fake.appear(bytes([0, 61]))
+        until(strap, lambda: strap.messages("hr"))
+        fake.vanish()
+        until(strap, lambda: not fake.connected)
+        fake.appear(bytes([0, 62]))
+        until(strap, lambda: len(strap.messages("hr")) > 1)
+        fake.send(bytes([0, 63]))
+        until(strap, lambda: len(strap.messages("hr")) > 2)
+    assert strap.signal("hr")["hr"].tolist() == [61, 62, 63]
+
+
+@pytest.mark.parametrize(
+    ("driver", "profile", "packet"),
+    [
+        (BlePulseOximeter, Profile.standard(0x1822, 0x2A5F), "10 62 00 48 00 23 F0"),
+        (NoninBle, NoninBle.profile, "0A 14 1E 01 2C 00 05 62 00 48"),
+    ],
+)
+def test_oximeters(bluez, driver, profile, packet):
+    bluez(profile).appear(bytes.fromhex(packet))
+    with DriverHarness(driver) as oximeter:
+        oximeter.driver.request_reading()
+        until(oximeter, lambda: oximeter.messages("reading"))
+    assert [(r.spo2, r.hr) for r in oximeter.messages("reading")] == [(98, 72)]
+
+
+def test_another_device_is_left_alone(bluez):
+    bluez(STRAP).appear(bytes([0, 61]))
+    with DriverHarness(BleHeartRate, address="C0:00:00:00:00:02") as strap:
+        until(strap, lambda: "C0:00:00:00:00:02" in strap.driver.why_not_ready())
+        assert not strap.run(1).messages("hr")
+
+
+@pytest.mark.parametrize(
+    ("profile", "paired", "advice"), [(CUFF, False, "pair it again"), (STRAP, True, "right driver")]
+)
+def test_a_device_that_cannot_be_used_is_explained(bluez, profile, paired, advice):
+    bluez(profile, paired=paired).appear()
+    with DriverHarness(BleBloodPressure, address=ADDRESS) as cuff:
+        until(cuff, lambda: cuff.faults)
+    assert advice in cuff.faults[0].text
+
+
+def test_an_overflow_is_counted(bluez, monkeypatch):
+    monkeypatch.setattr(bleak_link, "QUEUE_LENGTH", 4)
+    fake = bluez(STRAP)
+    with DriverHarness(BleHeartRate) as strap:
+        strap.run(0.01)
+        fake.appear(*[bytes([0, 60])] * 10)
+        time.sleep(2)
+        until(strap, lambda: strap.faults)
+    assert "lost 6 packets" in strap.faults[-1].text
+
+
+def test_adapter_problems_say_what_to_do(bluez, monkeypatch):
+    assert "systemctl" in adapter_problem()
+    bluez(CUFF, powered=False)
+    assert "power on" in adapter_problem()
+    with DriverHarness(BleBloodPressure) as cuff:
+        assert "power on" in cuff.run(10).failure
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", "unix:path=absent")
+    assert "cannot be reached" in adapter_problem()
+
+
+def test_a_powered_adapter_is_no_problem(bluez):
+    bluez(CUFF)
+    assert adapter_problem() is None
