@@ -1,6 +1,7 @@
 import struct
 from contextlib import suppress
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -141,3 +142,12 @@ def test_a_failed_measurement_and_a_cut_packet_are_reported():
 def test_a_stream_that_stops_is_reported():
     strap = scripted(BleHeartRate, [(1, b"\x00\x48")]).run(10)
     assert "stopped sending" in strap.faults[0].text
+
+
+def test_a_launch_records_the_stored_reading(cli):
+    Path("rig.yaml").write_text(
+        "devices: {monitor: {driver: ble_blood_pressure}}\nprocedure: [reference: monitor]"
+    )
+    assert cli("launch", "rig.yaml", "--sim", "--fast").status == 0
+    [recording] = Path("recordings").glob("*.mcap")
+    assert "monitor/stored" in cli("info", recording, "--json").out

@@ -7,6 +7,8 @@ from typing import Literal
 
 from pulserig import DeviceError
 
+UNKNOWN_USER = 255
+
 _MMHG_PER_KPA = 7.50062
 _NOT_NUMBERS = range(0x07FE, 0x0803)
 _BIG_ENDIAN_CUFFS = ("BM48", "BM59", "BM85", "ELITE900")
@@ -50,7 +52,7 @@ class Measurement:
     """Whether it has a time stamp. `taken_at` is still None if that is no valid date."""
     taken_at: datetime | None = None
     from_memory: bool = False
-    user: int | None = None
+    user: int = UNKNOWN_USER
 
 
 class Fields:
@@ -100,7 +102,7 @@ def blood_pressure(data: bytes, sender: str = "") -> Measurement:
     beurer = any(model in sender.upper().replace(" ", "") for model in _BIG_ENDIAN_CUFFS)
     fields.order = "big" if beurer else "little"
     hr = fields.positive_sfloat() if flags & 4 else None
-    user = fields.integer(1) if flags & 8 or (beurer and fields.remaining % 2) else 255
+    user = fields.integer(1) if flags & 8 or (beurer and fields.remaining % 2) else UNKNOWN_USER
     status = fields.integer(2) if flags & 16 else 0
     return Measurement(
         sbp=sbp,
@@ -110,7 +112,7 @@ def blood_pressure(data: bytes, sender: str = "") -> Measurement:
         warnings=flagged(status, _CUFF_STATUS),
         dated=bool(flags & 2),
         taken_at=taken_at,
-        user=None if user == 255 else user,
+        user=user,
     )
 
 

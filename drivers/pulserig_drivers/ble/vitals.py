@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulserig import Output, Reading, ReferenceMonitor, Signal
+from pulserig_drivers.ble.codec import UNKNOWN_USER
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,7 +14,7 @@ class StoredReading(Reading):
 
     taken_at: str = ""
     """By the device's own clock, in ISO 8601; empty if unknown."""
-    user: int | None = None
+    user: int = UNKNOWN_USER
 
 
 class PulseMonitor(ReferenceMonitor):
