@@ -1,3 +1,4 @@
+import re
 import struct
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -144,10 +145,12 @@ def test_a_stream_that_stops_is_reported():
     assert "stopped sending" in strap.faults[0].text
 
 
-def test_a_launch_records_the_stored_reading(cli):
+def test_a_launch_records_the_stored_reading_and_shows_only_the_new_one(cli):
     Path("rig.yaml").write_text(
         "devices: {monitor: {driver: ble_blood_pressure}}\nprocedure: [reference: monitor]"
     )
-    assert cli("launch", "rig.yaml", "--sim", "--fast").status == 0
+    ran = cli("launch", "rig.yaml", "--sim", "--fast")
+    assert ran.status == 0
+    assert len(set(re.findall(r"ble_blood_pressure: (\d+/\d+)", ran.out + ran.err))) == 1
     [recording] = Path("recordings").glob("*.mcap")
     assert "monitor/stored" in cli("info", recording, "--json").out

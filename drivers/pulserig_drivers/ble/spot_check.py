@@ -1,6 +1,6 @@
 """Tell a new measurement from the stored ones that a device sends along with it."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import datetime
 
 from pulserig import Output
@@ -89,6 +89,15 @@ class SpotCheckMonitor(BleMonitor):
         )
 
     def _store(self, time: float, values: Measurement) -> None:
-        taken_at = values.taken_at.isoformat() if values.taken_at else ""
-        fields = asdict(self._reading(time, values))
-        self.stored.publish(StoredReading(**fields, taken_at=taken_at, user=values.user))
+        record = StoredReading(
+            time=time,
+            sbp=values.sbp,
+            dbp=values.dbp,
+            map=values.map,
+            hr=values.hr,
+            spo2=values.spo2,
+            warnings=values.warnings,
+            taken_at=values.taken_at.isoformat() if values.taken_at else "",
+            user=values.user,
+        )
+        self.stored.publish(record)

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulserig import Output, Reading, ReferenceMonitor, Signal
+from pulserig import Event, Output, Reading, ReferenceMonitor, Signal
 from pulserig_drivers.ble.codec import UNKNOWN_USER
 
 
 @dataclass(frozen=True, kw_only=True)
-class StoredReading(Reading):
-    """A reading out of a device's memory. `time` is when it arrived."""
+class StoredReading(Event):
+    """Out of a device's memory, at the time it arrived. No `Reading`, lest it pass for one."""
 
+    sbp: float | None = None
+    dbp: float | None = None
+    map: float | None = None
+    hr: float | None = None
+    spo2: float | None = None
+    warnings: tuple[str, ...] = ()
     taken_at: str = ""
     """By the device's own clock, in ISO 8601; empty if unknown."""
     user: int = UNKNOWN_USER

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -135,7 +135,7 @@ class Nonin(SerialDriver, Sensor, Oximeter):
             if reading.spo2 is None:
                 self.warn("the oximeter reports a failed measurement. Measure again.")
             elif row.from_memory:
-                self.stored.publish(StoredReading(**asdict(reading)))
+                self.stored.publish(StoredReading(time=now, spo2=reading.spo2, hr=reading.hr))
             else:
                 self.reading.publish(reading)
 
