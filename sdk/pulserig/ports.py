@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from pulserig.messages import Message, Signal
+from pulserig.recording.ros2 import definition
 
 M = TypeVar("M", bound=Message)
 
@@ -39,6 +40,10 @@ class Output(Port[M]):
     """A port that publishes on the topic `<owner's name>/<port name>`."""
 
     _send: Callable[[Message], None] | None = None
+
+    def __init__(self, message_type: type[M], *, unit: str | None = None) -> None:
+        super().__init__(message_type, unit=unit)
+        definition(message_type)  # a type that cannot be recorded fails here, not in a launch
 
     def publish(self, message: M) -> None:
         self._admit(message)

@@ -44,6 +44,7 @@ class Sensor(Driver):
         if not self.ready or not self._fit:
             timer = self.timer or Timer("", 1 / self.nominal_rate, None)
             self._fit, self.ready = ClockFit(timer.tick_s, timer.wrap, self._watch.last_time), True
+            self._watch.restart()
         if ticks is None:
             ticks = self._counted + lost + np.arange(float(count))
             self._counted += lost + count

@@ -23,9 +23,11 @@ class StreamWatch:
         self._arrived_at = self._status_at = 0.0
         self._progress: deque[tuple[float, int]] = deque(maxlen=_WINDOW)
 
+    def restart(self) -> None:
+        """The time that a device was away says nothing about its rate."""
+        self._progress.clear()
+
     def add(self, times: Array, now: float, lost: int) -> None:
-        if self.has_stalled(now):
-            self._progress.clear()
         lumpy = len(times) > 2 and times[-1] - times[0] > _LUMP_S
         self._lumps = self._lumps + 1 if lumpy else self._lumps * (now - self._arrived_at < 0.1)
         self._count, self._lost = self._count + len(times), self._lost + lost

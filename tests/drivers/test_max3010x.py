@@ -152,7 +152,7 @@ def test_the_chip_is_set_up_again_after(wired, trouble, text):
     rig.plugged = trouble != "unplug"
     rig.sensor.run(2)
     rig.plugged = True
-    gone, back, *_ = rig.sensor.run(3).faults
+    gone, back = rig.sensor.run(3).faults
     assert text in gone.text
     assert "back after" in back.text
     rig.assert_true_to_time()

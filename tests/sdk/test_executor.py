@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
@@ -88,3 +90,12 @@ def test_a_signal_is_immutable_and_owns_its_data():
 def test_nan_is_never_a_reading():
     with pytest.raises(ValueError, match="Refusal"):
         Reading(time=0, method="m", sbp=float("nan"))
+
+
+def test_a_type_that_cannot_be_recorded_cannot_be_an_output():
+    @dataclass(frozen=True, kw_only=True)
+    class Odd(Marker):
+        extras: dict
+
+    with pytest.raises(TypeError, match="extras cannot be recorded"):
+        Output(Odd)
