@@ -1,5 +1,6 @@
 """`decode`: a raw capture through a driver's codec."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -19,11 +20,15 @@ def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool
     unused = {"port": "capture"} if "port" in model.model_fields else {}
     device = cls(driver, settings_from_options(model, {**unused, **options}))
     try:
-        channels, dropped = device.decode(read_bytes(capture, _LIMIT_MB))
+        with warnings.catch_warnings(record=True, action="always") as doubts:
+            channels, dropped = device.decode(read_bytes(capture, _LIMIT_MB))
     except DeviceError as error:
         raise InputError(f"{capture}: {error}") from error
 
-    result: dict[str, object] = {"ok": any(map(len, channels.values()))}
+    notes = [str(doubt.message) for doubt in doubts or []]
+    for note in notes:
+        output.note(f"{capture}: {note}")
+    result: dict[str, object] = {"ok": any(map(len, channels.values())), "warnings": notes}
     if not result["ok"]:
         result["reason"] = f"{capture} holds no samples for {driver}. Check the driver's settings."
         output.note(str(result["reason"]))

@@ -1,0 +1,96 @@
+"""Driver for a camera or a video file."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pulserig import Array, DeviceError, Marker, Output, Sensor, Settings, Signal, Subject, Timer
+from pulserig_drivers.camera.emulator import emulated_frames
+from pulserig_drivers.camera.video import Frames, file_frames, live_frames
+
+_CAPTURE_FORMAT = {"darwin": "avfoundation", "win32": "dshow"}.get(sys.platform, "v4l2")
+
+
+class CameraSettings(Settings):
+    path: Path | None = None
+    """A video file to play."""
+    device: str | None = None
+    """A live camera, such as /dev/video0."""
+    format: str = _CAPTURE_FORMAT
+    """FFmpeg's input format for a live camera."""
+    rate: float = Field(default=30, gt=0, le=1000)
+    """Frames a second to ask for, and to expect."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.path is None) == (self.device is None):
+            raise ValueError("give either `path` or `device`")
+        return self
+
+
+class Camera(Sensor):
+    """Each frame's mean red, green and blue, from 0 to 255, at the frame's own time."""
+
+    settings: CameraSettings
+    colour = Output(Signal, unit="count")
+    end = Output(Marker)
+
+    timer = Timer("frame time", tick_s=1, wrap=None)
+    _subject: Subject | None = None
+    _frames: Frames | None = None
+
+    def __init__(self, name: str, settings: CameraSettings) -> None:
+        super().__init__(name, settings)
+        self.nominal_rate = settings.rate
+        self.finished = False if settings.path else None
+
+    def simulate(self, subject: Subject) -> None:
+        self._subject = subject
+
+    def open(self) -> None:
+        settings = self.settings
+        self._is_live = not (settings.path or self._subject)
+        if settings.path:
+            self._frames = file_frames(settings.path)
+        elif self._subject:
+            self._frames = emulated_frames(self._subject, self.now(), settings.rate)
+        else:
+            self._frames = live_frames(settings.device or "", settings.format, settings.rate)
+        self._next = next(self._frames, None)
+        if not self._next:
+            raise DeviceError(f"{settings.path or settings.device} gives no frames")
+        self._offset = self.now() - self._next[0]
+        self.ready = not self._is_live
+
+    def poll(self, *, wait: bool) -> None:
+        assert self._frames
+        if self._is_live:
+            if not (frame := next(self._frames, None)):
+                raise DeviceError("the camera has stopped. Check its cable.")
+            self._emit(self.stamp(1, np.array([frame[0]])), frame[1])
+            self.watch()
+            return
+        if wait:
+            time.sleep(0.01)
+        now = self.now()
+        while self._next and (due := self._next[0] + self._offset) <= now:
+            self._emit(np.array([due]), self._next[1])
+            try:
+                self._next = next(self._frames, None)
+            except DeviceError as error:  # reconnecting would play the file from its start
+                self._next = None
+                self.fail(str(error))
+        if not self._next and not self.finished:
+            self.end.publish(Marker(time=now, label="the video has ended"))
+            self.finished = True
+
+    def close(self) -> None:
+        if self._frames:
+            self._frames.close()
+
+    def _emit(self, times: Array, mean: Array) -> None:
+        self.emit(self.colour, times, red=mean[:1], green=mean[1:2], blue=mean[2:])

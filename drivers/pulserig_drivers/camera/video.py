@@ -1,0 +1,39 @@
+"""Video, through PyAV, as each frame's time and mean colour."""
+
+from collections.abc import Generator
+from pathlib import Path
+from typing import IO
+
+from pulserig import Array, DeviceError
+from pulserig.extras import import_extra
+
+Frames = Generator[tuple[float, Array], None, None]
+
+
+def file_frames(path: Path) -> Frames:
+    """Opened here, so that FFmpeg never takes a path for a URL."""
+    try:
+        with path.open("rb") as file:
+            yield from _frames(file, None, {"protocol_whitelist": "none"}, str(path))
+    except OSError as error:
+        raise DeviceError(f"cannot read {path}: {error.strerror}") from error
+
+
+def live_frames(device: str, capture_format: str, rate: float) -> Frames:
+    return _frames(device, capture_format, {"framerate": f"{rate:g}"}, device)
+
+
+def _frames(
+    source: IO[bytes] | str, form: str | None, options: dict[str, str], name: str
+) -> Frames:
+    av = import_extra("video")
+    try:
+        with av.open(source, "r", format=form, options=options) as container:
+            if not container.streams.video:
+                raise DeviceError(f"{name} holds no video")
+            for frame in container.decode(video=0):
+                if frame.time is None:
+                    raise DeviceError(f"{name} has no frame times. Record it as MP4 or MKV.")
+                yield frame.time, frame.to_ndarray(format="rgb24").mean(axis=(0, 1))
+    except (av.FFmpegError, ValueError) as error:
+        raise DeviceError(f"cannot read video from {name} ({error}). Check its name.") from error

@@ -1,0 +1,55 @@
+"""Driver for a microphone."""
+
+import time
+
+from pydantic import Field
+
+from pulserig import AudioSource, Sensor, Settings, Subject
+from pulserig_drivers.contact_mic.codec import Resampler
+from pulserig_drivers.contact_mic.emulator import EmulatedCard
+from pulserig_drivers.contact_mic.portaudio import SoundCard
+
+
+class MicSettings(Settings):
+    device: str = "default"
+    """The input's name, or a part of it. `pulserig doctor` lists them."""
+    rate: float = Field(default=8000, ge=500, le=48_000)
+    """Samples a second to publish. The card is opened at its own rate."""
+
+
+class ContactMic(Sensor, AudioSource):
+    """A contact microphone, or any other, on a sound card's input."""
+
+    settings: MicSettings
+    _subject: Subject | None = None
+    _card: SoundCard | EmulatedCard | None = None
+
+    def __init__(self, name: str, settings: MicSettings) -> None:
+        super().__init__(name, settings)
+        self.nominal_rate = settings.rate
+
+    def simulate(self, subject: Subject) -> None:
+        self._subject = subject
+
+    def open(self) -> None:
+        subject = self._subject
+        self._card = EmulatedCard(subject) if subject else SoundCard(self.settings.device)
+        self._resampler = Resampler(self._card.rate, self.nominal_rate)
+        self._overflows = 0
+
+    def poll(self, *, wait: bool) -> None:
+        assert self._card
+        if wait:
+            time.sleep(0.01)
+        if self._card.overflows > self._overflows:
+            self._overflows = self._card.overflows
+            self.warn(f"sound was lost in {self._overflows} overflow(s). Close other programs.")
+            self.ready = False  # nothing says how much, so the clock is fitted anew
+        if len(sound := self._resampler.feed(self._card.read(self.now()))):
+            self.emit(self.audio, self.stamp(len(sound)), sound=sound)
+        self.watch()
+
+    def close(self) -> None:
+        card, self._card = self._card, None
+        if card:
+            card.close()

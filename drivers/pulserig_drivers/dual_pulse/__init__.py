@@ -1,0 +1,1 @@
+"""Two Pulse Sensors, on ear and finger, on one board."""

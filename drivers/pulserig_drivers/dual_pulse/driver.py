@@ -1,0 +1,54 @@
+"""Driver for the dual Pulse Sensor board."""
+
+import warnings
+
+from pydantic import Field
+
+from pulserig import Array, Codec, Emulator, PpgSource, SerialSensor, Subject
+from pulserig_drivers.dual_pulse import codec
+from pulserig_drivers.dual_pulse.emulator import DualPulseEmulator
+from pulserig_drivers.framed.codec import TIMER, FramedCodec
+from pulserig_drivers.framed.emulator import FramedEmulator
+from pulserig_drivers.framed.settings import EitherProtocol
+from pulserig_drivers.ring.codec import FRAMED_BOARD
+
+
+class DualPulseSettings(EitherProtocol):
+    baud: int = Field(default=codec.BAUD, gt=0)
+    """Must match the firmware."""
+
+
+class DualPulse(SerialSensor, PpgSource):
+    """Pulse Sensors on the ear and the finger, at 1 kHz."""
+
+    settings: DualPulseSettings
+    nominal_rate = codec.RATE
+    ready_timeout_s = 11.0
+
+    def __init__(self, name: str, settings: DualPulseSettings) -> None:
+        super().__init__(name, settings)
+        self.timer = TIMER if settings.framed else None
+
+    def codec(self) -> Codec:
+        framed = self.settings.framed
+        return FramedCodec(FRAMED_BOARD, codec.CHANNELS) if framed else codec.DualPulseCodec()
+
+    def emulator(self, subject: Subject) -> Emulator:
+        board = DualPulseEmulator(subject)
+        if self.settings.framed:
+            return FramedEmulator(FRAMED_BOARD, codec.RATE, board.counts, rows_per_frame=10)
+        return board
+
+    def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
+        if self.settings.framed:
+            return super().decode(capture)
+        pairs, dropped, settled = codec.decode_capture(capture)
+        if not settled:
+            warnings.warn(codec.CANNOT_TELL, stacklevel=2)
+        return dict(zip(codec.CHANNELS, pairs.T, strict=True)), dropped
+
+    def on_text(self, line: str) -> None:
+        self.warn(line)
+
+    def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
+        self.emit(self.ppg, times, ear=columns["ear"], finger=columns["finger"])
