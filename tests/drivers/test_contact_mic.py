@@ -73,9 +73,10 @@ def sound_server(tmp_path_factory):
 
 
 def record(environment, device, seconds):
-    write(
-        f"{{devices: {{mic: {{driver: contact_mic, device: {device}}}}}, procedure: [wait: {seconds}]}}"
-    )
+    write(f"""
+        devices: {{mic: {{driver: contact_mic, device: {device}}}}}
+        procedure: [wait: {seconds}]
+    """)
     command = [sys.executable, "-m", "pulserig_launch", "launch", "protocol.yaml", "--json"]
     pipe = subprocess.PIPE
     return subprocess.Popen(command, env=environment, stdout=pipe, stderr=pipe, text=True)

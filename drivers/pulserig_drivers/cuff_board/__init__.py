@@ -1,0 +1,1 @@
+"""Pump, valve and pressure on one board that runs our cuff sketch."""
