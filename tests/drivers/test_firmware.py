@@ -27,9 +27,10 @@ def command_for(tmp_path_factory):
     @cache
     def build(sketch, define):
         folder, arduino = tmp_path_factory.mktemp(sketch), "/usr/share/arduino/hardware"
-        words = f"-compile -fqbn arduino:avr:uno -hardware {arduino} -tools {arduino}/tools".split()
+        words = f"-compile -fqbn arduino:avr:uno -hardware {arduino} -tools {folder}".split()
         # Debian's Arduino core does not compile without DECIMAL_DIG.
         words += ["-prefs", f"compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__ {define}"]
+        words += ["-hardware", "/usr/share/arduino-builder"]  # its recipe for ctags
         words += ["-libraries", FIRMWARE / "libraries", "-build-path", folder]
         subprocess.run(["arduino-builder", *words, FIRMWARE / sketch / f"{sketch}.ino"], check=True)
         return [simulator, folder / f"{sketch}.ino.elf"]
