@@ -11,6 +11,7 @@ from pulserig.testing import DriverHarness
 from pulserig_drivers.cuff_board.driver import CuffBoard
 from pulserig_drivers.dual_pulse.driver import DualPulse
 from pulserig_drivers.fsr.driver import FingerPressBoard
+from pulserig_drivers.max3010x.serial_driver import Max3010xSerial
 from pulserig_drivers.ring.driver import Ring
 from tests.support import ROOT
 
@@ -87,10 +88,12 @@ def errors(harness):
         ("analog", DualPulse, 1000, {"ppg": [511, 204]}),
         ("analog", Ring, 1000, {"ppg": [511]}),
         ("ppg_fsr", FingerPressBoard, 100, {"ppg": [100_000, 120_000], "raw": [511]}),
+        ("ppg_fsr", Max3010xSerial, 100, {"ppg": [100_000, 120_000]}),
     ],
 )
 def test_sensor_sketches(flash, sketch, driver, rate, expected):
-    with DriverHarness(driver, port=flash(sketch).port, protocol="framed") as board:
+    settings = {"board": "finger-press"} if driver is Max3010xSerial else {}
+    with DriverHarness(driver, port=flash(sketch).port, protocol="framed", **settings) as board:
         run_until(board, lambda: len(board.messages("status")) >= 3)
     for port, values in expected.items():
         assert np.unique(board.signal(port).values, axis=0).tolist() == [values]
@@ -110,7 +113,9 @@ def test_a_missing_chip_or_the_wrong_sketch_is_named(flash, sketch, message):
     assert message in " ".join([board.failure or "", *(fault.text for fault in board.faults)])
 
 
-@pytest.mark.parametrize("trouble", ["heard nothing", "over-pressure", "over-time", "ADS1115"])
+@pytest.mark.parametrize(
+    "trouble", ["heard nothing", "over-pressure", "over-time", "ADS1115", "below zero"]
+)
 def test_the_cuff_vents_by_itself_and_stays_vented(flash, trouble):
     uno = flash("cuff", "-DMAX_INFLATED_MS=2000" if trouble == "over-time" else "")
     with DriverHarness(CuffBoard, port=uno.port) as board:
@@ -127,10 +132,13 @@ def test_the_cuff_vents_by_itself_and_stays_vented(flash, trouble):
             time.sleep(2.5)
         elif trouble == "over-pressure":
             uno.set_pressure(295)
+        elif trouble == "below zero":
+            uno.set_pressure(-40)
+        elif trouble == "over-time":
+            uno.set_pressure(0)  # stuck low
         elif trouble == "ADS1115":
             uno.tell("i 0")
         run_until(board, lambda: errors(board))
-        cuff.release()
         cuff.set_pump(1)
         board.run(0.3)
 

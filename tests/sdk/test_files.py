@@ -99,6 +99,7 @@ def test_columns_are_chosen_by_name_or_number():
     [
         ("", "is empty"),
         ("hello\nworld\n", "no rows of numbers"),
+        (np.random.default_rng(0).bytes(5000), "not a text file"),
         (b"PK\x03\x04abc", "not a text file"),
         (gzip.compress(CLEAN.encode())[:-20], "damaged archive"),
         (table(["time,a,b"], "{t},0,{p}"), "1 'time', 2 'a', 3 'b'. Pass --column pressure="),
@@ -109,6 +110,7 @@ def test_columns_are_chosen_by_name_or_number():
         (table(["time,cuff"], "{t:.0f},{p}", scale=(50, 1)), "samples, ms or s"),
         (table(["time_ms;cuff"], "{t:.0f};1,234", scale=(1e3, 1)), "decimals or thousands"),
     ],
+    ids=lambda value: repr(value)[:30],
 )
 def test_an_unclear_file_names_the_cause(content, message):
     with pytest.raises(InputError, match=r"a\.csv") as failure:

@@ -75,7 +75,8 @@ void measure() {
   }
   const float mmhg = count * MV_PER_COUNT * MMHG_PER_MV + OFFSET_MMHG;
   empty = mmhg < EMPTY_MMHG;
-  if (empty) emptyMs = millis();
+  if (empty && !driven()) emptyMs = millis();  // a sensor stuck low must not stop this clock
+  ventIf(mmhg <= -EMPTY_MMHG, NO_SENSOR);      // as when it is wired in reverse
   ventIf(mmhg >= MAX_MMHG, OVER_PRESSURE);
   const Samples<1, 2> samples = {PERIOD_US, {{count, lround(mmhg * 100)}}};
   sampleSender.send(time, &samples, sizeof samples);

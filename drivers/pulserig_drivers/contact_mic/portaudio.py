@@ -2,8 +2,10 @@
 
 import os
 import queue
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 from pulserig import DeviceError
@@ -12,6 +14,7 @@ from pulserig.extras import import_extra
 
 _BUFFER_S = 0.02
 _BUFFERS_KEPT = 500
+_MUTING = threading.RLock()  # two microphones at once could leave standard error muted
 
 
 def input_names() -> list[str]:
@@ -86,11 +89,11 @@ def _find(name: str, inputs: dict[str, dict[str, Any]]) -> dict[str, Any]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """ALSA and JACK complain from C, even when all is well, so only the descriptor hushes them."""
-    saved, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 2)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(nowhere)
+    with _MUTING, Path(os.devnull).open("wb") as nowhere:
+        saved = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)

@@ -11,7 +11,7 @@ TRIPS = {
     SILENCE: "it heard nothing from the computer for a second",
     OVER_PRESSURE: "over-pressure",
     OVER_TIME: "over-time",
-    NO_SENSOR: "its ADS1115 stopped answering",
+    NO_SENSOR: "its ADS1115 stopped answering, or reads far below zero",
 }
 
 

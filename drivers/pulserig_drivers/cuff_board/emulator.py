@@ -27,14 +27,16 @@ class CuffBoardEmulator(FramedEmulator):
 
     def transmit(self, now: float) -> bytes:
         samples = super().transmit(now)
-        self._empty_at = now if self._mmhg < _EMPTY_MMHG else self._empty_at
+        driven = self._state.pump or self._state.valve
+        self._empty_at = now if self._mmhg < _EMPTY_MMHG and not driven else self._empty_at
         breaches = {
             codec.SILENCE: now - self._heard_at >= _MAX_SILENCE_S,
             codec.OVER_PRESSURE: self._mmhg >= _MAX_MMHG,
             codec.OVER_TIME: now - self._empty_at >= _MAX_INFLATED_S,
+            codec.NO_SENSOR: self._mmhg <= -_EMPTY_MMHG,
         }
         for trip, breached in breaches.items():
-            if breached and (self._state.pump or self._state.valve):
+            if breached and driven:
                 self._apply(State(trip=trip), now)
         output, self._output = samples + self._output, b""
         return output

@@ -58,7 +58,7 @@ class Progress:
         self._due[topic] = now + _SENSOR_PERIOD_S
         values = zip(block.channels, block.values[-1], block.units, strict=True)
         return (
-            f"  {topic}: {', '.join(f'{name} {value:.5g} {unit}' for name, value, unit in values)}"
+            f"  {topic}: {', '.join(f'{name} {value:.6g} {unit}' for name, value, unit in values)}"
         )
 
     def _gauge(self, block: Signal, now: float) -> str | None:

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _GZIP = b"\x1f\x8b"
 
 
@@ -35,7 +36,8 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 def read_text(path: Path, limit_mb: int) -> str:
     text = _decode(read_bytes(path, limit_mb))
-    if text[:4096].count("\0") > len(text[:4096]) / 20 or text.startswith(("PK\x03", "%PDF")):
+    head = text[:4096]
+    if len(_CONTROL.findall(head)) > len(head) / 20 or head.startswith(("PK\x03", "%PDF")):
         raise InputError(f"{path} is not a text file. Save it as plain text.")
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a"))
 

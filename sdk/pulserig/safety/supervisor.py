@@ -93,12 +93,17 @@ class Supervisor:
                 f"{self.cuff.sensor.name} reads {self.pressure:.0f} mmHg with the valve open. "
                 "If the cuff is empty, correct the sensor's zero in its settings."
             )
-        orders = [
-            order
-            for device in self.cuff.actuators
-            if (command := device.release_command) and isinstance(device, SerialDriver)
-            if (order := device._last_resort(command))
-        ]
+        orders = []
+        for device in self.cuff.actuators:
+            if not device.release_command:
+                continue
+            if not isinstance(device, SerialDriver):
+                raise DeviceError(
+                    f"the guard cannot vent {device.name}, which is on no serial port. "
+                    "Give the device a watchdog of its own, and set release_command to None."
+                )
+            if order := device._last_resort(device.release_command):
+                orders.append(order)
         self._guard = Guard(orders) if orders else None
         self._ticked_at, self._armed = self._clock.now(), True
 
