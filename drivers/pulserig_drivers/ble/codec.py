@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pulserig import DeviceError
+from pulserig.files.units import MMHG_PER_KPA
 
 UNKNOWN_USER = 255
 
-_MMHG_PER_KPA = 7.50062
 _NOT_NUMBERS = range(0x07FE, 0x0803)
 _BIG_ENDIAN_CUFFS = ("BM48", "BM59", "BM85", "ELITE900")
 _CUFF_STATUS = {
@@ -54,6 +54,12 @@ class Measurement:
     from_memory: bool = False
     user: int = UNKNOWN_USER
 
+    @property
+    def vitals(self) -> dict[str, Any]:
+        """The fields that a new reading and a stored one share."""
+        names = ("sbp", "dbp", "map", "hr", "spo2", "warnings")
+        return {name: getattr(self, name) for name in names}
+
 
 class Fields:
     """Takes a packet's fields in order."""
@@ -94,7 +100,7 @@ def blood_pressure(data: bytes, sender: str = "") -> Measurement:
     """Characteristic 0x2A35."""
     fields = Fields(data)
     flags = fields.integer(1)
-    scale = _MMHG_PER_KPA if flags & 1 else 1
+    scale = MMHG_PER_KPA if flags & 1 else 1
     pressures = [fields.positive_sfloat() for _ in range(3)]
     sbp, dbp, mean = (pressure and pressure * scale for pressure in pressures)
     taken_at = fields.date() if flags & 2 else None

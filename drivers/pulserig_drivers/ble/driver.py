@@ -79,16 +79,7 @@ class BleMonitor(ReferenceMonitor):
         )
 
     def _reading(self, time: float, values: Measurement) -> Reading:
-        return Reading(
-            time=time,
-            method=self.method,
-            sbp=values.sbp,
-            dbp=values.dbp,
-            map=values.map,
-            hr=values.hr,
-            spo2=values.spo2,
-            warnings=values.warnings,
-        )
+        return Reading(time=time, method=self.method, **values.vitals)
 
     def _report_link(self) -> None:
         trouble, lost = self._link.trouble, self._link.lost_packets

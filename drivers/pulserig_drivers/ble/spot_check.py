@@ -89,15 +89,6 @@ class SpotCheckMonitor(BleMonitor):
         )
 
     def _store(self, time: float, values: Measurement) -> None:
-        record = StoredReading(
-            time=time,
-            sbp=values.sbp,
-            dbp=values.dbp,
-            map=values.map,
-            hr=values.hr,
-            spo2=values.spo2,
-            warnings=values.warnings,
-            taken_at=values.taken_at.isoformat() if values.taken_at else "",
-            user=values.user,
-        )
+        taken_at = values.taken_at.isoformat() if values.taken_at else ""
+        record = StoredReading(time=time, taken_at=taken_at, user=values.user, **values.vitals)
         self.stored.publish(record)

@@ -42,10 +42,7 @@ def run_launch(
         stop = "Ctrl-C vents the cuff and aborts" if cuff else "Ctrl-C stops"
         output.note(f"{plan.name}{' (simulated)' if sim else ''}: connecting. {stop}.")
         # A node's own print must not end up among the JSON.
-        with (
-            Progress(plan.graph) as progress,
-            redirect_stdout(sys.stderr),
-        ):
+        with Progress(plan.graph) as progress, redirect_stdout(sys.stderr):
             run.executor.taps.append(progress.show)
             outcome = launcher.execute(ask_on_terminal)
         return _conclude(outcome, as_json)
