@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from pulserig import Reading
-from pulserig_nodes import OscillometrySettings, oscillometry
+from pulserig_nodes import OscillometrySettings, measure_oscillometric
 
 RATIOS = np.arange(0.4, 0.86, 0.05).round(2)
 
@@ -21,7 +21,8 @@ RATIOS = np.arange(0.4, 0.86, 0.05).round(2)
 def errors(rows, **settings):
     """Reading minus reference, as (sbp, dbp) for each row; NaN where it is refused."""
     results = [
-        oscillometry(*row["signal"], OscillometrySettings(**settings)).result for row in rows
+        measure_oscillometric(*row["signal"], OscillometrySettings(**settings)).result
+        for row in rows
     ]
     readings = [(r.sbp, r.dbp) if isinstance(r, Reading) else (np.nan, np.nan) for r in results]
     return np.array(readings) - [(float(row["sbp"]), float(row["dbp"])) for row in rows]

@@ -33,7 +33,7 @@ def launch(
     out: Location = "recordings",
 ) -> Outcome:
     """Run a bundled protocol or a launch file. A failed run is an outcome, not an exception."""
-    plan = load_plan(fspath(protocol), _as_text(settings), for_hardware=not sim)
+    plan = load_plan(fspath(protocol), _as_text(settings), sim=sim)
     launcher = Launcher(plan, Path(out), sim=sim, fast=fast)
     with abort_on_signals(launcher.run.abort):
         return launcher.execute(ask_on_terminal)

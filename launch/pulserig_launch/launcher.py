@@ -32,8 +32,10 @@ class Launcher:
             "versions": f"{libraries}, Python {platform.python_version()}",
         }
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
-        subject = SimulatedSubject(plan.subject) if sim else None
+        subject = SimulatedSubject(plan.simulated) if sim else None
         self.run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
+        if subject:
+            self.run.executor.taps.append(lambda _, message, now: subject.see(message, now))
 
     def execute(self, ask: Ask) -> Outcome:
         rig = Rig(self.run, _nobody if self._sim else ask)

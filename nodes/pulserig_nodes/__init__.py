@@ -1,6 +1,62 @@
-"""Signal methods as plain functions on arrays. Launch files use their nodes by name."""
+"""Signal methods as plain functions on arrays. Launch files use their nodes by name.
 
-from pulserig_nodes.oscillometry.analysis import Oscillogram, oscillometry
-from pulserig_nodes.oscillometry.settings import OscillometrySettings
+Each `measure_` function returns an object whose `result` is a Reading or a Refusal.
+"""
 
-__all__ = ["Oscillogram", "OscillometrySettings", "oscillometry"]
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pulserig_nodes.beats.detection import Beats, BeatSettings, find_beats
+    from pulserig_nodes.beats.pulse import measure_pulse
+    from pulserig_nodes.camera import CameraSettings, measure_camera
+    from pulserig_nodes.category import categorize
+    from pulserig_nodes.finger_press.analysis import FingerPressSettings, measure_finger_press
+    from pulserig_nodes.fusion.analysis import FusionSettings, measure_fusion
+    from pulserig_nodes.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
+    from pulserig_nodes.oscillometry.analysis import OscillometrySettings, measure_oscillometric
+    from pulserig_nodes.ptt import PttSettings, measure_ptt
+    from pulserig_nodes.ring import RingSettings, measure_ring
+
+__all__ = [
+    "BeatSettings",
+    "Beats",
+    "CameraSettings",
+    "FingerPressSettings",
+    "FusionSettings",
+    "KorotkoffSettings",
+    "OscillometrySettings",
+    "PttSettings",
+    "RingSettings",
+    "categorize",
+    "find_beats",
+    "measure_camera",
+    "measure_finger_press",
+    "measure_fusion",
+    "measure_korotkoff",
+    "measure_oscillometric",
+    "measure_ptt",
+    "measure_pulse",
+    "measure_ring",
+]
+
+_QUICKEST_FIRST = (
+    "category",
+    "beats.detection",
+    "beats.pulse",
+    "camera",
+    "ptt",
+    "ring",
+    "oscillometry.analysis",
+    "finger_press.analysis",
+    "korotkoff.analysis",
+    "fusion.analysis",
+)
+
+
+def __getattr__(name: str) -> object:
+    """Import late: the cuff methods need scipy.signal, which takes longer than most analyses."""
+    if name not in __all__:
+        raise AttributeError(name)
+    modules = (import_module(f"{__name__}.{module}") for module in _QUICKEST_FIRST)
+    return next(getattr(module, name) for module in modules if hasattr(module, name))

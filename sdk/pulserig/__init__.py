@@ -1,7 +1,9 @@
 """What an integrator imports to write a driver or a node, or to read a recording."""
 
+from pulserig.calibration import Calibrated, Calibration
 from pulserig.codec import Codec, NumberLines, Samples
 from pulserig.component import Settings
+from pulserig.curves import Curve
 from pulserig.driver import Driver, SerialDriver, SerialSettings
 from pulserig.errors import DeviceError, InputError, PulserigError
 from pulserig.interfaces import (
@@ -19,6 +21,7 @@ from pulserig.messages import (
     DeviceStatus,
     Event,
     Fault,
+    Guide,
     Marker,
     Message,
     Reading,
@@ -34,8 +37,11 @@ from pulserig.simulation import Emulator, LineEmulator, SampleSchedule, Subject
 __all__ = [
     "Array",
     "AudioSource",
+    "Calibrated",
+    "Calibration",
     "Codec",
     "CuffCommand",
+    "Curve",
     "DeviceError",
     "DeviceStatus",
     "Driver",
@@ -43,6 +49,7 @@ __all__ = [
     "Event",
     "Fault",
     "ForceSource",
+    "Guide",
     "Input",
     "InputError",
     "LineEmulator",

@@ -5,14 +5,22 @@ from types import ModuleType
 
 from pulserig.errors import DeviceError
 
-EXTRAS = {"audio": "pyaudio", "video": "av", "i2c": "smbus2"}
-"""The module that each extra brings."""
+EXTRAS = {
+    "pyaudio": "audio",
+    "av": "video",
+    "smbus2": "i2c",
+    "pylsl": "lsl",
+    "edfio": "export",
+    "openpyxl": "export",
+}
+"""The extra that brings each module."""
 
 
-def import_extra(extra: str) -> ModuleType:
+def import_extra(module: str) -> ModuleType:
     try:
-        return import_module(EXTRAS[extra])
+        return import_module(module)
     except ImportError as error:
+        extra = EXTRAS[module]
         first = "sudo apt-get install portaudio19-dev gcc && " if extra == "audio" else ""
         raise DeviceError(
             f"the '{extra}' extra is not installed. "

@@ -1,8 +1,8 @@
 """What travels on topics. All times are seconds on the run's clock, which starts at zero."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -39,6 +39,14 @@ class Signal(Message):
         for name, array in (("times", times), ("values", values)):
             array.flags.writeable = False
             object.__setattr__(self, name, array)
+
+    @classmethod
+    def of(
+        cls, times: npt.ArrayLike, unit: str, nominal_rate: float, /, **channels: npt.ArrayLike
+    ) -> "Signal":
+        """From channels that share a unit. One sample may be given as bare numbers."""
+        values, units = np.column_stack([*channels.values()]), (unit,) * len(channels)
+        return cls(np.atleast_1d(np.asarray(times)), values, tuple(channels), units, nominal_rate)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -78,10 +86,14 @@ class Reading(Event):
     direction: str = ""
     """For a cuff method, the sweep that was read: `inflation` or `deflation`."""
     warnings: tuple[str, ...] = ()
+    features: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """What else the method measured, by name. A calibration turns one of them into a pressure."""
 
     def __post_init__(self) -> None:
         numbers = (self.sbp, self.dbp, self.map, self.hr, self.spo2, self.quality)
-        if not all(number is None or math.isfinite(number) for number in numbers):
+        if not all(number is None or math.isfinite(number) for number in numbers) or not all(
+            map(math.isfinite, self.features.values())
+        ):
             raise ValueError(f"a reading must be finite; publish a Refusal instead of {self}")
 
 
@@ -102,6 +114,18 @@ class Refusal(Event):
 @dataclass(frozen=True, kw_only=True)
 class Marker(Event):
     label: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Guide(Event):
+    """Asks a person to keep `value` between `low` and `high`. The console draws it as a bar."""
+
+    label: str
+    value: float
+    low: float
+    high: float
+    full_scale: float
+    unit: str
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,8 @@ class Node(Component):
     """
 
     _source = "node"
+    wired: frozenset[str] = frozenset()
+    """The inputs that have a topic. It is set before `configure`."""
 
     def __init_subclass__(cls) -> None:
         for name in ports_of(cls, Input):

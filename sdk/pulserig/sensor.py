@@ -57,8 +57,7 @@ class Sensor(Driver):
 
     def emit(self, port: Output[Signal], times: Array, /, **channels: Array) -> None:
         """Publish `channels` in the port's unit."""
-        values, units = np.column_stack(list(channels.values())), (port.unit or "",) * len(channels)
-        port.publish(Signal(times, values, tuple(channels), units, self.nominal_rate))
+        port.publish(Signal.of(times, port.unit or "", self.nominal_rate, **channels))
 
     def watch(self, dropped_bytes: int = 0) -> None:
         """Publish the status when it is due, and stop being `ready` if the stream has stalled."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from pulserig.messages import Array, Reading
 
-Site = Literal["ear", "finger", "pressing thumb"]
+Site = Literal["ear", "finger", "cuffed finger", "pressing thumb"]
 
 
 class Subject(Protocol):
@@ -24,6 +24,12 @@ class Subject(Protocol):
 
     def pulse(self, times: Array, site: Site) -> Array:
         """The blood under an optical sensor: about 0 in diastole and 1 in a free systole."""
+
+    def is_touching(self) -> bool:
+        """Whether a finger is on the optical sensor."""
+
+    def sound(self, times: Array) -> Array:
+        """Under the cuff, from -1 to 1: the artery's taps and the pump."""
 
     def finger_force(self, times: Array) -> Array:
         """How hard the thumb presses, in grams."""

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pulserig.messages import CuffCommand, Fault, Marker, Message
+from pulserig.messages import CuffCommand, Fault, Guide, Marker, Message
 
 RUN = "run"
 FAULTS = f"{RUN}/faults"
 STEPS = f"{RUN}/steps"
 MARKS = f"{RUN}/marks"
+MEASURE = f"{RUN}/measure"
+GUIDE = f"{RUN}/guide"
 CUFF = f"{RUN}/cuff"
 
 Source = Literal["device", "node", "run"]
@@ -25,5 +27,7 @@ RUN_TOPICS = {
     FAULTS: Topic(Fault, None, "run"),
     STEPS: Topic(Marker, None, "run"),
     MARKS: Topic(Marker, None, "run"),
+    MEASURE: Topic(Marker, None, "run"),
+    GUIDE: Topic(Guide, None, "run"),
     CUFF: Topic(CuffCommand, None, "run"),
 }

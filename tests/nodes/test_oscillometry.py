@@ -4,7 +4,7 @@ import pytest
 from pulserig import InputError, Reading, Recording, Signal
 from pulserig.clock import VirtualClock
 from pulserig.runtime.executor import Executor
-from pulserig_nodes import OscillometrySettings, oscillometry
+from pulserig_nodes import OscillometrySettings, measure_oscillometric
 from pulserig_nodes.oscillometry.node import OscillometricNode
 from pulserig_nodes.oscillometry.occlusion import OcclusionNode, OcclusionSettings, systolic_passed
 
@@ -23,7 +23,7 @@ def sweep(start=180, stop=30, seconds=40, rate=100, hr=72, height=2, scatter=0):
 
 
 def read(times, pressure, **settings):
-    return oscillometry(times, pressure, OscillometrySettings(**settings)).result
+    return measure_oscillometric(times, pressure, OscillometrySettings(**settings)).result
 
 
 @pytest.mark.parametrize("rate", [25, 55, 1000, 8000])
@@ -45,7 +45,9 @@ def test_heart_rate(hr):
 @pytest.mark.parametrize("estimator", ["ratio", "derivative", "model", "combined"])
 def test_each_estimator_on_the_simulated_subject(cuff_run, estimator):
     cuff = Recording(cuff_run.recording).signal("cuff/pressure")
-    found = oscillometry(cuff.times, cuff["pressure"], OscillometrySettings(estimator=estimator))
+    found = measure_oscillometric(
+        cuff.times, cuff["pressure"], OscillometrySettings(estimator=estimator)
+    )
     assert (found.result.sbp, found.result.dbp) == pytest.approx((120, 80), abs=9)
     assert found.result.sbp == pytest.approx(found.estimates[estimator].sbp, abs=0.05)
 
@@ -116,7 +118,7 @@ def test_the_rising_sweep_stands_in_for_a_spoilt_falling_one():
 @pytest.mark.parametrize("signal", [([0, 1], [1]), ([1, 0], [1, 1]), ([0, 1e6], [1, 1])])
 def test_nonsense_is_the_callers_mistake(signal):
     with pytest.raises(InputError):
-        oscillometry(*signal)
+        measure_oscillometric(*signal)
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulserig import InputError
-from pulserig.files import signals
-from pulserig.files.signals import read_signals
+from pulserig.files import formats
+from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role
 
 TIMES, PRESSURES = np.arange(20) * 0.02, 100.25 + np.arange(20)
@@ -23,7 +23,8 @@ def table(head, row, end="\n", scale=(1, 1)):
 
 def read(content, rate=None, **chosen):
     Path("a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    found, notes = read_signals(Path("a.csv"), [Role("pressure", ("cuff",), "mmHg")], chosen, rate)
+    wanted = Wanted([Role("pressure", ("cuff",), "mmHg")])
+    found, notes = read_signals(Path("a.csv"), wanted, chosen, rate)
     return found["pressure"], notes
 
 
@@ -119,7 +120,7 @@ def test_an_unclear_file_names_the_cause(content, message):
 
 
 def test_the_size_limit_holds_for_what_a_file_unpacks_to(monkeypatch):
-    monkeypatch.setattr(signals, "LIMIT_MB", 1)
+    monkeypatch.setattr(formats, "LIMIT_MB", 1)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read(gzip.compress(b"1\n" * 2**20))
 

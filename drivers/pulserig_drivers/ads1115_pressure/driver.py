@@ -4,6 +4,7 @@ from pydantic import Field
 
 from pulserig import (
     Array,
+    Calibrated,
     Codec,
     Emulator,
     Output,
@@ -18,7 +19,9 @@ from pulserig_drivers.ads1115_pressure import codec
 from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
 
 
-class PressureBoardSettings(SerialSettings):
+class PressureBoardSettings(SerialSettings, Calibrated):
+    calibration_kinds = ("pressure",)
+
     mmhg_per_mv: float = Field(default=codec.MMHG_PER_MV, gt=0)
     """The sensor's gain. The default is that of one unit: check yours against a manometer."""
     offset_mmhg: float = codec.OFFSET_MMHG

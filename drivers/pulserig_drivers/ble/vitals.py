@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from pulserig import Event, Output, Reading, ReferenceMonitor, Signal
 from pulserig_drivers.ble.codec import UNKNOWN_USER
 
@@ -38,8 +36,7 @@ class PulseMonitor(ReferenceMonitor):
     ) -> None:
         [(channel, number)] = value.items()
         if number is not None:
-            units = (port.unit or "",)
-            port.publish(Signal(np.array([time]), np.array([number]), (channel,), units, rate))
+            port.publish(Signal.of(time, port.unit or "", rate, **{channel: number}))
 
     def _answer(self, reading: Reading) -> None:
         if self._wanted_since is not None and reading.time >= self._wanted_since:

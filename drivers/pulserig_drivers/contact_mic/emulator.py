@@ -1,4 +1,4 @@
-"""A microphone over the simulated artery. It hears the beat's thud, and its own noise."""
+"""A microphone over the simulated artery. It adds its own noise."""
 
 import numpy as np
 
@@ -15,11 +15,7 @@ class EmulatedCard:
         self._schedule = SampleSchedule(self.rate)
 
     def read(self, now: float) -> bytes:
-        times = self._schedule.due(now)
-        rise = self._subject.arterial_pressure(times) - self._subject.arterial_pressure(
-            times - 0.01
-        )
-        sound = self._random.normal(0.01 * rise, 0.002)
+        sound = self._random.normal(self._subject.sound(self._schedule.due(now)), 0.002)
         return np.asarray(sound.clip(-1, 0.999) * FULL_SCALE, "<i2").tobytes()
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ _MUTING = threading.RLock()  # two microphones at once could leave standard erro
 
 def input_names() -> list[str]:
     with _quiet():
-        audio = import_extra("audio").PyAudio()
+        audio = import_extra("pyaudio").PyAudio()
     try:
         return list(_inputs(audio))
     finally:
@@ -31,7 +31,7 @@ class SoundCard:
 
     def __init__(self, name: str) -> None:
         self.overflows = 0
-        self._pyaudio = pyaudio = import_extra("audio")
+        self._pyaudio = pyaudio = import_extra("pyaudio")
         self._buffers: queue.Queue[bytes] = queue.Queue(_BUFFERS_KEPT)
         with ExitStack() as undo, _quiet():
             audio = pyaudio.PyAudio()

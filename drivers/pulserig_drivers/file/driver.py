@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Driver, Marker, Output, Settings, Signal, Subject
-from pulserig.files.signals import read_signals
+from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role
 from pulserig_drivers.columns import Column, add_ports
 
@@ -54,7 +54,7 @@ class FileSensor(Driver):
         ]
         sources = {name: column.source for name, column in settings.columns.items()}
         chosen = {role: s for role, s in (sources | {"time": settings.time_column}).items() if s}
-        self._series, notes = read_signals(settings.path, roles, chosen, settings.rate)
+        self._series, notes = read_signals(settings.path, Wanted(roles), chosen, settings.rate)
         for note in notes:
             self.warn(f"{settings.path}: {note}")
         self._offset = self.now() - min(series.times[0] for series in self._series.values())

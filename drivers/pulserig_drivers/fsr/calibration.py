@@ -1,73 +1,39 @@
-"""From the force channel's count to grams."""
+"""From the force channel's count to grams and mmHg."""
 
-from abc import ABC, abstractmethod
-from typing import Annotated, Literal, Self
+from typing import Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from pulserig import Array, Settings
+from pulserig import Calibrated, Curve
+
+DISC_MM2 = 132.732
+MMHG_PER_GRAM_ON_MM2 = 73.5559
+
+ANOTHER_SENSOR = Curve(
+    model="power", parameters={"a": 29877, "b": 0.5854, "c": 1 / 1023}, valid=(119, 1023)
+)
+"""A power law through 21 points from one FSR07 on a kitchen scale, and through zero at rest."""
 
 
-class ForceModel(Settings, ABC):
-    min_count: float = Field(ge=0)
-    """The lowest count at which the model was checked."""
-    max_count: float
-    """The highest count at which the model was checked."""
+class ForceSettings(Calibrated):
+    calibration_kinds = ("fsr",)
 
-    @abstractmethod
-    def grams(self, counts: Array) -> Array:
-        """Not limited to the valid range."""
+    contact_area_mm2: float = Field(default=DISC_MM2, gt=0)
+    """The area that the finger presses on. The default is a disc of 13 mm."""
+
+    @property
+    def curve(self) -> Curve:
+        return self.calibration.curves["grams"] if self.calibration else ANOTHER_SENSOR
+
+    @property
+    def mmhg_per_gram(self) -> float:
+        return MMHG_PER_GRAM_ON_MM2 / self.contact_area_mm2
 
     @model_validator(mode="after")
-    def _is_usable_in_its_range(self) -> Self:
-        if self.min_count >= self.max_count:
-            raise ValueError("min_count must be below max_count")
-        with np.errstate(all="ignore"):
-            steps = np.diff(self.grams(np.linspace(self.min_count, self.max_count)))
-        if not np.isfinite(steps).all() or not ((steps > 0).all() or (steps < 0).all()):
+    def _force_is_monotone(self) -> Self:
+        if self.calibration and not ("grams" in self.calibration.curves and self.curve.is_monotone):
             raise ValueError(
-                "the force must only rise or only fall from min_count to max_count; "
-                "check the parameters and their signs"
+                "its calibration needs a curve `grams` that only rises or only falls in its "
+                "`valid` range; check the parameters and their signs"
             )
         return self
-
-
-class Exp2(ForceModel):
-    """A force-sensing resistor: grams = a e^(b count) + c e^(d count)."""
-
-    model: Literal["exp2"]
-    """The sum of two exponentials."""
-    a: float
-    """The first term's size, in grams."""
-    b: float
-    """The first term's exponent for one count."""
-    c: float
-    """The second term's size, in grams."""
-    d: float
-    """The second term's exponent for one count."""
-
-    def grams(self, counts: Array) -> Array:
-        return self.a * np.exp(self.b * counts) + self.c * np.exp(self.d * counts)
-
-
-class Spring(ForceModel):
-    """A spring and a distance sensor: grams = k (rest_count - count)."""
-
-    model: Literal["spring"]
-    """Hooke's law."""
-    k: float
-    """Grams for one count of compression. Negative if the count rises with force."""
-    rest_count: float
-    """The count with no load."""
-
-    def grams(self, counts: Array) -> Array:
-        return self.k * (self.rest_count - counts)
-
-
-Calibration = Annotated[Exp2 | Spring, Field(discriminator="model")]
-
-KITCHEN_SCALE = Exp2(
-    model="exp2", a=6630.32, b=-0.01383426, c=1152.131, d=-0.00198835, min_count=119, max_count=975
-)
-"""The least-squares fit to 21 points from one FSR07 on a kitchen scale."""

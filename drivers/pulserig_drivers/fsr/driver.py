@@ -17,20 +17,14 @@ from pulserig import (
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import EitherProtocol
 from pulserig_drivers.fsr import codec
-from pulserig_drivers.fsr.calibration import KITCHEN_SCALE, Calibration
+from pulserig_drivers.fsr.calibration import ForceSettings
 from pulserig_drivers.fsr.emulator import finger_press_emulator
 from pulserig_drivers.max3010x.colours import ColourSettings
 
-_MMHG_PER_GRAM_ON_MM2 = 73.5559
 
-
-class FingerPressSettings(ColourSettings, EitherProtocol):
+class FingerPressSettings(ForceSettings, ColourSettings, EitherProtocol):
     baud: int = Field(default=codec.BAUD, gt=0)
     """Must match the firmware."""
-    calibration: Calibration | None = None
-    """From counts to grams: a `model` (exp2 or spring), its parameters and its valid counts."""
-    contact_area_mm2: float = Field(default=132.732, gt=0)
-    """The area that the finger presses on. The default is a disc of 13 mm."""
 
 
 class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
@@ -48,7 +42,6 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
 
     def __init__(self, name: str, settings: FingerPressSettings) -> None:
         super().__init__(name, settings)
-        self._model = settings.calibration or KITCHEN_SCALE
         self._warned_of_model = self._warned_of_range = False
 
     def codec(self) -> Codec:
@@ -56,7 +49,9 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
 
     def emulator(self, subject: Subject) -> Emulator:
         settings = self.settings
-        return finger_press_emulator(subject, settings.colours, self._model, framed=settings.framed)
+        return finger_press_emulator(
+            subject, settings.colours, "pressing thumb", framed=settings.framed
+        )
 
     def on_text(self, line: str) -> None:
         codec.raise_on_failure(line, self.settings.port, framed=self.settings.framed)
@@ -66,9 +61,9 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
         self.emit(self.ppg, times, red=columns["red"], ir=columns["ir"])
         self.emit(self.raw, times, adc=counts)
         self._warn_of_calibration(counts)
+        grams = self.settings.curve(counts)
         with np.errstate(all="ignore"):  # a garbled count can overflow the model
-            grams = self._model.grams(counts)
-            mmhg = grams * _MMHG_PER_GRAM_ON_MM2 / self.settings.contact_area_mm2
+            mmhg = grams * self.settings.mmhg_per_gram
         if (finite := np.isfinite(mmhg)).any():
             self.emit(self.force, times[finite], force=grams[finite])
             self.emit(self.contact_pressure, times[finite], pressure=mmhg[finite])
@@ -78,9 +73,9 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
             self._warned_of_model = True
             self.warn(
                 "it has no calibration, so grams and mmHg follow the curve of another sensor. "
-                "Measure yours against a scale, and set `calibration`."
+                "Run `pulserig calibrate fsr`, and set `calibration`."
             )
-        low, high = self._model.min_count, self._model.max_count
+        low, high = self.settings.curve.valid
         outside = counts[(counts < low) | (counts > high)]
         if len(outside) and not self._warned_of_range:
             self._warned_of_range = True

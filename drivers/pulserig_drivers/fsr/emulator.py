@@ -3,26 +3,25 @@
 import numpy as np
 
 from pulserig import Array, Emulator, LineEmulator, Subject
+from pulserig.simulation import Site
 from pulserig_drivers.framed.emulator import FramedEmulator
 from pulserig_drivers.fsr import codec
-from pulserig_drivers.fsr.calibration import KITCHEN_SCALE, ForceModel
 from pulserig_drivers.max3010x.light import Light
 
 _NOISE_COUNTS = 0.5
+_HALF_SCALE_G, _EXPONENT = 470, 1.55
 
 
 def finger_press_emulator(
-    subject: Subject, colours: tuple[str, str], model: ForceModel = KITCHEN_SCALE, *, framed: bool
+    subject: Subject, colours: tuple[str, str], site: Site, *, framed: bool
 ) -> Emulator:
-    """Its force sensor follows `model`, as far as the ADC reaches."""
+    """The sensor's conductance is a power of the force, and it sits in a voltage divider."""
     random, light = subject.random("fsr"), Light(subject)
-    counts = np.arange(codec.FULL_SCALE + 1.0)
-    counts = counts[np.argsort(model.grams(counts))]
-    grams = model.grams(counts)
 
     def measure(times: Array) -> list[Array]:
-        adc = random.normal(np.interp(subject.finger_force(times), grams, counts), _NOISE_COUNTS)
-        seen = light.counts(subject.pulse(times, "pressing thumb"))
+        conductance = (subject.finger_force(times) / _HALF_SCALE_G) ** _EXPONENT
+        adc = random.normal(codec.FULL_SCALE / (1 + conductance), _NOISE_COUNTS)
+        seen = light.counts(subject.pulse(times, site))
         return [adc.round().clip(0, codec.FULL_SCALE), *(seen[colour] for colour in colours)]
 
     def line(times: Array) -> list[Array]:

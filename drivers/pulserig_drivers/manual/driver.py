@@ -48,8 +48,8 @@ class ManualEntry(ReferenceMonitor):
     def _question(self, preface: str = "") -> Future[str]:
         if not self._display:
             return self.ask(
-                f"{preface}Type the reading of '{self.name}' as systolic/diastolic, "
-                "then the pulse if it is shown, like 120/80 72"
+                f"{preface}Type the reading of '{self.name}' as systolic/diastolic/pulse, "
+                "like 120/80/72 or 120/80"
             )
         answer: Future[str] = Future()
         sbp, dbp = self._display.pressures()

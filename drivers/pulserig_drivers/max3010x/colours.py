@@ -1,6 +1,6 @@
 """Red and infrared, on any link."""
 
-from pulserig import Settings
+from pulserig import Calibrated, Settings
 
 
 class ColourSettings(Settings):
@@ -11,3 +11,7 @@ class ColourSettings(Settings):
     def colours(self) -> tuple[str, str]:
         """What the chip's first and second LED really are."""
         return ("ir", "red") if self.swap_red_ir else ("red", "ir")
+
+
+class OpticalSettings(ColourSettings, Calibrated):
+    calibration_kinds = ("ppg",)

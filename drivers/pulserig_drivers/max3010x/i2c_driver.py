@@ -37,7 +37,7 @@ class Max3010xI2c(Sensor, PpgSource):
 
     def open(self) -> None:
         with self._explained():
-            self._bus = self._emulator or import_extra("i2c").SMBus(self.settings.bus)
+            self._bus = self._emulator or import_extra("smbus2").SMBus(self.settings.bus)
             if (part := self._read(registers.PART_ID)[0]) != registers.PART:
                 raise DeviceError(
                     f"the chip on {self.settings.bus} has the part id {part:#04x}, not "

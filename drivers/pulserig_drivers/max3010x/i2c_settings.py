@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from pulserig_drivers.max3010x import registers
-from pulserig_drivers.max3010x.colours import ColourSettings
+from pulserig_drivers.max3010x.colours import OpticalSettings
 
 _CHOICES = {
     "rate": registers.RATES,
@@ -15,7 +15,7 @@ _CHOICES = {
 }
 
 
-class Max3010xI2cSettings(ColourSettings):
+class Max3010xI2cSettings(OpticalSettings):
     bus: str = Field(default="/dev/i2c-1", min_length=1)
     """The I2C bus's device file."""
     rate: int = 400

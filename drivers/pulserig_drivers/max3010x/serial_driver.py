@@ -11,11 +11,11 @@ from pulserig_drivers.framed.settings import EitherProtocol
 from pulserig_drivers.fsr import codec as finger_press
 from pulserig_drivers.fsr.emulator import finger_press_emulator
 from pulserig_drivers.max3010x import codec
-from pulserig_drivers.max3010x.colours import ColourSettings
+from pulserig_drivers.max3010x.colours import OpticalSettings
 from pulserig_drivers.max3010x.serial_emulator import CuffPpgEmulator
 
 
-class Max3010xSerialSettings(ColourSettings, EitherProtocol):
+class Max3010xSerialSettings(OpticalSettings, EitherProtocol):
     board: Literal["cuff", "finger-press"] = "cuff"
     """`finger-press` makes the original protocol's default baud rate 115200."""
 
@@ -63,7 +63,9 @@ class Max3010xSerial(SerialSensor, PpgSource):
     def emulator(self, subject: Subject) -> Emulator:
         if self._on_cuff_rig:
             return CuffPpgEmulator(subject)
-        return finger_press_emulator(subject, self.settings.colours, framed=self.settings.framed)
+        return finger_press_emulator(
+            subject, self.settings.colours, "finger", framed=self.settings.framed
+        )
 
     def on_text(self, line: str) -> None:
         finger_press.raise_on_failure(line, self.settings.port, framed=self.settings.framed)

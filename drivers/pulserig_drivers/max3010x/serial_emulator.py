@@ -13,13 +13,8 @@ class CuffPpgEmulator(PressureBoardEmulator):
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
         self._random, self._light = subject.random("ppg board"), Light(subject)
-        vitals = subject.vitals()
-        self._dbp_and_sbp = np.array([vitals.dbp, vitals.sbp], dtype=float)
 
     def _line(self, time: float, running_s: float, pressure: float) -> bytes:
         ms, _, tag, _ = super()._line(time, running_s, pressure).split()
-        # Only the part of a beat that exceeds the cuff's pressure gets through.
-        dbp, sbp = self._dbp_and_sbp
-        blocked = max(pressure - dbp, 0) / (sbp - dbp)
-        blood = np.maximum(self._subject.pulse(np.array([time]), "finger") - blocked, 0)
+        blood = self._subject.pulse(np.array([time]), "cuffed finger")
         return b"%s %d %s\r\n" % (ms, self._light.counts(blood)["ir"][0], tag)

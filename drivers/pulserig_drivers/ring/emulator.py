@@ -11,7 +11,7 @@ def ring_emulator(subject: Subject, rate: float, *, framed: bool) -> Emulator:
     random = subject.random("ring")
 
     def counts(times: Array) -> Array:
-        volts = 3.5 + 0.4 * subject.pulse(times, "finger") + random.normal(0, 0.005, len(times))
+        volts = random.normal(2.8 + 0.008 * subject.arterial_pressure(times - 0.11), 0.005)
         return (volts * codec.FULL_SCALE / codec.REFERENCE_V).round()
 
     def both_pins(times: Array) -> Array:

@@ -37,7 +37,7 @@ def lumen(transmural: Array) -> Array:
 
 class Arm:
     def __init__(self) -> None:
-        self._power = self._motor = 0.0
+        self._power = self.motor = 0.0
         self._valve_opening = 1.0
         self._first_step = 0
         self._history = [0.0]
@@ -46,14 +46,18 @@ class Arm:
         self._advance(now)
         self._power, self._valve_opening = pump, valve_opening
 
-    def cuff_pressure(self, times: Array, arterial: Array) -> Array:
-        if not len(times):
-            return times
+    def air(self, times: Array) -> Array:
+        """The cuff's pressure without the pulses."""
         self._advance(float(times[-1]))
         steps = times / _STEP_S - self._first_step
         first = max(int(steps[0]), 0)
         known = self._history[first : max(int(steps[-1]), 0) + 2]
-        air = np.interp(steps, first + np.arange(len(known)), known)
+        return np.interp(steps, first + np.arange(len(known)), known)
+
+    def cuff_pressure(self, times: Array, arterial: Array) -> Array:
+        if not len(times):
+            return times
+        air = self.air(times)
         # A slack cuff barely feels the arm.
         mmhg_per_lumen = _ARTERY_ML * air / (air + 20) / _compliance(air)
         cuff = air
@@ -65,8 +69,8 @@ class Arm:
     def _advance(self, now: float) -> None:
         pressure = self._history[-1]
         while (self._first_step + len(self._history) - 1) * _STEP_S < now:
-            self._motor += (self._power - self._motor) * _STEP_S / _PUMP_LAG_S
-            turning = max(self._motor - _PUMP_STALL_POWER, 0) / (1 - _PUMP_STALL_POWER)
+            self.motor += (self._power - self.motor) * _STEP_S / _PUMP_LAG_S
+            turning = max(self.motor - _PUMP_STALL_POWER, 0) / (1 - _PUMP_STALL_POWER)
             inflow = _PUMP_ML_S * turning * (1 - pressure / _PUMP_STALL_MMHG)
             outflow = (_BLEED_ML_S + _VALVE_ML_S * self._valve_opening) * math.sqrt(pressure)
             pressure = max(

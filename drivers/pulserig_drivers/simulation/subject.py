@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from pulserig import Array, Reading, Settings
+from pulserig import Array, Guide, Message, Reading, Settings
 from pulserig.simulation import Site
-from pulserig_drivers.simulation import finger
+from pulserig_drivers.simulation import finger, sounds
 from pulserig_drivers.simulation.arm import Arm, lumen
 from pulserig_drivers.simulation.heart import Heart
 
-_TRANSIT_S = {"ear": 0.06, "finger": 0.11, "pressing thumb": 0.11}
+_TRANSIT_S = {"ear": 0.06, "finger": 0.11, "cuffed finger": 0.11, "pressing thumb": 0.11}
+_GRAMS_PER_UNIT = {"g": 1, "mmHg": 1 / finger.MMHG_PER_GRAM}
 
 
 class SubjectSettings(Settings):
@@ -43,7 +44,8 @@ class SimulatedSubject:
         self._truth = settings
         self._dbp = settings.dbp or settings.sbp / 2 + 20
         self._heart = Heart(settings.sbp, self._dbp, settings.hr, self.random("heart"))
-        self._arm = Arm()
+        self._arm, self._thumb = Arm(), finger.Thumb()
+        self._spo2, self._touching = settings.spo2, True
         self._lock = threading.Lock()
 
     def arterial_pressure(self, times: Array) -> Array:
@@ -63,18 +65,44 @@ class SimulatedSubject:
         # Stiffer arteries carry the wave faster, and pressure stiffens them.
         delay = _TRANSIT_S[site] * math.exp((120 - truth.sbp) / 250)
         arterial = self.arterial_pressure(times - delay)
-        if site != "pressing thumb":
-            return (arterial - self._dbp) / (truth.sbp - self._dbp)
-        applied = finger.MMHG_PER_GRAM * finger.force(times)
-        return 2 * (lumen(arterial - applied) - lumen(self._dbp - applied))
+        if site == "pressing thumb":
+            applied = finger.MMHG_PER_GRAM * self.finger_force(times)
+            return 2 * (lumen(arterial - applied) - lumen(self._dbp - applied))
+        floor: Array | float = self._dbp
+        if site == "cuffed finger":  # only the part of a beat above the cuff's pressure gets by
+            floor = np.maximum(self.cuff_pressure(times - delay), self._dbp - 5)
+            arterial = np.maximum(arterial, floor)
+        return (arterial - floor) / (truth.sbp - self._dbp)
+
+    def sound(self, times: Array) -> Array:
+        if not len(times):
+            return times
+        with self._lock:
+            taps = sounds.taps(times, lambda t: self._heart.pressure(t) - self._arm.air(t))
+            return taps + sounds.pump_noise(times, self._arm.motor)
 
     def finger_force(self, times: Array) -> Array:
-        return finger.force(times)
+        with self._lock:
+            return self._thumb.force(times)
+
+    def is_touching(self) -> bool:
+        return self._touching
+
+    def see(self, message: Message, now: float) -> None:
+        """The subject watches the console, and presses as it asks."""
+        if isinstance(message, Guide) and message.unit in _GRAMS_PER_UNIT:
+            target = (message.low + message.high) / 2 * _GRAMS_PER_UNIT[message.unit]
+            with self._lock:
+                self._thumb.aim(now, target)
+
+    def act(self, *, touching: bool = True, spo2: float | None = None) -> None:
+        """Do as a calibration routine asks."""
+        self._touching, self._spo2 = touching, spo2 or self._truth.spo2
 
     def vitals(self) -> Reading:
         truth, mean = self._truth, self._dbp + (self._truth.sbp - self._dbp) / 3
         return Reading(
-            time=0, method="", sbp=truth.sbp, dbp=self._dbp, map=mean, hr=truth.hr, spo2=truth.spo2
+            time=0, method="", sbp=truth.sbp, dbp=self._dbp, map=mean, hr=truth.hr, spo2=self._spo2
         )
 
     def random(self, purpose: str) -> np.random.Generator:

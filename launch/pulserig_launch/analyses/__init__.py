@@ -3,17 +3,19 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pulserig import InputError, Reading, Refusal, Settings
 from pulserig.errors import suggest
-from pulserig.files.signals import Series
-from pulserig.files.table import Role
+from pulserig.files.signals import Series, Wanted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-NAMES = ("oscillometric",)
+NAMES = ("oscillometric", "korotkoff", "fusion", "beats", "ptt", "finger-press", "ring", "camera")
+
+Signals = Mapping[str, Series]
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,11 @@ class Finding:
 
 @dataclass(frozen=True)
 class Method:
-    roles: tuple[Role, ...]
+    wanted: Wanted
     settings: type[Settings]
-    analyze: Callable[[Mapping[str, Series], Any], Finding]
+    analyze: Callable[[Signals, Any], Finding]
+    from_name: Callable[[Path], dict[str, object]] = lambda _: {}
+    """What a file's name tells."""
 
 
 def load_method(name: str) -> Method:

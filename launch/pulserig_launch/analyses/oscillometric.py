@@ -1,23 +1,25 @@
 """`analyze oscillometric`, and its plot."""
 
-from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
 from pulserig import Reading
-from pulserig.files.signals import Series
+from pulserig.files.signals import Series, Wanted
 from pulserig.files.table import Role
-from pulserig_launch.analyses import Finding, Method
-from pulserig_nodes import Oscillogram, OscillometrySettings, oscillometry
+from pulserig_launch.analyses import Finding, Method, Signals
+from pulserig_nodes import OscillometrySettings, measure_oscillometric
+from pulserig_nodes.oscillometry.analysis import Oscillogram
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+PRESSURE = Role("pressure", ("cuff", "mmhg", "p"), "mmHg")
 
-def _analyze(signals: Mapping[str, Series], settings: OscillometrySettings) -> Finding:
+
+def _analyze(signals: Signals, settings: OscillometrySettings) -> Finding:
     cuff = signals["pressure"]
-    oscillogram = oscillometry(cuff.times, cuff.values, settings)
+    oscillogram = measure_oscillometric(cuff.times, cuff.values, settings)
     estimates = {
         name: {"sbp": round(sbp, 1), "dbp": round(dbp, 1)}
         for name, (sbp, dbp) in oscillogram.estimates.items()
@@ -58,4 +60,4 @@ def _draw_envelope(oscillogram: Oscillogram, axes: "Axes") -> None:
     axes.legend(loc="upper left")
 
 
-METHOD = Method((Role("pressure", ("cuff", "mmhg", "p"), "mmHg"),), OscillometrySettings, _analyze)
+METHOD = Method(Wanted((PRESSURE,)), OscillometrySettings, _analyze)

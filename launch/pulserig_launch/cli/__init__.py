@@ -130,7 +130,12 @@ def recover(recording: RecordingPath) -> int:
 
 @app.command()
 def analyze(
-    method: Annotated[str, typer.Argument(help="oscillometric")],
+    method: Annotated[
+        str,
+        typer.Argument(
+            help="oscillometric, korotkoff, fusion, beats, ptt, finger-press, ring or camera"
+        ),
+    ],
     files: Annotated[list[Path], typer.Argument(help="Tables or recordings.")],
     rate: Annotated[float | None, typer.Option(metavar="HZ", help="The sample rate.")] = None,
     column: Annotated[

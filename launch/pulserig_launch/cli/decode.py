@@ -9,7 +9,7 @@ from pulserig.component import settings_of
 from pulserig.files.text import read_bytes
 from pulserig.registry import DRIVERS
 from pulserig_launch.cli import output
-from pulserig_launch.launchfile.validation import settings_from_options
+from pulserig_launch.launchfile.options import settings_from_options
 
 _LIMIT_MB = 256
 

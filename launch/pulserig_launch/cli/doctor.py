@@ -60,9 +60,9 @@ def _bluetooth() -> Check:
 
 
 def _extras() -> Iterator[Check]:
-    for extra, module in EXTRAS.items():
+    for module, extra in EXTRAS.items():
         try:
-            import_extra(extra)
+            import_extra(module)
         except PulserigError as error:
             yield Check(f"extra {extra}", False, str(error))
         else:

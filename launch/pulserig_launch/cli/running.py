@@ -35,7 +35,7 @@ def check(launch: str, overrides: Mapping[str, str], as_json: bool) -> int:
 def run_launch(
     launch: str, overrides: Mapping[str, str], out: Path, *, sim: bool, fast: bool, as_json: bool
 ) -> int:
-    plan = load_plan(launch, overrides, for_hardware=not sim)
+    plan = load_plan(launch, overrides, sim=sim)
     launcher = Launcher(plan, out, sim=sim, fast=fast)
     run, cuff = launcher.run, plan.graph.cuff
     with abort_on_signals(run.abort):

@@ -21,13 +21,15 @@ class Argument:
 
 
 def apply_arguments(
-    document: Document, overrides: Mapping[str, str], problems: Problems
+    document: Document, overrides: Mapping[str, str], problems: Problems, *, sim: bool = False
 ) -> dict[str, Argument]:
     arguments = {}
     for name, item in document.args.items():
-        keys = item.entries(f"argument '{name}'", problems, ("default", "help"))
+        keys = item.entries(f"argument '{name}'", problems, ("default", "sim", "help"))
         help_text = str(keys["help"].plain()) if "help" in keys else ""
-        arguments[name] = Argument(keys.get("default"), help_text, item.place)
+        arguments[name] = Argument(
+            (sim and keys.get("sim")) or keys.get("default"), help_text, item.place
+        )
     given = {name: given_on_command_line(name, text, problems) for name, text in overrides.items()}
     for name in given.keys() & arguments.keys():
         arguments[name] = replace(arguments[name], value=given.pop(name))

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from pulserig import InputError
+from pulserig import InputError, Settings
 from pulserig.component import Component, settings_of, topics_of
 from pulserig.errors import explain, suggest
 from pulserig.registry import Registry
 from pulserig.topics import RUN, Topic
+from pulserig_launch.launchfile.calibrations import inline_calibrations
 from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.tree import Item
 from pulserig_launch.launchfile.validation import validate
@@ -19,6 +20,11 @@ C = TypeVar("C", bound=Component, covariant=True)
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _RESERVED = (RUN, "sim", "safety")
+
+
+class Need(Settings):
+    optional: bool = False
+    """Whether the run goes on, with a warning, if the device fails or is lost."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Entry(Generic[C]):
     cls: type[C] | None = None
     instance: C | None = None
     inputs: Item | None = None
+    optional: bool = False
 
     @property
     def declaration(self) -> C | type[C] | None:
@@ -42,8 +49,9 @@ class Entry(Generic[C]):
 
 
 def build_entries(
-    section: Mapping[str, Item], registry: Registry[C], problems: Problems
+    section: Mapping[str, Item], registry: Registry[C], problems: Problems, subject: str = ""
 ) -> dict[str, Entry[C]]:
+    """`subject` goes to each one that has a setting of that name."""
     for name, item in section.items():
         if not _NAME.fullmatch(name) or name in _RESERVED:
             problems.add(
@@ -51,13 +59,17 @@ def build_entries(
                 f"'{name}' cannot be a name. Use a letter, then letters, digits or _, "
                 f"and none of: {', '.join(_RESERVED)}.",
             )
-    return {name: _build(name, item, registry, problems) for name, item in section.items()}
+    return {name: _build(name, item, registry, problems, subject) for name, item in section.items()}
 
 
-def _build(name: str, item: Item, registry: Registry[C], problems: Problems) -> Entry[C]:
+def _build(
+    name: str, item: Item, registry: Registry[C], problems: Problems, subject: str
+) -> Entry[C]:
     keys = item.entries(f"'{name}'", problems)
-    own_keys = ("node", "inputs") if registry.kind == "node" else ("driver",)
+    own_keys = ("node", "inputs") if registry.kind == "node" else ("driver", "optional")
     inputs = keys.pop("inputs", None) if "inputs" in own_keys else None
+    need = {"optional": keys.pop("optional")} if "optional" in keys.keys() & own_keys else {}
+    optional = (validate(Need, Item(need, item.place), problems) or Need()).optional
     if not (kind := keys.pop(registry.kind, None)):
         misspelt = [key for key in keys if suggest(key, [registry.kind]).startswith("Did")]
         if misspelt:
@@ -76,12 +88,15 @@ def _build(name: str, item: Item, registry: Registry[C], problems: Problems) -> 
     for key, field in settings_of(cls).model_fields.items():
         if key in keys and field.annotation in (Path, Path | None):
             keys[key] = _beside_its_file(keys[key])
+    keys = inline_calibrations(settings_of(cls), keys, problems)
+    if subject and "subject" in settings_of(cls).model_fields:
+        keys["subject"] = Item(subject, item.place)
     if settings := validate(settings_of(cls), Item(keys, item.place), problems, own_keys):
         try:
             instance = cls(name, settings)
         except Exception as error:
             problems.add(item.place, f"{name}: {explain(error)}")
-    return Entry(name, item.place, str(kind.value), cls, instance, inputs)
+    return Entry(name, item.place, str(kind.value), cls, instance, inputs, optional)
 
 
 def _beside_its_file(path: Item) -> Item:

@@ -48,6 +48,8 @@ def find_cuff(devices: Devices, safety: Safety, section: Item, problems: Problem
         elif len(found) > 1:
             fix = "Name one as `safety: {sensor: NAME}`." if found is sensors else "Keep one."
             problems.add(found[1].place, f"the cuff has more than one {part}. {fix}")
+    for entry in {e.name: e for e in (*pumps, *valves, *sensors) if e.optional}.values():
+        problems.add(entry.place, f"{entry.name} is part of the cuff, so it cannot be optional")
     match [entry.instance for entry in (*pumps, *valves, *sensors)]:
         case [Pump() as pump, Valve() as valve, PressureSource() as sensor]:
             return Cuff(pump, valve, sensor, safety)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from pulserig import Driver, Node, Recording
+from pulserig import Calibrated, Driver, Node, Recording
 from pulserig.registry import DRIVERS, NODES
 from pulserig.runtime.graph import Graph
 from pulserig.topics import RUN_TOPICS, Topic
@@ -29,25 +29,29 @@ class Plan:
     arguments: dict[str, Argument]
     graph: Graph
     steps: tuple[Step, ...]
-    subject: SubjectSettings
+    simulated: SubjectSettings
     resolved: str
     """The same launch as one YAML file, with every argument and default written out."""
 
 
-def load_plan(launch: str, overrides: Mapping[str, str], *, for_hardware: bool = False) -> Plan:
-    """Raises one InputError that lists every mistake."""
+def load_plan(
+    launch: str, overrides: Mapping[str, str], *, sim: bool | None = None, subject: str = ""
+) -> Plan:
+    """Raises one InputError that lists every mistake. With `sim` None, it is only checked."""
     problems, path = Problems(), locate(launch, Path())
     document = _readable(Loader(problems).load(path), problems)
-    arguments = apply_arguments(document, overrides, problems)
+    arguments = apply_arguments(document, overrides, problems, sim=bool(sim))
     for name, argument in arguments.items():
-        if for_hardware and not argument.value:
+        if sim is False and not argument.value:
             text = f"'{name}' has no value. Pass --set {name}=VALUE, or rehearse with --sim."
             problems.add(argument.place, text)
     if not (document.devices or problems):
         problems.add(document.place, "there is nothing to launch. Add a `devices` section.")
 
     devices = build_entries(document.devices, DRIVERS, problems)
-    nodes = build_entries(document.nodes, NODES, problems)
+    nodes = build_entries(document.nodes, NODES, problems, subject)
+    if sim is False:
+        _refuse_simulated_calibrations([*devices.values(), *nodes.values()], problems)
     for name in devices.keys() & nodes.keys():
         problems.add(nodes[name].place, f"a device is called '{name}' too. Rename one.")
     topics = _topics(RUN_TOPICS, [*devices.values(), *nodes.values()], problems)
@@ -56,14 +60,16 @@ def load_plan(launch: str, overrides: Mapping[str, str], *, for_hardware: bool =
     safety = validate(Safety, safety_section, problems) or Safety()
     cuff = find_cuff(devices, safety, safety_section, problems)
     sim_place = next((item.place for item in document.sim.values()), document.place)
-    subject = validate(SubjectSettings, Item(document.sim, sim_place), problems)
-    steps = ProcedureBuilder(devices, topics, safety, problems).build(document.procedure)
+    simulated = validate(SubjectSettings, Item(document.sim, sim_place), problems)
+    steps = ProcedureBuilder(devices, wiring, topics, safety, problems).build(document.procedure)
     problems.raise_if_any()
-    assert subject
+    assert simulated
 
-    graph = Graph([e.instance for e in devices.values() if e.instance], _wired(nodes, wiring), cuff)
+    drivers = [entry.instance for entry in devices.values() if entry.instance]
+    optional = frozenset(name for name, entry in devices.items() if entry.optional)
+    graph = Graph(drivers, _wired(nodes, wiring), cuff, optional)
     resolved = resolved_yaml(document, devices, nodes, wiring, safety)
-    return Plan(path.stem, document.description, arguments, graph, steps, subject, resolved)
+    return Plan(path.stem, document.description, arguments, graph, steps, simulated, resolved)
 
 
 def load_for_replay(
@@ -86,6 +92,16 @@ def load_for_replay(
     wiring = wire(nodes, _topics(recorded, [*nodes.values()], problems), problems)
     problems.raise_if_any()
     return Graph([], _wired(nodes, wiring), None)
+
+
+def _refuse_simulated_calibrations(
+    entries: list[Entry[Driver] | Entry[Node]], problems: Problems
+) -> None:
+    for entry in entries:
+        settings = entry.instance.settings if entry.instance else None
+        if isinstance(settings, Calibrated) and (found := settings.calibration) and found.simulated:
+            text = f"{entry.name}'s calibration was made under --sim. Calibrate the real thing."
+            problems.add(entry.place, text)
 
 
 def _readable(document: Document | None, problems: Problems) -> Document:

@@ -1,11 +1,13 @@
 """Build a procedure's steps, and check them against the rig that they will run on."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from pulserig import ReferenceMonitor, Signal
 from pulserig.errors import suggest
 from pulserig.safety.limits import PRESSURE_MARGIN_MMHG, Limits
+from pulserig.topics import MEASURE
 from pulserig_launch.launchfile.cuff import Devices, has_cuff, serving_as
 from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.tree import Item
@@ -14,7 +16,7 @@ from pulserig_launch.launchfile.wiring import Topics
 from pulserig_launch.procedure import STEPS
 from pulserig_launch.procedure.condition import Condition
 from pulserig_launch.procedure.cuff_steps import CuffStep
-from pulserig_launch.procedure.steps import Reference, Repeat, Step
+from pulserig_launch.procedure.steps import Measure, Reference, Repeat, Step
 
 _HEADROOM_MMHG = 2 * PRESSURE_MARGIN_MMHG
 
@@ -22,6 +24,7 @@ _HEADROOM_MMHG = 2 * PRESSURE_MARGIN_MMHG
 @dataclass(frozen=True)
 class ProcedureBuilder:
     devices: Devices
+    wiring: Mapping[str, Mapping[str, str]]
     topics: Topics
     limits: Limits
     problems: Problems
@@ -63,6 +66,8 @@ class ProcedureBuilder:
         """From the raw keys, so that a mistake in one setting does not hide one in another."""
         if "until" in keys and "until" in kind.model_fields:
             self._check_condition(keys["until"])
+        if kind is Measure and "node" in keys:
+            self._check_measurable(keys["node"])
         if not all(entry.cls for entry in self.devices.values()):
             return
         if issubclass(kind, CuffStep) and not has_cuff(self.devices):
@@ -72,6 +77,15 @@ class ProcedureBuilder:
             if (device := str(keys["device"].plain())) not in monitors:
                 text = f"'{device}' is no reference monitor. {suggest(device, monitors)}"
                 self.problems.add(keys["device"].place, text)
+
+    def _check_measurable(self, item: Item) -> None:
+        if (node := str(item.plain())) not in self.wiring:
+            self.problems.add(item.place, f"unknown node '{node}'. {suggest(node, self.wiring)}")
+        elif MEASURE not in self.wiring[node].values():
+            text = f"'{node}' would never start. Add `start: {MEASURE}` to its inputs."
+            self.problems.add(item.place, text)
+        else:
+            self.topics.find(f"{node}/reading", item.place)
 
     def _check_condition(self, item: Item) -> None:
         try:

@@ -19,7 +19,10 @@ def resolved_yaml(
     """Defaults are written out, so that a later release replays with the settings of this one."""
     content = {
         "version": FORMAT_VERSION,
-        "devices": {n: {"driver": e.registered_as, **_settings(e)} for n, e in devices.items()},
+        "devices": {
+            n: {"driver": e.registered_as, "optional": e.optional, **_settings(e)}
+            for n, e in devices.items()
+        },
         "nodes": {
             n: {"node": e.registered_as, "inputs": wiring[n], **_settings(e)}
             for n, e in nodes.items()

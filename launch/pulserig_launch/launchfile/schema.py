@@ -9,6 +9,7 @@ from pulserig import Input, InputError
 from pulserig.component import Component, ports_of, settings_of
 from pulserig.registry import DRIVERS, NODES, Registry
 from pulserig_drivers import SubjectSettings
+from pulserig_launch.launchfile.components import Need
 from pulserig_launch.launchfile.cuff import Safety
 from pulserig_launch.launchfile.document import FORMAT_VERSION
 from pulserig_launch.procedure import STEPS
@@ -26,7 +27,9 @@ def launch_schema() -> Schema:
     steps = {name: _step(name, definitions) for name in STEPS}
     step = _mapping(steps) | {"minProperties": 1, "maxProperties": 1}
     definitions["procedure"] = {"type": "array", "items": {"anyOf": [{"enum": [*STEPS]}, step]}}
-    argument = {"anyOf": [_mapping({"default": {}, "help": _TEXT}), {"not": {"type": "object"}}]}
+    argument = {
+        "anyOf": [_mapping({"default": {}, "sim": {}, "help": _TEXT}), {"not": {"type": "object"}}]
+    }
     sections = {
         "version": {"const": FORMAT_VERSION},
         "description": _TEXT,
@@ -59,6 +62,8 @@ def _section(registry: Registry[Component], definitions: Schema) -> Schema:
             properties = {kind: {}, **_properties(settings_of(cls), definitions)}
             if kind == "node":
                 properties["inputs"] = _mapping(dict.fromkeys(ports_of(cls, Input), _TEXT))
+            else:
+                properties |= _properties(Need, definitions)
             chosen = {"properties": {kind: {"const": name}}, "required": [kind]}
             cases.append({"if": chosen, "then": _mapping(properties)})
     entry = {"type": "object", "properties": {kind: {"enum": registry.names()}}, "allOf": cases}
@@ -69,7 +74,9 @@ def _properties(model: type[BaseModel], definitions: Schema) -> Schema:
     schema = model.model_json_schema()
     for name, nested in schema.get("$defs", {}).items():
         full = nested | {"properties": _or_argument(nested.get("properties", {}))}
-        definitions[name] = {"anyOf": [full, _TEXT]}  # conditions and columns have a short form
+        definitions[name] = {
+            "anyOf": [full, _TEXT]
+        }  # a condition, column or calibration has a short form
     return _or_argument(schema["properties"])
 
 

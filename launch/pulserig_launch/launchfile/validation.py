@@ -1,14 +1,14 @@
 """Check an item against a settings class, and say in plain words what is wrong."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pulserig.errors import suggest
-from pulserig_launch.launchfile.problems import Place, Problems
-from pulserig_launch.launchfile.tree import Item, given_on_command_line
+from pulserig_launch.launchfile.problems import Problems
+from pulserig_launch.launchfile.tree import Item
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -25,16 +25,6 @@ def validate(
         for error in failure.errors():
             problems.add(item.at(error["loc"]).place, _wording(error, model, other_keys))
         return None
-
-
-def settings_from_options(model: type[M], options: Mapping[str, str]) -> M:
-    """Settings from `--set` alone, for the commands that have no launch file."""
-    problems = Problems()
-    items = {name: given_on_command_line(name, text, problems) for name, text in options.items()}
-    settings = validate(model, Item(items, Place("--set")), problems)
-    problems.raise_if_any()
-    assert settings
-    return settings
 
 
 def _wording(error: ErrorDetails, model: type[BaseModel], other_keys: Iterable[str]) -> str:

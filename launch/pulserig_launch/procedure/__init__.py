@@ -1,7 +1,16 @@
 """The steps of a launch file's procedure."""
 
 from pulserig_launch.procedure.cuff_steps import Deflate, Hold, Inflate, Ramp, Vent
-from pulserig_launch.procedure.steps import Mark, Prompt, Reference, Repeat, Step, Wait, WaitUntil
+from pulserig_launch.procedure.steps import (
+    Mark,
+    Measure,
+    Prompt,
+    Reference,
+    Repeat,
+    Step,
+    Wait,
+    WaitUntil,
+)
 
 STEPS: dict[str, type[Step]] = {
     "prompt": Prompt,
@@ -13,6 +22,7 @@ STEPS: dict[str, type[Step]] = {
     "deflate": Deflate,
     "vent": Vent,
     "reference": Reference,
+    "measure": Measure,
     "mark": Mark,
     "repeat": Repeat,
 }

@@ -7,7 +7,7 @@ from pulserig import Fault, Marker, Message, ReferenceMonitor
 from pulserig.driver import Ask
 from pulserig.runtime.run import Run
 from pulserig.safety.supervisor import Supervisor
-from pulserig.topics import FAULTS
+from pulserig.topics import FAULTS, STEPS
 from pulserig_launch.procedure.condition import Condition
 
 
@@ -16,6 +16,21 @@ class Rig:
         self._run = run
         self.ask = ask
         self.now = run.clock.now
+        self.step: object = None
+        self.round = ""
+        self.span: tuple[float, float | None] = (0.0, None)
+        """When the step began, and when it will end if that is known."""
+
+    def begin(self, step: object, label: str | None = None) -> None:
+        self.step, self.span = step, (self.now(), None)
+        self.mark(STEPS, label or str(step))
+
+    def expect(self, seconds: float | None) -> None:
+        self.span = (self.now(), self.now() + seconds if seconds else None)
+
+    def seconds_of(self, node: str) -> float | None:
+        settings = next(found.settings for found in self._run.graph.nodes if found.name == node)
+        return getattr(settings, "seconds", None)
 
     @property
     def cuff(self) -> Supervisor:

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from pulserig import PulserigError, Settings
-from pulserig.topics import MARKS, STEPS
+from pulserig.topics import MARKS, MEASURE, STEPS
 from pulserig_launch.procedure.condition import Condition
 from pulserig_launch.procedure.rig import Rig
 
@@ -27,13 +27,14 @@ class Step(Settings):
 
 def run_steps(steps: Iterable[Step], rig: Rig) -> Waiting:
     for step in steps:
-        rig.mark(STEPS, str(step))
+        rig.begin(step)
         yield from step.run(rig)
         yield
 
 
 def pause(rig: Rig, seconds: float) -> Waiting:
     end = rig.now() + seconds
+    rig.expect(seconds)
     while rig.now() < end:
         yield
 
@@ -116,6 +117,26 @@ class Reference(TimedStep):
             yield from self._until(rig, met)
 
 
+class Measure(TimedStep):
+    """Start a node's measurement, and wait for its reading or its refusal."""
+
+    shorthand = "node"
+    node: str
+    timeout: float = Field(default=660, gt=0)
+    """Seconds after which the step gives up."""
+
+    def __str__(self) -> str:
+        return f"measure with {self.node}"
+
+    def run(self, rig: Rig) -> Waiting:
+        read, refused = (Condition(topic=f"{self.node}/{port}") for port in ("reading", "refusal"))
+        with rig.watching(read) as is_read, rig.watching(refused) as is_refused:
+            rig.mark(MEASURE, self.node)
+            rig.expect(seconds := rig.seconds_of(self.node))
+            patience = self.model_copy(update={"timeout": min(self.timeout, (seconds or 650) + 10)})
+            yield from patience._until(rig, lambda: is_read() or is_refused())
+
+
 class Mark(Step):
     """Put a label in the recording, on the topic run/marks."""
 
@@ -134,12 +155,21 @@ class Repeat(Step):
     """Run a list of steps several times."""
 
     times: int = Field(ge=1)
+    every: float = Field(default=0, ge=0)
+    """The least time from the start of one round to the start of the next, in seconds."""
     steps: tuple[Step, ...]
 
     def __str__(self) -> str:
         return f"repeat {self.times} times"
 
     def run(self, rig: Rig) -> Waiting:
+        due = rig.now()
         for turn in range(1, self.times + 1):
-            rig.mark(STEPS, f"round {turn} of {self.times}")
+            if due > rig.now():
+                rig.begin(self, f"wait {due - rig.now():.0f} s for round {turn}")
+                yield from pause(rig, due - rig.now())
+            due = rig.now() + self.every
+            rig.round = f"round {turn} of {self.times}"
+            rig.mark(STEPS, rig.round)
             yield from run_steps(self.steps, rig)
+        rig.round = ""

@@ -7,14 +7,16 @@ args:
   control_port: {help: Port of the pump and valve controller}
   pressure_port: {help: Port of the pressure board}
   max_pressure: {default: 240, help: "Inflation stops here at the latest, in mmHg"}
+  pressure_calibration: {default: "", help: "The sensor's, from `calibrate pressure`"}
+  calibration: {default: "", help: "The subject's ratios, from `calibrate bp`"}
 
 devices:
   controller: {driver: omron_controller, port: $control_port}
-  cuff: {driver: ads1115_pressure, port: $pressure_port}
+  cuff: {driver: ads1115_pressure, port: $pressure_port, calibration: $pressure_calibration}
 
 nodes:
   occlusion: {node: occlusion, inputs: {pressure: cuff/pressure}}
-  bp: {node: oscillometric, inputs: {pressure: cuff/pressure}}
+  bp: {node: oscillometric, inputs: {pressure: cuff/pressure}, calibration: $calibration}
 
 procedure:
   - inflate: {to: 30, timeout: 15}

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import numpy.typing as npt
 
-from pulserig import Array, InputError, Reading, Refusal
+from pulserig import Reading, Refusal
 from pulserig_nodes.oscillometry import estimators
 from pulserig_nodes.oscillometry.envelope import Envelope
 from pulserig_nodes.oscillometry.estimators import Estimate
 from pulserig_nodes.oscillometry.pulses import Pulses, find_pulses
 from pulserig_nodes.oscillometry.settings import OscillometrySettings
-from pulserig_nodes.oscillometry.sweeps import MIN_DURATION_S, Sweep, clean, find_sweeps
+from pulserig_nodes.oscillometry.sweeps import MIN_DURATION_S, Sweep, sweeps_in
+from pulserig_nodes.samples import finite_samples, too_little
 
 METHOD = "oscillometric"
 
@@ -40,7 +41,7 @@ class Oscillogram:
     _envelope: Envelope | None = None
 
 
-def oscillometry(
+def measure_oscillometric(
     times: npt.ArrayLike, pressure: npt.ArrayLike, settings: OscillometrySettings | None = None
 ) -> Oscillogram:
     """Measure blood pressure from cuff `pressure` (mmHg) at `times` (s), untrimmed.
@@ -48,18 +49,14 @@ def oscillometry(
     Samples may be uneven, or missing (NaN). Of several cycles, the last that answers is read.
     """
     settings = settings or OscillometrySettings()
-    times, pressure = _finite_samples(np.asarray(times, float), np.asarray(pressure, float))
+    times, pressure = finite_samples(times, pressure, _LONGEST_S)
     end = float(times[-1]) if len(times) else 0.0
     if len(times) < 2 or end - times[0] < MIN_DURATION_S:
         return Oscillogram(_refusal(end, "no sweep", "the signal is too short to hold one."))
-    if (rate := len(times) / (end - times[0])) < _LOWEST_RATE_HZ:
-        advice = (
-            f"{rate:.3g} samples a second cannot show a pulse; {_LOWEST_RATE_HZ} are needed. "
-            "Is this the cuff's waveform, and is its time base right?"
-        )
-        return Oscillogram(_refusal(end, "sample rate too low", advice))
+    if problem := too_little(times, _LOWEST_RATE_HZ, MIN_DURATION_S):
+        return Oscillogram(_refusal(end, *problem))
 
-    sweeps = find_sweeps(clean(times, pressure))
+    sweeps = sweeps_in(times, pressure)
     sweeps = [sweep for sweep in sweeps if settings.direction in ("auto", sweep.direction)]
     if not sweeps:
         way = {"auto": "rises or falls", "inflation": "rises", "deflation": "falls"}
@@ -78,21 +75,6 @@ def oscillometry(
         peak = f"{pressure.max():.0f} mmHg"
         best = _warn(best, f"the cuff passed the safe limit of {_SAFE_MMHG} mmHg, reaching {peak}")
     return best
-
-
-def _finite_samples(times: Array, pressure: Array) -> tuple[Array, Array]:
-    if times.ndim != 1 or times.shape != pressure.shape:
-        raise InputError(f"times {times.shape} and pressure {pressure.shape} must be equal rows")
-    finite = np.isfinite(times) & np.isfinite(pressure)
-    times, pressure = times[finite], pressure[finite]
-    if (np.diff(times) < 0).any():
-        raise InputError("times must not run backwards")
-    if len(times) and times[-1] - times[0] > _LONGEST_S:
-        raise InputError(
-            f"the signal lasts {times[-1] - times[0]:.0f} s and the limit is {_LONGEST_S}. "
-            "Are its times in seconds?"
-        )
-    return times, pressure
 
 
 def _cycles(sweeps: list[Sweep]) -> list[list[Sweep]]:
@@ -144,7 +126,8 @@ def _read_sweep(sweep: Sweep, settings: OscillometrySettings) -> Oscillogram:
     pair = np.array(estimators.combine(sweep.direction, ratio, slope, model))
     estimates = {"ratio": ratio, "derivative": slope, "model": model}
     estimates["combined"] = Estimate(*pair.mean(axis=0).tolist())
-    chosen = estimates["ratio" if published else settings.estimator]
+    own_ratios = settings.sbp_ratio and settings.dbp_ratio and settings.estimator == "combined"
+    chosen = estimates["ratio" if published or own_ratios else settings.estimator]
     result = _reading(sweep, pulses, envelope, chosen, float(np.ptp(pair, axis=0).max()))
     return Oscillogram(result, estimates, sweep, pulses, envelope)
 

@@ -1,15 +1,20 @@
 """Collect a pressure stream into cuff cycles."""
 
+from abc import ABC, abstractmethod
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from pulserig import Array, Signal
+from pulserig import Array, Input, Reading, Refusal, Signal
 from pulserig.safety.limits import EMPTY_MMHG
+from pulserig_nodes.measuring import MeasuringNode
+from pulserig_nodes.streams import Buffer, Trace
 
 _INFLATED_MMHG = EMPTY_MMHG + 5
 _MOST_SAMPLES = 1_000_000
+_LONGEST_S, _LAG_S = 300.0, 5.0
 
 
 class Cycle:
@@ -20,6 +25,10 @@ class Cycle:
 
     def __bool__(self) -> bool:
         return bool(self._times)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self._times[0], self._times[-1]
 
     @property
     def samples(self) -> tuple[Array, Array]:
@@ -36,3 +45,38 @@ class Cycle:
             yield time, pressure, over
             if over:
                 del self._times[:], self._pressures[:]
+
+
+class CycleNode(MeasuringNode, ABC):
+    """Measures each cuff cycle once the cuff is empty, with what other sensors sent during it."""
+
+    pressure = Input(Signal, unit="mmHg")
+
+    @abstractmethod
+    def measure(self, pressure: Trace) -> Reading | Refusal: ...
+
+    def configure(self) -> None:
+        self._cycle = Cycle()
+        self._others: defaultdict[str, Buffer] = defaultdict(Buffer)
+
+    def keep(self, stream: str, times: Array, values: Array) -> None:
+        buffer = self._others[stream]
+        buffer.add(times, values)
+        buffer.forget(buffer.latest - (_LONGEST_S if self._cycle else _LAG_S))
+
+    def kept(self, stream: str) -> Trace:
+        return self._others[stream].between(*self._cycle.span)
+
+    def on_pressure(self, block: Signal) -> None:
+        for _, _, over in self._cycle.follow(block):
+            if over:
+                self.report(self.measure(self._cycle.samples))
+
+    def deactivate(self) -> None:
+        if not self._cycle:
+            return
+        result = self.measure(self._cycle.samples)
+        if isinstance(result, Reading):
+            self.report(result)
+        else:
+            self.warn(f"the data ended in mid-cycle, without a reading ({result.cause})")

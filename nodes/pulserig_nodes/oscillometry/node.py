@@ -1,36 +1,16 @@
 """The oscillometric method as a node."""
 
-from pulserig import Input, Node, Output, Reading, Refusal, Signal
-from pulserig_nodes.oscillometry.analysis import oscillometry
-from pulserig_nodes.oscillometry.cycle import Cycle
+from pulserig import Reading, Refusal
+from pulserig_nodes.oscillometry.analysis import measure_oscillometric
+from pulserig_nodes.oscillometry.cycle import CycleNode
 from pulserig_nodes.oscillometry.settings import OscillometrySettings
+from pulserig_nodes.streams import Trace
 
 
-class OscillometricNode(Node):
+class OscillometricNode(CycleNode):
     """Blood pressure and heart rate from each cuff cycle, as soon as the cuff is empty."""
 
     settings: OscillometrySettings
-    pressure = Input(Signal, unit="mmHg")
-    reading = Output(Reading)
-    refusal = Output(Refusal)
 
-    def configure(self) -> None:
-        self._cycle = Cycle()
-
-    def on_pressure(self, block: Signal) -> None:
-        for _, _, over in self._cycle.follow(block):
-            if over:
-                result = oscillometry(*self._cycle.samples, self.settings).result
-                if isinstance(result, Reading):
-                    self.reading.publish(result)
-                else:
-                    self.refusal.publish(result)
-
-    def deactivate(self) -> None:
-        if not self._cycle:
-            return
-        result = oscillometry(*self._cycle.samples, self.settings).result
-        if isinstance(result, Reading):
-            self.reading.publish(result)
-        else:
-            self.warn(f"the data ended in mid-cycle, without a reading ({result.cause})")
+    def measure(self, pressure: Trace) -> Reading | Refusal:
+        return measure_oscillometric(*pressure, self.settings).result

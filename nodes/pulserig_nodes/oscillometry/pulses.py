@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import numpy.typing as npt
 from scipy import ndimage, signal
 
 from pulserig import Array
 from pulserig_nodes.oscillometry.sweeps import RATE_HZ, Trace, smooth
+from pulserig_nodes.samples import Indices, Mask, unit_rows
 
 SLOWEST_BPM = 35
 FASTEST_BPM = 200
@@ -21,9 +21,6 @@ _STEADY_SCATTER = 0.09
 _NOISE_LIKE_BPM = 100
 _FAINTEST_MMHG = 0.15
 _SLACK_CUFF_MMHG = 25.0
-
-Mask = npt.NDArray[np.bool_]
-Indices = npt.NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -133,8 +130,8 @@ def _beat_period(slope: Array) -> int:
 def _likeness(slope: Array, upstrokes: Indices, lead: int, period: int) -> Array:
     """Compare with neighbours, not one template: a pulse changes shape along the sweep."""
     shapes = slope.take(upstrokes[:, None] + np.arange(-lead, round(0.6 * period)), mode="clip")
-    shapes = _unit(shapes - shapes.mean(axis=1, keepdims=True))
-    return np.asarray((shapes * _unit(_median_of_neighbours(shapes))).sum(axis=1))
+    shapes = unit_rows(shapes - shapes.mean(axis=1, keepdims=True))
+    return np.asarray((shapes * unit_rows(_median_of_neighbours(shapes))).sum(axis=1))
 
 
 def _disturbed(heights: Array, intervals: Array, likeness: Array, jolts: Array) -> Mask:
@@ -159,7 +156,3 @@ def _median_of_neighbours(rows: Array) -> Array:
     # Near an end, the neighbours on the one side count twice.
     inside = (own + offsets >= 0) & (own + offsets < len(rows))
     return np.asarray(np.median(rows[np.where(inside, own + offsets, own - offsets)], axis=1))
-
-
-def _unit(rows: Array) -> Array:
-    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-12))

@@ -4,12 +4,14 @@ from typing import Literal
 
 from pydantic import Field
 
-from pulserig import Settings
+from pulserig import Calibrated
 
 
-class OscillometrySettings(Settings):
+class OscillometrySettings(Calibrated):
+    calibration_kinds = ("oscillometric",)
+
     estimator: Literal["combined", "ratio", "derivative", "model"] = "combined"
-    """How systolic and diastolic are read from the envelope of the pulses."""
+    """How systolic and diastolic are read from the envelope. With both ratios set, by them."""
     direction: Literal["auto", "inflation", "deflation"] = "auto"
     """Which sweep to read. `auto` prefers deflation."""
     sbp_ratio: float | None = Field(default=None, ge=0.2, le=0.95)

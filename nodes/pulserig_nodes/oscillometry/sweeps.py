@@ -68,9 +68,11 @@ def clean(times: Array, pressure: Array) -> Trace:
     return Trace(grid, np.interp(grid, native, filtered), (missing > _GAP_S).astype(float))
 
 
-def find_sweeps(trace: Trace) -> list[Sweep]:
+def sweeps_in(times: Array, pressure: Array) -> list[Sweep]:
     """Every sweep, in time order, without the fill, hold and dump around it."""
-    sweeps = []
+    if len(times) < 2 or times[-1] - times[0] < MIN_DURATION_S:
+        return []
+    trace, sweeps = clean(times, pressure), []
     for start, stop in pairwise(_turning_points(trace)):
         leg = trace[start:stop]
         if stop - start < MIN_DURATION_S * RATE_HZ:

@@ -4,7 +4,11 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
+
+import numpy as np
 
 from pulserig.errors import InputError
 from pulserig.files.numbers import NUMBER, decimal_mark
@@ -14,6 +18,7 @@ from pulserig.files.units import is_unit
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _SAMPLE_LINES = 200
 _MOST_COLUMNS = 64
+_LONGEST_LINE_MB = 8
 _MONITOR_PREFIX = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} -> ?", re.MULTILINE)
 _LABELLED = re.compile(r"([A-Za-z_]\w*)[ \t]*[:=][ \t]*([-+]?\d+(?:\.\d+)?)")
 _WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]\w*)")
@@ -24,18 +29,48 @@ Row = list[str]
 
 
 def parse_delimited(text: str, path: Path) -> Table:
-    text = unicodedata.normalize("NFKC", text)  # full-width digits, non-breaking spaces
-    numbered = enumerate(_MONITOR_PREFIX.sub("", text).split("\n"), 1)
-    lines = {number: line for number, line in numbered if line.strip(' \t,;|"')}
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)  # full-width digits, non-breaking spaces
+    every_line = (_MONITOR_PREFIX.sub("", text) if " ->" in text else text).split("\n")
+    if len(longest := max(every_line, key=len)) > _LONGEST_LINE_MB << 20:
+        raise InputError(
+            f"{path}, line {every_line.index(longest) + 1}: it is longer than the limit of "
+            f"{_LONGEST_LINE_MB} MB. Save one sample a line."
+        )
+    lines = {n: line for n, line in enumerate(every_line, 1) if line.strip(' \t,;|"')}
     if not lines:
         raise InputError(f"{path} is empty")
     sample = list(lines.values())[:: max(len(lines) // _SAMPLE_LINES, 1)]
     if sum(_is_labelled(line) for line in sample) > len(sample) / 2:
-        rows = _unlabel(lines)
-    else:
-        separator = _separator(sample, first=next(iter(lines.values())))
-        rows = {number: _split(line, separator) for number, line in lines.items()}
-    return tabulate(rows, path)
+        return tabulate(_unlabel(lines), path)
+    separator = _separator(sample, first=next(iter(lines.values())))
+    return _plain_numbers(lines, separator, path) or _tabulate_lines(lines.items(), separator, path)
+
+
+def _tabulate_lines(lines: Iterable[tuple[int, str]], separator: str, path: Path) -> Table:
+    return tabulate({number: _split(line, separator) for number, line in lines}, path)
+
+
+def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table | None:
+    """The quick way, for a long file that has nothing but plain numbers under its header."""
+    if len(lines) < 10 * _SAMPLE_LINES:
+        return None
+    try:
+        head = _tabulate_lines(islice(lines.items(), _SAMPLE_LINES), separator, path)
+        numbers = list(lines)
+        first = numbers.index(head.lines[0])
+        values = np.loadtxt(
+            list(lines.values())[first:],
+            delimiter=None if separator == " " else separator,
+            comments=None,
+            ndmin=2,
+        )
+    except (InputError, ValueError):
+        return None
+    if values.shape[1] != len(head.columns):
+        return None
+    columns = [Column(c.number, c.name, v) for c, v in zip(head.columns, values.T, strict=True)]
+    return Table(path, columns, numbers[first:], head.notes)
 
 
 def tabulate(rows: dict[int, Row], path: Path) -> Table:

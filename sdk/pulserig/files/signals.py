@@ -1,28 +1,26 @@
 """Read the signals that a method needs from any data file."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from pulserig.errors import InputError, suggest
-from pulserig.files.delimited import parse_delimited
-from pulserig.files.table import Column, Role, Table
-from pulserig.files.text import read_text
-from pulserig.files.times import TIME, find_time, seconds
-from pulserig.messages import Array, Signal
-from pulserig.recording.reader import Recording
-
-LIMIT_MB = 256
+from pulserig.errors import InputError
+from pulserig.files.formats import read_table
+from pulserig.files.table import Column, Role, Table, check_roles
+from pulserig.files.times import TIME, counts_up, find_time, seconds
+from pulserig.messages import Array
 
 
 @dataclass(frozen=True)
 class Series:
     times: Array
-    """Seconds from the file's first sample."""
+    """Seconds from the first sample."""
     values: Array
+    unit: str | None = None
+    """As the file states it."""
 
     @cached_property
     def rate(self) -> float:
@@ -31,69 +29,93 @@ class Series:
         return 1 / float(np.median(steps[steps > 0])) if steps.any() else 1.0
 
 
+@dataclass(frozen=True)
+class Wanted:
+    """What a method reads, and what it may assume of a file without a header."""
+
+    roles: Sequence[Role]
+    layouts: Sequence[Sequence[str]] = ()
+    """Headers to assume, by their width."""
+    merit: Callable[[Series], float] | None = None
+    """For a single role: of several unnamed columns, the one with the most is taken."""
+
+
 def read_signals(
-    path: Path, roles: Sequence[Role], chosen: Mapping[str, str], rate: float | None
+    path: Path, wanted: Wanted, chosen: Mapping[str, str], rate: float | None
 ) -> tuple[dict[str, Series], list[str]]:
-    """A series for each role, and notes on what was skipped or assumed.
+    """A series for each role that is there, and notes on what was skipped or assumed.
 
-    `chosen` maps roles to column names or numbers. A `rate` overrides any time column.
+    `chosen` maps roles to column names or numbers. A `rate` overrides a time column.
     """
-    known = [role.name for role in (*roles, TIME)]
-    for name in chosen:
-        if name not in known:
-            raise InputError(f"--column: unknown role '{name}'. {suggest(name, known)}")
-    if path.suffix.lower() == ".mcap":
-        return _from_recording(Recording(path), roles, chosen), []
-
-    table = parse_delimited(read_text(path, LIMIT_MB), path)
-    time = find_time(table, chosen)
-    columns = {role: _column(table, role, chosen, time, len(roles) == 1) for role in roles}
-    if rate:
-        times = np.arange(len(table.lines)) / rate
-    elif time:
-        times = seconds(table, time)
-    else:
-        raise InputError(
-            f"{path} has no time column. Pass its sample rate with --rate HZ, "
-            "or name the column with --column time=NAME_OR_NUMBER."
-        )
-    values = {role.name: table.values(column, role.unit) for role, column in columns.items()}
-    whole = np.isfinite([times, *values.values()]).all(axis=0)
-    if not whole.any():
-        raise InputError(f"{path} has no row with every value that is needed")
-    if not whole.all():
-        line = table.lines[int(whole.argmin())]
-        table.notes.append(f"skipped {(~whole).sum()} row(s) without a value, first line {line}")
-    return {name: Series(times[whole], v[whole]) for name, v in values.items()}, table.notes
+    check_roles(chosen, (*wanted.roles, TIME))
+    table = read_table(path)
+    _assume_header(table, wanted.layouts)
+    timed = table.columns[0].times is not None
+    time = None if timed else find_time(table, chosen)
+    options = {role: _options(table, role, chosen, time, wanted) for role in wanted.roles}
+    times = None if timed else _times(table, time, rate)
+    found = {}
+    for role, columns in options.items():
+        series = [_series(table, column, role, times) for column in columns]
+        if len(series) > 1:
+            assert wanted.merit
+            best = int(np.argmax([wanted.merit(candidate) for candidate in series]))
+            series = [series[best]]
+            table.notes.append(
+                f"it has no header, so column {columns[best]} was read, as the clearest. "
+                f"For another, pass --column {role.name}=NUMBER."
+            )
+        if series:
+            found[role.name] = series[0]
+    start = min(series.times[0] for series in found.values()) if timed else 0.0
+    found = {name: replace(series, times=series.times - start) for name, series in found.items()}
+    return found, list(dict.fromkeys(table.notes))
 
 
-def _column(
-    table: Table, role: Role, chosen: Mapping[str, str], time: Column | None, alone: bool
-) -> Column:
+def _assume_header(table: Table, layouts: Sequence[Sequence[str]]) -> None:
+    if any(column.name for column in table.columns):
+        return
+    has_time = counts_up(table.columns[0])
+    for names in layouts:
+        if len(names) == len(table.columns) and names[0].startswith("time") == has_time:
+            table.columns = [replace(c, name=n) for c, n in zip(table.columns, names, strict=True)]
+            table.notes.append(f"it has no header, and was read as: {', '.join(names)}")
+            return
+
+
+def _options(
+    table: Table, role: Role, chosen: Mapping[str, str], time: Column | None, wanted: Wanted
+) -> list[Column]:
     if column := table.find(role, chosen):
-        return column
+        return [column]
+    if role.optional:
+        return []
     others = [c for c in table.unclaimed(chosen) if c is not time and c.is_numeric]
-    if alone and len(others) == 1:
-        return others[0]
+    if sum(not r.optional and r.name not in chosen for r in wanted.roles) == 1:
+        unnamed = not any(column.name for column in others)
+        if len(others) == 1 or (others and unnamed and wanted.merit):
+            return others
     raise table.ask_for(role, f"no column is named {role.name}")
 
 
-def _from_recording(
-    recording: Recording, roles: Sequence[Role], chosen: Mapping[str, str]
-) -> dict[str, Series]:
-    """Here a role is played by a topic, by default the one whose port has the role's name."""
-    topics = [name for name, topic in recording._topics.items() if topic.message_type is Signal]
-    series = {}
-    for role in roles:
-        named = [topic for topic in topics if topic.endswith(f"/{role.name}")]
-        if role.name not in chosen and len(named) != 1:
-            raise InputError(
-                f"{recording.path}: no single topic is named {role.name}. Its signals are "
-                f"{', '.join(topics)}. Pass --column {role.name}=TOPIC."
-            )
-        topic = chosen.get(role.name) or named[0]
-        signal = recording.signal(topic)
-        if role.unit not in (None, signal.units[0]):
-            raise InputError(f"{recording.path}: {topic} is in {signal.units[0]}, not {role.unit}")
-        series[role.name] = Series(signal.times, signal.values[:, 0])
-    return series
+def _times(table: Table, column: Column | None, rate: float | None) -> Array:
+    if column and not rate:
+        return seconds(table, column)
+    if rate := rate or table.rate:
+        return np.arange(len(table.lines)) / rate
+    raise InputError(
+        f"{table.path} has no time column. Pass its sample rate with --rate HZ, "
+        "or name the column with --column time=NAME_OR_NUMBER."
+    )
+
+
+def _series(table: Table, column: Column, role: Role, times: Array | None) -> Series:
+    values, times = table.values(column, role.unit), column.times if times is None else times
+    assert times is not None
+    whole = np.isfinite(times) & np.isfinite(values)
+    if not whole.any():
+        raise InputError(f"{table.path} has no row with both a time and a value in column {column}")
+    if not whole.all():
+        first = f", first line {table.lines[int(whole.argmin())]}" if table.lines else ""
+        table.notes.append(f"skipped {(~whole).sum()} row(s) without a value{first}")
+    return Series(times[whole], values[whole], column.unit)

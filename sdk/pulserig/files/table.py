@@ -14,6 +14,7 @@ from pulserig.files.units import conversion, is_unit
 from pulserig.messages import Array
 
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]")
+_TOPIC_OWNER = re.compile(r"^\w+/(?=\w{3})")
 _WORD = re.compile(r"[^\W_]+")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]{2})")
 
@@ -24,6 +25,16 @@ class Role:
     aliases: tuple[str, ...] = ()
     """Other words by which a header may name it."""
     unit: str | None = None
+    optional: bool = False
+    avoid: tuple[str, ...] = ()
+    """Words that rule a column out, unless the user chooses it."""
+
+
+def check_roles(chosen: Mapping[str, str], roles: Sequence[Role]) -> None:
+    known = [role.name for role in roles]
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"--column: unknown role '{name}'. {suggest(name, known)}")
 
 
 @dataclass(eq=False)
@@ -34,13 +45,18 @@ class Column:
     cells: Sequence[str] | Array
     mark: DecimalMark | None = "."
     """None if nothing in the file tells whether `1,234` is about one or about a thousand."""
+    times: Array | None = None
+    """In seconds, in a format that gives each signal its own."""
+    derived: bool = False
+    """A node's output, which is only read when the user chooses it."""
 
     def __str__(self) -> str:
         return f"{self.number} '{self.name}'" if self.name else f"{self.number}"
 
     @cached_property
     def words(self) -> list[str]:
-        return _WORD.findall(_CAMEL_HUMP.sub(" ", self.name).lower().replace("mm hg", "mmhg"))
+        name = _CAMEL_HUMP.sub(" ", _TOPIC_OWNER.sub("", self.name))
+        return _WORD.findall(name.lower().replace("mm hg", "mmhg"))
 
     @cached_property
     def unit(self) -> str | None:
@@ -75,17 +91,28 @@ class Table:
     """For each row, its line in the file."""
     notes: list[str] = field(default_factory=list)
     """What was skipped or assumed, for the user to see."""
+    rate: float | None = None
+    """Samples a second, if the file states it."""
+
+    @classmethod
+    def of(cls, path: Path, signals: Mapping[str, Array]) -> "Table":
+        named = enumerate(signals.items(), 1)
+        columns = [Column(n, name, np.asarray(values, float)) for n, (name, values) in named]
+        return cls(path, columns, range(1, len(columns[0].cells) + 1))
 
     def find(self, role: Role, chosen: Mapping[str, str]) -> Column | None:
         """The column that the user chose for `role`, or else the one whose header names it."""
         if role.name in chosen:
             return self._lookup(chosen[role.name])
-        free = self.unclaimed(chosen)
-        for word in (role.name.lower(), *role.aliases):
+        free = [c for c in self.unclaimed(chosen) if not set(role.avoid) & set(c.words)]
+        words = (role.name.lower(), *role.aliases)
+        for word in words:
             exact = [c for c in free if word in (c.name.lower(), c.name_without_unit)]
             matches = exact or [c for c in free if word in c.words]
-            if len(matches) > 1 and role.unit:
+            if role.unit:
                 matches = [c for c in matches if conversion(c.unit or "", role.unit)] or matches
+            for other in words:
+                matches = [c for c in matches if other in c.words] or matches
             if len(matches) > 1:
                 raise self.ask_for(role, f"several columns could be {role.name}")
             if matches:
@@ -94,7 +121,7 @@ class Table:
 
     def unclaimed(self, chosen: Mapping[str, str]) -> list[Column]:
         claimed = [self._lookup(choice) for choice in chosen.values()]
-        return [column for column in self.columns if column not in claimed]
+        return [column for column in self.columns if column not in claimed and not column.derived]
 
     def values(self, column: Column, unit: str | None = None) -> Array:
         """The column's numbers in `unit`, NaN where a cell holds none."""
@@ -122,7 +149,10 @@ class Table:
         )
 
     def _lookup(self, choice: str) -> Column:
-        named = [c for c in self.columns if c.name.lower() == choice.strip().lower()]
+        wanted = choice.strip().lower()
+        named = [c for c in self.columns if c.name.lower() == wanted] or [
+            c for c in self.columns if _BRACKETED.sub("", c.name).strip().lower() == wanted
+        ]
         if len(named) == 1:
             return named[0]
         if choice.isdecimal() and 1 <= int(choice) <= len(self.columns):

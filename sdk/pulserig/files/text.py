@@ -4,6 +4,8 @@ import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pulserig.errors import InputError
@@ -18,28 +20,47 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _GZIP = b"\x1f\x8b"
 
 
+def read_head(path: Path) -> bytes:
+    """Enough to tell a format by. A pipe has no head to spare."""
+    with _reading(path):
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            return file.read(16)
+
+
 def read_bytes(path: Path, limit_mb: int) -> bytes:
     """The file's content, unpacked if it is gzipped."""
     limit = limit_mb << 20
-    try:
-        with path.open("rb") as file:
-            packed = file.peek(2).startswith(_GZIP)
-            too_big = path.stat().st_size > limit
-            data = b"" if too_big else (gzip.open(file) if packed else file).read(limit + 1)  # noqa: SIM115
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or f"it is a damaged archive ({error})"
-        raise InputError(f"cannot read {path}: {cause}") from error
+    with _reading(path), path.open("rb") as file:
+        packed = file.peek(2).startswith(_GZIP)
+        too_big = path.stat().st_size > limit
+        data = b"" if too_big else (gzip.open(file) if packed else file).read(limit + 1)  # noqa: SIM115
     if too_big or len(data) > limit:
         raise InputError(f"{path} is larger than the limit of {limit_mb} MB. Split it.")
     return data
 
 
 def read_text(path: Path, limit_mb: int) -> str:
-    text = _decode(read_bytes(path, limit_mb))
+    return as_text(read_bytes(path, limit_mb), path)
+
+
+def as_text(data: bytes, path: Path) -> str:
+    text = _decode(data)
     head = text[:4096]
     if len(_CONTROL.findall(head)) > len(head) / 20 or head.startswith(("PK\x03", "%PDF")):
         raise InputError(f"{path} is not a text file. Save it as plain text.")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a"))
+    text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or f"it is a damaged archive ({error})"
+        raise InputError(f"cannot read {path}: {cause}") from error
 
 
 def _decode(data: bytes) -> str:

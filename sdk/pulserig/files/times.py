@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -25,8 +27,8 @@ def find_time(table: Table, chosen: Mapping[str, str]) -> Column | None:
     if named := table.find(TIME, chosen):
         return named
     free = table.unclaimed(chosen)
-    in_time_units = (c for c in free if conversion(c.unit or "", "s") and _counts_up(c))
-    unnamed_first = (c for c in free[:1] if not c.name and len(table.columns) > 1 and _counts_up(c))
+    in_time_units = (c for c in free if conversion(c.unit or "", "s") and counts_up(c))
+    unnamed_first = (c for c in free[:1] if not c.name and len(table.columns) > 1 and counts_up(c))
     return next(in_time_units, None) or next(unnamed_first, None)
 
 
@@ -53,12 +55,32 @@ def seconds(table: Table, column: Column) -> Array:
             f"{table.path}: {(steps == 0).mean():.0%} of the rows repeat the time before them. If "
             "the times were only rounded, pass --rate HZ; if rows were logged twice, record again."
         )
+    # A coarse clock stamps several samples alike: spread them up to its next tick.
+    ticks = np.flatnonzero(np.diff(times[rows], prepend=-np.inf))
     result = np.full(len(times), np.nan)
-    result[rows] = times[rows] - times[rows[0]]
+    result[rows] = np.interp(np.arange(len(rows)), ticks, times[rows][ticks]) - times[rows[0]]
     return result
 
 
-def _counts_up(column: Column) -> bool:
+def side_by_side(tables: Mapping[str, Table]) -> Table:
+    """Several sheets as one, if they each have their times. Otherwise only the first."""
+    timed = []
+    for table in tables.values() if len(tables) > 1 else ():
+        with suppress(InputError):
+            if time := table.find(TIME, {}):
+                times = seconds(table, time)
+                times += np.nanmin(time.numbers) if time.unit == "s" else 0
+                timed.append([replace(c, times=times) for c in table.columns if c is not time])
+    (name, first), *others = tables.items()
+    if len(timed) > 1:
+        numeric = (column for columns in timed for column in columns if column.is_numeric)
+        return Table(first.path, [replace(c, number=n) for n, c in enumerate(numeric, 1)], ())
+    if others:
+        first.notes.append(f"read '{name}', and not {', '.join(repr(n) for n, _ in others)}")
+    return first
+
+
+def counts_up(column: Column) -> bool:
     return len(column.numbers) > 2 and bool((np.diff(column.numbers) > 0).mean() > 0.9)
 
 

@@ -21,6 +21,13 @@ _SCALES: dict[str, dict[str, float]] = {
         **dict.fromkeys(("min", "minutes"), 60),
         "ns": 1e-9,
     },
+    "g": {
+        **dict.fromkeys(("g", "gf", "gram", "grams"), 1),
+        **dict.fromkeys(("kg", "kgf"), 1000),
+        **dict.fromkeys(("oz", "ounce", "ounces"), 28.349523),
+        **dict.fromkeys(("lb", "lbs", "lbf"), 453.59237),
+        **dict.fromkeys(("n", "newton", "newtons"), 101.971621),
+    },
     "v": {"v": 1, "volts": 1, "mv": 1e-3},
     "count": {"count": 1, "counts": 1, "adc": 1},
 }

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, Literal, get_origin, get_type_hints
 
@@ -23,6 +23,8 @@ _ROS_TYPES: dict[object, str] = {
     tuple[float, ...]: "float64[]",
     tuple[str, ...]: "string[]",
 }
+_NAMED_NUMBERS = Mapping[str, float]
+"""Stored as two fields: `<name>_names` and then `<name>`."""
 _PACKING = {"bool": "<?", "int64": "<q", "float64": "<d", "length": "<I"}
 
 
@@ -37,7 +39,12 @@ def definition(message_type: type) -> str:
 def encode(message: Message, message_type: type) -> bytes:
     body = bytearray()
     for name, kind in _layout(message_type).items():
-        value = getattr(message, name)
+        # The names of a mapping are no attribute of their own.
+        value = getattr(message, name, None)
+        if value is None and kind == "string[]":
+            value = tuple(getattr(message, name.removesuffix("_names")))
+        elif isinstance(value, Mapping):
+            value = tuple(value.values())
         _write(body, kind, math.nan if value is None else value)
     return _LITTLE_ENDIAN_CDR + body
 
@@ -56,12 +63,15 @@ class Decoder:
 
     def decode(self, data: bytes) -> Message:
         cursor, fields = _Cursor(data[len(_LITTLE_ENDIAN_CDR) :]), {}
+        value: Any = None
         for kind, name in self._layout:
-            value, hint = cursor.read(kind), self._hints.get(name)
+            before, value, hint = value, cursor.read(kind), self._hints.get(name)
             if hint == _OPTIONAL_FLOAT and math.isnan(value):
                 value = None
             elif hint == tuple[float, ...]:
                 value = tuple(value.tolist())
+            elif hint == _NAMED_NUMBERS:
+                value = dict(zip(before, value.tolist(), strict=True))
             if hint is not None:
                 fields[name] = value
         return self.message_type(**fields)
@@ -79,11 +89,14 @@ class Decoder:
 def _layout(message_type: type) -> dict[str, str]:
     layout = {}
     for name, hint in get_type_hints(message_type).items():
+        if hint == _NAMED_NUMBERS:
+            layout |= {f"{name}_names": "string[]", name: "float64[]"}
+            continue
         kind = _ROS_TYPES.get(str if get_origin(hint) is Literal else hint)
         if kind is None:
             raise TypeError(
                 f"{message_type.__name__}.{name} cannot be recorded. Use bool, int, float, "
-                "float | None, str, tuple[float, ...] or tuple[str, ...]."
+                "float | None, str, tuple[float, ...], tuple[str, ...] or Mapping[str, float]."
             )
         layout[name] = kind
     return layout

@@ -47,6 +47,7 @@ class Executor:
     def add(self, node: Node, wiring: Mapping[str, str]) -> None:
         """`wiring` gives a topic for each of the node's inputs."""
         self._nodes.append(node)
+        node.wired = frozenset(wiring)
         attach(node, self._clock, self._publish_from_node)
         inputs = ports_of(node, Input)
         for name, topic in wiring.items():

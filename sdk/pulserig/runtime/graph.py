@@ -15,6 +15,8 @@ class Graph:
     nodes: dict[Node, dict[str, str]]
     """Each node with the topic for each of its inputs, upstream nodes first."""
     cuff: Cuff | None
+    optional: frozenset[str] = frozenset()
+    """The devices whose failure is only a warning."""
 
     @property
     def topics(self) -> dict[str, Topic]:

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from pulserig.clock import Clock, VirtualClock
 from pulserig.component import attach
@@ -21,6 +22,8 @@ from pulserig.topics import FAULTS, RUN
 _MAX_LAG_DRIVEN_S = 0.5
 _MAX_LAG_IDLE_S = 30.0
 _STOP_WITHIN_S = 2.0
+_UNHURRIED_TICK_S = 0.1
+"""Without a cuff to watch, a virtual clock saves time by taking longer steps."""
 
 _log = logging.getLogger(__name__)
 
@@ -42,6 +45,8 @@ class Run:
         self._reported: set[tuple[str, str]] = set()
         self._abort_reason: str | None = None
         self._failed = self._open_ended = False
+        unhurried = isinstance(clock, VirtualClock) and not graph.cuff
+        self._tick_s = _UNHURRIED_TICK_S if unhurried else TICK_S
 
         if self.supervisor:
             self.executor.taps.append(self.supervisor.observe)
@@ -86,14 +91,15 @@ class Run:
         self._start([self._graph_worker])
         self._spin(lambda: self._graph_worker.begun or self._ending)
         if self._subject:
-            for driver in self.graph.devices:
+            for device in self._devices:
                 try:
-                    driver.simulate(self._subject)
+                    device.driver.simulate(self._subject)
                 except DeviceError as error:
-                    self._fail(driver.name, str(error))
+                    device.ended = True
+                    self._fail(device.name, str(error))
         if self._ending:
             return False
-        self._start(self._devices)
+        self._start([device for device in self._devices if not device.ended])
         # One device's failure does not cut this short, so that all are reported together.
         self._spin(
             lambda: (
@@ -145,7 +151,7 @@ class Run:
             self._check()
             if done() or self.clock.now() > deadline:
                 return
-            self.clock.sleep(TICK_S)
+            self.clock.sleep(self._tick_s)
             if isinstance(self.clock, VirtualClock):
                 for worker in self._workers:
                     worker.take_turn(wait=False)
@@ -178,6 +184,8 @@ class Run:
             return
         self._reported.add((source, text))
         fault = Fault(time=self.clock.now(), level="error", source=source, text=text)
+        if source in self.graph.optional:
+            fault = replace(fault, level="warning", text=f"{text} (going on without it)")
         self.executor.publish(FAULTS, fault)
 
     def _notice_failure(self, _topic: str, message: Message, _now: float) -> None:

@@ -1,6 +1,7 @@
 """Step one driver or one node by hand, and keep all that it publishes."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any, Generic, Self, TypeVar
 
 from pulserig.clock import Clock, RealClock, VirtualClock
@@ -83,10 +84,10 @@ class DriverHarness(_Collector, Generic[D]):
 class NodeHarness(_Collector, Generic[N]):
     """A configured, active node. What it raises fails the test."""
 
-    def __init__(self, node: type[N], **settings: object) -> None:
+    def __init__(self, node: type[N], unwired: Collection[str] = (), **settings: object) -> None:
         self.node = node("node", settings_of(node).model_validate(settings))
         super().__init__(self.node)
-        self._inputs = list(ports_of(self.node, Input))
+        self._inputs = [name for name in ports_of(self.node, Input) if name not in unwired]
         self._executor = Executor(VirtualClock())
         self._executor.taps.append(self._collect)
         self._executor.add(self.node, {name: name for name in self._inputs})

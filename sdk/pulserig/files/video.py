@@ -4,8 +4,9 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import IO
 
-from pulserig import Array, DeviceError
+from pulserig.errors import DeviceError
 from pulserig.extras import import_extra
+from pulserig.messages import Array
 
 Frames = Generator[tuple[float, Array], None, None]
 
@@ -26,7 +27,7 @@ def live_frames(device: str, capture_format: str, rate: float) -> Frames:
 def _frames(
     source: IO[bytes] | str, form: str | None, options: dict[str, str], name: str
 ) -> Frames:
-    av = import_extra("video")
+    av = import_extra("av")
     try:
         with av.open(source, "r", format=form, options=options) as container:
             if not container.streams.video:

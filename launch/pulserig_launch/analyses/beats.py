@@ -1,0 +1,66 @@
+"""`analyze beats`, and the plots that every pulse method shares."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pulserig.files.signals import Series, Wanted
+from pulserig.files.table import Role
+from pulserig_launch.analyses import Finding, Method, Signals
+from pulserig_launch.plots import plot_signal
+from pulserig_nodes import Beats, BeatSettings, find_beats, measure_pulse
+from pulserig_nodes.beats.detection import POINTS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PPG = Role("ppg", ("pleth", "ir", "infrared", "finger", "red", "green", "signal"), avoid=("spo2",))
+
+_CLOSE_UP_S = 5.0
+
+
+def _analyze(signals: Signals, settings: BeatSettings) -> Finding:
+    ppg = signals["ppg"]
+    pulse = measure_pulse(ppg.times, ppg.values, settings)
+    keys = dict(zip(POINTS, ("psus_s", "ssus_s", "msus_s", "peaks_s"), strict=True))
+    points = {key: getattr(pulse.beats, point).round(4).tolist() for point, key in keys.items()}
+    details = {**points, "inverted": pulse.beats.inverted}
+    return Finding(pulse.result, partial(draw_pulse, ppg, pulse.beats), details)
+
+
+def _clearness(series: Series) -> float:
+    beats = find_beats(series.times, series.values)
+    return beats.covered_s * float(np.median(beats.likeness)) if len(beats) else 0.0
+
+
+def draw_pulse(ppg: Series, beats: Beats | None, figure: "Figure") -> None:
+    axes = figure.subplot_mosaic("A;C;H" if beats else "A")
+    draw_beats(axes["A"], ppg, beats)
+    if beats:
+        draw_points(axes["C"], ppg, beats, float(np.median(beats.peak)))
+        rates = 60 / np.diff(beats.msus)[beats.regular]
+        axes["H"].sharex(axes["A"])
+        axes["H"].plot(beats.peak[1:][beats.regular], rates, ".")
+        axes["H"].set(xlabel="time (s)", ylabel="heart rate (bpm)")
+
+
+def draw_beats(axes: "Axes", ppg: Series, beats: Beats | None, label: str = "signal") -> None:
+    plot_signal(axes, ppg.times, ppg.values, ppg.unit or label)
+    if beats:
+        axes.plot(beats.peak, np.interp(beats.peak, ppg.times, ppg.values), ".", color="C3")
+
+
+def draw_points(axes: "Axes", ppg: Series, beats: Beats, middle: float) -> None:
+    near = np.abs(ppg.times - middle) < _CLOSE_UP_S / 2
+    axes.plot(ppg.times[near], ppg.values[near], linewidth=1)
+    for point, marker in zip(POINTS, "^sDo", strict=True):
+        times = getattr(beats, point)
+        times = times[np.abs(times - middle) < _CLOSE_UP_S / 2]
+        axes.plot(times, np.interp(times, ppg.times, ppg.values), marker, markersize=5, label=point)
+    axes.set(xlabel="time (s)")
+    axes.legend(loc="upper right", ncols=4)
+
+
+METHOD = Method(Wanted((PPG,), merit=_clearness), BeatSettings, _analyze)

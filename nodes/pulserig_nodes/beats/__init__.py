@@ -1,0 +1,1 @@
+"""Heartbeats in a pulse wave: where they are, their points and their features."""

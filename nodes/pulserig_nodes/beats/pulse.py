@@ -1,0 +1,56 @@
+"""A pulse wave's heart rate and quality, or the reason why it has none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import numpy.typing as npt
+
+from pulserig import Reading, Refusal
+from pulserig_nodes.beats.detection import (
+    LOWEST_RATE_HZ,
+    SHORTEST_S,
+    Beats,
+    BeatSettings,
+    find_beats,
+)
+from pulserig_nodes.beats.quality import ADVICE, has_pulse, troubles
+from pulserig_nodes.samples import finite_samples, refusal, settled, too_little
+
+_MISSING_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Pulse:
+    result: Reading | Refusal
+    beats: Beats
+
+
+def measure_pulse(
+    times: npt.ArrayLike, ppg: npt.ArrayLike, settings: BeatSettings | None = None
+) -> Pulse:
+    """Heart rate, with the median of each per-beat feature."""
+    times, ppg = settled(*finite_samples(times, ppg))
+    beats = find_beats(times, ppg, settings)
+    if problem := too_little(times, LOWEST_RATE_HZ, SHORTEST_S):
+        return Pulse(refusal("beats", times, problem), beats)
+    states = troubles(times, ppg, beats)
+    if not has_pulse(times, beats):
+        advice = "there is no train of heartbeats, only jolts or noise. Keep the sensor still"
+        advice = advice if states == ["movement"] else "the signal is flat or only noise"
+        advice += ". Is a finger on the sensor?"
+        return Pulse(refusal("beats", times, ("no pulse", advice)), beats)
+
+    span = float(times[-1] - times[0])
+    covered = min(beats.covered_s * (1 + 2 / len(beats)) / span, 1.0)
+    warnings = [f"{state}: {ADVICE[state]}" for state in states]
+    if covered < 1 - _MISSING_SHARE:
+        warnings.append(f"no pulse was found in {span - beats.covered_s:.0f} of {span:.0f} s")
+    reading = Reading(
+        time=float(times[-1]),
+        method="beats",
+        hr=round(beats.heart_rate or 0, 1),
+        quality=round(covered * float(np.median(beats.likeness)) * 0.8 ** len(states), 2),
+        warnings=tuple(warnings),
+        features=beats.typical(),
+    )
+    return Pulse(reading, beats)

@@ -1,0 +1,1 @@
+"""Blood pressure from the tapping of the artery under a cuff."""

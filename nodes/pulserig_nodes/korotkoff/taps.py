@@ -1,0 +1,90 @@
+"""Find the train of Korotkoff taps in a sound, among pump noise and clicks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from pulserig import Array
+from pulserig_nodes.samples import Indices, mean_rate
+
+LOWEST_RATE_HZ = 200.0
+
+_FRAME_S, _HOP_S, _BACKGROUND_S = 0.048, 0.012, 1.5
+_BAND_HZ = (20, 320)
+_AUDIBLE, _LOUD = 1.0, 2.5
+_APART_S = 0.2
+_PERIODS_S = np.geomspace(0.3, 1.7, 24)
+_JITTER, _MOST_MISSED, _MISS_COST, _STRAY_COST = 0.1, 3, 0.9, 0.5
+_FEWEST = 4
+_IN_STEP_S = 0.1
+
+
+@dataclass(frozen=True)
+class Sounds:
+    """Every brief sound that stands out of its background."""
+
+    times: Array
+    loudness: Array
+    """The log of its power over the background's, averaged over the band."""
+
+    def __getitem__(self, which: object) -> "Sounds":
+        return Sounds(self.times[which], self.loudness[which])  # type: ignore[index, call-overload]
+
+
+def brief_sounds(times: Array, audio: Array) -> Sounds:
+    """Each frequency is measured against its own running level, which a steady pump only lifts."""
+    rate = mean_rate(times)
+    stride = max(int(rate // (2.5 * _BAND_HZ[1])), 1)
+    low = signal.resample_poly(audio - audio.mean(), 1, stride) if stride > 1 else audio
+    size, hop = (max(round(s * rate / stride), 1) for s in (_FRAME_S, _HOP_S))
+    hz, centres, power = signal.spectrogram(low, rate / stride, "hann", size, size - hop)
+    power = power[(hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])]
+    power = ndimage.uniform_filter1d(power, 3, axis=1).clip(0) + 1e-7 * power.max() + 1e-300
+    span = round(_BACKGROUND_S / _HOP_S)
+    # The louder of the two sides, so that a pump's start or stop is no brief sound.
+    level = np.array([ndimage.median_filter(row, span // 2 | 1, mode="reflect") for row in power])
+    level = ndimage.maximum_filter1d(level, span // 2 | 1, axis=1)
+    loudness = np.log(power / level).clip(0).mean(axis=0)
+    peaks = signal.find_peaks(loudness, height=_AUDIBLE, distance=_APART_S / _HOP_S)[0]
+    return Sounds(np.interp(centres[peaks] * rate, np.arange(len(times)), times), loudness[peaks])
+
+
+def in_step_with(sounds: Sounds, pulses: Array) -> Sounds:
+    """Those that keep the commonest delay from the cuff's pulses, whatever the sound card's is."""
+    if not len(sounds.times):
+        return sounds
+    offsets = sounds.times[:, None] - pulses
+    lags = np.arange(-0.4, 0.3, 0.01)
+    misses = np.array([np.abs(offsets - lag).min(axis=1) for lag in lags])
+    support = (1 - misses / _IN_STEP_S).clip(0) @ sounds.loudness.clip(max=_LOUD)
+    return sounds[misses[support.argmax()] < _IN_STEP_S]
+
+
+def tap_train(sounds: Sounds, period_s: float | None = None) -> Sounds | None:
+    """The run of sounds that keeps a heart's rhythm best, if there is one."""
+    if len(sounds.times) < _FEWEST:
+        return None
+    periods = _PERIODS_S if period_s is None else [period_s]
+    score, chain = max((_best_chain(sounds, p) for p in periods), key=lambda found: found[0])
+    return sounds[chain] if len(chain) >= _FEWEST and score >= _FEWEST - 1.5 else None
+
+
+def _best_chain(sounds: Sounds, period: float) -> tuple[float, Indices]:
+    """Dynamic programming. A tap earns up to 1; jitter, silent beats and sounds between cost."""
+    times, worth = sounds.times, (sounds.loudness / _LOUD).clip(max=1)
+    passed = np.cumsum(worth)
+    scores, before = worth.copy(), np.full(len(times), -1)
+    firsts = np.searchsorted(times, times - (_MOST_MISSED + 1.3) * period)
+    for last, first in enumerate(firsts):
+        beats = (times[last] - times[first:last]) / period
+        whole = beats.round().clip(1)
+        cost = 0.25 * ((beats - whole) / _JITTER) ** 2 / whole + _MISS_COST * (whole - 1)
+        cost += _STRAY_COST * (passed[last - 1] - passed[first:last])
+        gains = scores[first:last] - cost
+        if len(gains) and gains.max() > 0:
+            scores[last], before[last] = worth[last] + gains.max(), first + gains.argmax()
+    chain = [int(scores.argmax())]
+    while before[chain[-1]] >= 0:
+        chain.append(int(before[chain[-1]]))
+    return float(scores.max()), np.array(chain[::-1])

@@ -1,0 +1,198 @@
+"""Nodes that turn a signal into a signal. Each is causal, and keeps the input's units."""
+
+import math
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import signal as dsp
+
+from pulserig import Array, Input, Node, Output, PulserigError, Settings, Signal
+from pulserig.messages import joined
+
+_GAP_PERIODS = 2.5
+
+
+class _Filter:
+    """Starts as if the first sample had always been there. A missing sample repeats the last."""
+
+    def __init__(self, sections: Array) -> None:
+        self._sections = sections
+        self._state: Array | None = None
+        self._last: Array | float = 0.0
+
+    def __call__(self, values: Array) -> Array:
+        if not np.isfinite(values).all():
+            values = values.copy()
+            for at, row in enumerate(values):
+                row[:] = np.where(np.isfinite(row), row, values[at - 1] if at else self._last)
+        if self._state is None:
+            self._state = dsp.sosfilt_zi(self._sections)[:, :, None] * values[0]
+        self._last = values[-1]
+        filtered, self._state = dsp.sosfilt(self._sections, values, axis=0, zi=self._state)
+        return filtered
+
+
+def _butterworth(order: int, hz: float, kind: str, rate: float) -> Array:
+    return np.asarray(dsp.butter(order, hz, kind, fs=rate, output="sos"))  # type: ignore[call-overload]
+
+
+def _interpolate(at: Array, block: Signal) -> Array:
+    return np.column_stack([np.interp(at, block.times, channel) for channel in block.values.T])
+
+
+def _outside_gaps(at: Array, block: Signal) -> Array:
+    """Those of the times `at` for which the block has samples on both sides, close by."""
+    after = np.searchsorted(block.times, at).clip(max=len(block) - 1)
+    span = block.times[after] - block.times[(after - 1).clip(0)]
+    close = (span * block.nominal_rate <= _GAP_PERIODS) | (block.times[after] == at)
+    return at[close & (at >= block.times[0]) & (at <= block.times[-1])]
+
+
+def _part(block: Signal, rows: slice) -> Signal:
+    return replace(block, times=block.times[rows], values=block.values[rows])
+
+
+class FilterSettings(Settings):
+    high_pass_hz: float | None = Field(default=None, gt=0)
+    """What is slower than this is removed."""
+    low_pass_hz: float | None = Field(default=None, gt=0)
+    """What is faster than this is removed."""
+    notch_hz: float | None = Field(default=None, gt=0)
+    """Mains hum to remove: 50 or 60."""
+    order: int = Field(default=2, ge=1, le=10)
+
+    @model_validator(mode="after")
+    def _passes_something(self) -> Self:
+        if not (self.high_pass_hz or self.low_pass_hz or self.notch_hz):
+            raise ValueError("give high_pass_hz, low_pass_hz or notch_hz")
+        if (self.high_pass_hz or 0) >= (self.low_pass_hz or math.inf):
+            raise ValueError("high_pass_hz must be below low_pass_hz")
+        return self
+
+
+class FilterNode(Node):
+    """A Butterworth filter, with an optional notch, on every channel."""
+
+    settings: FilterSettings
+    signal = Input(Signal)
+    filtered = Output(Signal)
+
+    _filter: _Filter | None = None
+
+    def on_signal(self, block: Signal) -> None:
+        self._filter = self._filter or self._design(block.nominal_rate)
+        self.filtered.publish(replace(block, values=self._filter(block.values)))
+
+    def _design(self, rate: float) -> _Filter:
+        settings = self.settings
+        edges = {"highpass": settings.high_pass_hz, "lowpass": settings.low_pass_hz}
+        if (top := max(hz or 0 for hz in (*edges.values(), settings.notch_hz))) >= rate / 2:
+            raise PulserigError(f"{top:g} Hz is too high for {rate:g} samples a second. Lower it.")
+        sections = [_butterworth(settings.order, hz, k, rate) for k, hz in edges.items() if hz]
+        if settings.notch_hz:
+            sections.append(dsp.tf2sos(*dsp.iirnotch(settings.notch_hz, 15, rate)))
+        return _Filter(np.vstack(sections))
+
+
+class ResampleSettings(Settings):
+    rate: float = Field(gt=0, le=100_000)
+    """Samples a second."""
+
+
+class ResampleNode(Node):
+    """A signal on an even grid, low-passed first if the new rate is lower. Gaps stay gaps."""
+
+    settings: ResampleSettings
+    signal = Input(Signal)
+    resampled = Output(Signal)
+
+    _filter: _Filter | None = None
+    _last: Signal | None = None
+    _next = 0
+
+    def on_signal(self, block: Signal) -> None:
+        rate = self.settings.rate
+        if not self._last:
+            self._next = math.ceil(block.times[0] * rate)
+            if rate < block.nominal_rate:
+                self._filter = _Filter(_butterworth(8, 0.4 * rate, "lowpass", block.nominal_rate))
+        block = replace(block, values=self._filter(block.values)) if self._filter else block
+        known = joined([self._last, block]) if self._last else block
+        grid = np.arange(self._next, math.floor(block.times[-1] * rate) + 2) / rate
+        grid = grid[grid <= block.times[-1]]
+        self._next, self._last = self._next + len(grid), _part(block, slice(-1, None))
+        if len(times := _outside_gaps(grid, known)):
+            values = _interpolate(times, known)
+            self.resampled.publish(Signal(times, values, block.channels, block.units, rate))
+
+
+class AlignSettings(Settings):
+    max_lag_s: float = Field(default=10, gt=0, le=600)
+    """How far one input may run ahead of the other before its oldest samples are given up."""
+
+
+class AlignNode(Node):
+    """Two signals as one, at the times of the first. Where either has a gap, so has the output."""
+
+    settings: AlignSettings
+    first = Input(Signal)
+    second = Input(Signal)
+    aligned = Output(Signal)
+
+    _waiting: Signal | None = None
+    _known: Signal | None = None
+
+    def on_first(self, block: Signal) -> None:
+        self._waiting = self._extended(self._waiting, block)
+        self._align()
+
+    def on_second(self, block: Signal) -> None:
+        self._known = self._extended(self._known, block)
+        self._align()
+
+    def _extended(self, held: Signal | None, block: Signal) -> Signal:
+        if not held:
+            return block
+        oldest = int(np.searchsorted(held.times, block.times[0] - self.settings.max_lag_s))
+        return joined([_part(held, slice(min(oldest, len(held) - 1), None)), block])
+
+    def _align(self) -> None:
+        first, second = self._waiting, self._known
+        if not (first and second):
+            return
+        due = int(np.searchsorted(first.times, second.times[-1], side="right"))
+        self._waiting = _part(first, slice(due, None)) if due < len(first) else None
+        if not len(times := _outside_gaps(first.times[:due], second)):
+            return
+        own = first.values[np.isin(first.times, times)]
+        names = tuple(f"second_{c}" if c in first.channels else c for c in second.channels)
+        values, units = np.hstack([own, _interpolate(times, second)]), first.units + second.units
+        self.aligned.publish(
+            Signal(times, values, first.channels + names, units, first.nominal_rate)
+        )
+
+
+class EnvelopeSettings(Settings):
+    seconds: float = Field(default=1.5, gt=0, le=600)
+    """The time over which the level and the swing around it are averaged."""
+
+
+class EnvelopeNode(Node):
+    """How much a signal swings: its running root mean square about its running mean."""
+
+    settings: EnvelopeSettings
+    signal = Input(Signal)
+    envelope = Output(Signal)
+
+    _filters: tuple[_Filter, _Filter] | None = None
+
+    def on_signal(self, block: Signal) -> None:
+        if not self._filters:
+            keep = math.exp(-1 / (self.settings.seconds * block.nominal_rate))
+            average = np.array([[1 - keep, 0, 0, 1, -keep, 0]])
+            self._filters = _Filter(average), _Filter(average)
+        level, power = self._filters
+        swing = power((block.values - level(block.values)) ** 2)
+        self.envelope.publish(replace(block, values=np.sqrt(swing.clip(0))))

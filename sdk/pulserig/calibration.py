@@ -1,0 +1,77 @@
+"""A calibration record, and the settings of whatever uses one."""
+
+from datetime import datetime
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from pulserig.component import Settings
+from pulserig.curves import Curve
+
+FORMAT_VERSION = 1
+
+Kind = Literal[
+    "fsr", "pressure", "ppg", "oscillometric", "finger-press", "ptt", "ring", "camera", "bp"
+]
+
+
+class Calibration(Settings):
+    version: int = FORMAT_VERSION
+    kind: Kind
+    """What was calibrated. `bp` is a blood-pressure model for any method that has its feature."""
+    device: str = ""
+    subject: str = ""
+    date: datetime | None = None
+    simulated: bool = False
+    curves: dict[str, Curve] = {}  # noqa: RUF012
+    """By what they give: `grams`, `mmhg`, `spo2`, `sbp`, `dbp` or `map`."""
+    settings: dict[str, bool | int | float] = {}  # noqa: RUF012
+    """Defaults for the device or node that uses the calibration."""
+    findings: dict[str, float] = {}  # noqa: RUF012
+    """What else was measured, for the reader."""
+    notes: tuple[str, ...] = ()
+    points: tuple[dict[str, float], ...] = ()
+
+    @field_validator("version")
+    @classmethod
+    def _is_readable(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this release reads up to version {FORMAT_VERSION}. Upgrade pulserig")
+        return version
+
+    @field_validator("settings", mode="before")
+    @classmethod
+    def _numbers_stay_numbers(cls, given: object) -> object:
+        """A file's values arrive as text, in which "1" would pass for true."""
+        if not isinstance(given, dict):
+            return given
+        return {k: int(v) if v in ("0", "1") else v for k, v in given.items()}
+
+
+class Calibrated(Settings):
+    """Settings that take a calibration. Its own `settings` fill in those that are not given."""
+
+    calibration_kinds: ClassVar[tuple[Kind, ...]]
+
+    calibration: Calibration | None = None
+    """A calibration's name or path. `pulserig calibrate` makes one."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_its_settings(cls, given: Any) -> Any:
+        calibration = given.get("calibration") if isinstance(given, dict) else None
+        if isinstance(calibration, Calibration):
+            calibration = calibration.model_dump()
+        defaults = calibration.get("settings") if isinstance(calibration, dict) else None
+        if not isinstance(defaults, dict):
+            return given
+        return {key: value for key, value in defaults.items() if key in cls.model_fields} | given
+
+    @model_validator(mode="after")
+    def _is_the_right_kind(self) -> Self:
+        if self.calibration and self.calibration.kind not in self.calibration_kinds:
+            raise ValueError(
+                f"its calibration is of the kind '{self.calibration.kind}', "
+                f"and it needs '{self.calibration_kinds[0]}'"
+            )
+        return self
