@@ -1,3 +1,14 @@
-"""Fitting routines, study tables and agreement statistics."""
+"""Fit calibrations, and score methods against a reference."""
 
-__all__: list[str] = []
+from pulserig_calibration.agreement import Agreement, agreement
+from pulserig_calibration.fitting import Fit, fit_curve
+from pulserig_calibration.uncertainty import UncertaintySettings, auscultatory_uncertainty
+
+__all__ = [
+    "Agreement",
+    "Fit",
+    "UncertaintySettings",
+    "agreement",
+    "auscultatory_uncertainty",
+    "fit_curve",
+]

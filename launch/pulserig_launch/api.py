@@ -11,7 +11,7 @@ from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
-from pulserig_launch.prompts import ask_on_terminal
+from pulserig_launch.prompts import PlainQuestions
 
 __all__ = ["Outcome", "check", "launch", "replay"]
 
@@ -31,12 +31,13 @@ def launch(
     fast: bool = False,
     settings: Overrides = None,
     out: Location = "recordings",
+    subject: str = "",
 ) -> Outcome:
     """Run a bundled protocol or a launch file. A failed run is an outcome, not an exception."""
-    plan = load_plan(fspath(protocol), _as_text(settings), sim=sim)
+    plan = load_plan(fspath(protocol), _as_text(settings), sim=sim, subject=subject)
     launcher = Launcher(plan, Path(out), sim=sim, fast=fast)
     with abort_on_signals(launcher.run.abort):
-        return launcher.execute(ask_on_terminal)
+        return launcher.execute(PlainQuestions().ask)
 
 
 def replay(

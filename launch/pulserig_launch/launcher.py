@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from importlib.metadata import version
 from pathlib import Path
 
-from pulserig import InputError
+from pulserig import InputError, Message
 from pulserig.clock import RealClock, VirtualClock
 from pulserig.driver import Ask
 from pulserig.recording.writer import Recorder
@@ -16,35 +16,49 @@ from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.procedure.cuff_steps import Vent
 from pulserig_launch.procedure.rig import Rig
 from pulserig_launch.procedure.steps import Waiting, run_steps
+from pulserig_launch.saboteur import Saboteur
 
 
 class Launcher:
-    def __init__(self, plan: Plan, out: Path, *, sim: bool, fast: bool) -> None:
+    """A `guided` launch is given its procedure in `execute`."""
+
+    def __init__(
+        self, plan: Plan, out: Path, *, sim: bool, fast: bool, guided: bool = False
+    ) -> None:
         if fast and not sim:
             raise InputError("--fast needs --sim: real devices keep real time")
-        if fast and not plan.steps and any(d.finished is None for d in plan.graph.devices):
+        endless = not (plan.steps or guided) and any(d.finished is None for d in plan.graph.devices)
+        if fast and endless:
             raise InputError("without a procedure a launch never ends, so it cannot be --fast")
-        self._plan, self._sim = plan, sim
+        self.plan = plan
         libraries = ", ".join(f"{name} {version(name)}" for name in ("pulserig", "numpy", "scipy"))
         metadata = {
             "launch": plan.resolved,
             "simulated": str(sim).lower(),
             "versions": f"{libraries}, Python {platform.python_version()}",
         }
+        self.subject = subject = SimulatedSubject(plan.simulated) if sim else None
+        saboteur = Saboteur(plan.simulated, plan.graph, subject) if subject else None
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
-        subject = SimulatedSubject(plan.simulated) if sim else None
-        self.run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
-        if subject:
-            self.run.executor.taps.append(lambda _, message, now: subject.see(message, now))
+        self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
+        self.rig = Rig(run)
+        if subject and saboteur:
 
-    def execute(self, ask: Ask) -> Outcome:
-        rig = Rig(self.run, _nobody if self._sim else ask)
-        return self.run.execute(self._procedure(rig) if self._plan.steps else None, rig.ask)
+            def simulate(_topic: str, message: Message, now: float) -> None:
+                subject.see(message, now)
+                saboteur.lurk(run, now)
 
-    def _procedure(self, rig: Rig) -> Waiting:
-        yield from run_steps(self._plan.steps, rig)
+            run.executor.taps.append(simulate)
+
+    def execute(self, ask: Ask, procedure: Waiting | None = None) -> Outcome:
+        self.rig.ask = _nobody if self.subject else ask
+        procedure = procedure or (run_steps(self.plan.steps, self.rig) if self.plan.steps else None)
+        return self.run.execute(procedure and self._then_vent(procedure), self.rig.ask)
+
+    def _then_vent(self, procedure: Waiting) -> Waiting:
+        yield from procedure
         if self.run.supervisor and self.run.supervisor.driven:
-            yield from run_steps([Vent()], rig)
+            yield from run_steps([Vent()], self.rig)
 
 
 def _nobody(_question: str) -> Future[str]:

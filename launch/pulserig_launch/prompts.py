@@ -3,25 +3,67 @@
 import os
 import sys
 import threading
-from concurrent.futures import Future
+from collections import deque
+from concurrent.futures import Future, InvalidStateError
+from contextlib import suppress
 
 from pulserig import PulserigError
 from pulserig_launch.wording import printable
 
 
-def ask_on_terminal(question: str) -> Future[str]:
-    answer: Future[str] = Future()
+class Questions:
+    """Those that stand, oldest first. Whoever asked may cancel one."""
 
-    def converse() -> None:
-        try:
-            print(f">>> {printable(question)} [Enter]", file=sys.stderr, flush=True)
-            answer.set_result(_read_line())
-        except (OSError, EOFError):
-            text = f"nobody can answer '{question}': standard input is closed. Use a terminal."
-            answer.set_exception(PulserigError(text))
+    def __init__(self) -> None:
+        self._standing: deque[tuple[str, Future[str]]] = deque()
 
-    threading.Thread(target=converse, name="prompt", daemon=True).start()
-    return answer
+    def ask(self, question: str) -> Future[str]:
+        answer: Future[str] = Future()
+        self._standing.append((question, answer))
+        return answer
+
+    @property
+    def current(self) -> tuple[str, Future[str]] | None:
+        return next((entry for entry in list(self._standing) if not entry[1].done()), None)
+
+    def answer(self, text: str | Exception) -> None:
+        with suppress(InvalidStateError):  # it was cancelled just now
+            if entry := self.current:
+                entry[1].set_result(text) if isinstance(text, str) else entry[1].set_exception(text)
+        while self._standing and self._standing[0][1].done():
+            self._standing.popleft()
+
+
+class PlainQuestions(Questions):
+    """On standard error and standard input, which is read only while a question stands."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._asked = threading.Event()
+        self._reader = threading.Thread(target=self._read, name="prompt", daemon=True)
+
+    def ask(self, question: str) -> Future[str]:
+        answer, line = super().ask(question), f">>> {printable(question)} [Enter]"
+        threading.Thread(target=_show, args=(line,), daemon=True).start()
+        if not self._reader.ident:
+            self._reader.start()
+        self._asked.set()
+        return answer
+
+    def _read(self) -> None:
+        while self._asked.wait():
+            self._asked.clear()
+            while entry := self.current:
+                try:
+                    self.answer(_read_line())
+                except (OSError, EOFError):
+                    text = f"nobody can answer '{entry[0]}': standard input is closed."
+                    self.answer(PulserigError(f"{text} Use a terminal."))
+
+
+def _show(line: str) -> None:
+    with suppress(OSError):
+        print(line, file=sys.stderr, flush=True)
 
 
 def _read_line() -> str:

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from pulserig_nodes.finger_press.analysis import FingerPressSettings, measure_finger_press
     from pulserig_nodes.fusion.analysis import FusionSettings, measure_fusion
     from pulserig_nodes.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
-    from pulserig_nodes.oscillometry.analysis import OscillometrySettings, measure_oscillometric
+    from pulserig_nodes.oscillometry.analysis import measure_oscillometric
+    from pulserig_nodes.oscillometry.settings import OscillometrySettings
     from pulserig_nodes.ptt import PttSettings, measure_ptt
     from pulserig_nodes.ring import RingSettings, measure_ring
 

@@ -31,7 +31,7 @@ def with_pressure(reading: Reading, settings: CufflessSettings) -> Reading:
     if not (calibration := settings.calibration):
         return reading
     features = {"hr": reading.hr or 0.0, **reading.features}
-    doubts, pressures, baselines = _doubts(calibration, settings), {}, {}
+    doubts, pressures, baselines = _doubts(calibration, settings), {}, dict[str, float]()
     for target, curve in calibration.curves.items():
         if curve.feature not in features:
             raise InputError(

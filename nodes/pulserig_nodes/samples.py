@@ -17,19 +17,19 @@ def finite_samples(
     times: npt.ArrayLike, values: npt.ArrayLike, longest_s: float = _LONGEST_S
 ) -> tuple[Array, Array]:
     """A signal without its missing samples."""
-    times, values = np.asarray(times, float), np.asarray(values, float)
-    if times.ndim != 1 or times.shape != values.shape:
-        raise InputError(f"times {times.shape} and values {values.shape} must be equal rows")
-    finite = np.isfinite(times) & (np.abs(values) < 1e30)
-    times, values = times[finite], values[finite]
-    if (np.diff(times) < 0).any():
+    t, v = np.asarray(times, float), np.asarray(values, float)
+    if t.ndim != 1 or t.shape != v.shape:
+        raise InputError(f"times {t.shape} and values {v.shape} must be equal rows")
+    finite = np.isfinite(t) & (np.abs(v) < 1e30)
+    t, v = t[finite], v[finite]
+    if (np.diff(t) < 0).any():
         raise InputError("times must not run backwards")
-    if len(times) and times[-1] - times[0] > longest_s:
+    if len(t) and t[-1] - t[0] > longest_s:
         raise InputError(
-            f"the signal lasts {times[-1] - times[0]:.0f} s and the limit is {longest_s:g}. "
+            f"the signal lasts {t[-1] - t[0]:.0f} s and the limit is {longest_s:g}. "
             "Are its times in seconds?"
         )
-    return times, values
+    return t, v
 
 
 def settled(times: Array, values: Array) -> tuple[Array, Array]:

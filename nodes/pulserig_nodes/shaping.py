@@ -47,7 +47,7 @@ def _outside_gaps(at: Array, block: Signal) -> Array:
     after = np.searchsorted(block.times, at).clip(max=len(block) - 1)
     span = block.times[after] - block.times[(after - 1).clip(0)]
     close = (span * block.nominal_rate <= _GAP_PERIODS) | (block.times[after] == at)
-    return at[close & (at >= block.times[0]) & (at <= block.times[-1])]
+    return np.asarray(at[close & (at >= block.times[0]) & (at <= block.times[-1])])
 
 
 def _part(block: Signal, rows: slice) -> Signal:

@@ -4,7 +4,6 @@ from pydantic import Field
 
 from pulserig import (
     Array,
-    Calibrated,
     Codec,
     Emulator,
     Output,
@@ -16,11 +15,12 @@ from pulserig import (
     Timer,
 )
 from pulserig_drivers.ads1115_pressure import codec
+from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
 from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
 
 
-class PressureBoardSettings(SerialSettings, Calibrated):
-    calibration_kinds = ("pressure",)
+class PressureBoardSettings(SerialSettings, PressureSettings):
+    raw_column = "mv"
 
     mmhg_per_mv: float = Field(default=codec.MMHG_PER_MV, gt=0)
     """The sensor's gain. The default is that of one unit: check yours against a manometer."""
@@ -50,6 +50,6 @@ class Ads1115Pressure(SerialSensor, PressureSource):
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         mmhg = self.settings.mmhg_per_mv * columns["mv"] + self.settings.offset_mmhg
-        self.emit(self.pressure, times, pressure=mmhg)
+        self.emit(self.pressure, times, pressure=self.settings.mmhg(columns, mmhg))
         self.emit(self.raw, times, voltage=columns["mv"])
         self.emit(self.aux, times, tag=columns["tag"], sound=columns["sound"])

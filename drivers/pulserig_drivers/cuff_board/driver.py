@@ -18,6 +18,7 @@ from pulserig import (
     Subject,
     Valve,
 )
+from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
 from pulserig_drivers.cuff_board import codec
 from pulserig_drivers.cuff_board.codec import CuffCodec, State
 from pulserig_drivers.cuff_board.emulator import CuffBoardEmulator
@@ -27,7 +28,9 @@ from pulserig_drivers.framed.settings import BAUD
 _HEARTBEAT_S, _CONFIRM_WITHIN_S = 0.2, 0.5
 
 
-class CuffBoardSettings(SerialSettings):
+class CuffBoardSettings(SerialSettings, PressureSettings):
+    raw_column = "count"
+
     baud: int = Field(default=BAUD, gt=0)
     """Must match the firmware."""
 
@@ -74,7 +77,9 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
             raise DeviceError(f"the board says '{line}'. Check the sensor's wiring.")
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
-        self.emit(self.pressure, times, pressure=columns["centi_mmhg"] / 100)
+        self.emit(
+            self.pressure, times, pressure=self.settings.mmhg(columns, columns["centi_mmhg"] / 100)
+        )
         self.emit(self.raw, times, adc=columns["count"])
 
     def on_bytes(self, data: bytes, now: float) -> None:

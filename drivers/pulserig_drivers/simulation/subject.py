@@ -2,7 +2,7 @@
 
 import math
 import threading
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,6 +16,19 @@ from pulserig_drivers.simulation.heart import Heart
 _TRANSIT_S = {"ear": 0.06, "finger": 0.11, "cuffed finger": 0.11, "pressing thumb": 0.11}
 _GRAMS_PER_UNIT = {"g": 1, "mmHg": 1 / finger.MMHG_PER_GRAM}
 
+Trouble = Literal[
+    "unplug",
+    "stall",
+    "garbage",
+    "reboot",
+    "leak",
+    "stuck sensor",
+    "blocked valve",
+    "slow node",
+    "full disk",
+    "abort",
+]
+
 
 class SubjectSettings(Settings):
     sbp: float = Field(default=120, ge=50, le=280)
@@ -28,6 +41,14 @@ class SubjectSettings(Settings):
     """Oxygen saturation, in percent."""
     seed: int = Field(default=0, ge=0)
     """The same seed gives the same beats and the same noise."""
+    fault: Trouble | None = None
+    """Something to go wrong, once."""
+    fault_at: float | None = Field(default=None, ge=0)
+    """When, in seconds. By default the seed picks a moment from 4 to 45."""
+    fault_s: float = Field(default=3, gt=0)
+    """For how long a link stays unplugged, stalled or garbled, or the nodes stand still."""
+    fault_device: str | None = None
+    """Whose link fails. By default the seed picks a serial device."""
 
     @model_validator(mode="after")
     def _systolic_is_higher(self) -> Self:
@@ -46,6 +67,7 @@ class SimulatedSubject:
         self._heart = Heart(settings.sbp, self._dbp, settings.hr, self.random("heart"))
         self._arm, self._thumb = Arm(), finger.Thumb()
         self._spo2, self._touching = settings.spo2, True
+        self._stuck_at: float | None = None
         self._lock = threading.Lock()
 
     def arterial_pressure(self, times: Array) -> Array:
@@ -53,6 +75,8 @@ class SimulatedSubject:
             return self._heart.pressure(times)
 
     def cuff_pressure(self, times: Array) -> Array:
+        if self._stuck_at is not None:
+            return np.full(len(times), self._stuck_at)
         with self._lock:
             return self._arm.cuff_pressure(times, self._heart.pressure(times))
 
@@ -69,8 +93,11 @@ class SimulatedSubject:
             applied = finger.MMHG_PER_GRAM * self.finger_force(times)
             return 2 * (lumen(arterial - applied) - lumen(self._dbp - applied))
         floor: Array | float = self._dbp
-        if site == "cuffed finger":  # only the part of a beat above the cuff's pressure gets by
-            floor = np.maximum(self.cuff_pressure(times - delay), self._dbp - 5)
+        if site == "cuffed finger" and len(
+            times
+        ):  # only the part of a beat above the cuff's pressure gets by
+            with self._lock:
+                floor = np.maximum(self._arm.air(times - delay), self._dbp - 5)
             arterial = np.maximum(arterial, floor)
         return (arterial - floor) / (truth.sbp - self._dbp)
 
@@ -98,6 +125,20 @@ class SimulatedSubject:
     def act(self, *, touching: bool = True, spo2: float | None = None) -> None:
         """Do as a calibration routine asks."""
         self._touching, self._spo2 = touching, spo2 or self._truth.spo2
+
+    def block_bleed(self) -> None:
+        with self._lock:
+            self._arm.bleed = 0.0005
+
+    def suffer(self, fault: Literal["leak", "stuck sensor", "blocked valve"], now: float) -> None:
+        pressure = float(self.cuff_pressure(np.array([now]))[0])
+        with self._lock:
+            if fault == "leak":
+                self._arm.bleed *= self.random("leak").uniform(1.5, 15)
+            elif fault == "blocked valve":
+                self._arm.valve_is_blocked = True
+            else:
+                self._stuck_at = pressure
 
     def vitals(self) -> Reading:
         truth, mean = self._truth, self._dbp + (self._truth.sbp - self._dbp) / 3

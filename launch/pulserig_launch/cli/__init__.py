@@ -18,6 +18,15 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Add --debug to any command for tracebacks.",
 )
+study = typer.Typer(help="Show, extend and re-analyse a study.", no_args_is_help=True)
+app.add_typer(study, name="study")
+
+
+def _positive(rate: float | None) -> float | None:
+    if rate is not None and not 0 < rate < float("inf"):
+        raise typer.BadParameter(f"--rate must be above 0 Hz, not {rate:g}")
+    return rate
+
 
 Launch = Annotated[str, typer.Argument(help="A bundled protocol's name, or a launch file.")]
 RecordingPath = Annotated[Path, typer.Argument(help="An .mcap file that a launch wrote.")]
@@ -27,6 +36,20 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Set an argument or a setting."),
 ]
+Sim = Annotated[bool, typer.Option("--sim", help="Emulate the devices.")]
+NoConsole = Annotated[bool, typer.Option("--no-console", help="Print plain lines.")]
+OtherNodes = Annotated[str | None, typer.Option(help="Use this launch file's nodes.")]
+Rate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="The sample rate.", callback=_positive)
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ROLE=NAME_OR_NUMBER", help="Say which column is which."),
+]
+Subject = Annotated[str | None, typer.Option(metavar="ID", help="Who is measured.")]
+Whose = Annotated[str, typer.Option(metavar="ID", help="Who was measured.")]
+Comment = Annotated[str, typer.Option(help="For the study's table.")]
+StudyFolder = Annotated[Path, typer.Argument(help="The study's folder.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -85,31 +108,41 @@ def check(launch: Launch, settings: Set = None, as_json: Json = False) -> int:
 @app.command()
 def launch(
     launch: Launch,
-    sim: Annotated[bool, typer.Option("--sim", help="Emulate the devices.")] = False,
+    sim: Sim = False,
     fast: Fast = False,
     settings: Set = None,
-    out: Annotated[Path, typer.Option(help="The folder for the recording.")] = Path("recordings"),
-    no_console: Annotated[bool, typer.Option("--no-console", help="Print plain lines.")] = False,
+    out: Annotated[Path | None, typer.Option(help="The folder for the recording.")] = None,
+    subject: Subject = None,
+    study: Annotated[Path | None, typer.Option(help="Enter the tests in this study.")] = None,
+    comment: Comment = "",
+    no_console: NoConsole = False,
     as_json: Json = False,
 ) -> int:
-    """Run a protocol and record it. Ctrl-C vents the cuff and aborts."""
-    from pulserig_launch.cli.running import run_launch
+    """Run a protocol and record it. Escape or Ctrl-C vents and aborts."""
+    from pulserig_launch.cli.running import Visit, run_launch
 
-    return run_launch(launch, _pairs("--set", settings), out, sim=sim, fast=fast, as_json=as_json)
+    overrides, visit = _pairs("--set", settings), Visit(subject or "", study, comment)
+    return run_launch(
+        launch, overrides, out, visit, sim=sim, fast=fast, console=not no_console, as_json=as_json
+    )
 
 
 @app.command()
 def replay(
     recording: RecordingPath,
-    launch: Annotated[str | None, typer.Option(help="Use this launch file's nodes.")] = None,
+    launch: OtherNodes = None,
     fast: Fast = False,
     settings: Set = None,
+    no_console: NoConsole = False,
     as_json: Json = False,
 ) -> int:
     """Play a recording's raw data through its nodes again."""
     from pulserig_launch.cli.running import run_replay
 
-    return run_replay(recording, launch, _pairs("--set", settings), fast=fast, as_json=as_json)
+    overrides = _pairs("--set", settings)
+    return run_replay(
+        recording, launch, overrides, fast=fast, console=not no_console, as_json=as_json
+    )
 
 
 @app.command()
@@ -137,11 +170,8 @@ def analyze(
         ),
     ],
     files: Annotated[list[Path], typer.Argument(help="Tables or recordings.")],
-    rate: Annotated[float | None, typer.Option(metavar="HZ", help="The sample rate.")] = None,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="ROLE=NAME_OR_NUMBER", help="Say which column is which."),
-    ] = None,
+    rate: Rate = None,
+    column: Columns = None,
     settings: Set = None,
     plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the analysis.")] = None,
     as_json: Json = False,
@@ -151,6 +181,151 @@ def analyze(
 
     analysis = Analysis(method, _pairs("--set", settings), _pairs("--column", column), rate)
     return analysis.run(files, plot, as_json)
+
+
+@app.command()
+def calibrate(
+    kind: Literal["fsr", "pressure", "ppg", "bp"],
+    source: Annotated[
+        Path | None, typer.Option("--from", help="A table, or for bp a study.")
+    ] = None,
+    model: Annotated[str | None, typer.Option(help="The curve to fit.")] = None,
+    out: Annotated[Path | None, typer.Option(help="The file; by default in calibrations/.")] = None,
+    name: Annotated[str | None, typer.Option(help="What launch files will call it.")] = None,
+    subject: Subject = None,
+    method: Annotated[
+        str | None, typer.Option(help="For bp: finger-press, ptt, ring, camera or fusion.")
+    ] = None,
+    launch: Annotated[str | None, typer.Option(help="Use this launch file's devices.")] = None,
+    column: Columns = None,
+    rate: Rate = None,
+    settings: Set = None,
+    sim: Sim = False,
+    fast: Fast = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on after Ctrl-C.")] = False,
+    no_console: NoConsole = False,
+    as_json: Json = False,
+) -> int:
+    """Calibrate a sensor or a subject, guided or from a table."""
+    from pulserig_launch.calibrating.request import Request
+    from pulserig_launch.cli.calibrate import calibrate
+
+    request = Request(
+        kind=kind,
+        source=source,
+        model=model,
+        out=out,
+        name=name,
+        subject=subject,
+        method=method,
+        launch=launch,
+        columns=_pairs("--column", column),
+        options=_pairs("--set", settings),
+        rate=rate,
+        sim=sim,
+        fast=fast,
+        resume=resume,
+        console=not no_console,
+    )
+    return calibrate(request, as_json)
+
+
+@app.command()
+def validate(
+    table: Annotated[Path, typer.Argument(help="With ref_sbp, ref_dbp, sbp and dbp; or a study.")],
+    calibration: Annotated[
+        str | None, typer.Option(help="Score this model on the table's features.")
+    ] = None,
+    column: Columns = None,
+    as_json: Json = False,
+) -> int:
+    """Score measurements against their references."""
+    from pulserig_launch.cli.validate import run_validate
+
+    return run_validate(table, _pairs("--column", column), calibration, as_json)
+
+
+@app.command()
+def uncertainty(settings: Set = None, as_json: Json = False) -> int:
+    """Simulate the error of an auscultatory reading."""
+    from pulserig_launch.cli.validate import show_uncertainty
+
+    return show_uncertainty(_pairs("--set", settings), as_json)
+
+
+@app.command()
+def report(
+    source: Annotated[Path, typer.Argument(help="A recording, or a study's folder.")],
+    out: Annotated[Path | None, typer.Option(metavar="HTML", help="The file to write.")] = None,
+) -> int:
+    """Write one self-contained HTML file about a recording or a study."""
+    from pulserig_launch.cli.products import run_report
+
+    return run_report(source, out)
+
+
+@app.command()
+def export(
+    recording: RecordingPath,
+    to: Annotated[Literal["csv", "xlsx", "edf", "wav", "mat"], typer.Option(help="The format.")],
+    out: Annotated[Path | None, typer.Option(help="A file or a folder.")] = None,
+) -> int:
+    """Write a recording in another tool's format."""
+    from pulserig_launch.cli.products import run_export
+
+    return run_export(recording, to, out)
+
+
+@app.command("import")
+def import_(
+    workspace: Path,
+    out: Annotated[Path, typer.Option(help="The folder for the recording.")] = Path("recordings"),
+) -> int:
+    """Turn the cuff rig's original MATLAB workspace into a recording."""
+    from pulserig_launch.cli.products import run_import
+
+    return run_import(workspace, out)
+
+
+@study.command("show")
+def show_study(folder: StudyFolder) -> int:
+    """List a study's tests."""
+    from pulserig_launch.cli.study import show
+
+    return show(folder)
+
+
+@study.command()
+def add(
+    folder: StudyFolder, recording: RecordingPath, subject: Whose, comment: Comment = ""
+) -> int:
+    """Enter a recording that was made without --study."""
+    from pulserig_launch.cli.study import add_recording
+
+    return add_recording(folder, recording, subject, comment)
+
+
+@study.command()
+def references(
+    folder: StudyFolder,
+    export: Annotated[Path, typer.Argument(help="From Omron Connect or Withings, as CSV.")],
+    subject: Whose,
+    within: Annotated[float, typer.Option(metavar="MINUTES", help="Of each test.")] = 15,
+) -> int:
+    """Give a subject's tests the nearest readings in a monitor's export."""
+    from pulserig_launch.cli.study import import_references
+
+    return import_references(folder, export, subject, within)
+
+
+@study.command()
+def reanalyze(
+    folder: StudyFolder, launch: OtherNodes = None, settings: Set = None, subject: Subject = None
+) -> int:
+    """Analyse the raw recordings again with new settings, on all cores."""
+    from pulserig_launch.cli.study import run_reanalysis
+
+    return run_reanalysis(folder, launch, _pairs("--set", settings), subject)
 
 
 @app.command()

@@ -1,6 +1,5 @@
 """`analyze`: one method on any number of files. A bad file does not stop the others."""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,8 +16,6 @@ class Analysis:
     def __init__(
         self, name: str, options: Mapping[str, str], columns: Mapping[str, str], rate: float | None
     ) -> None:
-        if rate is not None and not 0 < rate < math.inf:
-            raise InputError(f"--rate must be above 0 Hz, not {rate:g}")
         self._method, self._columns, self._rate = load_method(name), columns, rate
         self._settings = settings_from_options(self._method.settings, options)
 

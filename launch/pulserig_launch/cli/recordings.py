@@ -12,7 +12,7 @@ from pulserig_launch.wording import reading_json, sentence
 
 def show_info(path: Path, as_json: bool) -> int:
     recording = Recording(path)
-    summary, simulated = summarize(recording), recording.metadata.get("simulated") == "true"
+    summary, simulated = summarize(recording), recording.is_simulated
     if as_json:
         output.emit(_as_json(summary) | {"simulated": simulated})
         return 0

@@ -1,21 +1,30 @@
 """`check`, `launch` and `replay`."""
 
 import shlex
-import sys
 from collections.abc import Mapping
-from contextlib import redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
 
-from pulserig import Recording
+from pulserig import InputError, Recording
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals
 from pulserig_launch.cli import output
-from pulserig_launch.cli.progress import Progress
+from pulserig_launch.cli.attending import attend, attend_replay
 from pulserig_launch.launcher import Launcher
-from pulserig_launch.launchfile.plan import load_for_replay, load_plan
-from pulserig_launch.prompts import ask_on_terminal
+from pulserig_launch.launchfile.plan import Plan, load_for_replay, load_plan
 from pulserig_launch.wording import reading_json, sentence
+
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Visit:
+    """Who is measured, and for which study."""
+
+    subject: str
+    study: Path | None
+    comment: str
 
 
 def check(launch: str, overrides: Mapping[str, str], as_json: bool) -> int:
@@ -33,36 +42,61 @@ def check(launch: str, overrides: Mapping[str, str], as_json: bool) -> int:
 
 
 def run_launch(
-    launch: str, overrides: Mapping[str, str], out: Path, *, sim: bool, fast: bool, as_json: bool
+    launch: str,
+    overrides: Mapping[str, str],
+    out: Path | None,
+    visit: Visit,
+    *,
+    sim: bool,
+    fast: bool,
+    console: bool,
+    as_json: bool,
 ) -> int:
-    plan = load_plan(launch, overrides, sim=sim)
-    launcher = Launcher(plan, out, sim=sim, fast=fast)
-    run, cuff = launcher.run, plan.graph.cuff
-    with abort_on_signals(run.abort):
-        stop = "Ctrl-C vents the cuff and aborts" if cuff else "Ctrl-C stops"
-        output.note(f"{plan.name}{' (simulated)' if sim else ''}: connecting. {stop}.")
-        # A node's own print must not end up among the JSON.
-        with Progress(plan.graph) as progress, redirect_stdout(sys.stderr):
-            run.executor.taps.append(progress.show)
-            outcome = launcher.execute(ask_on_terminal)
-        return _conclude(outcome, as_json)
+    if visit.study and not visit.subject:
+        raise InputError("--study needs to know who is measured. Pass --subject ID.")
+    plan = load_plan(launch, overrides, sim=sim, subject=visit.subject)
+    launcher = Launcher(plan, out or (visit.study or Path()) / "recordings", sim=sim, fast=fast)
+    with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
+        outcome = attend(launcher, console=console, title=visit.subject)
+        status = _conclude(outcome, as_json)
+        return _enter(visit, plan, outcome) or status
 
 
 def run_replay(
-    path: Path, launch: str | None, overrides: Mapping[str, str], *, fast: bool, as_json: bool
+    path: Path,
+    launch: str | None,
+    overrides: Mapping[str, str],
+    *,
+    fast: bool,
+    console: bool,
+    as_json: bool,
 ) -> int:
     recording = Recording(path)
     graph = load_for_replay(recording, launch, overrides)
     replay = Replay(recording, graph, fast=fast)
-    with Progress(graph) as progress, redirect_stdout(sys.stderr):
-        replay.executor.taps.append(progress.show)
-        outcome = replay.execute()
-    return _conclude(outcome, as_json)
+    return _conclude(attend_replay(replay, graph, console=console), as_json)
+
+
+def _enter(visit: Visit, plan: Plan, outcome: Outcome) -> int:
+    if not visit.study:
+        return 0
+    from pulserig_calibration.study import Study
+    from pulserig_launch.studies import add_to_study
+
+    study, path = Study(visit.study), outcome.recording
+    try:
+        tests = add_to_study(study, path, plan.graph, visit.subject, visit.comment, outcome.reason)
+    except InputError as error:
+        command = shlex.join(["pulserig", "study", "add", str(study.folder), str(path)])
+        output.note(f"{error}\nThe recording is safe. To enter it later: {command} --subject ID")
+        return 1
+    output.note(f"Entered {len(tests)} test(s) in {study.path}.")
+    return 0
 
 
 def _conclude(outcome: Outcome, as_json: bool) -> int:
+    warnings = [f"{f.source}: {f.text}" for f in outcome.faults if f.level == "warning"]
     if as_json:
-        warnings = [f"{f.source}: {f.text}" for f in outcome.faults if f.level == "warning"]
         output.emit(
             {
                 "ok": outcome.ok,
@@ -73,9 +107,17 @@ def _conclude(outcome: Outcome, as_json: bool) -> int:
             }
         )
     else:
-        output.say("\n".join(["", *filter(None, map(sentence, outcome.readings))]))
-        output.say(f"Recording: {outcome.recording}")
-        output.say(f"Next: pulserig info {shlex.quote(str(outcome.recording))}")
+        lines = _last([sentence(reading) or "" for reading in outcome.readings], "readings")
+        lines += _last([f"Warning, {text}" for text in dict.fromkeys(warnings)], "warnings")
+        output.say("\n".join(["", *lines, f"Recording: {outcome.recording}"]))
+        output.say(f"Next: pulserig report {shlex.quote(str(outcome.recording))}")
     if not outcome.ok:
         output.note(f"Failed. {outcome.reason}")
     return 0 if outcome.ok else 1
+
+
+def _last(lines: list[str], what: str) -> list[str]:
+    earlier = len(lines) - _MOST_LISTED
+    return [f"({earlier} earlier {what} are in the recording)"] * (earlier > 0) + lines[
+        -_MOST_LISTED:
+    ]

@@ -73,7 +73,7 @@ def load_plan(
 
 
 def load_for_replay(
-    recording: Recording, launch: str | None, overrides: Mapping[str, str]
+    recording: Recording, launch: str | None, overrides: Mapping[str, str], subject: str = ""
 ) -> Graph:
     """Only the nodes: the recording stands in for the devices and the procedure."""
     problems = Problems()
@@ -87,7 +87,7 @@ def load_for_replay(
     for name in overrides:
         if name.partition(".")[0] not in (*document.nodes, *document.args):
             problems.add(document.place, f"--set {name}: a replay can change only its nodes")
-    nodes = build_entries(document.nodes, NODES, problems)
+    nodes = build_entries(document.nodes, NODES, problems, subject)
     recorded = {name: topic for name, topic in recording._topics.items() if topic.source != "node"}
     wiring = wire(nodes, _topics(recorded, [*nodes.values()], problems), problems)
     problems.raise_if_any()

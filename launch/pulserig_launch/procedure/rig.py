@@ -12,9 +12,12 @@ from pulserig_launch.procedure.condition import Condition
 
 
 class Rig:
-    def __init__(self, run: Run, ask: Ask) -> None:
+    ask: Ask
+
+    def __init__(self, run: Run) -> None:
         self._run = run
-        self.ask = ask
+        self.devices, self.has_cuff = run.graph.devices, run.supervisor is not None
+        self.publish, self.subscribe = run.executor.publish, run.executor.subscribe
         self.now = run.clock.now
         self.step: object = None
         self.round = ""
@@ -38,15 +41,15 @@ class Rig:
         return self._run.supervisor
 
     def monitor(self, name: str) -> ReferenceMonitor:
-        monitors = (d for d in self._run.graph.devices if isinstance(d, ReferenceMonitor))
+        monitors = (d for d in self.devices if isinstance(d, ReferenceMonitor))
         return next(monitor for monitor in monitors if monitor.name == name)
 
     def mark(self, topic: str, label: str) -> None:
-        self._run.executor.publish(topic, Marker(time=self.now(), label=label))
+        self.publish(topic, Marker(time=self.now(), label=label))
 
     def warn(self, text: str) -> None:
         fault = Fault(time=self.now(), level="warning", source="procedure", text=text)
-        self._run.executor.publish(FAULTS, fault)
+        self.publish(FAULTS, fault)
 
     @contextmanager
     def watching(self, condition: Condition | None) -> Iterator[Callable[[], bool]]:
@@ -60,7 +63,7 @@ class Rig:
             nonlocal met
             met = met or condition.is_met_by(message)
 
-        self._run.executor.subscribe(condition.topic, look)
+        self.subscribe(condition.topic, look)
         try:
             yield lambda: met
         finally:

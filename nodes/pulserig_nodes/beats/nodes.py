@@ -94,11 +94,11 @@ class QualityNode(Node):
 
     def on_ppg(self, block: Signal) -> None:
         values = channel_of(block, self.settings.channel)
-        for end, *window in self._window.slide(block.times, values):
+        for end, times, window in self._window.slide(block.times, values):
             self._seen += 1
             if self._seen < 4:  # the window is not full yet
                 continue
-            trace = finite_samples(*window)
+            trace = finite_samples(times, window)
             state: State = next(iter(troubles(*trace, find_beats(*trace))), "good")
             self.quality.publish(SignalQuality(time=end, state=state))
             if state in ADVICE and state not in self._warned:

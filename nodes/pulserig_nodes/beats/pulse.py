@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import numpy.typing as npt
 
-from pulserig import Reading, Refusal
+from pulserig import Array, Reading, Refusal
 from pulserig_nodes.beats.detection import (
     LOWEST_RATE_HZ,
     SHORTEST_S,
@@ -13,10 +13,10 @@ from pulserig_nodes.beats.detection import (
     BeatSettings,
     find_beats,
 )
-from pulserig_nodes.beats.quality import ADVICE, has_pulse, troubles
-from pulserig_nodes.samples import finite_samples, refusal, settled, too_little
+from pulserig_nodes.beats.quality import ADVICE, State, has_pulse, troubles
+from pulserig_nodes.samples import Problem, finite_samples, refusal, settled, too_little
 
-_MISSING_SHARE = 0.2
+_MISSING_SHARE, _GAP_S = 0.2, 0.25
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,7 @@ def measure_pulse(
         return Pulse(refusal("beats", times, problem), beats)
     states = troubles(times, ppg, beats)
     if not has_pulse(times, beats):
-        advice = "there is no train of heartbeats, only jolts or noise. Keep the sensor still"
-        advice = advice if states == ["movement"] else "the signal is flat or only noise"
-        advice += ". Is a finger on the sensor?"
-        return Pulse(refusal("beats", times, ("no pulse", advice)), beats)
+        return Pulse(refusal("beats", times, _why_no_pulse(times, ppg, states)), beats)
 
     span = float(times[-1] - times[0])
     covered = min(beats.covered_s * (1 + 2 / len(beats)) / span, 1.0)
@@ -54,3 +51,16 @@ def measure_pulse(
         features=beats.typical(),
     )
     return Pulse(reading, beats)
+
+
+def _why_no_pulse(times: Array, ppg: Array, states: list[State]) -> Problem:
+    steps = np.diff(times)
+    gaps, repeats = steps[steps > _GAP_S], float((np.diff(ppg) == 0).mean())
+    if gaps.sum() > np.ptp(times) / 3:
+        repeated = f"{repeats:.0%} of its rows repeat the one before, and " * (repeats > 0.5)
+        return "broken recording", (
+            f"{repeated}it comes in {len(gaps) + 1} disjoint pieces with {gaps.sum():.0f} s of "
+            "gaps between them. Log every sample once, without pauses."
+        )
+    found = "jolts hide any heartbeats" if states == ["movement"] else "it is flat or only noise"
+    return "no pulse", f"{found}. Is a finger on the sensor, and still?"

@@ -23,7 +23,7 @@ _CLEAN_LIKENESS, _FAINT_PERFUSION = 0.9, 0.0005
 
 
 def has_pulse(times: Array, beats: Beats) -> bool:
-    return len(beats) >= _FEWEST_BEATS and beats.covered_s >= _LEAST_COVERED * np.ptp(times)
+    return len(beats) >= _FEWEST_BEATS and beats.covered_s >= _LEAST_COVERED * float(np.ptp(times))
 
 
 def troubles(times: Array, values: Array, beats: Beats) -> list[State]:

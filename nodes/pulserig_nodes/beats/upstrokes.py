@@ -44,7 +44,11 @@ def find_upstrokes(wave: Wave) -> tuple[Indices, Array]:
     steady = np.append(scatter, scatter[-1]) <= _STEADY
     pulsing = (train >= _UNMISTAKABLE) | (steady & (train >= _TRAIN))
     pulsing = _lasting(pulsing) & (np.append(usual, usual[-1]) <= _SLOWEST_S)
-    keep = pulsing & (likeness >= _ALIKE) & ~around(wave.missing, at, _SHAPE).any(axis=1)
+    keep = (
+        pulsing
+        & (likeness >= _ALIKE)
+        & ~wave.missing.take(at[:, None] + _SHAPE, mode="clip").any(axis=1)
+    )
     return at[keep], likeness[keep]
 
 
@@ -60,7 +64,7 @@ def _candidates(wave: Wave) -> Indices:
     usual = _running_median(strongest, 21)[at // step]
     at = at[(rise[at] >= _SHARE_OF_USUAL * usual) & (rise[at] <= _JOLT * usual)]
     if len(at) < 3:
-        return at
+        return np.asarray(at)
     # The reflected wave follows its beat closely, and is weaker than the beats on both sides.
     strength, since = rise[at], np.diff(at) / RATE_HZ
     before, after = strength[:-1], np.append(strength[2:], strength[-2:-1])
@@ -68,7 +72,7 @@ def _candidates(wave: Wave) -> Indices:
     # A slow heart's comes later, but with every beat, which a premature beat does not.
     recurring = ndimage.uniform_filter1d(weak.astype(float), 9) > 0.3
     echo = weak & (since < np.where(recurring, _LATE_ECHO_S, _ECHO_S))
-    return at[np.append(True, ~echo)[: len(at)]]
+    return np.asarray(at[np.append(True, ~echo)])
 
 
 def _likeness(wave: Wave, at: Indices) -> Array:

@@ -23,7 +23,7 @@ def find_presses(force: Array) -> list[slice]:
         leg = trend[previous : top + 1]
         start = previous + np.flatnonzero(leg <= leg.min() + 0.02 * np.ptp(leg))[-1]
         presses.append(slice(int(start), int(top)))
-        previous = top
+        previous = int(top)
     return presses
 
 

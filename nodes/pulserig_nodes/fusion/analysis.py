@@ -60,7 +60,7 @@ def fuse(parts: list[Reading | Refusal]) -> Reading | Refusal:
         return replace(next(p for p in parts if isinstance(p, Refusal)), method=METHOD)
     warnings = [f"without {p.method} ({p.cause})" for p in parts if isinstance(p, Refusal)]
     warnings += [f"{r.method}: {warning}" for r in readings for warning in r.warnings]
-    features, fused, disagreement = {}, {}, 0.0
+    features, fused, disagreement = dict[str, float](), {}, 0.0
     for name in ("sbp", "dbp", "hr"):
         given = {r: value for r in readings if (value := getattr(r, name)) is not None}
         values = np.array([*given.values()])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from pulserig import Array
-from pulserig_nodes.samples import Indices, mean_rate
+from pulserig_nodes.samples import Indices, Mask, mean_rate
 
 LOWEST_RATE_HZ = 200.0
 
@@ -28,8 +28,8 @@ class Sounds:
     loudness: Array
     """The log of its power over the background's, averaged over the band."""
 
-    def __getitem__(self, which: object) -> "Sounds":
-        return Sounds(self.times[which], self.loudness[which])  # type: ignore[index, call-overload]
+    def __getitem__(self, which: Mask | Indices) -> "Sounds":
+        return Sounds(self.times[which], self.loudness[which])
 
 
 def brief_sounds(times: Array, audio: Array) -> Sounds:

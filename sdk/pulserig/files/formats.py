@@ -138,7 +138,8 @@ def _xlsx(data: bytes, path: Path) -> Table:
         if sum(entry.file_size for entry in archive.infolist()) > LIMIT_MB << 20:
             raise InputError(f"it unpacks to more than the limit of {LIMIT_MB} MB. Split it.")
     book = import_extra("openpyxl").load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    tables, cells, refusal = {}, 0, InputError(f"{path} is empty")
+    tables: dict[str, Table] = {}
+    cells, refusal = 0, InputError(f"{path} is empty")
     for sheet in book.worksheets:
         sheet.reset_dimensions()
         rows = {}

@@ -22,9 +22,10 @@ _SCRIPT_GAIN, _SCRIPT_OFFSET, _SCRIPT_AUDIO_HZ = 9, 29, 8000
 def parse_mat(data: bytes, path: Path, limit_mb: int) -> Table:
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("it is a version 7.3 file. In MATLAB, save it again with '-v7'.")
-    if 8 * sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(data))) > limit_mb << 20:
+    file: Any = io.BytesIO(data)
+    if sum([8 * math.prod(shape) for _, shape, _ in whosmat(file)]) > limit_mb << 20:
         raise InputError(f"it unpacks to more than the limit of {limit_mb} MB. Split it.")
-    content = loadmat(io.BytesIO(data), simplify_cells=True)
+    content = loadmat(file, simplify_cells=True)
     arrays = dict(_arrays(content))
     if "handles.data1" in arrays:
         return _cuff_workspace(arrays, path)

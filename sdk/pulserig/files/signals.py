@@ -67,7 +67,7 @@ def read_signals(
             )
         if series:
             found[role.name] = series[0]
-    start = min(series.times[0] for series in found.values()) if timed else 0.0
+    start = min((series.times[0] for series in found.values()), default=0) if timed else 0.0
     found = {name: replace(series, times=series.times - start) for name, series in found.items()}
     return found, list(dict.fromkeys(table.notes))
 

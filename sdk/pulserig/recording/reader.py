@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import cast
 
@@ -68,6 +69,15 @@ class Recording:
     @property
     def topics(self) -> list[str]:
         return list(self._topics)
+
+    @property
+    def started(self) -> datetime:
+        """The local time at which the run's clock was zero."""
+        return datetime.fromtimestamp(int(self.metadata["start_ns"]) / 1e9)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.metadata.get("simulated") == "true"
 
     def messages(self, *topics: str) -> Iterator[tuple[str, Message, float]]:
         """Topic, message and time of arrival, in recorded order. By default, of all topics."""

@@ -87,7 +87,7 @@ class Decoder:
 
 @cache
 def _layout(message_type: type) -> dict[str, str]:
-    layout = {}
+    layout: dict[str, str] = {}
     for name, hint in get_type_hints(message_type).items():
         if hint == _NAMED_NUMBERS:
             layout |= {f"{name}_names": "string[]", name: "float64[]"}

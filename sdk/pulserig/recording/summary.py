@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from mcap import records
 
-from pulserig.messages import Message, Reading, Signal
+from pulserig.messages import Message, Reading, Refusal, Signal
 from pulserig.recording import format
 from pulserig.recording.reader import Recording, Scan
 
-_GAP_PERIODS = 2.5
+GAP_PERIODS = 2.5
 
 
 @dataclass
@@ -31,9 +31,10 @@ class TopicSummary:
         if not isinstance(message, Signal):
             self.samples += 1
             return
-        times = message.times if self._last_time is None else [self._last_time, *message.times]
-        intervals = np.diff(times)
-        regular = intervals[intervals * message.nominal_rate <= _GAP_PERIODS]
+        times = message.times
+        times = times if self._last_time is None else np.concatenate([[self._last_time], times])
+        intervals = times[1:] - times[:-1]
+        regular = intervals[intervals * message.nominal_rate <= GAP_PERIODS]
         self.samples += len(message)
         self.gaps += len(intervals) - len(regular)
         self._intervals += len(regular)
@@ -44,7 +45,8 @@ class TopicSummary:
 @dataclass
 class Summary:
     topics: dict[str, TopicSummary]
-    readings: list[Reading] = field(default_factory=list)
+    results: list[tuple[str, Reading | Refusal]] = field(default_factory=list)
+    """Each with its topic."""
     duration_s: float = 0.0
     complete: bool = False
     """Whether the file is whole and has its index."""
@@ -52,6 +54,10 @@ class Summary:
     damaged_chunks: int = 0
     end_reason: str | None = None
     """Why the run failed; empty if it did not; None if it never got to say."""
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [result for _, result in self.results if isinstance(result, Reading)]
 
 
 def summarize(recording: Recording) -> Summary:
@@ -61,8 +67,8 @@ def summarize(recording: Recording) -> Summary:
         if entry := recording._decode(record):
             topic, message, summary.duration_s = entry
             summary.topics[topic].add(message)
-            if isinstance(message, Reading):
-                summary.readings.append(message)
+            if isinstance(message, Reading | Refusal):
+                summary.results.append((topic, message))
         elif isinstance(record, records.Metadata) and record.name == format.END_RECORD:
             summary.end_reason = record.metadata["reason"]
         elif isinstance(record, records.Metadata) and record.name == format.RECOVERED_RECORD:

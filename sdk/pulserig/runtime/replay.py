@@ -6,11 +6,13 @@ from pulserig.recording.reader import Recording
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome
+from pulserig.topics import FAULTS, RUN
 
 
 class Replay:
     def __init__(self, recording: Recording, graph: Graph, *, fast: bool) -> None:
-        self._recording, self._fast = recording, fast
+        self.recording, self._fast = recording, fast
+        self._abort_reason: str | None = None
         self.clock = VirtualClock()
         self.executor = Executor(self.clock)
         self.outcome = Outcome(recording.path)
@@ -18,17 +20,28 @@ class Replay:
         for node, wiring in graph.nodes.items():
             self.executor.add(node, wiring)
 
+    def abort(self, reason: str) -> None:
+        """Safe in a signal handler and on any thread."""
+        self._abort_reason = reason
+
     def execute(self) -> Outcome:
-        topics = self._recording._topics
+        topics = self.recording._topics
         raw = [name for name, topic in topics.items() if topic.source != "node"]
         nodes = {name.partition("/")[0] for name in topics.keys() - raw}
         self.executor.start()
         wall = RealClock()
         try:
-            for topic, message, arrival in self._recording.messages(*raw):
+            for topic, message, arrival in self.recording.messages(*raw):
                 self.clock.sleep(arrival - self.clock.now())
-                if not self._fast:
-                    wall.sleep(max(arrival - wall.now(), 0))
+                while (
+                    not (self._fast or self._abort_reason) and (early := arrival - wall.now()) > 0
+                ):
+                    wall.sleep(min(early, 0.1))
+                if reason := self._abort_reason:
+                    self.executor.publish(
+                        FAULTS, Fault(time=arrival, level="error", source=RUN, text=reason)
+                    )
+                    break
                 if isinstance(message, Fault):
                     if message.source in nodes:
                         continue  # it is the nodes' to say again

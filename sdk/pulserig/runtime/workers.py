@@ -123,6 +123,8 @@ class GraphWorker(Worker):
         super().__init__("procedure")
         self.procedure: Iterator[None] | None = None
         self.finished = False
+        self.paused_until = 0.0
+        """For a rehearsal of a blocked node."""
         self._executor, self._clock = executor, clock
         self._stepped_at = clock.now()
 
@@ -135,6 +137,9 @@ class GraphWorker(Worker):
         self._stepped_at = self._clock.now()
 
     def _step(self, wait: bool) -> None:
+        if self._clock.now() < self.paused_until:
+            time.sleep(TICK_S if wait else 0)
+            return
         self._executor.deliver(TICK_S if wait else 0.0)
         self._stepped_at = self._clock.now()
         if procedure := self.procedure:

@@ -91,7 +91,7 @@ class Supervisor:
         if not abs(self.pressure) < EMPTY_MMHG:
             raise DeviceError(
                 f"{self.cuff.sensor.name} reads {self.pressure:.0f} mmHg with the valve open. "
-                "If the cuff is empty, correct the sensor's zero in its settings."
+                "If the cuff is empty, take that much off its `offset_mmhg`, or calibrate it."
             )
         orders = []
         for device in self.cuff.actuators:

@@ -1,0 +1,200 @@
+"""One subject's blood-pressure model, from tests that each have a reference."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from pulserig import Array, Calibration, Curve, InputError, Settings
+from pulserig.calibration import Kind
+from pulserig.errors import suggest
+from pulserig.files.table import Role, Table, check_roles
+from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
+from pulserig_calibration.points import Point, column_of, points_of
+
+MODELS = ("scale", "linear", "quadratic", "exponential", "decay", "waveform")
+SUBJECT = Role("subject", ("participant", "person"))
+TARGETS = (
+    Role("sbp", ("systolic", "sys"), "mmHg", avoid=("time", "amplitude", "ratio", "derivative")),
+    Role("dbp", ("diastolic", "dia"), "mmHg", avoid=("time", "amplitude", "ratio", "derivative")),
+    Role("map", (), "mmHg"),
+)
+
+_FEATURE = Role("feature")
+_BOOKKEEPING = ("id", "test", "time", "date", "ref_hr", "dhr")
+_NARROW_MMHG = 10.0
+
+
+class Recipe(NamedTuple):
+    kind: Kind
+    model: str
+    features: dict[str, str]
+    """By target."""
+
+
+RECIPES = {
+    "finger-press": Recipe("finger-press", "scale", {"sbp": "ratio_sbp", "dbp": "ratio_dbp"}),
+    "ptt": Recipe("ptt", "exponential", dict.fromkeys(("sbp", "dbp", "map"), "pwv_msus")),
+    "ring": Recipe("ring", "linear", {"map": "mean_voltage"}),
+    "camera": Recipe("camera", "linear", dict.fromkeys(("sbp", "dbp"), "w1")),
+}
+
+
+class BpSettings(Settings):
+    first: int | None = Field(default=None, ge=1)
+    """Fit only the first this many tests, and score the model on the rest."""
+    weights: Literal["none", "difference", "inverse"] = "none"
+    """By how far a test's heart rate is from its reference's: 11 - |dHR|, or 1 / |dHR|."""
+
+
+def read_tests(
+    table: Table, chosen: Mapping[str, str], feature: str | None = None
+) -> tuple[dict[str, list[Point]], dict[str, str]]:
+    """Each subject's tests, and each target's feature."""
+    check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
+    targets = {role.name: c for role in TARGETS if (c := table.find(role, chosen))}
+    if not targets or not table.lines:
+        raise table.ask_for(TARGETS[0], "no column is named sbp, dbp or map")
+    subject = table.find(SUBJECT, chosen)
+    others = {
+        c.name.lower().replace(" ", "_")
+        if "[" not in c.name and "(" not in c.name
+        else c.name_without_unit: c
+        for c in table.columns
+        if c.is_numeric and c is not subject and c not in targets.values()
+    }
+    names = [name for name in others if name not in _BOOKKEEPING]
+    if "ref_hr" in others and len(names) > 1:
+        names = [name for name in names if name != "hr"]
+    if column := table.find(_FEATURE, chosen):
+        names = [name for name, other in others.items() if other is column]
+    elif feature in others:
+        names = [feature]
+    if len(names) != 1:
+        raise table.ask_for(
+            _FEATURE, f"{'several columns' if names else 'no column'} could be the feature"
+        )
+    columns = {name: table.values(c, "mmHg") for name, c in targets.items()}
+    columns |= {name: c.numbers for name, c in others.items()} | {
+        names[0]: table.values(others[names[0]])
+    }
+    columns["row"] = np.arange(float(len(table.lines)))
+    tests: dict[str, list[Point]] = {}
+    for point in points_of(table, columns, [*targets, *names]):
+        row = int(point.pop("row"))
+        tests.setdefault(str(subject.cells[row]) if subject else "", []).append(point)
+    return tests or {"": []}, dict.fromkeys(targets, names[0])
+
+
+def fit_bp(tests: Sequence[Point], recipe: Recipe, settings: BpSettings) -> Fitted:
+    check_model(recipe.model, MODELS)
+    training, rest = tests[: settings.first], tests[settings.first or len(tests) :]
+    if recipe.model == "waveform":
+        fits = _waveform(training)
+    else:
+        weights = _weights(training, settings.weights)
+        fits = {
+            target: fit_curve(
+                _column(training, name),
+                _column(training, target),
+                recipe.model,
+                feature=name,
+                weights=weights,
+            )
+            for target, name in recipe.features.items()
+        }
+    kept = {"id", "sbp", "dbp", "map", *(fit.curve.feature for fit in fits.values())}
+    calibration = Calibration(
+        kind=recipe.kind,
+        curves={target: fit.curve for target, fit in fits.items()},
+        settings=_ratios_to_map(training) if set(fits) == {"map"} else {},
+        notes=tuple(note for target, fit in fits.items() for note in _doubts(target, fit)),
+        points=tuple({k: v for k, v in test.items() if k in kept} for test in training),
+    )
+    held_out = {target: _score(fit.curve, rest, target) for target, fit in fits.items() if rest}
+    return Fitted(calibration, fits, held_out)
+
+
+def fit_ratios(tests: Sequence[Point]) -> Fitted:
+    """A subject's oscillometric ratios: the mean of those that the taps showed."""
+    names = ("sbp_ratio", "dbp_ratio")
+    points = tuple({k: t[k] for k in ("id", *names)} for t in tests if names[0] in t)
+    if len(points) < 2:
+        raise InputError(
+            f"too few points: {len(points)} test(s) have clear Korotkoff sounds, and 2 are needed."
+        )
+    ratios = {name: column_of(points, name) for name in names}
+    calibration = Calibration(
+        kind="oscillometric",
+        settings={name: round(float(values.mean()), 3) for name, values in ratios.items()},
+        findings={f"{name}_sd": float(values.std(ddof=1)) for name, values in ratios.items()},
+        points=points,
+    )
+    return Fitted(calibration, {})
+
+
+def _column(tests: Sequence[Point], name: str) -> Array:
+    if not np.isfinite(values := column_of(tests, name)).all():
+        raise InputError(f"not every test has '{name}'. {suggest(name, tests[0])}")
+    return values
+
+
+def _weights(tests: Sequence[Point], scheme: str) -> Array | None:
+    if scheme == "none" or not tests:
+        return None
+    if not ("dhr" in tests[0] or {"hr", "ref_hr"} <= tests[0].keys()):
+        raise InputError("weights need the columns hr and ref_hr, or their difference as dhr.")
+    given = "dhr" in tests[0]
+    off = np.abs(
+        _column(tests, "dhr") if given else _column(tests, "hr") - _column(tests, "ref_hr")
+    )
+    # Heart rates are shown in whole numbers, so no difference is known to be under one.
+    return np.asarray((11 - off).clip(0) if scheme == "difference" else 1 / off.clip(1))
+
+
+def _waveform(tests: Sequence[Point]) -> dict[str, Fit]:
+    if not tests:
+        raise InputError("too few points: the model waveform needs one test with a reference.")
+    columns = {"low": "low_voltage", "high": "high_voltage", "dbp": "dbp", "sbp": "sbp"}
+    parameters = {name: float(_column(tests, c).mean()) for name, c in columns.items()}
+    if parameters["high"] <= parameters["low"]:
+        raise InputError("high_voltage must be above low_voltage.")
+    fits = {}
+    for target, feature in (("sbp", "high_voltage"), ("dbp", "low_voltage")):
+        x, y = _column(tests, feature), _column(tests, target)
+        valid = (min(parameters["low"], x.min()), max(parameters["high"], x.max()))
+        curve = Curve(model="waveform", parameters=parameters, feature=feature, valid=valid)
+        # Each parameter is a mean, so leaving a point out moves its error by about n / (n - 1).
+        left_out = (curve(x) - y) * len(x) / max(len(x) - 1, 1)
+        scores = {"rmse": rms(curve(x) - y), "cv_rmse": rms(left_out) if len(x) > 1 else None}
+        fits[target] = Fit(
+            curve.model_copy(update=scores | {"mean": float(y.mean())}), x, y, left_out
+        )
+    return fits
+
+
+def _ratios_to_map(tests: Sequence[Point]) -> dict[str, bool | int | float]:
+    ratios = {f"{t}_per_map": column_of(tests, t) / column_of(tests, "map") for t in ("sbp", "dbp")}
+    return {name: round(float(r.mean()), 4) for name, r in ratios.items() if np.isfinite(r).all()}
+
+
+def _doubts(target: str, fit: Fit) -> list[str]:
+    notes = []
+    if fit.baseline_rmse is not None and (fit.curve.cv_rmse or 0) >= fit.baseline_rmse:
+        notes.append(
+            f"{target}: the model does not beat the baseline, the subject's calibration mean "
+            f"(cross-validated RMSE {fit.curve.cv_rmse:.1f} against {fit.baseline_rmse:.1f})"
+        )
+    if np.ptp(fit.y) < _NARROW_MMHG:
+        notes.append(f"{target}: the references span only {np.ptp(fit.y):.0f} mmHg")
+    return notes
+
+
+def _score(curve: Curve, tests: Sequence[Point], target: str) -> dict[str, float]:
+    truth = _column(tests, target)
+    return {
+        "n": len(tests),
+        "mae": float(np.abs(curve(_column(tests, curve.feature)) - truth).mean()),
+        "baseline_mae": float(np.abs(curve.mean - truth).mean()) if curve.mean else 0.0,
+    }

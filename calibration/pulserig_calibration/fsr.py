@@ -1,0 +1,130 @@
+"""A force sensor's curve, from counts and the weights that gave them."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy import optimize
+
+from pulserig import Array, Calibration, InputError
+from pulserig.files.table import Role, Table, check_roles
+from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
+from pulserig_calibration.points import Point, column_of, pair_of, points_of
+from pulserig_drivers.fsr.calibration import MMHG_PER_GRAM_ON_MM2
+
+MODELS = ("exp2", "power", "spline")
+
+_COUNT = Role("adc", ("count", "counts", "raw", "fsr", "reading", "distance"))
+_GRAMS = Role("grams", ("weight", "force", "mass", "load", "scale", "g", "oz", "n", "kg"), "g")
+_DIRECTION = Role("direction", ("pass",))
+_DIRECTIONS = {"loading": 1, "up": 1, "1": 1, "unloading": -1, "down": -1, "-1": -1}
+_FEWEST = 4
+_COLLAPSE, _WIDEST_GAP = 5.0, 0.3
+
+
+def read_points(table: Table, chosen: Mapping[str, str]) -> list[Point]:
+    check_roles(chosen, (_COUNT, _GRAMS, _DIRECTION))
+    count, grams = pair_of(table, _COUNT, _GRAMS, chosen)
+    columns = {"adc": table.values(count), "grams": table.values(grams, "g")}
+    if direction := table.find(_DIRECTION, chosen):
+        words = (str(cell).lower().removesuffix(".0") for cell in direction.cells)
+        columns["direction"] = np.array([_DIRECTIONS.get(word, np.nan) for word in words])
+    return points_of(table, columns, ("adc", "grams"))
+
+
+def fit_fsr(points: Sequence[Point], model: str | None, contact_area_mm2: float) -> Fitted:
+    """Without a `model`, the monotone one with the least cross-validated error is taken."""
+    counts, grams = column_of(points, "adc"), column_of(points, "grams")
+    check_model(model or MODELS[0], (*MODELS, "spring"))
+    if len(points) < (fewest := 3 if model == "spring" else _FEWEST):
+        raise InputError(f"too few points: there are {len(points)}, and {fewest} are needed.")
+    if np.ptp(counts):
+        _check_monotone(counts, grams)
+    fits, refusals = [], []
+    for name in [model] if model else MODELS:
+        try:
+            fits.append(fit_curve(counts, grams, name, feature="adc"))
+        except InputError as error:
+            refusals.append(error)
+    if not fits:
+        raise refusals[-1]
+    if not (monotone := [fit for fit in fits if fit.curve.is_monotone]):
+        raise InputError(f"the {model} curve is not monotone on these points. Use --model spline.")
+    fit = min(monotone, key=lambda one: one.curve.cv_rmse or 0)
+
+    findings = {f"cv_rmse_{one.curve.model}": one.curve.cv_rmse or 0 for one in fits}
+    findings["mmhg_per_gram"] = MMHG_PER_GRAM_ON_MM2 / contact_area_mm2
+    notes = [*_resolution(fit, findings), *_hysteresis(fit, points, findings), *hints(points, fit)]
+    calibration = Calibration(
+        kind="fsr",
+        curves={"grams": fit.curve},
+        settings={"contact_area_mm2": contact_area_mm2},
+        findings=findings,
+        notes=tuple(notes),
+        points=tuple(points),
+    )
+    return Fitted(calibration, {"grams": fit})
+
+
+def hints(points: Sequence[Point], fit: Fit | None = None) -> list[str]:
+    """Where points are missing, and which ones look wrong."""
+    counts, grams = column_of(points, "adc"), column_of(points, "grams")
+    if len(points) < _FEWEST + 2:
+        return []
+    found, levels = [], np.sort(grams)
+    if np.diff(levels).max() > _WIDEST_GAP * np.ptp(levels):
+        low, high = levels[np.diff(levels).argmax() :][:2]
+        found.append(f"coverage: there is no point between {low:.0f} and {high:.0f} g")
+    with suppress(InputError):
+        fit = fit or fit_curve(counts, grams, "power")
+        # An error grows with the force, so each is judged against its own.
+        off = np.abs(fit.residuals) / (np.abs(fit.curve(counts)) + 0.1 * np.ptp(grams))
+        if off.max() > max(6 * np.median(off), 0.1):
+            at = off.argmax()
+            found.append(
+                f"outlier: point {at + 1} ({grams[at]:.0f} g at count {counts[at]:.0f}) "
+                f"is {abs(fit.residuals[at]):.0f} g off the curve"
+            )
+    return found
+
+
+def _check_monotone(counts: Array, grams: Array) -> None:
+    """One stray point is only warned of."""
+    if not np.ptp(grams):
+        raise InputError(f"the weight is constant ({grams[0]:g} g). Take points at other weights.")
+    order = np.argsort(counts)
+    counts, grams = counts[order], grams[order]
+    trends = (optimize.isotonic_regression(grams, increasing=way).x for way in (True, False))
+    off = min((np.abs(trend - grams) for trend in trends), key=lambda errors: errors @ errors)
+    rest = np.delete(grams, off.argmax()) if len(grams) > 6 else grams
+    trends = (optimize.isotonic_regression(rest, increasing=way).x for way in (True, False))
+    if max(np.abs(min(trends, key=lambda t: (t - rest) @ (t - rest)) - rest)) > 0.1 * np.ptp(rest):
+        raise InputError(
+            "the table is not monotone: the weight both rises and falls with the count, worst at "
+            f"{grams[off.argmax()]:g} g and count {counts[off.argmax()]:g}. "
+            "Check that the rows match, and that they are all from one sensor."
+        )
+
+
+def _resolution(fit: Fit, findings: dict[str, float]) -> list[str]:
+    counts = np.linspace(*fit.curve.valid, 400)
+    grams = fit.curve(counts)
+    per_count = np.abs(np.gradient(grams, counts))
+    usual = findings["grams_per_count"] = float(np.median(per_count))
+    coarse = (per_count > _COLLAPSE * usual) & (grams > np.median(grams))
+    if not coarse.any():
+        return []
+    findings["resolution_collapses_g"] = float(grams[coarse].min())
+    return [
+        f"resolution collapses above {grams[coarse].min():.0f} g: there one count is worth "
+        f"{_COLLAPSE * usual:.1f} to {per_count[coarse].max():.1f} g, against a usual {usual:.1f}"
+    ]
+
+
+def _hysteresis(fit: Fit, points: Sequence[Point], findings: dict[str, float]) -> list[str]:
+    directions = column_of(points, "direction")
+    if not ((directions > 0).any() and (directions < 0).any()):
+        return []
+    gap = float(fit.residuals[directions < 0].mean() - fit.residuals[directions > 0].mean())
+    findings["hysteresis_g"] = gap
+    return [f"hysteresis: unloading reads {gap:+.1f} g ({gap / np.ptp(fit.y):+.1%} of the range)"]

@@ -1,0 +1,131 @@
+"""An optical sensor's levels, colours and noise, and its SpO2 curve."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pulserig import Array, Calibration, InputError, PulserigError, Refusal, Settings
+from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
+from pulserig_calibration.points import Point, column_of
+from pulserig_drivers.max3010x import registers
+from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
+from pulserig_nodes import measure_pulse
+from pulserig_nodes.ptt import pair_beats
+from pulserig_nodes.spo2 import WINDOW_S, ratio_of_ratios
+
+LEAST_SPO2_SPAN = 10.0
+
+_AIM, _MOST_MA = 0.55, 30.0
+_SWAPPED_RATIO = 1.1
+
+
+@dataclass
+class Survey:
+    """What has been found out about the sensor."""
+
+    findings: dict[str, float] = field(default_factory=dict)
+    settings: dict[str, bool | int | float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def level(self, condition: str, channels: Mapping[str, Array]) -> None:
+        self.findings |= {f"{n}_{condition}": float(v.mean()) for n, v in channels.items()}
+
+    def pulse(self, times: Array, channels: Mapping[str, Array], device: Settings | None) -> None:
+        """From a still finger of a person who breathes room air."""
+        pulses = {name: measure_pulse(times, values) for name, values in channels.items()}
+        for name, pulse in pulses.items():
+            if isinstance(pulse.result, Refusal):
+                raise PulserigError(f"{name}: {pulse.result.reason}")
+            self._channel(name, channels[name], pulse.result.features["systolic_amplitude"])
+            self.findings[f"{name}_polarity"] = -1 if pulse.beats.inverted else 1
+            self.notes += [f"{name}: {warning}" for warning in pulse.result.warnings]
+        if len(pulses) > 1:
+            first, second, *_ = pulses.values()
+            if len(delays := pair_beats(first.beats, second.beats)[1]["msus"]):
+                self.findings["channel_delay_ms"] = 1000 * float(np.median(delays))
+        if "red" in channels and "ir" in channels:
+            self._colours(times, channels, device)
+
+    def _channel(self, name: str, values: Array, height: float) -> None:
+        level, dark = float(values.mean()), self.findings.get(f"{name}_dark", 0)
+        # Third differences hold almost none of the pulse, and √20 times a white noise.
+        noise = 1.4826 * float(np.median(np.abs(np.diff(values, 3)))) / np.sqrt(20)
+        self.findings |= {f"{name}_level": level, f"{name}_noise": float(noise)}
+        if level - dark > height:
+            self.findings[f"{name}_perfusion_percent"] = 100 * height / (level - dark)
+        if self.findings.get(f"{name}_ambient", dark) - dark > 0.05 * abs(level):
+            self.notes.append(f"{name}: room light is over 5 % of the signal. Shade the sensor")
+
+    def _colours(
+        self, times: Array, channels: Mapping[str, Array], device: Settings | None
+    ) -> None:
+        ratio = ratio_of_ratios(times, channels["red"], channels["ir"])
+        swapped = (ratio or 0) > _SWAPPED_RATIO
+        if ratio:
+            self.findings["ratio"] = 1 / ratio if swapped else ratio
+            self.settings["swap_red_ir"] = swapped != getattr(device, "swap_red_ir", False)
+        if swapped:
+            self.notes.append("red pulses deeper than infrared: the two were swapped, now undone")
+        if isinstance(device, Max3010xI2cSettings):
+            self._headroom(channels, device, swapped)
+
+    def _headroom(
+        self, channels: Mapping[str, Array], device: Max3010xI2cSettings, swapped: bool
+    ) -> None:
+        """The most sensitive range and the currents that put both colours near mid-scale."""
+        tops = np.array([channels["red"].max(), channels["ir"].max()]) / registers.FULL_SCALE
+        if tops.max() > 0.99:
+            self.notes.append("it clips, so the currents are a guess. Calibrate again with them")
+        needed = np.array([device.red_ma, device.ir_ma]) * _AIM / tops.clip(1e-3) / device.range_na
+        ranges = [r for r in registers.RANGES_NA if needed.max() * r <= _MOST_MA]
+        range_na = min(ranges or registers.RANGES_NA[:1], key=lambda r: abs(r - device.range_na))
+        steps = (needed * range_na / registers.MA_PER_STEP).round().clip(1, 255)
+        red, ir = (steps * registers.MA_PER_STEP).round(1).tolist()[:: -1 if swapped else 1]
+        self.settings |= {"red_ma": red, "ir_ma": ir, "range_na": range_na}
+
+
+def spo2_points(times: Array, red: Array, ir: Array, spo2: tuple[Array, Array]) -> list[Point]:
+    """One for each window in which there is a pulse and the oximeter holds steady."""
+    points = []
+    for start in np.arange(times[0], times[-1] - 0.9 * WINDOW_S, WINDOW_S) if len(times) else ():
+        inside = (times >= start) & (times < start + WINDOW_S)
+        shown = spo2[1][(spo2[0] >= start) & (spo2[0] < start + WINDOW_S)]
+        ratio = ratio_of_ratios(times[inside], red[inside], ir[inside])
+        if ratio and len(shown) and np.ptp(shown) <= 3:
+            points.append({"ratio": ratio, "spo2": float(shown.mean())})
+    return points
+
+
+def fit_ppg(survey: Survey, points: Sequence[Point] | None, model: str | None) -> Fitted:
+    """If the SpO2 curve is refused, the survey is still worth keeping."""
+    fits, refusal = {}, ""
+    check_model(model or "linear", ("linear", "quadratic"))
+    try:
+        fits = {} if points is None else {"spo2": _spo2_curve(points, model or "linear")}
+    except InputError as error:
+        if not survey.findings:
+            raise PulserigError(f"no SpO2 curve: {error}") from error
+        refusal = f"no SpO2 curve: {error}"
+    calibration = Calibration(
+        kind="ppg",
+        curves={name: fit.curve for name, fit in fits.items()},
+        settings=survey.settings,
+        findings=survey.findings,
+        notes=tuple(survey.notes),
+        points=tuple(points or ()),
+    )
+    return Fitted(calibration, fits, refusal=refusal)
+
+
+def _spo2_curve(points: Sequence[Point], model: str) -> Fit:
+    spo2 = column_of(points, "spo2")
+    if len(spo2) and np.ptp(spo2) < LEAST_SPO2_SPAN:
+        raise InputError(
+            f"the SpO2 span is too narrow: {spo2.min():.0f} to {spo2.max():.0f} %, "
+            f"and a curve needs {LEAST_SPO2_SPAN:g} points of it."
+        )
+    fit = fit_curve(column_of(points, "ratio"), spo2, model, feature="ratio")
+    if (fit.r or 0) > -0.7:
+        raise InputError("SpO2 does not fall as the ratio rises. Are red and infrared swapped?")
+    return fit

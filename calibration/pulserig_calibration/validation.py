@@ -1,0 +1,136 @@
+"""Score a table of tests: only those that a model was not fitted on, and beside its baseline."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pulserig import Array, Calibration, InputError
+from pulserig.files.table import Role, Table, check_roles
+from pulserig_calibration.agreement import IEEE_SUBJECTS, ISO_SUBJECTS, Agreement, agreement
+from pulserig_calibration.bp import SUBJECT, TARGETS, read_tests
+from pulserig_calibration.points import Point, column_of, points_of
+from pulserig_nodes import categorize
+
+SIDES = ("sbp", "dbp")
+
+_REFERENCE_WORDS = ("ref", "reference", "true", "baseline")
+_PLAUSIBLE_MMHG = (10, 350)
+
+
+@dataclass(frozen=True)
+class Validation:
+    tests: Sequence[Point]
+    """Those that were scored, with `sbp` and `ref_sbp`, or `dbp` and `ref_dbp`, or both."""
+    scores: dict[str, Agreement]
+    baselines: dict[str, Agreement]
+    """Of always answering with the subject's calibration mean."""
+    subjects: int | None
+    category_agreement: float | None
+    statements: list[str] = field(default_factory=list)
+
+
+def validate(
+    tests: Sequence[Point], subjects: Sequence[str] | None, notes: Sequence[str] = ()
+) -> Validation:
+    scores, baselines, statements = {}, {}, list(notes)
+    for side in SIDES:
+        measured, truth = column_of(tests, side), column_of(tests, f"ref_{side}")
+        paired = np.isfinite(measured + truth)
+        if not paired.any():
+            continue
+        owners = list(np.array(subjects)[paired]) if subjects else None
+        scores[side] = agreement(measured[paired], truth[paired], owners)
+        if np.isfinite(guess := column_of(tests, f"baseline_{side}")[paired]).all():
+            baselines[side] = agreement(guess, truth[paired], owners)
+            beats = "beats" if scores[side].mae < baselines[side].mae else "does not beat"
+            statements.append(
+                f"{side.upper()}: the model {beats} the baseline, the subject's calibration mean "
+                f"(MAE {scores[side].mae:.2f} against {baselines[side].mae:.2f})."
+            )
+    if not scores:
+        raise InputError(" ".join(["no test has both a pressure and a reference.", *notes]))
+    count = len(set(subjects)) if subjects else None
+    if (at_most := count or len(tests)) < ISO_SUBJECTS:
+        ieee = f", and IEEE 1708 needs {IEEE_SUBJECTS}" if at_most < IEEE_SUBJECTS else ""
+        statements.append(
+            f"Too few subjects for the standards: {'' if count else 'at most '}{at_most}, where "
+            f"ISO 81060-2 and BHS need {ISO_SUBJECTS}{ieee}. The grades describe the numbers only."
+        )
+    elif count is None:
+        statements.append(f"No subjects are named; ISO 81060-2 and BHS need {ISO_SUBJECTS}.")
+    return Validation(tests, scores, baselines, count, _same_category(tests), statements)
+
+
+def validate_table(table: Table, chosen: Mapping[str, str]) -> Validation:
+    roles = [SUBJECT]
+    for side in TARGETS[:2]:
+        spellings = (side.name, *side.aliases)
+        names = [f"{w}_{s}" for w in _REFERENCE_WORDS[:3] for s in spellings]
+        names += [f"{s}_{w}" for w in _REFERENCE_WORDS[:3] for s in spellings]
+        roles.append(Role(f"ref_{side.name}", tuple(names), "mmHg"))
+        roles.append(Role(side.name, side.aliases, "mmHg", avoid=_REFERENCE_WORDS))
+        roles.append(Role(f"baseline_{side.name}", (), "mmHg"))
+    check_roles(chosen, roles)
+    found = {role.name: column for role in roles if (column := table.find(role, chosen))}
+    for role in roles[1:]:
+        side_name = role.name[-3:]
+        begun = found.keys() & {side_name, f"ref_{side_name}"} or not found.keys() & set(SIDES)
+        if role.name not in found and begun and not role.name.startswith("baseline"):
+            raise table.ask_for(role, f"no column is named {role.name}")
+    subject = found.pop(SUBJECT.name, None)
+    columns = {name: table.values(column, "mmHg") for name, column in found.items()}
+    for name, values in columns.items():
+        _check_plausible(table, name, values)
+    whole = np.isfinite([*columns.values()]).all(axis=0)
+    if not whole.all():
+        line = table.lines[int(whole.argmin())]
+        table.notes.append(f"{(~whole).sum()} row(s) lack a value, first line {line}")
+    tests = points_of(table, columns | {"row": np.zeros(len(table.lines))}, ["row"])
+    return validate(tests, [str(cell) for cell in subject.cells] if subject else None)
+
+
+def validate_model(table: Table, chosen: Mapping[str, str], model: Calibration) -> Validation:
+    """On a table like the one that it was fitted on: there `sbp` and `dbp` are the references."""
+    curves = {side: curve for side, curve in model.curves.items() if side in SIDES}
+    if not curves:
+        raise InputError("the calibration has no curve for sbp or dbp.")
+    by_subject, _ = read_tests(table, chosen, next(iter(curves.values())).feature)
+    tests = by_subject.get(model.subject) or [t for tests in by_subject.values() for t in tests]
+    names = [name for side, curve in curves.items() for name in (side, curve.feature)]
+    if missing := [name for name in names if tests and name not in tests[0]]:
+        raise InputError(f"{table.path} has no column '{missing[0]}', which the calibration needs.")
+    seen = {tuple(round(point.get(name, 0), 6) for name in names) for point in model.points}
+    fresh = [t for t in tests if tuple(round(t.get(name, 0), 6) for name in names) not in seen]
+    scored = [
+        {
+            name: value
+            for side, curve in curves.items()
+            for name, value in (
+                (side, float(curve(test.get(curve.feature, np.nan)))),
+                (f"ref_{side}", test.get(side, np.nan)),
+                (f"baseline_{side}", curve.mean or np.nan),
+            )
+        }
+        for test in fresh
+    ]
+    return validate(scored, None, left_out_note(len(tests) - len(fresh)))
+
+
+def left_out_note(count: int) -> list[str]:
+    return [f"{count} test(s) that the model was fitted on are not scored."] if count else []
+
+
+def _check_plausible(table: Table, name: str, values: Array) -> None:
+    if (wild := (values < _PLAUSIBLE_MMHG[0]) | (values > _PLAUSIBLE_MMHG[1])).any():
+        raise InputError(
+            f"{table.path}, line {table.lines[int(wild.argmax())]}: {name} is "
+            f"{values[wild][0]:g} mmHg, which is no blood pressure. Correct it, or empty the cell."
+        )
+
+
+def _same_category(tests: Sequence[Point]) -> float | None:
+    rows = np.array([column_of(tests, name) for name in (*SIDES, "ref_sbp", "ref_dbp")]).T
+    whole = rows[np.isfinite(rows).all(axis=1)].tolist()
+    same = [categorize(sbp, dbp) == categorize(*reference) for sbp, dbp, *reference in whole]
+    return sum(same) / len(same) if same else None

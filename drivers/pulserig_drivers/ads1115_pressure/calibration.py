@@ -1,0 +1,31 @@
+"""A pressure sensor's measured curve, for either board that carries the sensor."""
+
+from typing import ClassVar, Self
+
+from pydantic import model_validator
+
+from pulserig import Array, Calibrated
+
+
+class PressureSettings(Calibrated):
+    calibration_kinds = ("pressure",)
+    raw_column: ClassVar[str]
+
+    def mmhg(self, columns: dict[str, Array], uncalibrated: Array) -> Array:
+        if not self.calibration:
+            return uncalibrated
+        return self.calibration.curves["mmhg"](columns[self.raw_column])
+
+    @model_validator(mode="after")
+    def _suits_the_board(self) -> Self:
+        """The safety supervisor believes what the curve says."""
+        if not self.calibration:
+            return self
+        curve = self.calibration.curves.get("mmhg")
+        if not curve or curve.feature != self.raw_column:
+            raise ValueError(f"its calibration needs a curve `mmhg` of '{self.raw_column}'")
+        low, high = curve.valid
+        wide = curve.model_copy(update={"valid": (low, high + 2 * (high - low))})
+        if not (wide.is_monotone and curve(high) > curve(low)):
+            raise ValueError("its calibration's pressure must keep rising with the sensor's value")
+        return self

@@ -1,0 +1,1 @@
+"""A Lab Streaming Layer stream from this or another computer."""

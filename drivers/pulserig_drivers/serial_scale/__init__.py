@@ -1,0 +1,1 @@
+"""A scale that prints its weight on a serial port."""

@@ -1,0 +1,1 @@
+"""`calibrate`: from a table or a rig to a fit, a file and a plot."""

@@ -1,0 +1,135 @@
+"""Calibrations that are taken live: a routine, or for `bp` a protocol run again and again."""
+
+import shlex
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from pydantic import Field
+
+from pulserig import InputError, PulserigError, Settings
+from pulserig.errors import suggest
+from pulserig.files.output import as_file_name
+from pulserig.runtime.graph import Graph
+from pulserig_calibration.bp import BpSettings
+from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.study import Study, training_tests
+from pulserig_launch import guided
+from pulserig_launch.calibrating.from_tables import from_study
+from pulserig_launch.calibrating.request import Request
+from pulserig_launch.cli.attending import attend
+from pulserig_launch.console.terminal import has_terminal
+from pulserig_launch.guided.bench import Bench, Draft
+from pulserig_launch.guided.fsr import FsrRoutine, FsrSettings
+from pulserig_launch.guided.ppg import PpgRoutine, PpgSettings
+from pulserig_launch.guided.pressure import PressureRoutine, PressureSettings
+from pulserig_launch.launcher import Launcher
+from pulserig_launch.launchfile.plan import Plan, load_plan
+from pulserig_launch.procedure.steps import Waiting
+from pulserig_launch.studies import add_to_study
+
+_RIGS = Path(guided.__file__).parent
+_RIG_WITH = {"scale_port": "fsr-on-scale.yaml", "nonin_port": "ppg-with-oximeter.yaml"}
+_REHEARSED_SBP = (105, 135, 120, 150, 112, 142, 127, 158)
+
+
+class Routine(Protocol):
+    def run(self, bench: Bench) -> Waiting: ...
+
+    def fit(self, bench: Bench, model: str | None) -> Fitted: ...
+
+
+ROUTINES: dict[str, tuple[type[Settings], Callable[[Any], Routine], str]] = {
+    "fsr": (FsrSettings, FsrRoutine, "finger-press"),
+    "pressure": (PressureSettings, PressureRoutine, "cuff"),
+    "ppg": (PpgSettings, PpgRoutine, "ppg"),
+}
+
+
+class GuidedBpSettings(BpSettings):
+    tests: int = Field(default=6, ge=1, le=200)
+    """How many tests, each with a reference, to take."""
+
+
+def guide(request: Request) -> Iterator[Fitted]:
+    model, make, protocol = ROUTINES[request.kind]
+    routine, overrides = make(request.settings(model)), request.overrides(model)
+    rigs = (str(_RIGS / name) for option, name in _RIG_WITH.items() if option in overrides)
+    plan = load_plan(request.launch or next(rigs, protocol), overrides, sim=request.sim)
+    graph = replace(plan.graph, nodes={})
+    draft = Draft(request.target().with_suffix(".points.json"), resume=request.resume)
+    launcher = _launcher(request, replace(plan, name=f"calibrate-{request.kind}", steps=()), graph)
+    bench = Bench(launcher.rig, draft, launcher.subject)
+    outcome = attend(launcher, console=request.console, procedure=routine.run(bench))
+    kept = f" The {len(draft.points)} point(s) so far are in {draft.path}; add --resume to go on."
+    try:
+        if not outcome.ok:
+            raise PulserigError(outcome.reason.rstrip(".") + ".")
+        fitted = routine.fit(bench, request.model)
+    except PulserigError as error:
+        raise PulserigError(f"{error}{kept if draft.points else ''}") from error
+    yield fitted.of(simulated=request.sim, device=request.name or _sensor_name(graph))
+    draft.path.unlink(missing_ok=True)
+
+
+def guide_bp(request: Request) -> Iterator[Fitted]:
+    """The tests go into a study, which is also what keeps them through Ctrl-C."""
+    settings = request.settings(GuidedBpSettings)
+    method = request.method or "finger-press"
+    subject = request.subject or ("simulated" if request.sim else None)
+    rig = _RIGS / f"bp-{as_file_name(method)}.yaml"
+    if not rig.exists():
+        methods = [path.stem.removeprefix("bp-") for path in _RIGS.glob("bp-*.yaml")]
+        raise InputError(f"unknown method '{method}'. {suggest(method, methods)}")
+    if not subject:
+        raise InputError("a blood-pressure model is one person's. Pass --subject ID.")
+    request = replace(request, method=method, subject=subject)
+    target = request.target(subject, method=method)
+    study = _study_for(target.with_name(f"{target.stem}-tests"), resume=request.resume)
+    for attempt in range(2 * settings.tests):
+        done = (
+            len(training_tests(study.read(), method).get(subject, [])) if study.path.exists() else 0
+        )
+        if done >= settings.tests:
+            break
+        sbp = _REHEARSED_SBP[done % len(_REHEARSED_SBP)]
+        varied = {"sim.sbp": str(sbp), "sim.hr": str(sbp / 2 + 10), "sim.seed": str(attempt + done)}
+        overrides = varied | request.overrides(GuidedBpSettings)
+        plan = load_plan(request.launch or str(rig), overrides, sim=request.sim, subject=subject)
+        launcher = _launcher(request, plan, plan.graph, study.folder / "recordings")
+        outcome = attend(
+            launcher, console=request.console, title=f"test {done + 1} of {settings.tests}"
+        )
+        add_to_study(study, outcome.recording, plan.graph, subject, "", outcome.reason)
+        if any(fault.level != "warning" for fault in outcome.faults):
+            raise PulserigError(
+                f"{outcome.reason.rstrip('.')}. The tests so far are in "
+                f"{shlex.quote(str(study.folder))}; add --resume to go on."
+            )
+    yield from from_study(request, study, settings)
+
+
+def _study_for(folder: Path, *, resume: bool) -> Study:
+    """The newest of `name`, `name-2` and so on to resume, or else the next."""
+    names = (folder.with_name(f"{folder.name}-{n}") if n > 1 else folder for n in range(1, 10_000))
+    last = folder
+    for name in names:
+        if not name.exists():
+            return Study(last if resume else name)
+        last = name
+    raise InputError(f"there are too many folders like {folder}. Move some away.")
+
+
+def _launcher(
+    request: Request, plan: Plan, graph: Graph, out: Path = Path("recordings")
+) -> Launcher:
+    """With nobody watching, a rehearsal need not keep real time."""
+    fast = request.fast or (request.sim and not (request.console and has_terminal()))
+    return Launcher(replace(plan, graph=graph), out, sim=request.sim, fast=fast, guided=True)
+
+
+def _sensor_name(graph: Graph) -> str:
+    sensor = graph.cuff.sensor if graph.cuff else graph.devices[0]
+    port = getattr(sensor.settings, "port", "")
+    return f"{sensor.name} on {port}" if port and "$" not in port else sensor.name

@@ -1,0 +1,133 @@
+"""Calibrations from saved points, signals and studies."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from pulserig import InputError
+from pulserig.errors import suggest
+from pulserig.files.formats import read_table
+from pulserig.files.signals import Wanted, read_signals
+from pulserig.files.table import Role, Table
+from pulserig_calibration import bp, fsr, pressure
+from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.points import points_of
+from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
+from pulserig_calibration.study import Study, is_valid, numbers_of, training_tests
+from pulserig_launch.calibrating.request import Request
+from pulserig_launch.cli import output
+from pulserig_launch.guided.fsr import FsrSettings
+from pulserig_launch.guided.ppg import PpgSettings
+from pulserig_launch.guided.pressure import PressureSettings
+
+_RATIO, _SPO2 = Role("ratio", ("r",), avoid=("g", "b")), Role("spo2", ("sao2",), optional=True)
+_LIGHTS = [Role("red", optional=True), Role("ir", ("infrared",), optional=True)]
+_LIGHTS += [Role("ear", optional=True), Role("finger", optional=True)]
+_LIGHTS += [Role("ppg", ("pleth",), optional=True, avoid=("red", "ir", "ear", "finger"))]
+
+
+def from_file(request: Request, path: Path) -> Iterator[Fitted]:
+    """One for each subject."""
+    if request.kind == "bp" and Study.is_at(path):
+        yield from from_study(request, Study(path), request.settings(bp.BpSettings))
+        return
+    table = read_table(path)
+    try:
+        yield from _from_table(request, table)
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+    finally:
+        for note in table.notes:
+            output.note(f"{path}: {note}")
+
+
+def from_study(request: Request, study: Study, settings: bp.BpSettings) -> Iterator[Fitted]:
+    tests = [test for test in study.read() if request.subject in (None, test["subject"])]
+    methods = {test["method"] for test in tests} & {*bp.RECIPES, "fusion"}
+    method = request.method or (methods.pop() if len(methods) == 1 else "")
+    if method not in {test["method"] for test in tests} & {*bp.RECIPES, "fusion"}:
+        whose = f" of {request.subject}" if request.subject else ""
+        raise InputError(
+            f"{study.path}: name the method{whose} with --method. {suggest(method, methods)}"
+        )
+    for subject, points in training_tests(tests, method).items():
+        own = [test for test in tests if test["subject"] == subject and test["method"] == method]
+        try:
+            if method == "fusion":
+                fitted = bp.fit_ratios([numbers_of(test) for test in own if is_valid(test)])
+            else:
+                recipe = bp.RECIPES[method]
+                features = {
+                    t: request.columns.get("feature", f) for t, f in recipe.features.items()
+                }
+                recipe = bp.Recipe(recipe.kind, request.model or recipe.model, features)
+                fitted = bp.fit_bp(points, recipe, settings)
+        except InputError as error:
+            raise InputError(
+                f"{study.path}, subject {subject}: {error} Only valid tests with a reference count."
+            ) from error
+        yield fitted.of(subject=subject, simulated=any(t["simulated"] == "yes" for t in own))
+
+
+def _from_table(request: Request, table: Table) -> Iterator[Fitted]:
+    if request.kind == "fsr":
+        area = request.settings(FsrSettings).contact_area_mm2
+        yield fsr.fit_fsr(fsr.read_points(table, request.columns), request.model, area)
+    elif request.kind == "pressure":
+        limit = request.settings(PressureSettings).max_leak
+        yield pressure.fit_pressure(
+            pressure.read_points(table, request.columns), request.model, {}, limit
+        )
+    elif request.kind == "ppg":
+        request.settings(PpgSettings)
+        yield _ppg(request, table)
+    else:
+        yield from _bp(request, table)
+
+
+def _bp(request: Request, table: Table) -> Iterator[Fitted]:
+    if request.method not in (None, *bp.RECIPES):
+        raise InputError(
+            f"unknown method '{request.method}'. {suggest(request.method or '', bp.RECIPES)}"
+        )
+    usual = bp.RECIPES.get(request.method or "", bp.Recipe("bp", "linear", {}))
+    hint = (
+        "high_voltage" if request.model == "waveform" else next(iter(usual.features.values()), None)
+    )
+    tests, features = bp.read_tests(table, request.columns, hint)
+    if request.subject and list(tests) != [""]:
+        if request.subject not in tests:
+            raise InputError(f"no subject '{request.subject}'. {suggest(request.subject, tests)}")
+        tests = {request.subject: tests[request.subject]}
+    recipe = bp.Recipe(usual.kind, request.model or usual.model, features)
+    for subject, points in tests.items():
+        try:
+            fitted = bp.fit_bp(points, recipe, request.settings(bp.BpSettings))
+        except InputError as error:
+            raise InputError(f"subject {subject}: {error}" if subject else str(error)) from error
+        yield fitted.of(subject=subject or request.subject or "")
+
+
+def _ppg(request: Request, table: Table) -> Fitted:
+    ratio, spo2 = (table.find(role, request.columns) for role in (_RATIO, _SPO2))
+    if ratio and spo2 and table.lines:
+        columns = {"ratio": table.values(ratio), "spo2": table.values(spo2)}
+        return fit_ppg(Survey(), points_of(table, columns, list(columns)), request.model)
+    wanted = Wanted([*_LIGHTS, _SPO2], layouts=[("ppg",), ("red", "ir"), ("red", "ir", "spare")])
+    signals, notes = read_signals(table.path, wanted, request.columns, request.rate)
+    table.notes[:] = notes
+    shown = signals.pop("spo2", None)
+    if not signals:
+        raise table.ask_for(_LIGHTS[-1], "no column is named red, ir or ppg, or ratio and spo2")
+    times = next(iter(signals.values())).times
+    channels = {name: np.interp(times, s.times, s.values) for name, s in signals.items()}
+    survey, points = Survey(), None
+    survey.pulse(times, channels, None)
+    if shown and "ratio" in survey.findings:
+        red, ir = (
+            channels[n]
+            for n in (("ir", "red") if survey.settings["swap_red_ir"] else ("red", "ir"))
+        )
+        points = spo2_points(times, red, ir, (shown.times, shown.values))
+    return fit_ppg(survey, points, request.model)

@@ -1,0 +1,140 @@
+"""Save a calibration, and show its fit."""
+
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import yaml
+
+from pulserig import InputError
+from pulserig.files.output import unused
+from pulserig_calibration.fitting import Fit, Fitted
+from pulserig_launch.cli import output
+from pulserig_launch.launchfile.calibrations import FOLDER
+from pulserig_launch.plots import save_plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 40
+
+
+def save(fitted: Fitted, target: Path) -> Path:
+    """Beside an earlier one, never over it."""
+    calibration = fitted.of(date=datetime.now().replace(microsecond=0)).calibration
+    content = calibration.model_dump(mode="json", exclude_none=True)
+    content = {key: value for key, value in content.items() if value not in ("", {}, [])}
+    text = yaml.safe_dump(
+        content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120
+    )
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with (path := unused(target)).open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {target}: {error.strerror}. Choose another --out."
+        ) from error
+    return path
+
+
+def present(fitted: Fitted, path: Path, as_json: bool) -> None:
+    calibration, plot = fitted.calibration, unused(path.with_suffix(".png"))
+    save_plot(
+        partial(_draw, fitted), f"{path.name}: {calibration.subject or calibration.device}", plot
+    )
+    if as_json:
+        output.emit(_as_json(fitted) | {"file": str(path), "plot": str(plot)})
+    else:
+        _as_text(fitted)
+        name = path.stem if path.parent == FOLDER else path
+        output.say(f"\nSaved {path} and {plot}. In a launch file: calibration: {name}")
+    for note in calibration.notes if as_json else ():
+        output.note(note)
+
+
+def _summary(fit: Fit) -> dict[str, object]:
+    scores = {"r": fit.r, "r2": fit.r2, "baseline_rmse": fit.baseline_rmse}
+    return {
+        **fit.curve.model_dump(),
+        "n": len(fit.x),
+        **scores,
+        "residuals": fit.residuals.tolist(),
+    }
+
+
+def _as_json(fitted: Fitted) -> dict[str, object]:
+    """The first curve's keys stand at the top too."""
+    calibration = fitted.calibration
+    targets = {
+        target: _summary(fit) | {"held_out": fitted.held_out.get(target)}
+        for target, fit in fitted.fits.items()
+    }
+    no_curve = {"model": None, "n": len(calibration.points), "parameters": calibration.settings}
+    return {
+        "ok": not fitted.refusal,
+        **({"reason": fitted.refusal} if fitted.refusal else {}),
+        **next(iter(targets.values()), no_curve | {"rmse": None, "cv_rmse": None}),
+        **calibration.model_dump(include={"kind", "subject", "settings", "findings", "notes"}),
+        "targets": targets,
+    }
+
+
+def _as_text(fitted: Fitted) -> None:
+    calibration = fitted.calibration
+    for target, fit in fitted.fits.items():
+        curve, whose = fit.curve, f" of {calibration.subject}" if calibration.subject else ""
+        if len(fit.x) <= _MOST_ROWS:
+            columns = (fit.x, fit.y, curve(fit.x), fit.residuals, fit.left_out)
+            rows = ([f"{number:.5g}" for number in row] for row in np.transpose(columns).round(4))
+            output.table("", (curve.feature, target, "fit", "residual", "left out"), rows)
+        parameters = ", ".join(f"{name}={value:.7g}" for name, value in curve.parameters.items())
+        scores = {"RMSE": curve.rmse, "cross-validated": curve.cv_rmse, "r": fit.r, "R2": fit.r2}
+        output.say(f"\n{target}{whose} from {curve.feature}, {curve.model}: {parameters}")
+        output.say(
+            f"  {len(fit.x)} points, "
+            + ", ".join(f"{n} {v:.4g}" for n, v in scores.items() if v is not None)
+        )
+        if score := fitted.held_out.get(target):
+            verdict = "beats" if score["mae"] < score["baseline_mae"] else "does not beat"
+            output.say(
+                f"  on the {score['n']} later tests, MAE {score['mae']:.2f}, which {verdict} "
+                f"the calibration mean's {score['baseline_mae']:.2f}"
+            )
+    found = calibration.findings.items()
+    output.table("", ("finding", ""), ((name, f"{value:.5g}") for name, value in found))
+    output.table(
+        "", ("setting", ""), ((n, str(v).lower()) for n, v in calibration.settings.items())
+    )
+    for note in calibration.notes:
+        output.say(f"Note: {note}")
+
+
+def _draw(fitted: Fitted, figure: "Figure") -> None:
+    if not fitted.fits:
+        levels = fitted.calibration.findings | {
+            k: v for k, v in fitted.calibration.settings.items() if v
+        }
+        axes = figure.subplots()
+        axes.bar_label(
+            axes.barh(list(levels), np.abs([*levels.values()])),
+            [f" {v:.4g}" for v in levels.values()],
+        )
+        axes.set_xscale("symlog", linthresh=0.1)
+        axes.invert_yaxis()
+        axes.margins(x=0.15)
+        return
+    grid = figure.subplots(2, len(fitted.fits), sharex="col", squeeze=False, height_ratios=[2, 1])
+    for (top, bottom), (target, fit) in zip(grid.T, fitted.fits.items(), strict=True):
+        x = np.linspace(*fit.curve.valid, 200)
+        top.plot(x, fit.curve(x), label=f"{fit.curve.model}, RMSE {fit.curve.rmse:.3g}")
+        top.plot(fit.x, fit.y, "o", color="C1", label="points")
+        top.set(ylabel=target)
+        bottom.axhline(0, color="0.6", linewidth=1)
+        bottom.plot(fit.x, fit.residuals, "o", color="C1", label="residual")
+        bottom.plot(fit.x, fit.left_out, "x", color="C3", label="when left out")
+        bottom.set(xlabel=fit.curve.feature, ylabel="fit minus point")
+        top.legend()
+        bottom.legend()

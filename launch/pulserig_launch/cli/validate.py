@@ -1,0 +1,84 @@
+"""`validate` and `uncertainty`."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from pulserig import InputError
+from pulserig.files.formats import read_table
+from pulserig_calibration import UncertaintySettings, auscultatory_uncertainty
+from pulserig_calibration.study import Study, validate_study
+from pulserig_calibration.validation import Validation, validate_model, validate_table
+from pulserig_launch.cli import output
+from pulserig_launch.grades import grade_table
+from pulserig_launch.launchfile.calibrations import load_calibration
+from pulserig_launch.launchfile.options import settings_from_options
+
+
+def run_validate(path: Path, chosen: Mapping[str, str], model: str | None, as_json: bool) -> int:
+    if Study.is_at(path):
+        return _validate_study(Study(path), model, as_json)
+    table = read_table(path)
+    try:
+        calibration = load_calibration(model) if model else None
+        result = (
+            validate_model(table, chosen, calibration)
+            if calibration
+            else validate_table(table, chosen)
+        )
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+    for note in table.notes:
+        output.note(f"{path}: {note}")
+    _show(result, None, as_json)
+    return 0
+
+
+def _validate_study(study: Study, model: str | None, as_json: bool) -> int:
+    if model:
+        raise InputError(
+            "a study is scored as it stands. To apply a calibration to its tests, run: "
+            f"pulserig study reanalyze {study.folder} --set NODE.calibration={model}"
+        )
+    results = validate_study(study.read())
+    problems = [f"{m}: {error}" for m, error in results.items() if isinstance(error, InputError)]
+    if len(problems) == len(results):
+        raise InputError(f"{study.path} cannot be scored. {' '.join(problems)}")
+    for problem in problems:
+        output.note(f"not scored, {problem}")
+    for method, result in results.items():
+        if isinstance(result, Validation):
+            _show(result, method, as_json)
+    return 0
+
+
+def _show(result: Validation, method: str | None, as_json: bool) -> None:
+    if not as_json:
+        output.table(method or "", *grade_table(result))
+        output.say("\n".join(["", *result.statements]))
+        return
+    sides = {
+        side: asdict(score)
+        | {"baseline": asdict(result.baselines[side]) if side in result.baselines else None}
+        for side, score in result.scores.items()
+    }
+    rest = {"subjects": result.subjects, "category_agreement": result.category_agreement}
+    output.emit({"ok": True, "method": method, **sides, **rest, "statements": result.statements})
+
+
+def show_uncertainty(options: Mapping[str, str], as_json: bool) -> int:
+    settings = settings_from_options(UncertaintySettings, options)
+    sides = auscultatory_uncertainty(settings)
+    if as_json:
+        output.emit({"ok": True, "preset": settings.preset, **sides})
+        return 0
+    rows = (
+        (
+            f"{name.replace('_', ' ')} %",
+            *("{:+.1f} to {:+.1f}".format(*s[name]) for s in sides.values()),
+        )
+        for name in sides["sbp"]
+    )
+    output.table("Error of an auscultatory reading, in mmHg", ("interval", "SBP", "DBP"), rows)
+    output.say("\nThe last three are the parts of the difference of two readings.")
+    return 0

@@ -1,0 +1,159 @@
+"""What the console knows of a run, kept up to date from its messages."""
+
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pulserig import (
+    Array,
+    CuffCommand,
+    DeviceStatus,
+    Event,
+    Fault,
+    Guide,
+    Marker,
+    Message,
+    Reading,
+    Refusal,
+    Signal,
+)
+from pulserig.messages import joined
+from pulserig.runtime.graph import Graph
+from pulserig.topics import MEASURE, STEPS, Topic
+from pulserig_launch.plots import extremes
+from pulserig_launch.wording import sentence
+from pulserig_nodes.beats.nodes import Beat, SignalQuality
+from pulserig_nodes.category import Category
+
+LONGEST_VIEW_S = 120.0
+
+_FINEST_HZ = 100
+_AUXILIARY_PORTS = ("raw", "aux", "offset", "ratio", "aligned")
+_LOG_STYLES = {"warning": "yellow", "error": "bold red", "alarm": "bold reverse red"}
+
+Arrival = tuple[str, Message, float]
+
+
+@dataclass
+class History:
+    """One topic's recent samples."""
+
+    last: Signal
+    times: Array
+    values: Array
+    _progress: deque[tuple[float, int]] = field(default_factory=lambda: deque(maxlen=25))
+
+    @property
+    def rate(self) -> float:
+        """Samples a second, of late."""
+        (start, _), *later = self._progress
+        return sum(count for _, count in later) / (later[-1][0] - start or 1) if later else 0.0
+
+    def extend(self, block: Signal) -> None:
+        self._progress.append((float(block.times[-1]), len(block)))
+        times, values = block.times, block.values
+        if (size := int(block.nominal_rate // _FINEST_HZ)) > 2:
+            times, values = extremes(times, values, size)
+        kept = slice(np.searchsorted(self.times, times[-1] - LONGEST_VIEW_S), None)
+        self.times = np.concatenate([self.times[kept], times])
+        self.values = np.concatenate([self.values[kept], values])
+        self.last = block
+
+
+@dataclass
+class State:
+    graph: Graph
+    topics: dict[str, Topic]
+    now: float = 0.0
+    histories: dict[str, History] = field(default_factory=dict)
+    marks: defaultdict[tuple[str, str | None], deque[float]] = field(
+        default_factory=lambda: defaultdict(lambda: deque(maxlen=500))
+    )
+    """Beats and taps, by the topic and the channel in which they were found."""
+    counts: Counter[str] = field(default_factory=Counter)
+    """Messages by topic."""
+    heard_at: dict[str, float] = field(default_factory=dict)
+    statuses: dict[str, DeviceStatus] = field(default_factory=dict)
+    qualities: dict[str, str] = field(default_factory=dict)
+    log: deque[tuple[float, str, str]] = field(default_factory=lambda: deque(maxlen=200))
+    steps: deque[str] = field(default_factory=lambda: deque(maxlen=50))
+    result: Reading | Refusal | None = None
+    category: Category | None = None
+    command: CuffCommand | None = None
+    guide: Guide | None = None
+    alarm: Fault | None = None
+
+    def traces(self) -> list[tuple[str, str]]:
+        """Every topic and channel with samples: devices' first, and the auxiliary ones last."""
+        topics = [topic for topic in self.topics if topic in self.histories]
+        return [
+            (topic, channel)
+            for topic in sorted(topics, key=self.is_auxiliary)
+            for channel in self.histories[topic].last.channels
+        ]
+
+    @staticmethod
+    def is_auxiliary(topic: str) -> bool:
+        return topic.partition("/")[2] in _AUXILIARY_PORTS
+
+    def latest(self, topic: str) -> float:
+        history = self.histories.get(topic)
+        return float(history.last.values[-1, 0]) if history else math.nan
+
+    def absorb(self, arrivals: Iterable[Arrival]) -> None:
+        blocks = defaultdict(list)
+        for topic, message, now in arrivals:
+            self.now = max(self.now, now)
+            self.heard_at[topic.partition("/")[0]] = now
+            self.counts[topic] += 1
+            if isinstance(message, Signal):
+                blocks[topic].append(message)
+            elif isinstance(message, Event):
+                self._note(topic, message, now)
+        for topic, new in blocks.items():
+            block = joined([b for b in new if b.channels == new[-1].channels])
+            if topic not in self.histories or self.histories[topic].last.channels != block.channels:
+                self.histories[topic] = History(block, block.times[:0], block.values[:0])
+            self.histories[topic].extend(block)
+
+    def _note(self, topic: str, event: Event, now: float) -> None:
+        owner = topic.partition("/")[0]
+        match event:
+            case DeviceStatus():
+                self.statuses[owner] = event
+            case CuffCommand():
+                self.command = event
+            case Guide():
+                self.guide = event
+            case Category():
+                self.category = event
+            case SignalQuality():
+                self.qualities[self._source(owner)[0].partition("/")[0]] = event.state
+            case Beat() | Marker(label=""):
+                self.marks[self._source(owner)].append(event.time)
+            case Marker() if topic == STEPS:
+                self.steps.append(event.label)
+            case _ if topic != MEASURE:
+                self._log(topic, event, now)
+
+    def _log(self, topic: str, event: Event, now: float) -> None:
+        style = _LOG_STYLES[event.level] if isinstance(event, Fault) else ""
+        if isinstance(event, Fault) and event.level != "warning":
+            self.alarm = event if not self.alarm or event.level == "alarm" else self.alarm
+        if isinstance(event, Reading | Refusal) and not topic.endswith("/part"):
+            from_monitor = self.topics[topic].source == "device"
+            self.result = self.result if from_monitor and self.result else event
+            style = "bold" if isinstance(event, Reading) else "yellow"
+        for line in (sentence(event) or "").splitlines():
+            self.log.append((now, line, style))
+
+    def _source(self, name: str) -> tuple[str, str | None]:
+        """The signal that a node listens to: its sound, if it has one, or else its first input."""
+        for node, wiring in self.graph.nodes.items():
+            if node.name == name and wiring:
+                topic = wiring.get("audio") or next(iter(wiring.values()))
+                return topic, getattr(node.settings, "channel", None)
+        return name, None

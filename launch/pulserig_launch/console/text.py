@@ -1,0 +1,81 @@
+"""Lines of styled text. Nothing in them is ever parsed, so nothing can pass for markup."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+from rich.cells import cell_len, set_cell_size
+from rich.color import ColorSystem
+from rich.style import Style
+
+from pulserig_launch.wording import printable
+
+Span = tuple[str, str]
+"""A text and its style."""
+Line = list[Span]
+
+_PLAIN = str.maketrans("█▀▄░─│▼▶✓●…", '#".:-|v>+*~')
+_DIGITS = "0123456789/"
+_BLOCK_FONT = (
+    "█▀█ ▀█  ▀▀█ ▀▀█ █ █ █▀▀ █▀▀ ▀▀█ █▀█ █▀█   █ ",
+    "█ █  █  █▀▀  ▀█ ▀▀█ ▀▀█ █▀█   █ █▀█ ▀▀█  █  ",
+    "▀▀▀ ▀▀▀ ▀▀▀ ▀▀▀   ▀ ▀▀▀ ▀▀▀   ▀ ▀▀▀ ▀▀▀ ▀   ",
+)
+_PLAIN_FONT = (
+    " _       _   _       _   _   _   _   _      ",
+    "| |   |  _|  _| |_| |_  |_    | |_| |_|   / ",
+    "|_|   | |_   _|   |  _| |_|   | |_|  _|  /  ",
+)
+
+
+@dataclass(frozen=True)
+class Look:
+    """What the terminal can show."""
+
+    unicode: bool = True
+    colour: bool = True
+
+    def large(self, digits: str) -> list[str]:
+        starts = [4 * _DIGITS.index(digit) for digit in digits if digit in _DIGITS]
+        font = _BLOCK_FONT if self.unicode else _PLAIN_FONT
+        return ["".join(row[at : at + 4] for at in starts)[:-1] for row in font]
+
+    def render(self, line: Line) -> str:
+        texts = ((text if self.unicode else text.translate(_PLAIN), style) for text, style in line)
+        return "".join(
+            _style(style, self.colour).render(text, color_system=ColorSystem.STANDARD)
+            for text, style in texts
+        )
+
+
+def fit(line: Line, width: int) -> Line:
+    """Exactly `width` cells, and free of control characters."""
+    fitted, left = [], width
+    for raw, style in line:
+        text = printable(raw.replace("\n", " "))
+        if left <= 0:
+            break
+        if (cells := _cells(text)) > left:
+            text, cells = set_cell_size(text, left - 1) + "…", left
+        fitted.append((text, style))
+        left -= cells
+    return [*fitted, (" " * left, "")]
+
+
+def fill(lines: Iterable[Line], height: int) -> list[Line]:
+    lines = list(lines)[: max(height, 0)]
+    return lines + [[] for _ in range(height - len(lines))]
+
+
+def _cells(text: str) -> int:
+    return (
+        len(text)
+        if text.isascii() or "\u2500" <= min(text) <= max(text) <= "\u25ff"
+        else cell_len(text)
+    )
+
+
+@cache
+def _style(name: str, colour: bool) -> Style:
+    style = Style.parse(name or "none")
+    return style if colour else style.without_color

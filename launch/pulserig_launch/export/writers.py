@@ -1,0 +1,186 @@
+"""One function for each format."""
+
+import csv
+import math
+import re
+import wave
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, count, islice
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from pulserig import InputError
+from pulserig.extras import import_extra
+from pulserig.files.output import as_cell
+from pulserig_launch.export.spool import EVENT_FIELDS, Spool, Track
+from pulserig_launch.wording import printable
+
+Namer = Callable[[str, str], Path]
+"""Gives a new file's path, from its part of the export and its suffix."""
+
+_SHEET_ROWS = 1_048_575
+_EDF_FULL = 32767
+
+
+def to_csv(spool: Spool, path_for: Namer) -> None:
+    for track in spool.tracks:
+        with path_for(track.topic, ".csv").open("x", newline="", encoding="utf-8") as file:
+            csv.writer(file, lineterminator="\n").writerow(map(as_cell, track.header))
+            line = "%.6f" + ",%.10g" * len(track.channels) + "\n"
+            for chunk in track.chunks():
+                file.write(line * len(chunk) % tuple(chunk.ravel().tolist()))
+    _write_table(path_for("events", ".csv"), EVENT_FIELDS, spool.events())
+
+
+def to_wav(spool: Spool, path_for: Namer) -> None:
+    """A sound stays as it is. Any other signal fills the range, and signals.csv says how."""
+    index = []
+    for track in sorted(spool.tracks, key=lambda track: track.units[0] != "FS"):
+        is_sound, path = track.units[0] == "FS", path_for(track.topic, ".wav")
+        low, high = _range(track)
+        offset, scale = (0 * low, 0 * low + 1) if is_sound else ((high + low) / 2, (high - low) / 2)
+        size = 2 if is_sound else 4
+        with path.open("xb") as file, wave.open(file, "wb") as sound:
+            sound.setparams((len(track.channels), size, track.whole_rate, 0, "NONE", ""))
+            full = 2.0 ** (8 * size - 1)
+            for chunk in track.on_grid(math.floor(track.end * track.whole_rate) + 1):
+                levels = (
+                    np.nan_to_num((chunk - offset) / scale * full).round().clip(-full, full - 1)
+                )
+                sound.writeframes(levels.astype(f"=i{size}").tobytes())
+        for at, (name, unit) in enumerate(zip(track.names, track.units, strict=True)):
+            index.append(
+                [path.name, at + 1, name, unit, scale[at], offset[at], track.start, track.end]
+            )
+    header = ("file", "channel", "signal", "unit", "scale", "offset", "start [s]", "end [s]")
+    _write_table(path_for("signals", ".csv"), header, index)
+    _write_table(path_for("events", ".csv"), EVENT_FIELDS, spool.events())
+
+
+def to_xlsx(spool: Spool, path_for: Namer) -> None:
+    openpyxl = import_extra("openpyxl")
+    book = openpyxl.Workbook(write_only=True)
+
+    def cell(sheet: Any, value: object) -> object:
+        if isinstance(value, str) and value:
+            text = openpyxl.cell.WriteOnlyCell(sheet, printable(value))
+            text.data_type = "s"  # or else `=` would begin a formula
+            return text
+        return value if isinstance(value, float | int) and math.isfinite(value) else None
+
+    tables: list[tuple[str, Sequence[str], Iterator[Sequence[object]]]] = [
+        (t.topic, t.header, chain.from_iterable(c.tolist() for c in t.chunks()))
+        for t in spool.tracks
+    ]
+    for name, header, rows in (*tables, ("events", EVENT_FIELDS, spool.events())):
+        for part in count(1):
+            if not (first := next(rows, None)) and part > 1:
+                break
+            sheet = book.create_sheet(
+                name.replace("/", "-")[:27] + (f" {part}" if part > 1 else "")
+            )
+            for row in chain([header, first or []], islice(rows, _SHEET_ROWS - 1)):
+                sheet.append([cell(sheet, value) for value in row])
+    book.save(path_for("", ".xlsx"))
+
+
+def to_edf(spool: Spool, path_for: Namer) -> None:
+    edfio = import_extra("edfio")
+    if not spool.tracks:
+        raise InputError(f"{spool.recording.path} holds no signals for an EDF file.")
+    seconds = math.floor(max(track.end for track in spool.tracks)) + 1
+    signals, notes, tracks = [], [], {track.topic: track for track in spool.tracks}
+    for track in spool.tracks:
+        low, high = _range(track)
+        low, high = np.floor(low).clip(-9_999_999), np.ceil(high).clip(max=99_999_999)
+        digital = np.vstack(
+            [
+                np.nan_to_num(
+                    ((2 * c - low - high) / (high - low)).clip(-1, 1) * _EDF_FULL, nan=-_EDF_FULL
+                )
+                .round()
+                .astype(np.int16)
+                for c in track.on_grid(seconds * track.whole_rate)
+            ]
+        )
+        for at, (name, unit) in enumerate(zip(track.names, track.units, strict=True)):
+            signals.append(
+                edfio.EdfSignal.from_digital(
+                    digital[:, at],
+                    track.whole_rate,
+                    label=_ascii(name)[-16:],
+                    transducer_type=_ascii(name)[:80],
+                    physical_dimension=_ascii(unit)[:8],
+                    physical_range=(low[at], high[at]),
+                    digital_range=(-_EDF_FULL, _EDF_FULL),
+                )
+            )
+            for start, end in ((0, track.start), (track.end, seconds)):
+                notes += [(start, end - start, f"gap in {name}")] if end > start else []
+    for time, duration, topic, text, *_ in spool.events():
+        if duration:
+            notes += [(time, duration, f"gap in {name}") for name in tracks[str(topic)].names]  # type: ignore[misc]
+        elif text:
+            notes.append((time, None, f"{topic}: {text}"))  # type: ignore[arg-type]
+    started = spool.recording.started
+    edf = edfio.Edf(
+        signals,
+        recording=edfio.Recording(startdate=started.date(), equipment_code="pulserig"),
+        starttime=started.time().replace(microsecond=0),
+        data_record_duration=1,
+        annotations=[
+            edfio.EdfAnnotation(max(round(t, 6), 0), d and round(d, 6), text)
+            for t, d, text in notes
+        ],
+    )
+    edf.write(path_for("", ".edf"))
+
+
+def to_mat(spool: Spool, path_for: Namer) -> None:
+    from scipy.io import savemat
+
+    content: dict[str, object] = {"started": spool.recording.started.isoformat(" ")}
+    for track in spool.tracks:
+        rows = np.memmap(track.path, float, "r").reshape(-1, 1 + len(track.channels))
+        names = [f"{n}_" if n == "time" else n for n in map(_identifier, track.channels)]
+        fields = zip(("time", *names), rows.T, ("s", *track.units), strict=True)
+        content[_identifier(track.topic)] = {
+            key: value
+            for name, column, unit in fields
+            for key, value in ((name, column), (f"{name}_unit", unit))
+        }
+    columns = zip(*spool.events(), strict=True)
+    content["events"] = {
+        name.split()[0]: np.array(column, object if name in ("topic", "text", "fields") else float)
+        for name, column in zip(EVENT_FIELDS, columns, strict=False)
+    }
+    with path_for("", ".mat").open("xb") as file:
+        savemat(
+            cast(Any, file), content, long_field_names=True, do_compression=True, oned_as="column"
+        )
+
+
+WRITERS = {"csv": to_csv, "xlsx": to_xlsx, "edf": to_edf, "wav": to_wav, "mat": to_mat}
+
+
+def _range(track: Track) -> tuple[np.ndarray, np.ndarray]:
+    """For each channel. Never empty."""
+    low, high = (np.nan_to_num(end, posinf=0, neginf=0) for end in (track.low, track.high))
+    return np.asarray(low), np.where(high > low, high, low + 1)
+
+
+def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    with path.open("x", newline="", encoding="utf-8") as file:
+        cells = ([as_cell(c) if isinstance(c, str) else c for c in row] for row in rows)
+        csv.writer(file, lineterminator="\n").writerows(chain([header], cells))
+
+
+def _ascii(text: str) -> str:
+    return re.sub(r"[^ -~]", "?", text.replace("µ", "u"))
+
+
+def _identifier(text: str) -> str:
+    name = re.sub(r"\W", "_", text, flags=re.ASCII)[:56]
+    return name if name[:1].isalpha() else f"x{name}"

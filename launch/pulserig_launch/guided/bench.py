@@ -1,0 +1,116 @@
+"""What a routine works with: the rig's signals, the operator, and the points taken so far."""
+
+import json
+from collections.abc import Callable, Generator
+from functools import partial
+from pathlib import Path
+
+from pulserig import Array, Driver, Guide, InputError, Message, Signal
+from pulserig.topics import GUIDE
+from pulserig_calibration.points import Point
+from pulserig_drivers import SimulatedSubject
+from pulserig_launch.procedure.rig import Rig
+from pulserig_nodes.streams import Buffer, Trace
+
+_HISTORY_S = 60.0
+_GUIDE_PERIOD_S = 0.1
+
+Rehearsal = Callable[[SimulatedSubject, float], str | None]
+"""The simulated operator: given how long the question has stood, an answer, or None to wait."""
+
+
+class Draft:
+    """Points, kept on disk as they are taken."""
+
+    def __init__(self, path: Path, *, resume: bool) -> None:
+        self.path = path
+        self.points: list[Point] = []
+        if path.exists() and not resume:
+            raise InputError(
+                f"{path} holds an unfinished calibration. Pass --resume, or delete it."
+            )
+        if resume:
+            try:
+                saved = json.loads(path.read_text())["points"]
+                self.points = [{name: float(v) for name, v in point.items()} for point in saved]
+            except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+                raise InputError(f"cannot resume from {path}: {error}") from error
+
+    def add(self, point: Point) -> None:
+        self.points.append(point)
+        self._save()
+
+    def undo(self) -> None:
+        del self.points[-1:]
+        self._save()
+
+    def _save(self) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        partial_file = self.path.with_suffix(".partial")
+        partial_file.write_text(json.dumps({"version": 1, "points": self.points}, indent=1))
+        partial_file.replace(self.path)
+
+
+class Bench:
+    def __init__(self, rig: Rig, draft: Draft, subject: SimulatedSubject | None) -> None:
+        self.rig, self.draft, self.subject = rig, draft, subject
+        self.channels: dict[str, tuple[str, ...]] = {}
+        self._buffers: dict[str, Buffer] = {}
+        self._guided_at = 0.0
+
+    def device(self, *ports: str, other_than: Driver | None = None) -> Driver | None:
+        """The first that has all these ports."""
+        devices = (d for d in self.rig.devices if d is not other_than)
+        return next((d for d in devices if all(hasattr(d, port) for port in ports)), None)
+
+    def listen(self, device: Driver, port: str) -> str:
+        topic = f"{device.name}/{port}"
+        self._buffers[topic] = Buffer()
+        self.rig.subscribe(topic, partial(self._keep, topic))
+        return topic
+
+    def last(self, topic: str, seconds: float) -> Trace:
+        return self._buffers[topic].between(self.rig.now() - seconds, self.rig.now() + 1)
+
+    def named(self, topic: str, values: Array) -> dict[str, Array]:
+        return dict(zip(self.channels.get(topic, ()), values.T, strict=False))
+
+    def guide(
+        self, label: str, topic: str, band: tuple[float, float], top: float, unit: str
+    ) -> None:
+        now, (low, high) = self.rig.now(), band
+        if now >= self._guided_at + _GUIDE_PERIOD_S and len(values := self.last(topic, 1)[1]):
+            self._guided_at, value = now, float(values[-1, 0])
+            guide = Guide(
+                time=now, label=label, value=value, low=low, high=high, full_scale=top, unit=unit
+            )
+            self.rig.publish(GUIDE, guide)
+
+    def ask(
+        self,
+        question: str,
+        rehearsal: Rehearsal = lambda *_: "",
+        meanwhile: Callable[[], str | None] = lambda: None,
+    ) -> Generator[None, None, str]:
+        """`meanwhile` runs while the question stands, and may answer it."""
+        asked_at = self.rig.now()
+        self.rig.begin(None, question)
+        future = None if self.subject else self.rig.ask(question)
+        while (answer := meanwhile()) is None:
+            if future and future.done():
+                return future.result().strip().lower()
+            if (
+                self.subject
+                and (answer := rehearsal(self.subject, self.rig.now() - asked_at)) is not None
+            ):
+                return answer
+            yield
+        if future:
+            future.cancel()
+        return answer
+
+    def _keep(self, topic: str, block: Message) -> None:
+        assert isinstance(block, Signal)
+        self.channels[topic] = block.channels
+        self._buffers[topic].add(block.times, block.values)
+        self._buffers[topic].forget(block.times[-1] - _HISTORY_S)

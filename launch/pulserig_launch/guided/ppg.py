@@ -1,0 +1,78 @@
+"""Survey an optical sensor in the dark, in the room and on a finger, and beside an oximeter."""
+
+from collections.abc import Generator
+
+from pydantic import Field
+
+from pulserig import Array, InputError, Settings
+from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
+from pulserig_launch.guided.bench import Bench
+from pulserig_launch.procedure.steps import Waiting, pause
+from pulserig_nodes.spo2 import WINDOW_S
+
+_SETTLING_S = 1.5
+_REHEARSED_FALL = 18.0
+
+
+class PpgSettings(Settings):
+    pulse_s: float = Field(default=15, ge=8, le=50)
+    """For how long the finger is measured."""
+    spo2_s: float = Field(default=600, ge=40, le=7200)
+    """For how long it is compared with an oximeter, if the launch file has one."""
+
+
+class PpgRoutine:
+    def __init__(self, settings: PpgSettings) -> None:
+        self._settings, self._survey = settings, Survey()
+        self._has_oximeter = False
+
+    def fit(self, bench: Bench, model: str | None) -> Fitted:
+        return fit_ppg(self._survey, bench.draft.points if self._has_oximeter else None, model)
+
+    def run(self, bench: Bench) -> Waiting:
+        if not (sensor := bench.device("ppg")):
+            raise InputError("the launch file has no PPG sensor")
+        self._ppg, survey = bench.listen(sensor, "ppg"), self._survey
+        for condition, task in (("dark", "Cover the bare sensor"), ("ambient", "Uncover it")):
+            _, channels = yield from self._record(bench, task, 2, touching=False)
+            survey.level(condition, channels)
+        task = "Put a finger on it, or both sensors on one site, and keep still"
+        times, channels = yield from self._record(
+            bench, task, self._settings.pulse_s, touching=True
+        )
+        survey.pulse(times, channels, sensor.settings)
+        if (oximeter := bench.device("spo2")) and {"red", "ir"} <= channels.keys():
+            self._has_oximeter = True
+            was_swapped = getattr(sensor.settings, "swap_red_ir", False)
+            swap = survey.settings.get("swap_red_ir", was_swapped) != was_swapped
+            yield from self._compare(bench, bench.listen(oximeter, "spo2"), swap)
+
+    def _record(
+        self, bench: Bench, task: str, seconds: float, *, touching: bool
+    ) -> Generator[None, None, tuple[Array, dict[str, Array]]]:
+        yield from bench.ask(task)
+        if bench.subject:
+            bench.subject.act(touching=touching)
+        yield from pause(bench.rig, _SETTLING_S + seconds)
+        times, values = bench.last(self._ppg, seconds)
+        if not len(times):
+            raise InputError(f"nothing came on {self._ppg}. Check the sensor's cable.")
+        return times, bench.named(self._ppg, values)
+
+    def _compare(self, bench: Bench, oximeter: str, swap: bool) -> Waiting:
+        yield from bench.ask("Put the oximeter on the next finger")
+        windows = int(self._settings.spo2_s // WINDOW_S)
+        for window in range(len(bench.draft.points), windows):
+            bench.rig.begin(None, f"compare with the oximeter, {window + 1} of {windows}")
+            if bench.subject:
+                bench.subject.act(spo2=100 - _REHEARSED_FALL * window / windows)
+            yield from pause(bench.rig, _SETTLING_S + WINDOW_S)
+            times, values = bench.last(self._ppg, WINDOW_S)
+            lights = bench.named(self._ppg, values)
+            red, ir = (
+                lights.get(name, values) for name in (("ir", "red") if swap else ("red", "ir"))
+            )
+            shown_at, shown = bench.last(oximeter, WINDOW_S)
+            for point in spo2_points(times, red, ir, (shown_at, shown.ravel())):
+                bench.draft.add(point)

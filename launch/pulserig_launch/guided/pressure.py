@@ -1,0 +1,107 @@
+"""Calibrate the cuff's sensor against a manometer, and measure the pump, the bleed and the leak."""
+
+import math
+from collections.abc import Generator
+
+import numpy as np
+from pydantic import Field
+
+from pulserig import Array, InputError, Settings
+from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.pressure import fit_pressure
+from pulserig_drivers import SimulatedSubject
+from pulserig_launch.guided.bench import Bench
+from pulserig_launch.procedure.cuff_steps import Inflate, Vent
+from pulserig_launch.procedure.steps import Wait, Waiting, run_steps
+
+_OVERSHOOT_MMHG, _EMPTYING_MMHG = 30.0, 20.0
+_RATES_BETWEEN_MMHG = (80, 140)
+_SETTLING_S = 5.0
+
+
+class PressureSettings(Settings):
+    targets: tuple[float, ...] = Field(default=(200, 160, 120, 80, 40), min_length=2)
+    """The manometer's readings to take, in mmHg."""
+    leak_s: float = Field(default=20, ge=0, le=50)
+    """How long the leak test holds the pressure. 0 skips it."""
+    max_leak: float = Field(default=6, gt=0)
+    """The most that the test lets pass, in mmHg a minute."""
+
+
+class PressureRoutine:
+    def __init__(self, settings: PressureSettings) -> None:
+        self._settings = settings
+        self._slopes: dict[str, float] = {}
+        """Of the raw value, which the fitted gain turns into mmHg."""
+
+    def fit(self, bench: Bench, model: str | None) -> Fitted:
+        points, limit = bench.draft.points, self._settings.max_leak
+        line = fit_pressure(points, "linear", {}, limit).fits["mmhg"].curve
+        findings = {name: s * line.parameters["slope"] for name, s in self._slopes.items()}
+        return fit_pressure(points, model, findings, limit)
+
+    def run(self, bench: Bench) -> Waiting:
+        rig, sensor = bench.rig, bench.device("pressure", "raw")
+        if not (sensor and rig.has_cuff and hasattr(sensor.settings, "raw_column")):
+            raise InputError(
+                "the launch file needs a pump, a valve and a sensor with a `raw` topic"
+            )
+        self._column = sensor.settings.raw_column
+        self._raw, self._mmhg = bench.listen(sensor, "raw"), bench.listen(sensor, "pressure")
+        yield from bench.ask("Wrap the cuff round a rigid cylinder, NOT an arm, with the manometer")
+        yield from run_steps([Vent(), Wait(seconds=2)], rig)
+        taken = {point["mmhg"] for point in bench.draft.points}
+        if 0 not in taken:
+            self._take(bench, 0, 1.5)
+        top = max(self._settings.targets)
+        if targets := sorted(set(self._settings.targets) - taken, reverse=True):
+            yield from run_steps([Inflate(to=top + _OVERSHOOT_MMHG)], rig)
+            self._rate(bench, "pump_mmhg_per_s", 1)
+            began = rig.now()
+            for target in targets:
+                yield from self._read_manometer(bench, target)
+            self._rate(bench, "bleed_mmhg_per_s", -1, rig.now() - began)
+            yield from run_steps([Vent()], rig)
+        if self._settings.leak_s:
+            yield from self._leak_test(bench, top)
+
+    def _read_manometer(self, bench: Bench, target: float) -> Generator[None, None, None]:
+        def needle(subject: SimulatedSubject, _waited: float) -> str | None:
+            return "" if subject.cuff_pressure(np.array([bench.rig.now()]))[0] <= target else None
+
+        question = f"Tap Enter as the manometer falls through {target:g} mmHg; s to skip"
+        answer = yield from bench.ask(
+            question, needle, lambda: "s" if bench.rig.cuff.pressure < _EMPTYING_MMHG else None
+        )
+        if not answer:
+            self._take(bench, target, 0.15)
+
+    def _take(self, bench: Bench, mmhg: float, seconds: float) -> None:
+        if len(raw := bench.last(self._raw, seconds)[1]):
+            bench.draft.add({self._column: round(float(raw.mean()), 4), "mmhg": mmhg})
+
+    def _rate(self, bench: Bench, name: str, sign: int, seconds: float = math.inf) -> None:
+        (times, raw), (_, mmhg) = (bench.last(topic, seconds) for topic in (self._raw, self._mmhg))
+        size = min(len(raw), len(mmhg))
+        inside = (mmhg[:size, 0] > _RATES_BETWEEN_MMHG[0]) & (
+            mmhg[:size, 0] < _RATES_BETWEEN_MMHG[1]
+        )
+        if inside.sum() > 5:
+            self._slopes[name] = sign * _slope(times[:size][inside], raw[:size, 0][inside])
+
+    def _leak_test(self, bench: Bench, mmhg: float) -> Waiting:
+        question = "Leak test: block the bleed's outlet, and leave the valve free; s to skip"
+        if (yield from bench.ask(question)):
+            return
+        if bench.subject:
+            bench.subject.block_bleed()
+        hold = Wait(seconds=_SETTLING_S + self._settings.leak_s)
+        yield from run_steps([Inflate(to=mmhg), hold], bench.rig)
+        times, raw = bench.last(self._raw, self._settings.leak_s)
+        self._slopes["leak_mmhg_per_min"] = -60 * _slope(times, raw[:, 0])
+        yield from run_steps([Vent()], bench.rig)
+        yield from bench.ask("Unblock the bleed's outlet")
+
+
+def _slope(times: Array, values: Array) -> float:
+    return float(np.polyfit(times - times[0], values, 1)[0])
