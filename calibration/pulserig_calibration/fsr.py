@@ -66,13 +66,13 @@ def fit_fsr(points: Sequence[Point], model: str | None, contact_area_mm2: float)
     return Fitted(calibration, {"grams": fit})
 
 
-def hints(points: Sequence[Point], fit: Fit | None = None) -> list[str]:
+def hints(points: Sequence[Point], fit: Fit | None = None, *, coverage: bool = True) -> list[str]:
     """Where points are missing, and which ones look wrong."""
     counts, grams = column_of(points, "adc"), column_of(points, "grams")
     if len(points) < _FEWEST + 2:
         return []
     found, levels = [], np.sort(grams)
-    if np.diff(levels).max() > _WIDEST_GAP * np.ptp(levels):
+    if coverage and np.diff(levels).max() > _WIDEST_GAP * np.ptp(levels):
         low, high = levels[np.diff(levels).argmax() :][:2]
         found.append(f"coverage: there is no point between {low:.0f} and {high:.0f} g")
     with suppress(InputError):

@@ -39,7 +39,9 @@ def auscultatory_uncertainty(
 
 
 def _steps(random: np.random.Generator, settings: UncertaintySettings) -> Array:
-    rates = np.zeros(settings.draws)
+    rates = random.normal(settings.hr, settings.hr_sd, settings.draws)
+    if settings.preset == "published":  # the appendix keeps its tails
+        rates = rates.clip(*_HR_RANGE)
     while len(outside := np.flatnonzero((rates < _HR_RANGE[0]) | (rates > _HR_RANGE[1]))):
         rates[outside] = random.normal(settings.hr, settings.hr_sd, len(outside))
     return settings.deflation * 60 / rates

@@ -18,6 +18,19 @@ _FEATURE_FORMS = (
 )
 
 
+def is_auxiliary(topic: str) -> bool:
+    """Recorded like any other, but shown only on request."""
+    return topic.partition("/")[2] in (
+        "raw",
+        "aux",
+        "offset",
+        "ratio",
+        "aligned",
+        "lines",
+        "measure",
+    )
+
+
 def printable(text: str) -> str:
     """Text from a device or a file must not steer the terminal."""
     return _CONTROL.sub("?", text)

@@ -14,7 +14,6 @@ from pulserig_drivers.simulation.arm import Arm, lumen
 from pulserig_drivers.simulation.heart import Heart
 
 _TRANSIT_S = {"ear": 0.06, "finger": 0.11, "cuffed finger": 0.11, "pressing thumb": 0.11}
-_GRAMS_PER_UNIT = {"g": 1, "mmHg": 1 / finger.MMHG_PER_GRAM}
 
 Trouble = Literal[
     "unplug",
@@ -116,11 +115,15 @@ class SimulatedSubject:
         return self._touching
 
     def see(self, message: Message, now: float) -> None:
-        """The subject watches the console, and presses as it asks."""
-        if isinstance(message, Guide) and message.unit in _GRAMS_PER_UNIT:
-            target = (message.low + message.high) / 2 * _GRAMS_PER_UNIT[message.unit]
-            with self._lock:
-                self._thumb.aim(now, target)
+        """The subject presses as a guide asks: to grams by a scale, to mmHg by the console."""
+        if not isinstance(message, Guide) or message.unit not in ("g", "mmHg"):
+            return
+        target = (message.low + message.high) / 2
+        if message.unit == "mmHg":
+            felt = float(self.finger_force(np.array([message.time]))[0])
+            target *= min(max(felt / max(message.value, 1), 1), 3)
+        with self._lock:
+            self._thumb.aim(now, target)
 
     def act(self, *, touching: bool = True, spo2: float | None = None) -> None:
         """Do as a calibration routine asks."""

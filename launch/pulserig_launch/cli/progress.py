@@ -9,10 +9,10 @@ from typing import Self
 
 from pulserig import Guide, Message, Signal
 from pulserig.runtime.graph import Graph
-from pulserig.topics import MARKS, MEASURE
+from pulserig.topics import MARKS
 from pulserig_launch.cli import output
 from pulserig_launch.prompts import PlainQuestions
-from pulserig_launch.wording import sentence
+from pulserig_launch.wording import is_auxiliary, sentence
 
 _BACKLOG = 1000
 _GAUGE_PERIOD_S, _GUIDE_PERIOD_S, _SENSOR_PERIOD_S = 2.0, 1.0, 5.0
@@ -44,8 +44,8 @@ class Progress:
         self._thread.join(timeout=1)
 
     def show(self, topic: str, message: Message, now: float) -> None:
-        if topic in (MARKS, MEASURE):
-            return  # its step has just said the same
+        if topic == MARKS or is_auxiliary(topic):  # a mark's step has just said the same
+            return
         if isinstance(message, Guide):
             text = self._guidance(message, now)
         elif not isinstance(message, Signal):

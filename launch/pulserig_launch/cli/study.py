@@ -18,7 +18,10 @@ from pulserig_launch.studies import add_to_study, reanalyze
 def show(folder: Path) -> int:
     rows = (
         (
-            *(test[name] for name in ("id", "time", "subject", "method")),
+            test["id"],
+            test["time"][:16],
+            test["subject"],
+            test["method"],
             *("/".join(filter(None, (test[f"{p}sbp"], test[f"{p}dbp"]))) for p in ("", "ref_")),
             test["valid"],
             " ".join(filter(None, (test["reason"], test["comment"]))),

@@ -47,11 +47,9 @@ def _title(state: State, view: View, show: Show, width: int) -> Line:
         size = show.recording.stat().st_size
     missed = f"{view.missed} not shown   " if view.missed else ""
     file = f"{'recorded' if show.rig else 'file'} {size / 1e6:.2f} MB"
-    right = f"{missed}{panels.clock(state.now)}   {file} "
-    return [
-        *fit([(f" {show.title}".ljust(width), "bold reverse")], width - len(right)),
-        (right, "reverse"),
-    ]
+    right = f" {missed}{panels.clock(state.now)}   {file} "
+    left = fit([(f" {show.title}", "")], width - len(right))
+    return [(text, "bold reverse") for text, _ in left] + [(right, "reverse")]
 
 
 def _log(state: State, width: int, rows: int) -> list[Line]:

@@ -22,16 +22,15 @@ from pulserig import (
 )
 from pulserig.messages import joined
 from pulserig.runtime.graph import Graph
-from pulserig.topics import MEASURE, STEPS, Topic
+from pulserig.topics import STEPS, Topic
 from pulserig_launch.plots import extremes
-from pulserig_launch.wording import sentence
+from pulserig_launch.wording import is_auxiliary, sentence
 from pulserig_nodes.beats.nodes import Beat, SignalQuality
 from pulserig_nodes.category import Category
 
 LONGEST_VIEW_S = 120.0
 
 _FINEST_HZ = 100
-_AUXILIARY_PORTS = ("raw", "aux", "offset", "ratio", "aligned")
 _LOG_STYLES = {"warning": "yellow", "error": "bold red", "alarm": "bold reverse red"}
 
 Arrival = tuple[str, Message, float]
@@ -91,13 +90,9 @@ class State:
         topics = [topic for topic in self.topics if topic in self.histories]
         return [
             (topic, channel)
-            for topic in sorted(topics, key=self.is_auxiliary)
+            for topic in sorted(topics, key=is_auxiliary)
             for channel in self.histories[topic].last.channels
         ]
-
-    @staticmethod
-    def is_auxiliary(topic: str) -> bool:
-        return topic.partition("/")[2] in _AUXILIARY_PORTS
 
     def latest(self, topic: str) -> float:
         history = self.histories.get(topic)
@@ -136,7 +131,7 @@ class State:
                 self.marks[self._source(owner)].append(event.time)
             case Marker() if topic == STEPS:
                 self.steps.append(event.label)
-            case _ if topic != MEASURE:
+            case _ if not is_auxiliary(topic):
                 self._log(topic, event, now)
 
     def _log(self, topic: str, event: Event, now: float) -> None:

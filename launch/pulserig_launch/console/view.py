@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from pulserig_launch.console.state import LONGEST_VIEW_S, State
+from pulserig_launch.console.state import LONGEST_VIEW_S
 from pulserig_launch.console.terminal import DOWN, UP
 from pulserig_launch.procedure.rig import Rig
 from pulserig_launch.procedure.steps import Step
+from pulserig_launch.wording import is_auxiliary
 
 _SPANS_S = (2.0, 5.0, 10.0, 30.0, 60.0, LONGEST_VIEW_S)
 
@@ -41,7 +42,7 @@ class View:
     """Messages that came too fast to be shown."""
 
     def is_shown(self, trace: Trace) -> bool:
-        return State.is_auxiliary(trace[0]) == (trace in self.toggled)
+        return is_auxiliary(trace[0]) == (trace in self.toggled)
 
     def press(self, key: str, traces: list[Trace]) -> None:
         pages: dict[str, Page] = {"g": "graph", "?": "help", "h": "help"}

@@ -108,7 +108,7 @@ def to_edf(spool: Spool, path_for: Namer) -> None:
         for at, (name, unit) in enumerate(zip(track.names, track.units, strict=True)):
             signals.append(
                 edfio.EdfSignal.from_digital(
-                    digital[:, at],
+                    digital[:, at].copy(),
                     track.whole_rate,
                     label=_ascii(name)[-16:],
                     transducer_type=_ascii(name)[:80],

@@ -62,7 +62,7 @@ class FsrRoutine:
                 bench.draft.undo()
             elif answer in ("s", "skip") or self._take(bench, answer, step):
                 step += 1
-                for hint in set(hints(points)) - told:
+                for hint in set(hints(points, coverage=step > len(self._settings.targets))) - told:
                     told.add(hint)
                     bench.rig.warn(hint)
 

@@ -11,11 +11,10 @@ import yaml
 from pulserig import Event, Fault, Message, Reading, Recording, Refusal, Signal
 from pulserig.files.formats import signal_name
 from pulserig.recording.summary import Summary, summarize
-from pulserig.topics import MARKS, MEASURE
-from pulserig_launch.console.state import State
+from pulserig.topics import MARKS
 from pulserig_launch.report.excerpts import Excerpt, excerpts_for
 from pulserig_launch.report.page import Page
-from pulserig_launch.wording import headlines, pressure_of, sentence
+from pulserig_launch.wording import headlines, is_auxiliary, pressure_of, sentence
 from pulserig_nodes.beats.nodes import SignalQuality
 from pulserig_nodes.category import categorize
 
@@ -69,7 +68,7 @@ class _Contents:
                 excerpt.add(topic, message)
         elif isinstance(message, SignalQuality):
             self.qualities.setdefault(topic, Counter())[message.state] += 1
-        elif isinstance(message, Event) and topic != MEASURE and (text := sentence(message)):
+        elif isinstance(message, Event) and not is_auxiliary(topic) and (text := sentence(message)):
             fatal = isinstance(message, Fault) and message.level != "warning"
             if len(self.events) >= _MOST_ROWS and not fatal:
                 self.unlisted += 1
@@ -134,7 +133,7 @@ def _signals(page: Page, contents: _Contents, summary: Summary) -> None:
     traces = [
         (topic, at)
         for topic in summary.topics
-        if topic in contents.outlines and not State.is_auxiliary(topic)
+        if topic in contents.outlines and not is_auxiliary(topic)
         for at in range(len(contents.outlines[topic].channels))
     ][:_MOST_TRACES]
     if traces:

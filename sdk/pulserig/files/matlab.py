@@ -39,12 +39,13 @@ def parse_mat(data: bytes, path: Path, limit_mb: int) -> Table:
             unit = content[struct].get(f"{field}_unit") if struct in content else None
             group = groups.setdefault((struct, rows.shape[1]), {})
             for number, row in enumerate(rows, 1):
-                label = f"{field} {number}" if len(rows) > 1 else field
+                label = field if field == "time" else name
+                label += f" {number}" if len(rows) > 1 else ""
                 group[f"{label} [{unit}]" if isinstance(unit, str) and unit else label] = row
     if not groups:
         raise InputError("it holds no vectors or matrices of numbers")
     longest_first = sorted(groups.items(), key=lambda group: -group[0][1])
-    table = side_by_side({next(iter(group)): Table.of(path, group) for _, group in longest_first})
+    table = side_by_side({key[0] or next(iter(g)): Table.of(path, g) for key, g in longest_first})
     rates = [a for name, a in arrays.items() if name.rpartition(".")[2].lower() in _RATE_NAMES]
     table.rate = next((float(rate) for rate in rates if not rate.ndim and rate > 0), None)
     return table
