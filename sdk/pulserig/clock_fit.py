@@ -35,18 +35,19 @@ class ClockFit:
 
     def map(self, ticks: Array, arrival: float) -> Array:
         """Host times for timer readings that all arrived by `arrival`."""
-        steps = np.diff(ticks, prepend=ticks[0] if self._last_tick is None else self._last_tick)
+        steps = ticks.astype(float)
+        steps[1:] -= ticks[:-1]
+        steps[0] -= ticks[0] if self._last_tick is None else self._last_tick
         steps = (steps % self._wrap if self._wrap else steps) * self._tick_s
         self._last_tick = float(ticks[-1])
         possible_s = min(arrival - self._last_time, arrival) + _JUMP_S
-        jumps = np.flatnonzero((steps < 0) | (steps > possible_s))
-        if len(jumps):
+        if np.count_nonzero(jumps := (steps < 0) | (steps > possible_s)):
             # Nothing says how long the break was, so close it up and anchor the block anew.
             steps[jumps] = 0
             self.restarts += 1
             self._begin_segment()
-        elapsed = np.cumsum(steps)
-        self._device_s += elapsed[-1]
+        elapsed = np.add.accumulate(steps)
+        self._device_s += float(elapsed[-1])
         fresh = not self._minima
         self._observe(arrival - self._device_s)
         times = self._anchor(elapsed, arrival) if fresh else self._follow(elapsed)

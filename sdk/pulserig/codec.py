@@ -11,8 +11,9 @@ import numpy as np
 from pulserig.messages import Array
 
 _LONGEST_LINE = 512
-_SEPARATORS = bytes.maketrans(b",;", b"  ")
-_NOT_NUMERIC = re.compile(rb"[^0-9eE+\-.,;\s]")
+_BULK_LINES = 16
+_SEPARATORS = bytes.maketrans(b",;\r", b"   ")
+_NUMERIC = b"0123456789eE+-.,; \t\r\n"
 
 
 @dataclass(frozen=True)
@@ -48,13 +49,11 @@ class LineSplitter:
 
     def feed(self, data: bytes) -> list[bytes]:
         *lines, self._partial = (self._partial + data).split(b"\n")
-        whole = []
-        for line in lines:
-            if self._overlong or len(line) > _LONGEST_LINE:
-                self.dropped_bytes += len(line) + 1
-            else:
-                whole.append(line)
-            self._overlong = False
+        if lines and self._overlong:
+            self.dropped_bytes, self._overlong = self.dropped_bytes + len(lines.pop(0)) + 1, False
+        whole = [line for line in lines if len(line) <= _LONGEST_LINE]
+        if len(whole) < len(lines):
+            self.dropped_bytes += sum(len(line) + 1 for line in lines if len(line) > _LONGEST_LINE)
         if self._overlong or len(self._partial) > _LONGEST_LINE:
             self.dropped_bytes += len(self._partial)
             self._partial, self._overlong = b"", True
@@ -79,15 +78,31 @@ class NumberLines:
         return self._lines.dropped_bytes + self._unreadable_bytes
 
     def feed(self, data: bytes) -> Samples:
-        rows, text = [], []
-        for line in self._lines.feed(data):
-            if row := self._numbers(line) or self._numbers(self._unlabelled(line)):
-                rows.append(row)
-            elif line.strip():
-                self._unreadable_bytes += len(line) + 1
-                text.append(line.strip().decode("ascii", "replace"))
-        table = np.array(rows, dtype=float).reshape(-1, len(self._columns))
+        lines, text = self._lines.feed(data), []
+        if (table := self._all_at_once(lines)) is None:
+            rows = []
+            for line in lines:
+                if row := self._numbers(line) or self._numbers(self._unlabelled(line)):
+                    rows.append(row)
+                elif line.strip():
+                    self._unreadable_bytes += len(line) + 1
+                    text.append(line.strip().decode("ascii", "replace"))
+            table = np.array(rows, dtype=float).reshape(-1, len(self._columns))
         return Samples(dict(zip(self._columns, table.T, strict=True)), tuple(text))
+
+    def _all_at_once(self, lines: list[bytes]) -> Array | None:
+        """The quick way, for many lines that are all in order."""
+        if len(lines) < _BULK_LINES or (joined := b"\n".join(lines)).translate(None, _NUMERIC):
+            return None
+        if not (text := joined.translate(_SEPARATORS).decode()).strip():
+            return None
+        try:
+            table = np.loadtxt(text.split("\n"), comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return (
+            table if table.shape[1] == len(self._columns) and np.abs(table).max() < 1e300 else None
+        )
 
     def _unlabelled(self, line: bytes) -> bytes:
         labels = [label.rstrip(b" :=").decode().lower() for label in self._label.findall(line)]
@@ -96,7 +111,7 @@ class NumberLines:
 
     def _numbers(self, line: bytes) -> list[float] | None:
         fields = line.translate(_SEPARATORS).split()
-        if len(fields) != len(self._columns) or _NOT_NUMERIC.search(line):
+        if len(fields) != len(self._columns) or line.translate(None, _NUMERIC):
             return None
         try:
             row = [float(field) for field in fields]

@@ -26,27 +26,27 @@ class Signal(Message):
     nominal_rate: float
 
     def __post_init__(self) -> None:
-        times, values = np.array(self.times, dtype=float), np.array(self.values, dtype=float)
+        times, values = np.array(self.times, float), np.array(self.values, float, order="C")
         shape = (len(times), len(self.channels))
-        if values.ndim == 1 and values.size == math.prod(shape):
+        if values.ndim == 1 and values.size == shape[0] * shape[1]:
             values = values.reshape(shape)
-        if not values.size or values.shape != shape or len(self.units) != len(self.channels):
+        if values.shape != shape or not values.size or len(self.units) != shape[1]:
             raise ValueError(
                 f"a signal needs at least one sample, a row for each time, and a column and a unit "
                 f"for each channel; got values {values.shape}, {len(times)} times, "
                 f"channels {self.channels} and units {self.units}"
             )
-        for name, array in (("times", times), ("values", values)):
-            array.flags.writeable = False
-            object.__setattr__(self, name, array)
+        times.setflags(write=False)
+        values.setflags(write=False)
+        self.__dict__.update(times=times, values=values)
 
     @classmethod
     def of(
         cls, times: npt.ArrayLike, unit: str, nominal_rate: float, /, **channels: npt.ArrayLike
     ) -> "Signal":
         """From channels that share a unit. One sample may be given as bare numbers."""
-        values, units = np.column_stack([*channels.values()]), (unit,) * len(channels)
-        return cls(np.atleast_1d(np.asarray(times)), values, tuple(channels), units, nominal_rate)
+        values, units = np.array([*channels.values()], float).T, (unit,) * len(channels)
+        return cls(np.array(times, ndmin=1), values, tuple(channels), units, nominal_rate)
 
     def __len__(self) -> int:
         return len(self.times)

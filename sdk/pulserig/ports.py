@@ -22,7 +22,11 @@ class Port(Generic[M]):
     def _admit(self, message: Message) -> None:
         if not isinstance(message, self.message_type):
             raise TypeError(f"this port carries {self}, not {type(message).__name__}")
-        if self.unit and isinstance(message, Signal) and set(message.units) != {self.unit}:
+        if (
+            self.unit
+            and isinstance(message, Signal)
+            and message.units.count(self.unit) < len(message.units)
+        ):
             raise TypeError(f"this port carries {self}, not {', '.join(message.units)}")
 
 

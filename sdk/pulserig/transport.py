@@ -3,6 +3,7 @@
 import errno
 import re
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Protocol
@@ -21,7 +22,8 @@ PERMISSION_ADVICE = (
 
 READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 0.2
-_EMULATED_LATENCY_S = 0.005
+_PACE_S = 0.01
+"""Reading a fast stream more often than this would only make more and smaller blocks."""
 _USB_ID = re.compile(r"usb:([0-9a-f]{4}):([0-9a-f]{4})(?::(.+))?", re.IGNORECASE)
 
 
@@ -43,7 +45,7 @@ class SerialTransport:
 
     def __init__(self, port: str, baud: int) -> None:
         self.port, self.baud = port, baud
-        self._serial = serial.Serial()
+        self._serial, self._read_at = serial.Serial(), 0.0
 
     @property
     def address(self) -> str:
@@ -71,7 +73,10 @@ class SerialTransport:
 
     def read(self, *, wait: bool) -> bytes:
         with self._reporting_loss():
+            if wait and (early := self._read_at + _PACE_S - time.monotonic()) > 0:
+                time.sleep(early)
             data = self._serial.read(1) if wait else b""
+            self._read_at = time.monotonic()
             while len(data) < 1 << 16 and (waiting := self._serial.in_waiting):
                 data += self._serial.read(waiting)
             return data
@@ -144,7 +149,7 @@ class EmulatedTransport:
 
     def read(self, *, wait: bool) -> bytes:
         if wait:
-            self._clock.sleep(_EMULATED_LATENCY_S)
+            self._clock.sleep(READ_TIMEOUT_S)
         with self._lock:
             return self._emulator.transmit(self._clock.now())
 

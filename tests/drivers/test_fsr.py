@@ -10,13 +10,17 @@ from pulserig import DeviceError
 from pulserig.testing import DriverHarness, check_driver, transcript
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.framed.codec import TEXT, Frame
-from pulserig_drivers.fsr.calibration import KITCHEN_SCALE
 from pulserig_drivers.fsr.codec import finger_press_codec
 from pulserig_drivers.fsr.driver import FingerPressBoard, FingerPressSettings
 
-SPRING = {"model": "spring", "k": 0.5, "rest_count": 900, "min_count": 0, "max_count": 900}
-EXP2 = {"model": "exp2", "a": 900, "b": -0.01, "c": 600, "d": -0.004}
-EXP2 |= {"min_count": 50, "max_count": 1000}
+
+def calibration(model, valid, **parameters):
+    curve = {"model": model, "parameters": parameters, "valid": valid}
+    return {"kind": "fsr", "curves": {"grams": curve}}
+
+
+SPRING = calibration("spring", (0, 900), k=0.5, rest=900)
+PUBLISHED = calibration("exp2", (119, 975), a=6630.32, b=-0.01383426, c=1152.131, d=-0.00198835)
 
 
 def pressed(counts, start=0, **settings):
@@ -41,23 +45,20 @@ def test_no_bytes_crash_the_codec(chunks, framed):
             codec.feed(chunk)
 
 
-def test_the_default_curve_gives_the_known_forces_and_one_warning():
-    board = pressed([200, 400, 800])
+def test_the_published_curve_gives_the_known_forces():
+    board = pressed([200, 400, 800], calibration=PUBLISHED)
     grams = board.signal("force")["force"]
     assert grams == pytest.approx([1191, 546, 235], abs=0.5)
     assert board.signal("contact_pressure")["pressure"] == pytest.approx(grams * 0.55417, rel=1e-5)
     assert list(board.signal("raw")["adc"]) == [200, 400, 800]
+    assert not board.faults
+
+
+def test_without_a_calibration_it_warns_once_and_reads_zero_at_rest():
+    board = pressed([1023, 975, 748])
+    assert board.signal("force")["force"] == pytest.approx([0, 89, 304], rel=0.05)
     [warning] = board.faults
     assert "another sensor" in warning.text
-
-
-def test_the_default_curve_fits_the_kitchen_scale():
-    counts = [975, 930, 892, 778, 748, 589, 542, 446, 392, 345, 319]
-    counts += [285, 236, 205, 196, 182, 181, 163, 154, 122, 119]
-    grams = [89, 152, 224, 301, 304, 318, 412, 491, 548, 642, 698]
-    grams += [780, 969, 1108, 1201, 1329, 1396, 1538, 1695, 1859, 2410]
-    errors = KITCHEN_SCALE.grams(np.array(counts)) - grams
-    assert np.sqrt(np.mean(errors**2)) == pytest.approx(83.5, abs=0.05)
 
 
 def test_counts_outside_the_range_are_extrapolated_with_one_warning():
@@ -69,15 +70,23 @@ def test_counts_outside_the_range_are_extrapolated_with_one_warning():
 
 
 def test_a_count_that_overflows_the_model_is_no_force():
-    board = pressed([400, -(10**7), 400])
+    board = pressed([400, -(10**7), 400], calibration=PUBLISHED)
     assert (len(board.signal("raw")), len(board.signal("force"))) == (3, 2)
 
 
 @pytest.mark.parametrize(
-    "wrong", [SPRING | {"k": 0}, SPRING | {"min_count": 950}, EXP2 | {"b": 3}, EXP2 | {"d": 0.001}]
+    ("wrong", "why"),
+    [
+        (calibration("spring", (0, 900), k=0, rest=900), "only rises or only falls"),
+        (calibration("quadratic", (0, 900), a0=0, a1=-900, a2=1), "only rises or only falls"),
+        (calibration("spring", (950, 900), k=1, rest=900), "lowest, highest"),
+        (calibration("exponential", (0, 900), a=1, b=3), "overflows"),
+        (calibration("spring", (0, 900), k=1), "k, rest"),
+        (SPRING | {"kind": "ppg"}, "needs 'fsr'"),
+    ],
 )
-def test_an_unusable_calibration_is_refused(wrong):
-    with pytest.raises(ValidationError, match="min_count"):
+def test_an_unusable_calibration_is_refused(wrong, why):
+    with pytest.raises(ValidationError, match=why):
         FingerPressSettings(port="p", calibration=wrong)
 
 
@@ -107,10 +116,13 @@ def test_a_failure_of_the_firmware_says_what_to_do(protocol, sent, advice):
         assert advice in board.run(1).failure
 
 
-@pytest.mark.parametrize(("protocol", "calibration"), [("original", EXP2), ("framed", SPRING)])
-def test_the_simulated_press_is_measured(protocol, calibration):
-    subject = SimulatedSubject()
-    board = DriverHarness(FingerPressBoard, subject, protocol=protocol, calibration=calibration)
+@pytest.mark.parametrize("protocol", ["original", "framed"])
+def test_the_simulated_press_is_measured(protocol):
+    subject, true = (
+        SimulatedSubject(),
+        calibration("power", (1, 1023), a=41104, b=1 / 1.55, c=1 / 1023),
+    )
+    board = DriverHarness(FingerPressBoard, subject, protocol=protocol, calibration=true)
     force, ppg = board.run(20).signal("force"), board.signal("ppg")
     assert force["force"] == pytest.approx(subject.finger_force(force.times), abs=4)
     assert np.corrcoef(ppg["ir"], subject.pulse(ppg.times, "pressing thumb"))[0, 1] < -0.97

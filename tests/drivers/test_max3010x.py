@@ -69,7 +69,7 @@ def test_the_cuff_board_refuses_the_settings_of_the_other():
 @pytest.mark.parametrize(("cuff_mmhg", "pulses"), [(0, True), (150, False)])
 def test_the_simulated_pulse_vanishes_above_systolic(cuff_mmhg, pulses):
     subject = SimulatedSubject()
-    subject.cuff_pressure = lambda times: np.full(len(times), cuff_mmhg)
+    subject._arm.air = lambda times: np.full(len(times), cuff_mmhg)
     board = CuffPpgEmulator(subject)
     board.transmit(0)
     board.receive(b"start", 1)

@@ -140,7 +140,7 @@ def test_includes_are_relative_and_overlaid():
         """,
         "lab/b.yaml",
     )
-    plan = load_plan("lab/b.yaml", {"number": "4"}, for_hardware=True)
+    plan = load_plan("lab/b.yaml", {"number": "4"}, sim=False)
     controller, cuff = (device.settings for device in plan.graph.devices)
     assert (controller.port, cuff.port, cuff.baud) == ("007", "/dev/tty$4", 1200)
     assert plan.steps == load_plan("cuff", {}).steps
@@ -167,11 +167,12 @@ def test_version_1_files_still_load():
 
 
 def test_the_schema_accepts_good_files_and_catches_a_typo(cli):
-    schema = json.loads(cli("schema").out)
+    schema = jsonschema.Draft202012Validator(json.loads(cli("schema").out))
+    schema.check_schema(schema.schema)
     for path in (*protocols().values(), FIXTURES / "launch-v1.yaml"):
-        jsonschema.validate(yaml.safe_load(path.read_text()), schema)
+        schema.validate(yaml.safe_load(path.read_text()))
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"nodes": {"a": {"node": "occlusion", "margn": 1}}}, schema)
+        schema.validate({"nodes": {"a": {"node": "occlusion", "margn": 1}}})
 
 
 def test_an_included_entry_can_be_removed():

@@ -101,7 +101,7 @@ def test_columns_are_chosen_by_name_or_number():
         ("", "is empty"),
         ("hello\nworld\n", "no rows of numbers"),
         (np.random.default_rng(0).bytes(5000), "not a text file"),
-        (b"PK\x03\x04abc", "not a text file"),
+        (b"PK\x03\x04abc", "damaged xlsx"),
         (gzip.compress(CLEAN.encode())[:-20], "damaged archive"),
         (table(["time,a,b"], "{t},0,{p}"), "1 'time', 2 'a', 3 'b'. Pass --column pressure="),
         (table(["time,pressure 1,pressure 2"], "{t},0,{p}"), "several columns could be"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulserig import Subject
+from pulserig import Array, Subject
 from pulserig_drivers.ads1115_pressure import codec
 
 _READ_TIMEOUT_S = 1.0
@@ -41,11 +41,12 @@ class PressureBoardEmulator:
             self._next_line_at += self._random.normal(1, _LINE_JITTER) / codec.LINES_PER_S
         if not times or self._started_at is None:
             return b""
-        pressures = self._subject.cuff_pressure(np.array(times))
-        return b"".join(
-            self._line(time, time - self._started_at, pressure)
-            for time, pressure in zip(times, pressures, strict=True)
-        )
+        lines = []
+        for time, fields in zip(times, self._measure(np.array(times)), strict=True):
+            ms = int((time - self._started_at) * (1 + _CLOCK_ERROR) * 1000) % 2**32
+            tag = 1023 if time % _TAG_PERIOD_S >= _TAG_PERIOD_S - _TAG_HIGH_S else 0
+            lines.append(b"%d %s\r\n" % (ms, fields % tag))
+        return b"".join(lines)
 
     def _is_listening(self, now: float) -> bool:
         """The firmware takes all that came before a second's silence as one word."""
@@ -56,10 +57,11 @@ class PressureBoardEmulator:
             self._input = b""
         return self._started_at is None and now >= self._opened_at + self._boot_s
 
-    def _line(self, time: float, running_s: float, pressure: float) -> bytes:
-        ms = int(running_s * (1 + _CLOCK_ERROR) * 1000) % 2**32
-        mv = (self._random.normal(pressure, _NOISE_MMHG) - self._offset) / self._gain
-        tag = 1023 if time % _TAG_PERIOD_S >= _TAG_PERIOD_S - _TAG_HIGH_S else 0
-        sound = self._random.normal(512, 2)
-        mv = round(mv / codec.MV_PER_COUNT) * codec.MV_PER_COUNT
-        return b"%d %.2f %d %d \r\n" % (ms, mv, tag, sound)
+    def _measure(self, times: Array) -> list[bytes]:
+        """Each line after its time, with `%d` where the tag goes."""
+        fields = []
+        for pressure in self._subject.cuff_pressure(times).tolist():
+            mv = (self._random.normal(pressure, _NOISE_MMHG) - self._offset) / self._gain
+            mv = round(mv / codec.MV_PER_COUNT) * codec.MV_PER_COUNT
+            fields.append(b"%.2f %%d %d " % (mv, self._random.normal(512, 2)))
+        return fields

@@ -29,7 +29,7 @@ class Resampler:
         samples, self._state = self._filter(self._sections, samples, zi=self._state)
         positions = np.arange(self._taken - 1, self._taken + len(samples))
         wanted = np.arange(self._given, int(positions[-1] / self._step) + 1)
-        output = np.interp(wanted * self._step, positions, np.r_[self._last, samples])
+        output = np.interp(wanted * self._step, positions, np.append(self._last, samples))
         self._taken, self._given = self._taken + len(samples), self._given + len(wanted)
         self._last = float(samples[-1])
         return np.asarray(output)

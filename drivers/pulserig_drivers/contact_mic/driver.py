@@ -40,7 +40,7 @@ class ContactMic(Sensor, AudioSource):
     def poll(self, *, wait: bool) -> None:
         assert self._card
         if wait:
-            time.sleep(0.01)
+            time.sleep(0.05)
         if self._card.overflows > self._overflows:
             self._overflows = self._card.overflows
             self.warn(f"sound was lost in {self._overflows} overflow(s). Close other programs.")

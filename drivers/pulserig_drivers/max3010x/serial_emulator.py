@@ -1,8 +1,6 @@
 """The cuff rig's PPG board, on a finger of the arm that wears the cuff."""
 
-import numpy as np
-
-from pulserig import Subject
+from pulserig import Array, Subject
 from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
 from pulserig_drivers.max3010x.light import Light
 
@@ -14,7 +12,6 @@ class CuffPpgEmulator(PressureBoardEmulator):
         super().__init__(subject)
         self._random, self._light = subject.random("ppg board"), Light(subject)
 
-    def _line(self, time: float, running_s: float, pressure: float) -> bytes:
-        ms, _, tag, _ = super()._line(time, running_s, pressure).split()
-        blood = self._subject.pulse(np.array([time]), "cuffed finger")
-        return b"%s %d %s\r\n" % (ms, self._light.counts(blood)["ir"][0], tag)
+    def _measure(self, times: Array) -> list[bytes]:
+        counts = self._light.counts(self._subject.pulse(times, "cuffed finger"))["ir"]
+        return [b"%d %%d" % count for count in counts.tolist()]

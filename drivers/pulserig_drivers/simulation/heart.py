@@ -1,6 +1,7 @@
 """Arterial pressure, beat by beat."""
 
 import bisect
+import math
 
 import numpy as np
 
@@ -31,17 +32,17 @@ class Heart:
         first = max(bisect.bisect(self._onsets, times[0]) - 1, 0)
         last = bisect.bisect(self._onsets, times[-1]) + 1
         onsets, strokes = self._onsets[first:last], np.array(self._strokes[first:last])
-        phase, beat = np.modf(np.interp(times, onsets, np.arange(len(onsets))))
-        pulse = self._pulse * strokes[beat.astype(int)] * np.interp(phase, _PHASES, self._shape)
-        slow_wave = _SLOW_WAVE_MMHG * np.sin(2 * np.pi * times / _SLOW_WAVE_S + self._wave_phase)
-        return np.asarray(self._dbp + pulse + slow_wave + _BREATH_MMHG * self._breath(times))
-
-    def _breath(self, times: Array | float) -> Array:
-        return np.asarray(np.sin(2 * np.pi * times / _BREATH_S + self._breath_phase))
+        phase, beat = np.modf(np.interp(times, onsets, np.arange(float(len(onsets)))))
+        pressure = self._pulse * strokes[beat.astype(int)] * np.interp(phase, _PHASES, self._shape)
+        pressure += _SLOW_WAVE_MMHG * np.sin(times * (2 * np.pi / _SLOW_WAVE_S) + self._wave_phase)
+        pressure += _BREATH_MMHG * np.sin(times * (2 * np.pi / _BREATH_S) + self._breath_phase)
+        return np.asarray(pressure + self._dbp)
 
     def _add_beat(self) -> None:
         onset = self._onsets[-1]
-        variation = _BREATHING_ARRHYTHMIA * float(self._breath(onset))
+        variation = _BREATHING_ARRHYTHMIA * math.sin(
+            2 * np.pi * onset / _BREATH_S + self._breath_phase
+        )
         variation += self._random.normal(0, _BEAT_JITTER)
         self._onsets.append(onset + self._period * (1 + variation))
         self._strokes.append(1 + self._random.normal(0, _STROKE_JITTER))

@@ -25,6 +25,8 @@ def taps(times: Array, transmural: Callable[[Array], Array]) -> Array:
 
 
 def pump_noise(times: Array, power: float) -> Array:
+    if power < 0.001:
+        return np.zeros(len(times))
     turn = 2 * np.pi * _PUMP_HZ * times
     hum = sum(size * np.sin(n * turn) for n, size in enumerate(_PUMP_HARMONICS, 1))
     return np.asarray(power * hum)

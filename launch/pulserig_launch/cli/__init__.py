@@ -1,6 +1,7 @@
 """The `pulserig` command: its options. Each command imports its work late, to start quickly."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Literal
@@ -373,6 +374,7 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     debug, as_json = "--debug" in arguments, "--json" in arguments
     output.prepare_streams()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin
     if debug:
         logging.basicConfig()
         logging.getLogger("pulserig").setLevel(logging.DEBUG)

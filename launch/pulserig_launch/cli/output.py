@@ -41,7 +41,9 @@ def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) ->
     for row in rows:
         grid.add_row(*(Text(_printable(cell)) for cell in row))
     if grid.row_count:
-        Console(width=None if sys.stdout.isatty() else 200).print(Text(f"\n{title}" if title else "", "bold"), grid)
+        Console(width=None if sys.stdout.isatty() else 200).print(
+            Text(f"\n{title}" if title else "", "bold"), grid
+        )
 
 
 def report_failure(error: Exception, as_json: bool) -> int:

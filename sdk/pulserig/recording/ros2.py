@@ -4,12 +4,12 @@ import dataclasses
 import math
 import struct
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Literal, get_origin, get_type_hints
 
 import numpy as np
 
-from pulserig.messages import Array, Event, Message
+from pulserig.messages import Array, Event, Message, Signal
 
 _LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"
 _OPTIONAL_FLOAT = float | None
@@ -25,6 +25,7 @@ _ROS_TYPES: dict[object, str] = {
 }
 _NAMED_NUMBERS = Mapping[str, float]
 """Stored as two fields: `<name>_names` and then `<name>`."""
+_PADDED_LENGTH = struct.Struct("<I4x")
 _PACKING = {"bool": "<?", "int64": "<q", "float64": "<d", "length": "<I"}
 
 
@@ -37,6 +38,8 @@ def definition(message_type: type) -> str:
 
 
 def encode(message: Message, message_type: type) -> bytes:
+    if type(message) is Signal:
+        return _encode_signal(message)
     body = bytearray()
     for name, kind in _layout(message_type).items():
         # The names of a mapping are no attribute of their own.
@@ -47,6 +50,30 @@ def encode(message: Message, message_type: type) -> bytes:
             value = tuple(value.values())
         _write(body, kind, math.nan if value is None else value)
     return _LITTLE_ENDIAN_CDR + body
+
+
+def _encode_signal(signal: Signal) -> bytes:
+    """As `encode` would, but quicker: nearly every message is one of these."""
+    times, values = signal.times.astype("<f8", copy=False), signal.values.astype("<f8", copy=False)
+    sizes = _PADDED_LENGTH.pack(times.size), _PADDED_LENGTH.pack(values.size)
+    tail = _signal_tail(tuple(signal.channels), tuple(signal.units), signal.nominal_rate)
+    return b"".join(
+        [_LITTLE_ENDIAN_CDR, sizes[0], times.tobytes(), sizes[1], values.tobytes(), tail]
+    )
+
+
+@lru_cache(256)
+def _signal_tail(channels: tuple[str, ...], units: tuple[str, ...], rate: float) -> bytes:
+    body = bytearray()
+    for kind, value in (("string[]", channels), ("string[]", units), ("float64", rate)):
+        _write(body, kind, value)
+    return bytes(body)
+
+
+@lru_cache(256)
+def _read_signal_tail(tail: bytes) -> tuple[tuple[str, ...], tuple[str, ...], float]:
+    cursor = _Cursor(tail)
+    return cursor.read("string[]"), cursor.read("string[]"), cursor.read("float64")
 
 
 class Decoder:
@@ -60,9 +87,13 @@ class Decoder:
         known = (cls for cls in _subclasses(Message) if type_name(cls) == name)
         self.message_type = next(known, None) or self._stand_in(name)
         self._hints = get_type_hints(self.message_type)
+        self._is_signal = self.message_type is Signal and stored_definition == definition(Signal)
 
     def decode(self, data: bytes) -> Message:
         cursor, fields = _Cursor(data[len(_LITTLE_ENDIAN_CDR) :]), {}
+        if self._is_signal:
+            times, values = cursor.read("float64[]"), cursor.read("float64[]")
+            return Signal(times, values, *_read_signal_tail(cursor.rest()))
         value: Any = None
         for kind, name in self._layout:
             before, value, hint = value, cursor.read(kind), self._hints.get(name)
@@ -141,6 +172,9 @@ class _Cursor:
             return np.frombuffer(self._take(8 * count, 8 if count else 1), dtype="<f8")
         size = struct.calcsize(_PACKING[kind])
         return struct.unpack(_PACKING[kind], self._take(size, size))[0]
+
+    def rest(self) -> bytes:
+        return self._body[self._at :]
 
     def _take(self, size: int, alignment: int) -> bytes:
         start = self._at + -self._at % alignment

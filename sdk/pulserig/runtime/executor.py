@@ -6,6 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 from pulserig.clock import Clock
 from pulserig.component import attach, ports_of
@@ -52,7 +53,7 @@ class Executor:
         inputs = ports_of(node, Input)
         for name, topic in wiring.items():
             handler = getattr(node, f"on_{name}")
-            self.subscribe(topic, partial(self._handle, node, inputs[name]._admit, handler))
+            self.subscribe(topic, partial(self._handle, node, inputs[name], handler))
 
     def subscribe(self, topic: str, callback: Callable[[Message], None]) -> None:
         self._subscribers[topic].append(callback)
@@ -70,7 +71,8 @@ class Executor:
                 self._inbox.append((topic, message, now))
             else:
                 self.dropped += 1
-        self._arrived.set()
+        if not self._arrived.is_set():
+            self._arrived.set()
 
     def lag(self) -> float:
         """For how long the oldest undelivered message has waited."""
@@ -89,9 +91,10 @@ class Executor:
 
     def deliver(self, timeout_s: float = 0.0) -> None:
         """Deliver what is in the inbox, first waiting this long for something to be."""
-        if timeout_s and not self._inbox:
-            self._arrived.wait(timeout_s)
+        if timeout_s:
             self._arrived.clear()
+            if not self._inbox:
+                self._arrived.wait(timeout_s)
         for _ in range(len(self._inbox)):
             topic, message, _ = self._inbox.popleft()
             self._from_nodes.append((topic, message))
@@ -115,8 +118,9 @@ class Executor:
         return now
 
     def _publish_from_node(self, topic: str, message: Message) -> None:
-        with self._order:
-            self._tap(topic, message)
+        if self.taps:
+            with self._order:
+                self._tap(topic, message)
         self._from_nodes.append((topic, message))
 
     def _deliver_from_nodes(self) -> None:
@@ -126,26 +130,32 @@ class Executor:
                 callback(message)
 
     def _handle(
-        self,
-        node: Node,
-        admit: Callable[[Message], None],
-        handler: Callable[[Message], None],
-        message: Message,
+        self, node: Node, port: Input[Any], handler: Callable[[Message], None], message: Message
     ) -> None:
-        self._call(node, admit, message)
-        self._call(node, handler, message)
-
-    def _call(self, node: Node, method: Callable[..., None], *arguments: Message) -> None:
+        """As `_call`, written out because every message passes here."""
         if node in self._failed:
             return
         self.running = node.name
         try:
-            method(*arguments)
+            port._admit(message)
+            handler(message)
         except (Exception, SystemExit) as error:
-            _log.debug("node %s failed", node.name, exc_info=True)
-            self._failed.add(node)
-            node.fail(f"the node failed: {explain(error)}")
-            with suppress(Exception):  # the first error is the one to report
-                node.on_error(error)
-        finally:
-            self.running = ""
+            self._give_up_on(node, error)
+        self.running = ""
+
+    def _call(self, node: Node, method: Callable[[], None]) -> None:
+        if node in self._failed:
+            return
+        self.running = node.name
+        try:
+            method()
+        except (Exception, SystemExit) as error:
+            self._give_up_on(node, error)
+        self.running = ""
+
+    def _give_up_on(self, node: Node, error: BaseException) -> None:
+        _log.debug("node %s failed", node.name, exc_info=True)
+        self._failed.add(node)
+        node.fail(f"the node failed: {explain(error)}")
+        with suppress(Exception):  # the first error is the one to report
+            node.on_error(error)

@@ -22,8 +22,6 @@ from pulserig.topics import FAULTS, RUN
 _MAX_LAG_DRIVEN_S = 0.5
 _MAX_LAG_IDLE_S = 30.0
 _STOP_WITHIN_S = 2.0
-_UNHURRIED_TICK_S = 0.1
-"""Without a cuff to watch, a virtual clock saves time by taking longer steps."""
 
 _log = logging.getLogger(__name__)
 
@@ -45,8 +43,8 @@ class Run:
         self._reported: set[tuple[str, str]] = set()
         self._abort_reason: str | None = None
         self._failed = self._open_ended = False
-        unhurried = isinstance(clock, VirtualClock) and not graph.cuff
-        self._tick_s = _UNHURRIED_TICK_S if unhurried else TICK_S
+        virtual_tick_s = 2 * TICK_S if graph.cuff else 5 * TICK_S  # longer steps, quicker runs
+        self._tick_s = virtual_tick_s if isinstance(clock, VirtualClock) else TICK_S
 
         if self.supervisor:
             self.executor.taps.append(self.supervisor.observe)

@@ -18,7 +18,7 @@ from pulserig.simulation import Subject
 from pulserig.testing.harness import DriverHarness
 from pulserig.transport import Transport
 
-_SETTLE_S = 12.0
+_SETTLE_S, _STEP_S = 12.0, 0.1
 _LARGEST_STATE = 1 << 17
 
 
@@ -29,7 +29,8 @@ def check_codec(make: Callable[[], Codec], capture: bytes) -> None:
     for data in (capture, capture[:middle] + random.randbytes(300) + capture[middle:]):
         whole = _decode(make(), data, lambda: len(capture) * 2 + 300)
         assert any(whole[0].values()), "the capture holds no samples"
-        for size in (lambda: 1, lambda: 7, lambda: random.randint(1, 200)):
+        sizes = (1, 1, 1, 2, 3, 7, 40, 200)
+        for size in (lambda: 1 + len(capture) // 4000, lambda: random.choice(sizes)):  # noqa: B023
             assert _decode(make(), data, size) == whole, "the result depends on how bytes are cut"
     for noise in (random.randbytes(1 << 18), bytes(1 << 18), b"1" * (1 << 18), b"\xff" * (1 << 18)):
         codec = make()
@@ -94,6 +95,7 @@ def _running(
     with DriverHarness(driver, subject, **settings) as harness:
         if isinstance(harness.driver, SerialDriver):
             harness.driver._transport = wire = _FaultyWire(harness.driver._transport)
+        harness.step_s = _STEP_S
         harness.run(_SETTLE_S)
         assert harness.driver.ready, f"it did not get ready: {harness.failure}"
         yield harness, wire

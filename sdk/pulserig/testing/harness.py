@@ -46,6 +46,9 @@ class DriverHarness(_Collector, Generic[D]):
     With a `subject` it talks to its emulator on a virtual clock. Without, it opens its real link.
     """
 
+    step_s = TICK_S
+    """How far the virtual clock moves between two polls."""
+
     def __init__(self, driver: type[D], subject: Subject | None = None, **settings: object) -> None:
         model = settings_of(driver)
         unused = {"port": "emulated"} if subject and "port" in model.model_fields else {}
@@ -72,7 +75,7 @@ class DriverHarness(_Collector, Generic[D]):
         """Stops early if the driver fails."""
         end, real = self._clock.now() + seconds, isinstance(self._clock, RealClock)
         while self._clock.now() < end and not self._worker.ended:
-            self._clock.sleep(0.001 if real else TICK_S)
+            self._clock.sleep(0.001 if real else self.step_s)
             self._worker.take_turn(wait=real)
         return self
 
