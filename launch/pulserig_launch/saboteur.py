@@ -5,11 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from pulserig import DeviceError, InputError, SerialDriver
+from pulserig import DeviceError, InputError, Marker, SerialDriver
 from pulserig.errors import suggest
 from pulserig.interfaces import Actuator
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.run import Run
+from pulserig.topics import MARKS
 from pulserig.transport import EmulatedTransport, Transport
 from pulserig_drivers import SimulatedSubject, SubjectSettings
 
@@ -66,6 +67,8 @@ def _fill_disk(run: Run) -> None:
     broken = os.open("/dev/full", os.O_WRONLY) if full else os.open(os.devnull, os.O_RDONLY)
     os.dup2(broken, recorder._file.fileno())
     os.close(broken)
+    recorder.write(MARKS, Marker(time=run.clock.now(), label="full disk"), run.clock.now())
+    recorder._flush()  # now, not on the wall clock's timer, so that a seed gives one run
 
 
 class _BadLink:

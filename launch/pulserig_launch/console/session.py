@@ -18,7 +18,7 @@ from pulserig_launch.console.view import Show, Trace, View
 from pulserig_launch.prompts import Questions
 
 _BACKLOG = 20_000
-_FRAME_S, _GUIDED_FRAME_S = 0.2, 0.08
+_FRAME_S, _GUIDED_FRAME_S = 0.25, 0.1
 _LONGEST_ANSWER = 60
 
 

@@ -1,5 +1,6 @@
 """Lines of styled text. Nothing in them is ever parsed, so nothing can pass for markup."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +15,7 @@ Span = tuple[str, str]
 """A text and its style."""
 Line = list[Span]
 
+_UNUSUAL = re.compile("[^ -~─-▼●✓…\u2800-\u28ff]")
 _PLAIN = str.maketrans("█▀▄░─│▼▶✓●…", '#".:-|v>+*~')
 _DIGITS = "0123456789/"
 _BLOCK_FONT = (
@@ -52,10 +54,10 @@ def fit(line: Line, width: int) -> Line:
     """Exactly `width` cells, and free of control characters."""
     fitted, left = [], width
     for raw, style in line:
-        text = printable(raw.replace("\n", " "))
         if left <= 0:
             break
-        if (cells := _cells(text)) > left:
+        text = printable(raw.replace("\n", " ")) if (unusual := _UNUSUAL.search(raw)) else raw
+        if (cells := cell_len(text) if unusual else len(text)) > left:
             text, cells = set_cell_size(text, left - 1) + "…", left
         fitted.append((text, style))
         left -= cells
@@ -65,14 +67,6 @@ def fit(line: Line, width: int) -> Line:
 def fill(lines: Iterable[Line], height: int) -> list[Line]:
     lines = list(lines)[: max(height, 0)]
     return lines + [[] for _ in range(height - len(lines))]
-
-
-def _cells(text: str) -> int:
-    return (
-        len(text)
-        if text.isascii() or "\u2500" <= min(text) <= max(text) <= "\u25ff"
-        else cell_len(text)
-    )
 
 
 @cache

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from array import array
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,13 +71,22 @@ class CycleNode(MeasuringNode, ABC):
     def on_pressure(self, block: Signal) -> None:
         for _, _, over in self._cycle.follow(block):
             if over:
-                self.report(self.measure(self._cycle.samples))
+                self.report(self._measure_cycle())
 
     def deactivate(self) -> None:
         if not self._cycle:
             return
-        result = self.measure(self._cycle.samples)
+        result = self._measure_cycle()
         if isinstance(result, Reading):
             self.report(result)
         else:
             self.warn(f"the data ended in mid-cycle, without a reading ({result.cause})")
+
+    def _measure_cycle(self) -> Reading | Refusal:
+        """A cycle that was cut short leaves only its inflation, with little seen past systolic."""
+        result = self.measure(self._cycle.samples)
+        asked_for = getattr(self.settings, "direction", "auto")
+        if isinstance(result, Reading) and (result.direction, asked_for) == ("inflation", "auto"):
+            doubt = "the deflation could not be read, and an inflation alone is less sure"
+            return replace(result, warnings=result.warnings or (doubt,))
+        return result
