@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test
+.PHONY: demo test bench
 
 demo: .venv/installed
 	$(BIN)/pulserig launch cuff --sim
@@ -9,6 +9,14 @@ demo: .venv/installed
 test: $(BIN)/tox
 	.ci/debian-packages $$(grep -v "^#" tests/debian-packages.txt)
 	$(BIN)/tox
+
+bench: .venv/installed .venv/peers/installed
+	$(BIN)/python benchmarks/speed.py .venv/peers/bin/python
+
+.venv/peers/installed: | $(BIN)/pip
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/pip install --quiet 'ezmsg>=3.9' 'neurokit2>=0.2.12'
+	touch $@
 
 .venv/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .

@@ -96,7 +96,7 @@ SEEDS = {
         b"time [ms];pressure [kPa]\n0;1,5\n20;2,5\n40;3,5\n",
         b"subject,ref_sbp,ref_dbp,sbp,dbp\na,120,80,121,79\nb,130,85,128,88\n",
         b"adc,grams,direction\n900,100,up\n500,400,down\n",
-        b'Date,Time,Systolic (mmHg),Diastolic (mmHg),Pulse (bpm)\n"Dec 25, 2025",6:10 AM,150,88,48\n',
+        b'Date,Time,Systolic (mmHg),Diastolic,Pulse\n"Dec 25, 2025",6:10 AM,150,88,48\n',
         (FIXTURES / "study-v1" / "tests.csv").read_bytes(),
         saved(lambda file: np.save(file, np.arange(12.0).reshape(6, 2))),
         saved(lambda file: wavfile.write(file, 100, np.arange(9, dtype="<i2"))),

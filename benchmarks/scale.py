@@ -47,7 +47,8 @@ def long(folder):
     growth, end = max(*memory.values(), resident_mb()) - early, launcher.run.clock.now()
     ppg = summarize(Recording(outcome.recording)).topics["board/ppg"]
     print(
-        f"{end / 3600:.1f} h: ok={outcome.ok}, {early:.0f} MB after ten minutes, {growth:+.1f} MB at most. "
+        f"{end / 3600:.1f} h: ok={outcome.ok}, {early:.0f} MB after ten minutes, "
+        f"{growth:+.1f} MB at most. "
         f"{published[0]:,} samples published, {ppg.samples:,} recorded, {ppg.gaps} gaps, "
         f"{len(outcome.readings)} readings, {outcome.recording.stat().st_size / 1e6:.0f} MB on disk"
     )

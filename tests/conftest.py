@@ -41,6 +41,20 @@ def cuff_run(tmp_path_factory):
     return launch("cuff", sim=True, fast=True, out=tmp_path_factory.mktemp("cuff"))
 
 
+@pytest.fixture(scope="session")
+def fusion_run(tmp_path_factory):
+    """Likewise, with a microphone and a PPG sensor."""
+    settings = {"sim.sbp": 112, "sim.dbp": 72, "mic.rate": 1000}
+    out = tmp_path_factory.mktemp("fusion")
+    return launch("cuff-fusion", sim=True, fast=True, settings=settings, out=out)
+
+
+@pytest.fixture(scope="session")
+def tables(real_recordings):
+    """The papers' numeric tables."""
+    return real_recordings.parent / "tables"
+
+
 @pytest.fixture
 def plugin(monkeypatch):
     """Makes the drivers and nodes of tests/support/plugin visible, as if installed."""

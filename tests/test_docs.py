@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pulserig.registry import DRIVERS
+from pulserig.registry import DRIVERS, NODES, protocols
 from pulserig_launch import launch
 from pulserig_launch.launchfile.plan import load_plan
 from tests.support import ROOT, install, write
@@ -41,7 +41,7 @@ def test_python(code):
 
 
 @pytest.mark.parametrize("session", examples("console"))
-def test_commands(session, monkeypatch):
+def test_commands(session, monkeypatch, cli):
     environment = os.environ
     for line in session.splitlines():
         program, *words = shlex.split(line.removeprefix("$ "))
@@ -52,6 +52,9 @@ def test_commands(session, monkeypatch):
         else:
             module = {"pulserig": "pulserig_launch", "pytest": "pytest"}[program]
             words = [str(next(Path().glob(word))) if "*" in word else word for word in words]
+            if environment is os.environ and program == "pulserig":
+                assert cli(*words).status == 0, line
+                continue
             command = [sys.executable, "-m", module, *words]
             ran = subprocess.run(command, env=environment, capture_output=True, text=True)
             assert ran.returncode == 0, ran.stdout + ran.stderr
@@ -63,6 +66,14 @@ def test_links(page):
         assert (page.parent / target).exists(), target
 
 
-def test_every_driver_is_in_the_manual():
-    index = (ROOT / "docs" / "devices.md").read_text()
-    assert [name for name in DRIVERS.names() if f"`{name}`" not in index] == []
+@pytest.mark.parametrize(
+    ("names", "pages"),
+    [
+        (DRIVERS.names, ["devices"]),
+        (NODES.names, ["nodes", "methods", "oscillometry"]),
+        (protocols, ["launch-files"]),
+    ],
+)
+def test_everything_bundled_is_in_the_manual(names, pages):
+    text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages)
+    assert [name for name in names() if f"`{name}`" not in text] == []

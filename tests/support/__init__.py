@@ -17,6 +17,11 @@ def write(text, name="protocol.yaml"):
     return path
 
 
+def save_table(name, **columns):
+    rows = (",".join(map(str, row)) for row in zip(*columns.values(), strict=True))
+    return write("\n".join([",".join(columns), *rows, ""]), name)
+
+
 def install(project):
     """Build a project's wheel and unpack it. Returns an environment in which it is installed."""
     target = Path("installed").resolve()

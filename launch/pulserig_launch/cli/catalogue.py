@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -20,6 +21,13 @@ from pulserig_launch.procedure import STEPS
 
 _REGISTRIES: dict[str, Registry[Component]] = {"drivers": DRIVERS, "nodes": NODES}
 _SECTIONS: dict[str, type[Settings]] = {**STEPS, "safety": Safety, "sim": SubjectSettings}
+_COMMANDS = {
+    "fsr": ("calibrate fsr", "pulserig_launch.guided.fsr", "FsrSettings"),
+    "pressure": ("calibrate pressure", "pulserig_launch.guided.pressure", "PressureSettings"),
+    "ppg": ("calibrate ppg", "pulserig_launch.guided.ppg", "PpgSettings"),
+    "bp": ("calibrate bp", "pulserig_launch.calibrating.at_the_rig", "GuidedBpSettings"),
+    "uncertainty": ("uncertainty", "pulserig_calibration", "UncertaintySettings"),
+}
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -39,8 +47,8 @@ def describe(name: str) -> int:
     """One name may be, say, both a driver and a protocol: all of them are shown."""
     registries = [registry for registry in _REGISTRIES.values() if name in registry.names()]
     is_protocol = name in protocols() or name.endswith((".yaml", ".yml"))
-    if not (registries or is_protocol or name in _SECTIONS):
-        names = [*DRIVERS.names(), *NODES.names(), *protocols(), *_SECTIONS]
+    if not (registries or is_protocol or name in _SECTIONS or name in _COMMANDS):
+        names = [*DRIVERS.names(), *NODES.names(), *protocols(), *_SECTIONS, *_COMMANDS]
         raise InputError(f"nothing is called '{name}'. {suggest(name, names)}")
     for registry in registries:
         _describe_component(f"{registry.kind} {name}", registry.load(name))
@@ -49,6 +57,10 @@ def describe(name: str) -> int:
     if name in _SECTIONS:
         output.say(f"{name}: {inspect.getdoc(_SECTIONS[name])}")
         _describe_settings(_SECTIONS[name])
+    if name in _COMMANDS:
+        command, module, settings = _COMMANDS[name]
+        output.say(f"\n`pulserig {command}` takes with --set:")
+        _describe_settings(getattr(import_module(module), settings))
     return 0
 
 

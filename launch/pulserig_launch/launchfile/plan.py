@@ -10,6 +10,7 @@ from pulserig.runtime.graph import Graph
 from pulserig.topics import RUN_TOPICS, Topic
 from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.arguments import Argument, apply_arguments
+from pulserig_launch.launchfile.calibrations import load_calibration
 from pulserig_launch.launchfile.components import Entry, build_entries
 from pulserig_launch.launchfile.cuff import Safety, find_cuff
 from pulserig_launch.launchfile.document import Document, Loader, locate
@@ -87,6 +88,12 @@ def load_for_replay(
     for name in overrides:
         if name.partition(".")[0] not in (*document.nodes, *document.args):
             problems.add(document.place, f"--set {name}: a replay can change only its nodes")
+    for name, entry in document.nodes.items():
+        if overrides.get(f"{name}.calibration") and isinstance(entry.value, dict):
+            # A recording spells out every default, which would hide the new calibration's own.
+            for key in load_calibration(overrides[f"{name}.calibration"]).settings:
+                if f"{name}.{key}" not in overrides:
+                    entry.value.pop(key, None)
     nodes = build_entries(document.nodes, NODES, problems, subject)
     recorded = {name: topic for name, topic in recording._topics.items() if topic.source != "node"}
     wiring = wire(nodes, _topics(recorded, [*nodes.values()], problems), problems)

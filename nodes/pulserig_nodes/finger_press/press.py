@@ -19,10 +19,11 @@ def find_presses(force: Array) -> list[slice]:
         return []
     ended = np.append(trend, trend.min())
     presses, previous = [], 0
-    for top in signal.find_peaks(ended, prominence=0.6 * np.ptp(trend))[0]:
+    for top in signal.find_peaks(ended, prominence=0.45 * np.ptp(trend))[0]:
         leg = trend[previous : top + 1]
         start = previous + np.flatnonzero(leg <= leg.min() + 0.02 * np.ptp(leg))[-1]
-        presses.append(slice(int(start), int(top)))
+        stop = previous + np.flatnonzero(leg >= leg[-1] - 0.01 * np.ptp(leg))
+        presses.append(slice(int(start), int(stop[stop >= start][0])))
         previous = int(top)
     return presses
 

@@ -12,11 +12,11 @@ LOWEST_RATE_HZ = 200.0
 
 _FRAME_S, _HOP_S, _BACKGROUND_S = 0.048, 0.012, 1.5
 _BAND_HZ = (20, 320)
-_AUDIBLE, _LOUD = 1.0, 2.5
+_AUDIBLE, _LOUD, _UNMISTAKABLE = 1.0, 2.5, 4.0
 _APART_S = 0.2
 _PERIODS_S = np.geomspace(0.3, 1.7, 24)
 _JITTER, _MOST_MISSED, _MISS_COST, _STRAY_COST = 0.1, 3, 0.9, 0.5
-_FEWEST = 4
+_FEWEST, _LONG = 4, 5.0
 _IN_STEP_S = 0.1
 
 
@@ -67,7 +67,9 @@ def tap_train(sounds: Sounds, period_s: float | None = None) -> Sounds | None:
         return None
     periods = _PERIODS_S if period_s is None else [period_s]
     score, chain = max((_best_chain(sounds, p) for p in periods), key=lambda found: found[0])
-    return sounds[chain] if len(chain) >= _FEWEST and score >= _FEWEST - 1.5 else None
+    # Handling noise can keep a rhythm for a few beats, but not loudly, nor in step with a cuff.
+    convincing = period_s or np.median(sounds.loudness[chain]) >= _UNMISTAKABLE or score >= _LONG
+    return sounds[chain] if convincing and len(chain) >= _FEWEST and score >= _FEWEST - 1 else None
 
 
 def _best_chain(sounds: Sounds, period: float) -> tuple[float, Indices]:

@@ -45,7 +45,7 @@ def parse_mat(data: bytes, path: Path, limit_mb: int) -> Table:
     if not groups:
         raise InputError("it holds no vectors or matrices of numbers")
     longest_first = sorted(groups.items(), key=lambda group: -group[0][1])
-    table = side_by_side({key[0] or next(iter(g)): Table.of(path, g) for key, g in longest_first})
+    table = side_by_side({", ".join(g): Table.of(path, g) for _, g in longest_first})
     rates = [a for name, a in arrays.items() if name.rpartition(".")[2].lower() in _RATE_NAMES]
     table.rate = next((float(rate) for rate in rates if not rate.ndim and rate > 0), None)
     return table

@@ -64,7 +64,12 @@ class Recording:
         """The resolved launch file, the versions and the start time."""
         self._topics: dict[str, Topic] = {}
         self._channels: dict[int, tuple[str, Decoder]] = {}
-        self._read_head()
+        try:
+            self._read_head()
+        except InputError:
+            raise
+        except Exception as error:  # damage can make a definition into anything
+            raise self._damaged(error) from error
 
     @property
     def topics(self) -> list[str]:
@@ -73,7 +78,7 @@ class Recording:
     @property
     def started(self) -> datetime:
         """The local time at which the run's clock was zero."""
-        return datetime.fromtimestamp(int(self.metadata["start_ns"]) / 1e9)
+        return datetime.fromtimestamp(self._start_ns / 1e9)
 
     @property
     def is_simulated(self) -> bool:
@@ -105,8 +110,13 @@ class Recording:
         topic, decoder = self._channels[record.channel_id]
         if topics and topic not in topics:
             return None
-        arrival = (record.log_time - int(self.metadata["start_ns"])) / 1e9
-        return topic, decoder.decode(record.data), arrival
+        try:
+            return topic, decoder.decode(record.data), (record.log_time - self._start_ns) / 1e9
+        except Exception as error:  # damage that no checksum covered
+            raise self._damaged(error) from error
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(f"{self.path} is damaged ({error!r}). Copy it from its source again.")
 
     def _read_head(self) -> None:
         """Every schema and channel is written before the first message."""
@@ -115,6 +125,7 @@ class Recording:
             if isinstance(record, records.Metadata) and record.name == format.START_RECORD:
                 self.metadata = record.metadata
                 self._check_version()
+                self._start_ns = int(self.metadata["start_ns"])
             elif isinstance(record, records.Schema) and self.metadata:
                 decoders[record.id] = Decoder(record.name, record.data.decode())
             elif isinstance(record, records.Channel) and record.schema_id in decoders:

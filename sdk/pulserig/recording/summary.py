@@ -70,7 +70,7 @@ def summarize(recording: Recording) -> Summary:
             if isinstance(message, Reading | Refusal):
                 summary.results.append((topic, message))
         elif isinstance(record, records.Metadata) and record.name == format.END_RECORD:
-            summary.end_reason = record.metadata["reason"]
+            summary.end_reason = record.metadata.get("reason")
         elif isinstance(record, records.Metadata) and record.name == format.RECOVERED_RECORD:
             summary.recovered = True
     summary.complete = scan.finished and not scan.damaged_chunks

@@ -34,7 +34,9 @@ class Run:
     ) -> None:
         self.graph, self.clock = graph, clock
         self.executor = Executor(clock)
-        self.supervisor = graph.cuff and Supervisor(graph.cuff, clock, self.executor.publish)
+        self.supervisor = (
+            Supervisor(graph.cuff, clock, self.executor.publish) if graph.cuff else None
+        )
         self.outcome = Outcome(recorder.path)
         self._recorder, self._subject = recorder, subject
         self._graph_worker = GraphWorker(self.executor, clock)

@@ -1,0 +1,107 @@
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+
+from pulserig_calibration.references import read_export
+from pulserig_calibration.study import Study
+from tests.support import FIXTURES, write
+
+PROTOCOL = """
+    devices: {ring: {driver: ring, port: unused}, monitor: {driver: manual}}
+    nodes: {bp: {node: ring, inputs: {voltage: ring/voltage, start: run/measure}, seconds: 10}}
+    procedure: [measure: bp, reference: monitor]
+"""
+
+
+def visit(cli, sbp, *more):
+    person = ("--set", f"sim.sbp={sbp}", "--set", f"sim.seed={sbp}")
+    return cli("launch", write(PROTOCOL), "--sim", "--fast", "--study", "s", *person, *more)
+
+
+def test_a_study_is_built_edited_fitted_reanalysed_and_reported(cli):
+    for sbp in (105, 150, 125, 135, 115, 160):
+        assert visit(cli, sbp, "--subject", "<b>$a$", "--comment", "=SUM(A1)").status == 0
+    aborted = ("--set", "sim.fault=abort", "--set", "sim.fault_at=1")
+    assert visit(cli, 120, "--subject", "<b>$a$", *aborted).status == 1
+    rows = list(csv.DictReader(Path("s/tests.csv").read_text("utf-8-sig").splitlines()))
+    assert [row["valid"] for row in rows] == ["yes"] * 6 + ["no"]
+    assert (rows[0]["comment"], "aborted" in rows[6]["reason"]) == ("'=SUM(A1)", True)
+
+    rows[5] |= {"valid": "FALSE"}
+    with Path("s/tests.csv").open(
+        "w", encoding="cp1252", newline=""
+    ) as file:  # as a spreadsheet would
+        writer = csv.DictWriter(file, [*rows[0], "café"], delimiter=";", restval="2")
+        writer.writeheader()
+        writer.writerows(
+            row | {"mean_voltage": row["mean_voltage"].replace(".", ",")} for row in rows
+        )
+    fitted = cli("calibrate", "bp", "--from", "s", "--set", "first=3", "--name", "a", "--json").json
+    assert (fitted["n"], fitted["held_out"]["n"]) == (3, 2)
+
+    assert cli("study", "reanalyze", "s", "--set", "bp.calibration=a").status == 0
+    tests = Study(Path("s")).read()
+    assert [test["fitted_on"] for test in tests[:5]] == ["yes"] * 3 + ["no"] * 2
+    assert (tests[5]["valid"], tests[0]["café"], tests[0]["comment"]) == ("no", "2", "=SUM(A1)")
+    assert Path("s/tests.2.csv").exists()
+    result = cli("validate", "s", "--json").json
+    assert result["sbp"]["n"] == 2
+    assert result["sbp"]["mae"] < 10
+
+    assert cli("report", "s").status == 0
+    page = Path("s/report.html").read_text()
+    assert ("<b>" in page, "&lt;b&gt;$a$" in page, page.count("data:image/png")) == (False, True, 2)
+    assert "aborted by the simulated operator" in page
+
+
+def test_a_table_that_cannot_be_read_costs_no_recording(cli):
+    assert "--subject" in visit(cli, 120).err
+    write("id,valid,time,study_format\n1,perhaps,2026-01-01 10:00,1\n", "s/tests.csv")
+    ran = visit(cli, 120, "--subject", "a")
+    assert (ran.status, "line 2: `valid` is 'perhaps'" in ran.err) == (1, True)
+    Path("s/tests.csv").unlink()
+    add = ("study", "add", "s", *Path("s/recordings").iterdir(), "--subject", "a")
+    assert [cli(*add).status, cli(*add).status] == [0, 2]
+    assert "ring" in cli("study", "show", "s").out
+
+
+EXPORTS = {
+    "withings": 'Date,"Heart rate",Systolic,Diastolic,Comments\n'
+    '"2025-12-25 18:10:00",63,128,80,\n"2025-12-26 09:00:00",70,,,\n',
+    "omron": "\ufeffDate,Time,Systolic (mmHg),Diastolic (mmHg),Pulse (bpm),Notes\n"
+    '"Dec 25, 2025",6:10 PM,128,80,63,\n',
+    "omron short": "Measurement Date,Time Zone,SYS,DIA,Pulse,Device Model Name\n"
+    "2025/12/25 18:10,Asia/Tokyo,128,80,63,X\n",
+    "resaved": "Date;Time;SYS;DIA;Pulse\n25.12.2025;18:10;128;80;63\n",
+}
+
+
+@pytest.mark.parametrize("app", EXPORTS)
+def test_monitor_exports(app):
+    [(time, *values)], _ = read_export(write(EXPORTS[app], "e.csv"))
+    assert (str(time), values) == ("2025-12-25 18:10:00", [128, 80, 63])
+
+
+def test_format_1_opens_and_takes_references(cli):
+    shutil.copytree(FIXTURES / "study-v1", "s")
+    study = Study(Path("s"))
+    assert next((t["subject"], t["ref_sbp"], t["ratio_sbp"]) for t in study.read()) == (
+        "A",
+        "112",
+        "129.5858",
+    )
+    with study.editing() as tests:
+        tests[0].update(ref_sbp="", time="2025-12-25 18:05:00")
+    assert (
+        cli("study", "references", "s", write(EXPORTS["omron"], "e.csv"), "--subject", "A").status
+        == 0
+    )
+    assert (study.read()[0]["ref_sbp"], study.read()[0]["valid"]) == ("128", "yes")
+    with study.editing() as tests:
+        tests[0].update(ref_sbp="", hr="80")
+    cli("study", "references", "s", "e.csv", "--subject", "A")
+    assert "more than 10 bpm" in study.read()[0]["reason"]
+    unclear = write("Date,SYS,DIA\n01/02/2025 10:00,120,80\n", "u.csv")
+    assert "day or the month" in cli("study", "references", "s", unclear, "--subject", "A").err
