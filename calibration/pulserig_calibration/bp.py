@@ -81,9 +81,10 @@ def read_tests(
     }
     columns["row"] = np.arange(float(len(table.lines)))
     tests: dict[str, list[Point]] = {}
+    owners = table.labels(subject) if subject else [""] * len(table.lines)
     for point in points_of(table, columns, [*targets, *names]):
         row = int(point.pop("row"))
-        tests.setdefault(str(subject.cells[row]) if subject else "", []).append(point)
+        tests.setdefault(owners[row], []).append(point)
     return tests or {"": []}, dict.fromkeys(targets, names[0])
 
 

@@ -13,6 +13,7 @@ from pulserig.files.text import read_text
 Row = dict[str, str]
 
 _LIMIT_MB = 64
+_FULL_WIDTH = {0xFF00 + n: 0x20 + n for n in range(0x0D, 0x1A)}
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})")
 _NAMED_DATE = re.compile(r"(?:(\d{1,2})[ -])?([A-Za-z]{3})[a-z]*\.?[ -](?:(\d{1,2}),? )?(\d{4})")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:\.\d+)?\s*([AP]M)?", re.IGNORECASE)
@@ -21,7 +22,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 def read_sheet(path: Path, header_word: str) -> dict[int, Row]:
     """The rows by line. The header is the first line that holds `header_word`."""
-    lines = read_text(path, _LIMIT_MB).split("\n")
+    lines = read_text(path, _LIMIT_MB).translate(_FULL_WIDTH).split("\n")
     top = next((n for n, line in enumerate(lines) if header_word in line.lower()), None)
     if top is None:
         raise InputError(f"{path} has no header with '{header_word}' in it. Is it the right file?")

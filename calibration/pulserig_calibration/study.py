@@ -90,7 +90,9 @@ def is_valid(test: Row) -> bool:
 
 def numbers_of(test: Row) -> Point:
     found = {
-        name: _number(cell) for name, cell in test.items() if name not in ("subject", "comment")
+        name.lower(): _number(cell)
+        for name, cell in test.items()
+        if name not in ("subject", "comment")
     }
     return {name: number for name, number in found.items() if math.isfinite(number)}
 
@@ -162,6 +164,6 @@ def _check(test: Row, place: str) -> None:
         raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
     if test["valid"].lower() not in _YES + _NO:
         raise InputError(f"{place}: `valid` is '{test['valid']}'. Write yes or no.")
-    for name in ("ref_sbp", "ref_dbp", "ref_hr"):
-        if test[name] and not 10 <= _number(test[name]) <= 300:
+    for name in ("ref_sbp", "ref_dbp", "ref_hr", "sbp", "dbp"):
+        if test[name] and not 10 <= _number(test[name]) <= 350:
             raise InputError(f"{place}: {name} cannot be '{test[name]}'. Correct or empty it.")

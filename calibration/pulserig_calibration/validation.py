@@ -86,8 +86,9 @@ def validate_table(table: Table, chosen: Mapping[str, str]) -> Validation:
     if not whole.all():
         line = table.lines[int(whole.argmin())]
         table.notes.append(f"{(~whole).sum()} row(s) lack a value, first line {line}")
+    owners = table.labels(subject) if subject else []
     tests = points_of(table, columns | {"row": np.zeros(len(table.lines))}, ["row"])
-    return validate(tests, [str(cell) for cell in subject.cells] if subject else None)
+    return validate(tests, owners if any(owners) else None)
 
 
 def validate_model(table: Table, chosen: Mapping[str, str], model: Calibration) -> Validation:

@@ -202,3 +202,10 @@ def test_a_resaved_validation_table_and_a_typing_slip(cli):
     )
     slip = cli("validate", write(saved.replace("130", "1212"), "c.csv"))
     assert (slip.status, "line 5: ref_sbp is 1212" in slip.err) == (2, True)
+
+
+def test_grouped_thousands_and_merged_subject_cells_are_not_misread(cli):
+    grouped = write("adc;grams\n900;150\n600;320\n300;750\n200;1.108\n150;1.695\n", "a.csv")
+    assert "point in '1.108'" in cli("calibrate", "fsr", "--from", grouped).err
+    merged = write("subject,ref_sbp,sbp\na,120,121\n,130,128\nb,140,141\n", "b.csv")
+    assert "line 3: column 1 'subject' is empty" in cli("validate", merged).err

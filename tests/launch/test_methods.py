@@ -45,7 +45,7 @@ def test_every_method_refuses_junk_with_the_cause(cli, junk):
         ("dual-ppg-day", None, ["ptt", "manual"] * 2, {"seconds": 8, "tests": 2, "rest": 0}),
         ("ring", "ring", ["ring", "nonin", "manual"] * 2, {}),
         ("camera", "camera", ["camera"], {}),
-        ("ppg", "beats", [], {}),
+        ("ppg", "beats", ["beats"], {}),
     ],
 )
 def test_a_protocol_its_replay_and_its_plot(cli, protocol, method, methods, settings):

@@ -45,6 +45,7 @@ SAVED = {
     "full-width digits": CLEAN.replace("3", "\uff13"),
     "spaces": table(["time pressure"], "{t:.2f}   {p}"),
     "title": "Subject 3, left arm\n\n,\n" + CLEAN + "\n,\n",
+    "units row with a dash": table(["n,time,pressure", "-,[s],[mmHg]"], "7,{t:.2f},{p}"),
     "units row": table(["time,pressure", "ms,kPa"], "{t},{p}", scale=(1e3, 1 / 7.50062)),
     "index and extra": table([",PRESSURE [psi],note,TIME"], "1,{p},ok,{t}", scale=(1, 1 / 51.7149)),
     "no header": table([], "{t:.2f}, {p}"),

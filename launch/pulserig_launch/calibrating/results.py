@@ -1,5 +1,6 @@
 """Save a calibration, and show its fit."""
 
+import json
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -27,8 +28,9 @@ def save(fitted: Fitted, target: Path) -> Path:
     content = calibration.model_dump(mode="json", exclude_none=True)
     content = {key: value for key, value in content.items() if value not in ("", {}, [])}
     text = yaml.safe_dump(
-        content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120
+        content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=1000
     )
+    text = json.dumps(content, indent=1) if target.suffix == ".json" else text
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with (path := unused(target)).open("x", encoding="utf-8") as file:

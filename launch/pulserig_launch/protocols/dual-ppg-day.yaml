@@ -18,4 +18,4 @@ procedure:
         - prompt: Fit the ear and finger sensors, and sit still
         - wait: $rest
         - measure: ptt
-        - reference: {device: monitor, timeout: 600}
+        - reference: {device: monitor, timeout: 7200}

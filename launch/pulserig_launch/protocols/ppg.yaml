@@ -14,6 +14,7 @@ nodes:
   contact: {node: quality, inputs: {ppg: sensor/ppg}}
   pulse: {node: heart_rate, inputs: {beat: beats/beat}}
   oxygen: {node: spo2, inputs: {ppg: sensor/ppg}, calibration: $calibration}
+  summary: {node: pulse, inputs: {ppg: sensor/ppg, start: run/measure}, seconds: $seconds}
 
 procedure:
-  - wait: $seconds
+  - measure: summary

@@ -29,4 +29,4 @@ procedure:
       steps:
         - wait: 32
         - reference: {device: nonin, timeout: 30, on_timeout: continue}
-        - reference: {device: monitor, timeout: 600}
+        - reference: {device: monitor, timeout: 1800, on_timeout: continue}

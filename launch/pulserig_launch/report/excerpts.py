@@ -23,6 +23,7 @@ _METHODS: dict[str, dict[str, dict[str, str]]] = {
     "ptt": {"ptt": {"proximal": "proximal", "distal": "distal"}},
     "ring": {"ring": {"ppg": "voltage"}},
     "camera": {"camera": dict.fromkeys(("red", "green", "blue"), "colour")},
+    "pulse": {"beats": {"ppg": "ppg"}},
     "beats": {"beats": {"ppg": "ppg"}},
 }
 

@@ -8,11 +8,13 @@ from statistics import fmean, median
 
 from pydantic import Field
 
-from pulserig import Array, Event, Input, Node, Output, Settings, Signal
+from pulserig import Array, Event, Input, Node, Output, Reading, Refusal, Settings, Signal
 from pulserig_nodes.beats.detection import POINTS, BeatSettings, find_beats
+from pulserig_nodes.beats.pulse import measure_pulse
 from pulserig_nodes.beats.quality import ADVICE, State, troubles
+from pulserig_nodes.measuring import TimedNode, TimedSettings
 from pulserig_nodes.samples import finite_samples
-from pulserig_nodes.streams import ChannelSettings, SlidingWindow, channel_of
+from pulserig_nodes.streams import ChannelSettings, SlidingWindow, Trace, channel_of
 
 _WINDOW_S, _HOP_S, _LOOK_AHEAD_S = 12.0, 1.0, 2.0
 _SAME_BEAT_S = 0.2
@@ -132,3 +134,20 @@ class HeartRateNode(Node):
         regular = [i for i in self._intervals if 0.6 * usual < i < 1.6 * usual]
         if len(regular) >= 2:
             self.rate.publish(Signal.of(beat.time, "bpm", 1 / usual, hr=60 / fmean(regular)))
+
+
+class PulseSettings(TimedSettings, BeatStreamSettings):
+    pass
+
+
+class PulseNode(TimedNode):
+    """One reading for a stretch of a pulse wave: its heart rate, quality and typical features."""
+
+    settings: PulseSettings
+    ppg = Input(Signal)
+
+    def on_ppg(self, block: Signal) -> None:
+        self.collect("ppg", block.times, channel_of(block, self.settings.channel))
+
+    def measure(self, traces: Mapping[str, Trace]) -> Reading | Refusal:
+        return measure_pulse(*traces["ppg"], self.settings).result

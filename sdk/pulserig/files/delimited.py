@@ -67,7 +67,7 @@ def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table |
         )
     except (InputError, ValueError):
         return None
-    if values.shape[1] != len(head.columns):
+    if values.shape[1] != len(head.columns) or any(c.doubtful_cell for c in head.columns):
         return None
     columns = [Column(c.number, c.name, v) for c, v in zip(head.columns, values.T, strict=True)]
     return Table(path, columns, numbers[first:], head.notes)
@@ -136,9 +136,11 @@ def _header(above: dict[int, Row], width: int) -> tuple[Row, int]:
     if not fitting:
         return [""] * width, 0
     line, names = fitting[-1]
-    units = [cell.strip("()[]") for cell in names]
-    if len(fitting) > 1 and len(fitting[-2][1]) == len(units) and all(map(is_unit, units)):
-        names = [f"{name} [{unit}]" for name, unit in zip(fitting[-2][1], units, strict=True)]
+    units = [cell.strip("()[]-") for cell in names]
+    stated = (is_unit(u) or not u or cell[0] in "([" for u, cell in zip(units, names, strict=True))
+    if len(fitting) > 1 and len(fitting[-2][1]) == len(units) and all(stated):
+        pairs = zip(fitting[-2][1], units, strict=True)
+        names = [f"{name} [{unit}]" if unit else name for name, unit in pairs]
     return [name.lstrip("#% ") for name in names], line
 
 

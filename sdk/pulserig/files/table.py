@@ -79,6 +79,14 @@ class Column:
         return numbers
 
     @property
+    def doubtful_cell(self) -> str | None:
+        """`1,234` always is one. `1.234` is only beside whole numbers such as `969`."""
+        if self.mark or isinstance(self.cells, np.ndarray):
+            return None
+        marks = ",." if any(cell.isdecimal() and len(cell) == 3 for cell in self.cells) else ","
+        return next((cell for mark in marks for cell in self.cells if mark in cell), None)
+
+    @property
     def is_numeric(self) -> bool:
         return bool(np.isfinite(self.numbers).mean() > 0.5)
 
@@ -127,10 +135,11 @@ class Table:
         """The column's numbers in `unit`, NaN where a cell holds none."""
         if not column.is_numeric:
             raise InputError(f"{self.path}: column {column} does not hold numbers")
-        if column.mark is None and (cell := next((c for c in column.cells if "," in c), None)):
+        if cell := column.doubtful_cell:
             raise InputError(
-                f"{self.path}: in column {column}, the comma in '{cell}' could mark decimals or "
-                "thousands. Save the file with a decimal point and without digit grouping."
+                f"{self.path}: in column {column}, the {'comma' if ',' in cell else 'point'} in "
+                f"'{cell}' could mark decimals or thousands. "
+                "Save the file with a decimal point and without digit grouping."
             )
         if not (unit and column.unit):
             return column.numbers
@@ -140,6 +149,14 @@ class Table:
                 f"{unit}. Convert it, or correct its header."
             )
         return column.numbers * factor
+
+    def labels(self, column: Column) -> list[str]:
+        """A column of names, in which a blank would put its row in a group of its own."""
+        labels = [cell if isinstance(cell, str) else f"{cell:g}" for cell in column.cells]
+        if any(labels) and "" in labels:
+            line = self.lines[labels.index("")]
+            raise InputError(f"{self.path}, line {line}: column {column} is empty. Fill it in.")
+        return labels
 
     def ask_for(self, role: Role, problem: str) -> InputError:
         listed = ", ".join(map(str, self.columns[:20]))
