@@ -13,6 +13,7 @@ from scipy.io import loadmat, savemat, wavfile
 
 from pulserig import Recording
 from pulserig_launch import launch, replay
+from tests.support import write
 
 FORMULA = "=1+1 <script>"
 
@@ -148,3 +149,18 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(cli, run, fusion_run)
     assert all(
         word in page for word in ("korotkoff", "ppg-occlusion", "systolic passed", "margin=25")
     )
+
+
+def test_a_sensor_that_sent_nothing_spoils_no_command(cli):
+    write("""
+        devices:
+          ring: {driver: ring, port: unused}
+          mute: {driver: lsl_in, stream: none, optional: true}
+        procedure: [wait: 1]
+    """)
+    path = launch("protocol.yaml", sim=True, fast=True).recording
+    topics = cli("info", path, "--json").json["topics"]
+    assert topics["mute/signal"]["samples"] == 0 < topics["ring/ppg"]["samples"]
+    exports = [("export", path, "--to", kind) for kind in ("csv", "xlsx", "edf", "wav", "mat")]
+    for words in (("replay", path, "--fast"), ("report", path), *exports):
+        assert cli(*words).status == 0, words

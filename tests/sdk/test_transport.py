@@ -1,5 +1,7 @@
+import errno
 import os
 import socket
+import termios
 import time
 from types import SimpleNamespace
 
@@ -76,3 +78,12 @@ def test_an_idle_guard_tolerates_silence(pty):
     time.sleep(1.8)
     assert guard.beat(driven=False)
     guard.dismiss(vented=True)
+
+
+def test_a_refused_baud_rate_is_named(pty, monkeypatch):
+    def refuse(*_):
+        raise termios.error(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(termios, "tcsetattr", refuse)
+    with pytest.raises(DeviceError, match="refuses 256000 baud. Use a standard rate"):
+        SerialTransport(pty[1], 256_000).open()
