@@ -15,7 +15,7 @@ class Message:
     """A signal block or an event."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Signal(Message):
     """An immutable block of one or more samples: a row for each time, a column for each channel."""
 
@@ -25,20 +25,30 @@ class Signal(Message):
     units: tuple[str, ...]
     nominal_rate: float
 
-    def __post_init__(self) -> None:
-        times, values = np.array(self.times, float), np.array(self.values, float, order="C")
-        shape = (len(times), len(self.channels))
-        if values.ndim == 1 and values.size == shape[0] * shape[1]:
-            values = values.reshape(shape)
-        if values.shape != shape or not values.size or len(self.units) != shape[1]:
+    def __init__(
+        self,
+        times: npt.ArrayLike,
+        values: npt.ArrayLike,
+        channels: tuple[str, ...],
+        units: tuple[str, ...],
+        nominal_rate: float,
+    ) -> None:
+        t, v = np.array(times, float), np.array(values, float, order="C")
+        shape = (len(t), len(channels))
+        if v.ndim == 1 and v.size == shape[0] * shape[1]:
+            v = v.reshape(shape)
+        if v.shape != shape or not v.size or len(units) != shape[1]:
             raise ValueError(
                 f"a signal needs at least one sample, a row for each time, and a column and a unit "
-                f"for each channel; got values {values.shape}, {len(times)} times, "
-                f"channels {self.channels} and units {self.units}"
+                f"for each channel; got values {v.shape}, {len(t)} times, "
+                f"channels {channels} and units {units}"
             )
-        times.setflags(write=False)
-        values.setflags(write=False)
-        self.__dict__.update(times=times, values=values)
+        t.setflags(write=False)
+        v.setflags(write=False)
+        # In one step, since a frozen dataclass's own way would take longer than the copies.
+        self.__dict__.update(
+            times=t, values=v, channels=channels, units=units, nominal_rate=nominal_rate
+        )
 
     @classmethod
     def of(

@@ -50,7 +50,8 @@ class Output(Port[M]):
         definition(message_type)  # a type that cannot be recorded fails here, not in a launch
 
     def publish(self, message: M) -> None:
-        self._admit(message)
+        if self.unit or type(message) is not self.message_type:
+            self._admit(message)
         if self._send is None:
             raise RuntimeError("this port is not connected yet: publish only during a run")
         self._send(message)

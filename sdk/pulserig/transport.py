@@ -22,7 +22,7 @@ PERMISSION_ADVICE = (
 
 READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 0.2
-_PACE_S = 0.01
+_PACE_S, _UNHURRIED_BYTES = 0.04, 2048
 """Reading a fast stream more often than this would only make more and smaller blocks."""
 _USB_ID = re.compile(r"usb:([0-9a-f]{4}):([0-9a-f]{4})(?::(.+))?", re.IGNORECASE)
 
@@ -76,9 +76,10 @@ class SerialTransport:
             if wait and (early := self._read_at + _PACE_S - time.monotonic()) > 0:
                 time.sleep(early)
             data = self._serial.read(1) if wait else b""
-            self._read_at = time.monotonic()
             while len(data) < 1 << 16 and (waiting := self._serial.in_waiting):
                 data += self._serial.read(waiting)
+            if 0 < len(data) < _UNHURRIED_BYTES:  # more could overflow the system's buffer
+                self._read_at = time.monotonic()
             return data
 
     def write(self, data: bytes) -> None:
@@ -149,7 +150,7 @@ class EmulatedTransport:
 
     def read(self, *, wait: bool) -> bytes:
         if wait:
-            self._clock.sleep(READ_TIMEOUT_S)
+            self._clock.sleep(_PACE_S)
         with self._lock:
             return self._emulator.transmit(self._clock.now())
 

@@ -85,5 +85,5 @@ def test_a_refused_baud_rate_is_named(pty, monkeypatch):
         raise termios.error(errno.EINVAL, "Invalid argument")
 
     monkeypatch.setattr(termios, "tcsetattr", refuse)
-    with pytest.raises(DeviceError, match="refuses 256000 baud. Use a standard rate"):
+    with pytest.raises(DeviceError, match=r"refuses 256000 baud. Use a standard rate"):
         SerialTransport(pty[1], 256_000).open()

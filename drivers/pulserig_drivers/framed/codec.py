@@ -78,11 +78,14 @@ class FramedCodec:
         return self._deframer.dropped_bytes + self._misfit_bytes
 
     def feed(self, data: bytes) -> Samples:
-        blocks, text, lost = [np.empty((0, len(self._columns)))], [], 0
+        micros: list[int] = []
+        values, text, lost = bytearray(), [], 0
         for frame in self._deframer.feed(data):
-            if frame.kind == SAMPLES and len(block := self._rows(frame)):
-                lost += self._missed_before(frame) * len(block)
-                blocks.append(block)
+            if frame.kind == SAMPLES and (count := self._row_count(frame)):
+                lost += self._missed_before(frame) * count
+                [period] = _PERIOD.unpack_from(frame.payload)
+                micros += [(frame.micros + row * period) % 2**32 for row in range(count)]
+                values += frame.payload[_PERIOD.size :]
             elif frame.kind == TEXT:
                 text.append(frame.payload.decode("ascii", "replace"))
             elif frame.kind == IDENTITY and frame.payload != self._identity:
@@ -92,21 +95,19 @@ class FramedCodec:
                 )
             else:
                 self.on_frame(frame)
-        columns = dict(zip(self._columns, np.concatenate(blocks).T, strict=True))
+        rows = np.frombuffer(values, "<i4").reshape(-1, len(self._columns) - 1).astype(float)
+        columns = dict(zip(self._columns, [np.array(micros, float), *rows.T], strict=True))
         return Samples(columns, tuple(text), lost)
 
     def on_frame(self, frame: Frame) -> None:
         """For a board with further kinds of frame."""
 
-    def _rows(self, frame: Frame) -> Array:
-        width = len(self._columns) - 1
-        count, extra = divmod(len(frame.payload) - _PERIOD.size, 4 * width)
+    def _row_count(self, frame: Frame) -> int:
+        count, extra = divmod(len(frame.payload) - _PERIOD.size, 4 * (len(self._columns) - 1))
         if count < 1 or extra:
             self._misfit_bytes += len(frame.encode())
-            return np.empty((0, width + 1))
-        micros = (frame.micros + _PERIOD.unpack_from(frame.payload)[0] * np.arange(count)) % 2**32
-        values = np.frombuffer(frame.payload, "<i4", offset=_PERIOD.size).reshape(count, width)
-        return np.column_stack([micros, values]).astype(float)
+            return 0
+        return count
 
     def _missed_before(self, frame: Frame) -> int:
         """Each kind of frame has its own sequence, which starts again when the board does."""

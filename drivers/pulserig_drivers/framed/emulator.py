@@ -31,10 +31,12 @@ class FramedEmulator:
         if now >= self._identity_at:
             self._identity_at = now + _IDENTITY_PERIOD_S
             output += self.frame(codec.IDENTITY, now, codec.identity(self._board))
-        for due in self._frames.due(now):
-            times = due + self._offsets
-            payload = codec.samples_payload(round(1e6 / self._rate), self._measure(times).round())
-            output += self.frame(codec.SAMPLES, times[0], payload)
+        if len(due := self._frames.due(now)):
+            times = due[:, None] + self._offsets
+            counts = self._measure(times.ravel()).round().reshape(*times.shape, -1)
+            for first, rows in zip(times[:, 0].tolist(), counts, strict=True):
+                payload = codec.samples_payload(round(1e6 / self._rate), rows)
+                output += self.frame(codec.SAMPLES, first, payload)
         return output
 
     def frame(self, kind: bytes, time: float, payload: bytes) -> bytes:

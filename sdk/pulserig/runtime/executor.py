@@ -124,9 +124,10 @@ class Executor:
         self._from_nodes.append((topic, message))
 
     def _deliver_from_nodes(self) -> None:
-        while self._from_nodes:
-            topic, message = self._from_nodes.popleft()
-            for callback in self._subscribers.get(topic, ()):
+        queue, subscribers = self._from_nodes, self._subscribers
+        while queue:
+            topic, message = queue.popleft()
+            for callback in subscribers.get(topic, ()):
                 callback(message)
 
     def _handle(
@@ -137,7 +138,8 @@ class Executor:
             return
         self.running = node.name
         try:
-            port._admit(message)
+            if port.unit or type(message) is not port.message_type:
+                port._admit(message)
             handler(message)
         except (Exception, SystemExit) as error:
             self._give_up_on(node, error)
