@@ -26,7 +26,7 @@ with atheris.instrument_imports(
     from pulserig.files.table import Role
     from pulserig.recording.summary import summarize
     from pulserig.registry import DRIVERS, protocols
-    from pulserig_calibration import bp, fsr, references, validation
+    from pulserig_calibration import bp_table, fsr, references, validation
     from pulserig_calibration.study import Study
     from pulserig_drivers.ble import codec as ble
     from pulserig_launch.launchfile.calibrations import load_calibration
@@ -63,7 +63,7 @@ def tables(data):
     attempt(
         lambda: read_signals(PATH, Wanted([Role("pressure", unit="mmHg")]), {}, None),
         lambda: fsr.read_points(read_table(PATH), {}),
-        lambda: bp.read_tests(read_table(PATH), {}),
+        lambda: bp_table.read_tests(read_table(PATH), {}),
         lambda: validation.validate_table(read_table(PATH), {}),
         lambda: references.read_export(PATH),
         lambda: Study(PATH.replace("input.csv")).read(),

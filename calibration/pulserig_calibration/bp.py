@@ -1,6 +1,6 @@
 """One subject's blood-pressure model, from tests that each have a reference."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,20 +9,11 @@ from pydantic import Field
 from pulserig import Array, Calibration, Curve, InputError, Settings
 from pulserig.calibration import Kind
 from pulserig.errors import suggest
-from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
-from pulserig_calibration.points import Point, column_of, points_of
+from pulserig_calibration.points import Point, column_of
 
 MODELS = ("scale", "linear", "quadratic", "exponential", "decay", "waveform")
-SUBJECT = Role("subject", ("participant", "person"))
-TARGETS = (
-    Role("sbp", ("systolic", "sys"), "mmHg", avoid=("time", "amplitude", "ratio", "derivative")),
-    Role("dbp", ("diastolic", "dia"), "mmHg", avoid=("time", "amplitude", "ratio", "derivative")),
-    Role("map", (), "mmHg"),
-)
 
-_FEATURE = Role("feature")
-_BOOKKEEPING = ("id", "test", "time", "date", "ref_hr", "dhr")
 _NARROW_MMHG = 10.0
 
 
@@ -46,46 +37,6 @@ class BpSettings(Settings):
     """Fit only the first this many tests, and score the model on the rest."""
     weights: Literal["none", "difference", "inverse"] = "none"
     """By how far a test's heart rate is from its reference's: 11 - |dHR|, or 1 / |dHR|."""
-
-
-def read_tests(
-    table: Table, chosen: Mapping[str, str], feature: str | None = None
-) -> tuple[dict[str, list[Point]], dict[str, str]]:
-    """Each subject's tests, and each target's feature."""
-    check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
-    targets = {role.name: c for role in TARGETS if (c := table.find(role, chosen))}
-    if not targets or not table.lines:
-        raise table.ask_for(TARGETS[0], "no column is named sbp, dbp or map")
-    subject = table.find(SUBJECT, chosen)
-    others = {
-        c.name.lower().replace(" ", "_")
-        if "[" not in c.name and "(" not in c.name
-        else c.name_without_unit: c
-        for c in table.columns
-        if c.is_numeric and c is not subject and c not in targets.values()
-    }
-    names = [name for name in others if name not in _BOOKKEEPING]
-    if "ref_hr" in others and len(names) > 1:
-        names = [name for name in names if name != "hr"]
-    if column := table.find(_FEATURE, chosen):
-        names = [name for name, other in others.items() if other is column]
-    elif feature in others:
-        names = [feature]
-    if len(names) != 1:
-        raise table.ask_for(
-            _FEATURE, f"{'several columns' if names else 'no column'} could be the feature"
-        )
-    columns = {name: table.values(c, "mmHg") for name, c in targets.items()}
-    columns |= {name: c.numbers for name, c in others.items()} | {
-        names[0]: table.values(others[names[0]])
-    }
-    columns["row"] = np.arange(float(len(table.lines)))
-    tests: dict[str, list[Point]] = {}
-    owners = table.labels(subject) if subject else [""] * len(table.lines)
-    for point in points_of(table, columns, [*targets, *names]):
-        row = int(point.pop("row"))
-        tests.setdefault(owners[row], []).append(point)
-    return tests or {"": []}, dict.fromkeys(targets, names[0])
 
 
 def fit_bp(tests: Sequence[Point], recipe: Recipe, settings: BpSettings) -> Fitted:

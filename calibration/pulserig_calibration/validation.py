@@ -1,21 +1,21 @@
 """Score a table of tests: only those that a model was not fitted on, and beside its baseline."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
-from pulserig import Array, Calibration, InputError
+from pulserig import Calibration, InputError
 from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration.agreement import IEEE_SUBJECTS, ISO_SUBJECTS, Agreement, agreement
-from pulserig_calibration.bp import SUBJECT, TARGETS, read_tests
-from pulserig_calibration.points import Point, column_of, points_of
+from pulserig_calibration.bp_table import SUBJECT, TARGETS, pressures, read_tests
+from pulserig_calibration.points import Point, column_of
 from pulserig_nodes import categorize
 
 SIDES = ("sbp", "dbp")
 
-_REFERENCE_WORDS = ("ref", "reference", "true", "baseline")
-_PLAUSIBLE_MMHG = (10, 350)
+_REFERENCE_WORDS = ("ref", "reference", "true")
 
 
 @dataclass(frozen=True)
@@ -63,32 +63,32 @@ def validate(
 
 
 def validate_table(table: Table, chosen: Mapping[str, str]) -> Validation:
-    roles = [SUBJECT]
-    for side in TARGETS[:2]:
-        spellings = (side.name, *side.aliases)
-        names = [f"{w}_{s}" for w in _REFERENCE_WORDS[:3] for s in spellings]
-        names += [f"{s}_{w}" for w in _REFERENCE_WORDS[:3] for s in spellings]
-        roles.append(Role(f"ref_{side.name}", tuple(names), "mmHg"))
-        roles.append(Role(side.name, side.aliases, "mmHg", avoid=_REFERENCE_WORDS))
-        roles.append(Role(f"baseline_{side.name}", (), "mmHg"))
-    check_roles(chosen, roles)
-    found = {role.name: column for role in roles if (column := table.find(role, chosen))}
-    for role in roles[1:]:
-        side_name = role.name[-3:]
-        begun = found.keys() & {side_name, f"ref_{side_name}"} or not found.keys() & set(SIDES)
-        if role.name not in found and begun and not role.name.startswith("baseline"):
-            raise table.ask_for(role, f"no column is named {role.name}")
-    subject = found.pop(SUBJECT.name, None)
-    columns = {name: table.values(column, "mmHg") for name, column in found.items()}
-    for name, values in columns.items():
-        _check_plausible(table, name, values)
-    whole = np.isfinite([*columns.values()]).all(axis=0)
-    if not whole.all():
+    """One of the two pressures may be left out."""
+    sides = [_roles_of(target) for target in TARGETS[:2]]
+    check_roles(chosen, [SUBJECT, *(role for roles in sides for role in roles)])
+    found = {r.name: c for roles in sides for r in roles if (c := table.find(r, chosen))}
+    for measured, reference, _ in sides:
+        missing = [role for role in (measured, reference) if role.name not in found]
+        if len(missing) == 1 or not found:
+            raise table.ask_for(missing[0], f"no column is named {missing[0].name}")
+    columns = {name: pressures(table, column) for name, column in found.items()}
+    if not (whole := np.isfinite([*columns.values()]).all(axis=0)).all():
         line = table.lines[int(whole.argmin())]
         table.notes.append(f"{(~whole).sum()} row(s) lack a value, first line {line}")
-    owners = table.labels(subject) if subject else []
-    tests = points_of(table, columns | {"row": np.zeros(len(table.lines))}, ["row"])
+    tests = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    owners = table.labels(subject) if (subject := table.find(SUBJECT, chosen)) else []
     return validate(tests, owners if any(owners) else None)
+
+
+def _roles_of(target: Role) -> tuple[Role, Role, Role]:
+    """The measurement, its reference and its baseline."""
+    pairs = list(product(_REFERENCE_WORDS, (target.name, *target.aliases)))
+    spellings = tuple("_".join(words) for pair in pairs for words in (pair, pair[::-1]))
+    return (
+        replace(target, avoid=(*_REFERENCE_WORDS, "baseline")),
+        Role(f"ref_{target.name}", spellings, "mmHg"),
+        Role(f"baseline_{target.name}", (), "mmHg"),
+    )
 
 
 def validate_model(table: Table, chosen: Mapping[str, str], model: Calibration) -> Validation:
@@ -115,19 +115,14 @@ def validate_model(table: Table, chosen: Mapping[str, str], model: Calibration) 
         }
         for test in fresh
     ]
-    return validate(scored, None, left_out_note(len(tests) - len(fresh)))
+    notes = left_out_note(len(tests) - len(fresh))
+    if model.subject and model.subject not in by_subject and any(by_subject):
+        notes.append(f"The model is {model.subject}'s, and none of these tests are.")
+    return validate(scored, None, notes)
 
 
 def left_out_note(count: int) -> list[str]:
     return [f"{count} test(s) that the model was fitted on are not scored."] if count else []
-
-
-def _check_plausible(table: Table, name: str, values: Array) -> None:
-    if (wild := (values < _PLAUSIBLE_MMHG[0]) | (values > _PLAUSIBLE_MMHG[1])).any():
-        raise InputError(
-            f"{table.path}, line {table.lines[int(wild.argmax())]}: {name} is "
-            f"{values[wild][0]:g} mmHg, which is no blood pressure. Correct it, or empty the cell."
-        )
 
 
 def _same_category(tests: Sequence[Point]) -> float | None:

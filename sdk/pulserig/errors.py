@@ -1,6 +1,7 @@
 """Errors whose text is written for the user: it names the cause and what to do."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -32,3 +33,14 @@ def explain(error: BaseException) -> str:
     while trace:
         place, trace = f" ({trace.tb_frame.f_code.co_filename}:{trace.tb_lineno})", trace.tb_next
     return f"{type(error).__name__}: {error}{place}"
+
+
+@contextmanager
+def naming(file: object) -> Iterator[None]:
+    """Make sure that a mistake found inside names the file."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((str(file), f"cannot read {file}")):
+            raise
+        raise InputError(f"{file}: {error}") from error

@@ -63,6 +63,7 @@ def test_hysteresis_an_outlier_and_a_hole_are_reported():
         ("fsr", {"adc": [900, 500], "grams": [50, 400]}, "too few points"),
         ("fsr", {"adc": [500] * 12, "grams": GRAMS}, "constant"),
         ("fsr", {"adc": COUNTS, "grams": abs(COUNTS - 600)}, "not monotone"),
+        ("bp", {"sbp": [120, 1212, 140], "x": [1, 2, 3]}, "no blood pressure"),
         ("bp", {"sbp": [120, 130], "x": [1, 2]}, "too few points"),
         ("bp", {"sbp": [120, 130, 140], "x": [1, 1, 1]}, "constant"),
         ("pressure", {"mv": [1, 9, 2, 8], "mmhg": [0, 50, 100, 150]}, "not monotone"),
@@ -201,7 +202,10 @@ def test_a_resaved_validation_table_and_a_typing_slip(cli):
         == cli("validate", clean, "--json").json
     )
     slip = cli("validate", write(saved.replace("130", "1212"), "c.csv"))
-    assert (slip.status, "line 5: ref_sbp is 1212" in slip.err) == (2, True)
+    assert (slip.status, "line 5: column 2 'Reference SBP (mmHg)' has 1212" in slip.err) == (
+        2,
+        True,
+    )
 
 
 def test_grouped_thousands_and_merged_subject_cells_are_not_misread(cli):

@@ -1,17 +1,19 @@
 import errno
+import tracemalloc
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mcap.reader import make_reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from pulserig import Event, InputError, Marker, Reading, Recording
+from pulserig import Event, InputError, Marker, Reading, Recording, Signal
 from pulserig.recording import ros2
 from pulserig.recording.recover import recover
 from pulserig.recording.writer import Recorder
-from pulserig.topics import RUN_TOPICS
+from pulserig.topics import RUN_TOPICS, Topic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,3 +83,19 @@ def test_a_recording_in_progress_is_not_recovered():
     with pytest.raises(InputError, match="still being recorded"):
         recover(Recording(writer.path))
     writer.close("")
+
+
+def test_the_index_of_a_long_run_is_small_in_memory_and_whole_on_disk():
+    recorder = Recorder(Path(), "long", {"a/b": Topic(Signal, None, "device")}, {})
+    tracemalloc.start()
+    for second in range(500):
+        recorder.write("a/b", Signal.of(second, "V", 1, x=0), second)
+        recorder._flush()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    recorder.close("")
+    assert held < 500 * 200
+    with recorder.path.open("rb") as file:
+        reader = make_reader(file)
+        assert len(reader.get_summary().chunk_indexes) >= 500
+        assert len(list(reader.iter_messages())) == 500

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from pulserig import InputError
-from pulserig.errors import suggest
+from pulserig.errors import naming, suggest
 from pulserig.files.formats import read_table
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role, Table
 from pulserig_calibration import bp, fsr, pressure
+from pulserig_calibration.bp_table import read_tests
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.points import points_of
 from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
@@ -22,9 +23,11 @@ from pulserig_launch.guided.ppg import PpgSettings
 from pulserig_launch.guided.pressure import PressureSettings
 
 _RATIO, _SPO2 = Role("ratio", ("r",), avoid=("g", "b")), Role("spo2", ("sao2",), optional=True)
-_LIGHTS = [Role("red", optional=True), Role("ir", ("infrared",), optional=True)]
-_LIGHTS += [Role("ear", optional=True), Role("finger", optional=True)]
-_LIGHTS += [Role("ppg", ("pleth",), optional=True, avoid=("red", "ir", "ear", "finger"))]
+_COLOURS_AND_SITES = ("red", "ir", "ear", "finger")
+_LIGHTS = [
+    *(Role(name, optional=True) for name in _COLOURS_AND_SITES),
+    Role("ppg", ("pleth",), optional=True, avoid=_COLOURS_AND_SITES),
+]
 
 
 def from_file(request: Request, path: Path) -> Iterator[Fitted]:
@@ -34,9 +37,8 @@ def from_file(request: Request, path: Path) -> Iterator[Fitted]:
         return
     table = read_table(path)
     try:
-        yield from _from_table(request, table)
-    except InputError as error:
-        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+        with naming(path):
+            yield from _from_table(request, table)
     finally:
         for note in table.notes:
             output.note(f"{path}: {note}")
@@ -45,12 +47,11 @@ def from_file(request: Request, path: Path) -> Iterator[Fitted]:
 def from_study(request: Request, study: Study, settings: bp.BpSettings) -> Iterator[Fitted]:
     tests = [test for test in study.read() if request.subject in (None, test["subject"])]
     methods = {test["method"] for test in tests} & {*bp.RECIPES, "fusion"}
-    method = request.method or (methods.pop() if len(methods) == 1 else "")
-    if method not in {test["method"] for test in tests} & {*bp.RECIPES, "fusion"}:
+    method = request.method or (next(iter(methods)) if len(methods) == 1 else "")
+    if method not in methods:
         whose = f" of {request.subject}" if request.subject else ""
-        raise InputError(
-            f"{study.path}: name the method{whose} with --method. {suggest(method, methods)}"
-        )
+        found = ", ".join(sorted(methods)) or "no method that takes a calibration"
+        raise InputError(f"{study.path} has tests{whose} of {found}. Name one with --method.")
     for subject, points in training_tests(tests, method).items():
         own = [test for test in tests if test["subject"] == subject and test["method"] == method]
         try:
@@ -95,7 +96,7 @@ def _bp(request: Request, table: Table) -> Iterator[Fitted]:
     hint = (
         "high_voltage" if request.model == "waveform" else next(iter(usual.features.values()), None)
     )
-    tests, features = bp.read_tests(table, request.columns, hint)
+    tests, features = read_tests(table, request.columns, hint)
     if request.subject and list(tests) != [""]:
         if request.subject not in tests:
             raise InputError(f"no subject '{request.subject}'. {suggest(request.subject, tests)}")
@@ -125,9 +126,6 @@ def _ppg(request: Request, table: Table) -> Fitted:
     survey, points = Survey(), None
     survey.pulse(times, channels, None)
     if shown and "ratio" in survey.findings:
-        red, ir = (
-            channels[n]
-            for n in (("ir", "red") if survey.settings["swap_red_ir"] else ("red", "ir"))
-        )
-        points = spo2_points(times, red, ir, (shown.times, shown.values))
+        red, ir = ("ir", "red") if survey.settings["swap_red_ir"] else ("red", "ir")
+        points = spo2_points(times, channels[red], channels[ir], (shown.times, shown.values))
     return fit_ppg(survey, points, request.model)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pulserig import InputError, Refusal
+from pulserig.errors import naming
 from pulserig.files.signals import read_signals
 from pulserig_launch.analyses import Finding, load_method
 from pulserig_launch.cli import output
@@ -42,10 +43,8 @@ class Analysis:
 
     def _analyze(self, path: Path) -> tuple[Finding, list[str]]:
         signals, notes = read_signals(path, self._method.wanted, self._columns, self._rate)
-        try:
+        with naming(path):
             return self._method.analyze(signals, self._settings), notes
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from error
 
 
 def _report(

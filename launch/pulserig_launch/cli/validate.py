@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from pulserig import InputError
+from pulserig.errors import naming
 from pulserig.files.formats import read_table
 from pulserig_calibration import UncertaintySettings, auscultatory_uncertainty
 from pulserig_calibration.study import Study, validate_study
@@ -19,15 +20,13 @@ def run_validate(path: Path, chosen: Mapping[str, str], model: str | None, as_js
     if Study.is_at(path):
         return _validate_study(Study(path), model, as_json)
     table = read_table(path)
-    try:
-        calibration = load_calibration(model) if model else None
+    calibration = load_calibration(model) if model else None
+    with naming(path):
         result = (
             validate_model(table, chosen, calibration)
             if calibration
             else validate_table(table, chosen)
         )
-    except InputError as error:
-        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
     for note in table.notes:
         output.note(f"{path}: {note}")
     _show(result, None, as_json)

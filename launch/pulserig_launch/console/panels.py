@@ -164,10 +164,10 @@ def _device(state: State, label: str, driver: Driver | None) -> Line:
             (f"{drops:5} drops", "yellow" if drops else "dim"),
             (f"{status.drift_ppm:+7.0f} ppm  ", "dim"),
         ]
-    if quality := state.qualities.get(name) or _flat(state, name):
-        line.append(
-            (_IN_WORDS.get(quality, quality), "green" if quality == "good" else "bold yellow")
-        )
+    own = {c: said for (t, c), said in state.qualities.items() if t.startswith(f"{name}/")}
+    for channel, quality in (own or {None: _flat(state, name)}).items():
+        text = f"{channel}: {quality}" if channel else _IN_WORDS.get(quality, quality)
+        line.append((f"{text}  ", "green" if quality == "good" else "bold yellow"))
     return line
 
 

@@ -130,5 +130,5 @@ class _Printed(io.StringIO):
 
 def _is_unicode(encoding: str) -> bool:
     """Python takes the C locale for UTF-8, but the terminal that set it may not."""
-    locale = os.environ.get("LC_ALL") or os.environ.get("LC_CTYPE") or os.environ.get("LANG")
+    locale = os.environ.get("LC_ALL") or os.environ.get("LANG")
     return encoding.lower().startswith("utf") and locale not in ("C", "POSIX")

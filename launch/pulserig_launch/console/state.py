@@ -76,7 +76,8 @@ class State:
     """Messages by topic."""
     heard_at: dict[str, float] = field(default_factory=dict)
     statuses: dict[str, DeviceStatus] = field(default_factory=dict)
-    qualities: dict[str, str] = field(default_factory=dict)
+    qualities: dict[tuple[str, str | None], str] = field(default_factory=dict)
+    """Keyed as the marks are."""
     log: deque[tuple[float, str, str]] = field(default_factory=lambda: deque(maxlen=200))
     steps: deque[str] = field(default_factory=lambda: deque(maxlen=50))
     result: Reading | Refusal | None = None
@@ -126,7 +127,7 @@ class State:
             case Category():
                 self.category = event
             case SignalQuality():
-                self.qualities[self._source(owner)[0].partition("/")[0]] = event.state
+                self.qualities[self._source(owner)] = event.state
             case Beat() | Marker(label=""):
                 self.marks[self._source(owner)].append(event.time)
             case Marker() if topic == STEPS:

@@ -14,6 +14,8 @@ devices:
 nodes:
   ear: {node: beats, inputs: {ppg: board/ppg}, channel: ear}
   finger: {node: beats, inputs: {ppg: board/ppg}, channel: finger}
+  ear_contact: {node: quality, inputs: {ppg: board/ppg}, channel: ear}
+  finger_contact: {node: quality, inputs: {ppg: board/ppg}, channel: finger}
   ptt:
     node: ptt
     inputs: {proximal: board/ppg, distal: board/ppg, start: run/measure}

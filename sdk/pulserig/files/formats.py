@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pulserig.errors import InputError, PulserigError
+from pulserig.errors import InputError, PulserigError, naming
 from pulserig.extras import import_extra
 from pulserig.files.delimited import parse_delimited, tabulate
 from pulserig.files.table import Column, Table
@@ -43,10 +43,10 @@ def read_table(path: Path) -> Table:
 
 def _guarded(kind: str, path: Path, read: Callable[[], Table]) -> Table:
     try:
-        with warnings.catch_warnings(record=True, action="always") as doubts:
+        with naming(path), warnings.catch_warnings(record=True, action="always") as doubts:
             table = read()
-    except PulserigError as error:
-        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+    except PulserigError as error:  # a missing extra or a bad video is this file's problem too
+        raise InputError(str(error)) from error
     except Exception as error:  # on damaged input, the libraries raise whatever they meet
         raise InputError(f"{path} is a damaged {kind} file ({error}). Save it again.") from error
     if not table.columns or not len(table.columns[0].cells):

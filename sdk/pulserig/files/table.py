@@ -37,6 +37,11 @@ def check_roles(chosen: Mapping[str, str], roles: Sequence[Role]) -> None:
             raise InputError(f"--column: unknown role '{name}'. {suggest(name, known)}")
 
 
+def _words(name: str) -> list[str]:
+    name = _CAMEL_HUMP.sub(" ", _TOPIC_OWNER.sub("", name))
+    return _WORD.findall(name.lower().replace("mm hg", "mmhg"))
+
+
 @dataclass(eq=False)
 class Column:
     number: int
@@ -55,19 +60,19 @@ class Column:
 
     @cached_property
     def words(self) -> list[str]:
-        name = _CAMEL_HUMP.sub(" ", _TOPIC_OWNER.sub("", self.name))
-        return _WORD.findall(name.lower().replace("mm hg", "mmhg"))
+        return _words(self.name)
 
     @cached_property
     def unit(self) -> str | None:
         """From `Pressure [kPa]`, `time (ms)` or `pressure_mmhg`."""
         stated = [text.lower().replace(" ", "") for text in _BRACKETED.findall(self.name)]
-        known = [word for word in (*stated, *self.words[-1:]) if is_unit(word)]
+        known = [word for word in stated or self.words[-1:] if is_unit(word)]
         return next(iter(known + stated), None)
 
     @property
     def name_without_unit(self) -> str:
-        return "_".join(word for word in self.words if word != self.unit)
+        words = _words(_BRACKETED.sub("", self.name))
+        return "_".join(words[:-1] if len(words) > 1 and words[-1] == self.unit else words)
 
     @cached_property
     def numbers(self) -> Array:

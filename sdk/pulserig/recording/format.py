@@ -1,8 +1,11 @@
 """What makes an MCAP file a pulserig recording. The layout is in docs/recordings.md."""
 
 import sys
+from collections.abc import Iterator
 from typing import IO
 
+from mcap.data_stream import RecordBuilder
+from mcap.records import ChunkIndex
 from mcap.writer import Writer
 
 FORMAT_VERSION = 1
@@ -11,8 +14,26 @@ END_RECORD = "pulserig.end"
 RECOVERED_RECORD = "pulserig.recovered"
 
 
+class _PackedIndex:
+    """Stands in for the writer's list of chunk indexes, at a fifth of its 5 MB an hour."""
+
+    def __init__(self) -> None:
+        self._packed = bytearray()
+
+    def append(self, index: ChunkIndex) -> None:
+        index.write(builder := RecordBuilder())
+        self._packed += builder.end()  # type: ignore[no-untyped-call]
+
+    def __iter__(self) -> Iterator["_PackedIndex"]:
+        yield self
+
+    def write(self, builder: RecordBuilder) -> None:
+        builder.write(bytes(self._packed))
+
+
 def start_mcap(file: IO[bytes]) -> Writer:
     writer = Writer(file)
+    vars(writer)["_Writer__chunk_indices"] = _PackedIndex()
     writer.start(profile="ros2", library="pulserig")
     return writer
 

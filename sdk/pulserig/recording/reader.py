@@ -136,9 +136,10 @@ class Recording:
             elif isinstance(record, records.Message):
                 break
         if not self.metadata:
-            raise InputError(
-                f"{self.path} is not a pulserig recording. Give an .mcap file that a launch wrote."
-            )
+            advice = "Give an .mcap file that a launch wrote."
+            if self.path.suffix.lower() == ".mat":
+                advice = "Turn the cuff rig's workspace into one with `pulserig import`."
+            raise InputError(f"{self.path} is not a pulserig recording. {advice}")
 
     def _check_version(self) -> None:
         version = self.metadata.get("format", "?")

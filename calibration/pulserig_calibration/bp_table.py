@@ -1,0 +1,71 @@
+"""Read tests from a table: blood pressures, the feature that is to explain them, and whose."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pulserig import Array, InputError
+from pulserig.files.table import Column, Role, Table, check_roles
+from pulserig_calibration.points import Point, points_of
+
+_FEATURE_WORDS = ("time", "amplitude", "ratio", "derivative")
+SUBJECT = Role("subject", ("participant", "person"))
+TARGETS = (
+    Role("sbp", ("systolic", "sys"), "mmHg", avoid=_FEATURE_WORDS),
+    Role("dbp", ("diastolic", "dia"), "mmHg", avoid=_FEATURE_WORDS),
+    Role("map", (), "mmHg"),
+)
+
+_FEATURE = Role("feature")
+_BOOKKEEPING = ("id", "test", "time", "date", "ref_hr", "dhr")
+_PLAUSIBLE_MMHG = (10, 350)
+
+
+def read_tests(
+    table: Table, chosen: Mapping[str, str], usual_feature: str | None = None
+) -> tuple[dict[str, list[Point]], dict[str, str]]:
+    """Each subject's tests, and each target's feature."""
+    check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
+    targets = {role.name: column for role in TARGETS if (column := table.find(role, chosen))}
+    if not targets or not table.lines:
+        raise table.ask_for(TARGETS[0], "no column is named sbp, dbp or map")
+    subject = table.find(SUBJECT, chosen)
+    others = {
+        column.name_without_unit or f"column{column.number}": column
+        for column in table.columns
+        if column.is_numeric and column not in (subject, *targets.values())
+    }
+    feature = _feature(table, others, chosen, usual_feature)
+    columns = {name: column.numbers for name, column in others.items()}
+    columns |= {name: pressures(table, column) for name, column in targets.items()}
+    columns |= {feature: table.values(others[feature]), "row": np.arange(float(len(table.lines)))}
+    owners = table.labels(subject) if subject else [""] * len(table.lines)
+    tests: dict[str, list[Point]] = {}
+    for point in points_of(table, columns, [*targets, feature]):
+        tests.setdefault(owners[int(point.pop("row"))], []).append(point)
+    return tests or {"": []}, dict.fromkeys(targets, feature)
+
+
+def pressures(table: Table, column: Column) -> Array:
+    values = table.values(column, "mmHg")
+    if (wild := (values < _PLAUSIBLE_MMHG[0]) | (values > _PLAUSIBLE_MMHG[1])).any():
+        raise InputError(
+            f"{table.path}, line {table.lines[int(wild.argmax())]}: column {column} has "
+            f"{values[wild][0]:g} mmHg, which is no blood pressure. Correct it, or empty the cell."
+        )
+    return values
+
+
+def _feature(
+    table: Table, others: Mapping[str, Column], chosen: Mapping[str, str], usual: str | None
+) -> str:
+    bookkeeping = (*_BOOKKEEPING, "hr") if "ref_hr" in others else _BOOKKEEPING
+    names = [name for name in others if name not in bookkeeping]
+    if named := table.find(_FEATURE, chosen):
+        names = [name for name, column in others.items() if column is named]
+    elif usual and usual in others:
+        return usual
+    if len(names) != 1:
+        problem = f"{'several columns' if names else 'no column'} could be the feature"
+        raise table.ask_for(_FEATURE, problem)
+    return names[0]
