@@ -93,6 +93,11 @@ def _result(
     for site, reading in (("proximal", near), ("distal", far)):
         features |= {f"{site}_{name}": value for name, value in reading.features.items()}
     warnings = [f"proximal {w}" for w in near.warnings] + [f"distal {w}" for w in far.warnings]
+    warnings += [
+        f"at {point} the distal wave is not later: the two waves differ in shape"
+        for point in POINTS
+        if f"pwv_{point}" not in features
+    ]
     result = Reading(
         time=far.time,
         method=METHOD,

@@ -22,7 +22,8 @@ PERMISSION_ADVICE = (
 
 READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 0.2
-_PACE_S, _UNHURRIED_BYTES = 0.04, 2048
+_UNHURRIED_BYTES = 2048
+_PACE_S = 0.03
 """Reading a fast stream more often than this would only make more and smaller blocks."""
 _USB_ID = re.compile(r"usb:([0-9a-f]{4}):([0-9a-f]{4})(?::(.+))?", re.IGNORECASE)
 
@@ -73,14 +74,22 @@ class SerialTransport:
 
     def read(self, *, wait: bool) -> bytes:
         with self._reporting_loss():
+            data = b""
             if wait and (early := self._read_at + _PACE_S - time.monotonic()) > 0:
                 time.sleep(early)
-            data = self._serial.read(1) if wait else b""
-            while len(data) < 1 << 16 and (waiting := self._serial.in_waiting):
-                data += self._serial.read(waiting)
+                data = self._drain()
+            # Ending on a fresh byte makes the time of return that of the newest sample's arrival.
+            data += self._serial.read(1) if wait else b""
+            data += self._drain()
             if 0 < len(data) < _UNHURRIED_BYTES:  # more could overflow the system's buffer
                 self._read_at = time.monotonic()
             return data
+
+    def _drain(self) -> bytes:
+        data = b""
+        while len(data) < 1 << 16 and (waiting := self._serial.in_waiting):
+            data += self._serial.read(waiting)
+        return data
 
     def write(self, data: bytes) -> None:
         with self._reporting_loss():
@@ -150,7 +159,7 @@ class EmulatedTransport:
 
     def read(self, *, wait: bool) -> bytes:
         if wait:
-            self._clock.sleep(_PACE_S)
+            self._clock.sleep(_PACE_S + READ_TIMEOUT_S / 2)
         with self._lock:
             return self._emulator.transmit(self._clock.now())
 

@@ -5,6 +5,7 @@ import numpy as np
 from pulserig import Signal
 from pulserig.clock_fit import ClockFit
 from pulserig.testing import NodeHarness
+from pulserig.transport import _PACE_S
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure
 from pulserig_nodes.tag_sync.node import TagSyncNode
 
@@ -18,6 +19,11 @@ def stream(random, seconds, *, ppm, latency_s):
     tags = 1023 * (true % 5.05 < 0.05)
     phase = random.uniform(0, CLUMP_S)
     arrivals = np.ceil((true + latency_s - phase) / CLUMP_S) * CLUMP_S + phase
+    reads = [0.0]  # the transport pauses, then returns with the next clump
+    for arrival in arrivals.tolist():
+        reads += [arrival] * (arrival > reads[-1] + _PACE_S)
+    reads = np.array([*reads, arrivals[-1] + _PACE_S])
+    arrivals = reads[np.searchsorted(reads, arrivals)]
     fit = ClockFit(Ads1115Pressure.timer.tick_s, Ads1115Pressure.timer.wrap)
     starts = np.flatnonzero(np.diff(arrivals, prepend=0))
     clumps = zip(np.split(millis, starts[1:]), arrivals[starts].tolist(), strict=True)

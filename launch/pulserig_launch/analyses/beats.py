@@ -59,7 +59,7 @@ def draw_points(axes: "Axes", ppg: Series, beats: Beats, middle: float) -> None:
         times = getattr(beats, point)
         times = times[np.abs(times - middle) < _CLOSE_UP_S / 2]
         axes.plot(times, np.interp(times, ppg.times, ppg.values), marker, markersize=5, label=point)
-    axes.set(xlabel="time (s)")
+    axes.set(xlabel="time (s)", ymargin=0.25)
     axes.legend(loc="upper right", ncols=4)
 
 

@@ -11,8 +11,8 @@ _AXIS, _LEAST_ROWS = 8, 3
 _COLOURS = ("cyan", "green", "magenta", "yellow", "blue")
 _HELP = {
     "Esc, space": "vent and abort, at any time",
-    "m": "mark this moment in the recording",
-    "1 to 9": "show or hide a trace (g lists them)",
+    "m": "mark this moment",
+    "1 to 9": "show or hide a trace (see g)",
     "up, down": "scroll",
     "+, -": "zoom in time",
     "g": "the graph and its rates",

@@ -113,13 +113,9 @@ def steps(state: State, show: Show, width: int, height: int) -> list[Line]:
     room = height - len(lines)
     first = max(min(current - (room - 1) // 2, len(labels) - room), 0)
     for number, label in list(enumerate(labels))[first : first + room]:
-        sign, style = (
-            ("▶", "bold cyan")
-            if number == current
-            else ("✓", "dim")
-            if number < current
-            else (" ", "")
-        )
+        done_already = number < current and not label.lstrip().startswith("repeat")
+        sign, style = ("✓", "dim") if done_already else (" ", "")
+        sign, style = ("▶", "bold cyan") if number == current else (sign, style)
         lines.append([(f" {sign} {label}", style)])
     return lines
 
@@ -165,9 +161,13 @@ def _device(state: State, label: str, driver: Driver | None) -> Line:
             (f"{status.drift_ppm:+7.0f} ppm  ", "dim"),
         ]
     own = {c: said for (t, c), said in state.qualities.items() if t.startswith(f"{name}/")}
-    for channel, quality in (own or {None: _flat(state, name)}).items():
-        text = f"{channel}: {quality}" if channel else _IN_WORDS.get(quality, quality)
-        line.append((f"{text}  ", "green" if quality == "good" else "bold yellow"))
+    troubles = [
+        f"{channel}: {said}" if channel else _IN_WORDS.get(said, said)
+        for channel, said in own.items()
+        if said != "good"
+    ]
+    trouble = ", ".join(troubles) if own else _flat(state, name)
+    line.append((trouble, "bold yellow") if trouble else ("good" * bool(own), "green"))
     return line
 
 

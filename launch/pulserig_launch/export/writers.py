@@ -157,9 +157,7 @@ def to_mat(spool: Spool, path_for: Namer) -> None:
         for name, column in zip(EVENT_FIELDS, columns, strict=False)
     }
     with path_for("", ".mat").open("xb") as file:
-        savemat(
-            cast(Any, file), content, long_field_names=True, do_compression=True, oned_as="column"
-        )
+        savemat(cast(Any, file), content, long_field_names=True, oned_as="column")
 
 
 WRITERS = {"csv": to_csv, "xlsx": to_xlsx, "edf": to_edf, "wav": to_wav, "mat": to_mat}

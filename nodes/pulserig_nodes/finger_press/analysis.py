@@ -116,7 +116,7 @@ def _read(
     return Press(result, as_force(pressures), heights, curve, span)
 
 
-_NO_PULSE = "no pulse", "there is no train of heartbeats. Centre the fingertip on the sensor."
+_NO_PULSE = "no pulse", "no steady heartbeats show. Centre the fingertip, and keep it still."
 
 
 def _published_heights(times: Array, light: Array, pulses: Pulses) -> Array:
