@@ -10,6 +10,9 @@ from pulserig_launch import launch
 from pulserig_launch.cli import main
 from tests.support import PLUGIN, ROOT
 
+# These mostly wait, so they share a worker, and the other workers give way to it.
+REAL_TIME = ("safety_on_the_wire", "console", "reconnecting", "ble_on_bluez", "contact_mic")
+
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -20,6 +23,18 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"CI allows no skip: {report.longrepr}"
     return report
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem.removeprefix("test_") in REAL_TIME:
+            item.add_marker(pytest.mark.xdist_group("real-time"))
+
+
+def pytest_runtest_setup(item):
+    if "PYTEST_XDIST_WORKER" in os.environ and not item.get_closest_marker("xdist_group"):
+        os.setpriority(os.PRIO_PROCESS, 0, 19)
 
 
 @pytest.fixture(autouse=True)

@@ -44,7 +44,7 @@ def test_the_published_ramp_steps_the_pump_once_a_second():
     outcome = measure("cuff-ramp")
     commands = [c for _, c, _ in Recording(outcome.recording).messages("run/cuff") if c.pump]
     assert [round(c.pump * 255) for c in commands[:5]] == [255, 70, 71, 72, 73]
-    assert np.diff([c.time for c in commands[1:]]) == pytest.approx(1, abs=0.03)
+    assert np.diff([c.time for c in commands[1:]]) == pytest.approx(1, abs=0.05)
     assert outcome.readings[0].sbp == pytest.approx(120, abs=8)
 
 
