@@ -31,7 +31,7 @@ def read(content, rate=None, **chosen):
 CLEAN = table(["time_s,pressure_mmhg"], "{t:.2f},{p}")
 SAVED = {
     "clean": CLEAN,
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 without bom": CLEAN.encode("utf-16-le"),
@@ -103,7 +103,7 @@ def test_columns_are_chosen_by_name_or_number():
         ("hello\nworld\n", "no rows of numbers"),
         (np.random.default_rng(0).bytes(5000), "not a text file"),
         (b"PK\x03\x04abc", "damaged xlsx"),
-        (gzip.compress(CLEAN.encode())[:-20], "damaged archive"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "damaged archive"),
         (table(["time,a,b"], "{t},0,{p}"), "1 'time', 2 'a', 3 'b'. Pass --column pressure="),
         (table(["time,pressure 1,pressure 2"], "{t},0,{p}"), "several columns could be"),
         (table(["time,pressure [mV]"], "{t},{p}"), "is in 'mv'"),
