@@ -42,7 +42,10 @@ def _validate_study(study: Study, model: str | None, as_json: bool) -> int:
     results = validate_study(study.read())
     problems = [f"{m}: {error}" for m, error in results.items() if isinstance(error, InputError)]
     if len(problems) == len(results):
-        raise InputError(f"{study.path} cannot be scored. {' '.join(problems)}")
+        raise InputError(
+            f"{study.path} cannot be scored. {' '.join(problems)} A cuffless test gets its "
+            "pressure from `calibrate bp --from` and then `study reanalyze`."
+        )
     for problem in problems:
         output.note(f"not scored, {problem}")
     for method, result in results.items():

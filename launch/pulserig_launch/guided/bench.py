@@ -75,14 +75,12 @@ class Bench:
     def named(self, topic: str, values: Array) -> dict[str, Array]:
         return dict(zip(self.channels.get(topic, ()), values.T, strict=False))
 
-    def guide(
-        self, label: str, topic: str, band: tuple[float, float], top: float, unit: str
-    ) -> None:
+    def guide(self, label: str, grams: float, band: tuple[float, float], top: float) -> None:
         now, (low, high) = self.rig.now(), band
-        if now >= self._guided_at + _GUIDE_PERIOD_S and len(values := self.last(topic, 1)[1]):
-            self._guided_at, value = now, float(values[-1, 0])
+        if now >= self._guided_at + _GUIDE_PERIOD_S:
+            self._guided_at = now
             guide = Guide(
-                time=now, label=label, value=value, low=low, high=high, full_scale=top, unit=unit
+                time=now, label=label, value=grams, low=low, high=high, full_scale=top, unit="g"
             )
             self.rig.publish(GUIDE, guide)
 

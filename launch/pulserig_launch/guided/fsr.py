@@ -37,6 +37,8 @@ class FsrSettings(Settings):
 class FsrRoutine:
     def __init__(self, settings: FsrSettings) -> None:
         self._settings = settings
+        self._gain = 1.0
+        """What corrected the sensor's guess at the last point."""
         rising = sorted(settings.targets)
         self._plan = [(grams, 1) for grams in rising]
         self._plan += [(grams, -1) for grams in rising[-2::-1]] if settings.unloading else []
@@ -72,10 +74,11 @@ class FsrRoutine:
         label = "the scale" if self._has_scale else "the sensor's own guess; go by the scale"
 
         def show() -> str | None:
+            if not len(shown := bench.last(self._force, _LOOK_BACK_S)[1]):
+                return None
             top = 1.15 * max(self._settings.targets)
-            bench.guide(label, self._force, (grams - slack, grams + slack), top, "g")
-            shown = bench.last(self._force, _LOOK_BACK_S)[1]
-            settled = self._has_scale and bench.rig.now() - asked_at > _LOOK_BACK_S and len(shown)
+            bench.guide(label, self._gain * shown[-1, 0], (grams - slack, grams + slack), top)
+            settled = self._has_scale and bench.rig.now() - asked_at > _LOOK_BACK_S
             return "" if settled and np.abs(shown - grams).max() <= slack else None
 
         way = "Press" if direction > 0 else "Ease off"
@@ -104,6 +107,9 @@ class FsrRoutine:
             grams = float(typed[1].replace(",", ".")) * factor
         elif self._has_scale and len((shown := bench.last(self._force, 2 * _LOOK_BACK_S))[0]):
             grams = float(np.interp(start + _STEADY_S / 2, shown[0], shown[1].ravel()))
+        guesses = bench.last(self._force, _LOOK_BACK_S)[1]
+        if not self._has_scale and len(guesses) and (guess := float(np.median(guesses))) > 0:
+            self._gain = grams / guess
         point = {"adc": round(count, 2), "grams": round(grams, 2), "direction": direction}
         bench.draft.add(point | {"step": step})
         return True
