@@ -18,7 +18,10 @@ HOURS, DEVICES = 8, 32
 CONTINUOUS = """
 include: dual-ppg
 devices: {board: {port: unused}}
-nodes: {ptt: {inputs: {proximal: board/ppg, distal: board/ppg}}}
+nodes:
+  ptt: {inputs: {proximal: board/ppg, distal: board/ppg}}
+  ear_contact: remove
+  finger_contact: remove
 procedure: [wait: $rest]
 """
 
