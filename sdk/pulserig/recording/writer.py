@@ -70,7 +70,11 @@ class Recorder:
 
     def _begin(self, topics: Mapping[str, Topic], metadata: Mapping[str, str]) -> None:
         self._writer = writer = format.start_mcap(self._file)
-        header = {"format": str(format.FORMAT_VERSION), "start_ns": str(self._start_ns)}
+        header = {
+            "format": str(format.FORMAT_VERSION),
+            "start_ns": str(self._start_ns),
+            "utc_offset_s": str(time.localtime(self._start_ns / 1e9).tm_gmtoff),
+        }
         writer.add_metadata(format.START_RECORD, {**header, **metadata})
         schemas = {
             kind: writer.register_schema(
