@@ -1,11 +1,61 @@
-"""Write files without losing an older one, and without a user's text turning into more."""
+"""Write files whole, without losing an older one, and without a user's text turning into more."""
 
+import errno
 import itertools
+import os
 import re
+import secrets
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
+from pulserig.errors import InputError
+
+Content = bytes | Callable[[BinaryIO], object]
+"""A file's bytes, or a function that writes them and leaves the file open."""
+
+_ADVICE = {
+    errno.ENOSPC: "The disk is full: free some space, or choose another disk.",
+    errno.EDQUOT: "Free some space, or choose another disk.",
+    errno.EFBIG: "The disk or a limit (ulimit -f) allows no file of this size.",
+    errno.EACCES: "Get the right to write there, or choose another folder.",
+}
+_SPREADSHEET_SUFFIXES = (".csv", ".xlsx")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
+
+
+def write_new(path: Path, content: Content) -> Path:
+    """Whole or not at all, and never over another file. Returns its name, as `unused` gives it."""
+    with writing(path), _staged(path, content) as staged:
+        while not _put_if_free(staged, target := unused(path)):
+            continue  # another program took the name first
+    return target
+
+
+def write_over(path: Path, content: Content) -> None:
+    """Whatever happens, `path` is afterwards either as it was or the whole new file."""
+    with writing(path):
+        real = Path(os.path.realpath(path))  # a link stays a link
+        if real.exists() and not real.is_file():
+            what = "a folder" if real.is_dir() else "a device or a pipe"
+            raise InputError(f"cannot write {path}: it is {what}. Name a file.")
+        with _staged(real, content) as staged:
+            with suppress(OSError):  # there is no older file, or the disk keeps no permissions
+                shutil.copymode(real, staged)
+            staged.replace(real)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's error into one that names `path`, the cause and what to do."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {_cause(error, path)}") from error
 
 
 def unused(path: Path) -> Path:
@@ -13,12 +63,12 @@ def unused(path: Path) -> Path:
     edition = re.compile(rf"{re.escape(path.stem)}\.(\d+){re.escape(path.suffix)}")
     siblings = path.parent.iterdir() if path.parent.is_dir() else ()
     last = max((int(m[1]) for p in siblings if (m := edition.fullmatch(p.name))), default=0)
-    if not last and not path.exists():
+    if not last and not os.path.lexists(path):
         return path
     names = (
         path.with_name(f"{path.stem}.{n}{path.suffix}") for n in itertools.count(max(last, 1) + 1)
     )
-    return next(name for name in names if not name.exists())
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def as_file_name(text: str) -> str:
@@ -32,3 +82,53 @@ def as_cell(text: str) -> str:
 
 def from_cell(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+@contextmanager
+def _staged(path: Path, content: Content) -> Iterator[Path]:
+    """On the disk beside `path`, under a name that is no one's even if a kill leaves it there."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    staged = path.parent / f".pulserig-{secrets.token_hex(6)}.partial"
+    try:
+        with staged.open("xb") as file:
+            if isinstance(content, bytes):
+                file.write(content)
+            else:
+                content(file)
+            file.flush()
+            os.fsync(file.fileno())
+        yield staged
+    finally:
+        with suppress(OSError):
+            staged.unlink()
+    _sync_names(path.parent)
+
+
+def _put_if_free(staged: Path, target: Path) -> bool:
+    try:
+        os.link(staged, target)  # unlike a rename, this never replaces
+    except OSError:  # the name is taken, or the disk has no hard links, as FAT has none
+        if os.path.lexists(target):
+            return False
+        staged.rename(target)
+    return True
+
+
+def _sync_names(folder: Path) -> None:
+    with suppress(OSError):  # Windows and some network disks cannot sync a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _cause(error: OSError, path: Path) -> str:
+    if blocker := next(filter(os.path.isfile, path.parents), None):
+        return f"{blocker} is a file, not a folder. Choose another place."
+    advice = _ADVICE.get(error.errno or 0, "Choose another place.")
+    # Only Windows, and the folders that it shares, keep an open file from being replaced.
+    held = error.errno == errno.EBUSY or (sys.platform == "win32" and error.errno == errno.EACCES)
+    if held and path.suffix.lower() in _SPREADSHEET_SUFFIXES and os.path.lexists(path):
+        advice = "If it is open in a spreadsheet, close it there."
+    return f"{error.strerror or error}. {advice}"
