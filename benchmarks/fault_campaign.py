@@ -1,28 +1,38 @@
-"""Simulated cuff runs, each with one fault. Usage: python -m benchmarks.fault_campaign [RUNS]"""
+"""Simulated cuff runs with no fault, with one, and with two.
+
+Usage: python -m benchmarks.fault_campaign [RUNS OF EACH] [NUMBERS OF FAULTS ...]
+"""
 
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
-from tests.support.campaign import FAULTS, trial
+from tests.support.campaign import trial
 
 ENDINGS = ("reading", "flagged", "refused", "failed", "alarm")
 
+
+def row(name, verdicts):
+    endings = Counter(verdict.ending for verdict in verdicts)
+    return (
+        f"| {name} | {' | '.join(str(endings[ending]) for ending in ENDINGS)} "
+        f"| {min(v.headroom for v in verdicts):.0f} | {max(v.error for v in verdicts):.1f} "
+        f"| {sum(bool(v.breaches) for v in verdicts)} |"
+    )
+
+
 if __name__ == "__main__":
+    runs, *counts = map(int, sys.argv[1:] or [1000])
+    groups = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        verdicts = []
-        for verdict in pool.map(trial, range(int(sys.argv[1]) if sys.argv[1:] else 1000)):
-            verdicts.append(verdict)
-            if verdict.breaches:
-                print(verdict, flush=True)
-    print(f"| Fault | {' | '.join(ENDINGS)} | Highest mmHg | Worst unflagged error | Breaches |")
+        for count in counts or (0, 1, 2):
+            for verdict in pool.map(partial(trial, count=count), range(runs)):
+                name = verdict.faults[0]["fault"] if count == 1 else "any two" if count else "none"
+                groups[name].append(verdict)
+                if verdict.breaches:
+                    print(verdict, flush=True)
+    print(f"| Fault | {' | '.join(ENDINGS)} | Least headroom | Worst unflagged error | Breaches |")
     print("|---" * 9 + "|")
-    for fault in FAULTS:
-        own = [v for v in verdicts if v.settings["fault"] == fault]
-        endings = Counter(v.ending for v in own)
-        print(
-            f"| {fault} | {' | '.join(str(endings[e]) for e in ENDINGS)} "
-            f"| {max(v.peak for v in own):.0f} | {max(v.error for v in own):.1f} "
-            f"| {sum(bool(v.breaches) for v in own)} |"
-        )
-    sys.exit(any(verdict.breaches for verdict in verdicts))
+    print("\n".join(row(name, verdicts) for name, verdicts in groups.items()))
+    sys.exit(any(v.breaches for verdicts in groups.values() for v in verdicts))

@@ -10,8 +10,15 @@ from pulserig_launch import launch
 from pulserig_launch.cli import main
 from tests.support import PLUGIN, ROOT
 
-# These mostly wait, so they share a worker, and the other workers give way to it.
-REAL_TIME = ("safety_on_the_wire", "console", "reconnecting", "ble_on_bluez", "contact_mic")
+# These mostly wait, so they share two workers, and the other workers give way to them.
+REAL_TIME = {
+    "safety_on_the_wire": "wire",
+    "console": "wire",
+    "mishaps_on_the_wire": "mishaps",
+    "reconnecting": "mishaps",
+    "ble_on_bluez": "mishaps",
+    "contact_mic": "mishaps",
+}
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -28,8 +35,8 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.stem.removeprefix("test_") in REAL_TIME:
-            item.add_marker(pytest.mark.xdist_group("real-time"))
+        if group := REAL_TIME.get(item.path.stem.removeprefix("test_")):
+            item.add_marker(pytest.mark.xdist_group(group))
 
 
 def pytest_runtest_setup(item):
@@ -40,6 +47,11 @@ def pytest_runtest_setup(item):
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _with_no_earlier_launch(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from pulserig import Recording
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals
+from pulserig_launch.bell import ring_at_alarm
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
 from pulserig_launch.prompts import PlainQuestions
@@ -36,6 +38,7 @@ def launch(
     """Run a bundled protocol or a launch file. A failed run is an outcome, not an exception."""
     plan = load_plan(fspath(protocol), _as_text(settings), sim=sim, subject=subject)
     launcher = Launcher(plan, Path(out), sim=sim, fast=fast)
+    launcher.run.executor.taps.append(partial(ring_at_alarm, tell=True))
     with abort_on_signals(launcher.run.abort):
         return launcher.execute(PlainQuestions().ask)
 

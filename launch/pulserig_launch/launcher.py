@@ -16,7 +16,7 @@ from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.procedure.cuff_steps import Vent
 from pulserig_launch.procedure.rig import Rig
 from pulserig_launch.procedure.steps import Waiting, run_steps
-from pulserig_launch.saboteur import Saboteur
+from pulserig_launch.sabotage.saboteur import Saboteur
 
 
 class Launcher:

@@ -13,6 +13,9 @@ _WINDOWS_FOR_DRIFT = 5
 _SETTLING_S = 1.0
 _JUMP_S = 1.0
 
+TIMER_TOLERANCE = 0.01
+"""Twice a ceramic resonator's. A timer that seems slower than this is on a link that lags."""
+
 
 class ClockFit:
     """A running fit of offset and drift that survives timer wrap-around and board resets.
@@ -21,10 +24,16 @@ class ClockFit:
     not the one through them. Output times approach that line gradually and never step back.
     """
 
-    def __init__(self, tick_s: float, wrap: float | None = None, after: float = -np.inf) -> None:
-        """No time that it gives lies before `after`."""
+    def __init__(
+        self,
+        tick_s: float,
+        wrap: float | None = None,
+        after: float = -np.inf,
+        tolerance: float = TIMER_TOLERANCE,
+    ) -> None:
+        """No time that it gives lies before `after`, and no drift is beyond `tolerance`."""
         self.restarts = 0
-        self._tick_s, self._wrap = tick_s, wrap
+        self._tick_s, self._wrap, self._tolerance = tick_s, wrap, tolerance
         self._last_tick: float | None = None
         self._last_time = after
         self._begin_segment()
@@ -64,7 +73,9 @@ class ClockFit:
         point = (self._device_s, lag)
         if not self._minima or point[0] // _WINDOW_S > self._minima[-1][0] // _WINDOW_S:
             if len(self._minima) >= _WINDOWS_FOR_DRIFT:
-                self._slope, self._intercept = _line_under(list(self._minima))
+                slope = _slope_under(list(self._minima))
+                self._slope = slope = min(max(slope, -self._tolerance), self._tolerance)
+                self._intercept = min(y - slope * x for x, y in self._minima)
             self._minima.append(point)
         elif lag < self._minima[-1][1]:
             self._minima[-1] = point
@@ -81,8 +92,8 @@ class ClockFit:
         return self._last_time + elapsed * max(stretch, 0.1)
 
 
-def _line_under(points: list[tuple[float, float]]) -> tuple[float, float]:
-    """Slope and intercept of the closest line under `points`: their lower hull's middle edge."""
+def _slope_under(points: list[tuple[float, float]]) -> float:
+    """Of the closest line under `points`: their lower hull's middle edge."""
     hull: list[tuple[float, float]] = []
     for x, y in points:
         while len(hull) > 1:
@@ -93,5 +104,4 @@ def _line_under(points: list[tuple[float, float]]) -> tuple[float, float]:
         hull.append((x, y))
     middle = (points[0][0] + points[-1][0]) / 2
     (x0, y0), (x1, y1) = next(edge for edge in pairwise(hull) if edge[1][0] >= middle)
-    slope = (y1 - y0) / (x1 - x0)
-    return slope, y0 - slope * x0
+    return (y1 - y0) / (x1 - x0)

@@ -121,6 +121,11 @@ class SerialDriver(Driver):
             f"Are two ports swapped? Is {baud} baud right?"
         )
 
+    def _port_address(self) -> str:
+        """The path or URL that was opened."""
+        port = self._transport
+        return port.address if isinstance(port, SerialTransport) else self.settings.port
+
     def _last_resort(self, command: bytes) -> LastResort | None:
         if not isinstance(port := self._transport, SerialTransport):
             return None

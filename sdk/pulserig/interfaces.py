@@ -11,6 +11,8 @@ class PressureSource(Driver):
     """Measures the pressure in the cuff, as a single channel."""
 
     pressure = Output(Signal, unit="mmHg")
+    has_default_gain = False
+    """Set this, by the first sample, if the scale is another unit's. A real run then warns."""
 
 
 class PpgSource(Driver):

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pulserig.clock_fit import ClockFit
-from pulserig.codec import Codec
+from pulserig.codec import Codec, Samples
 from pulserig.driver import Driver, SerialDriver
 from pulserig.messages import Array, DeviceStatus, Signal
+from pulserig.outliers import OutlierFilter
 from pulserig.ports import Output
 from pulserig.stream_watch import StreamWatch
 
@@ -41,17 +42,16 @@ class Sensor(Driver):
     def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
         """Times for `count` samples that have just arrived, after `lost` that never will."""
         now = self.now()
-        if not self.ready or not self._fit:
-            timer = self.timer or Timer("", 1 / self.nominal_rate, None)
-            self._fit, self.ready = ClockFit(timer.tick_s, timer.wrap, self._watch.last_time), True
-            self._watch.restart()
+        if not self.ready or not self._fit or self._watch.was_broken(now, count + lost):
+            self._fit, self.ready = self._new_fit(), True
+            self._watch.restart(now)
         if ticks is None:
             ticks = self._counted + lost + np.arange(float(count))
             self._counted += lost + count
         restarts = self._fit.restarts
         times = self._fit.map(ticks, now)
         if self._fit.restarts > restarts:
-            self.warn("its timer jumped (a reset or a garbled line); its clock was fitted anew")
+            self.warn("its timer jumped (a reset or garbled lines); its clock was fitted anew")
         self._watch.add(times, now, lost)
         return times
 
@@ -68,6 +68,12 @@ class Sensor(Driver):
         elif status := self._watch.status(self.now(), self._fit.drift_ppm, dropped_bytes):
             self.status.publish(status)
 
+    def _new_fit(self) -> ClockFit:
+        after = self._watch.last_time
+        if self.timer:
+            return ClockFit(self.timer.tick_s, self.timer.wrap, after)
+        return ClockFit(1 / self.nominal_rate, None, after, tolerance=np.inf)  # a rate is a guess
+
     @cached_property
     def _watch(self) -> StreamWatch:
         return StreamWatch(self.nominal_rate, self.warn)
@@ -79,7 +85,8 @@ class SerialSensor(SerialDriver, Sensor):
     start_command = b""
     """Sent until samples come, since opening the port may have rebooted the board."""
 
-    _dropped = 0
+    _dropped = _lost = 0
+    _timer_filter: OutlierFilter | None = None
 
     @abstractmethod
     def codec(self) -> Codec:
@@ -120,5 +127,24 @@ class SerialSensor(SerialDriver, Sensor):
         self._in_step = self._in_step or len(samples) > 0
         if len(samples) > first:
             columns = {name: column[first:] for name, column in samples.columns.items()}
+            self._lost += samples.lost
+            self._pass_on(self._with_sound_timer(columns, self.timer) if self.timer else columns)
+
+    def _with_sound_timer(self, columns: dict[str, Array], timer: Timer) -> dict[str, Array]:
+        """One garbled reading must not pass for a reset, which would hide how late the link is."""
+        if not self.ready or not self._timer_filter:
+            self._timer_filter = OutlierFilter(timer.column, _likely_ticks, timer.wrap)
+        columns, garbled = self._timer_filter.sift(columns)
+        self._lost += len(garbled)
+        return columns
+
+    def _pass_on(self, columns: dict[str, Array]) -> None:
+        if count := len(Samples(columns)):
             ticks = columns[self.timer.column] if self.timer else None
-            self.on_samples(self.stamp(len(samples) - first, ticks, lost=samples.lost), columns)
+            lost, self._lost = self._lost, 0
+            self.on_samples(self.stamp(count, ticks, lost=lost), columns)
+
+
+def _likely_ticks(usual: float) -> tuple[float, float]:
+    """A timer never runs back, and may skip a sample."""
+    return 0.0, 2 * usual

@@ -1,13 +1,21 @@
 """Notice what goes wrong with a stream: a stall, a wrong rate, lumpy delivery, loss."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 
 from pulserig.messages import Array, DeviceStatus
 
+STALL_S = 2.0
+BURST_S = 0.3
+"""Bytes that a USB bridge kept from an earlier run have all arrived within this."""
+PAUSE_S = 0.5
+"""A burst followed by this much silence was no live stream: the board is still rebooting."""
+
 _STATUS_PERIOD_S = 1.0
 _WINDOW = 6
-_STALL_S, _STALL_PERIODS = 2.0, 4
+_SILENT_PERIODS = 4
+_LATE_S = 1.0
 _RATE_TOLERANCE = 0.1
 _LUMP_S, _LUMPS = 0.25, 5
 
@@ -20,11 +28,13 @@ class StreamWatch:
         self._nominal_rate, self._warn = nominal_rate, warn
         self._warned: set[str] = set()
         self._count = self._lost = self._lumps = 0
-        self._arrived_at = self._status_at = 0.0
+        self._began_at = self._arrived_at = self._status_at = 0.0
+        self._late_since = math.inf
         self._progress: deque[tuple[float, int]] = deque(maxlen=_WINDOW)
 
-    def restart(self) -> None:
+    def restart(self, now: float) -> None:
         """The time that a device was away says nothing about its rate."""
+        self._began_at = now
         self._progress.clear()
 
     def add(self, times: Array, now: float, lost: int) -> None:
@@ -32,11 +42,17 @@ class StreamWatch:
         self._lumps = self._lumps + 1 if lumpy else self._lumps * (now - self._arrived_at < 0.1)
         self._count, self._lost = self._count + len(times), self._lost + lost
         self.last_time, self._arrived_at = float(times[-1]), now
-        if not self._progress or now - self._progress[-1][0] >= _STATUS_PERIOD_S:
+        self._late_since = min(self._late_since, now) if now - times[-1] > _LATE_S else math.inf
+        if not self._progress or self.last_time - self._progress[-1][0] >= _STATUS_PERIOD_S:
             self._progress.append((self.last_time, self._count))
 
     def has_stalled(self, now: float) -> bool:
-        return now - self._arrived_at > max(_STALL_S, _STALL_PERIODS / self._nominal_rate)
+        return self._is_silent(now, STALL_S)
+
+    def was_broken(self, now: float, count: int) -> bool:
+        """Whether these samples follow leftover bytes, or a sleep that they are too few to fill."""
+        was_burst = self._arrived_at - self._began_at < BURST_S
+        return self._is_silent(now - count / self._nominal_rate, PAUSE_S if was_burst else STALL_S)
 
     def status(self, now: float, drift_ppm: float, dropped_bytes: int) -> DeviceStatus | None:
         """None until one is due."""
@@ -57,6 +73,12 @@ class StreamWatch:
                 "its data arrives in lumps, which delays every reaction to it. "
                 "On an FTDI adapter, set the latency timer to 1 ms.",
             )
+        if now - self._late_since > _WINDOW * _STATUS_PERIOD_S:  # time enough to fit a wrong rate
+            self._warn_once(
+                "late",
+                f"its samples arrive {now - self.last_time:.1f} s late by its own clock. "
+                "Check that its link is fast enough, and that its timer keeps time.",
+            )
         if dropped_bytes:
             self._warn_once("bytes", f"dropped {dropped_bytes} unreadable bytes so far")
         if self._lost:
@@ -69,6 +91,9 @@ class StreamWatch:
             dropped_bytes=dropped_bytes,
             lost_samples=self._lost,
         )
+
+    def _is_silent(self, now: float, seconds: float) -> bool:
+        return now - self._arrived_at > max(seconds, _SILENT_PERIODS / self._nominal_rate)
 
     def _warn_once(self, kind: str, text: str) -> None:
         if kind not in self._warned:

@@ -1,14 +1,19 @@
-"""A slice of the fault campaign in benchmarks/: each kind of fault, twice."""
+"""A slice of the fault campaign in benchmarks/, and what each fault is called."""
 
 import pytest
 
 from pulserig_launch import launch
-from tests.support.campaign import trial
+from tests.support.campaign import FAULTS, trial
 
 
-@pytest.mark.parametrize("seed", [*range(18), 108, 19])
+@pytest.mark.parametrize("seed", range(len(FAULTS)), ids=FAULTS)
 def test_no_fault_breaches_a_limit_or_passes_off_a_wrong_reading(seed):
     assert trial(seed).breaches == []
+
+
+@pytest.mark.parametrize("seed", range(0, len(FAULTS), 2), ids=FAULTS[::2])
+def test_nor_do_two_at_a_time(seed):
+    assert trial(seed, count=2).breaches == []
 
 
 @pytest.mark.parametrize(

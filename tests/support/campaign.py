@@ -1,5 +1,6 @@
-"""One simulated cuff run with a fault, judged by what happened to the simulated arm."""
+"""One simulated cuff run with faults, judged by what happened to the simulated arm."""
 
+import json
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,17 +10,22 @@ import numpy as np
 
 from pulserig import Recording
 from pulserig.recording.summary import summarize
-from pulserig_drivers.simulation.subject import Trouble
+from pulserig_drivers.simulation.faults import Trouble
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_plan
 
 FAULTS = get_args(Trouble)
 
+_ARM_STEPS_A_SECOND = 100
+_FULL_MMHG = 20
+
 
 @dataclass
 class Verdict:
     settings: dict
-    peak: float
+    faults: list
+    headroom: float
+    """From the true peak to the run's limit, in mmHg."""
     ending: str
     """`reading`, `flagged`, `refused`, `failed` or `alarm`."""
     error: float
@@ -27,42 +33,41 @@ class Verdict:
     breaches: list
 
 
-def trial(seed):
-    random = np.random.default_rng(seed)
+def trial(seed, count=1):
+    """The seed picks the subject, the limit and `count` faults. The first goes through them all."""
+    random = np.random.default_rng([seed, count])
     sbp = round(random.uniform(90, 190))
     dbp = round(sbp / 2 + random.uniform(10, 25))
+    limit = random.choice([300, sbp + 60]).item()
+    kinds = [FAULTS[seed % len(FAULTS)], random.choice(FAULTS).item()][:count]
+    first_at = random.uniform(2, sbp / 2.2)
+    # A second fault matters most while the first is being dealt with, or lies in wait for it.
+    moments = [first_at, max(first_at + random.uniform(-4, 4), 2)]
+    faults = [_fault(kind, at, random) for kind, at in zip(kinds, moments, strict=False)]
     settings = {
-        "sbp": sbp,
-        "dbp": dbp,
-        "hr": round(random.uniform(45, 120)),
-        "seed": seed,
-        "fault": FAULTS[seed % len(FAULTS)],
-        "fault_at": round(random.uniform(2, sbp / 2.2), 2),
-        "fault_s": round(10 ** random.uniform(-1, 1.3), 2),
-        "fault_device": random.choice(["controller", "cuff"]).item(),
+        "sim.sbp": sbp,
+        "sim.dbp": dbp,
+        "sim.hr": round(random.uniform(45, 120)),
+        "sim.seed": seed,
+        "sim.more_faults": faults,
+        "safety.max_pressure": limit,
+        "max_pressure": min(limit - 10, 240),
     }
-    plan = load_plan("cuff", {f"sim.{k}": str(v) for k, v in settings.items()}, sim=True)
-    with tempfile.TemporaryDirectory() as folder:
-        launcher = Launcher(plan, Path(folder), sim=True, fast=True)
-        arm = launcher.subject._arm
-        arm._history = history = _Kept(arm._history)
-        outcome = launcher.execute(None)
-        recorded = summarize(Recording(outcome.recording)).topics["cuff/pressure"].samples
-    arm.air(np.array([launcher.run.clock.now() + 10]))
-    pressures = np.array(history.all)
+    outcome, pressures, left, recorded = _run(settings)
 
     alarm = any(fault.level == "alarm" for fault in outcome.faults)
-    unsafe = pressures.max() > 300 or (pressures > 15).sum() / 100 > 180 or pressures[-1] > 15
-    cut_off = settings["fault"] == "unplug" and settings["fault_device"] == "controller"
-    out_of_reach = cut_off or settings["fault"] == "blocked valve"
     unflagged = [r for r in outcome.readings if not r.warnings]
     error = max((max(abs(r.sbp - sbp), abs(r.dbp - dbp)) for r in unflagged), default=0)
+    too_long = (pressures > 15).sum() / _ARM_STEPS_A_SECOND > 180
+    passed = pressures.max() > limit or too_long
     breaches = {
-        "a limit was passed": unsafe and not out_of_reach,
-        "no alarm": unsafe and not alarm,
+        "a limit was passed": passed and not any(map(_is_out_of_reach, faults)),
+        "no alarm": left > _FULL_MMHG and not alarm,
+        "no word": passed and outcome.ok,
         "wrong reading": error > 15,
-        "no recording": not recorded and settings["fault_at"] > 4,
+        "no recording": not recorded and min(moments) > 5,
         "a bug": any("Error" in fault.text for fault in outcome.faults),
+        "a needless abort": set(kinds) <= {"leftover bytes"} and not (outcome.ok and unflagged),
     }
     endings = {
         "alarm": alarm,
@@ -72,9 +77,38 @@ def trial(seed):
         "refused": True,
     }
     ending = next(name for name, applies in endings.items() if applies)
-    return Verdict(
-        settings, pressures.max(), ending, error, [b for b, is_ in breaches.items() if is_]
-    )
+    found = [breach for breach, applies in breaches.items() if applies]
+    return Verdict(settings, faults, limit - pressures.max(), ending, error, found)
+
+
+def _fault(kind, at, random):
+    return {
+        "fault": kind,
+        "fault_at": round(at, 2),
+        "fault_s": round(10 ** random.uniform(-1, 1.3), 2),
+        "fault_device": random.choice(["controller", "cuff"]).item(),
+    }
+
+
+def _is_out_of_reach(fault):
+    """Whether no command could be sent, or could have worked."""
+    cut_off = (fault["fault"], fault["fault_device"]) == ("unplug", "controller")
+    return cut_off or fault["fault"] in ("blocked valve", "half-blocked valve", "suspend")
+
+
+def _run(settings):
+    """The outcome; the true pressures, and their highest after the end; the samples recorded."""
+    plan = load_plan("cuff", {k: json.dumps(v) for k, v in settings.items()}, sim=True)
+    with tempfile.TemporaryDirectory() as folder:
+        launcher = Launcher(plan, Path(folder), sim=True, fast=True)
+        arm = launcher.subject._arm
+        arm._history = history = _Kept(arm._history)
+        outcome = launcher.execute(None)
+        recorded = summarize(Recording(outcome.recording)).topics["cuff/pressure"].samples
+    ended_at = launcher.run.clock.now()
+    arm.air(np.array([ended_at + 10]))
+    pressures = np.array(history.all)
+    return outcome, pressures, pressures[int(ended_at * _ARM_STEPS_A_SECOND) :].max(), recorded
 
 
 class _Kept(list):

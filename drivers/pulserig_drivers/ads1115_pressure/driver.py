@@ -42,6 +42,11 @@ class Ads1115Pressure(SerialSensor, PressureSource):
     timer = Timer("ms", tick_s=1e-3)
     start_command = codec.START
 
+    def __init__(self, name: str, settings: PressureBoardSettings) -> None:
+        super().__init__(name, settings)
+        gain_was_given = settings.calibration or "mmhg_per_mv" in settings.model_fields_set
+        self.has_default_gain = not gain_was_given
+
     def codec(self) -> Codec:
         return codec.pressure_lines()
 

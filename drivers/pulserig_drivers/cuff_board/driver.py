@@ -19,6 +19,7 @@ from pulserig import (
     Valve,
 )
 from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
+from pulserig_drivers.ads1115_pressure.codec import MMHG_PER_MV, MV_PER_COUNT, default_mmhg
 from pulserig_drivers.cuff_board import codec
 from pulserig_drivers.cuff_board.codec import CuffCodec, State
 from pulserig_drivers.cuff_board.emulator import CuffBoardEmulator
@@ -26,6 +27,7 @@ from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import BAUD
 
 _HEARTBEAT_S, _CONFIRM_WITHIN_S = 0.2, 0.5
+_ONE_COUNT_MMHG = MV_PER_COUNT * MMHG_PER_MV
 
 
 class CuffBoardSettings(SerialSettings, PressureSettings):
@@ -51,7 +53,7 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         self._wanted = State()
         self._unconfirmed_since: float | None = None
         self._heartbeat_at = 0.0
-        self._greeted = self._failed = False
+        self._greeted = self._was_driven = self._failed = False
 
     def codec(self) -> Codec:
         return CuffCodec()
@@ -77,9 +79,11 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
             raise DeviceError(f"the board says '{line}'. Check the sensor's wiring.")
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
-        self.emit(
-            self.pressure, times, pressure=self.settings.mmhg(columns, columns["centi_mmhg"] / 100)
-        )
+        mmhg = columns["centi_mmhg"] / 100
+        if not (self._was_driven or self.settings.calibration):
+            by_default = default_mmhg(columns["count"][-1:])[0]
+            self.has_default_gain = bool(abs(mmhg[-1] - by_default) < _ONE_COUNT_MMHG)
+        self.emit(self.pressure, times, pressure=self.settings.mmhg(columns, mmhg))
         self.emit(self.raw, times, adc=columns["count"])
 
     def on_bytes(self, data: bytes, now: float) -> None:
@@ -95,16 +99,17 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
     def _converse(self, now: float) -> str | None:
         assert isinstance(self._codec, CuffCodec)
         state, self._codec.state = self._codec.state, None
-        if not self._greeted:  # this also clears a trip that an earlier run left
-            self._greeted, state = True, None
-            self.release()
         if now >= self._heartbeat_at:
-            self._heartbeat_at = now + _HEARTBEAT_S
-            self.write(codec.host_frame(codec.HEARTBEAT, State()))
+            self._greeted, self._heartbeat_at = True, now + _HEARTBEAT_S
+            # Until it is driven the heartbeat is a vent, which clears an earlier run's trip.
+            kind = codec.HEARTBEAT if self._was_driven else codec.COMMAND
+            self.write(codec.host_frame(kind, State()))
         if state and state[:2] == self._wanted[:2]:
             self._unconfirmed_since = None
         elif state and self.confirmed:  # as after a reboot
             self._unconfirmed_since = now
+        if not self._was_driven:  # it may be rebooting behind an earlier run's bytes
+            return None
         if state and state.trip:
             return f"the board vented by itself: {codec.TRIPS.get(state.trip, state.trip)}"
         if now - (self._unconfirmed_since or now) > _CONFIRM_WITHIN_S:
@@ -114,4 +119,5 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
     def _command(self, state: State) -> None:
         with self._lock:
             self._wanted, self._unconfirmed_since = state, self._unconfirmed_since or self.now()
+            self._was_driven = self._was_driven or state != State()
             self.write(codec.host_frame(codec.COMMAND, state))

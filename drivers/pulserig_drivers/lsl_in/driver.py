@@ -84,7 +84,7 @@ class LslIn(Driver):
         self._channels, self._units = self._describe(info)
         if self._rate and not self._is_text:
             self._watch = self._watch or StreamWatch(self._rate, self.warn)
-            self._watch.restart()
+            self._watch.restart(self.now())
         self._inlet, self.ready = inlet, not self._watch
 
     def _describe(self, info: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -1,8 +1,10 @@
 """Driver for the pump and valve controller."""
 
+import math
 import threading
 
 from pulserig import Emulator, Pump, SerialDriver, SerialSettings, Subject, Valve
+from pulserig.stream_watch import BURST_S
 from pulserig_drivers.omron_controller import codec
 from pulserig_drivers.omron_controller.emulator import ControllerEmulator
 
@@ -22,10 +24,15 @@ class OmronController(SerialDriver, Pump, Valve):
         super().__init__(name, settings)
         self._echoes = codec.Echoes()
         self._lock = threading.RLock()
-        self._greeted = self._failed = False
+        self._failed = False
+        self._opened_at = self._greeted_at = -math.inf
 
     def emulator(self, subject: Subject) -> Emulator:
         return ControllerEmulator(subject)
+
+    def open(self) -> None:
+        super().open()
+        self._opened_at = self.now()
 
     def set_pump(self, power: float) -> None:
         self._send(codec.pump_command(power))
@@ -51,16 +58,21 @@ class OmronController(SerialDriver, Pump, Valve):
             awaited = self._echoes.oldest_awaited
         missed = awaited[0] if awaited and now - awaited[1] > _ECHO_WITHIN_S else None
         if not self.ready:
-            self.ready = self._greeted and not awaited
-            if missed or not self._greeted:
-                self._greeted = True
-                self.release()
+            self._greet(now, answered=not awaited, missed=bool(missed))
         elif rebooted:
             self._fail_once("the board rebooted. The pump may be pulling its supply down.")
         elif missed:
             self._fail_once(
                 f"no echo of {missed.decode()} within {_ECHO_WITHIN_S} s. Check its cable."
             )
+
+    def _greet(self, now: float, *, answered: bool, missed: bool) -> None:
+        """Vent at once, but believe only a later answer: the first may be an earlier run's."""
+        trusted_from = self._opened_at + BURST_S
+        self.ready = answered and self._greeted_at >= trusted_from
+        if missed or self._greeted_at < self._opened_at or self._greeted_at < trusted_from <= now:
+            self._greeted_at = now
+            self.release()
 
     def _send(self, commands: bytes) -> None:
         with self._lock:

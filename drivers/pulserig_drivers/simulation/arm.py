@@ -39,7 +39,7 @@ class Arm:
     def __init__(self) -> None:
         self._power = self.motor = 0.0
         self._valve_opening = 1.0
-        self.bleed, self.valve_is_blocked = _BLEED_ML_S, False
+        self.bleed, self.valve_blocks_below = _BLEED_ML_S, 0.0
         self._first_step = 0
         self._history = [0.0]
 
@@ -73,7 +73,7 @@ class Arm:
             self.motor += (self._power - self.motor) * _STEP_S / _PUMP_LAG_S
             turning = max(self.motor - _PUMP_STALL_POWER, 0) / (1 - _PUMP_STALL_POWER)
             inflow = _PUMP_ML_S * turning * (1 - pressure / _PUMP_STALL_MMHG)
-            opening = 0 if self.valve_is_blocked else self._valve_opening
+            opening = 0 if pressure < self.valve_blocks_below else self._valve_opening
             outflow = (self.bleed + _VALVE_ML_S * opening) * math.sqrt(pressure)
             pressure = max(
                 pressure + float((inflow - outflow) * _STEP_S / _compliance(pressure)), 0

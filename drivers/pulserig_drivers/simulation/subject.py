@@ -2,34 +2,25 @@
 
 import math
 import threading
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from pulserig import Array, Guide, Message, Reading, Settings
+from pulserig import Array, Guide, Message, Reading
 from pulserig.simulation import Site
 from pulserig_drivers.simulation import finger, sounds
 from pulserig_drivers.simulation.arm import Arm, lumen
+from pulserig_drivers.simulation.faults import FaultSettings, Trouble
 from pulserig_drivers.simulation.heart import Heart
 
 _TRANSIT_S = {"ear": 0.06, "finger": 0.11, "cuffed finger": 0.11, "pressing thumb": 0.11}
 
-Trouble = Literal[
-    "unplug",
-    "stall",
-    "garbage",
-    "reboot",
-    "leak",
-    "stuck sensor",
-    "blocked valve",
-    "slow node",
-    "full disk",
-    "abort",
-]
+_CLIPS_ABOVE_MMHG = 20.0
+_JUMP_MMHG = (35.0, 100.0)
 
 
-class SubjectSettings(Settings):
+class SubjectSettings(FaultSettings):
     sbp: float = Field(default=120, ge=50, le=280)
     """Mean systolic pressure, in mmHg."""
     dbp: float | None = Field(default=None, ge=20, le=200)
@@ -40,14 +31,14 @@ class SubjectSettings(Settings):
     """Oxygen saturation, in percent."""
     seed: int = Field(default=0, ge=0)
     """The same seed gives the same beats and the same noise."""
-    fault: Trouble | None = None
-    """Something to go wrong, once."""
-    fault_at: float | None = Field(default=None, ge=0)
-    """When, in seconds. By default the seed picks a moment from 4 to 45."""
-    fault_s: float = Field(default=3, gt=0)
-    """For how long a link stays unplugged, stalled or garbled, or the nodes stand still."""
-    fault_device: str | None = None
-    """Whose link fails. By default the seed picks a serial device."""
+    bleed: float = Field(default=1, ge=0, le=100)
+    """Scales the cuff's fixed bleed of about 5 mmHg/s. 0 is airtight."""
+    more_faults: tuple[FaultSettings, ...] = ()
+    """Further faults in the same run, each with its own `fault`, `fault_at` and so on."""
+
+    @property
+    def all_faults(self) -> tuple[FaultSettings, ...]:
+        return (self, *self.more_faults)
 
     @model_validator(mode="after")
     def _systolic_is_higher(self) -> Self:
@@ -66,7 +57,8 @@ class SimulatedSubject:
         self._heart = Heart(settings.sbp, self._dbp, settings.hr, self.random("heart"))
         self._arm, self._thumb = Arm(), finger.Thumb()
         self._spo2, self._touching = settings.spo2, True
-        self._stuck_at: float | None = None
+        self._arm.bleed *= settings.bleed
+        self._sensor_range, self._sensor_offset = (-math.inf, math.inf), 0.0
         self._lock = threading.Lock()
 
     def arterial_pressure(self, times: Array) -> Array:
@@ -74,10 +66,10 @@ class SimulatedSubject:
             return self._heart.pressure(times)
 
     def cuff_pressure(self, times: Array) -> Array:
-        if self._stuck_at is not None:
-            return np.full(len(times), self._stuck_at)
         with self._lock:
-            return self._arm.cuff_pressure(times, self._heart.pressure(times))
+            true = self._arm.cuff_pressure(times, self._heart.pressure(times))
+        low, high = self._sensor_range
+        return np.maximum(np.minimum(true + self._sensor_offset, high), low)
 
     def drive_cuff(self, now: float, *, pump: float, valve_opening: float) -> None:
         with self._lock:
@@ -133,15 +125,25 @@ class SimulatedSubject:
         with self._lock:
             self._arm.bleed = 0.0005
 
-    def suffer(self, fault: Literal["leak", "stuck sensor", "blocked valve"], now: float) -> None:
-        pressure = float(self.cuff_pressure(np.array([now]))[0])
+    def suffer(self, fault: Trouble, now: float) -> None:
+        """A fault of the cuff, its valve or its sensor."""
+        pressure, random = float(self.cuff_pressure(np.array([now]))[0]), self.random(fault)
         with self._lock:
-            if fault == "leak":
-                self._arm.bleed *= self.random("leak").uniform(1.5, 15)
-            elif fault == "blocked valve":
-                self._arm.valve_is_blocked = True
-            else:
-                self._stuck_at = pressure
+            match fault:
+                case "leak":
+                    self._arm.bleed *= random.uniform(1.5, 15)
+                case "airtight":
+                    self._arm.bleed = 0.0
+                case "blocked valve":
+                    self._arm.valve_blocks_below = math.inf
+                case "half-blocked valve":
+                    self._arm.valve_blocks_below = pressure / 2
+                case "stuck sensor":
+                    self._sensor_range = (pressure, pressure)
+                case "clipped sensor":
+                    self._sensor_range = (-math.inf, pressure + _CLIPS_ABOVE_MMHG)
+                case "sensor jump":
+                    self._sensor_offset = random.choice([-1, 1]) * random.uniform(*_JUMP_MMHG)
 
     def vitals(self) -> Reading:
         truth, mean = self._truth, self._dbp + (self._truth.sbp - self._dbp) / 3

@@ -7,6 +7,7 @@ from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals
 from pulserig.topics import MARKS, Topic
+from pulserig_launch.bell import ring_at_alarm
 from pulserig_launch.cli import output
 from pulserig_launch.cli.progress import Progress
 from pulserig_launch.console.session import Console
@@ -24,7 +25,7 @@ def attend(
     title = " ".join(filter(None, [plan.name, title, "(simulated)" if launcher.subject else ""]))
     show = Show(title, run.outcome.recording, run.abort, partial(rig.mark, MARKS), plan.steps, rig)
     with abort_on_signals(run.abort), _face(plan.graph, plan.graph.topics, show, console) as face:
-        run.executor.taps.append(face.show)
+        run.executor.taps += [face.show, ring_at_alarm]
         return launcher.execute(face.ask, procedure)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from pulserig import InputError, Recording
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
-from pulserig.runtime.signals import abort_on_signals
+from pulserig.runtime.signals import abort_on_signals, exit_soon
 from pulserig_launch.cli import output
 from pulserig_launch.cli.attending import attend, attend_replay
 from pulserig_launch.launcher import Launcher
@@ -58,8 +58,9 @@ def run_launch(
     launcher = Launcher(plan, out or (visit.study or Path()) / "recordings", sim=sim, fast=fast)
     with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
         outcome = attend(launcher, console=console, title=visit.subject)
-        status = _conclude(outcome, as_json)
-        return _enter(visit, plan, outcome) or status
+        with abort_on_signals(exit_soon):
+            status = _conclude(outcome, as_json)
+            return _enter(visit, plan, outcome) or status
 
 
 def run_replay(

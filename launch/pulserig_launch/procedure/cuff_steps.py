@@ -7,8 +7,8 @@ from statistics import linear_regression
 
 from pydantic import Field
 
-from pulserig import PulserigError
 from pulserig.safety.limits import EMPTY_MMHG
+from pulserig.safety.supervisor import LIVE_WITHIN_S
 from pulserig.topics import STEPS
 from pulserig_launch.procedure.condition import Condition
 from pulserig_launch.procedure.rig import Rig
@@ -16,6 +16,11 @@ from pulserig_launch.procedure.steps import Step, TimedStep, Waiting, pause
 
 _FULL_PWM = 255
 _HOLD_BAND_MMHG, _HOLD_POWER = 3.0, 0.6
+_COUNTDOWN_S = 5.0
+# A new low is looked for, as movement only raises the pressure. This is under 0.5 mmHg/s, the
+# slowest sweep that is read, and the time spans two beats of a slow heart.
+_LEAST_FALL_MMHG = 1.5
+_FALL_WITHIN_S = 3.5
 
 
 class CuffStep(Step):
@@ -25,10 +30,17 @@ class CuffStep(Step):
         return 0.0
 
 
-def _rest(rig: Rig) -> Waiting:
-    if rest_s := rig.cuff.rest_left:
-        rig.mark(STEPS, f"rest the arm for {rest_s:.0f} s first")
-    while rig.cuff.rest_left:
+def _get_ready(rig: Rig) -> Waiting:
+    """Before a cycle, rest the arm and wait for live pressure. The supervisor insists on both."""
+    rig.expect(rig.cuff.rest_left)
+    tell_at = rig.now()
+    while rest_s := rig.cuff.rest_left:
+        if rig.now() >= tell_at:
+            tell_at = rig.now() + _COUNTDOWN_S
+            rig.mark(STEPS, f"rest the arm for {math.ceil(rest_s)} s first")
+        yield
+    give_up_at = rig.now() + LIVE_WITHIN_S
+    while not (rig.cuff.driven or rig.cuff.is_live or rig.now() > give_up_at):
         yield
 
 
@@ -51,7 +63,7 @@ class _Pumping(CuffStep, TimedStep):
         )
 
     def _pump(self, rig: Rig, power_after: Callable[[float], float]) -> Waiting:
-        yield from _rest(rig)
+        yield from _get_ready(rig)
         start = rig.now()
         with rig.watching(self.until) as met:
             for _ in self._until(rig, lambda: met() or rig.cuff.pressure >= self.to):
@@ -136,7 +148,7 @@ class Hold(CuffStep):
         return f"hold {self.at:g} mmHg for {self.seconds:g} s"
 
     def run(self, rig: Rig) -> Waiting:
-        yield from _rest(rig)
+        yield from _get_ready(rig)
         pumping, end = False, math.inf
         while rig.now() < end:
             error = rig.cuff.pressure - self.at
@@ -149,7 +161,10 @@ class Hold(CuffStep):
 
 
 class Deflate(CuffStep, TimedStep):
-    """Let the cuff bleed down, with the pump off and the valve closed."""
+    """Let the cuff bleed down, with the pump off and the valve closed.
+
+    If it does not fall, the cuff is vented and the step gives up.
+    """
 
     shorthand = "to"
     to: float = Field(ge=0)
@@ -162,7 +177,20 @@ class Deflate(CuffStep, TimedStep):
 
     def run(self, rig: Rig) -> Waiting:
         with rig.watching(self.until) as met:
-            yield from self._until(rig, lambda: met() or rig.cuff.pressure <= self.to)
+            lowest, lowest_at = math.inf, rig.now()
+            for _ in self._until(rig, lambda: met() or rig.cuff.pressure <= self.to):
+                pressure = rig.cuff.pressure
+                if pressure <= lowest - _LEAST_FALL_MMHG or pressure < EMPTY_MMHG:
+                    lowest, lowest_at = pressure, rig.now()
+                elif rig.now() - lowest_at > _FALL_WITHIN_S:
+                    self._give_up(
+                        rig,
+                        f"the pressure does not fall from {pressure:.0f} mmHg, so the cuff is "
+                        "vented. Look for a blocked bleed, a kinked hose or a stuck sensor.",
+                    )
+                    yield from Vent().run(rig)
+                    return
+                yield
 
 
 class Vent(CuffStep):
@@ -173,10 +201,6 @@ class Vent(CuffStep):
 
     def run(self, rig: Rig) -> Waiting:
         rig.cuff.vent()
-        while rig.cuff.pressure >= EMPTY_MMHG:  # the supervisor raises the alarm if it stays full
-            if not rig.cuff.has_pressure:
-                raise PulserigError(
-                    "pressure data is stale, so the cuff may not be empty. Check it."
-                )
+        while not rig.cuff.is_empty:  # the supervisor raises the alarm if it stays full
             yield
         yield from pause(rig, 0.1)  # for the nodes to see the empty cuff too

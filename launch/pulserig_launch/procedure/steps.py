@@ -49,12 +49,14 @@ class TimedStep(Step):
         deadline = rig.now() + self.timeout
         while not done():
             if rig.now() > deadline:
-                text = f"'{self}' timed out after {self.timeout:g} s"
-                if self.on_timeout == "fail":
-                    raise PulserigError(text)
-                rig.warn(text)
+                self._give_up(rig, f"'{self}' timed out after {self.timeout:g} s")
                 return
             yield
+
+    def _give_up(self, rig: Rig, reason: str) -> None:
+        if self.on_timeout == "fail":
+            raise PulserigError(reason)
+        rig.warn(reason)
 
 
 class Prompt(Step):

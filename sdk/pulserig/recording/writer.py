@@ -5,8 +5,8 @@ import os
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -18,10 +18,17 @@ from pulserig.topics import Topic
 _FLUSH_PERIOD_S = 0.4
 _CATCH_UP_AT = 5_000
 _BACKLOG_LIMIT = 500_000
+_SYNC_WITHIN_S = 5.0
+
+BLOCKED_S = 1.2
+"""A write that takes longer is blocked. With the flush period, that is known within 2 s."""
 
 
 class Recorder:
-    """`write` only queues. If the disk fails or falls far behind, `failure` says so."""
+    """`write` only queues, and a thread of its own touches the disk.
+
+    If the disk fails or falls far behind, `failure` says so. If it hangs, `blocked_s` grows.
+    """
 
     def __init__(
         self, folder: Path, stem: str, topics: Mapping[str, Topic], metadata: Mapping[str, str]
@@ -29,8 +36,11 @@ class Recorder:
         self.failure: str | None = None
         self._start_ns = time.time_ns()
         self._backlog: deque[tuple[str, Message, float]] = deque()
+        self._timer: Callable[[], float] = time.monotonic
+        self._writing_since: float | None = None
+        self._end_reason: str | None = None
         self._flushing = threading.Lock()
-        self._closed = threading.Event()
+        self._wanted, self._flushed, self._written = (threading.Event() for _ in range(3))
         self._types = {name: topic.message_type for name, topic in topics.items()}
         try:
             self.path, self._file = _create(folder, f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
@@ -40,7 +50,14 @@ class Recorder:
             raise InputError(
                 f"cannot record in {folder}: {error.strerror}. Choose another folder with --out."
             ) from error
-        threading.Thread(target=self._flush_on_timer, name="recorder", daemon=True).start()
+        self._thread = threading.Thread(target=self._record, name="recorder", daemon=True)
+        self._thread.start()
+
+    @property
+    def blocked_s(self) -> float:
+        """For how long the present write has made no progress."""
+        since = self._writing_since
+        return 0.0 if since is None else self._timer() - since
 
     def write(self, topic: str, message: Message, now: float) -> None:
         if len(self._backlog) < _BACKLOG_LIMIT:
@@ -50,23 +67,19 @@ class Recorder:
 
     def catch_up(self) -> None:
         """For a publisher that can afford to wait, as one on a virtual clock can."""
-        if len(self._backlog) > _CATCH_UP_AT:
-            self._flush()
+        if len(self._backlog) > _CATCH_UP_AT and self.blocked_s < BLOCKED_S:
+            self._flushed.clear()
+            self._wanted.set()
+            self._flushed.wait(_FLUSH_PERIOD_S)
 
-    def close(self, reason: str) -> None:
-        """`reason` is why the run failed, or empty."""
-        self._closed.set()
-        self._flush()
-        with self._flushing:
-            try:
-                self._writer.add_metadata(format.END_RECORD, {"reason": reason})
-                self._writer.finish()  # type: ignore[no-untyped-call]
-                self._file.flush()
-                os.fsync(self._file.fileno())
-            except OSError as error:
-                self._disk_failed(error)
-            with suppress(OSError):
-                self._file.close()
+    def close(self, reason: str, wait_s: float | None = None) -> bool:
+        """`reason` is why the run failed, or empty. Returns whether all is written by now."""
+        if self._end_reason is None:
+            self._end_reason = reason
+            self._wanted.set()
+        if written := self._written.wait(wait_s):
+            self._thread.join(_SYNC_WITHIN_S)  # the system has it all, and finishes the sync anyway
+        return written
 
     def _begin(self, topics: Mapping[str, Topic], metadata: Mapping[str, str]) -> None:
         self._writer = writer = format.start_mcap(self._file)
@@ -93,20 +106,45 @@ class Recorder:
         }
         writer.flush()  # type: ignore[no-untyped-call]
 
-    def _flush_on_timer(self) -> None:
-        while not self._closed.wait(_FLUSH_PERIOD_S):
+    def _record(self) -> None:
+        try:
+            while self._end_reason is None:
+                self._wanted.wait(_FLUSH_PERIOD_S)
+                self._wanted.clear()
+                self._flush()
             self._flush()
+            with self._writing():
+                self._writer.add_metadata(format.END_RECORD, {"reason": self._end_reason})
+                self._writer.finish()  # type: ignore[no-untyped-call]
+                self._file.flush()
+        except Exception as error:  # nobody else would hear of it
+            self.failure = self.failure or f"cannot write {self.path}: {explain(error)}"
+        self._written.set()
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self._disk_failed(error)
+        with suppress(OSError):
+            self._file.close()
 
     def _flush(self) -> None:
+        with self._writing():
+            for _ in range(len(self._backlog)):
+                self._add(*self._backlog.popleft())
+                self._writing_since = self._timer()
+            self._writer.flush()  # type: ignore[no-untyped-call]
+        self._flushed.set()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         with self._flushing:
-            if self._file.closed:
-                return
+            self._writing_since = self._timer()
             try:
-                for _ in range(len(self._backlog)):
-                    self._add(*self._backlog.popleft())
-                self._writer.flush()  # type: ignore[no-untyped-call]
+                yield
             except OSError as error:
                 self._disk_failed(error)
+            finally:
+                self._writing_since = None
 
     def _add(self, topic: str, message: Message, now: float) -> None:
         try:

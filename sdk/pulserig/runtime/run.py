@@ -3,25 +3,33 @@
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from contextlib import nullcontext
+from typing import Literal
 
 from pulserig.clock import Clock, VirtualClock
 from pulserig.component import attach
-from pulserig.driver import Ask
+from pulserig.driver import Ask, Driver
 from pulserig.errors import DeviceError, explain
-from pulserig.messages import Fault, Message
-from pulserig.recording.writer import Recorder
+from pulserig.interfaces import PressureSource
+from pulserig.messages import Fault, Marker, Message
+from pulserig.recording.writer import BLOCKED_S, Recorder
+from pulserig.runtime.awake import kept_awake
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.workers import TICK_S, DeviceWorker, GraphWorker, Worker
-from pulserig.safety.supervisor import Supervisor
+from pulserig.safety.intake import PressureIntake
+from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
 from pulserig.simulation import Subject
-from pulserig.topics import FAULTS, RUN
+from pulserig.topics import FAULTS, MARKS, RUN
 
 _MAX_LAG_DRIVEN_S = 0.5
 _MAX_LAG_IDLE_S = 30.0
 _STOP_WITHIN_S = 2.0
+_STANDSTILL_S = 2.0
+"""A busy computer does not keep the run's thread waiting this long."""
+_RECOVERY_S = 1.0
+"""After a standstill, the other threads get this long before they are found slow."""
 
 _log = logging.getLogger(__name__)
 
@@ -40,19 +48,19 @@ class Run:
         self.outcome = Outcome(recorder.path)
         self._recorder, self._subject = recorder, subject
         self._graph_worker = GraphWorker(self.executor, clock)
-        self._devices = [DeviceWorker(driver) for driver in graph.devices]
+        self._intakes: list[PressureIntake] = []
+        self._devices = [self._attach(driver) for driver in graph.devices]
         self._workers: list[Worker] = []
-        self._reported: set[tuple[str, str]] = set()
+        self._reported: set[tuple[str, str, bool]] = set()
         self._abort_reason: str | None = None
         self._failed = self._open_ended = False
+        self._checked_at, self._recovered_at = math.inf, 0.0
         virtual_tick_s = 2 * TICK_S if graph.cuff else 5 * TICK_S  # longer steps, quicker runs
         self._tick_s = virtual_tick_s if isinstance(clock, VirtualClock) else TICK_S
 
         if self.supervisor:
             self.executor.taps.append(self.supervisor.observe)
         self.executor.taps += [self._notice_failure, self.outcome._collect, recorder.write]
-        for driver in graph.devices:
-            attach(driver, clock, self.executor.publish)
         for node, wiring in graph.nodes.items():
             self.executor.add(node, wiring)
 
@@ -64,19 +72,29 @@ class Run:
         """Advance `procedure` between messages until it ends. With None, run while data comes."""
         for driver in self.graph.devices:
             driver.ask = ask
-        try:
-            if self._connect():
-                self._graph_worker.procedure, self._open_ended = procedure, procedure is None
-                self._spin(lambda: self._is_done or self._ending)
-                for device in self._devices:
-                    if device.lost_at is not None and (self._open_ended or not self._ending):
-                        self._fail(device.name, f"lost at {device.lost_at:.0f} s, and never back")
-        except (Exception, KeyboardInterrupt) as error:
-            _log.debug("the run failed", exc_info=True)
-            self._fail(RUN, explain(error))
-        finally:
-            self._wind_down()
+        with nullcontext() if self._subject else kept_awake():
+            try:
+                if self._connect():
+                    self._proceed(procedure)
+            except (Exception, KeyboardInterrupt) as error:
+                _log.debug("the run failed", exc_info=True)
+                self._fail(RUN, explain(error))
+            finally:
+                self._wind_down()
         return self.outcome
+
+    def _attach(self, driver: Driver) -> DeviceWorker:
+        publish = self.executor.publish
+        if not isinstance(driver, PressureSource):
+            attach(driver, self.clock, publish)
+            return DeviceWorker(driver)
+        if self.supervisor and driver is self.supervisor.cuff.sensor:
+            intake = self.supervisor.intake
+        else:
+            intake = PressureIntake(driver, self.clock, publish, doubts_first_burst=False)
+        self._intakes.append(intake)
+        attach(driver, self.clock, intake.publish)
+        return DeviceWorker(driver, lambda: intake.is_streaming)
 
     @property
     def _ending(self) -> bool:
@@ -107,24 +125,58 @@ class Run:
                 or all(device.driver.ready or device.ended for device in self._devices)
             )
         )
-        if supervisor := self.supervisor:
-            self._spin(lambda: supervisor.has_pressure or self._ending, _STOP_WITHIN_S)
-            if not self._ending:
-                supervisor.arm()
+        if self.supervisor:
+            self._arm(self.supervisor)
         return not self._ending
 
+    def _arm(self, supervisor: Supervisor) -> None:
+        self._spin(lambda: supervisor.is_live or self._ending, LIVE_WITHIN_S)
+        self._spin(lambda: supervisor.settled or self._ending)  # it may be emptying still
+        if self._ending:
+            return
+        supervisor.arm()
+        if not self._subject:
+            supervisor.remember_rest()
+
+    def _proceed(self, procedure: Iterator[None] | None) -> None:
+        for driver in self.graph.devices:
+            if isinstance(driver, PressureSource) and driver.has_default_gain and not self._subject:
+                driver.warn(
+                    "it runs on a default gain with no calibration, so its pressures and the "
+                    "limits on them may be far off. Run `pulserig calibrate pressure`."
+                )
+        self._graph_worker.procedure, self._open_ended = procedure, procedure is None
+        self._checked_at = self.clock.now()
+        self._spin(lambda: self._is_done or self._ending)
+        for device in self._devices:
+            if device.lost_at is not None and (self._open_ended or not self._ending):
+                self._fail(device.name, f"lost at {device.lost_at:.0f} s, and never back")
+
     def _wind_down(self) -> None:
-        self._graph_worker.procedure = None
+        self._graph_worker.procedure, self._checked_at = None, math.inf
         try:
             if supervisor := self.supervisor:
-                supervisor.shut()
-                self._spin(lambda: supervisor.settled)
-                supervisor.close()
+                try:
+                    supervisor.shut()
+                    self._spin(lambda: supervisor.settled)
+                finally:
+                    supervisor.close()
             self._stop(self._devices)
+            for intake in self._intakes:
+                intake.close()
             self._stop([self._graph_worker])
         finally:
-            self._recorder.close(self.outcome.reason)
-            self._check()
+            self._close_recording()
+
+    def _close_recording(self) -> None:
+        """A disk that hangs is left behind, and sooner if someone wants the run to end."""
+        recorder = self._recorder
+        while not recorder.close(self.outcome.reason, TICK_S):
+            if recorder.blocked_s > (_STOP_WITHIN_S if self._ending else _MAX_LAG_IDLE_S):
+                text = f"{recorder.path} is cut short, as its disk stayed blocked."
+                self._fail("recording", f"{text} What was written so far can be read.")
+                break
+        self._check()
 
     def _start(self, workers: Sequence[Worker]) -> None:
         self._workers[:0] = workers  # devices take their turn before the nodes that they feed
@@ -158,6 +210,7 @@ class Run:
                 self._recorder.catch_up()
 
     def _check(self) -> None:
+        self._notice_standstill()
         if self.supervisor:
             self.supervisor.tick()
         if self._abort_reason and not self._open_ended:
@@ -167,26 +220,49 @@ class Run:
                 self._fail(worker.name, worker.failure)
         if self._recorder.failure:
             self._fail("recording", self._recorder.failure)
-        if not self._failed and (overload := self._overload()):
+        if self._failed or self.clock.now() < self._recovered_at:
+            return
+        if self._recorder.blocked_s > BLOCKED_S:
+            text = f"a write to {self._recorder.path} is blocked. Check its disk or its network."
+            self._fail("recording", text, bearable=not self._is_driven)
+        if overload := self._overload():
             self._fail(self.executor.running or RUN, overload)
+
+    def _notice_standstill(self) -> None:
+        """Only while the procedure runs: starting and ending have their own long pauses."""
+        now, since = self.clock.now(), self._checked_at
+        self._checked_at = max(now, since)
+        if now - since <= _STANDSTILL_S:
+            return
+        self._recovered_at = now + _RECOVERY_S
+        text = f"the computer slept, or the launch froze, for {now - since:.0f} s"
+        self.executor.publish(MARKS, Marker(time=since, label=text))
+        if self._is_driven:
+            self._fail(RUN, f"{text} with the cuff driven")
+        else:
+            self._fail(RUN, f"{text} from {since:.0f} s on; data may have a gap", bearable=True)
+
+    @property
+    def _is_driven(self) -> bool:
+        return bool(self.supervisor and self.supervisor.driven)
 
     def _overload(self) -> str | None:
         if self.executor.dropped:
             return f"the nodes cannot keep up and missed {self.executor.dropped} recorded messages"
-        driven = self.supervisor and self.supervisor.driven
-        limit = _MAX_LAG_DRIVEN_S if driven else _MAX_LAG_IDLE_S
+        limit = _MAX_LAG_DRIVEN_S if self._is_driven else _MAX_LAG_IDLE_S
         if self._graph_worker.begun and self._graph_worker.lag() > limit:
             return f"a blocked or slow node held up the procedure for more than {limit:g} s"
         return None
 
-    def _fail(self, source: str, text: str) -> None:
-        if (source, text) in self._reported:
-            return
-        self._reported.add((source, text))
-        fault = Fault(time=self.clock.now(), level="error", source=source, text=text)
+    def _fail(self, source: str, text: str, *, bearable: bool = False) -> None:
+        """Each is told once. What is `bearable`, as an optional device's failure is, only warns."""
         if source in self.graph.optional:
-            fault = replace(fault, level="warning", text=f"{text} (going on without it)")
-        self.executor.publish(FAULTS, fault)
+            text, bearable = f"{text} (going on without it)", True
+        if (source, text, bearable) not in self._reported:
+            self._reported.add((source, text, bearable))
+            level: Literal["warning", "error"] = "warning" if bearable else "error"
+            fault = Fault(time=self.clock.now(), level=level, source=source, text=text)
+            self.executor.publish(FAULTS, fault)
 
     def _notice_failure(self, _topic: str, message: Message, _now: float) -> None:
         if isinstance(message, Fault) and message.level != "warning":

@@ -1,5 +1,6 @@
 """Turn every polite way of stopping a process into an orderly abort."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -13,6 +14,7 @@ _REASONS = {
     "SIGTSTP": "Ctrl-Z (SIGTSTP)",
     "SIGBREAK": "Ctrl-Break",
 }
+_GRACE_S = 3.0
 
 
 @contextmanager
@@ -27,3 +29,10 @@ def abort_on_signals(abort: Callable[[str], None]) -> Iterator[None]:
             for number in (getattr(signal, name) for name in _REASONS if hasattr(signal, name)):
                 undo.callback(signal.signal, number, signal.signal(number, handle))
         yield
+
+
+def exit_soon(_reason: str) -> None:
+    """An abort for when the cuff is dealt with: what is left may finish, unless it hangs."""
+    timer = threading.Timer(_GRACE_S, os._exit, [1])
+    timer.daemon = True
+    timer.start()

@@ -64,9 +64,10 @@ class Worker(ABC):
 class DeviceWorker(Worker):
     """Opens, polls and closes one device, and reconnects a sensor that was there and went away."""
 
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: Driver, has_streamed: Callable[[], bool] = lambda: True) -> None:
+        """Until it `has_streamed`, a device that falls silent is taken to be starting still."""
         super().__init__(driver.name)
-        self.driver = driver
+        self.driver, self._has_streamed = driver, has_streamed
         self.lost_at: float | None = None
         self._was_ready = False
         self._ready_by = 0.0
@@ -98,14 +99,16 @@ class DeviceWorker(Worker):
             self._reopen_at = None
         driver.poll(wait=wait)
         if driver.ready:
-            self._was_ready, self._ready_by = True, driver.now() + driver.ready_timeout_s
+            self._was_ready = self._was_ready or self._has_streamed()
+            self._ready_by = driver.now() + driver.ready_timeout_s
             if self.lost_at is not None:
                 driver.warn(f"back after {driver.now() - self.lost_at:.1f} s; its data has a gap")
                 self.lost_at = None
+        elif self._was_ready and self.lost_at is None:
+            self._ready_by = driver.now() + driver.ready_timeout_s  # from now, even after a sleep
+            self._note_loss("it has stopped sending. Check its power and its cable.")
         elif driver.now() > self._ready_by:
             raise DeviceError(driver.why_not_ready())
-        elif self._was_ready:
-            self._note_loss("it has stopped sending. Check its power and its cable.")
 
     def _note_loss(self, text: str) -> None:
         if self.lost_at is None:

@@ -5,6 +5,7 @@ and imports nothing from pulserig, so the guard starts at once and shares no fai
 """
 
 import json
+import math
 import os
 import queue
 import signal
@@ -16,10 +17,16 @@ from contextlib import suppress
 from typing import NamedTuple
 
 SILENCE_S = 0.6
+BELL = "\a"
 
 _READY, _DRIVEN, _IDLE, _DISMISSED = b"r", b"d", b"i", b"q"
 # A command cut short by the kill garbles the first; a board that reboots misses the next few.
 _VENT_PAUSES_S = (0.05, 0.2, 0.5, 0.0)
+# If it was the guard that stood still, its listener needs a moment to pass on what came meanwhile.
+_GRACE_S = 0.1
+_FROZE = "the launch process froze while the cuff was driven"
+_VENTED_FOR_SILENCE = 3
+"""An exit status that Python itself does not use."""
 
 
 class LastResort(NamedTuple):
@@ -47,14 +54,28 @@ class Guard:
         assert self._process.stdin
         assert self._process.stdout
         self._heartbeat = self._process.stdin
+        self._driven_at = math.inf
         with self._process.stdout as answer:
             answer.read(len(_READY))
         if os.name == "posix":
             os.set_blocking(self._heartbeat.fileno(), False)
 
-    def beat(self, *, driven: bool) -> bool:
-        """Returns whether the guard is still on duty."""
-        return self._send(_DRIVEN if driven else _IDLE) and self._process.poll() is None
+    def beat(self, *, driven: bool) -> str | None:
+        """Returns why the guard may no longer be on duty, if so."""
+        began = time.monotonic()
+        self._send(_DRIVEN if driven else _IDLE)
+        # From before the last word to after this one: no silence that the guard saw is longer.
+        silence_s = time.monotonic() - self._driven_at
+        self._driven_at = began if driven else math.inf
+        status = self._process.poll()
+        if silence_s > SILENCE_S:
+            return f"the launch process froze for {silence_s:.1f} s with the cuff driven"
+        if status == _VENTED_FOR_SILENCE:
+            return "the guard vented the cuff, as the computer was too busy to pass on a heartbeat"
+        if status is not None:
+            how = f"killed by signal {-status}" if status < 0 else f"with status {status}"
+            return f"the guard process has ended ({how}), so a crash could leave the pump running"
+        return None
 
     def dismiss(self, *, vented: bool) -> None:
         """Unless the cuff is known to be vented, the guard has one more try as it leaves."""
@@ -64,11 +85,9 @@ class Guard:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(timeout=2)
 
-    def _send(self, word: bytes) -> bool:
-        try:
-            return bool(self._heartbeat.write(word))
-        except (OSError, ValueError):
-            return False
+    def _send(self, word: bytes) -> None:
+        with suppress(OSError, ValueError):  # its exit status will tell why
+            self._heartbeat.write(word)
 
 
 def _await_trouble() -> str | None:
@@ -85,7 +104,9 @@ def _await_trouble() -> str | None:
         try:
             word = words.get(timeout=SILENCE_S if word == _DRIVEN else None)
         except queue.Empty:
-            return "the launch process froze while the cuff was driven"
+            time.sleep(_GRACE_S)
+            if words.empty():
+                return _FROZE
     return None if word == _DISMISSED else "the launch process ended without a confirmed vent"
 
 
@@ -105,23 +126,27 @@ def _release(order: LastResort) -> bool:
     return False
 
 
-def _stand_guard(orders: list[LastResort]) -> None:
+def _stand_guard(orders: list[LastResort]) -> int:
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     os.write(1, _READY)
     if not (trouble := _await_trouble()):
-        return
+        return 0
     waiting = set(orders)
     for pause in _VENT_PAUSES_S:
         waiting -= {order for order in orders if _release(order)}
         time.sleep(pause)
-    result = "told the pump to stop and the valve to open"
+    result = (
+        "told the pump to stop and the valve to open, but cannot see the pressure. "
+        "UNLESS IT IS EMPTY, TAKE THE CUFF OFF NOW"
+    )
     if waiting:
         result = "COULD NOT REACH THE PUMP. SWITCH IT OFF AND TAKE THE CUFF OFF NOW"
     with suppress(OSError):
-        print(f"pulserig guard: {trouble}; {result}.", file=sys.stderr, flush=True)
+        print(f"pulserig guard: {trouble}; {result}.{BELL}", file=sys.stderr, flush=True)
+    return _VENTED_FOR_SILENCE if trouble == _FROZE else 0
 
 
 if __name__ == "__main__":
-    _stand_guard([LastResort(*order) for order in json.loads(sys.argv[1])])
+    sys.exit(_stand_guard([LastResort(*order) for order in json.loads(sys.argv[1])]))

@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from pulserig.clock import Clock
@@ -12,8 +13,14 @@ from pulserig.errors import DeviceError, PulserigError, explain
 from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
 from pulserig.messages import CuffCommand, Fault, Message, Signal
 from pulserig.safety.guard import SILENCE_S, Guard
-from pulserig.safety.limits import EMPTY_MMHG, CuffWatch, Limits
+from pulserig.safety.intake import PressureIntake
+from pulserig.safety.limits import EMPTY_MMHG, Limits
+from pulserig.safety.rest import RestRecord
+from pulserig.safety.watch import CuffWatch
 from pulserig.topics import CUFF, FAULTS
+
+LIVE_WITHIN_S = 15.0
+"""How long a live stream is waited for: a board reboots, and a wrong rate is fitted, within it."""
 
 _RELEASE_RETRY_S = 0.25
 _CONFIRM_WITHIN_S = 1.0
@@ -46,12 +53,14 @@ class Supervisor:
 
     def __init__(self, cuff: Cuff, clock: Clock, publish: Publish) -> None:
         self.cuff = cuff
+        self.intake = PressureIntake(cuff.sensor, clock, publish, doubts_first_burst=True)
         self._clock, self._publish = clock, publish
         self._pressure_topic = cuff.pressure_topic
         self._cuff_watch = CuffWatch(cuff.limits)
         self._heard: deque[tuple[Signal, float]] = deque()
         self._lock = threading.RLock()
         self._guard: Guard | None = None
+        self._rest_record: RestRecord | None = None
         self._armed = self._alarmed = False
         self._ticked_at = self._retry_at = 0.0
         self._shut_at: float | None = None
@@ -65,8 +74,13 @@ class Supervisor:
         return self._watch.driven
 
     @property
-    def has_pressure(self) -> bool:
-        return not self._watch.is_stale(self._clock.now())
+    def is_live(self) -> bool:
+        """Whether the pressure has come on time for long enough to start the pump."""
+        return self._watch.stream.is_live(self._clock.now())
+
+    @property
+    def is_empty(self) -> bool:
+        return self._watch.is_empty
 
     @property
     def rest_left(self) -> float:
@@ -74,25 +88,28 @@ class Supervisor:
 
     @property
     def settled(self) -> bool:
-        """After `shut`: nothing more can be done or learnt by waiting."""
-        now = self._clock.now()
-        if not self._armed or self._shut_at is None:
-            return True
-        answered = self._confirmed or now - self._shut_at > _CONFIRM_WITHIN_S
-        return answered and not self._watch.is_emptying(now)
+        """With the valve open: nothing more can be done or learnt by waiting."""
+        now, watch = self._clock.now(), self._watch
+        awaited = self._armed and not self._confirmed
+        if awaited and self._shut_at is not None and now - self._shut_at <= _CONFIRM_WITHIN_S:
+            return False
+        return watch.is_empty or watch.failure_to_empty(now) is not None
 
     def observe(self, topic: str, message: Message, now: float) -> None:
         """Takes no lock: a driver may publish while it holds one that a command is waiting for."""
         if topic == self._pressure_topic and isinstance(message, Signal):
             self._heard.append((message, now))
 
+    def remember_rest(self) -> None:
+        """On a real rig: keep the rest that an earlier launch began, and pass this one's on."""
+        devices = [*self.cuff.actuators, self.cuff.sensor]
+        self._rest_record = RestRecord(devices, partial(self._report, "warning"))
+        emptied_at = self._clock.now() - self._rest_record.rested_s()
+        self._watch.emptied_at = max(self._watch.emptied_at, emptied_at)
+
     def arm(self) -> None:
-        """Allow commands. The valve has been open since connecting, so the cuff must read empty."""
-        if not abs(self.pressure) < EMPTY_MMHG:
-            raise DeviceError(
-                f"{self.cuff.sensor.name} reads {self.pressure:.0f} mmHg with the valve open. "
-                "If the cuff is empty, take that much off its `offset_mmhg`, or calibrate it."
-            )
+        """Allow commands."""
+        self._require_sound_sensor()
         orders = []
         for device in self.cuff.actuators:
             if not device.release_command:
@@ -117,8 +134,10 @@ class Supervisor:
                 return
             if (watch.pump, watch.valve_closed) == (pump, True):
                 return
-            if not watch.driven and watch.rest_left(now):
-                raise PulserigError(f"the arm must rest for {watch.rest_left(now):.0f} s more")
+            if not watch.driven:
+                self._require_sound_sensor()
+                if rest_s := watch.rest_left(now):
+                    raise PulserigError(f"the arm must rest for {rest_s:.0f} s more")
             was_closed = watch.valve_closed
             watch.command(pump, True, now)
             if objection := self._objection(now):
@@ -159,7 +178,9 @@ class Supervisor:
             now = self._clock.now()
             objection = self._objection(now)
             self._ticked_at = now
-            stuck = self._watch.failed_to_empty(now)
+            stuck = self._watch.failure_to_empty(now)
+        if self._rest_record:
+            self._rest_record.note(in_use=not self.is_empty)
         if self._shut_at is None:
             if objection:
                 self.shut()
@@ -168,14 +189,21 @@ class Supervisor:
             self._retry_at = now + _RELEASE_RETRY_S
             self.vent()
         if stuck:
-            self._alarm(f"the cuff still reads {self.pressure:.0f} mmHg with the valve open.")
+            self._alarm(stuck)
 
     def close(self) -> None:
+        """However the run ends, the cuff is seen to be empty or the alarm is raised."""
         self.shut()
         if self._armed and not self._confirmed:
             self._alarm("the command to vent was not confirmed.")
+        if not self.is_empty:
+            stuck = self._watch.failure_to_empty(self._clock.now())
+            self._alarm(stuck or "the cuff was not seen to empty.")
         if self._guard:
             self._guard.dismiss(vented=self._confirmed)
+        if self._rest_record:
+            self._rest_record.note(in_use=not self.is_empty)
+            self._rest_record.close()
 
     @property
     def _watch(self) -> CuffWatch:
@@ -189,14 +217,28 @@ class Supervisor:
     def _confirmed(self) -> bool:
         return all(device.confirmed for device in self.cuff.actuators)
 
+    def _require_sound_sensor(self) -> None:
+        """Before a cycle, its stream must be live and an empty cuff must read zero."""
+        now, watch = self._clock.now(), self._watch
+        if not watch.stream.is_live(now):
+            trouble = watch.stream.trouble(now)
+            raise DeviceError(f"the pump is not started on stale pressure data: {trouble}")
+        if watch.pressure <= -EMPTY_MMHG or (watch.pressure >= EMPTY_MMHG and not self._armed):
+            raise DeviceError(
+                f"{self.cuff.sensor.name} reads {watch.pressure:.0f} mmHg with the valve open. "
+                "If the cuff is empty, take that much off its `offset_mmhg`, or calibrate it."
+            )
+
     def _objection(self, now: float) -> str | None:
         """Also the guard's heartbeat, so the guard knows of a command before the pump does."""
         if self._guard and self.driven and now - self._ticked_at > SILENCE_S:
             return (
                 f"the launch process froze for {now - self._ticked_at:.1f} s with the cuff driven"
             )
-        if self._guard and not self._guard.beat(driven=self.driven):
-            return "the guard process has ended, so a crash could leave the pump running"
+        if self._guard and (off_duty := self._guard.beat(driven=self.driven)):
+            return off_duty
+        if self.driven and self.intake.is_garbled(now):
+            return "the sensor sent a run of impossible samples. Check its cable and its wiring."
         return self._watch.breach(now)
 
     def _alarm(self, text: str) -> None:
@@ -204,7 +246,7 @@ class Supervisor:
             self._alarmed = True
             self._report("alarm", f"{text} SWITCH THE PUMP OFF AND TAKE THE CUFF OFF NOW.")
 
-    def _report(self, level: Literal["error", "alarm"], text: str) -> None:
+    def _report(self, level: Literal["warning", "error", "alarm"], text: str) -> None:
         self._publish(
             FAULTS, Fault(time=self._clock.now(), level=level, source="safety", text=text)
         )

@@ -1,0 +1,40 @@
+"""What can be made to go wrong in a simulated run."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from pulserig import Settings
+
+Trouble = Literal[
+    "unplug",
+    "stall",
+    "garbage",
+    "garbled digit",
+    "late",
+    "reboot",
+    "leftover bytes",
+    "leak",
+    "airtight",
+    "stuck sensor",
+    "clipped sensor",
+    "sensor jump",
+    "blocked valve",
+    "half-blocked valve",
+    "slow node",
+    "full disk",
+    "blocked disk",
+    "suspend",
+    "abort",
+]
+
+
+class FaultSettings(Settings):
+    fault: Trouble | None = None
+    """Something to go wrong, once."""
+    fault_at: float | None = Field(default=None, ge=0)
+    """When, in seconds. By default the seed picks a moment from 4 to 45."""
+    fault_s: float = Field(default=3, gt=0)
+    """For how long a link is gone, silent or garbled, or the nodes, disk or computer stop."""
+    fault_device: str | None = None
+    """Whose link fails. By default the seed picks a serial device."""

@@ -1,0 +1,1 @@
+"""Make things go wrong in a simulated run, so that they can be rehearsed and tested."""

@@ -1,0 +1,111 @@
+"""Keep what cannot be the cuff's pressure from the supervisor, the steps and the nodes alike."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from pulserig.clock import Clock
+from pulserig.component import Publish
+from pulserig.interfaces import PressureSource
+from pulserig.messages import Array, Message, Signal
+from pulserig.outliers import OutlierFilter
+from pulserig.safety.limits import JUMP_MMHG
+from pulserig.stream_watch import BURST_S, PAUSE_S, STALL_S
+
+_LEAST_LEAP_MMHG = 5.0
+"""Several times what a pump or a pulse adds between two samples."""
+_USUAL_STEPS = 6
+"""On a noisy or slow sensor, a leap is this many of its usual steps."""
+_RUN_OF, _RUN_WITHIN_S = 3, 0.25
+
+
+class PressureIntake:
+    """Stands between a pressure source and the run. Its other topics pass untouched.
+
+    With `doubts_first_burst`, a stream is held until it outlasts what a USB bridge may have kept
+    from the run before, and a burst that breaks off is dropped.
+    """
+
+    def __init__(
+        self, sensor: PressureSource, clock: Clock, publish: Publish, *, doubts_first_burst: bool
+    ) -> None:
+        self.is_streaming = not doubts_first_burst
+        self._sensor, self._clock, self._publish = sensor, clock, publish
+        self._doubts_first_burst = doubts_first_burst
+        self._topic = f"{sensor.name}/pressure"
+        self._outliers = OutlierFilter("mmhg", _likely_steps)
+        self._burst: list[Signal] = []
+        self._began_at = self._heard_at = -math.inf
+        self._ignored = 0
+        self._wild_at = deque([-math.inf] * _RUN_OF, maxlen=_RUN_OF)
+
+    def publish(self, topic: str, message: Message) -> None:
+        if topic != self._topic or not isinstance(message, Signal):
+            self._publish(topic, message)
+            return
+        for block in self._after_first_burst(message):
+            if believed := self._without_outliers(block):
+                self._publish(topic, believed)
+
+    def is_garbled(self, now: float) -> bool:
+        """Whether wild samples have just come in a run, and not alone."""
+        first, *_, last = self._wild_at.copy()
+        return last - first <= _RUN_WITHIN_S and now - last <= PAUSE_S
+
+    def close(self) -> None:
+        if self._ignored > 1:
+            self._sensor.warn(f"ignored {self._ignored} impossible pressure samples in all")
+
+    def _after_first_burst(self, block: Signal) -> list[Signal]:
+        now = self._clock.now()
+        silence_s, self._heard_at = now - self._heard_at, now
+        if self._doubts_first_burst and silence_s > STALL_S:  # the port may have been reopened
+            self.is_streaming = False
+        if self.is_streaming:
+            return [block]
+        if silence_s > PAUSE_S:
+            self._burst, self._began_at = [], now
+        # Leftovers may also run straight into the live stream.
+        latest = self._burst[-1].values[-1, 0] if self._burst else block.values[0, 0]
+        steps = np.diff(block.values[:, 0], prepend=latest)
+        if len(jumps := np.flatnonzero(np.abs(steps) > JUMP_MMHG)):
+            self._burst, self._began_at = [], now
+            block = _like(block, block.times[jumps[-1] :], block.values[jumps[-1] :])
+        self._burst.append(block)
+        if now - self._began_at < BURST_S:
+            return []
+        self._outliers = OutlierFilter("mmhg", _likely_steps)
+        burst, self._burst, self.is_streaming = self._burst, [], True
+        return burst
+
+    def _without_outliers(self, block: Signal) -> Signal | None:
+        finite = np.isfinite(block.values[:, 0])  # the others are no better than silence
+        if not finite.any():
+            return None
+        rows = {"time": block.times[finite], "mmhg": block.values[finite, 0]}
+        kept, errors = self._outliers.sift({**rows, "row": block.values[finite]})
+        for error in errors:
+            self._count(error)
+        if kept["time"] is rows["time"] and finite.all():
+            return block
+        return _like(block, kept["time"], kept["row"]) if len(kept["time"]) else None
+
+    def _count(self, error: float) -> None:
+        self._ignored += 1
+        if abs(error) > JUMP_MMHG:
+            self._wild_at.append(self._clock.now())
+        if self._ignored == 1:
+            self._sensor.warn(
+                f"ignored an impossible pressure sample, {error:+.0f} mmHg from the one before. "
+                "If there are more, check the sensor's cable."
+            )
+
+
+def _likely_steps(usual: float) -> tuple[float, float]:
+    leap = min(max(_LEAST_LEAP_MMHG, _USUAL_STEPS * usual), JUMP_MMHG)
+    return -leap, leap
+
+
+def _like(block: Signal, times: Array, values: Array) -> Signal:
+    return Signal(times, values, block.channels, block.units, block.nominal_rate)

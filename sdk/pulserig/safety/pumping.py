@@ -1,0 +1,96 @@
+"""What the pump may have done that the sensor has not shown."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+from pulserig.safety.limits import LOOK_AHEAD_S
+
+_RESPONSE_MMHG = 3.0
+"""A change that noise on a clipped or stuck reading does not make."""
+_LEAST_COUNTED_POWER = 0.3
+"""So that even the weakest pumping must show within 10 s."""
+_LEARNT_OVER_MMHG = 30.0
+"""Many times a pulse, and little enough to follow a cuff that stiffens as it fills."""
+_ASSUMED_MMHG_PER_S = 40.0
+"""At full power, unless the pump has shown itself stronger."""
+_CAUTION = 1.25
+"""For what the recent rise underrates: a stiffening cuff, and a motor that was still starting."""
+
+
+class _Rise(NamedTuple):
+    mmhg: float
+    pumped_s: float
+    effort_s: float
+    """The same time, weighted by the pump's power."""
+
+
+class Pumping:
+    """The pumping since the last trusted reading: one to which the sensor was seen to move.
+
+    Under the pump only a new high is trusted, which pulses on a plateau do not make.
+    """
+
+    def __init__(self) -> None:
+        self.trusted = math.nan
+        self._powers = deque([(-math.inf, 0.0)])
+        """Each command and its time, from the trusted reading on."""
+        self._rises: deque[_Rise] = deque()
+        self._usual_power = self._usual_mmhg_per_s = 0.0
+        self._full_mmhg_per_s = _ASSUMED_MMHG_PER_S
+
+    def command(self, power: float, pressure: float, now: float) -> None:
+        if not self._power:
+            self.trusted = min(self.trusted, pressure)
+        self._powers.append((now, power))
+
+    def observe(self, pressure: float, sampled_at: float) -> None:
+        change = pressure - self.trusted
+        if change < _RESPONSE_MMHG and (self._power or change > -_RESPONSE_MMHG):
+            return
+        if change > 0 and (pumped_s := self._total(bool, sampled_at)):
+            self._learn(_Rise(change, pumped_s, self._total(float, sampled_at)))
+        powers, self.trusted = self._powers, pressure
+        while len(powers) > 1 and powers[1][0] <= sampled_at:
+            powers.popleft()
+        powers[0] = (max(powers[0][0], sampled_at), powers[0][1])
+
+    def unanswered_s(self, now: float) -> float:
+        """In seconds at full power."""
+        return self._total(lambda power: max(power, _LEAST_COUNTED_POWER), now)
+
+    def unseen_mmhg(self, now: float) -> float:
+        return _CAUTION * self._total(self._mmhg_per_s, now)
+
+    def ceiling(self, now: float) -> float:
+        """The most that the cuff would reach if it were vented now."""
+        return self.trusted + self.unseen_mmhg(now + LOOK_AHEAD_S)
+
+    @property
+    def _power(self) -> float:
+        return self._powers[-1][1]
+
+    def _mmhg_per_s(self, power: float) -> float:
+        """At low power a leak takes most of the air, so extra power counts at the full rate."""
+        if power <= self._usual_power:
+            return self._usual_mmhg_per_s * power / self._usual_power
+        return self._usual_mmhg_per_s + (power - self._usual_power) * self._full_mmhg_per_s
+
+    def _total(self, per_second: Callable[[float], float], until: float) -> float:
+        return sum(
+            per_second(power) * (min(end, until) - start)
+            for (start, power), (end, _) in pairwise([*self._powers, (until, 0.0)])
+            if power and start < until
+        )
+
+    def _learn(self, rise: _Rise) -> None:
+        rises = self._rises
+        rises.append(rise)
+        while sum(r.mmhg for r in rises) - rises[0].mmhg >= _LEARNT_OVER_MMHG:
+            rises.popleft()
+        mmhg, pumped_s, effort_s = map(sum, zip(*rises, strict=True))
+        self._usual_power, self._usual_mmhg_per_s = effort_s / pumped_s, mmhg / pumped_s
+        if mmhg >= _LEARNT_OVER_MMHG / 2:
+            self._full_mmhg_per_s = max(self._full_mmhg_per_s, mmhg / effort_s)

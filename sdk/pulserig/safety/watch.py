@@ -1,0 +1,177 @@
+"""The rules that hold the cuff to its limits. They do no I/O, and they doubt the sensor."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from pulserig.messages import Signal
+from pulserig.safety.freshness import Freshness
+from pulserig.safety.limits import (
+    EMPTY_MMHG,
+    JUMP_MMHG,
+    LOOK_AHEAD_S,
+    PRESSURE_MARGIN_MMHG,
+    TIME_TO_EMPTY_S,
+    Limits,
+)
+from pulserig.safety.pumping import Pumping
+
+_VENT_CHECK_S = 3.0
+_LEFT_AFTER_CHECK = 0.6
+"""A valve that is any slower cannot empty a full cuff in time."""
+_SLACK_MMHG = 40.0
+"""Below this a large cuff gives up much air for little pressure, and gets all the time allowed."""
+_FASTEST_MMHG_PER_S = 100.0
+"""With the valve closed. A slow sensor, or one that skipped samples, may add this to a jump."""
+_FASTEST_VENT_MMHG_PER_S = 500.0
+_UNEXPLAINED_MMHG = 10.0
+"""More unseen rise than lies between two samples of a working sensor."""
+
+
+@dataclass
+class _Venting:
+    began_at: float
+    checked_at: float
+    checked_mmhg: float
+
+
+class CuffWatch:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.pressure = math.nan
+        self.pump, self.valve_closed = 0.0, False
+        self.stream = Freshness(limits.max_stale_s)
+        self.emptied_at = -math.inf
+        self._pumping = Pumping()
+        self._recent: deque[tuple[float, float]] = deque()
+        self._expected_peak = -math.inf
+        self._jumps: list[float] = []
+        self._stuck_at: float | None = None
+        """The reading of a sensor that ignored the pump. It is believed again once it falls."""
+        self._inflated_at: float | None = None
+        self._venting: _Venting | None = None
+
+    @property
+    def driven(self) -> bool:
+        return self.pump > 0 or self.valve_closed
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the cuff was seen to empty after it was last driven or found full."""
+        return not (self.driven or self._venting)
+
+    def rest_left(self, now: float) -> float:
+        """Seconds until a new cycle may start. Within a cycle there is nothing to wait for."""
+        if self._inflated_at is not None:
+            return 0.0
+        return max(self.emptied_at + self.limits.min_rest_s - now, 0.0)
+
+    def observe(self, block: Signal, now: float) -> None:
+        values = block.values[:, 0]
+        self._look_for_jumps(block)
+        self.pressure = float(values[-1])
+        self.stream.observe(float(block.times[-1]), now)
+        sampled_at = self.stream.sampled_at
+        self._pumping.observe(self.pressure, sampled_at)
+        self._recent.append((sampled_at, self.pressure))
+        while self._recent[0][0] < sampled_at - LOOK_AHEAD_S:
+            self._recent.popleft()
+        rise = max(self.pressure - self._recent[0][1], 0.0)
+        self._expected_peak = max(self._expected_peak, float(values.max()) + rise)
+        if self.pressure >= EMPTY_MMHG and self._inflated_at is None:
+            self._inflated_at = sampled_at
+        if not self.driven:
+            self._follow_emptying(sampled_at)
+
+    def command(self, pump: float, valve_closed: bool, now: float) -> None:
+        self._pumping.command(pump, self.pressure, now)
+        was_driven, self.pump, self.valve_closed = self.driven, pump, valve_closed
+        if self.driven:
+            self._venting = None
+        elif was_driven:
+            self._venting = _Venting(now, now, self.pressure)
+
+    def breach(self, now: float) -> str | None:
+        """Why the cuff must be vented now, if it must."""
+        limits = self.limits
+        if self.driven and self._jumps:
+            return (
+                f"the pressure jumped by {self._jumps[0]:+.0f} mmHg between two samples. "
+                "Look for a loose hose, or a loose wire on the sensor."
+            )
+        if self.driven and (unanswered := self._unanswered_pumping(now)):
+            self._stuck_at = self.pressure
+            return unanswered
+        if self._expected_peak >= limits.max_pressure - PRESSURE_MARGIN_MMHG or self._may_pass(now):
+            return (
+                f"over-pressure: the cuff read {self.pressure:.0f} mmHg "
+                f"and was about to pass its limit of {limits.max_pressure:.0f}"
+            )
+        if not self.driven:
+            return None
+        if self.stream.is_stale(now):
+            return f"pressure data is stale with the cuff driven: {self.stream.trouble(now)}"
+        inflated_s = 0.0 if self._inflated_at is None else now - self._inflated_at
+        if inflated_s > limits.max_inflated_s - TIME_TO_EMPTY_S:
+            return (
+                f"over-time: the cuff must be empty within {limits.max_inflated_s:.0f} s "
+                "of inflating. Shorten the procedure."
+            )
+        return None
+
+    def failure_to_empty(self, now: float) -> str | None:
+        """Why a person must free the arm, once it is clear that the vent cannot be relied on."""
+        if not (venting := self._venting):
+            return None
+        if now - max(self.stream.heard_at, venting.began_at) > _VENT_CHECK_S:
+            return "the sensor is silent, so the cuff cannot be seen to empty."
+        stalled = self.stream.sampled_at - venting.checked_at >= _VENT_CHECK_S
+        is_slack = EMPTY_MMHG <= self.pressure < _SLACK_MMHG
+        if (is_slack or not stalled) and now - venting.began_at < TIME_TO_EMPTY_S:
+            return None
+        if self.pressure < EMPTY_MMHG:
+            return "the sensor cannot be trusted, so the cuff cannot be seen to empty."
+        return f"the cuff still reads {self.pressure:.0f} mmHg with the valve open."
+
+    def _may_pass(self, now: float) -> bool:
+        return self.pump > 0 and self._pumping.ceiling(now) >= self.limits.max_pressure
+
+    def _unanswered_pumping(self, now: float) -> str | None:
+        if self._may_pass(now) and self._pumping.unseen_mmhg(now) > _UNEXPLAINED_MMHG:
+            return (
+                f"over-pressure: the sensor has shown no rise past {self._pumping.trusted:.0f} "
+                "mmHg, and the pumping since could take the cuff to its limit of "
+                f"{self.limits.max_pressure:.0f}. Look for a clipped, late or stuck sensor."
+            )
+        if self._pumping.unanswered_s(now) > self.limits.max_no_rise_s:
+            return (
+                f"pressure does not rise under the pump (it stays near {self.pressure:.0f} mmHg). "
+                "Look for a leak, a loose hose, or a clipped or stuck sensor."
+            )
+        return None
+
+    def _look_for_jumps(self, block: Signal) -> None:
+        if self.is_empty:
+            return
+        steps = np.diff(block.values[:, 0], prepend=self.pressure)
+        intervals = np.diff(block.times, prepend=self.stream.sampled_at).clip(0)
+        fastest = _FASTEST_MMHG_PER_S if self.driven else _FASTEST_VENT_MMHG_PER_S
+        self._jumps += steps[np.abs(steps) > JUMP_MMHG + fastest * intervals].tolist()
+
+    def _follow_emptying(self, sampled_at: float) -> None:
+        if self._stuck_at is not None and self.pressure <= self._stuck_at - PRESSURE_MARGIN_MMHG:
+            self._stuck_at = None
+        venting = self._venting
+        most = self.pressure - min(sum(self._jumps), 0)  # a jump down may have hidden that much
+        reads_empty = most < EMPTY_MMHG and self._stuck_at is None
+        if reads_empty and (not venting or sampled_at > venting.began_at):
+            self._venting, self._jumps = None, []
+            if self._inflated_at is not None:
+                self._inflated_at, self.emptied_at = None, sampled_at
+        elif not venting:
+            if self.pressure >= EMPTY_MMHG + PRESSURE_MARGIN_MMHG:  # more than a wandering zero
+                self._venting = _Venting(sampled_at, sampled_at, self.pressure)
+        elif EMPTY_MMHG <= self.pressure < _LEFT_AFTER_CHECK * venting.checked_mmhg:
+            venting.checked_at, venting.checked_mmhg = sampled_at, self.pressure
