@@ -42,7 +42,7 @@ class Sensor(Driver):
     def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
         """Times for `count` samples that have just arrived, after `lost` that never will."""
         now = self.now()
-        if not self.ready or not self._fit or self._watch.was_broken(now, count + lost):
+        if not self.ready or not self._fit or self._watch.has_lost_step(now, count + lost):
             self._fit, self.ready = self._new_fit(), True
             self._watch.restart(now)
         if ticks is None:

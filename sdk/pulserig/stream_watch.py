@@ -29,30 +29,39 @@ class StreamWatch:
         self._warned: set[str] = set()
         self._count = self._lost = self._lumps = 0
         self._began_at = self._arrived_at = self._status_at = 0.0
-        self._late_since = math.inf
+        self._late_since = self._woke_at = math.inf
         self._progress: deque[tuple[float, int]] = deque(maxlen=_WINDOW)
 
     def restart(self, now: float) -> None:
         """The time that a device was away says nothing about its rate."""
-        self._began_at = now
+        self._began_at = self._arrived_at = now
+        self._woke_at = math.inf
         self._progress.clear()
 
     def add(self, times: Array, now: float, lost: int) -> None:
         lumpy = len(times) > 2 and times[-1] - times[0] > _LUMP_S
         self._lumps = self._lumps + 1 if lumpy else self._lumps * (now - self._arrived_at < 0.1)
         self._count, self._lost = self._count + len(times), self._lost + lost
+        if now - times[-1] <= _LATE_S:
+            self._late_since = self._woke_at = math.inf
+        else:
+            self._late_since = min(self._late_since, now)
+            self._woke_at = now if self.has_stalled(now) else self._woke_at
         self.last_time, self._arrived_at = float(times[-1]), now
-        self._late_since = min(self._late_since, now) if now - times[-1] > _LATE_S else math.inf
         if not self._progress or self.last_time - self._progress[-1][0] >= _STATUS_PERIOD_S:
             self._progress.append((self.last_time, self._count))
 
     def has_stalled(self, now: float) -> bool:
         return self._is_silent(now, STALL_S)
 
-    def was_broken(self, now: float, count: int) -> bool:
-        """Whether these samples follow leftover bytes, or a sleep that they are too few to fill."""
-        was_burst = self._arrived_at - self._began_at < BURST_S
-        return self._is_silent(now - count / self._nominal_rate, PAUSE_S if was_burst else STALL_S)
+    def has_lost_step(self, now: float, count: int) -> bool:
+        """Whether the clock must be fitted anew for the `count` samples that have just come.
+
+        So it must after leftover bytes, and after a sleep that the backlog has not made up for.
+        """
+        if self._arrived_at - self._began_at < BURST_S:
+            return self._is_silent(now - count / self._nominal_rate, PAUSE_S)
+        return self._arrived_at - self._woke_at > BURST_S
 
     def status(self, now: float, drift_ppm: float, dropped_bytes: int) -> DeviceStatus | None:
         """None until one is due."""

@@ -239,7 +239,7 @@ def test_a_suspend_while_the_cuff_is_driven_vents(rig):
 
 
 def test_a_suspend_while_idle_is_marked_and_later_dates_are_true(rig):
-    launch = rig.launch(procedure("mark: before", "wait: 3", "mark: after"))
+    launch = rig.launch(procedure("mark: before", "wait: 3", "mark: after", "wait: 1"))
     launch.wait_for_words("wait")
     rig.suspend_host()
     assert_succeeded(launch)

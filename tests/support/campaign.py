@@ -11,6 +11,7 @@ import numpy as np
 from pulserig import Recording
 from pulserig.recording.summary import summarize
 from pulserig_drivers.simulation.faults import Trouble
+from pulserig_launch import Outcome
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_plan
 
@@ -18,6 +19,19 @@ FAULTS = get_args(Trouble)
 
 _ARM_STEPS_A_SECOND = 100
 _FULL_MMHG = 20
+
+
+@dataclass
+class Ran:
+    """A run, and the truth about its cuff."""
+
+    outcome: Outcome
+    peak: float
+    left: float
+    """The highest pressure after the run had ended."""
+    pumped_at: float
+    inflated_s: float
+    recorded: int
 
 
 @dataclass
@@ -53,19 +67,19 @@ def trial(seed, count=1):
         "safety.max_pressure": limit,
         "max_pressure": min(limit - 10, 240),
     }
-    outcome, pressures, left, recorded = _run(settings)
+    ran = run_on_arm("cuff", settings)
+    outcome = ran.outcome
 
     alarm = any(fault.level == "alarm" for fault in outcome.faults)
     unflagged = [r for r in outcome.readings if not r.warnings]
     error = max((max(abs(r.sbp - sbp), abs(r.dbp - dbp)) for r in unflagged), default=0)
-    too_long = (pressures > 15).sum() / _ARM_STEPS_A_SECOND > 180
-    passed = pressures.max() > limit or too_long
+    passed = ran.peak > limit or ran.inflated_s > 180
     breaches = {
         "a limit was passed": passed and not any(map(_is_out_of_reach, faults)),
-        "no alarm": left > _FULL_MMHG and not alarm,
+        "no alarm": ran.left > _FULL_MMHG and not alarm,
         "no word": passed and outcome.ok,
         "wrong reading": error > 15,
-        "no recording": not recorded and min(moments) > 5,
+        "no recording": not ran.recorded and min(moments) > 5,
         "a bug": any("Error" in fault.text for fault in outcome.faults),
         "a needless abort": set(kinds) <= {"leftover bytes"} and not (outcome.ok and unflagged),
     }
@@ -78,7 +92,7 @@ def trial(seed, count=1):
     }
     ending = next(name for name, applies in endings.items() if applies)
     found = [breach for breach, applies in breaches.items() if applies]
-    return Verdict(settings, faults, limit - pressures.max(), ending, error, found)
+    return Verdict(settings, faults, limit - ran.peak, ending, error, found)
 
 
 def _fault(kind, at, random):
@@ -96,9 +110,8 @@ def _is_out_of_reach(fault):
     return cut_off or fault["fault"] in ("blocked valve", "half-blocked valve", "suspend")
 
 
-def _run(settings):
-    """The outcome; the true pressures, and their highest after the end; the samples recorded."""
-    plan = load_plan("cuff", {k: json.dumps(v) for k, v in settings.items()}, sim=True)
+def run_on_arm(protocol, settings):
+    plan = load_plan(protocol, {k: json.dumps(v) for k, v in settings.items()}, sim=True)
     with tempfile.TemporaryDirectory() as folder:
         launcher = Launcher(plan, Path(folder), sim=True, fast=True)
         arm = launcher.subject._arm
@@ -108,7 +121,14 @@ def _run(settings):
     ended_at = launcher.run.clock.now()
     arm.air(np.array([ended_at + 10]))
     pressures = np.array(history.all)
-    return outcome, pressures, pressures[int(ended_at * _ARM_STEPS_A_SECOND) :].max(), recorded
+    return Ran(
+        outcome,
+        peak=pressures.max(),
+        left=pressures[int(ended_at * _ARM_STEPS_A_SECOND) :].max(),
+        pumped_at=np.argmax(pressures > 0) / _ARM_STEPS_A_SECOND,
+        inflated_s=(pressures > 15).sum() / _ARM_STEPS_A_SECOND,
+        recorded=recorded,
+    )
 
 
 class _Kept(list):

@@ -53,7 +53,7 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         self._wanted = State()
         self._unconfirmed_since: float | None = None
         self._heartbeat_at = 0.0
-        self._greeted = self._was_driven = self._failed = False
+        self._greeted = self._was_commanded = self._failed = False
 
     def codec(self) -> Codec:
         return CuffCodec()
@@ -80,7 +80,7 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         mmhg = columns["centi_mmhg"] / 100
-        if not (self._was_driven or self.settings.calibration):
+        if not (self._was_commanded or self.settings.calibration):
             by_default = default_mmhg(columns["count"][-1:])[0]
             self.has_default_gain = bool(abs(mmhg[-1] - by_default) < _ONE_COUNT_MMHG)
         self.emit(self.pressure, times, pressure=self.settings.mmhg(columns, mmhg))
@@ -101,14 +101,14 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         state, self._codec.state = self._codec.state, None
         if now >= self._heartbeat_at:
             self._greeted, self._heartbeat_at = True, now + _HEARTBEAT_S
-            # Until it is driven the heartbeat is a vent, which clears an earlier run's trip.
-            kind = codec.HEARTBEAT if self._was_driven else codec.COMMAND
+            # Until the first command the heartbeat is a vent, which clears an earlier run's trip.
+            kind = codec.HEARTBEAT if self._was_commanded else codec.COMMAND
             self.write(codec.host_frame(kind, State()))
         if state and state[:2] == self._wanted[:2]:
             self._unconfirmed_since = None
         elif state and self.confirmed:  # as after a reboot
             self._unconfirmed_since = now
-        if not self._was_driven:  # it may be rebooting behind an earlier run's bytes
+        if not self._was_commanded:  # it may be rebooting behind an earlier run's bytes
             return None
         if state and state.trip:
             return f"the board vented by itself: {codec.TRIPS.get(state.trip, state.trip)}"
@@ -119,5 +119,5 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
     def _command(self, state: State) -> None:
         with self._lock:
             self._wanted, self._unconfirmed_since = state, self._unconfirmed_since or self.now()
-            self._was_driven = self._was_driven or state != State()
+            self._was_commanded = True
             self.write(codec.host_frame(codec.COMMAND, state))
