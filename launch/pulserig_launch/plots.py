@@ -1,5 +1,6 @@
 """What every plot shares. matplotlib is imported only when one is drawn."""
 
+import io
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
@@ -47,10 +48,11 @@ def figure_of(draw: "Callable[[Figure], None]", title: str, height: float = 8) -
     return figure
 
 
-def save_plot(draw: "Callable[[Figure], None]", title: str, target: Path) -> None:
-    figure = figure_of(draw, title)
+def image_of(draw: "Callable[[Figure], None]", title: str, target: Path) -> bytes:
+    """In the format that the suffix of `target` names."""
+    figure, image = figure_of(draw, title), io.BytesIO()
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(target, dpi=110)
-    except (OSError, ValueError) as error:
+        figure.savefig(image, format=target.suffix.removeprefix("."), dpi=110)
+    except ValueError as error:
         raise InputError(f"cannot write the plot {target}: {error}") from error
+    return image.getvalue()

@@ -10,11 +10,11 @@ import numpy as np
 import yaml
 
 from pulserig import InputError
-from pulserig.files.output import unused
+from pulserig.files.output import write_new
 from pulserig_calibration.fitting import Fit, Fitted
 from pulserig_launch.cli import output
 from pulserig_launch.launchfile.calibrations import FOLDER
-from pulserig_launch.plots import save_plot
+from pulserig_launch.plots import image_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,22 +31,16 @@ def save(fitted: Fitted, target: Path) -> Path:
         content, sort_keys=False, default_flow_style=None, allow_unicode=True, width=1000
     )
     text = json.dumps(content, indent=1) if target.suffix == ".json" else text
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with (path := unused(target)).open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(
-            f"cannot write {target}: {error.strerror}. Choose another --out."
-        ) from error
-    return path
+    return write_new(target, text.encode())
 
 
 def present(fitted: Fitted, path: Path, as_json: bool) -> None:
-    calibration, plot = fitted.calibration, unused(path.with_suffix(".png"))
-    save_plot(
-        partial(_draw, fitted), f"{path.name}: {calibration.subject or calibration.device}", plot
-    )
+    calibration, plot = fitted.calibration, path.with_suffix(".png")
+    title = f"{path.name}: {calibration.subject or calibration.device}"
+    try:
+        plot = write_new(plot, image_of(partial(_draw, fitted), title, plot))
+    except InputError as error:
+        raise InputError(f"{error} The calibration itself is saved, as {path}.") from error
     if as_json:
         output.emit(_as_json(fitted) | {"file": str(path), "plot": str(plot)})
     else:

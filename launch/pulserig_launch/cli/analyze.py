@@ -5,11 +5,12 @@ from pathlib import Path
 
 from pulserig import InputError, Refusal
 from pulserig.errors import naming
+from pulserig.files.output import write_over
 from pulserig.files.signals import read_signals
 from pulserig_launch.analyses import Finding, load_method
 from pulserig_launch.cli import output
 from pulserig_launch.launchfile.options import settings_from_options
-from pulserig_launch.plots import save_plot
+from pulserig_launch.plots import image_of
 from pulserig_launch.wording import reading_json, sentence
 
 
@@ -37,7 +38,9 @@ class Analysis:
             if plot:
                 numbered = plot.with_stem(f"{plot.stem}-{number}")
                 target = plot if len(files) == 1 else numbered
-                save_plot(finding.draw, f"{path.name}\n{sentence(finding.result)}", target)
+                target = target if target.suffix else target.with_suffix(".png")
+                title = f"{path.name}\n{sentence(finding.result)}"
+                write_over(target, image_of(finding.draw, title, target))
                 output.note(f"Plot: {target}")
         return status
 

@@ -3,9 +3,11 @@
 import keyword
 import re
 import shlex
+from collections import defaultdict
 from pathlib import Path
 
 from pulserig import InputError
+from pulserig.files.output import all_or_none, write_new
 from pulserig.registry import DRIVERS, NODES, protocols
 from pulserig_launch.cli import output
 
@@ -33,15 +35,14 @@ def new_project(kind: str, name: str, folder: Path | None) -> int:
     def fill(text: str) -> str:
         return re.sub("|".join(fillings), lambda token: fillings[token[0]], text)
 
-    try:
-        for source in (_TEMPLATES / "common", _TEMPLATES / kind):
-            for template in source.rglob("*.in"):
-                target = folder / fill(str(template.relative_to(source).with_suffix("")))
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with target.open("a", encoding="utf-8") as file:  # a kind adds to the common files
-                    file.write(fill(template.read_text(encoding="utf-8")))
-    except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}") from error
+    texts = defaultdict[Path, str](str)  # a kind adds to the common files
+    for source in (_TEMPLATES / "common", _TEMPLATES / kind):
+        for template in source.rglob("*.in"):
+            target = folder / fill(str(template.relative_to(source).with_suffix("")))
+            texts[target] += fill(template.read_text(encoding="utf-8"))
+    with all_or_none() as written:
+        for target, text in texts.items():
+            written.append(write_new(target, text.encode()))
     output.say(
         f"Wrote the {kind} '{name}' in {folder}. Next:\n  cd {shlex.quote(str(folder))}\n"
         "  pip install -e '.[test]'\n  pytest\n"
@@ -51,4 +52,5 @@ def new_project(kind: str, name: str, folder: Path | None) -> int:
 
 
 def _is_occupied(folder: Path) -> bool:
-    return folder.is_file() or (folder.is_dir() and any(folder.iterdir()))
+    """The empty folders that a failed attempt leaves do not count."""
+    return folder.is_file() or any(not path.is_dir() for path in folder.rglob("*"))

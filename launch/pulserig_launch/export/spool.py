@@ -90,7 +90,7 @@ class Track:
             self.low = np.fmin(self.low, np.fmin.reduce(finite))
             self.high = np.fmax(self.high, np.fmax.reduce(finite))
             with self.path.open("ab") as file:
-                rows.tofile(file)
+                file.write(rows.tobytes())  # `tofile` would lose the cause of a failure
 
 
 class Spool:

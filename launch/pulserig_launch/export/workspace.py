@@ -7,6 +7,7 @@ import yaml
 
 from pulserig import InputError, Signal
 from pulserig.files.formats import read_table
+from pulserig.files.output import copy_of, scratch_folder, write_new
 from pulserig.files.signals import Series
 from pulserig.recording.writer import Recorder
 from pulserig.topics import RUN_TOPICS, Topic
@@ -36,7 +37,16 @@ def import_workspace(path: Path, folder: Path) -> Path:
         for part, values in zip(np.split(times, cuts), np.split(series.values, cuts), strict=True):
             channel = {topic.partition("/")[2]: values}
             blocks.append((topic, Signal.of(part, series.unit or "", series.rate, **channel)))
-    recorder = Recorder(folder, path.stem, topics, metadata)
+    with scratch_folder() as scratch:  # a recorder keeps a cut file, which here is of no use
+        try:
+            whole = _record(Recorder(scratch, path.stem, topics, metadata), blocks)
+        except InputError as error:
+            cause, _, _advice_for_a_launch = str(error).partition(". ")
+            raise InputError(f"{cause}. {path} was not imported.") from error
+        return write_new(folder / whole.name, copy_of(whole))
+
+
+def _record(recorder: Recorder, blocks: list[tuple[str, Signal]]) -> Path:
     for topic, block in sorted(blocks, key=lambda entry: entry[1].times[-1]):
         recorder.write(topic, block, float(block.times[-1]))
         recorder.catch_up()

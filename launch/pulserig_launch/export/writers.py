@@ -1,65 +1,58 @@
 """One function for each format."""
 
+import codecs
 import csv
 import math
 import re
 import wave
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, BinaryIO, cast
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
-from pulserig import InputError
+from pulserig import Array, InputError
 from pulserig.extras import import_extra
-from pulserig.files.output import as_cell
+from pulserig.files.output import Content, as_cell
 from pulserig_launch.export.spool import EVENT_FIELDS, Spool, Track
 from pulserig_launch.wording import printable
 
-Namer = Callable[[str, str], Path]
-"""Gives a new file's path, from its part of the export and its suffix."""
+Save = Callable[[str, str, Content], Path]
+"""Writes a new file, given its part of the export and its suffix, and returns its path."""
 
 _SHEET_ROWS = 1_048_575
 _EDF_FULL = 32767
 
 
-def to_csv(spool: Spool, path_for: Namer) -> None:
+def to_csv(spool: Spool, save: Save) -> None:
     for track in spool.tracks:
-        with path_for(track.topic, ".csv").open("x", newline="", encoding="utf-8") as file:
-            csv.writer(file, lineterminator="\n").writerow(map(as_cell, track.header))
-            line = "%.6f" + ",%.10g" * len(track.channels) + "\n"
-            for chunk in track.chunks():
-                file.write(line * len(chunk) % tuple(chunk.ravel().tolist()))
-    _write_table(path_for("events", ".csv"), EVENT_FIELDS, spool.events())
+        save(track.topic, ".csv", partial(_write_samples, track))
+    save("events", ".csv", partial(_write_table, EVENT_FIELDS, spool.events()))
 
 
-def to_wav(spool: Spool, path_for: Namer) -> None:
+def to_wav(spool: Spool, save: Save) -> None:
     """A sound stays as it is. Any other signal fills the range, and signals.csv says how."""
     index = []
     for track in sorted(spool.tracks, key=lambda track: track.units[0] != "FS"):
-        is_sound, path = track.units[0] == "FS", path_for(track.topic, ".wav")
+        is_sound = track.units[0] == "FS"
         low, high = _range(track)
         offset, scale = (0 * low, 0 * low + 1) if is_sound else ((high + low) / 2, (high - low) / 2)
         size = 2 if is_sound else 4
-        with path.open("xb") as file, wave.open(file, "wb") as sound:
-            sound.setparams((len(track.channels), size, track.whole_rate, 0, "NONE", ""))
-            full = 2.0 ** (8 * size - 1)
-            for chunk in track.on_grid(math.floor(track.end * track.whole_rate) + 1):
-                levels = (
-                    np.nan_to_num((chunk - offset) / scale * full).round().clip(-full, full - 1)
-                )
-                sound.writeframes(levels.astype(f"=i{size}").tobytes())
+        path = save(track.topic, ".wav", partial(_write_sound, track, offset, scale, size))
         for at, (name, unit) in enumerate(zip(track.names, track.units, strict=True)):
             index.append(
                 [path.name, at + 1, name, unit, scale[at], offset[at], track.start, track.end]
             )
     header = ("file", "channel", "signal", "unit", "scale", "offset", "start [s]", "end [s]")
-    _write_table(path_for("signals", ".csv"), header, index)
-    _write_table(path_for("events", ".csv"), EVENT_FIELDS, spool.events())
+    save("signals", ".csv", partial(_write_table, header, index))
+    save("events", ".csv", partial(_write_table, EVENT_FIELDS, spool.events()))
 
 
-def to_xlsx(spool: Spool, path_for: Namer) -> None:
+def to_xlsx(spool: Spool, save: Save) -> None:
     openpyxl = import_extra("openpyxl")
     book = openpyxl.Workbook(write_only=True)
 
@@ -74,19 +67,31 @@ def to_xlsx(spool: Spool, path_for: Namer) -> None:
         (t.topic, t.header, chain.from_iterable(c.tolist() for c in t.chunks()))
         for t in spool.tracks
     ]
-    for name, header, rows in (*tables, ("events", EVENT_FIELDS, spool.events())):
-        for part in count(1):
-            if not (first := next(rows, None)) and part > 1:
-                break
-            sheet = book.create_sheet(
-                name.replace("/", "-")[:27] + (f" {part}" if part > 1 else "")
-            )
-            for row in chain([header, first or []], islice(rows, _SHEET_ROWS - 1)):
-                sheet.append([cell(sheet, value) for value in row])
-    book.save(path_for("", ".xlsx"))
+
+    def pack(file: BinaryIO) -> None:
+        with ZipFile(file, "w", ZIP_DEFLATED) as archive:
+            openpyxl.writer.excel.ExcelWriter(book, archive).save()
+
+    # What openpyxl leaves open after a failure prints a traceback when Python exits.
+    try:
+        for name, header, rows in (*tables, ("events", EVENT_FIELDS, spool.events())):
+            for part in count(1):
+                if not (first := next(rows, None)) and part > 1:
+                    break
+                sheet = book.create_sheet(
+                    name.replace("/", "-")[:27] + (f" {part}" if part > 1 else "")
+                )
+                for row in chain([header, first or []], islice(rows, _SHEET_ROWS - 1)):
+                    sheet.append([cell(sheet, value) for value in row])
+                sheet.close()
+    except OSError:
+        with suppress(OSError, StopIteration):
+            sheet.close()
+        raise
+    save("", ".xlsx", pack)
 
 
-def to_edf(spool: Spool, path_for: Namer) -> None:
+def to_edf(spool: Spool, save: Save) -> None:
     edfio = import_extra("edfio")
     if not spool.tracks:
         raise InputError(f"{spool.recording.path} holds no signals for an EDF file.")
@@ -135,10 +140,10 @@ def to_edf(spool: Spool, path_for: Namer) -> None:
             for t, d, text in notes
         ],
     )
-    edf.write(path_for("", ".edf"))
+    save("", ".edf", edf.to_bytes())
 
 
-def to_mat(spool: Spool, path_for: Namer) -> None:
+def to_mat(spool: Spool, save: Save) -> None:
     from scipy.io import savemat
 
     content: dict[str, object] = {"started": spool.recording.started.isoformat(" ")}
@@ -156,8 +161,11 @@ def to_mat(spool: Spool, path_for: Namer) -> None:
         name.split()[0]: np.array(column, object if name in ("topic", "text", "fields") else float)
         for name, column in zip(EVENT_FIELDS, columns, strict=False)
     }
-    with path_for("", ".mat").open("xb") as file:
-        savemat(cast(Any, file), content, long_field_names=True, oned_as="column")
+    save(
+        "",
+        ".mat",
+        lambda file: savemat(cast(Any, file), content, long_field_names=True, oned_as="column"),
+    )
 
 
 WRITERS = {"csv": to_csv, "xlsx": to_xlsx, "edf": to_edf, "wav": to_wav, "mat": to_mat}
@@ -169,10 +177,26 @@ def _range(track: Track) -> tuple[np.ndarray, np.ndarray]:
     return np.asarray(low), np.where(high > low, high, low + 1)
 
 
-def _write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with path.open("x", newline="", encoding="utf-8") as file:
-        cells = ([as_cell(c) if isinstance(c, str) else c for c in row] for row in rows)
-        csv.writer(file, lineterminator="\n").writerows(chain([header], cells))
+def _write_samples(track: Track, file: BinaryIO) -> None:
+    _write_table(track.header, (), file)
+    line = b"%.6f" + b",%.10g" * len(track.channels) + b"\n"
+    for chunk in track.chunks():
+        file.write(line * len(chunk) % tuple(chunk.ravel().tolist()))
+
+
+def _write_sound(track: Track, offset: Array, scale: Array, size: int, file: BinaryIO) -> None:
+    """`size` is the bytes of a sample."""
+    with wave.open(file, "wb") as sound:
+        sound.setparams((len(track.channels), size, track.whole_rate, 0, "NONE", ""))
+        full = 2.0 ** (8 * size - 1)
+        for chunk in track.on_grid(math.floor(track.end * track.whole_rate) + 1):
+            levels = np.nan_to_num((chunk - offset) / scale * full).round().clip(-full, full - 1)
+            sound.writeframes(levels.astype(f"=i{size}").tobytes())
+
+
+def _write_table(header: Sequence[str], rows: Iterable[Sequence[object]], file: BinaryIO) -> None:
+    cells = ([as_cell(c) if isinstance(c, str) else c for c in r] for r in chain([header], rows))
+    csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n").writerows(cells)
 
 
 def _ascii(text: str) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pulserig import Array, Driver, Guide, InputError, Message, Signal
+from pulserig.files.output import write_over
 from pulserig.topics import GUIDE
 from pulserig_calibration.points import Point
 from pulserig_drivers import SimulatedSubject
@@ -37,18 +38,15 @@ class Draft:
                 raise InputError(f"cannot resume from {path}: {error}") from error
 
     def add(self, point: Point) -> None:
-        self.points.append(point)
-        self._save()
+        self._keep([*self.points, point])
 
     def undo(self) -> None:
-        del self.points[-1:]
-        self._save()
+        self._keep(self.points[:-1])
 
-    def _save(self) -> None:
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        partial_file = self.path.with_suffix(".partial")
-        partial_file.write_text(json.dumps({"version": 1, "points": self.points}, indent=1))
-        partial_file.replace(self.path)
+    def _keep(self, points: list[Point]) -> None:
+        """A point counts only once it is on the disk."""
+        write_over(self.path, json.dumps({"version": 1, "points": points}, indent=1).encode())
+        self.points[:] = points
 
 
 class Bench:

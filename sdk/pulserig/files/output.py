@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 from pulserig.errors import InputError
@@ -58,6 +59,30 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(f"cannot write {path}: {_cause(error, path)}") from error
 
 
+@contextmanager
+def all_or_none() -> Iterator[list[Path]]:
+    """A list for new files that belong together. If the block fails, they are removed."""
+    written: list[Path] = []
+    try:
+        yield written
+    except BaseException:
+        for path in written:
+            with suppress(OSError):
+                path.unlink()
+        raise
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """It may be on another disk than the result, so an error in it names it."""
+    with (
+        writing(Path("temporary files")),
+        TemporaryDirectory(ignore_cleanup_errors=True) as name,
+        writing(Path(name)),
+    ):
+        yield Path(name)
+
+
 def unused(path: Path) -> Path:
     """`a.csv`, or else `a.2.csv`, `a.3.csv` and so on, after the last that exists."""
     edition = re.compile(rf"{re.escape(path.stem)}\.(\d+){re.escape(path.suffix)}")
@@ -69,6 +94,14 @@ def unused(path: Path) -> Path:
         path.with_name(f"{path.stem}.{n}{path.suffix}") for n in itertools.count(max(last, 1) + 1)
     )
     return next(name for name in names if not os.path.lexists(name))
+
+
+def copy_of(source: Path) -> Content:
+    def copy(file: BinaryIO) -> None:
+        with source.open("rb") as original:
+            shutil.copyfileobj(original, file)
+
+    return copy
 
 
 def as_file_name(text: str) -> str:

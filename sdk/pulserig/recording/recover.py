@@ -1,13 +1,15 @@
 """Give a cut recording its index back, for the tools that need one."""
 
-import os
 import shutil
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from mcap import records
 
 from pulserig.errors import InputError
+from pulserig.files.output import copy_of, write_new, write_over
 from pulserig.recording import format
 from pulserig.recording.reader import Recording, Scan
 
@@ -20,21 +22,17 @@ def recover(recording: Recording) -> Path | None:
         pass
     if scan.finished and not scan.damaged_chunks:
         return None
-    original, rewritten = (path.with_name(path.name + end) for end in (".cut", ".partial"))
-    if original.exists():
-        raise InputError(f"{original} is in the way. Move it, then recover again.")
+    with path.open("rb") as source:
+        if not format.claim(source):
+            raise InputError(f"{path} is still being recorded. Let the launch end first.")
+    original = write_new(path.with_name(f"{path.name}.cut"), copy_of(path))
+    with suppress(OSError):  # not every disk keeps permissions and times
+        shutil.copystat(path, original)
     try:
-        with path.open("rb") as source:
-            if not format.claim(source):
-                raise InputError(f"{path} is still being recorded. Let the launch end first.")
-        with rewritten.open("wb") as file:
-            _copy(path, file)
-            file.flush()
-            os.fsync(file.fileno())
-        shutil.copy2(path, original)
-        rewritten.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot rewrite {path}: {error.strerror}. It is unchanged.") from error
+        write_over(path, partial(_copy, path))
+    except InputError as error:
+        original.unlink()
+        raise InputError(f"{error} The recording is unchanged.") from error
     return original
 
 
