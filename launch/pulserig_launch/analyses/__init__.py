@@ -33,6 +33,8 @@ class Method:
     analyze: Callable[[Signals, Any], Finding]
     from_name: Callable[[Path], dict[str, object]] = lambda _: {}
     """What a file's name tells."""
+    launch_only: tuple[str, ...] = ()
+    """The settings that only its node reads."""
 
 
 def load_method(name: str) -> Method:

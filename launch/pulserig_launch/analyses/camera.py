@@ -26,4 +26,5 @@ METHOD = Method(
     Wanted([Role(colour, (colour[0],)) for colour in COLOURS], [COLOURS, ("time", *COLOURS)]),
     CameraSettings,
     _analyze,
+    launch_only=("seconds",),
 )

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pulserig import Calibration, Reading
+from pulserig import Calibration, InputError, Reading
 from pulserig.files.signals import Series, Wanted
 from pulserig.files.table import Role
 from pulserig.files.units import conversion
@@ -40,6 +40,11 @@ def _analyze(signals: Signals, settings: FileSettings) -> Finding:
             doubts += ("the force follows another sensor's curve; set fsr_calibration",)
     if grams := conversion(force.unit or "", "g"):
         force = Series(force.times, force.values * grams * sensor.mmhg_per_gram, "mmHg")
+    elif settings.fsr_calibration:
+        raise InputError(
+            "fsr_calibration would have no effect, as the force is neither in counts nor a weight. "
+            "Leave it out, or give the column's unit in its header, as in `force [count]`."
+        )
     elif mmhg := conversion(force.unit or "", "mmHg"):
         force = Series(force.times, force.values * mmhg, "mmHg")
     press = measure_finger_press((force.times, force.values), (ppg.times, ppg.values), settings)
@@ -83,4 +88,5 @@ METHOD = Method(
     FileSettings,
     _analyze,
     _from_name,
+    launch_only=("seconds",),
 )

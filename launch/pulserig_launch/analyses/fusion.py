@@ -24,4 +24,5 @@ METHOD = Method(
     Wanted((PRESSURE, replace(AUDIO, optional=True), replace(PPG, optional=True))),
     FusionSettings,
     _analyze,
+    launch_only=("learn_ratios",),
 )

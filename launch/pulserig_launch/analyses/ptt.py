@@ -52,4 +52,5 @@ METHOD = Method(
     ),
     PttSettings,
     _analyze,
+    launch_only=("seconds", "proximal_channel", "distal_channel"),
 )

@@ -29,5 +29,8 @@ def _analyze(signals: Signals, settings: RingSettings) -> Finding:
 
 
 METHOD = Method(
-    Wanted((Role("ppg", ("voltage", "volts", "ring", *PPG.aliases)),)), RingSettings, _analyze
+    Wanted((Role("ppg", ("voltage", "volts", "ring", *PPG.aliases)),)),
+    RingSettings,
+    _analyze,
+    launch_only=("seconds",),
 )

@@ -16,7 +16,7 @@ from pulserig_calibration.bp import BpSettings
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.study import Study, training_tests
 from pulserig_launch import guided
-from pulserig_launch.calibrating.from_tables import from_study
+from pulserig_launch.calibrating.from_tables import admit_for_tests, from_study
 from pulserig_launch.calibrating.request import Request
 from pulserig_launch.cli.attending import attend
 from pulserig_launch.console.terminal import has_terminal
@@ -31,6 +31,7 @@ from pulserig_launch.studies import add_to_study
 
 _RIGS = Path(guided.__file__).parent
 _RIG_WITH = {"scale_port": "fsr-on-scale.yaml", "nonin_port": "ppg-with-oximeter.yaml"}
+_AT_THE_RIG = ("--launch", "--sim", "--resume")
 _REHEARSED_SBP = (105, 135, 120, 150, 112, 142, 127, 158)
 
 
@@ -53,11 +54,17 @@ class GuidedBpSettings(BpSettings):
 
 
 def guide(request: Request) -> Iterator[Fitted]:
+    request.admit("a routine at the rig", *_AT_THE_RIG, "--model", "--set")
     model, make, protocol = ROUTINES[request.kind]
     routine, overrides = make(request.settings(model)), request.overrides(model)
     rigs = (str(_RIGS / name) for option, name in _RIG_WITH.items() if option in overrides)
-    plan = load_plan(request.launch or next(rigs, protocol), overrides, sim=request.sim)
+    plan = load_plan(
+        request.launch or next(rigs, protocol), overrides, sim=request.sim, guided=True
+    )
     graph = replace(plan.graph, nodes={})
+    if request.kind == "ppg" and not any(hasattr(device, "spo2") for device in graph.devices):
+        settings = (f"--set {key}" for key in request.options if key != "spo2_s")
+        request.admit("a rig without an oximeter (--set nonin_port=PORT)", *_AT_THE_RIG, *settings)
     draft = Draft(request.target().with_suffix(".points.json"), resume=request.resume)
     launcher = _launcher(request, replace(plan, name=f"calibrate-{request.kind}", steps=()), graph)
     bench = Bench(launcher.rig, draft, launcher.subject)
@@ -84,6 +91,7 @@ def guide_bp(request: Request) -> Iterator[Fitted]:
         raise InputError(f"unknown method '{method}'. {suggest(method, methods)}")
     if not subject:
         raise InputError("a blood-pressure model is one person's. Pass --subject ID.")
+    admit_for_tests(request, method)
     request = replace(request, method=method, subject=subject)
     target = request.target(subject, method=method)
     study = _study_for(target.with_name(f"{target.stem}-tests"), resume=request.resume)
@@ -95,7 +103,7 @@ def guide_bp(request: Request) -> Iterator[Fitted]:
             break
         sbp = _REHEARSED_SBP[done % len(_REHEARSED_SBP)]
         varied = {"sim.sbp": str(sbp), "sim.hr": str(sbp / 2 + 10), "sim.seed": str(attempt + done)}
-        overrides = varied | request.overrides(GuidedBpSettings)
+        overrides = (varied if request.sim else {}) | request.overrides(GuidedBpSettings)
         plan = load_plan(request.launch or str(rig), overrides, sim=request.sim, subject=subject)
         launcher = _launcher(request, plan, plan.graph, study.folder / "recordings")
         outcome = attend(

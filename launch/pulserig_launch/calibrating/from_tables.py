@@ -9,7 +9,7 @@ from pulserig import InputError
 from pulserig.errors import naming, suggest
 from pulserig.files.formats import read_table
 from pulserig.files.signals import Wanted, read_signals
-from pulserig.files.table import Role, Table
+from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration import bp, fsr, pressure
 from pulserig_calibration.bp_table import read_tests
 from pulserig_calibration.fitting import Fitted
@@ -24,6 +24,8 @@ from pulserig_launch.guided.pressure import PressureSettings
 
 _RATIO, _SPO2 = Role("ratio", ("r",), avoid=("g", "b")), Role("spo2", ("sao2",), optional=True)
 _COLOURS_AND_SITES = ("red", "ir", "ear", "finger")
+_FOR_BP = ("--method", "--model", "--column", "--set")
+_WAVEFORM = "the model waveform, which takes the means of two fixed features"
 _LIGHTS = [
     *(Role(name, optional=True) for name in _COLOURS_AND_SITES),
     Role("ppg", ("pleth",), optional=True, avoid=_COLOURS_AND_SITES),
@@ -33,6 +35,7 @@ _LIGHTS = [
 def from_file(request: Request, path: Path) -> Iterator[Fitted]:
     """One for each subject."""
     if request.kind == "bp" and Study.is_at(path):
+        request.admit("saved tests", *_FOR_BP)
         yield from from_study(request, Study(path), request.settings(bp.BpSettings))
         return
     table = read_table(path)
@@ -52,6 +55,7 @@ def from_study(request: Request, study: Study, settings: bp.BpSettings) -> Itera
         whose = f" of {request.subject}" if request.subject else ""
         found = ", ".join(sorted(methods)) or "no method that takes a calibration"
         raise InputError(f"{study.path} has tests{whose} of {found}. Name one with --method.")
+    admit_for_tests(request, method)
     for subject, points in training_tests(tests, method).items():
         own = [test for test in tests if test["subject"] == subject and test["method"] == method]
         try:
@@ -71,12 +75,26 @@ def from_study(request: Request, study: Study, settings: bp.BpSettings) -> Itera
         yield fitted.of(subject=subject, simulated=any(t["simulated"] == "yes" for t in own))
 
 
+def admit_for_tests(request: Request, method: str) -> None:
+    """For a study's tests, be they saved or still to be taken at the rig."""
+    at_the_rig = (f"--set {key}" for key in request.overrides(bp.BpSettings))
+    always = ("--method", "--launch", "--sim", "--resume", *at_the_rig)
+    if method == "fusion":
+        request.admit("the oscillometric ratios, which are plain means", *always)
+    elif request.model == "waveform":
+        request.admit(_WAVEFORM, *always, "--model", "--set first")
+    else:
+        request.admit("a study's tests", *always, "--model", "--column feature", "--set")
+
+
 def _from_table(request: Request, table: Table) -> Iterator[Fitted]:
     if request.kind == "fsr":
         area = request.settings(FsrSettings).contact_area_mm2
+        request.admit("saved points", "--model", "--column", "--set contact_area_mm2")
         yield fsr.fit_fsr(fsr.read_points(table, request.columns), request.model, area)
     elif request.kind == "pressure":
         limit = request.settings(PressureSettings).max_leak
+        request.admit("saved points", "--model", "--column")
         yield pressure.fit_pressure(
             pressure.read_points(table, request.columns), request.model, {}, limit
         )
@@ -88,6 +106,10 @@ def _from_table(request: Request, table: Table) -> Iterator[Fitted]:
 
 
 def _bp(request: Request, table: Table) -> Iterator[Fitted]:
+    request.admit("saved tests", *_FOR_BP)
+    if request.model == "waveform":
+        whose_and_targets = (f"--column {role}" for role in request.columns if role != "feature")
+        request.admit(_WAVEFORM, "--method", "--model", "--set first", *whose_and_targets)
     if request.method not in (None, *bp.RECIPES):
         raise InputError(
             f"unknown method '{request.method}'. {suggest(request.method or '', bp.RECIPES)}"
@@ -113,12 +135,18 @@ def _bp(request: Request, table: Table) -> Iterator[Fitted]:
 def _ppg(request: Request, table: Table) -> Fitted:
     ratio, spo2 = (table.find(role, request.columns) for role in (_RATIO, _SPO2))
     if ratio and spo2 and table.lines:
+        check_roles(request.columns, (_RATIO, _SPO2))
+        request.admit("saved points", "--model", "--column")
         columns = {"ratio": table.values(ratio), "spo2": table.values(spo2)}
         return fit_ppg(Survey(), points_of(table, columns, list(columns)), request.model)
     wanted = Wanted([*_LIGHTS, _SPO2], layouts=[("ppg",), ("red", "ir"), ("red", "ir", "spare")])
-    signals, notes = read_signals(table.path, wanted, request.columns, request.rate)
+    signals, notes = read_signals(table.path, wanted, request.columns, request.rate, strict=True)
     table.notes[:] = notes
     shown = signals.pop("spo2", None)
+    if shown:
+        request.admit("saved signals", "--column", "--rate", "--model")
+    else:
+        request.admit("saved signals without an oximeter's spo2", "--column", "--rate")
     if not signals:
         raise table.ask_for(_LIGHTS[-1], "no column is named red, ir or ppg, or ratio and spo2")
     times = next(iter(signals.values())).times

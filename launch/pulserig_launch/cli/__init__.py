@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 import typer
 
 from pulserig_launch.cli import output
+from pulserig_launch.cli.repeats import one_value_each, refuse_repeats
 
 app = typer.Typer(
     help="Run blood-pressure research rigs. Try: pulserig launch cuff --sim --fast",
@@ -122,6 +123,8 @@ def launch(
     """Run a protocol and record it. Escape or Ctrl-C vents and aborts."""
     from pulserig_launch.cli.running import Visit, run_launch
 
+    if comment and not study:
+        raise typer.BadParameter("only a study keeps it. Add --study DIR.", param_hint="--comment")
     overrides, visit = _pairs("--set", settings), Visit(subject or "", study, comment)
     return run_launch(
         launch, overrides, out, visit, sim=sim, fast=fast, console=not no_console, as_json=as_json
@@ -191,7 +194,9 @@ def calibrate(
         Path | None, typer.Option("--from", help="A table, or for bp a study.")
     ] = None,
     model: Annotated[str | None, typer.Option(help="The curve to fit.")] = None,
-    out: Annotated[Path | None, typer.Option(help="The file; by default in calibrations/.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A file or folder; by default calibrations/.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="What launch files will call it.")] = None,
     subject: Subject = None,
     method: Annotated[
@@ -361,13 +366,13 @@ def new(
 
 
 def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
-    pairs = {}
+    pairs = []
     for text in texts or []:
         name, equals, value = text.partition("=")
         if not (name.strip() and equals):
             raise typer.BadParameter(f"'{text}' is not of the form NAME=VALUE", param_hint=option)
-        pairs[name.strip()] = value
-    return pairs
+        pairs.append((name.strip(), value))
+    return one_value_each(pairs, option)
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -380,6 +385,7 @@ def main(arguments: list[str] | None = None) -> int:
         logging.getLogger("pulserig").setLevel(logging.DEBUG)
     try:
         words = [word for word in arguments if word != "--debug"]
+        refuse_repeats(app, words)
         status = app(words, prog_name="pulserig", standalone_mode=False)
     except Exception as error:
         if debug:

@@ -1,10 +1,12 @@
 """`analyze`: one method on any number of files. A bad file does not stop the others."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from pulserig import InputError, Refusal
 from pulserig.errors import naming
+from pulserig.files.formats import read_table
 from pulserig.files.output import write_over
 from pulserig.files.signals import read_signals
 from pulserig_launch.analyses import Finding, load_method
@@ -20,13 +22,21 @@ class Analysis:
     ) -> None:
         self._method, self._columns, self._rate = load_method(name), columns, rate
         self._settings = settings_from_options(self._method.settings, options)
+        for key in self._method.launch_only:
+            if key in options and getattr(self._settings, key):
+                raise InputError(
+                    f"--set {key} has an effect only in a launch. `analyze` takes each file "
+                    "whole and by itself, and its signals as --column names them."
+                )
 
     def run(self, files: list[Path], plot: Path | None, as_json: bool) -> int:
         """The exit status is that of the worst file."""
         status = 0
+        # Among several files, a rate may be meant for only some.
+        strict = not (self._rate and len(files) > 1 and any(map(_may_lack_times, files)))
         for number, path in enumerate(files, 1):
             try:
-                finding, notes = self._analyze(path)
+                finding, notes = self._analyze(path, strict)
             except InputError as error:
                 status = 2
                 output.note(str(error))
@@ -44,10 +54,18 @@ class Analysis:
                 output.note(f"Plot: {target}")
         return status
 
-    def _analyze(self, path: Path) -> tuple[Finding, list[str]]:
-        signals, notes = read_signals(path, self._method.wanted, self._columns, self._rate)
+    def _analyze(self, path: Path, strict: bool) -> tuple[Finding, list[str]]:
+        signals, notes = read_signals(
+            path, self._method.wanted, self._columns, self._rate, strict=strict
+        )
         with naming(path):
             return self._method.analyze(signals, self._settings), notes
+
+
+def _may_lack_times(path: Path) -> bool:
+    with suppress(InputError):  # reported in its turn
+        return not read_table(path).is_timed
+    return True
 
 
 def _report(

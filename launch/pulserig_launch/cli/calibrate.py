@@ -8,8 +8,9 @@ from pulserig_launch.cli import output
 
 
 def calibrate(request: Request, as_json: bool) -> int:
-    if request.source and (request.sim or request.resume or request.launch):
-        raise InputError("--from reads saved points, so --sim, --resume and --launch do not apply.")
+    out, name = request.out, request.name
+    if request.kind == "bp" and name and out and not out.is_dir() and out.stem != name:
+        raise InputError("--name and --out both name a subject's calibration. Keep one.")
     if request.source:
         # Every subject is fitted before anything is saved, so that an error leaves no files.
         fits = list(from_file(request, request.source))
@@ -25,6 +26,7 @@ def calibrate(request: Request, as_json: bool) -> int:
             fitted = fitted.of(device=request.name or (request.source or request.target()).stem)
         method = calibration.kind if request.kind == "bp" else None
         target = request.target(calibration.subject, several, method)
+        fitted = fitted.of(subject=calibration.subject or request.subject or "")
         present(fitted, save(fitted, target), as_json)
         if fitted.refusal:
             status = 1

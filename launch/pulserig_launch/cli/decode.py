@@ -12,6 +12,8 @@ from pulserig_launch.cli import output
 from pulserig_launch.launchfile.options import settings_from_options
 
 _LIMIT_MB = 256
+_CONVERSIONS = ("scale", "offset", "mmhg_per_mv", "offset_mmhg", "contact_area_mm2", "model")
+"""The keys by which settings and their calibration turn a raw value into a unit."""
 
 
 def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool) -> int:
@@ -19,6 +21,11 @@ def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool
     model = settings_of(cls)
     unused = {"port": "capture"} if "port" in model.model_fields else {}
     device = cls(driver, settings_from_options(model, {**unused, **options}))
+    if _converts(device.settings.model_dump(exclude_defaults=True)):
+        raise InputError(
+            "`decode` gives the values as the device sent them, so a gain, an offset or a "
+            "calibration's curve would have no effect. Leave it out of --set."
+        )
     try:
         with warnings.catch_warnings(record=True, action="always") as doubts:
             channels, dropped = device.decode(read_bytes(capture, _LIMIT_MB))
@@ -47,3 +54,10 @@ def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool
         output.table("", ("channel", "samples", "first", "lowest", "highest"), rows)
         output.say(f"\n{dropped} bytes were dropped. For every value, add --json.")
     return 0 if result["ok"] else 1
+
+
+def _converts(settings: Mapping[str, object]) -> bool:
+    return any(
+        _converts(value) if isinstance(value, dict) else key in _CONVERSIONS
+        for key, value in settings.items()
+    )

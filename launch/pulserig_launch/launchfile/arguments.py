@@ -1,7 +1,8 @@
 """Apply `--set`, and put each argument's value where `$name` stands."""
 
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from pulserig.errors import suggest
@@ -10,6 +11,9 @@ from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.tree import Item, given_on_command_line
 
 _REFERENCE = re.compile(r"\$(?:(\$)|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})")
+
+Idle = Mapping[str, str]
+"""The sections of a launch file that a command does not run, each with the reason."""
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,14 @@ class Argument:
 
 
 def apply_arguments(
-    document: Document, overrides: Mapping[str, str], problems: Problems, *, sim: bool = False
+    document: Document,
+    overrides: Mapping[str, str],
+    problems: Problems,
+    idle: Idle,
+    *,
+    sim: bool = False,
 ) -> dict[str, Argument]:
+    uses = _uses(document, overrides)
     arguments = {}
     for name, item in document.args.items():
         keys = item.entries(f"argument '{name}'", problems, ("default", "sim", "help"))
@@ -32,6 +42,11 @@ def apply_arguments(
         )
     given = {name: given_on_command_line(name, text, problems) for name, text in overrides.items()}
     for name in given.keys() & arguments.keys():
+        # One without a default is demanded even if nothing uses it, so it cannot be refused.
+        if arguments[name].value and uses[name] <= idle.keys():
+            why = " and ".join(sorted({idle[section] for section in uses[name]}))
+            why = why or f"no setting or step takes its value from ${name}"
+            problems.add(given[name].place, f"it would have no effect: {why}.")
         arguments[name] = replace(arguments[name], value=given.pop(name))
 
     substitute = _Substitution(arguments, problems)
@@ -39,23 +54,53 @@ def apply_arguments(
         section.update({name: substitute(item) for name, item in section.items()})
     document.procedure = [substitute(step) for step in document.procedure]
     for name, item in given.items():
-        _override(document, name, item, problems)
+        _override(document, name, item, problems, idle)
     return arguments
 
 
-def _override(document: Document, name: str, item: Item, problems: Problems) -> None:
+def _override(document: Document, name: str, item: Item, problems: Problems, idle: Idle) -> None:
     """`sim.sbp`, `safety.max_pressure`, or a device's or a node's setting."""
     owner, _, key = name.partition(".")
-    sections = {"sim": document.sim, "safety": document.safety}
-    for entry_name, entry in (document.devices | document.nodes).items():
-        if isinstance(entry.value, dict):
-            sections[entry_name] = entry.value
-    if key and owner in sections:
-        sections[owner][key] = item
+    owners = _owners(document)
+    if key and owner in owners:
+        section, settings = owners[owner]
+        settings[key] = item
+        if section in idle:
+            problems.add(item.place, f"it would have no effect: {idle[section]}.")
     else:
-        choices = [*document.args, *(f"{section}.{key or name}" for section in sections)]
+        choices = [*document.args, *(f"{owner}.{key or name}" for owner in owners)]
         hint = suggest(name, choices if key else document.args)
         problems.add(item.place, f"unknown argument '{name}'. {hint}")
+
+
+def _owners(document: Document) -> dict[str, tuple[str, dict[str, Item]]]:
+    """Whatever has settings, with its section."""
+    owners = {"sim": ("sim", document.sim), "safety": ("safety", document.safety)}
+    for section, entries in (("devices", document.devices), ("nodes", document.nodes)):
+        owners |= {n: (section, e.value) for n, e in entries.items() if isinstance(e.value, dict)}
+    return owners
+
+
+def _uses(document: Document, overrides: Mapping[str, str]) -> dict[str, set[str]]:
+    """For each argument, the sections in which it stands and is not itself overridden."""
+    items = [("procedure", step) for step in document.procedure]
+    for owner, (section, settings) in _owners(document).items():
+        items += [(section, i) for key, i in settings.items() if f"{owner}.{key}" not in overrides]
+    for section, entries in (("devices", document.devices), ("nodes", document.nodes)):
+        items += [(section, e) for e in entries.values() if isinstance(e.value, str)]
+    uses = defaultdict[str, set[str]](set)
+    for section, item in items:
+        for name in _references(item):
+            uses[name].add(section)
+    return uses
+
+
+def _references(item: Item) -> Iterator[str]:
+    if isinstance(item.value, str):
+        yield from (found[2] or found[3] for found in _REFERENCE.finditer(item.value))
+    elif item.value:
+        for child in item.value.values() if isinstance(item.value, dict) else item.value:
+            yield from _references(child)
 
 
 class _Substitution:

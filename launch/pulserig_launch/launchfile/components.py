@@ -90,6 +90,8 @@ def _build(
             keys[key] = _beside_its_file(keys[key])
     keys = inline_calibrations(settings_of(cls), keys, problems)
     if subject and "subject" in settings_of(cls).model_fields:
+        if (other := keys.get("subject")) and _was_set(other) and other.value != subject:
+            problems.add(other.place, f"it would have no effect: the subject is {subject}.")
         keys["subject"] = Item(subject, item.place)
     if settings := validate(settings_of(cls), Item(keys, item.place), problems, own_keys):
         try:
@@ -99,8 +101,12 @@ def _build(
     return Entry(name, item.place, str(kind.value), cls, instance, inputs, optional)
 
 
+def _was_set(item: Item) -> bool:
+    return "--set" in item.place.file + item.place.via
+
+
 def _beside_its_file(path: Item) -> Item:
     """A relative path starts at the launch file that gives it, or at the shell's folder."""
-    if not isinstance(path.value, str) or "--set" in path.place.file + path.place.via:
+    if not isinstance(path.value, str) or _was_set(path):
         return path
     return replace(path, value=str(Path(path.place.file).parent / Path(path.value).expanduser()))

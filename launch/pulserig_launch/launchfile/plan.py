@@ -22,6 +22,14 @@ from pulserig_launch.launchfile.validation import validate
 from pulserig_launch.launchfile.wiring import Topics, wire
 from pulserig_launch.procedure.steps import Step
 
+_IDLE_ON_REAL_DEVICES = {"sim": "nothing is simulated without --sim"}
+_IDLE_WHEN_GUIDED = dict.fromkeys(
+    ("nodes", "procedure"), "the routine runs in place of the launch file's nodes and procedure"
+)
+_IDLE_IN_A_REPLAY = dict.fromkeys(
+    ("devices", "procedure", "safety", "sim"), "a replay can change only its nodes"
+)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -36,12 +44,18 @@ class Plan:
 
 
 def load_plan(
-    launch: str, overrides: Mapping[str, str], *, sim: bool | None = None, subject: str = ""
+    launch: str,
+    overrides: Mapping[str, str],
+    *,
+    sim: bool | None = None,
+    subject: str = "",
+    guided: bool = False,
 ) -> Plan:
     """Raises one InputError that lists every mistake. With `sim` None, it is only checked."""
     problems, path = Problems(), locate(launch, Path())
     document = _readable(Loader(problems).load(path), problems)
-    arguments = apply_arguments(document, overrides, problems, sim=bool(sim))
+    idle = (_IDLE_ON_REAL_DEVICES if sim is False else {}) | (_IDLE_WHEN_GUIDED if guided else {})
+    arguments = apply_arguments(document, overrides, problems, idle, sim=bool(sim))
     for name, argument in arguments.items():
         if sim is False and not argument.value:
             text = f"'{name}' has no value. Pass --set {name}=VALUE, or rehearse with --sim."
@@ -83,11 +97,7 @@ def load_for_replay(
     else:
         found = Loader(problems).parse(recording.metadata["launch"], recording.path)
     document = _readable(found, problems)
-    document.devices, document.procedure = {}, []
-    apply_arguments(document, overrides, problems)
-    for name in overrides:
-        if name.partition(".")[0] not in (*document.nodes, *document.args):
-            problems.add(document.place, f"--set {name}: a replay can change only its nodes")
+    apply_arguments(document, overrides, problems, _IDLE_IN_A_REPLAY)
     for name, entry in document.nodes.items():
         if overrides.get(f"{name}.calibration") and isinstance(entry.value, dict):
             # A recording spells out every default, which would hide the new calibration's own.

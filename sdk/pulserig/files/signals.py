@@ -13,6 +13,9 @@ from pulserig.files.table import Column, Role, Table, check_roles
 from pulserig.files.times import TIME, counts_up, find_time, seconds
 from pulserig.messages import Array
 
+_SAME_RATE = 0.05
+"""A device's true rate may be off its nominal one by this share."""
+
 
 @dataclass(frozen=True)
 class Series:
@@ -41,16 +44,22 @@ class Wanted:
 
 
 def read_signals(
-    path: Path, wanted: Wanted, chosen: Mapping[str, str], rate: float | None
+    path: Path,
+    wanted: Wanted,
+    chosen: Mapping[str, str],
+    rate: float | None,
+    *,
+    strict: bool = False,
 ) -> tuple[dict[str, Series], list[str]]:
     """A series for each role that is there, and notes on what was skipped or assumed.
 
-    `chosen` maps roles to column names or numbers. A `rate` overrides a time column.
+    `chosen` maps roles to column names or numbers. A `rate` overrides a time column, but not the
+    times of a format that has its own: there it is noted, or with `strict` refused.
     """
     check_roles(chosen, (*wanted.roles, TIME))
     table = read_table(path)
     _assume_header(table, wanted.layouts)
-    timed = table.columns[0].times is not None
+    timed = table.is_timed
     time = None if timed else find_time(table, chosen)
     options = {role: _options(table, role, chosen, time, wanted) for role in wanted.roles}
     times = None if timed else _times(table, time, rate)
@@ -67,9 +76,23 @@ def read_signals(
             )
         if series:
             found[role.name] = series[0]
+    if timed and (problem := _needless_timing(found, chosen, rate)):
+        if strict:
+            raise InputError(f"{path}: {problem}. Leave it out.")
+        table.notes.append(problem)
     start = min((series.times[0] for series in found.values()), default=0) if timed else 0.0
     found = {name: replace(series, times=series.times - start) for name, series in found.items()}
     return found, list(dict.fromkeys(table.notes))
+
+
+def _needless_timing(
+    found: Mapping[str, Series], chosen: Mapping[str, str], rate: float | None
+) -> str | None:
+    if TIME.name in chosen:
+        return "it has its own times, so a time column has no effect"
+    if rate and not any(abs(series.rate / rate - 1) < _SAME_RATE for series in found.values()):
+        return f"it has its own times, so the rate of {rate:g} Hz has no effect"
+    return None
 
 
 def _assume_header(table: Table, layouts: Sequence[Sequence[str]]) -> None:

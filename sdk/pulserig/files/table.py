@@ -113,6 +113,11 @@ class Table:
         columns = [Column(n, name, np.asarray(values, float)) for n, (name, values) in named]
         return cls(path, columns, range(1, len(columns[0].cells) + 1))
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether its format gives each signal its own times."""
+        return self.columns[0].times is not None
+
     def find(self, role: Role, chosen: Mapping[str, str]) -> Column | None:
         """The column that the user chose for `role`, or else the one whose header names it."""
         if role.name in chosen:
