@@ -26,8 +26,9 @@ with atheris.instrument_imports(
     from pulserig.files.table import Role
     from pulserig.recording.summary import summarize
     from pulserig.registry import DRIVERS, protocols
-    from pulserig_calibration import bp_table, fsr, references, validation
-    from pulserig_calibration.study import Study
+    from pulserig_calibration import bp_table, fsr, validation
+    from pulserig_calibration.studies.monitor_exports import read_export
+    from pulserig_calibration.studies.study import Study
     from pulserig_drivers.ble import codec as ble
     from pulserig_launch.launchfile.calibrations import load_calibration
     from pulserig_launch.launchfile.plan import load_plan
@@ -65,7 +66,7 @@ def tables(data):
         lambda: fsr.read_points(read_table(PATH), {}),
         lambda: bp_table.read_tests(read_table(PATH), {}),
         lambda: validation.validate_table(read_table(PATH), {}),
-        lambda: references.read_export(PATH),
+        lambda: read_export(PATH),
         lambda: Study(PATH.replace("input.csv")).read(),
     )
 

@@ -96,8 +96,15 @@ def validate_model(table: Table, chosen: Mapping[str, str], model: Calibration) 
     curves = {side: curve for side, curve in model.curves.items() if side in SIDES}
     if not curves:
         raise InputError("the calibration has no curve for sbp or dbp.")
-    by_subject, _ = read_tests(table, chosen, next(iter(curves.values())).feature)
+    check_roles(chosen, (*TARGETS[:2], Role("feature"), SUBJECT))
+    feature, *others = dict.fromkeys(curve.feature for curve in curves.values())
+    if others and "feature" in chosen:
+        needed = " and ".join([feature, *others])
+        raise InputError(f"--column feature names one column, but the calibration needs {needed}.")
+    by_subject, columns = read_tests(table, chosen, feature)
     tests = by_subject.get(model.subject) or [t for tests in by_subject.values() for t in tests]
+    if "feature" in chosen:
+        tests = [test | {feature: test[next(iter(columns.values()))]} for test in tests]
     names = [name for side, curve in curves.items() for name in (side, curve.feature)]
     if missing := [name for name in names if tests and name not in tests[0]]:
         raise InputError(f"{table.path} has no column '{missing[0]}', which the calibration needs.")

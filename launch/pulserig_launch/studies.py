@@ -1,55 +1,43 @@
 """Turn launches into a study's tests, and go through its recordings again."""
 
-import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from datetime import datetime, timedelta
 from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
-from pulserig import InputError, Message, Reading, Recording, Refusal
-from pulserig.runtime.graph import Graph
+from pulserig import InputError, Reading, Recording, Refusal
 from pulserig.runtime.replay import Replay
-from pulserig_calibration.references import Reference
-from pulserig_calibration.sheets import Row
-from pulserig_calibration.study import (
-    FIELDS,
-    FORMAT_VERSION,
-    Study,
-    attach_references,
-    check_heart_rate,
-    is_valid,
-    numbers_of,
-)
+from pulserig_calibration.studies.cells import tidy
+from pulserig_calibration.studies.revision import enter, overruled, revise
+from pulserig_calibration.studies.rows import Row
+from pulserig_calibration.studies.runs import CUT_SHORT, Event, Result, Run, read_run
+from pulserig_calibration.studies.study import Draft, Study
 from pulserig_launch.launchfile.plan import load_for_replay
 
-_KEPT_ON_REANALYSIS = ("id", "comment", "subject", "ref_sbp", "ref_dbp", "ref_hr")
 
-Event = tuple[str, Message, float]
+class _Replayed(NamedTuple):
+    run: Run
+    results: list[Result]
+    fitted_ids: dict[str, set[float]]
 
 
 def add_to_study(
-    study: Study, path: Path, graph: Graph, subject: str, comment: str, failure: str
+    study: Study, path: Path, subject: str, comment: str, failure: str = ""
 ) -> list[Row]:
-    """A run without a result is entered too, as an invalid test."""
-    recording = Recording(path)
-    results = [n for n, t in recording._topics.items() if t.message_type in (Reading, Refusal)]
-    events = list(recording.messages(*results)) if results else []
-    new = _tests(study, recording, graph, events)
-    if not new:
-        new = [_blank(study, recording, 0) | {"reason": failure or "it gave no result"}]
-    references = [
-        Reference(_moment(recording, event.time), event.sbp, event.dbp, event.hr)
-        for topic, event, _ in events
-        if recording._topics[topic].source == "device"
-        if isinstance(event, Reading) and event.sbp and event.dbp
-    ]
-    attach_references(new, references)
-    with study.editing() as tests:
-        for test in new:
-            tests.append(test)
-            test.update(id=_next_id(tests), subject=subject, comment=comment)
+    """`failure` is why the launch failed, in case its recording could not say."""
+    if not tidy(subject):
+        raise InputError("--subject is empty. Say who was measured.")
+    run = read_run(Recording(path))
+    name = Path(os.path.relpath(path, study.folder)).as_posix()
+    with study.editing(entering=path) as draft:
+        if path.resolve() in {(study.folder / row["recording"]).resolve() for row in draft.rows}:
+            raise InputError(f"{path} is in {study.path} already.")
+        if failure and run.failure == CUT_SHORT:
+            run.failure = draft.ledger.failures[name] = failure.replace("\n", "; ")
+        new = enter(run, name, subject.strip(), comment, draft.ledger)
+        draft.rows += new
     return new
 
 
@@ -58,33 +46,52 @@ def reanalyze(
 ) -> Iterator[tuple[int, str]]:
     """Yields the number of recordings and any trouble as each is done, then rewrites the table."""
     chosen = [t for t in study.read() if t["recording"] and subject in (None, t["subject"])]
-    owners = {test["recording"]: test["subject"] for test in chosen}
-    if not owners:
+    visits = dict.fromkeys((test["recording"], test["subject"]) for test in chosen)
+    if not visits:
         raise InputError(f"{study.path} has no recording of {subject or 'any subject'}.")
     redone = {}
-    workers = min(len(owners), os.cpu_count() or 1)
+    workers = min(len(visits), os.cpu_count() or 1)
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
         jobs = {
-            pool.submit(_replayed, study, name, owner, launch, overrides): name
-            for name, owner in owners.items()
+            pool.submit(_replay, study.folder / name, owner, launch, overrides): (name, owner)
+            for name, owner in visits
         }
         for job in as_completed(jobs):
             try:
                 redone[jobs[job]], trouble = job.result(), ""
             except InputError as error:
                 trouble = str(error)
-            yield len(owners), trouble
+            yield len(visits), trouble
     if redone:
-        with study.editing(keep_old=True) as tests:
-            for name, (new, fitted_ids) in redone.items():
-                _replace(tests, name, new, fitted_ids)
+        with study.editing(keep_old=True) as draft:
+            # In the table's order, so that new ids do not depend on which core was quicker.
+            _revise(study, draft, {visit: redone[visit] for visit in visits if visit in redone})
 
 
-def _replayed(
-    study: Study, name: str, subject: str, launch: str | None, overrides: Mapping[str, str]
-) -> tuple[list[Row], set[float]]:
-    """The recording's tests, and the ids of those that its calibrations were fitted on."""
-    recording = Recording(study.folder / name)
+def _revise(study: Study, draft: Draft, redone: Mapping[tuple[str, str], _Replayed]) -> None:
+    by_recording: dict[str, list[Row]] = {}
+    for row in draft.rows:
+        if row.provenance.slot:
+            by_recording.setdefault(row["recording"], []).append(row)
+    for (name, subject), (run, results, fitted_ids) in redone.items():
+        if not (rows := by_recording.get(name)):
+            continue  # they were deleted while the replays ran
+        run.failure = draft.ledger.failures.get(name, run.failure)
+        new = revise(rows, subject, run, results, fitted_ids, draft.ledger)
+        rows += new
+        draft.rows += new
+        for row in rows:
+            if columns := [c for c in overruled(row) if c not in ("valid", "reason", "time")]:
+                study.warn(
+                    f"test {row['id']} keeps what was typed in {', '.join(columns)}. "
+                    "To have the analysis's value, empty the cell and re-analyse."
+                )
+
+
+def _replay(
+    path: Path, subject: str, launch: str | None, overrides: Mapping[str, str]
+) -> _Replayed:
+    recording = Recording(path)
     graph = load_for_replay(recording, launch, overrides, subject)
     replay = Replay(recording, graph, fast=True)
     events: list[Event] = []
@@ -95,62 +102,11 @@ def _replayed(
     )
     if errors := [f for f in replay.execute().faults if f.level != "warning"]:
         raise InputError(f"{recording.path}: {errors[0].source}: {errors[0].text}")
-    calibrations = [c for n in graph.nodes if (c := getattr(n.settings, "calibration", None))]
-    fitted = {point["id"] for c in calibrations for point in c.points if "id" in point}
-    return _tests(study, recording, graph, events), fitted
-
-
-def _replace(tests: list[Row], recording: str, new: list[Row], fitted_ids: set[float]) -> None:
-    """What people entered stays: references, comments, their own columns and their rejections."""
-    old = [test for test in tests if test["recording"] == recording]
-    for position, fresh in enumerate(new):
-        if position >= len(old):
-            tests.append(fresh | {"id": _next_id(tests), "subject": old[0]["subject"]})
-            continue
-        test = old[position]
-        rejected_by_hand = not is_valid(test) and not test["reason"]
-        test.update(fresh | {name: test[name] for name in _KEPT_ON_REANALYSIS})
-        test["fitted_on"] = "yes" if numbers_of(test).get("id") in fitted_ids else "no"
-        check_heart_rate(test)
-        if rejected_by_hand:
-            test.update(valid="no", reason="")
-    for test in old[len(new) :]:
-        test.update(valid="no", reason=test["reason"] or "re-analysis gave no result")
-
-
-def _tests(study: Study, recording: Recording, graph: Graph, events: Iterable[Event]) -> list[Row]:
-    nodes = {node.name: node for node in graph.nodes}
-    tests = []
-    for topic, event, _ in events:
-        owner, _, port = topic.partition("/")
-        if owner not in nodes or port == "part" or not isinstance(event, Reading | Refusal):
-            continue
-        test = _blank(study, recording, event.time) | {"method": event.method}
-        numbers = {"duration_s": getattr(nodes[owner].settings, "seconds", None)}
-        if isinstance(event, Refusal):
-            test["reason"] = event.reason
-        else:
-            test.update(valid="yes", warnings="; ".join(event.warnings))
-            numbers |= {n: getattr(event, n) for n in ("sbp", "dbp", "map", "hr", "quality")}
-            numbers |= {name: value for name, value in event.features.items() if name not in FIELDS}
-        tests.append(test | {name: f"{n:.7g}" for name, n in numbers.items() if n is not None})
-    return tests
-
-
-def _blank(study: Study, recording: Recording, seconds: float) -> Row:
-    return dict.fromkeys(FIELDS, "") | {
-        "valid": "no",
-        "time": _moment(recording, seconds).isoformat(" "),
-        "fitted_on": "no",
-        "simulated": "yes" if recording.is_simulated else "no",
-        "recording": Path(os.path.relpath(recording.path, study.folder)).as_posix(),
-        "study_format": str(FORMAT_VERSION),
+    durations = {node.name: getattr(node.settings, "seconds", None) for node in graph.nodes}
+    fitted_ids = {
+        node.name: {point["id"] for point in calibration.points if "id" in point}
+        for node in graph.nodes
+        if (calibration := getattr(node.settings, "calibration", None))
     }
-
-
-def _moment(recording: Recording, seconds: float) -> datetime:
-    return (recording.started + timedelta(seconds=seconds)).replace(microsecond=0)
-
-
-def _next_id(tests: list[Row]) -> str:
-    return str(math.floor(max((numbers_of(test).get("id", 0) for test in tests), default=0)) + 1)
+    run = read_run(recording)
+    return _Replayed(run, run.results_of(events, durations), fitted_ids)

@@ -1,12 +1,8 @@
 import csv
-import shutil
 from pathlib import Path
 
-import pytest
-
-from pulserig_calibration.references import read_export
-from pulserig_calibration.study import Study
-from tests.support import FIXTURES, write
+from pulserig_calibration.studies.study import Study
+from tests.support import write
 
 PROTOCOL = """
     devices: {ring: {driver: ring, port: unused}, monitor: {driver: manual}}
@@ -65,43 +61,3 @@ def test_a_table_that_cannot_be_read_costs_no_recording(cli):
     add = ("study", "add", "s", *Path("s/recordings").iterdir(), "--subject", "a")
     assert [cli(*add).status, cli(*add).status] == [0, 2]
     assert "ring" in cli("study", "show", "s").out
-
-
-EXPORTS = {
-    "withings": 'Date,"Heart rate",Systolic,Diastolic,Comments\n'
-    '"2025-12-25 18:10:00",63,128,80,\n"2025-12-26 09:00:00",70,,,\n',
-    "omron": "\ufeffDate,Time,Systolic (mmHg),Diastolic (mmHg),Pulse (bpm),Notes\n"
-    '"Dec 25, 2025",6:10 PM,128,80,63,\n',
-    "omron short": "Measurement Date,Time Zone,SYS,DIA,Pulse,Device Model Name\n"
-    "2025/12/25 18:10,Asia/Tokyo,128,80,63,X\n",
-    "resaved": "Date;Time;SYS;DIA;Pulse\n25.12.2025;18:10;128;80;63\n",
-}
-
-
-@pytest.mark.parametrize("app", EXPORTS)
-def test_monitor_exports(app):
-    [(time, *values)], _ = read_export(write(EXPORTS[app], "e.csv"))
-    assert (str(time), values) == ("2025-12-25 18:10:00", [128, 80, 63])
-
-
-def test_format_1_opens_and_takes_references(cli):
-    shutil.copytree(FIXTURES / "study-v1", "s")
-    study = Study(Path("s"))
-    assert next((t["subject"], t["ref_sbp"], t["ratio_sbp"]) for t in study.read()) == (
-        "A",
-        "112",
-        "129.5858",
-    )
-    with study.editing() as tests:
-        tests[0].update(ref_sbp="", time="2025-12-25 18:05:00")
-    assert (
-        cli("study", "references", "s", write(EXPORTS["omron"], "e.csv"), "--subject", "A").status
-        == 0
-    )
-    assert (study.read()[0]["ref_sbp"], study.read()[0]["valid"]) == ("128", "yes")
-    with study.editing() as tests:
-        tests[0].update(ref_sbp="", hr="80")
-    cli("study", "references", "s", "e.csv", "--subject", "A")
-    assert "more than 10 bpm" in study.read()[0]["reason"]
-    unclear = write("Date,SYS,DIA\n01/02/2025 10:00,120,80\n", "u.csv")
-    assert "day or the month" in cli("study", "references", "s", unclear, "--subject", "A").err

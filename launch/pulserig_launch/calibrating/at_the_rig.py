@@ -14,10 +14,12 @@ from pulserig.files.output import as_file_name
 from pulserig.runtime.graph import Graph
 from pulserig_calibration.bp import BpSettings
 from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.study import Study, training_tests
+from pulserig_calibration.studies.scoring import training_tests
+from pulserig_calibration.studies.study import Study
 from pulserig_launch import guided
 from pulserig_launch.calibrating.from_tables import admit_for_tests, from_study
 from pulserig_launch.calibrating.request import Request
+from pulserig_launch.cli import output
 from pulserig_launch.cli.attending import attend
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.guided.bench import Bench, Draft
@@ -109,7 +111,7 @@ def guide_bp(request: Request) -> Iterator[Fitted]:
         outcome = attend(
             launcher, console=request.console, title=f"test {done + 1} of {settings.tests}"
         )
-        add_to_study(study, outcome.recording, plan.graph, subject, "", outcome.reason)
+        add_to_study(study, outcome.recording, subject, "", outcome.reason)
         if any(fault.level != "warning" for fault in outcome.faults):
             raise PulserigError(
                 f"{outcome.reason.rstrip('.')}. The tests so far are in "
@@ -124,7 +126,7 @@ def _study_for(folder: Path, *, resume: bool) -> Study:
     last = folder
     for name in names:
         if not name.exists():
-            return Study(last if resume else name)
+            return Study(last if resume else name, output.note)
         last = name
     raise InputError(f"there are too many folders like {folder}. Move some away.")
 

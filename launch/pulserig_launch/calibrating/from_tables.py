@@ -15,7 +15,9 @@ from pulserig_calibration.bp_table import read_tests
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.points import points_of
 from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
-from pulserig_calibration.study import Study, is_valid, numbers_of, training_tests
+from pulserig_calibration.studies.rows import is_valid, numbers_of
+from pulserig_calibration.studies.scoring import training_tests
+from pulserig_calibration.studies.study import Study
 from pulserig_launch.calibrating.request import Request
 from pulserig_launch.cli import output
 from pulserig_launch.guided.fsr import FsrSettings
@@ -36,7 +38,7 @@ def from_file(request: Request, path: Path) -> Iterator[Fitted]:
     """One for each subject."""
     if request.kind == "bp" and Study.is_at(path):
         request.admit("saved tests", *_FOR_BP)
-        yield from from_study(request, Study(path), request.settings(bp.BpSettings))
+        yield from from_study(request, Study(path, output.note), request.settings(bp.BpSettings))
         return
     table = read_table(path)
     try:

@@ -9,12 +9,13 @@ from pulserig_launch.cli import output
 
 
 def run_report(source: Path, out: Path | None) -> int:
-    from pulserig_calibration.study import Study
+    from pulserig_calibration.studies.study import Study
     from pulserig_launch.report.recording import recording_report
     from pulserig_launch.report.study import study_report
 
     if Study.is_at(source):
-        page, usual = study_report(Study(source)), Study(source).folder / "report.html"
+        study = Study(source, output.note)
+        page, usual = study_report(study), study.folder / "report.html"
     else:
         page, usual = recording_report(Recording(source)), source.with_suffix(".html")
     target = out / usual.name if out and out.is_dir() else out or usual

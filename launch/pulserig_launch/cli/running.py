@@ -12,7 +12,7 @@ from pulserig.runtime.signals import abort_on_signals, exit_soon
 from pulserig_launch.cli import output
 from pulserig_launch.cli.attending import attend, attend_replay
 from pulserig_launch.launcher import Launcher
-from pulserig_launch.launchfile.plan import Plan, load_for_replay, load_plan
+from pulserig_launch.launchfile.plan import load_for_replay, load_plan
 from pulserig_launch.wording import reading_json, sentence
 
 _MOST_LISTED = 12
@@ -60,7 +60,7 @@ def run_launch(
         outcome = attend(launcher, console=console, title=visit.subject)
         with abort_on_signals(exit_soon):
             status = _conclude(outcome, as_json)
-            return _enter(visit, plan, outcome) or status
+            return _enter(visit, outcome) or status
 
 
 def run_replay(
@@ -78,15 +78,15 @@ def run_replay(
     return _conclude(attend_replay(replay, graph, console=console), as_json)
 
 
-def _enter(visit: Visit, plan: Plan, outcome: Outcome) -> int:
+def _enter(visit: Visit, outcome: Outcome) -> int:
     if not visit.study:
         return 0
-    from pulserig_calibration.study import Study
+    from pulserig_calibration.studies.study import Study
     from pulserig_launch.studies import add_to_study
 
-    study, path = Study(visit.study), outcome.recording
+    study, path = Study(visit.study, output.note), outcome.recording
     try:
-        tests = add_to_study(study, path, plan.graph, visit.subject, visit.comment, outcome.reason)
+        tests = add_to_study(study, path, visit.subject, visit.comment, outcome.reason)
     except InputError as error:
         command = shlex.join(["pulserig", "study", "add", str(study.folder), str(path)])
         output.note(f"{error}\nThe recording is safe. To enter it later: {command} --subject ID")

@@ -6,12 +6,13 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress
 
-from pulserig import InputError, Recording
+from pulserig import InputError
 from pulserig.errors import suggest
-from pulserig_calibration.references import read_export
-from pulserig_calibration.study import Study, attach_references
+from pulserig_calibration.studies.cells import tidy
+from pulserig_calibration.studies.monitor_exports import read_export
+from pulserig_calibration.studies.references import attach, pair
+from pulserig_calibration.studies.study import Study
 from pulserig_launch.cli import output
-from pulserig_launch.launchfile.plan import load_for_replay
 from pulserig_launch.studies import add_to_study, reanalyze
 
 
@@ -19,45 +20,40 @@ def show(folder: Path) -> int:
     rows = (
         (
             test["id"],
-            test["time"][:16],
+            f"{test.time:%Y-%m-%d %H:%M}",
             test["subject"],
             test["method"],
             *("/".join(filter(None, (test[f"{p}sbp"], test[f"{p}dbp"]))) for p in ("", "ref_")),
             test["valid"],
-            " ".join(filter(None, (test["reason"], test["comment"]))),
+            " ".join(filter(None, (test.reasons, test["comment"]))),
         )
-        for test in Study(folder).read()
+        for test in Study(folder, output.note).read()
     )
     output.table("", ("id", "time", "subject", "method", "mmHg", "reference", "valid", ""), rows)
     return 0
 
 
 def add_recording(folder: Path, path: Path, subject: str, comment: str) -> int:
-    study, recording = Study(folder), Recording(path)
-    entered = (
-        {(study.folder / t["recording"]).resolve() for t in study.read()}
-        if study.path.exists()
-        else ()
-    )
-    if path.resolve() in entered:
-        raise InputError(f"{path} is in {study.path} already.")
-    tests = add_to_study(study, path, load_for_replay(recording, None, {}), subject, comment, "")
+    study = Study(folder, output.note)
+    tests = add_to_study(study, path, subject, comment)
     output.say(f"Entered {len(tests)} test(s) in {study.path}.")
     return 0
 
 
 def import_references(folder: Path, export: Path, subject: str, within_min: float) -> int:
-    study = Study(folder)
-    if subject not in (subjects := {test["subject"] for test in study.read()}):
-        raise InputError(f"{study.path} has no subject '{subject}'. {suggest(subject, subjects)}")
+    if not within_min >= 0:
+        raise InputError(f"--within must be 0 minutes or more, not {within_min:g}.")
+    study = Study(folder, output.note)
+    subject = _known_subject(study, subject)
     references, notes = read_export(export)
-    with study.editing() as tests:
-        own = [test for test in tests if test["subject"] == subject]
-        count = attach_references(own, references, 60 * within_min)
-    for note in notes:
+    with study.editing() as draft:
+        own = [test for test in draft.rows if test["subject"] == subject]
+        pairing = pair(own, references, 60 * within_min)
+        count = attach(pairing, own)
+    for note in (*notes, *pairing.doubts):
         output.note(note)
     output.say(f"{count} test(s) got a reference, from {len(references)} reading(s).")
-    if not count:
+    if not (count or pairing.doubts):
         output.note(
             f"No test without one is within {within_min:g} min of a reading. "
             "Check the monitor's clock and time zone, or widen --within."
@@ -68,7 +64,10 @@ def import_references(folder: Path, export: Path, subject: str, within_min: floa
 def run_reanalysis(
     folder: Path, launch: str | None, overrides: Mapping[str, str], subject: str | None
 ) -> int:
-    study, troubles, total = Study(folder), [], 0
+    if launch == "":
+        raise InputError("--launch is empty. Name a launch file, or leave the option out.")
+    study, troubles, total = Study(folder, output.note), [], 0
+    subject = None if subject is None else _known_subject(study, subject)
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task("re-analysing", total=None)
         for total, trouble in reanalyze(study, launch, overrides, subject):
@@ -77,8 +76,14 @@ def run_reanalysis(
     for trouble in troubles:
         output.note(trouble)
     if total > len(troubles):
-        output.say(
-            f"Rewrote {study.path} from {total - len(troubles)} recording(s). "
-            "The old table is beside it."
-        )
+        output.say(f"Rewrote {study.path} from {total - len(troubles)} recording(s).")
     return 2 if troubles else 0
+
+
+def _known_subject(study: Study, subject: str) -> str:
+    subjects = {test["subject"] for test in study.read()} - {""}
+    if tidy(subject) not in subjects:
+        raise InputError(
+            f"--subject: {study.path} has no subject '{subject}'. {suggest(subject, subjects)}"
+        )
+    return tidy(subject)

@@ -8,7 +8,8 @@ from pulserig import InputError
 from pulserig.errors import naming
 from pulserig.files.formats import read_table
 from pulserig_calibration import UncertaintySettings, auscultatory_uncertainty
-from pulserig_calibration.study import Study, validate_study
+from pulserig_calibration.studies.scoring import validate_study
+from pulserig_calibration.studies.study import Study
 from pulserig_calibration.validation import Validation, validate_model, validate_table
 from pulserig_launch.cli import output
 from pulserig_launch.grades import grade_table
@@ -17,8 +18,10 @@ from pulserig_launch.launchfile.options import settings_from_options
 
 
 def run_validate(path: Path, chosen: Mapping[str, str], model: str | None, as_json: bool) -> int:
+    if model == "":
+        raise InputError("--calibration is empty. Name one, or leave the option out.")
     if Study.is_at(path):
-        return _validate_study(Study(path), model, as_json)
+        return _validate_study(Study(path, output.note), chosen, model, as_json)
     table = read_table(path)
     calibration = load_calibration(model) if model else None
     with naming(path):
@@ -33,7 +36,14 @@ def run_validate(path: Path, chosen: Mapping[str, str], model: str | None, as_js
     return 0
 
 
-def _validate_study(study: Study, model: str | None, as_json: bool) -> int:
+def _validate_study(
+    study: Study, chosen: Mapping[str, str], model: str | None, as_json: bool
+) -> int:
+    if chosen:
+        raise InputError(
+            "--column is for other tables: a study's columns are fixed. To score other columns, "
+            f"copy {study.path} to another name and validate the copy."
+        )
     if model:
         raise InputError(
             "a study is scored as it stands. To apply a calibration to its tests, run: "

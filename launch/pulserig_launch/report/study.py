@@ -1,14 +1,14 @@
 """The report of a study."""
 
-from datetime import datetime
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pulserig_calibration.points import column_of
-from pulserig_calibration.sheets import Row
-from pulserig_calibration.study import Study, is_valid, numbers_of, validate_study
+from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
+from pulserig_calibration.studies.scoring import validate_study
+from pulserig_calibration.studies.study import Study
 from pulserig_calibration.validation import SIDES, Validation
 from pulserig_launch.grades import grade_table
 from pulserig_launch.report.page import Page
@@ -25,6 +25,8 @@ def study_report(study: Study) -> Page:
     page.paragraph(
         f"{len(tests)} test(s) of {len(subjects)} subject(s), {len(valid)} valid.", "quiet"
     )
+    for warning in study.warnings:
+        page.paragraph(warning, "notice")
     for method, result in validate_study(tests).items():
         page.heading(method)
         if isinstance(result, Validation):
@@ -42,11 +44,15 @@ def study_report(study: Study) -> Page:
                 4,
             )
     page.heading("Rejected tests")
-    rejected = (t | {"reason": t["reason"] or "marked invalid"} for t in tests if not is_valid(t))
-    names = ("id", "time", "subject", "method", "reason", "comment")
-    page.table(names, ([test[name] for name in names] for test in rejected))
+    names = ("id", "time", "subject", "method")
+    rejected = (
+        [*(test[name] for name in names), test.reasons or "marked invalid", test["comment"]]
+        for test in tests
+        if not is_valid(test)
+    )
+    page.table((*names, "reason", "comment"), rejected)
     page.heading("Valid tests")
-    columns = (*names[:4], "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "comment")
+    columns = (*names, "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "comment")
     page.table(columns, ([test[name] for name in columns] for test in valid))
     return page
 
@@ -83,10 +89,7 @@ def _draw_day(tests: list[Row], figure: "Figure") -> None:
     for axes, side in zip(figure.subplots(1, 2), SIDES, strict=True):
         for number, subject in enumerate(subjects):
             own = [test for test in tests if test["subject"] == subject]
-            times, points = (
-                [datetime.fromisoformat(t["time"]) for t in own],
-                [*map(numbers_of, own)],
-            )
+            times, points = [test.time for test in own], [*map(numbers_of, own)]
             hours, colour = [t.hour + t.minute / 60 for t in times], f"C{number % 10}"
             axes.plot(hours, column_of(points, side), "o", color=colour, label=f" {subject}")
             axes.plot(hours, column_of(points, f"ref_{side}"), "x", color=colour)

@@ -1,0 +1,77 @@
+"""Read the readings that a monitor's app exports."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import tzinfo
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from pulserig import InputError
+from pulserig_calibration.studies.cells import number, tidy
+from pulserig_calibration.studies.moments import offset_in, settle
+from pulserig_calibration.studies.references import Reference
+from pulserig_calibration.studies.sheets import read_sheet
+from pulserig_drivers.manual.codec import plausible_reading
+
+_HEADINGS = {
+    "date": r"(measurement )?date.*",
+    "time": r"(measurement )?time",
+    "zone": r"time ?zone",
+    "sbp": r"sys(tolic)?\b.*",
+    "dbp": r"dia(stolic)?\b.*",
+    "hr": r"(pulse|heart rate)\b.*",
+}
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")  # a spreadsheet's bare date
+
+
+def read_export(path: Path) -> tuple[list[Reference], list[str]]:
+    """An Omron Connect or Withings CSV export, and notes on the rows that were skipped."""
+    rows, notes = _read_rows(path), []
+    if empty := [place for place, row in rows.items() if not (row["sbp"] or row["dbp"])]:
+        notes.append(f"skipped {len(empty)} row(s) without a pressure, first {empty[0]}")
+    rows = {place: row for place, row in rows.items() if row["sbp"] or row["dbp"]}
+    times = settle({place: _date_and_time(row) for place, row in rows.items()})
+    references = []
+    for place, row in rows.items():
+        numbers = {name: number(row[name], name) for name in ("sbp", "dbp", "hr")}
+        try:
+            texts = {name: f"{value:g}" for name, value in numbers.items() if math.isfinite(value)}
+            reading = plausible_reading(texts, 0, "")
+            time = times[place].replace(tzinfo=times[place].tzinfo or _zone(row["zone"]))
+        except InputError as error:
+            raise InputError(f"{place}: {error}. Correct or remove the row.") from error
+        references.append(Reference(time, numbers["sbp"], numbers["dbp"], reading.hr, place))
+    return references, notes
+
+
+def _read_rows(path: Path) -> dict[str, dict[str, str]]:
+    sheet = read_sheet(path, lambda cells: {"sbp", "dbp"} <= _columns(cells).keys(), "SYS and DIA")
+    columns, rows = _columns(sheet.headings), {}
+    for line, cells in sheet.rows.items():
+        place = f"{path}, line {line}"
+        if "".join(cells[len(sheet.headings) :]).strip():
+            raise InputError(f"{place}: it has more cells than the header. Correct it.")
+        found = {name: tidy(cells[index]) for name, index in columns.items() if index < len(cells)}
+        rows[place] = dict.fromkeys(_HEADINGS, "") | found
+    return rows
+
+
+def _columns(headings: Sequence[str]) -> dict[str, int]:
+    return {
+        name: index
+        for index, heading in reversed(list(enumerate(headings)))
+        for name, pattern in _HEADINGS.items()
+        if re.fullmatch(pattern, heading.strip().lower())
+    }
+
+
+def _date_and_time(row: dict[str, str]) -> str:
+    return f"{_MIDNIGHT.sub('', row['date'])} {row['time']}".strip() if row["time"] else row["date"]
+
+
+def _zone(text: str) -> tzinfo | None:
+    try:
+        return (offset_in(text) or ZoneInfo(text)) if text else None
+    except (KeyError, ValueError, OSError) as error:
+        raise InputError(f"'{text}' is no time zone like Asia/Tokyo or +09:00") from error

@@ -1,0 +1,141 @@
+"""Enter a run's results in a study, and later give each row the new result of the same test."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from datetime import datetime
+
+from pulserig_calibration.studies.cells import says_the_same, yes_or_no
+from pulserig_calibration.studies.ledger import Ledger
+from pulserig_calibration.studies.moments import time_cells
+from pulserig_calibration.studies.references import attach, heart_rate_objection, pair
+from pulserig_calibration.studies.rows import Provenance, Row, Slot
+from pulserig_calibration.studies.runs import WHOLE_RUN, Result, Run
+
+VANISHED = "re-analysis gave no result"
+
+Source = tuple[str, str]
+
+_TRAITS: tuple[Callable[[Source], str], ...] = (
+    lambda source: source[1],  # its node was renamed
+    lambda source: source[0],  # another method works under its name
+    lambda _: "",  # one node was swapped for one other
+)
+
+
+def enter(run: Run, recording: str, subject: str, comment: str, ledger: Ledger) -> list[Row]:
+    """A run without a result is entered too, as an invalid test."""
+    ledger.slots.pop(recording, None)
+    rows = [
+        _new_row(result, run.moment(result.slot.end_s), recording, subject, ledger)
+        for result in run.judge(run.results)
+    ]
+    for row in rows:
+        row["comment"] = comment
+    attach(pair(rows, run.references), rows)
+    return rows
+
+
+def revise(
+    rows: Sequence[Row],
+    subject: str,
+    run: Run,
+    results: Sequence[Result],
+    fitted_ids: Mapping[str, Collection[float]],
+    ledger: Ledger,
+) -> list[Row]:
+    """Update `subject`'s among one recording's `rows`. Returns rows for the tests that are new.
+
+    `fitted_ids` has, by node, the tests that its calibration was fitted on.
+    """
+    recording = rows[0]["recording"]
+    _give_empty_row_a_result(rows, run, results)
+    present = {row.provenance.slot: row for row in rows if row.provenance.slot}
+    entered = {*present, *ledger.slots.get(recording, ()), *(slot for slot, _ in run.results)}
+    heirs = match(entered - {WHOLE_RUN}, [slot for slot, _ in results])
+    deleted = entered - present.keys()
+    # Each outcome is for the test of this slot or, with None, for a new one.
+    outcomes: list[tuple[Slot | None, Result]] = [
+        (heirs.get(slot), Result(slot, cells))
+        for slot, cells in results
+        if slot in heirs or _overlaps_any(slot, present) or not _overlaps_any(slot, deleted)
+    ]
+    for slot in entered - {*heirs.values(), WHOLE_RUN}:
+        cells = {"method": slot.method, "valid": "no", "reason": VANISHED}
+        outcomes.append((slot, Result(slot, cells)))
+    judged = run.judge([result for _, result in outcomes])
+    tests = [test for test, _ in outcomes] + [WHOLE_RUN if WHOLE_RUN in entered else None]
+    new = []
+    for test, result in zip(tests, judged, strict=False):
+        end_s = result.slot.end_s
+        nearest = present[min(present, key=lambda slot: abs(slot.end_s - end_s))]
+        # The rows know the offset, also of an old recording and after the clocks changed.
+        moment = run.moment(end_s).astimezone(nearest.provenance.zone)
+        if not test:
+            new.append(_new_row(result, moment, recording, subject, ledger))
+        for row in rows:
+            if test and row.provenance.slot == test and row["subject"] == subject:
+                fitted_on = yes_or_no(row.id in fitted_ids.get(result.slot.node, ()))
+                _update(row, result.cells | time_cells(moment) | {"fitted_on": fitted_on})
+    attach(pair([*rows, *new], run.references), new)
+    return new
+
+
+def match(old: Collection[Slot], new: Collection[Slot]) -> dict[Slot, Slot]:
+    """For a new slot, the old one that is the same test: of its source, and over its seconds."""
+    sources = _successors({slot.source for slot in old}, {slot.source for slot in new})
+    candidates = sorted(
+        (abs(before.end_s - after.end_s), before, after)
+        for before in old
+        for after in new
+        if sources.get(before.source) == after.source and before.overlaps(after)
+    )
+    heirs: dict[Slot, Slot] = {}
+    taken = set()
+    for _, before, after in candidates:
+        if after not in heirs and before not in taken:
+            heirs[after] = before
+            taken.add(before)
+    return heirs
+
+
+def overruled(row: Row) -> list[str]:
+    """The columns in which what a person typed stands against the analysis."""
+    known = row.provenance
+    return sorted(c for c in known.typed if not says_the_same(row[c], known.analysed.get(c, "")))
+
+
+def _successors(old: set[Source], new: set[Source]) -> dict[Source, Source]:
+    """A source that is gone is succeeded by a new one only where there is no choice."""
+    successors = {source: source for source in old & new}
+    for trait in _TRAITS:
+        gone, come = old - successors.keys(), new - set(successors.values())
+        for source in gone:
+            rivals, heirs = (
+                [s for s in side if trait(s) == trait(source)] for side in (gone, come)
+            )
+            if len(rivals) == len(heirs) == 1:
+                successors[source] = heirs[0]
+    return successors
+
+
+def _give_empty_row_a_result(rows: Sequence[Row], run: Run, results: Sequence[Result]) -> None:
+    """What was typed for a run without a result was meant for the one that it now has."""
+    if results and not run.results and all(row.provenance.slot == WHOLE_RUN for row in rows):
+        for row in rows:
+            row.provenance.slot = results[0].slot
+
+
+def _overlaps_any(slot: Slot, others: Iterable[Slot]) -> bool:
+    return any(slot.overlaps(other) for other in others if other != WHOLE_RUN)
+
+
+def _new_row(result: Result, moment: datetime, recording: str, subject: str, ledger: Ledger) -> Row:
+    row = Row(provenance=Provenance(ledger.new_id(), result.slot))
+    row["id"], row["recording"], row["subject"] = str(row.id), recording, subject
+    row.take(result.cells | time_cells(moment))
+    return row
+
+
+def _update(row: Row, cells: dict[str, str]) -> None:
+    gone = dict.fromkeys(("reason", *row.provenance.analysed), "")
+    row.take(gone | cells | heart_rate_objection(row, cells))
+    row.provenance.inferred = False

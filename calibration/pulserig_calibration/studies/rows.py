@@ -1,0 +1,162 @@
+"""One test's row, and the rule that keeps what a person typed into it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime, timezone
+from typing import NamedTuple
+from urllib.parse import parse_qsl, urlencode
+
+from pulserig.files.output import as_cell
+from pulserig_calibration.points import Point
+from pulserig_calibration.studies.cells import number, says_the_same, tidy, truth, yes_or_no
+from pulserig_calibration.studies.moments import offset_in
+
+FIELDS = (
+    *("id", "valid", "comment", "time", "subject", "method", "ref_sbp", "ref_dbp", "ref_hr"),
+    *("sbp", "dbp", "map", "hr", "quality", "duration_s", "reason", "warnings", "fitted_on"),
+    *("simulated", "recording", "study_format", "utc_offset", "provenance"),
+)
+MEASURES = ("sbp", "dbp", "map", "hr", "quality")
+
+_YES_OR_NO = ("valid", "fitted_on", "simulated")
+_WORDS = ("subject", "comment", "reason", "warnings", "time", "recording")
+
+
+class Slot(NamedTuple):
+    """Which of a recording's tests this is: who measured, and over which seconds, when it was
+    first entered. It stays the same when a re-analysis moves the result."""
+
+    node: str
+    method: str
+    start_s: float
+    end_s: float
+
+    @property
+    def source(self) -> tuple[str, str]:
+        return self.node, self.method
+
+    def overlaps(self, other: "Slot") -> bool:
+        """By half of the shorter at least, since neighbours touch."""
+        shared = min(self.end_s, other.end_s) - max(self.start_s, other.start_s)
+        return shared >= min(self.end_s - self.start_s, other.end_s - other.start_s) / 2
+
+
+@dataclass
+class Provenance:
+    """What pulserig remembers of a row. It is a cell of that row, so it goes where the row goes."""
+
+    id: int | None = None
+    """As it was entered. Calibrations remember this one, so the column may be renumbered."""
+    slot: Slot | None = None
+    analysed: dict[str, str] = field(default_factory=dict)
+    """The cells as the analysis last gave them. One that differs was typed."""
+    typed: set[str] = field(default_factory=set)
+    """Columns that stay a person's, even while the analysis happens to agree."""
+    inferred: bool = False
+    """From the recording, so `analysed` may lack features that a re-analysis has added."""
+
+    @property
+    def zone(self) -> timezone | None:
+        return offset_in(self.analysed.get("utc_offset", ""))
+
+    def __str__(self) -> str:
+        """Plain ASCII without separators or quotes, which every way of saving a table keeps."""
+        own = {
+            "_id": self.id,
+            **{f"_{k}": v for k, v in (self.slot._asdict() if self.slot else {}).items()},
+            "_typed": "\n".join(sorted(self.typed)),
+            "_inferred": self.inferred or None,
+        }
+        return urlencode({k: v for k, v in (own | self.analysed).items() if v not in (None, "")})
+
+    @classmethod
+    def parse(cls, cell: str) -> "Provenance":
+        """Raises ValueError or KeyError if the cell is damaged."""
+        if not cell:
+            return cls()
+        found = dict(parse_qsl(cell, strict_parsing=True))
+        datetime.fromisoformat(found["time"])
+        slot = None
+        if "_end_s" in found:
+            source = found.pop("_node", ""), found.pop("_method", "")
+            slot = Slot(*source, float(found.pop("_start_s")), float(found.pop("_end_s")))
+        typed, inferred = found.pop("_typed", ""), found.pop("_inferred", "")
+        return cls(int(found.pop("_id")), slot, found, set(typed.splitlines()), bool(inferred))
+
+
+@dataclass(eq=False)
+class Row:
+    """`row[column]` is what a cell says. The cell itself stays as saved until it is set."""
+
+    saved: dict[str, str] = field(default_factory=dict)
+    provenance: Provenance = field(default_factory=Provenance)
+    own_time: datetime | None = None
+    """What the `time` cell says, unless that is the time which the provenance has."""
+
+    def __getitem__(self, column: str) -> str:
+        text = tidy(self.saved.get(column, ""))
+        answer = truth(text) if column in _YES_OR_NO else None
+        return text if answer is None else yes_or_no(answer)
+
+    def __setitem__(self, column: str, text: str) -> None:
+        self.saved[column] = as_cell(text)
+
+    @property
+    def id(self) -> int | None:
+        return self.shown_id if self.provenance.id is None else self.provenance.id
+
+    @property
+    def shown_id(self) -> int | None:
+        return math.floor(shown) if math.isfinite(shown := number(self["id"])) else None
+
+    @property
+    def time(self) -> datetime:
+        """With its offset, or where that is unknown with this computer's."""
+        if self.own_time and self.own_time.tzinfo:
+            return self.own_time
+        zone = offset_in(self["utc_offset"]) or self.provenance.zone
+        return self.local_time.replace(tzinfo=zone).astimezone(zone)
+
+    @property
+    def local_time(self) -> datetime:
+        """As the clock on the wall showed it."""
+        moment = self.own_time or datetime.fromisoformat(self.provenance.analysed["time"])
+        return moment.replace(tzinfo=None)
+
+    @property
+    def reasons(self) -> str:
+        """The `reason` cell, and the analysis's own objection if a person typed over it."""
+        objection = "" if is_valid(self) else self.provenance.analysed.get("reason", "")
+        return "; ".join(dict.fromkeys(filter(None, (self["reason"], tidy(objection)))))
+
+    def take(self, fresh: Mapping[str, str]) -> None:
+        """Write the analysis's cells, except over what a person typed."""
+        known = self.provenance
+        typed = {column for column in fresh if self._is_typed(column)}
+        if "reason" in typed - known.typed and not is_valid(self):
+            typed.add("valid")  # whoever words the reason for a rejection stands behind it
+        for column, text in fresh.items():
+            changed = text != known.analysed.get(column, "")
+            # An emptied cell is handed back, but a test made valid does not want its old reason.
+            emptied = not self[column] and not (column == "reason" and is_valid(self))
+            if column not in typed and (changed or emptied):
+                self[column] = text
+        known.analysed.update(fresh)
+        known.typed = (known.typed - fresh.keys()) | typed
+
+    def _is_typed(self, column: str) -> bool:
+        known, text = self.provenance, self[column]
+        if not text or (known.inferred and column not in (*FIELDS, *known.analysed)):
+            return False
+        return column in known.typed or not says_the_same(text, known.analysed.get(column, ""))
+
+
+def is_valid(test: Row) -> bool:
+    return test["valid"] == "yes"
+
+
+def numbers_of(test: Row) -> Point:
+    found = {name.lower(): number(test[name], name) for name in test.saved if name not in _WORDS}
+    found["id"] = math.nan if test.id is None else test.id
+    return {name: float(value) for name, value in found.items() if math.isfinite(value)}

@@ -1,0 +1,128 @@
+"""A study's table as a file: read and checked, and written back as it was found."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from pulserig import InputError, Recording
+from pulserig.files.output import as_cell
+from pulserig_calibration.studies.cells import HEART_RATES, PRESSURES, number, tidy, truth
+from pulserig_calibration.studies.moments import is_respelling, settle, spellings
+from pulserig_calibration.studies.rows import FIELDS, Provenance, Row
+from pulserig_calibration.studies.runs import start_of
+from pulserig_calibration.studies.sheets import as_csv, read_sheet
+
+FORMAT_VERSION = 2
+
+_PLAUSIBLE = ("ref_sbp", "ref_dbp", "ref_hr", "sbp", "dbp")
+_LOWEST, _HIGHEST = 10, 350
+_SAME_VISIT = timedelta(days=7)  # day and month swapped move a date by 27 days at least
+
+
+@dataclass
+class Table:
+    rows: list[Row] = field(default_factory=list)
+    headings: dict[str, str] = field(default_factory=dict)
+    """As they were saved, by column. A blank or repeated heading's column is named by its place."""
+    title: str = ""
+
+    def as_bytes(self) -> bytes:
+        for row in self.rows:
+            row["study_format"], row["provenance"] = str(FORMAT_VERSION), str(row.provenance)
+        used = (column for row in self.rows for column in row.saved)
+        columns = dict.fromkeys([*self.headings, *FIELDS, *used])
+        header = [self.headings.get(column, as_cell(column)) for column in columns]
+        body = ([row.saved.get(column, "") for column in columns] for row in self.rows)
+        title = self.title.replace("\r\n", "\n").replace("\n", "\r\n")
+        # A name from the command line can hold bytes that are no text.
+        return (title + as_csv([header, *body])).encode("utf-8-sig", "backslashreplace")
+
+
+def read_table(path: Path, warn: Callable[[str], None]) -> Table:
+    sheet = read_sheet(path, _is_header, "'study_format'")
+    width = max(map(len, [sheet.headings, *sheet.rows.values()]))
+    headings = _columns(sheet.headings + [""] * (width - len(sheet.headings)))
+    rows = {}
+    for line, cells in sheet.rows.items():
+        row, place = Row(dict(zip(headings, cells, strict=False))), f"{path}, line {line}"
+        overhangs = "".join(cells[len(sheet.headings) :]).strip()
+        if overhangs and not number(row["study_format"]) >= 1:
+            raise InputError(
+                f"{place}: it has more cells than the header. Quote cells with commas."
+            )
+        _check(row, place)
+        rows[place] = row
+    _read_times(rows, path.parent, warn)
+    return Table([*rows.values()], headings, sheet.title)
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return any(cell.strip().lower() == "study_format" for cell in cells)
+
+
+def _columns(headings: Sequence[str]) -> dict[str, str]:
+    """Of two headings for one of our columns, ours is the one spelled as we write it."""
+    names = [tidy(heading) for heading in headings]
+    columns: dict[str, str] = {}
+    for place, (name, heading) in enumerate(zip(names, headings, strict=True), 1):
+        if name.lower() in FIELDS and name.lower() not in names:
+            name = name.lower()
+        if not name or name in columns or (name.lower() in FIELDS and name not in FIELDS):
+            name = f"{name} (column {place})"
+        while name in columns:
+            name += "'"
+        columns[name] = heading
+    return columns
+
+
+def _check(row: Row, place: str) -> None:
+    if number(row["study_format"]) > FORMAT_VERSION:
+        raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
+    if truth(row["valid"]) is None:
+        raise InputError(f"{place}: `valid` is '{row['valid']}'. Write yes or no.")
+    for column in (*PRESSURES, *HEART_RATES):
+        value = number(row[column], column)
+        usable = _LOWEST <= value <= _HIGHEST if column in _PLAUSIBLE else math.isfinite(value)
+        if row[column] and not usable:
+            raise InputError(f"{place}: {column} cannot be '{row[column]}'. Correct or empty it.")
+    try:
+        row.provenance = Provenance.parse(row["provenance"])
+    except (ValueError, KeyError) as error:
+        raise InputError(
+            f"{place}: `provenance` is damaged. Restore it from an older table, or empty it."
+        ) from error
+
+
+def _read_times(rows: Mapping[str, Row], folder: Path, warn: Callable[[str], None]) -> None:
+    unsettled = {}
+    for place, row in rows.items():
+        meanings, entered = set(spellings(row["time"]).values()), _entered_time(row)
+        if entered and (not row["time"] or any(is_respelling(m, entered) for m in meanings)):
+            row["time"] = row.provenance.analysed["time"]
+        elif entered and not meanings:
+            warn(f"{place}: '{row['time']}' is no date and time, so the recording's is used.")
+        elif len(meanings) > 1 and (near := _near(meanings, entered or _started(row, folder))):
+            row.own_time = near
+        else:
+            unsettled[place] = row["time"]
+    for place, moment in settle(unsettled).items():
+        rows[place].own_time = moment
+
+
+def _entered_time(row: Row) -> datetime | None:
+    text = row.provenance.analysed.get("time")
+    return datetime.fromisoformat(text).replace(tzinfo=row.provenance.zone) if text else None
+
+
+def _started(row: Row, folder: Path) -> datetime | None:
+    with suppress(InputError):
+        return start_of(Recording(folder / row["recording"]))
+    return None
+
+
+def _near(meanings: set[datetime], known: datetime | None) -> datetime | None:
+    near = [m for m in meanings if known and abs(m.date() - known.date()) <= _SAME_VISIT]
+    return near[0] if len(near) == 1 else None

@@ -1,0 +1,42 @@
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _replay_in_this_process(monkeypatch):
+    """Starting a worker takes longer than a whole test. tests/launch/test_studies.py starts one."""
+    monkeypatch.setattr(
+        "pulserig_launch.studies.ProcessPoolExecutor", lambda *_: ThreadPoolExecutor(1)
+    )
+
+
+@pytest.fixture
+def set_zone():
+    with pytest.MonkeyPatch.context() as patch:
+
+        def set_zone(name):
+            patch.setitem(os.environ, "TZ", name)
+            time.tzset()
+
+        yield set_zone
+    time.tzset()
+
+
+@pytest.fixture
+def set_clock(monkeypatch):
+    """Of the recordings that follow."""
+
+    def set_clock(text):
+        start_ns = int(datetime.fromisoformat(text).timestamp() * 1e9)
+        monkeypatch.setattr(time, "time_ns", lambda: start_ns)
+
+    return set_clock
+
+
+@pytest.fixture(params=[1, 2], ids=["format 1", "format 2"])
+def study_format(request):
+    return request.param

@@ -1,0 +1,146 @@
+"""What a person typed is never changed or dropped, and slips are warned of."""
+
+import csv
+from pathlib import Path
+
+import pytest
+
+from pulserig import InputError
+from pulserig_calibration.studies.doubts import subject_doubts
+from pulserig_calibration.studies.rows import Row, numbers_of
+from pulserig_calibration.studies.study import Study
+from tests.support.studies import TABLE, columns, edit, import_readings, read, reanalyze, visit
+
+
+def test_a_rejection_and_a_typed_reason_are_kept(cli, study_format):
+    visit(cli, tests=3)
+    typed = [("no", ""), ("FALSE", "note: she talked all through it"), ("yes", "a little late")]
+    edit(*({"valid": v, "reason": r} for v, r in typed), study_format=study_format)
+    reanalyze(cli)
+    reanalyze(cli)
+    assert columns("valid", "reason") == typed
+
+
+def test_an_acceptance_is_kept(cli, study_format):
+    visit(cli)
+    import_readings(cli, f"{read()[0]['time']},120,80,120")
+    [(valid, reason)] = columns("valid", "reason")
+    assert (valid, "more than 10 bpm" in reason) == ("no", True)
+    edit({"valid": "yes"}, study_format=study_format)
+    reanalyze(cli)
+    assert columns("valid", "reason") == [("yes", reason)]
+
+
+def test_a_rejection_outlasts_a_time_in_which_the_analysis_agrees(cli):
+    visit(cli, tests=2)
+    edit({"valid": "no", "ref_hr": "120"}, {"ref_hr": "120"})
+    reanalyze(cli)
+    assert columns("valid") == ["no", "no"]
+    edit({"ref_hr": ""}, {"ref_hr": ""})
+    reanalyze(cli)
+    assert columns("valid", "reason") == [("no", ""), ("yes", "")]
+
+
+def test_a_typed_number_is_kept_until_it_is_emptied_and_a_rounded_one_is_not_typed(cli):
+    visit(cli, tests=2)
+    first, second = columns("mean_voltage")
+    edit({"mean_voltage": "9.5"}, {"mean_voltage": f"{float(second):.2f}".replace(".", ",")})
+    ran = reanalyze(cli, "--set", "bp.seconds=7")
+    assert "test 1 keeps what was typed in mean_voltage" in ran.err
+    assert (read()[0]["mean_voltage"], "test 2" in ran.err) == ("9.5", False)
+    edit({"mean_voltage": ""})
+    reanalyze(cli)
+    assert columns("mean_voltage") == [first, second]
+
+
+def test_a_reference_does_not_replace_a_typed_part_of_one(cli):
+    visit(cli, tests=2)
+    edit({"ref_dbp": "77"}, {"ref_hr": "71"})
+    import_readings(cli, f"{read()[0]['time']},120,80,70")
+    assert columns("ref_sbp", "ref_dbp", "ref_hr") == [("", "77", ""), ("120", "80", "71")]
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_titles_headings_and_cells_stay_as_they_were_typed(cli, separator):
+    visit(cli)
+    [row] = read()
+    title = [["Day study, see study_format below", "by Ann"], []]
+    headings = ["", *row, "note", "note", "", " Comment", "SBP"]
+    typed = ["=A1*2", "- left", " two\nlines ", "\N{FULLWIDTH DIGIT ONE}", "007", "no heading"]
+    with TABLE.open("w", encoding="utf-8", newline="") as file:
+        lines = [*title, headings, ["x", *row.values(), *typed]]
+        csv.writer(file, delimiter=separator).writerows(lines)
+    visit(cli)
+    reanalyze(cli)
+    with TABLE.open(encoding="utf-8-sig", newline="") as file:
+        *top, header, first, second = csv.reader(file)
+    assert (top, header) == (title, [*headings, ""])
+    assert (first[0], first[-6:], second[-6:]) == ("x", typed, [""] * 6)
+
+
+def test_an_unclosed_quote_is_refused_rather_than_swallow_rows(cli):
+    visit(cli, tests=2)
+    TABLE.write_bytes(TABLE.read_bytes().replace(b"1,yes,", b'1,yes,"oops', 1))
+    assert "after line 1" in cli("study", "show", "s").err
+
+
+def test_a_table_whose_encoding_was_guessed_is_kept(cli):
+    visit(cli)
+    damaged = TABLE.read_bytes().replace(b",A,", b",A\xff,")
+    TABLE.write_bytes(damaged)
+    assert "look alike" in visit(cli).err
+    assert Path("s/tests.2.csv").read_bytes() == damaged
+
+
+def doubts(*subjects):
+    return list(subject_doubts([Row({"subject": subject}) for subject in subjects]))
+
+
+@pytest.mark.parametrize(
+    "pair",
+    ["007|7", "7|7.0", "Anna|ANNA", "Anna|An\u200bna", "Anna|Annaÿ", "José|JosÃ©", "P-01|p1"],
+)
+def test_subjects_that_look_alike(pair):
+    [doubt] = doubts(*pair.split("|"))
+    assert "look alike" in doubt
+
+
+def test_subjects_that_do_not():
+    assert doubts("P1", "P10", "P11", "P1-1", "Ann", "Anna", "Anna ", "李1", "王1", "Зоя") == []
+    assert "'A\\x07' (test ) has a stray character" in doubts("A\a")[0]
+
+
+def test_every_command_warns_of_a_look_alike_once(cli):
+    assert "look alike" not in visit(cli, subject="007").err
+    edit({"subject": "7"})
+    runs = [visit(cli, subject="007"), reanalyze(cli), import_readings(cli)]
+    runs += [cli(*words, "s") for words in (["study", "show"], ["validate"], ["report"])]
+    runs.append(cli("calibrate", "bp", "--from", "s"))
+    assert [ran.err.count("'007' (test 2) and '7' (test 1)") for ran in runs] == [1] * 7
+    assert "look alike" in Path("s/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "value"),
+    [
+        ("ref_sbp", "120 mmHg", 120),
+        ("ref_sbp", "120mm Hg", 120),
+        ("ref_dbp", "10 kPa", 75.0062),
+        ("ref_hr", "70 bpm", 70),
+        ("hr", "70,5/min", 70.5),
+        ("arm_length", "0.65 m", 0.65),
+    ],
+)
+def test_a_unit_does_not_cost_the_number(column, cell, value):
+    assert numbers_of(Row({column: cell})) == {column: pytest.approx(value)}
+
+
+def test_units_in_a_table(cli):
+    visit(cli, tests=2)
+    edit({"ref_hr": "120 bpm", "weight": "70 kg"}, {"ref_sbp": "120 mmHg", "weight": "160 lb"})
+    assert "'weight' mixes kg and lb" in reanalyze(cli).err
+    assert columns("valid", "ref_hr", "ref_sbp") == [("no", "120 bpm", ""), ("yes", "", "120 mmHg")]
+    for cell in ("120/80", "120 kg"):
+        edit({"ref_sbp": cell})
+        with pytest.raises(InputError, match=f"line 2: ref_sbp cannot be '{cell}'"):
+            Study(TABLE).read()

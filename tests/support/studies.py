@@ -1,0 +1,71 @@
+"""Make a study in `s`, and edit its table as a person would."""
+
+import csv
+from datetime import datetime
+from pathlib import Path
+
+import yaml
+
+from tests.support import write
+
+TABLE = Path("s/tests.csv")
+RING = {"node": "ring", "inputs": {"voltage": "ring/voltage", "start": "run/measure"}, "seconds": 8}
+
+
+def protocol(steps, name="protocol.yaml", **nodes):
+    devices = {"ring": {"driver": "ring", "port": "unused"}, "monitor": {"driver": "manual"}}
+    content = {"devices": devices, "nodes": nodes or {"bp": RING}, "procedure": steps}
+    return write(yaml.safe_dump(content), name)
+
+
+def visit(cli, *settings, tests=1, subject="A", launch=None):
+    launch = launch or protocol([{"measure": "bp"}] * tests)
+    options = [word for setting in settings for word in ("--set", setting)]
+    return cli("launch", launch, "--sim", "--fast", "--study", "s", "--subject", subject, *options)
+
+
+def reanalyze(cli, *options):
+    ran = cli("study", "reanalyze", "s", *options)
+    assert ran.status == 0, ran.err
+    return ran
+
+
+def read():
+    with TABLE.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def columns(*names):
+    rows = [tuple(row[name] for name in names) for row in read()]
+    return rows if len(names) > 1 else [cell for (cell,) in rows]
+
+
+def save(rows, study_format=2):
+    """Format 1 is format 2 less two columns and the ledger."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    if study_format == 1:
+        names = [name for name in names if name not in ("utc_offset", "provenance")]
+        rows = [row | {"study_format": "1"} for row in rows]
+        TABLE.with_suffix(".ledger.json").unlink()
+    with TABLE.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, names, extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def edit(*changes, study_format=2):
+    """Each change is for one row, from the top."""
+    rows = read()
+    for row, change in zip(rows, changes, strict=False):
+        row.update(change)
+    save(rows, study_format)
+
+
+def respell_times(pattern, study_format=2):
+    times = (datetime.fromisoformat(time) for time in columns("time"))
+    edit(*({"time": time.strftime(pattern)} for time in times), study_format=study_format)
+
+
+def import_readings(cli, *lines, options=()):
+    export = write("\n".join(["Date,SYS,DIA,Pulse", *lines, ""]), "export.csv")
+    return cli("study", "references", "s", export, "--subject", "A", *options)
