@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.studies import TABLE, columns, edit, protocol, read, reanalyze, visit
+from tests.support.studies import TABLE, columns, edit, enter, protocol, read, reanalyze, visit
 
 ABORTED = "run: aborted by the simulated operator"
 
@@ -53,7 +53,7 @@ def test_an_aborted_cuff_cycle_says_so_before_it_says_why_there_is_no_reading(cl
 
 
 def test_a_cut_recording_is_invalid(cli):
-    visit(cli)
+    enter()
     path = Path("s", read()[0]["recording"])
     data = path.read_bytes()
     path.write_bytes(data[: data.index(b"pulserig.end")])

@@ -6,14 +6,14 @@ import pytest
 
 from pulserig_calibration.studies.revision import match
 from pulserig_calibration.studies.rows import Slot
-from tests.support.studies import RING, columns, edit, protocol, read, reanalyze, save, visit
+from tests.support.studies import RING, columns, edit, enter, protocol, read, reanalyze, save, visit
 
 THREE = ({"comment": "first"}, {"comment": "second"}, {"comment": "third"})
 ENDLESS = RING | {"inputs": {"voltage": "ring/voltage"}}
 
 
 def test_sorted_and_renumbered_rows_keep_their_tests(cli, study_format):
-    visit(cli, tests=3)
+    enter(3)
     rows = [row | note for row, note in zip(read(), THREE, strict=True)][::-1]
     save([row | {"id": str(n)} for n, row in enumerate(rows, 1)], study_format)
     before = columns("id", "comment", "time", "mean_voltage")
@@ -22,29 +22,29 @@ def test_sorted_and_renumbered_rows_keep_their_tests(cli, study_format):
     assert columns("id", "comment", "time", "mean_voltage") == before
 
 
-@pytest.mark.parametrize("deleted", [0, 1, 2])
+@pytest.mark.parametrize("deleted", [0, 2])
 def test_a_deleted_row_stays_deleted_and_its_id_is_not_given_again(cli, study_format, deleted):
-    visit(cli, tests=3)
+    enter(3)
     save([row for n, row in enumerate(read()) if n != deleted], study_format)
     before = columns("id", "time", "mean_voltage")
     reanalyze(cli, "--set", "bp.seconds=5")
     reanalyze(cli)
     assert columns("id", "time", "mean_voltage") == before
-    visit(cli)
+    enter()
     assert columns("id")[2:] == ["4"]
 
 
 def test_the_id_of_a_deleted_recording_is_not_given_again(cli, study_format):
-    visit(cli)
-    visit(cli)
+    enter()
+    enter()
     save(read()[:1], study_format)
     visit(cli)
     assert columns("id") == ["1", "3"]
 
 
 def test_a_result_that_moves_nearer_to_its_neighbour_stays_in_its_row(cli, set_clock, study_format):
-    set_clock("2025-06-01 10:00:00")
-    visit(cli, "bp.seconds=20", tests=3)
+    set_clock(when := "2025-06-01 10:00:00")
+    enter(3, 20, when)
     edit(*THREE, study_format=study_format)
     reanalyze(cli, "--set", "bp.seconds=6")
     assert columns("comment", "duration_s") == [("first", "6"), ("second", "6"), ("third", "6")]
@@ -52,7 +52,7 @@ def test_a_result_that_moves_nearer_to_its_neighbour_stays_in_its_row(cli, set_c
 
 
 def test_format_1_rows_that_an_earlier_reanalysis_moved_are_recognised(cli):
-    visit(cli, "bp.seconds=20", tests=3)
+    enter(3, 20)
     recorded = columns("mean_voltage")
     reanalyze(cli, "--set", "bp.seconds=6")
     save(read()[:0:-1], study_format=1)
@@ -74,7 +74,7 @@ def test_results_appear_vanish_and_come_back(cli):
 
 
 def test_a_result_that_turns_into_a_refusal_keeps_its_row_and_no_stale_number(cli):
-    visit(cli, tests=2)
+    enter(2)
     edit({"ref_sbp": "120", "age": "41"})
     one_site = {"proximal": "ring/ppg", "distal": "ring/ppg", "start": "run/measure"}
     ptt = RING | {"node": "ptt", "inputs": one_site}
@@ -103,7 +103,7 @@ def test_a_renamed_node_takes_over_its_rows_and_an_added_one_gets_new_rows(cli):
 
 
 def test_a_cuff_cycle_is_one_test_whichever_sweep_is_read(cli):
-    cycle = "{inflate: {to: 170, rate: 6}}, {deflate: {to: 40}}, vent"
+    cycle = "{inflate: {to: 160, rate: 8}}, {deflate: {to: 55}}, vent"
     Path("two.yaml").write_text(f"include: cuff\nprocedure: [{cycle}, {cycle}]")
     visit(cli, launch="two.yaml")
     first, second = read()

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import FIXTURES, save_table
-from tests.support.studies import TABLE, columns, import_readings, read, reanalyze, visit
+from tests.support.studies import TABLE, columns, enter, import_readings, read, reanalyze
 
 
 @pytest.mark.parametrize(
@@ -33,7 +33,7 @@ def test_refused(cli, command, named):
 
 def test_subject_within_and_comment_take_effect(cli, set_clock):
     set_clock("2025-06-01 10:00")
-    visit(cli)
+    enter(when="2025-06-01 10:00")
     other = shutil.copy(Path("s", read()[0]["recording"]), "other.mcap")
     cli("study", "add", "s", other, "--subject", " B ", "--comment", "later")
     reanalyze(cli, "--subject", "B", "--set", "bp.seconds=7")

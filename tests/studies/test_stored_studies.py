@@ -9,7 +9,15 @@ import pytest
 
 from pulserig_calibration.studies.study import Study
 from tests.support import FIXTURES
-from tests.support.studies import TABLE, columns, edit, import_readings, read, reanalyze, visit
+from tests.support.studies import (
+    TABLE,
+    columns,
+    edit,
+    enter,
+    import_readings,
+    read,
+    reanalyze,
+)
 
 
 def test_format_1_is_read_in_place_and_migrated_once_when_it_changes(cli):
@@ -19,8 +27,8 @@ def test_format_1_is_read_in_place_and_migrated_once_when_it_changes(cli):
     assert (first["subject"], first["ref_sbp"], first["ratio_sbp"]) == ("A", "112", "129.5858")
     assert cli("study", "show", "s").out.count("113.1/71.8") == 2
     assert TABLE.read_bytes() == original
-    visit(cli)
-    visit(cli)
+    enter()
+    enter()
     assert [path.read_bytes() for path in Path("s").glob("tests.*.csv")] == [original]
     for old, new in zip(rows, read(), strict=False):
         assert {name: new[name] for name in old} == old | {"study_format": "2"}
@@ -38,7 +46,7 @@ def test_format_2_remembers_what_was_deleted_and_what_was_typed(cli):
     shutil.copytree(FIXTURES / "study-v2", "s")
     assert str(Study(TABLE).read()[0].time).endswith("+01:00")
     reanalyze(cli)
-    visit(cli)
+    enter()
     assert columns("id", "valid", "reason") == [
         ("2", "no", "she talked"),
         ("1", "yes", ""),

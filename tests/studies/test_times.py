@@ -5,7 +5,14 @@ from pulserig import InputError
 from pulserig_calibration.studies.moments import settle
 from pulserig_calibration.studies.monitor_exports import read_export
 from tests.support import write
-from tests.support.studies import columns, edit, import_readings, reanalyze, respell_times, visit
+from tests.support.studies import (
+    columns,
+    edit,
+    enter,
+    import_readings,
+    reanalyze,
+    respell_times,
+)
 
 BERLIN, TOKYO = "Europe/Berlin", "Asia/Tokyo"
 EXPORTS = {
@@ -18,13 +25,13 @@ EXPORTS = {
 
 
 @pytest.fixture
-def visit_at(cli, set_zone, set_clock):
+def visit_at(set_zone, set_clock):
     set_zone(BERLIN)
 
     def visit_at(*times, tests=1):
         for time in times:
             set_clock(time)
-            assert visit(cli, tests=tests).status == 0
+            enter(tests, when=time)
 
     return visit_at
 
@@ -86,7 +93,7 @@ def test_another_zone_moves_no_test(
             add(writer, name, {key: text for key, text in data.items() if key != "utc_offset_s"})
 
         monkeypatch.setattr(Writer, "add_metadata", add_as_before)
-    visit_at("2025-06-01 10:00+02:00")
+    visit_at(f"2025-06-01 10:00:0{recorded_offset:d}+02:00")
     [time] = columns("time")
     edit(study_format=study_format)
     set_zone(TOKYO)
@@ -143,3 +150,11 @@ def test_a_time_cell_that_lost_its_clock_is_warned_of(cli, visit_at):
     respell_times("%d/%m/%Y")
     ran = cli("study", "show", "s")
     assert ("2025-02-01 14:00" in ran.out, "line 2: '01/02/2025'" in ran.err) == (True, True)
+
+
+def test_format_1_keeps_a_typed_offset_and_finds_a_row_with_a_typed_time_and_number(cli, visit_at):
+    visit_at("2025-02-01 14:00+01:00")
+    edit({"time": "2025-02-01 16:37+03:00", "hr": "n/a"}, study_format=1)
+    assert "hr cannot be 'n/a', so it counts as empty" in reanalyze(cli).err
+    import_readings(cli, "2025-02-01T13:37Z,120,80,")
+    assert columns("time", "valid", "ref_sbp") == [("2025-02-01 16:37+03:00", "yes", "120")]

@@ -9,11 +9,20 @@ from pulserig import InputError
 from pulserig_calibration.studies.doubts import subject_doubts
 from pulserig_calibration.studies.rows import Row, numbers_of
 from pulserig_calibration.studies.study import Study
-from tests.support.studies import TABLE, columns, edit, import_readings, read, reanalyze, visit
+from tests.support.studies import (
+    TABLE,
+    columns,
+    edit,
+    enter,
+    import_readings,
+    read,
+    reanalyze,
+    visit,
+)
 
 
 def test_a_rejection_and_a_typed_reason_are_kept(cli, study_format):
-    visit(cli, tests=3)
+    enter(3)
     typed = [("no", ""), ("FALSE", "note: she talked all through it"), ("yes", "a little late")]
     edit(*({"valid": v, "reason": r} for v, r in typed), study_format=study_format)
     reanalyze(cli)
@@ -22,7 +31,7 @@ def test_a_rejection_and_a_typed_reason_are_kept(cli, study_format):
 
 
 def test_an_acceptance_is_kept(cli, study_format):
-    visit(cli)
+    enter()
     import_readings(cli, f"{read()[0]['time']},120,80,120")
     [(valid, reason)] = columns("valid", "reason")
     assert (valid, "more than 10 bpm" in reason) == ("no", True)
@@ -32,7 +41,7 @@ def test_an_acceptance_is_kept(cli, study_format):
 
 
 def test_a_rejection_outlasts_a_time_in_which_the_analysis_agrees(cli):
-    visit(cli, tests=2)
+    enter(2)
     edit({"valid": "no", "ref_hr": "120"}, {"ref_hr": "120"})
     reanalyze(cli)
     assert columns("valid") == ["no", "no"]
@@ -42,7 +51,7 @@ def test_a_rejection_outlasts_a_time_in_which_the_analysis_agrees(cli):
 
 
 def test_a_typed_number_is_kept_until_it_is_emptied_and_a_rounded_one_is_not_typed(cli):
-    visit(cli, tests=2)
+    enter(2)
     first, second = columns("mean_voltage")
     edit({"mean_voltage": "9.5"}, {"mean_voltage": f"{float(second):.2f}".replace(".", ",")})
     ran = reanalyze(cli, "--set", "bp.seconds=7")
@@ -54,7 +63,7 @@ def test_a_typed_number_is_kept_until_it_is_emptied_and_a_rounded_one_is_not_typ
 
 
 def test_a_reference_does_not_replace_a_typed_part_of_one(cli):
-    visit(cli, tests=2)
+    enter(2)
     edit({"ref_dbp": "77"}, {"ref_hr": "71"})
     import_readings(cli, f"{read()[0]['time']},120,80,70")
     assert columns("ref_sbp", "ref_dbp", "ref_hr") == [("", "77", ""), ("120", "80", "71")]
@@ -62,7 +71,7 @@ def test_a_reference_does_not_replace_a_typed_part_of_one(cli):
 
 @pytest.mark.parametrize("separator", ",;")
 def test_titles_headings_and_cells_stay_as_they_were_typed(cli, separator):
-    visit(cli)
+    enter()
     [row] = read()
     title = [["Day study, see study_format below", "by Ann"], []]
     headings = ["", *row, "note", "note", "", " Comment", "SBP"]
@@ -70,7 +79,7 @@ def test_titles_headings_and_cells_stay_as_they_were_typed(cli, separator):
     with TABLE.open("w", encoding="utf-8", newline="") as file:
         lines = [*title, headings, ["x", *row.values(), *typed]]
         csv.writer(file, delimiter=separator).writerows(lines)
-    visit(cli)
+    enter()
     reanalyze(cli)
     with TABLE.open(encoding="utf-8-sig", newline="") as file:
         *top, header, first, second = csv.reader(file)
@@ -79,13 +88,13 @@ def test_titles_headings_and_cells_stay_as_they_were_typed(cli, separator):
 
 
 def test_an_unclosed_quote_is_refused_rather_than_swallow_rows(cli):
-    visit(cli, tests=2)
+    enter(2)
     TABLE.write_bytes(TABLE.read_bytes().replace(b"1,yes,", b'1,yes,"oops', 1))
     assert "after line 1" in cli("study", "show", "s").err
 
 
 def test_a_table_whose_encoding_was_guessed_is_kept(cli):
-    visit(cli)
+    enter()
     damaged = TABLE.read_bytes().replace(b",A,", b",A\xff,")
     TABLE.write_bytes(damaged)
     assert "look alike" in visit(cli).err
@@ -136,7 +145,7 @@ def test_a_unit_does_not_cost_the_number(column, cell, value):
 
 
 def test_units_in_a_table(cli):
-    visit(cli, tests=2)
+    enter(2)
     edit({"ref_hr": "120 bpm", "weight": "70 kg"}, {"ref_sbp": "120 mmHg", "weight": "160 lb"})
     assert "'weight' mixes kg and lb" in reanalyze(cli).err
     assert columns("valid", "ref_hr", "ref_sbp") == [("no", "120 bpm", ""), ("yes", "", "120 mmHg")]

@@ -2,10 +2,15 @@
 
 import csv
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 
 import yaml
 
+import pulserig_launch
+from pulserig.files.output import write_new
+from pulserig_calibration.studies.study import Study
+from pulserig_launch.studies import add_to_study
 from tests.support import write
 
 TABLE = Path("s/tests.csv")
@@ -18,10 +23,22 @@ def protocol(steps, name="protocol.yaml", **nodes):
     return write(yaml.safe_dump(content), name)
 
 
-def visit(cli, *settings, tests=1, subject="A", launch=None):
-    launch = launch or protocol([{"measure": "bp"}] * tests)
+def visit(cli, *settings, subject="A", launch=None):
+    launch = launch or protocol([{"measure": "bp"}])
     options = [word for setting in settings for word in ("--set", setting)]
     return cli("launch", launch, "--sim", "--fast", "--study", "s", "--subject", subject, *options)
+
+
+def enter(tests=1, seconds=8, when=""):
+    """As a visit does, but quicker. `when` names the clock that the test has set."""
+    path = write_new(Path("s/recordings/visit.mcap"), _recorded(tests, seconds, when))
+    add_to_study(Study(TABLE, print), path, "A", "")
+
+
+@cache
+def _recorded(tests, seconds, _when):
+    steps = protocol([{"measure": "bp"}] * tests, bp=RING | {"seconds": seconds})
+    return pulserig_launch.launch(steps, sim=True, fast=True).recording.read_bytes()
 
 
 def reanalyze(cli, *options):

@@ -91,19 +91,28 @@ class Migration:
                     f"test {rows[place]['id']} fits several results of {rows[place]['recording']} "
                     "equally well, and is taken for the first. Check it after a re-analysis."
                 )
-        return {row: run.results[index] for row, (_, index) in taken.items()}
+        matches = {row: run.results[index] for row, (_, index) in taken.items()}
+        left = sorted((row for row in rows if row not in taken), key=lambda row: row.id or 0)
+        spare = [run.results[index] for index in sorted(free)]
+        # Only a re-analysis adds rows. So without one, these had their times corrected by hand.
+        if not self._reanalysed and [r["method"] for r in left] == [r.slot.method for r in spare]:
+            matches |= zip(left, spare, strict=True)
+        return matches
 
     def _adopt(self, row: Row, run: Run | None, result: Result | None, ledger: Ledger) -> None:
         recorded = result.cells if result else {}
-        time, slot = row.local_time, None
-        is_typed = False
+        time, slot = row.own_time or row.local_time, None
+        is_typed = bool(time.tzinfo)  # format 1 wrote no offsets
         if run:
             slot = result.slot if result else _own_slot(row, run)
             exact = _time_of(slot, run)
-            # Under the recorded numbers, another time is a person's. Else a re-analysis moved it.
-            on_time = is_respelling(time, exact)
-            is_typed = bool(result and not on_time and _is_identical(row, result))
-            time = exact if on_time or is_typed else time.replace(tzinfo=exact.tzinfo)
+            may_have_moved = not result or (self._reanalysed and not _is_identical(row, result))
+            if is_respelling(time, exact):
+                time = exact
+            elif may_have_moved:
+                time = time.replace(tzinfo=time.tzinfo or exact.tzinfo)
+            else:
+                time, is_typed = exact, True
         analysed = {name: row[name] for name in (*_ANALYSED, *recorded)}
         analysed |= self._verdict(row, run, recorded) | time_cells(time)
         row.provenance = Provenance(row.id or ledger.new_id(), slot, analysed, inferred=True)

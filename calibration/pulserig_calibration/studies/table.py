@@ -53,7 +53,7 @@ def read_table(path: Path, warn: Callable[[str], None]) -> Table:
             raise InputError(
                 f"{place}: it has more cells than the header. Quote cells with commas."
             )
-        _check(row, place)
+        _check(row, place, warn)
         rows[place] = row
     _read_times(rows, path.parent, warn)
     return Table([*rows.values()], headings, sheet.title)
@@ -78,16 +78,17 @@ def _columns(headings: Sequence[str]) -> dict[str, str]:
     return columns
 
 
-def _check(row: Row, place: str) -> None:
+def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
     if number(row["study_format"]) > FORMAT_VERSION:
         raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
     if truth(row["valid"]) is None:
         raise InputError(f"{place}: `valid` is '{row['valid']}'. Write yes or no.")
     for column in (*PRESSURES, *HEART_RATES):
-        value = number(row[column], column)
-        usable = _LOWEST <= value <= _HIGHEST if column in _PLAUSIBLE else math.isfinite(value)
-        if row[column] and not usable:
-            raise InputError(f"{place}: {column} cannot be '{row[column]}'. Correct or empty it.")
+        value, problem = number(row[column], column), f"{column} cannot be '{row[column]}'"
+        if row[column] and column in _PLAUSIBLE and not _LOWEST <= value <= _HIGHEST:
+            raise InputError(f"{place}: {problem}. Correct or empty it.")
+        if row[column] and math.isnan(value):
+            warn(f"{place}: {problem}, so it counts as empty.")
     try:
         row.provenance = Provenance.parse(row["provenance"])
     except (ValueError, KeyError) as error:
