@@ -31,6 +31,10 @@ class OutlierFilter:
 
     def sift(self, columns: Columns) -> tuple[Columns, list[float]]:
         """The rows to pass on, which may be none, and how far off each dropped one was."""
+        if not (finite := np.isfinite(columns[self._column])).all():  # no better than silence
+            columns = {name: column[finite] for name, column in columns.items()}
+            if not finite.any():
+                return columns, []
         if held := self._held:
             columns = {name: np.concatenate([held[name], new]) for name, new in columns.items()}
             self._held = None

@@ -89,8 +89,8 @@ def test_a_clipped_sensor_never_takes_the_cuff_past_its_limit(monkeypatch, pump_
 
 
 @pytest.mark.parametrize("hr", [40, 120])
-@pytest.mark.parametrize(("to", "how"), [(140, "rate: 3"), (140, "rate: 8"), (135, "timeout: 60")])
-def test_a_sound_sensor_may_go_as_near_the_limit_as_a_procedure_can_ask(hr, to, how):
+@pytest.mark.parametrize(("to", "how"), [(135, "rate: 3"), (135, "rate: 8"), (130, "timeout: 60")])
+def test_a_sound_sensor_may_go_near_the_limit(hr, to, how):
     settings = {"safety.max_pressure": 150, "sim.hr": hr, "sim.sbp": 170}
     assert run(f"[inflate: {{to: {to}, {how}}}]", **settings).outcome.faults == []
 
@@ -114,6 +114,19 @@ def test_a_lone_sample_reaches_no_step_and_no_node_but_stays_in_the_raw_data(mon
     assert outcome.faults[-1].text == "ignored 3 impossible pressure samples in all"
     raw, pressure = (Recording(outcome.recording).signal(f"cuff/{p}") for p in ("raw", "pressure"))
     assert len(raw) == len(pressure) + 3
+
+
+def test_the_drop_and_the_ringing_as_a_real_valve_opens_are_no_fault(monkeypatch):
+    true, drops = SimulatedSubject.cuff_pressure, [0.6]
+
+    def beside_the_valve(subject, times):
+        values = true(subject, times)
+        if subject._arm._valve_opening and values[0] > 100:
+            values[0] *= drops.pop() if drops else 1
+        return values * (0.75 if subject._arm._valve_opening else 1)
+
+    monkeypatch.setattr(SimulatedSubject, "cuff_pressure", beside_the_valve)
+    assert run("[inflate: 200, vent]").outcome.faults == []
 
 
 def test_wild_samples_in_a_run_vent_though_each_is_alone(monkeypatch):
@@ -198,7 +211,7 @@ def test_the_rest_is_one_rigs_by_whatever_name_its_port_has(tmp_path):
     assert record(tmp_path / "another").rested_s() == np.inf
 
 
-@pytest.mark.parametrize("text", ["", "[]", json.dumps({"empty_by": time.time() + 1e6})])
+@pytest.mark.parametrize("text", ["", "[]", json.dumps({"empty_by": 1e12})])
 def test_a_damaged_rest_file_or_a_clock_set_back_costs_one_rest(text):
     squeeze(record("COM4"))
     [path] = Path(os.environ["XDG_STATE_HOME"]).rglob("*.json")

@@ -20,7 +20,7 @@ ACCEPTED = {
     "list nodes --json": '{"ok": true, "nodes"',
     "check cuff --set control_port=a --json": '"unset": ["pressure_port"]',
     "check cuff --set sim.sbp=140": "is valid",
-    f"{RUN} --set label=x --set label=x --no-console": "mark: x",
+    f"{RUN} --set label=w --set label=x --no-console": "mark: x",
     f"{RUN} --set port=ignored --set demanded=1 --out here --json": "/here/rig-sim",
     f"{RUN} --subject ann --study new --comment seated": "seated",
     "replay a.mcap --fast --no-console --set bp.hr_high=60 --json": "too high",
@@ -43,8 +43,6 @@ ACCEPTED = {
 }
 
 REFUSED = {
-    f"{RUN} --set label=x --set label=y": "label is given twice",
-    f"{RUN} --out a --out=b": "--out is given twice",
     f"{RUN} --comment seated": "Add --study",
     f"{RUN} --set spare=1": "no setting or step takes its value from $spare",
     f"{RUN} --set high=60 --set bp.hr_high=70": "from $high",
@@ -57,7 +55,6 @@ REFUSED = {
     "analyze beats a.mcap --rate 25": "its own times",
     "analyze beats a.mcap a.mcap --rate 25": "its own times",
     "analyze beats a.mcap --column time=2": "its own times",
-    "analyze beats wave.csv --column ppg=a --column ppg=b": "ppg is given twice",
     **{
         f"analyze {method} a.mcap --set seconds=9": "only in a launch"
         for method in ("ring", "camera", "ptt", "finger-press")

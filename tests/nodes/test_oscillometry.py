@@ -4,6 +4,7 @@ import pytest
 from pulserig import InputError, Reading, Recording, Signal
 from pulserig.clock import VirtualClock
 from pulserig.runtime.executor import Executor
+from pulserig.testing import NodeHarness
 from pulserig_nodes import OscillometrySettings, measure_oscillometric
 from pulserig_nodes.oscillometry.node import OscillometricNode
 from pulserig_nodes.oscillometry.occlusion import OcclusionNode, OcclusionSettings, systolic_passed
@@ -159,3 +160,17 @@ def test_on_real_inflations_systolic_is_never_called_passed_too_early(real_recor
                     break
     assert len(margins) >= 15
     assert min(margins) > 0
+
+
+@pytest.mark.parametrize("wrong", [925, 3])
+def test_a_lone_sample_in_saved_data_changes_nothing(cuff_run, wrong):
+    cuff = Recording(cuff_run.recording).signal("cuff/pressure")
+    values = cuff["pressure"].copy()
+    values[[20, values.argmax() + 400]] = wrong
+    node = NodeHarness(OscillometricNode)
+    node.send("pressure", Signal.of(cuff.times, "mmHg", 55, pressure=values))
+    [clean] = cuff_run.readings
+    assert node.messages("refusal") == []
+    for reading in (*node.messages("reading"), measure_oscillometric(cuff.times, values).result):
+        assert (reading.sbp, reading.dbp) == pytest.approx((clean.sbp, clean.dbp), abs=1)
+        assert reading.warnings == ()

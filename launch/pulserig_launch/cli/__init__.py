@@ -9,7 +9,6 @@ from typing import Annotated, Literal
 import typer
 
 from pulserig_launch.cli import output
-from pulserig_launch.cli.repeats import one_value_each, refuse_repeats
 
 app = typer.Typer(
     help="Run blood-pressure research rigs. Try: pulserig launch cuff --sim --fast",
@@ -366,13 +365,13 @@ def new(
 
 
 def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
-    pairs = []
+    pairs = {}
     for text in texts or []:
         name, equals, value = text.partition("=")
         if not (name.strip() and equals):
             raise typer.BadParameter(f"'{text}' is not of the form NAME=VALUE", param_hint=option)
-        pairs.append((name.strip(), value))
-    return one_value_each(pairs, option)
+        pairs[name.strip()] = value
+    return pairs
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -385,7 +384,6 @@ def main(arguments: list[str] | None = None) -> int:
         logging.getLogger("pulserig").setLevel(logging.DEBUG)
     try:
         words = [word for word in arguments if word != "--debug"]
-        refuse_repeats(app, words)
         status = app(words, prog_name="pulserig", standalone_mode=False)
     except Exception as error:
         if debug:

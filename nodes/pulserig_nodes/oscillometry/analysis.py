@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import numpy.typing as npt
+from scipy import ndimage
 
 from pulserig import Reading, Refusal
 from pulserig_nodes.oscillometry import estimators
@@ -71,8 +72,8 @@ def measure_oscillometric(
     best = (answered or cycles)[-1]
     if len(answered) > 1:
         best = _warn(best, f"there are {len(answered)} measurements here, and this is the last")
-    if pressure.max() > _SAFE_MMHG:
-        peak = f"{pressure.max():.0f} mmHg"
+    if (highest := ndimage.median_filter(pressure, 3).max()) > _SAFE_MMHG:  # not a lone sample
+        peak = f"{highest:.0f} mmHg"
         best = _warn(best, f"the cuff passed the safe limit of {_SAFE_MMHG} mmHg, reaching {peak}")
     return best
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulserig import Array, Input, Reading, Refusal, Signal
+from pulserig.safety.intake import pressure_outliers
 from pulserig.safety.limits import EMPTY_MMHG
 from pulserig_nodes.measuring import MeasuringNode
 from pulserig_nodes.streams import Buffer, Trace
@@ -23,6 +24,7 @@ class Cycle:
 
     def __init__(self) -> None:
         self._times, self._pressures = array("d"), array("d")
+        self._outliers = pressure_outliers()  # for a file or a stream that passed no intake
 
     def __bool__(self) -> bool:
         return bool(self._times)
@@ -37,7 +39,8 @@ class Cycle:
 
     def follow(self, block: Signal) -> Iterator[tuple[float, float, bool]]:
         """Each sample within a cycle: its time, its pressure, and whether it is the last."""
-        for time, pressure in zip(block.times.tolist(), block.values[:, 0].tolist(), strict=True):
+        rows, _ = self._outliers.sift({"time": block.times, "mmhg": block.values[:, 0]})
+        for time, pressure in zip(rows["time"].tolist(), rows["mmhg"].tolist(), strict=True):
             if not self and not pressure >= _INFLATED_MMHG:
                 continue
             self._times.append(time)

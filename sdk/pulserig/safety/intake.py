@@ -10,7 +10,7 @@ from pulserig.component import Publish
 from pulserig.interfaces import PressureSource
 from pulserig.messages import Array, Message, Signal
 from pulserig.outliers import OutlierFilter
-from pulserig.safety.limits import JUMP_MMHG
+from pulserig.safety.limits import JUMP_MMHG, OPENING_S
 from pulserig.stream_watch import BURST_S, PAUSE_S, STALL_S
 
 _LEAST_LEAP_MMHG = 5.0
@@ -31,10 +31,11 @@ class PressureIntake:
         self, sensor: PressureSource, clock: Clock, publish: Publish, *, doubts_first_burst: bool
     ) -> None:
         self.is_streaming = not doubts_first_burst
+        self.valve_opened_at = -math.inf
         self._sensor, self._clock, self._publish = sensor, clock, publish
         self._doubts_first_burst = doubts_first_burst
         self._topic = f"{sensor.name}/pressure"
-        self._outliers = OutlierFilter("mmhg", _likely_steps)
+        self._outliers = pressure_outliers()
         self._burst: list[Signal] = []
         self._began_at = self._heard_at = -math.inf
         self._ignored = 0
@@ -75,23 +76,22 @@ class PressureIntake:
         self._burst.append(block)
         if now - self._began_at < BURST_S:
             return []
-        self._outliers = OutlierFilter("mmhg", _likely_steps)
+        self._outliers = pressure_outliers()
         burst, self._burst, self.is_streaming = self._burst, [], True
         return burst
 
     def _without_outliers(self, block: Signal) -> Signal | None:
-        finite = np.isfinite(block.values[:, 0])  # the others are no better than silence
-        if not finite.any():
-            return None
-        rows = {"time": block.times[finite], "mmhg": block.values[finite, 0]}
-        kept, errors = self._outliers.sift({**rows, "row": block.values[finite]})
+        rows = {"time": block.times, "mmhg": block.values[:, 0], "row": block.values}
+        kept, errors = self._outliers.sift(rows)
         for error in errors:
             self._count(error)
-        if kept["time"] is rows["time"] and finite.all():
+        if kept is rows:
             return block
         return _like(block, kept["time"], kept["row"]) if len(kept["time"]) else None
 
     def _count(self, error: float) -> None:
+        if self._clock.now() - self.valve_opened_at < OPENING_S:
+            return
         self._ignored += 1
         if abs(error) > JUMP_MMHG:
             self._wild_at.append(self._clock.now())
@@ -100,6 +100,11 @@ class PressureIntake:
                 f"ignored an impossible pressure sample, {error:+.0f} mmHg from the one before. "
                 "If there are more, check the sensor's cable."
             )
+
+
+def pressure_outliers() -> OutlierFilter:
+    """For rows with the column `mmhg`."""
+    return OutlierFilter("mmhg", _likely_steps)
 
 
 def _likely_steps(usual: float) -> tuple[float, float]:

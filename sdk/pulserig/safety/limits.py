@@ -13,6 +13,8 @@ LOOK_AHEAD_S = 0.25
 """Venting takes this long to begin, and meanwhile the pressure goes on rising."""
 JUMP_MMHG = 30.0
 """No pump, pulse or movement changes the pressure this much from one sample to the next."""
+OPENING_S = 0.5
+"""But a valve that opens does: for this long, a sensor beside it may drop by 40 mmHg and ring."""
 
 
 class Limits(Settings):

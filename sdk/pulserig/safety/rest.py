@@ -7,12 +7,13 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from urllib.parse import quote
 
 from platformdirs import user_state_path
 
 from pulserig.driver import Driver, SerialDriver
 from pulserig.errors import InputError
-from pulserig.files.output import as_file_name, write_over
+from pulserig.files.output import write_over
 from pulserig.safety.limits import TIME_TO_EMPTY_S
 
 _RENEW_S = 1.0
@@ -26,7 +27,7 @@ class RestRecord:
 
     def __init__(self, devices: Iterable[Driver], warn: Callable[[str], None]) -> None:
         folder = user_state_path("pulserig", appauthor=False) / "rest"
-        self._paths = {folder / f"{as_file_name(_address(device))}.json" for device in devices}
+        self._paths = {folder / f"{quote(_address(device), safe='')}.json" for device in devices}
         self._warn = warn
         self._in_use = self._closing = False
         self._changed = threading.Event()

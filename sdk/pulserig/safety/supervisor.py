@@ -152,6 +152,7 @@ class Supervisor:
         with self._lock:
             now = self._clock.now()
             self._watch.command(0.0, False, now)
+            self.intake.valve_opened_at = now
             for device in self.cuff.actuators:
                 try:
                     device.release()

@@ -12,6 +12,7 @@ from pulserig.safety.limits import (
     EMPTY_MMHG,
     JUMP_MMHG,
     LOOK_AHEAD_S,
+    OPENING_S,
     PRESSURE_MARGIN_MMHG,
     TIME_TO_EMPTY_S,
     Limits,
@@ -43,7 +44,7 @@ class CuffWatch:
         self.pressure = math.nan
         self.pump, self.valve_closed = 0.0, False
         self.stream = Freshness(limits.max_stale_s)
-        self.emptied_at = -math.inf
+        self.emptied_at = self._opened_at = -math.inf
         self._pumping = Pumping()
         self._recent: deque[tuple[float, float]] = deque()
         self._expected_peak = -math.inf
@@ -91,7 +92,7 @@ class CuffWatch:
         if self.driven:
             self._venting = None
         elif was_driven:
-            self._venting = _Venting(now, now, self.pressure)
+            self._venting, self._opened_at = _Venting(now, now, self.pressure), now
 
     def breach(self, now: float) -> str | None:
         """Why the cuff must be vented now, if it must."""
@@ -158,7 +159,9 @@ class CuffWatch:
         steps = np.diff(block.values[:, 0], prepend=self.pressure)
         intervals = np.diff(block.times, prepend=self.stream.sampled_at).clip(0)
         fastest = _FASTEST_MMHG_PER_S if self.driven else _FASTEST_VENT_MMHG_PER_S
-        self._jumps += steps[np.abs(steps) > JUMP_MMHG + fastest * intervals].tolist()
+        jumps = np.abs(steps) > JUMP_MMHG + fastest * intervals
+        opening = np.abs(block.times - self._opened_at) < OPENING_S
+        self._jumps += steps[jumps & ~opening].tolist()
 
     def _follow_emptying(self, sampled_at: float) -> None:
         if self._stuck_at is not None and self.pressure <= self._stuck_at - PRESSURE_MARGIN_MMHG:
