@@ -41,8 +41,8 @@ class OutlierFilter:
         values = columns[self._column].astype(float)
         last = float(values[0]) if self._last is None else self._last
         steps = self._unwrapped(values - np.append(last, values[:-1]))
-        low, high = self._likely_steps()
         self._sizes.extend(np.abs(steps[-_STEPS_KEPT:]).tolist())
+        low, high = self._likely_steps()
         if low <= steps.min() and steps.max() <= high:
             self._last = float(values[-1])
             return columns, []
