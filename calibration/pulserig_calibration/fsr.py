@@ -8,9 +8,9 @@ from scipy import optimize
 
 from pulserig import Array, Calibration, InputError
 from pulserig.files.table import Role, Table, check_roles
+from pulserig.force import MMHG_PER_GRAM_ON_MM2
 from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
 from pulserig_calibration.points import Point, column_of, pair_of, points_of
-from pulserig_drivers.fsr.calibration import MMHG_PER_GRAM_ON_MM2
 
 MODELS = ("exp2", "power", "spline")
 

@@ -6,7 +6,7 @@ from datetime import date
 from pydantic import Field
 
 from pulserig import Calibrated, Calibration, InputError, Reading
-from pulserig.errors import suggest
+from pulserig.toolkit import suggest
 from pulserig_nodes.measuring import TimedSettings
 
 _PLAUSIBLE_MMHG = (20, 300)

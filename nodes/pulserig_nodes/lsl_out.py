@@ -7,8 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from pulserig import Event, Input, Marker, Message, Node, Settings, Signal
-from pulserig.clock import VirtualClock
-from pulserig.extras import import_extra
+from pulserig.toolkit import clock_of, import_extra
 
 
 class LslOutSettings(Settings):
@@ -30,13 +29,13 @@ class LslOutNode(Node):
     _outlet: Any = None
 
     def configure(self) -> None:
-        self._lsl = None if isinstance(self._clock, VirtualClock) else import_extra("pylsl")
+        self._lsl = import_extra("pylsl") if clock_of(self).is_real else None
 
     def on_topic(self, message: Message) -> None:
         if not self._lsl:
             return
         self._outlet = self._outlet or self._lsl.StreamOutlet(self._describe(self._lsl, message))
-        to_lsl_clock = self._lsl.local_clock() - self._clock.now()
+        to_lsl_clock = self._lsl.local_clock() - clock_of(self).now()
         if isinstance(message, Signal):
             self._outlet.push_chunk(
                 message.values.tolist(), (message.times + to_lsl_clock).tolist()

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from scipy import signal as dsp
 
 from pulserig import Array, Input, Node, Output, PulserigError, Settings, Signal
-from pulserig.messages import joined
+from pulserig.toolkit import joined
 
 _GAP_PERIODS = 2.5
 

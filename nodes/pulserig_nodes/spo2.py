@@ -44,7 +44,6 @@ class Spo2Node(Node):
         calibration = self.settings.calibration
         self._curve = calibration.curves.get("spo2", TEXTBOOK) if calibration else TEXTBOOK
         self._window = SlidingWindow(WINDOW_S, 1.0)
-        self._warned: set[str] = set()
 
     def on_ppg(self, block: Signal) -> None:
         lights = np.column_stack([channel_of(block, "red"), channel_of(block, "ir")])
@@ -53,15 +52,10 @@ class Spo2Node(Node):
                 continue
             self.ratio.publish(Signal.of(end, "1", 1, ratio=ratio))
             if self._curve is TEXTBOOK:
-                self._warn_once("it uses the textbook curve. Run `pulserig calibrate ppg`.")
+                self.warn_once("it uses the textbook curve. Run `pulserig calibrate ppg`.")
             elif not self._curve.valid[0] - 0.1 <= ratio <= self._curve.valid[1] + 0.1:
-                self._warn_once("the ratio is outside the calibration's range")
+                self.warn_once("the ratio is outside the calibration's range")
             if 50 <= (spo2 := float(self._curve(ratio))) <= 103:
                 self.spo2.publish(Signal.of(end, "%", 1, spo2=min(spo2, 100)))
             else:
-                self._warn_once("the ratio gives no possible SpO2. Are red and infrared swapped?")
-
-    def _warn_once(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            self.warn(text)
+                self.warn_once("the ratio gives no possible SpO2. Are red and infrared swapped?")

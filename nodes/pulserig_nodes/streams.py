@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pulserig import Array, PulserigError, Settings, Signal
-from pulserig.errors import suggest
+from pulserig.toolkit import suggest
 
 Trace = tuple[Array, Array]
 """Times and values."""

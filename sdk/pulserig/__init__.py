@@ -6,6 +6,8 @@ from pulserig.component import Settings
 from pulserig.curves import Curve
 from pulserig.driver import Driver, SerialDriver, SerialSettings
 from pulserig.errors import DeviceError, InputError, PulserigError
+from pulserig.files.table import Role
+from pulserig.force import ForceSettings
 from pulserig.interfaces import (
     AudioSource,
     ForceSource,
@@ -48,6 +50,7 @@ __all__ = [
     "Emulator",
     "Event",
     "Fault",
+    "ForceSettings",
     "ForceSource",
     "Guide",
     "Input",
@@ -66,6 +69,7 @@ __all__ = [
     "Recording",
     "ReferenceMonitor",
     "Refusal",
+    "Role",
     "SampleSchedule",
     "Samples",
     "Sensor",

@@ -10,6 +10,9 @@ _UNINTERRUPTED_S = 0.01
 
 
 class Clock(Protocol):
+    is_real: bool
+    """Whether it keeps real time. Under `--fast` and in a replay it does not."""
+
     def now(self) -> float: ...
 
     def sleep(self, seconds: float) -> None: ...
@@ -20,6 +23,8 @@ class Clock(Protocol):
 
 class RealClock:
     """Counts the time that the computer sleeps, so that the start plus `now` is the true date."""
+
+    is_real = True
 
     def __init__(self) -> None:
         # Monotonic everywhere, and unlike time.monotonic also fine-grained on Windows.
@@ -49,6 +54,8 @@ class RealClock:
 
 class VirtualClock:
     """Moves only when slept on, so that a run is as fast as the CPU and always the same."""
+
+    is_real = False
 
     def __init__(self) -> None:
         self._now = 0.0

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from pulserig.clock import Clock
 from pulserig.messages import Fault, Message
-from pulserig.ports import Output, Port
+from pulserig.ports import Output, Port, connect
 from pulserig.topics import FAULTS, Source, Topic
 
 P = TypeVar("P", bound=Port[Any])
@@ -35,6 +35,7 @@ class Component:
     _source: ClassVar[Source]
     _clock: Clock
     _publish: Publish
+    _warned_of: frozenset[str] = frozenset()
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
@@ -46,6 +47,12 @@ class Component:
         """Tell the operator and the recording about a problem that the run can live with."""
         fault = Fault(time=self._clock.now(), level="warning", source=self.name, text=text)
         self._publish(FAULTS, fault)
+
+    def warn_once(self, text: str, kind: str = "") -> None:
+        """As `warn`, but only the first time for each `kind` or, without one, each text."""
+        if (kind or text) not in self._warned_of:
+            self._warned_of |= {kind or text}
+            self.warn(text)
 
     def fail(self, text: str) -> None:
         """End the run, venting the cuff, and give `text` as the reason."""
@@ -70,8 +77,13 @@ def topics_of(name: str, owner: Component | type[Component]) -> dict[str, Topic]
     }
 
 
+def clock_of(component: Component) -> Clock:
+    """The clock of the run that it is in."""
+    return component._clock
+
+
 def attach(component: Component, clock: Clock, publish: Publish) -> None:
     """Connect a component to a run."""
     component._clock, component._publish = clock, publish
     for port_name, port in ports_of(component, Output).items():
-        port._send = partial(publish, f"{component.name}/{port_name}")
+        connect(port, partial(publish, f"{component.name}/{port_name}"))

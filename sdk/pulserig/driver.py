@@ -7,10 +7,9 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from pulserig.component import Component, Settings
+from pulserig.component import Component, Settings, clock_of
 from pulserig.errors import DeviceError, InputError
 from pulserig.messages import Array
-from pulserig.safety.guard import LastResort
 from pulserig.simulation import Emulator, Subject
 from pulserig.transport import EmulatedTransport, SerialTransport, Transport
 
@@ -62,7 +61,7 @@ class Driver(Component, ABC):
 
     def now(self) -> float:
         """The time on the run's clock."""
-        return self._clock.now()
+        return clock_of(self).now()
 
 
 class SerialSettings(Settings):
@@ -108,7 +107,7 @@ class SerialDriver(Driver):
 
     def simulate(self, subject: Subject) -> None:
         if emulator := self.emulator(subject):
-            self._transport = EmulatedTransport(emulator, self._clock)
+            self._transport = EmulatedTransport(emulator, clock_of(self))
         else:
             super().simulate(subject)
 
@@ -121,12 +120,11 @@ class SerialDriver(Driver):
             f"Are two ports swapped? Is {baud} baud right?"
         )
 
-    def _port_address(self) -> str:
-        """The path or URL that was opened."""
-        port = self._transport
-        return port.address if isinstance(port, SerialTransport) else self.settings.port
 
-    def _last_resort(self, command: bytes) -> LastResort | None:
-        if not isinstance(port := self._transport, SerialTransport):
-            return None
-        return LastResort(port.address, port.baud, port.descriptor, command.hex())
+def transport_of(driver: SerialDriver) -> Transport:
+    return driver._transport
+
+
+def set_transport(driver: SerialDriver, transport: Transport) -> None:
+    """For a test or a rehearsal that stands between the driver and its device."""
+    driver._transport = transport

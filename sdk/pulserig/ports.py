@@ -1,7 +1,7 @@
 """Typed ports, declared on a driver's or a node's class."""
 
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pulserig.messages import Message, Signal
 from pulserig.recording.ros2 import definition
@@ -18,16 +18,6 @@ class Port(Generic[M]):
 
     def __str__(self) -> str:
         return self.message_type.__name__ + (f" in {self.unit}" if self.unit else "")
-
-    def _admit(self, message: Message) -> None:
-        if not isinstance(message, self.message_type):
-            raise TypeError(f"this port carries {self}, not {type(message).__name__}")
-        if (
-            self.unit
-            and isinstance(message, Signal)
-            and message.units.count(self.unit) < len(message.units)
-        ):
-            raise TypeError(f"this port carries {self}, not {', '.join(message.units)}")
 
 
 class Input(Port[M]):
@@ -51,7 +41,22 @@ class Output(Port[M]):
 
     def publish(self, message: M) -> None:
         if self.unit or type(message) is not self.message_type:
-            self._admit(message)
+            admit(self, message)
         if self._send is None:
             raise RuntimeError("this port is not connected yet: publish only during a run")
         self._send(message)
+
+
+def admit(port: Port[Any], message: Message) -> None:
+    if not isinstance(message, port.message_type):
+        raise TypeError(f"this port carries {port}, not {type(message).__name__}")
+    if (
+        port.unit
+        and isinstance(message, Signal)
+        and message.units.count(port.unit) < len(message.units)
+    ):
+        raise TypeError(f"this port carries {port}, not {', '.join(message.units)}")
+
+
+def connect(port: Output[Any], send: Callable[[Message], None]) -> None:
+    port._send = send

@@ -76,7 +76,7 @@ class Sensor(Driver):
 
     @cached_property
     def _watch(self) -> StreamWatch:
-        return StreamWatch(self.nominal_rate, self.warn)
+        return StreamWatch(self.nominal_rate, self.warn_once)
 
 
 class SerialSensor(SerialDriver, Sensor):

@@ -23,10 +23,9 @@ _LUMP_S, _LUMPS = 0.25, 5
 class StreamWatch:
     """Each kind of trouble is warned of once; the status keeps the counts."""
 
-    def __init__(self, nominal_rate: float, warn: Callable[[str], None]) -> None:
+    def __init__(self, nominal_rate: float, warn_once: Callable[[str, str], None]) -> None:
         self.last_time = float("-inf")
-        self._nominal_rate, self._warn = nominal_rate, warn
-        self._warned: set[str] = set()
+        self._nominal_rate, self._warn_once = nominal_rate, warn_once
         self._count = self._lost = self._lumps = 0
         self._began_at = self._arrived_at = self._status_at = 0.0
         self._late_since = self._woke_at = math.inf
@@ -72,26 +71,26 @@ class StreamWatch:
         rate = (self._count - count_then) / (self.last_time - since)
         if len(self._progress) == _WINDOW and abs(rate / self._nominal_rate - 1) > _RATE_TOLERANCE:
             self._warn_once(
-                "rate",
                 f"it delivers {rate:.4g} samples a second, not the nominal {self._nominal_rate:g}. "
                 "Check the device's settings, and that its link is fast enough.",
+                "rate",
             )
         if self._lumps >= _LUMPS:
             self._warn_once(
-                "lumps",
                 "its data arrives in lumps, which delays every reaction to it. "
                 "On an FTDI adapter, set the latency timer to 1 ms.",
+                "lumps",
             )
         if now - self._late_since > _WINDOW * _STATUS_PERIOD_S:  # time enough to fit a wrong rate
             self._warn_once(
-                "late",
                 f"its samples arrive {now - self.last_time:.1f} s late by its own clock. "
                 "Check that its link is fast enough, and that its timer keeps time.",
+                "late",
             )
         if dropped_bytes:
-            self._warn_once("bytes", f"dropped {dropped_bytes} unreadable bytes so far")
+            self._warn_once(f"dropped {dropped_bytes} unreadable bytes so far", "bytes")
         if self._lost:
-            self._warn_once("samples", f"lost {self._lost} samples so far")
+            self._warn_once(f"lost {self._lost} samples so far", "samples")
         return DeviceStatus(
             time=self.last_time,
             nominal_rate=self._nominal_rate,
@@ -103,8 +102,3 @@ class StreamWatch:
 
     def _is_silent(self, now: float, seconds: float) -> bool:
         return now - self._arrived_at > max(seconds, _SILENT_PERIODS / self._nominal_rate)
-
-    def _warn_once(self, kind: str, text: str) -> None:
-        if kind not in self._warned:
-            self._warned.add(kind)
-            self._warn(text)

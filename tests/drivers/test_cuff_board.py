@@ -1,3 +1,5 @@
+from collections import deque
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -31,7 +33,7 @@ def test_a_corrupt_frame_is_dropped_and_its_samples_are_counted():
         for n in range(3)
     ]
     frames[1][12] ^= 1
-    codec = CuffCodec()
+    codec = CuffCodec(deque())
     samples = codec.feed(b"".join(frames))
     assert (samples.columns["centi_mmhg"].tolist(), samples.lost) == ([0, -2], 1)
     assert codec.dropped_bytes == len(frames[1])
@@ -49,7 +51,7 @@ frames = st.builds(
 @given(st.lists(frames.map(Frame.encode) | st.binary(max_size=12)).map(b"".join))
 def test_no_frames_crash_the_codec(data):
     try:
-        samples = CuffCodec().feed(data)
+        samples = CuffCodec(deque()).feed(data)
     except DeviceError:
         return
     assert len(samples) * 8 <= len(data)

@@ -69,7 +69,7 @@ def test_a_full_disk_is_reported_and_keeps_what_was_written(monkeypatch):
 
     writer = recorder()
     writer.write("run/marks", Marker(time=0, label="kept"), 0)
-    writer._flush()
+    writer.flush()
     monkeypatch.setattr(writer._writer, "flush", full)
     monkeypatch.setattr(writer._writer, "finish", full)
     writer.write("run/marks", Marker(time=1, label="lost"), 1)
@@ -90,7 +90,7 @@ def test_the_index_of_a_long_run_is_small_in_memory_and_whole_on_disk():
     tracemalloc.start()
     for second in range(500):
         recorder.write("a/b", Signal.of(second, "V", 1, x=0), second)
-        recorder._flush()
+        recorder.flush()
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     recorder.close("")

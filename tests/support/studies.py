@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 import pulserig_launch
-from pulserig.files.output import write_new
+from pulserig.saving import write_new
 from pulserig_calibration.studies.study import Study
 from pulserig_launch.studies import add_to_study
 from tests.support import write

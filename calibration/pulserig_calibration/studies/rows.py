@@ -7,7 +7,7 @@ from datetime import datetime, timezone
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
-from pulserig.files.output import as_cell
+from pulserig.saving import as_cell
 from pulserig_calibration.points import Point
 from pulserig_calibration.studies.cells import number, says_the_same, tidy, truth, yes_or_no
 from pulserig_calibration.studies.moments import offset_in

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.files.output import write_new, write_over, writing
 from pulserig.files.text import read_bytes
 from pulserig.recording.format import claim
+from pulserig.saving import write_new, write_over, writing
 from pulserig_calibration.studies.cells import number
 from pulserig_calibration.studies.doubts import subject_doubts, unit_doubts
 from pulserig_calibration.studies.ledger import Ledger

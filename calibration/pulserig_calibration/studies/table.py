@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from pulserig import InputError, Recording
-from pulserig.files.output import as_cell
+from pulserig.saving import as_cell
 from pulserig_calibration.studies.cells import HEART_RATES, PRESSURES, number, tidy, truth
 from pulserig_calibration.studies.moments import is_respelling, settle, spellings
 from pulserig_calibration.studies.rows import FIELDS, Provenance, Row

@@ -6,7 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from pulserig import DeviceError
-from pulserig.files.units import MMHG_PER_KPA
+from pulserig.toolkit import conversion
 
 UNKNOWN_USER = 255
 
@@ -100,7 +100,7 @@ def blood_pressure(data: bytes, sender: str = "") -> Measurement:
     """Characteristic 0x2A35."""
     fields = Fields(data)
     flags = fields.integer(1)
-    scale = MMHG_PER_KPA if flags & 1 else 1
+    scale = conversion("kPa" if flags & 1 else "mmHg", "mmHg") or 1
     pressures = [fields.positive_sfloat() for _ in range(3)]
     sbp, dbp, mean = (pressure and pressure * scale for pressure in pressures)
     taken_at = fields.date() if flags & 2 else None

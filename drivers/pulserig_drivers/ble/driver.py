@@ -5,6 +5,7 @@ from abc import abstractmethod
 from pydantic import Field
 
 from pulserig import DeviceError, Reading, ReferenceMonitor, Settings, Subject
+from pulserig.toolkit import clock_of
 from pulserig_drivers.ble.bleak_link import BleakLink
 from pulserig_drivers.ble.codec import Measurement
 from pulserig_drivers.ble.link import EmulatedLink, Link, Packet, Peripheral, Profile
@@ -47,7 +48,7 @@ class BleMonitor(ReferenceMonitor):
         """The device's stand-in under `--sim`."""
 
     def simulate(self, subject: Subject) -> None:
-        self._link = EmulatedLink(self.peripheral(subject), self._clock)
+        self._link = EmulatedLink(self.peripheral(subject), clock_of(self))
 
     def open(self) -> None:
         self._link.open()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Protocol
 
-from pulserig.clock import Clock
+from pulserig.toolkit import Clock
 
 WAIT_S = 0.02
 EMULATED_START = datetime(2024, 1, 1, 12)

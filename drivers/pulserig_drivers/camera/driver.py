@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pulserig import Array, DeviceError, Marker, Output, Sensor, Settings, Signal, Subject, Timer
-from pulserig.files.video import Frames, file_frames, live_frames
+from pulserig.toolkit import Frames, file_frames, live_frames
 from pulserig_drivers.camera.emulator import emulated_frames
 
 _CAPTURE_FORMAT = {"darwin": "avfoundation", "win32": "dshow"}.get(sys.platform, "v4l2")

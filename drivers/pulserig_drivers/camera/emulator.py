@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from pulserig import Subject
-from pulserig.files.video import Frames
+from pulserig.toolkit import Frames
 
 _GLOW, _ABSORBED_BY_A_PULSE = np.array([220, 40, 15]), np.array([4, 2, 0.3])
 

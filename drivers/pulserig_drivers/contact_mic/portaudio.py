@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pulserig import DeviceError
-from pulserig.errors import suggest
-from pulserig.extras import import_extra
+from pulserig.toolkit import import_extra, suggest
 
 _BUFFER_S = 0.02
 _BUFFERS_KEPT = 500

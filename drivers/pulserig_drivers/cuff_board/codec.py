@@ -1,5 +1,6 @@
 """The cuff sketch's frames: commands and heartbeats in, its state and the pressure out."""
 
+from collections import deque
 from typing import NamedTuple
 
 from pulserig_drivers.framed.codec import Frame, FramedCodec
@@ -26,11 +27,11 @@ def host_frame(kind: bytes, state: State) -> bytes:
 
 
 class CuffCodec(FramedCodec):
-    def __init__(self) -> None:
+    def __init__(self, reported: deque[State]) -> None:
+        """`reported` gets each state that the board sends."""
         super().__init__(BOARD, ("count", "centi_mmhg"))
-        self.state: State | None = None
-        """The last that the board reported, until it is taken."""
+        self._reported = reported
 
     def on_frame(self, frame: Frame) -> None:
         if frame.kind == STATE and len(frame.payload) == len(State._fields):
-            self.state = State(*frame.payload)
+            self._reported.append(State(*frame.payload))

@@ -1,6 +1,7 @@
 """Driver for the one-board cuff."""
 
 import threading
+from collections import deque
 
 from pydantic import Field
 
@@ -51,12 +52,13 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         super().__init__(name, settings)
         self._lock = threading.RLock()
         self._wanted = State()
+        self._reported: deque[State] = deque(maxlen=1)
         self._unconfirmed_since: float | None = None
         self._heartbeat_at = 0.0
         self._greeted = self._was_commanded = self._failed = False
 
     def codec(self) -> Codec:
-        return CuffCodec()
+        return CuffCodec(self._reported)
 
     def emulator(self, subject: Subject) -> Emulator:
         return CuffBoardEmulator(subject)
@@ -97,8 +99,7 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
             self.fail(problem)
 
     def _converse(self, now: float) -> str | None:
-        assert isinstance(self._codec, CuffCodec)
-        state, self._codec.state = self._codec.state, None
+        state = self._reported.pop() if self._reported else None
         if now >= self._heartbeat_at:
             self._greeted, self._heartbeat_at = True, now + _HEARTBEAT_S
             # Until the first command the heartbeat is a vent, which clears an earlier run's trip.

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from pulserig import Driver, Marker, Output, Settings, Signal, Subject
-from pulserig.files.signals import Wanted, read_signals
-from pulserig.files.table import Role
+from pulserig import Driver, Marker, Output, Role, Settings, Signal, Subject
+from pulserig.toolkit import Wanted, read_signals
 from pulserig_drivers.columns import Column, add_ports
 
 

@@ -7,6 +7,7 @@ from pulserig import (
     Array,
     Codec,
     Emulator,
+    ForceSettings,
     ForceSource,
     Output,
     PpgSource,
@@ -17,7 +18,6 @@ from pulserig import (
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import EitherProtocol
 from pulserig_drivers.fsr import codec
-from pulserig_drivers.fsr.calibration import ForceSettings
 from pulserig_drivers.fsr.emulator import finger_press_emulator
 from pulserig_drivers.max3010x.colours import ColourSettings
 
@@ -39,10 +39,6 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
 
     nominal_rate = codec.RATE
     timer = TIMER
-
-    def __init__(self, name: str, settings: FingerPressSettings) -> None:
-        super().__init__(name, settings)
-        self._warned_of_model = self._warned_of_range = False
 
     def codec(self) -> Codec:
         return codec.finger_press_codec(self.settings.colours, framed=self.settings.framed)
@@ -69,17 +65,16 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
             self.emit(self.contact_pressure, times[finite], pressure=mmhg[finite])
 
     def _warn_of_calibration(self, counts: Array) -> None:
-        if not self.settings.calibration and not self._warned_of_model:
-            self._warned_of_model = True
-            self.warn(
+        if not self.settings.calibration:
+            self.warn_once(
                 "it has no calibration, so grams and mmHg follow the curve of another sensor. "
                 "Run `pulserig calibrate fsr`, and set `calibration`."
             )
         low, high = self.settings.curve.valid
         outside = counts[(counts < low) | (counts > high)]
-        if len(outside) and not self._warned_of_range:
-            self._warned_of_range = True
-            self.warn(
+        if len(outside):
+            self.warn_once(
                 f"the count {outside[0]:g} is outside the calibration's {low:g} to {high:g}, "
-                "where the force is extrapolated. Calibrate over all the forces that you use."
+                "where the force is extrapolated. Calibrate over all the forces that you use.",
+                "range",
             )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pulserig import Array, Emulator, LineEmulator, Subject
-from pulserig.simulation import Site
+from pulserig.toolkit import Site
 from pulserig_drivers.framed.emulator import FramedEmulator
 from pulserig_drivers.fsr import codec
 from pulserig_drivers.max3010x.light import Light

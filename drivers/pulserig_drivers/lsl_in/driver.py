@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Array, DeviceError, DeviceStatus, Driver, Marker, Output, Settings, Signal
-from pulserig.extras import import_extra
-from pulserig.stream_watch import StreamWatch
+from pulserig.toolkit import StreamWatch, import_extra
 
 _ANSWER_WITHIN_S = 3.0
 _POLL_S = 0.02
@@ -83,7 +82,7 @@ class LslIn(Driver):
         )
         self._channels, self._units = self._describe(info)
         if self._rate and not self._is_text:
-            self._watch = self._watch or StreamWatch(self._rate, self.warn)
+            self._watch = self._watch or StreamWatch(self._rate, self.warn_once)
             self._watch.restart(self.now())
         self._inlet, self.ready = inlet, not self._watch
 

@@ -3,6 +3,7 @@
 from concurrent.futures import Future
 
 from pulserig import InputError, ReferenceMonitor, Subject
+from pulserig.toolkit import clock_of
 from pulserig_drivers.manual.codec import typed_reading
 from pulserig_drivers.manual.emulator import Display
 
@@ -27,7 +28,7 @@ class ManualEntry(ReferenceMonitor):
 
     def poll(self, *, wait: bool) -> None:
         if wait:
-            self._clock.sleep(_WAIT_S)
+            clock_of(self).sleep(_WAIT_S)
         if self._answer is None:
             self._answer = self._question() if self._wanted else None
         elif self._answer.done():

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from pulserig import DeviceError, PpgSource, Subject
-from pulserig.extras import import_extra
-from pulserig.sensor import Sensor
+from pulserig import DeviceError, PpgSource, Sensor, Subject
+from pulserig.toolkit import clock_of, import_extra
 from pulserig_drivers.max3010x import registers
 from pulserig_drivers.max3010x.i2c_emulator import ChipEmulator
 from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
@@ -49,7 +48,7 @@ class Max3010xI2c(Sensor, PpgSource):
 
     def poll(self, *, wait: bool) -> None:
         if wait:
-            self._clock.sleep(_POLL_S)
+            clock_of(self).sleep(_POLL_S)
         with self._explained():
             if self._read(registers.STATUS)[0] & registers.POWER_READY:
                 raise DeviceError(

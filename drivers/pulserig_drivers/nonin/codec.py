@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pulserig import Codec, Samples
-from pulserig.codec import LineSplitter
+from pulserig.toolkit import LineSplitter
 
 Format = Literal["ascii", "2", "7", "8", "13"]
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from pulserig.codec import LineSplitter
+from pulserig.toolkit import LineSplitter
 
 FULL = 255
 BANNER = b"Initialize Serial Monitor"

@@ -4,7 +4,7 @@ import math
 import threading
 
 from pulserig import Emulator, Pump, SerialDriver, SerialSettings, Subject, Valve
-from pulserig.stream_watch import BURST_S
+from pulserig.toolkit import BURST_S
 from pulserig_drivers.omron_controller import codec
 from pulserig_drivers.omron_controller.emulator import ControllerEmulator
 

@@ -15,8 +15,7 @@ from pulserig import (
     Subject,
     Timer,
 )
-from pulserig.errors import suggest
-from pulserig.files.units import conversion
+from pulserig.toolkit import conversion, suggest
 from pulserig_drivers.columns import Column, add_ports
 from pulserig_drivers.serial_lines.emulator import lines_emulator
 

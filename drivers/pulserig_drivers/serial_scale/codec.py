@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from pulserig import Samples
-from pulserig.codec import LineSplitter
-from pulserig.files.units import conversion
+from pulserig.toolkit import LineSplitter, conversion
 
 _WEIGHT = re.compile(rb"(?:[A-Za-z ,:]*?)([-+]?) *(\d{1,7}(?:[.,]\d+)?) *([A-Za-z]*)")
 

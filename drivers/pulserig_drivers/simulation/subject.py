@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from pulserig import Array, Guide, Message, Reading
-from pulserig.simulation import Site
+from pulserig.toolkit import Site
 from pulserig_drivers.simulation import finger, sounds
 from pulserig_drivers.simulation.arm import Arm, lumen
 from pulserig_drivers.simulation.faults import FaultSettings, Trouble

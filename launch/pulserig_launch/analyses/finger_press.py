@@ -10,7 +10,7 @@ from pulserig import Calibration, InputError, Reading
 from pulserig.files.signals import Series, Wanted
 from pulserig.files.table import Role
 from pulserig.files.units import conversion
-from pulserig_drivers.fsr.calibration import ForceSettings
+from pulserig.force import ForceSettings
 from pulserig_drivers.fsr.codec import ADC_FACTOR
 from pulserig_launch.analyses import Finding, Method, Signals
 from pulserig_launch.analyses.beats import PPG

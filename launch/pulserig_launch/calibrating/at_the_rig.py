@@ -10,8 +10,8 @@ from pydantic import Field
 
 from pulserig import InputError, PulserigError, Settings
 from pulserig.errors import suggest
-from pulserig.files.output import as_file_name
 from pulserig.runtime.graph import Graph
+from pulserig.saving import as_file_name
 from pulserig_calibration.bp import BpSettings
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.studies.scoring import training_tests

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pulserig import InputError, Settings
-from pulserig.files.output import as_file_name
+from pulserig.saving import as_file_name
 from pulserig_launch.launchfile.calibrations import FOLDER
 from pulserig_launch.launchfile.options import settings_from_options
 

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from pulserig import InputError
-from pulserig.files.output import write_new
+from pulserig.saving import write_new
 from pulserig_calibration.fitting import Fit, Fitted
 from pulserig_launch.cli import output
 from pulserig_launch.launchfile.calibrations import FOLDER

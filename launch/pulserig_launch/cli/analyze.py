@@ -7,8 +7,8 @@ from pathlib import Path
 from pulserig import InputError, Refusal
 from pulserig.errors import naming
 from pulserig.files.formats import read_table
-from pulserig.files.output import write_over
 from pulserig.files.signals import read_signals
+from pulserig.saving import write_over
 from pulserig_launch.analyses import Finding, load_method
 from pulserig_launch.cli import output
 from pulserig_launch.launchfile.options import settings_from_options

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from pulserig.recording.reader import topics_in
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
@@ -30,7 +31,7 @@ def attend(
 
 
 def attend_replay(replay: Replay, graph: Graph, *, console: bool) -> Outcome:
-    path, recorded = replay.outcome.recording, replay.recording._topics
+    path, recorded = replay.outcome.recording, topics_in(replay.recording)
     topics = {n: t for n, t in recorded.items() if t.source != "node"} | graph.topics
     show = Show(f"replay of {path.name}", path, replay.abort)
     with abort_on_signals(replay.abort), _face(graph, topics, show, console) as face:

@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 
 from pulserig import Recording
-from pulserig.files.output import Content, all_or_none, as_file_name, scratch_folder, write_new
+from pulserig.saving import Content, all_or_none, as_file_name, scratch_folder, write_new
 from pulserig_launch.cli import output
 
 

@@ -7,8 +7,8 @@ from collections import defaultdict
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.files.output import all_or_none, write_new
 from pulserig.registry import DRIVERS, NODES, protocols
+from pulserig.saving import all_or_none, write_new
 from pulserig_launch.cli import output
 
 _TEMPLATES = Path(__file__).parents[1] / "templates"

@@ -7,9 +7,9 @@ import yaml
 
 from pulserig import InputError, Signal
 from pulserig.files.formats import read_table
-from pulserig.files.output import copy_of, scratch_folder, write_new
 from pulserig.files.signals import Series
 from pulserig.recording.writer import Recorder
+from pulserig.saving import copy_of, scratch_folder, write_new
 from pulserig.topics import RUN_TOPICS, Topic
 
 _BLOCK_S = 0.1

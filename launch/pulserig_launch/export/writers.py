@@ -17,7 +17,7 @@ import numpy as np
 
 from pulserig import Array, InputError
 from pulserig.extras import import_extra
-from pulserig.files.output import Content, as_cell
+from pulserig.saving import Content, as_cell
 from pulserig_launch.export.spool import EVENT_FIELDS, Spool, Track
 from pulserig_launch.wording import printable
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from pulserig import Array, Driver, Guide, InputError, Message, Signal
-from pulserig.files.output import write_over
+from pulserig.saving import write_over
 from pulserig.topics import GUIDE
 from pulserig_calibration.points import Point
 from pulserig_drivers import SimulatedSubject

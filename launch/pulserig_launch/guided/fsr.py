@@ -8,9 +8,9 @@ from pydantic import Field
 
 from pulserig import Array, InputError, Settings
 from pulserig.files.units import conversion
+from pulserig.force import DISC_MM2
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.fsr import fit_fsr, hints
-from pulserig_drivers.fsr.calibration import DISC_MM2
 from pulserig_launch.guided.bench import Bench
 from pulserig_launch.procedure.steps import Waiting
 

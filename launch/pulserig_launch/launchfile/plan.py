@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pulserig import Calibrated, Driver, Node, Recording
+from pulserig.recording.reader import topics_in
 from pulserig.registry import DRIVERS, NODES
 from pulserig.runtime.graph import Graph
 from pulserig.topics import RUN_TOPICS, Topic
@@ -105,7 +106,9 @@ def load_for_replay(
                 if f"{name}.{key}" not in overrides:
                     entry.value.pop(key, None)
     nodes = build_entries(document.nodes, NODES, problems, subject)
-    recorded = {name: topic for name, topic in recording._topics.items() if topic.source != "node"}
+    recorded = {
+        name: topic for name, topic in topics_in(recording).items() if topic.source != "node"
+    }
     wiring = wire(nodes, _topics(recorded, [*nodes.values()], problems), problems)
     problems.raise_if_any()
     return Graph([], _wired(nodes, wiring), None)

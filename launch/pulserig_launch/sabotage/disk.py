@@ -13,32 +13,32 @@ _LOOK_EVERY_S = 0.002
 
 def fill_disk(run: Run) -> None:
     """Every later write of the recording fails in the operating system."""
-    recorder = run._recorder
-    if recorder._timer == run.clock.now:  # it is blocked, so no write gets as far as to fail
+    recorder = run.recorder
+    if recorder.timer == run.clock.now:  # it is blocked, so no write gets as far as to fail
         return
-    recorder._flush()
+    recorder.flush()
     full = os.path.exists("/dev/full")  # noqa: PTH110
     broken = os.open("/dev/full", os.O_WRONLY) if full else os.open(os.devnull, os.O_RDONLY)
-    os.dup2(broken, recorder._file.fileno())
+    os.dup2(broken, recorder.file.fileno())
     os.close(broken)
     recorder.write(MARKS, Marker(time=run.clock.now(), label="full disk"), run.clock.now())
-    recorder._flush()  # now, not on the wall clock's timer, so that a seed gives one run
+    recorder.flush()  # now, not on the wall clock's timer, so that a seed gives one run
 
 
 def block_disk(run: Run, until: float) -> None:
     """A write hangs until then on the run's clock, or until the run waits for nothing else."""
-    recorder, blocked = run._recorder, threading.Event()
-    wall = recorder._timer
+    recorder, blocked = run.recorder, threading.Event()
+    wall = recorder.timer
     if wall == run.clock.now:
         return
 
     def hang() -> None:
-        with recorder._writing():
-            recorder._writing_since, recorder._timer = run.clock.now(), run.clock.now
+        with recorder.writing():
+            recorder.writing_since, recorder.timer = run.clock.now(), run.clock.now
             blocked.set()
-            while run.clock.now() < until and recorder._end_reason is None:
+            while run.clock.now() < until and recorder.end_reason is None:
                 time.sleep(_LOOK_EVERY_S)
-            recorder._writing_since, recorder._timer = None, wall
+            recorder.writing_since, recorder.timer = None, wall
 
     threading.Thread(target=hang, name="blocked disk", daemon=True).start()
     blocked.wait()

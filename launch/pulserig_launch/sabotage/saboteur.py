@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pulserig import InputError, SerialDriver
+from pulserig.driver import set_transport, transport_of
 from pulserig.errors import suggest
 from pulserig.interfaces import Actuator
 from pulserig.runtime.graph import Graph
@@ -67,7 +68,7 @@ class Saboteur:
             case "abort":
                 run.abort("aborted by the simulated operator")
             case "slow node":
-                run._graph_worker.paused_until = until
+                run.graph_worker.paused_until = until
             case "suspend":
                 run.clock.skip(blow.seconds)
             case "full disk":
@@ -77,8 +78,8 @@ class Saboteur:
             case "reboot" if board:
                 self._reboot(board, run, now)
             case fault if board:
-                link = BAD_LINKS[fault](board._transport, run.clock, until, self._random)
-                board._transport = link
+                link = BAD_LINKS[fault](transport_of(board), run.clock, until, self._random)
+                set_transport(board, link)
             case fault:
                 self._subject.suffer(fault, now)
 
@@ -86,4 +87,4 @@ class Saboteur:
         if isinstance(board, Actuator):  # its pins go low
             self._subject.drive_cuff(now, pump=0, valve_opening=1)
         if emulator := type(board).emulator(board, self._subject):
-            board._transport = EmulatedTransport(emulator, run.clock)
+            set_transport(board, EmulatedTransport(emulator, run.clock))

@@ -92,7 +92,6 @@ class QualityNode(Node):
     def configure(self) -> None:
         self._window = SlidingWindow(8.0, 2.0)
         self._seen = 0
-        self._warned: set[State] = set()
 
     def on_ppg(self, block: Signal) -> None:
         values = channel_of(block, self.settings.channel)
@@ -103,9 +102,8 @@ class QualityNode(Node):
             trace = finite_samples(times, window)
             state: State = next(iter(troubles(*trace, find_beats(*trace))), "good")
             self.quality.publish(SignalQuality(time=end, state=state))
-            if state in ADVICE and state not in self._warned:
-                self._warned.add(state)
-                self.warn(f"{state}: {ADVICE[state]}")
+            if state in ADVICE:
+                self.warn_once(f"{state}: {ADVICE[state]}")
 
 
 class HeartRateSettings(Settings):

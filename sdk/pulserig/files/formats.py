@@ -18,7 +18,7 @@ from pulserig.files.text import as_text, read_bytes, read_head
 from pulserig.files.times import side_by_side
 from pulserig.files.video import file_frames
 from pulserig.messages import Signal, joined
-from pulserig.recording.reader import Recording
+from pulserig.recording.reader import Recording, topics_in
 
 LIMIT_MB = 256
 
@@ -56,7 +56,7 @@ def _guarded(kind: str, path: Path, read: Callable[[], Table]) -> Table:
 
 
 def _recording(recording: Recording) -> Table:
-    topics = {n: t for n, t in recording._topics.items() if t.message_type is Signal}
+    topics = {n: t for n, t in topics_in(recording).items() if t.message_type is Signal}
     blocks: dict[str, list[Signal]] = {}
     for topic, block, _ in recording.messages(*topics):
         if isinstance(block, Signal):

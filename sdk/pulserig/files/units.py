@@ -1,14 +1,12 @@
 """The units that a header may state."""
 
-MMHG_PER_KPA = 7.50062
-
 _SCALES: dict[str, dict[str, float]] = {
     "mmhg": {
         "mmhg": 1,
         "torr": 1,
         "pa": 0.00750062,
         "hpa": 0.750062,
-        "kpa": MMHG_PER_KPA,
+        "kpa": 7.50062,
         "mbar": 0.750062,
         "bar": 750.062,
         "psi": 51.7149,

@@ -1,7 +1,7 @@
 """Read a recording from front to back, which also works on a file that was cut short."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import cast
@@ -92,7 +92,7 @@ class Recording:
                     f"{self.path} has no topic '{topic}'. {suggest(topic, self._topics)}"
                 )
         for record in Scan(self.path):
-            if entry := self._decode(record, topics):
+            if entry := decode(self, record, topics):
                 yield entry
 
     def signal(self, topic: str) -> Signal:
@@ -101,19 +101,6 @@ class Recording:
         if not blocks:
             raise InputError(f"{self.path} holds no samples on {topic}")
         return joined(blocks)
-
-    def _decode(
-        self, record: records.McapRecord, topics: tuple[str, ...] = ()
-    ) -> tuple[str, Message, float] | None:
-        if not isinstance(record, records.Message) or record.channel_id not in self._channels:
-            return None
-        topic, decoder = self._channels[record.channel_id]
-        if topics and topic not in topics:
-            return None
-        try:
-            return topic, decoder.decode(record.data), (record.log_time - self._start_ns) / 1e9
-        except Exception as error:  # damage that no checksum covered
-            raise self._damaged(error) from error
 
     def _damaged(self, error: Exception) -> InputError:
         return InputError(f"{self.path} is damaged ({error!r}). Copy it from its source again.")
@@ -148,3 +135,22 @@ class Recording:
                 f"{self.path} has recording format {version}, and this release reads up to "
                 f"{format.FORMAT_VERSION}. Upgrade pulserig."
             )
+
+
+def topics_in(recording: Recording) -> Mapping[str, Topic]:
+    return recording._topics
+
+
+def decode(
+    recording: Recording, record: records.McapRecord, topics: tuple[str, ...] = ()
+) -> tuple[str, Message, float] | None:
+    """Topic, message and time of arrival, if the record is a message on one of `topics`."""
+    if not isinstance(record, records.Message) or record.channel_id not in recording._channels:
+        return None
+    topic, decoder = recording._channels[record.channel_id]
+    if topics and topic not in topics:
+        return None
+    try:
+        return topic, decoder.decode(record.data), (record.log_time - recording._start_ns) / 1e9
+    except Exception as error:  # damage that no checksum covered
+        raise recording._damaged(error) from error

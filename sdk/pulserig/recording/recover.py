@@ -9,9 +9,9 @@ from typing import IO
 from mcap import records
 
 from pulserig.errors import InputError
-from pulserig.files.output import copy_of, write_new, write_over
 from pulserig.recording import format
 from pulserig.recording.reader import Recording, Scan
+from pulserig.saving import copy_of, write_new, write_over
 
 
 def recover(recording: Recording) -> Path | None:

@@ -7,7 +7,7 @@ from mcap import records
 
 from pulserig.messages import Message, Reading, Refusal, Signal
 from pulserig.recording import format
-from pulserig.recording.reader import Recording, Scan
+from pulserig.recording.reader import Recording, Scan, decode
 
 GAP_PERIODS = 2.5
 
@@ -64,7 +64,7 @@ def summarize(recording: Recording) -> Summary:
     summary = Summary({topic: TopicSummary() for topic in recording.topics})
     scan = Scan(recording.path)
     for record in scan:
-        if entry := recording._decode(record):
+        if entry := decode(recording, record):
             topic, message, summary.duration_s = entry
             summary.topics[topic].add(message)
             if isinstance(message, Reading | Refusal):

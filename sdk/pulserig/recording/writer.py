@@ -36,15 +36,15 @@ class Recorder:
         self.failure: str | None = None
         self._start_ns = time.time_ns()
         self._backlog: deque[tuple[str, Message, float]] = deque()
-        self._timer: Callable[[], float] = time.monotonic
-        self._writing_since: float | None = None
-        self._end_reason: str | None = None
+        self.timer: Callable[[], float] = time.monotonic
+        self.writing_since: float | None = None
+        self.end_reason: str | None = None
         self._flushing = threading.Lock()
         self._wanted, self._flushed, self._written = (threading.Event() for _ in range(3))
         self._types = {name: topic.message_type for name, topic in topics.items()}
         try:
-            self.path, self._file = _create(folder, f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
-            format.claim(self._file)
+            self.path, self.file = _create(folder, f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
+            format.claim(self.file)
             self._begin(topics, metadata)
         except OSError as error:
             raise InputError(
@@ -56,8 +56,8 @@ class Recorder:
     @property
     def blocked_s(self) -> float:
         """For how long the present write has made no progress."""
-        since = self._writing_since
-        return 0.0 if since is None else self._timer() - since
+        since = self.writing_since
+        return 0.0 if since is None else self.timer() - since
 
     def write(self, topic: str, message: Message, now: float) -> None:
         if len(self._backlog) < _BACKLOG_LIMIT:
@@ -74,15 +74,15 @@ class Recorder:
 
     def close(self, reason: str, wait_s: float | None = None) -> bool:
         """`reason` is why the run failed, or empty. Returns whether all is written by now."""
-        if self._end_reason is None:
-            self._end_reason = reason
+        if self.end_reason is None:
+            self.end_reason = reason
             self._wanted.set()
         if written := self._written.wait(wait_s):
             self._thread.join(_SYNC_WITHIN_S)  # the system has it all, and finishes the sync anyway
         return written
 
     def _begin(self, topics: Mapping[str, Topic], metadata: Mapping[str, str]) -> None:
-        self._writer = writer = format.start_mcap(self._file)
+        self._writer = writer = format.start_mcap(self.file)
         header = {
             "format": str(format.FORMAT_VERSION),
             "start_ns": str(self._start_ns),
@@ -108,43 +108,43 @@ class Recorder:
 
     def _record(self) -> None:
         try:
-            while self._end_reason is None:
+            while self.end_reason is None:
                 self._wanted.wait(_FLUSH_PERIOD_S)
                 self._wanted.clear()
-                self._flush()
-            self._flush()
-            with self._writing():
-                self._writer.add_metadata(format.END_RECORD, {"reason": self._end_reason})
+                self.flush()
+            self.flush()
+            with self.writing():
+                self._writer.add_metadata(format.END_RECORD, {"reason": self.end_reason})
                 self._writer.finish()  # type: ignore[no-untyped-call]
-                self._file.flush()
+                self.file.flush()
         except Exception as error:  # nobody else would hear of it
             self.failure = self.failure or f"cannot write {self.path}: {explain(error)}"
         self._written.set()
         try:
-            os.fsync(self._file.fileno())
+            os.fsync(self.file.fileno())
         except OSError as error:
             self._disk_failed(error)
         with suppress(OSError):
-            self._file.close()
+            self.file.close()
 
-    def _flush(self) -> None:
-        with self._writing():
+    def flush(self) -> None:
+        with self.writing():
             for _ in range(len(self._backlog)):
                 self._add(*self._backlog.popleft())
-                self._writing_since = self._timer()
+                self.writing_since = self.timer()
             self._writer.flush()  # type: ignore[no-untyped-call]
         self._flushed.set()
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
         with self._flushing:
-            self._writing_since = self._timer()
+            self.writing_since = self.timer()
             try:
                 yield
             except OSError as error:
                 self._disk_failed(error)
             finally:
-                self._writing_since = None
+                self.writing_since = None
 
     def _add(self, topic: str, message: Message, now: float) -> None:
         try:

@@ -13,7 +13,7 @@ from pulserig.component import attach, ports_of
 from pulserig.errors import explain
 from pulserig.messages import Message
 from pulserig.node import Node
-from pulserig.ports import Input
+from pulserig.ports import Input, admit
 
 Tap = Callable[[str, Message, float], None]
 """Sees every message at once, on its publisher's thread, so it must be quick."""
@@ -139,7 +139,7 @@ class Executor:
         self.running = node.name
         try:
             if port.unit or type(message) is not port.message_type:
-                port._admit(message)
+                admit(port, message)
             handler(message)
         except (Exception, SystemExit) as error:
             self._give_up_on(node, error)

@@ -24,10 +24,11 @@ class Outcome:
         faults = [f"{f.source}: {f.text}" for f in self.faults if f.level != "warning"]
         return "\n".join(faults or [f"{r.method}: {r.reason}" for r in self.refusals])
 
-    def _collect(self, _topic: str, message: Message, _now: float) -> None:
-        if isinstance(message, Reading):
-            self.readings.append(message)
-        elif isinstance(message, Refusal):
-            self.refusals.append(message)
-        elif isinstance(message, Fault):
-            self.faults.append(message)
+
+def collect(outcome: Outcome, _topic: str, message: Message, _now: float) -> None:
+    if isinstance(message, Reading):
+        outcome.readings.append(message)
+    elif isinstance(message, Refusal):
+        outcome.refusals.append(message)
+    elif isinstance(message, Fault):
+        outcome.faults.append(message)

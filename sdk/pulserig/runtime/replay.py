@@ -1,11 +1,13 @@
 """Play a recording's raw topics through a graph's nodes."""
 
+from functools import partial
+
 from pulserig.clock import RealClock, VirtualClock
 from pulserig.messages import Fault
-from pulserig.recording.reader import Recording
+from pulserig.recording.reader import Recording, topics_in
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
-from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.outcome import Outcome, collect
 from pulserig.topics import FAULTS, RUN
 
 
@@ -16,7 +18,7 @@ class Replay:
         self.clock = VirtualClock()
         self.executor = Executor(self.clock)
         self.outcome = Outcome(recording.path)
-        self.executor.taps.append(self.outcome._collect)
+        self.executor.taps.append(partial(collect, self.outcome))
         for node, wiring in graph.nodes.items():
             self.executor.add(node, wiring)
 
@@ -25,7 +27,7 @@ class Replay:
         self._abort_reason = reason
 
     def execute(self) -> Outcome:
-        topics = self.recording._topics
+        topics = topics_in(self.recording)
         raw = [name for name, topic in topics.items() if topic.source != "node"]
         nodes = {name.partition("/")[0] for name in topics.keys() - raw}
         self.executor.start()

@@ -4,9 +4,10 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
+from functools import partial
 from typing import Literal
 
-from pulserig.clock import Clock, VirtualClock
+from pulserig.clock import Clock
 from pulserig.component import attach
 from pulserig.driver import Ask, Driver
 from pulserig.errors import DeviceError, explain
@@ -16,7 +17,7 @@ from pulserig.recording.writer import BLOCKED_S, Recorder
 from pulserig.runtime.awake import kept_awake
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
-from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.outcome import Outcome, collect
 from pulserig.runtime.workers import TICK_S, DeviceWorker, GraphWorker, Worker
 from pulserig.safety.intake import PressureIntake
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
@@ -46,8 +47,8 @@ class Run:
             Supervisor(graph.cuff, clock, self.executor.publish) if graph.cuff else None
         )
         self.outcome = Outcome(recorder.path)
-        self._recorder, self._subject = recorder, subject
-        self._graph_worker = GraphWorker(self.executor, clock)
+        self.recorder, self._subject = recorder, subject
+        self.graph_worker = GraphWorker(self.executor, clock)
         self._intakes: list[PressureIntake] = []
         self._devices = [self._attach(driver) for driver in graph.devices]
         self._workers: list[Worker] = []
@@ -56,11 +57,11 @@ class Run:
         self._failed = self._open_ended = False
         self._checked_at, self._recovered_at = math.inf, 0.0
         virtual_tick_s = 2 * TICK_S if graph.cuff else 5 * TICK_S  # longer steps, quicker runs
-        self._tick_s = virtual_tick_s if isinstance(clock, VirtualClock) else TICK_S
+        self._tick_s = TICK_S if clock.is_real else virtual_tick_s
 
         if self.supervisor:
             self.executor.taps.append(self.supervisor.observe)
-        self.executor.taps += [self._notice_failure, self.outcome._collect, recorder.write]
+        self.executor.taps += [self._notice_failure, partial(collect, self.outcome), recorder.write]
         for node, wiring in graph.nodes.items():
             self.executor.add(node, wiring)
 
@@ -103,11 +104,11 @@ class Run:
     @property
     def _is_done(self) -> bool:
         played_out = self._open_ended and all(driver.finished for driver in self.graph.devices)
-        return self._graph_worker.finished or played_out
+        return self.graph_worker.finished or played_out
 
     def _connect(self) -> bool:
-        self._start([self._graph_worker])
-        self._spin(lambda: self._graph_worker.begun or self._ending)
+        self._start([self.graph_worker])
+        self._spin(lambda: self.graph_worker.begun or self._ending)
         if self._subject:
             for device in self._devices:
                 try:
@@ -145,7 +146,7 @@ class Run:
                     "it runs on a default gain with no calibration, so its pressures and the "
                     "limits on them may be far off. Run `pulserig calibrate pressure`."
                 )
-        self._graph_worker.procedure, self._open_ended = procedure, procedure is None
+        self.graph_worker.procedure, self._open_ended = procedure, procedure is None
         self._checked_at = self.clock.now()
         self._spin(lambda: self._is_done or self._ending)
         for device in self._devices:
@@ -153,7 +154,7 @@ class Run:
                 self._fail(device.name, f"lost at {device.lost_at:.0f} s, and never back")
 
     def _wind_down(self) -> None:
-        self._graph_worker.procedure, self._checked_at = None, math.inf
+        self.graph_worker.procedure, self._checked_at = None, math.inf
         try:
             if supervisor := self.supervisor:
                 try:
@@ -164,13 +165,13 @@ class Run:
             self._stop(self._devices)
             for intake in self._intakes:
                 intake.close()
-            self._stop([self._graph_worker])
+            self._stop([self.graph_worker])
         finally:
             self._close_recording()
 
     def _close_recording(self) -> None:
         """A disk that hangs is left behind, and sooner if someone wants the run to end."""
-        recorder = self._recorder
+        recorder = self.recorder
         while not recorder.close(self.outcome.reason, TICK_S):
             if recorder.blocked_s > (_STOP_WITHIN_S if self._ending else _MAX_LAG_IDLE_S):
                 text = f"{recorder.path} is cut short, as its disk stayed blocked."
@@ -180,7 +181,7 @@ class Run:
 
     def _start(self, workers: Sequence[Worker]) -> None:
         self._workers[:0] = workers  # devices take their turn before the nodes that they feed
-        if not isinstance(self.clock, VirtualClock):
+        if self.clock.is_real:
             for worker in workers:
                 worker.start_thread()
 
@@ -204,10 +205,10 @@ class Run:
             if done() or self.clock.now() > deadline:
                 return
             self.clock.sleep(self._tick_s)
-            if isinstance(self.clock, VirtualClock):
+            if not self.clock.is_real:
                 for worker in self._workers:
                     worker.take_turn(wait=False)
-                self._recorder.catch_up()
+                self.recorder.catch_up()
 
     def _check(self) -> None:
         self._notice_standstill()
@@ -218,12 +219,12 @@ class Run:
         for worker in self._workers:
             if worker.failure:
                 self._fail(worker.name, worker.failure)
-        if self._recorder.failure:
-            self._fail("recording", self._recorder.failure)
+        if self.recorder.failure:
+            self._fail("recording", self.recorder.failure)
         if self._failed or self.clock.now() < self._recovered_at:
             return
-        if self._recorder.blocked_s > BLOCKED_S:
-            text = f"a write to {self._recorder.path} is blocked. Check its disk or its network."
+        if self.recorder.blocked_s > BLOCKED_S:
+            text = f"a write to {self.recorder.path} is blocked. Check its disk or its network."
             self._fail("recording", text, bearable=not self._is_driven)
         if overload := self._overload():
             self._fail(self.executor.running or RUN, overload)
@@ -250,7 +251,7 @@ class Run:
         if self.executor.dropped:
             return f"the nodes cannot keep up and missed {self.executor.dropped} recorded messages"
         limit = _MAX_LAG_DRIVEN_S if self._is_driven else _MAX_LAG_IDLE_S
-        if self._graph_worker.begun and self._graph_worker.lag() > limit:
+        if self.graph_worker.begun and self.graph_worker.lag() > limit:
             return f"a blocked or slow node held up the procedure for more than {limit:g} s"
         return None
 

@@ -11,10 +11,11 @@ from urllib.parse import quote
 
 from platformdirs import user_state_path
 
-from pulserig.driver import Driver, SerialDriver
+from pulserig.driver import Driver, SerialDriver, transport_of
 from pulserig.errors import InputError
-from pulserig.files.output import write_over
 from pulserig.safety.limits import TIME_TO_EMPTY_S
+from pulserig.saving import write_over
+from pulserig.transport import SerialTransport
 
 _RENEW_S = 1.0
 
@@ -70,7 +71,8 @@ class RestRecord:
 
 def _address(device: Driver) -> str:
     """One port has one address, by whatever link or USB id it was named."""
-    address = device._port_address() if isinstance(device, SerialDriver) else device.name
+    port = transport_of(device) if isinstance(device, SerialDriver) else None
+    address = port.address if isinstance(port, SerialTransport) else device.name
     return os.path.realpath(address) if address.startswith("/") else address
 
 

@@ -8,16 +8,17 @@ from typing import Literal
 
 from pulserig.clock import Clock
 from pulserig.component import Publish
-from pulserig.driver import SerialDriver
+from pulserig.driver import SerialDriver, transport_of
 from pulserig.errors import DeviceError, PulserigError, explain
 from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
 from pulserig.messages import CuffCommand, Fault, Message, Signal
-from pulserig.safety.guard import SILENCE_S, Guard
+from pulserig.safety.guard import SILENCE_S, Guard, LastResort
 from pulserig.safety.intake import PressureIntake
 from pulserig.safety.limits import EMPTY_MMHG, Limits
 from pulserig.safety.rest import RestRecord
 from pulserig.safety.watch import CuffWatch
 from pulserig.topics import CUFF, FAULTS
+from pulserig.transport import SerialTransport
 
 LIVE_WITHIN_S = 15.0
 """How long a live stream is waited for: a board reboots, and a wrong rate is fitted, within it."""
@@ -119,8 +120,9 @@ class Supervisor:
                     f"the guard cannot vent {device.name}, which is on no serial port. "
                     "Give the device a watchdog of its own, and set release_command to None."
                 )
-            if order := device._last_resort(device.release_command):
-                orders.append(order)
+            if isinstance(port := transport_of(device), SerialTransport):
+                command = device.release_command.hex()
+                orders.append(LastResort(port.address, port.baud, port.descriptor, command))
         self._guard = Guard(orders) if orders else None
         self._ticked_at, self._armed = self._clock.now(), True
 

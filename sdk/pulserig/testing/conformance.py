@@ -9,10 +9,12 @@ from random import Random
 import numpy as np
 
 from pulserig.codec import Codec
-from pulserig.driver import Driver, SerialDriver
+from pulserig.component import ports_of
+from pulserig.driver import Driver, SerialDriver, set_transport, transport_of
 from pulserig.errors import DeviceError
 from pulserig.interfaces import Actuator, ReferenceMonitor
 from pulserig.messages import Signal
+from pulserig.ports import Output
 from pulserig.sensor import SerialSensor
 from pulserig.simulation import Subject
 from pulserig.testing.harness import DriverHarness
@@ -94,7 +96,7 @@ def _running(
     threads, wire = set(threading.enumerate()), None
     with DriverHarness(driver, subject, **settings) as harness:
         if isinstance(harness.driver, SerialDriver):
-            harness.driver._transport = wire = _FaultyWire(harness.driver._transport)
+            set_transport(harness.driver, wire := _FaultyWire(transport_of(harness.driver)))
         harness.step_s = _STEP_S
         harness.run(_SETTLE_S)
         assert harness.driver.ready, f"it did not get ready: {harness.failure}"
@@ -129,13 +131,14 @@ def _assert_publishes(harness: DriverHarness[Driver]) -> None:
     driver = harness.driver
     if isinstance(driver, ReferenceMonitor):
         driver.request_reading()
-    before = sum(map(len, harness._messages.values()))
+    ports = ports_of(driver, Output)
+    before = sum(len(harness.messages(port)) for port in ports)
     harness.run(90 if isinstance(driver, ReferenceMonitor) else 3)
     assert not harness.failure, harness.failure
-    fresh = sum(map(len, harness._messages.values())) > before
-    assert fresh or not harness._ports, "nothing is published"
-    for port, messages in harness._messages.items():
-        if messages and isinstance(messages[0], Signal):
+    fresh = sum(len(harness.messages(port)) for port in ports) > before
+    assert fresh or not ports, "nothing is published"
+    for port in ports:
+        if (messages := harness.messages(port)) and isinstance(messages[0], Signal):
             signal = harness.signal(port)
             assert np.isfinite(signal.values).all(), f"'{port}' has values that are not finite"
             assert (np.diff(signal.times) >= 0).all(), f"time runs backwards on '{port}'"

@@ -73,7 +73,7 @@ class DriverHarness(_Collector, Generic[D]):
 
     def run(self, seconds: float) -> Self:
         """Stops early if the driver fails."""
-        end, real = self._clock.now() + seconds, isinstance(self._clock, RealClock)
+        end, real = self._clock.now() + seconds, self._clock.is_real
         while self._clock.now() < end and not self._worker.ended:
             self._clock.sleep(0.001 if real else self.step_s)
             self._worker.take_turn(wait=real)
@@ -82,6 +82,12 @@ class DriverHarness(_Collector, Generic[D]):
     def close(self) -> None:
         self._worker.stopping = True
         self._worker.take_turn(wait=False)
+
+
+def on_virtual_clock(harness: DriverHarness[D]) -> Clock:
+    harness._clock = VirtualClock()
+    attach(harness.driver, harness._clock, harness._collect)
+    return harness._clock
 
 
 class NodeHarness(_Collector, Generic[N]):

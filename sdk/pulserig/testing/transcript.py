@@ -5,10 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TypeVar
 
-from pulserig.clock import VirtualClock
-from pulserig.component import attach
-from pulserig.driver import SerialDriver
-from pulserig.testing.harness import DriverHarness
+from pulserig.driver import SerialDriver, set_transport
+from pulserig.testing.harness import DriverHarness, on_virtual_clock
 from pulserig.transport import EmulatedTransport
 
 D = TypeVar("D", bound=SerialDriver)
@@ -40,9 +38,7 @@ def transcript(
     """
     script = _Script(exchanges)
     with DriverHarness(driver, None, **({"port": "transcript"} | settings)) as harness:
-        harness._clock = clock = VirtualClock()
-        attach(harness.driver, clock, harness._collect)
-        harness.driver._transport = EmulatedTransport(script, clock)
+        set_transport(harness.driver, EmulatedTransport(script, on_virtual_clock(harness)))
         yield harness
     expected = script.exchanges[0][0] if script.exchanges else b""
     assert not script.written, f"the driver wrote {script.written!r}, not {expected!r}"

@@ -1,10 +1,11 @@
-"""From the force channel's count to grams and mmHg."""
+"""From a force sensor's count to grams and mmHg."""
 
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from pulserig import Calibrated, Curve
+from pulserig.calibration import Calibrated
+from pulserig.curves import Curve
 
 DISC_MM2 = 132.732
 MMHG_PER_GRAM_ON_MM2 = 73.5559

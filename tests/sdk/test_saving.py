@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pulserig import InputError
-from pulserig.files.output import write_new, write_over
+from pulserig.saving import write_new, write_over
 
 BOTH = pytest.mark.parametrize("write", [write_new, write_over])
 
@@ -27,7 +27,7 @@ def failing(number):
 
 def in_a_process(write, content, before=""):
     code = (
-        "import os, pathlib, resource; from pulserig.files import output\n"
+        "import os, pathlib, resource; from pulserig import saving as output\n"
         f"{before}\noutput.{write.__name__}(pathlib.Path('a.csv'), {content})"
     )
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
