@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Array, Calibration, Curve, InputError, Settings
-from pulserig.calibration import Kind
 from pulserig.errors import suggest
 from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
 from pulserig_calibration.points import Point, column_of
@@ -18,7 +17,7 @@ _NARROW_MMHG = 10.0
 
 
 class Recipe(NamedTuple):
-    kind: Kind
+    kind: str
     model: str
     features: dict[str, str]
     """By target."""

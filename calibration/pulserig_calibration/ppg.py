@@ -11,7 +11,7 @@ from pulserig_calibration.points import Point, column_of
 from pulserig_drivers.max3010x import registers
 from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
 from pulserig_nodes import measure_pulse
-from pulserig_nodes.ptt import pair_beats
+from pulserig_nodes.methods.ptt.analysis import pair_beats
 from pulserig_nodes.spo2 import WINDOW_S, ratio_of_ratios
 
 LEAST_SPO2_SPAN = 10.0

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Array, Settings
-from pulserig_nodes.korotkoff.error_model import WAVE_MMHG, Side, error_parts
+from pulserig_nodes.methods.korotkoff.error_model import WAVE_MMHG, Side, error_parts
 
 Interval = tuple[float, float]
 

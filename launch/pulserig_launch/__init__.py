@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pulserig_launch.api import Outcome, check, launch, replay
+    from pulserig_launch.api import LiveRun, Outcome, check, launch, replay, start
 
-__all__ = ["Outcome", "check", "launch", "replay"]
+__all__ = ["LiveRun", "Outcome", "check", "launch", "replay", "start"]
 
 
 def __getattr__(name: str) -> object:

@@ -13,21 +13,24 @@ from pulserig.runtime.signals import abort_on_signals
 from pulserig_launch.bell import ring_at_alarm
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
+from pulserig_launch.live import LiveRun
 from pulserig_launch.prompts import PlainQuestions
 
-__all__ = ["Outcome", "check", "launch", "replay"]
+__all__ = ["LiveRun", "Outcome", "check", "launch", "replay", "start"]
 
 Location = str | PathLike[str]
+Protocol = Location | Mapping[str, object]
+"""A bundled name, a launch file, or its content. In a dict, a class may stand for its name."""
 Overrides = Mapping[str, object] | None
 
 
-def check(protocol: Location, *, settings: Overrides = None) -> None:
+def check(protocol: Protocol, *, settings: Overrides = None) -> None:
     """Raise an InputError that lists every mistake in a launch file, if there is one."""
-    load_plan(fspath(protocol), _as_text(settings))
+    load_plan(_as_given(protocol), _as_text(settings))
 
 
 def launch(
-    protocol: Location,
+    protocol: Protocol,
     *,
     sim: bool = False,
     fast: bool = False,
@@ -36,11 +39,22 @@ def launch(
     subject: str = "",
 ) -> Outcome:
     """Run a bundled protocol or a launch file. A failed run is an outcome, not an exception."""
-    plan = load_plan(fspath(protocol), _as_text(settings), sim=sim, subject=subject)
-    launcher = Launcher(plan, Path(out), sim=sim, fast=fast)
-    launcher.run.executor.taps.append(partial(ring_at_alarm, tell=True))
+    launcher = _launcher(protocol, sim, fast, settings, out, subject)
     with abort_on_signals(launcher.run.abort):
         return launcher.execute(PlainQuestions().ask)
+
+
+def start(
+    protocol: Protocol,
+    *,
+    sim: bool = False,
+    fast: bool = False,
+    settings: Overrides = None,
+    out: Location = "recordings",
+    subject: str = "",
+) -> LiveRun:
+    """As `launch`, but the run goes on beside the `with` block, which may read its messages."""
+    return LiveRun(_launcher(protocol, sim, fast, settings, out, subject))
 
 
 def replay(
@@ -50,6 +64,24 @@ def replay(
     source = Recording(recording)
     graph = load_for_replay(source, fspath(protocol) if protocol else None, _as_text(settings))
     return Replay(source, graph, fast=True).execute()
+
+
+def _launcher(
+    protocol: Protocol,
+    sim: bool,
+    fast: bool,
+    settings: Overrides,
+    out: Location,
+    subject: str,
+) -> Launcher:
+    plan = load_plan(_as_given(protocol), _as_text(settings), sim=sim, subject=subject)
+    launcher = Launcher(plan, Path(out), sim=sim, fast=fast)
+    launcher.run.executor.taps.append(partial(ring_at_alarm, tell=True))
+    return launcher
+
+
+def _as_given(protocol: Protocol) -> str | Mapping[str, object]:
+    return protocol if isinstance(protocol, Mapping) else fspath(protocol)
 
 
 def _as_text(settings: Overrides) -> dict[str, str]:

@@ -1,21 +1,18 @@
 """Turn a plan into a run."""
 
 import platform
-from concurrent.futures import Future
 from importlib.metadata import version
 from pathlib import Path
 
-from pulserig import InputError, Message
+from pulserig import InputError, Message, Waiting
 from pulserig.clock import RealClock, VirtualClock
 from pulserig.driver import Ask
 from pulserig.recording.writer import Recorder
 from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.rig import LiveRig
 from pulserig.runtime.run import Run
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch.launchfile.plan import Plan
-from pulserig_launch.procedure.cuff_steps import Vent
-from pulserig_launch.procedure.rig import Rig
-from pulserig_launch.procedure.steps import Waiting, run_steps
 from pulserig_launch.sabotage.saboteur import Saboteur
 
 
@@ -36,12 +33,13 @@ class Launcher:
             "launch": plan.resolved,
             "simulated": str(sim).lower(),
             "versions": f"{libraries}, Python {platform.python_version()}",
+            **plan.code.as_metadata(),
         }
         self.subject = subject = SimulatedSubject(plan.simulated) if sim else None
         saboteur = Saboteur(plan.simulated, plan.graph, subject) if subject else None
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
-        self.rig = Rig(run)
+        self.rig = LiveRig(run)
         if subject and saboteur:
 
             def simulate(_topic: str, message: Message, now: float) -> None:
@@ -51,17 +49,14 @@ class Launcher:
             run.executor.taps.append(simulate)
 
     def execute(self, ask: Ask, procedure: Waiting | None = None) -> Outcome:
-        self.rig.ask = _nobody if self.subject else ask
-        procedure = procedure or (run_steps(self.plan.steps, self.rig) if self.plan.steps else None)
-        return self.run.execute(procedure and self._then_vent(procedure), self.rig.ask)
+        if not self.subject:
+            self.rig.asker = ask
+        has_procedure = procedure or self.plan.steps
+        return self.run.execute(self._proceed(procedure) if has_procedure else None, self.rig.ask)
 
-    def _then_vent(self, procedure: Waiting) -> Waiting:
-        yield from procedure
+    def _proceed(self, guided: Waiting | None) -> Waiting:
+        yield from guided or ()
+        for step in self.plan.steps:
+            yield from self.rig.do(step)
         if self.run.supervisor and self.run.supervisor.driven:
-            yield from run_steps([Vent()], self.rig)
-
-
-def _nobody(_question: str) -> Future[str]:
-    answer: Future[str] = Future()
-    answer.set_result("")
-    return answer
+            yield from self.rig.do("vent")

@@ -2,20 +2,13 @@
 
 import re
 import textwrap
-from contextlib import suppress
 
 from pulserig import Fault, Marker, Message, Reading, Refusal
 from pulserig_nodes.category import Category
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_FEATURE_FORMS = (
-    "95 % within {sbp_low:.0f}-{sbp_high:.0f}/{dbp_low:.0f}-{dbp_high:.0f}",
-    "parts differ by {disagreement:.0f}",
-    "PTT {ptt_msus:.1f} ms",
-    "PWV {pwv_msus:.1f} m/s",
-    "ratio points at {ratio_sbp:.0f} and {ratio_dbp:.0f}",
-    "mean {mean_voltage:.3f} V",
-)
+_MOST_FEATURES = 6
+"""Of a reading without a headline: what fits in the console's panel."""
 
 
 def is_auxiliary(topic: str) -> bool:
@@ -54,7 +47,15 @@ def sentence(message: Message, *, features: bool = False) -> str | None:
 
 def reading_json(reading: Reading) -> dict[str, object]:
     names = ("method", "sbp", "dbp", "map", "hr", "spo2", "quality", "direction", "warnings")
-    return {name: getattr(reading, name) for name in names} | {"features": dict(reading.features)}
+    by_feature = {"features": dict(reading.features), "units": dict(reading.units)}
+    return {name: getattr(reading, name) for name in names} | by_feature
+
+
+def as_json(value: object) -> object:
+    """Of what a method may put among its details."""
+    if isinstance(value, Reading):
+        return reading_json(value)
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def pressure_of(reading: Reading) -> str:
@@ -74,16 +75,24 @@ def headlines(reading: Reading) -> list[str]:
         "on {}": reading.direction or None,
     }
     parts = [form.format(value) for form, value in forms.items() if value is not None]
-    for form in _FEATURE_FORMS:
-        with suppress(KeyError):
-            parts.append(form.format_map(reading.features))
-    return parts
+    return parts + list(reading.headline or _features(reading, " ")[:_MOST_FEATURES])
+
+
+def _features(reading: Reading, equals: str) -> list[str]:
+    return [
+        f"{name}{equals}{value:.4g} {reading.units.get(name, '')}".rstrip()
+        for name, value in reading.features.items()
+    ]
 
 
 def _reading(reading: Reading, all_features: bool) -> str:
     pressure = [f"{pressure_of(reading)} mmHg"] if pressure_of(reading) else []
     lines = [f"{reading.method}: {', '.join(pressure + headlines(reading))}"]
-    if all_features and not pressure:
-        listed = ", ".join(f"{name}={value:.4g}" for name, value in reading.features.items())
-        lines += textwrap.wrap(listed, 96)
+    if (
+        all_features
+        and not pressure
+        and (reading.headline or len(reading.features) > _MOST_FEATURES)
+    ):
+        listed = ", ".join(feature.replace(" ", "\0") for feature in _features(reading, "="))
+        lines += [line.replace("\0", " ") for line in textwrap.wrap(listed, 96)]
     return "\n  ".join([*lines, *(f"warning: {warning}" for warning in reading.warnings)])

@@ -7,17 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pulserig_nodes.beats.detection import Beats, BeatSettings, find_beats
-    from pulserig_nodes.beats.pulse import measure_pulse
-    from pulserig_nodes.camera import CameraSettings, measure_camera
     from pulserig_nodes.category import categorize
-    from pulserig_nodes.finger_press.analysis import FingerPressSettings, measure_finger_press
-    from pulserig_nodes.fusion.analysis import FusionSettings, measure_fusion
-    from pulserig_nodes.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
-    from pulserig_nodes.oscillometry.analysis import measure_oscillometric
-    from pulserig_nodes.oscillometry.settings import OscillometrySettings
-    from pulserig_nodes.ptt import PttSettings, measure_ptt
-    from pulserig_nodes.ring import RingSettings, measure_ring
+    from pulserig_nodes.methods.beats.detection import Beats, BeatSettings, find_beats
+    from pulserig_nodes.methods.beats.pulse import measure_pulse
+    from pulserig_nodes.methods.camera.analysis import CameraSettings, measure_camera
+    from pulserig_nodes.methods.finger_press.analysis import (
+        FingerPressSettings,
+        measure_finger_press,
+    )
+    from pulserig_nodes.methods.fusion.analysis import FusionSettings, measure_fusion
+    from pulserig_nodes.methods.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
+    from pulserig_nodes.methods.oscillometric.analysis import measure_oscillometric
+    from pulserig_nodes.methods.oscillometric.settings import OscillometrySettings
+    from pulserig_nodes.methods.ptt.analysis import PttSettings, measure_ptt
+    from pulserig_nodes.methods.ring.analysis import RingSettings, measure_ring
 
 __all__ = [
     "BeatSettings",
@@ -43,15 +46,15 @@ __all__ = [
 
 _QUICKEST_FIRST = (
     "category",
-    "beats.detection",
-    "beats.pulse",
-    "camera",
-    "ptt",
-    "ring",
-    "oscillometry.analysis",
-    "finger_press.analysis",
-    "korotkoff.analysis",
-    "fusion.analysis",
+    "methods.beats.detection",
+    "methods.beats.pulse",
+    "methods.camera.analysis",
+    "methods.ptt.analysis",
+    "methods.ring.analysis",
+    "methods.oscillometric.analysis",
+    "methods.finger_press.analysis",
+    "methods.korotkoff.analysis",
+    "methods.fusion.analysis",
 )
 
 

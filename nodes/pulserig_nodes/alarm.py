@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from pulserig import Input, Marker, Node, Output, Signal
-from pulserig_nodes.streams import ChannelSettings, channel_of
+from pulserig.toolkit import ChannelSettings, channel_of
 
 
 class AlarmSettings(ChannelSettings):
@@ -42,7 +42,7 @@ class AlarmNode(Node):
 
     def on_signal(self, block: Signal) -> None:
         settings = self.settings
-        values = channel_of(block, settings.channel).tolist()
+        values = block[channel_of(block, settings.channel)].tolist()
         for time, value in zip(block.times.tolist(), values, strict=True):
             if not (breach := self._breach(value)):
                 if self._is_raised:

@@ -7,6 +7,8 @@ from pulserig import Array, InputError, Refusal
 
 Mask = npt.NDArray[np.bool_]
 Indices = npt.NDArray[np.intp]
+Samples = tuple[npt.ArrayLike, npt.ArrayLike]
+"""Times and values, as a caller may give them."""
 Problem = tuple[str, str]
 """The cause and the advice of a refusal."""
 
@@ -61,8 +63,9 @@ def too_little(times: Array, lowest_hz: float, shortest_s: float) -> Problem | N
     return None
 
 
-def refusal(method: str, times: Array, problem: Problem) -> Refusal:
-    end = float(times[-1]) if len(times) else 0.0
+def refusal(method: str, times: Array | float, problem: Problem) -> Refusal:
+    """At the last of the `times`."""
+    end = float(np.max(times, initial=0.0))
     return Refusal(time=end, method=method, cause=problem[0], advice=problem[1])
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from pulserig import Array, Calibrated, Curve, Input, Node, Output, Signal
-from pulserig_nodes.beats.detection import find_beats
-from pulserig_nodes.beats.wave import Wave
-from pulserig_nodes.streams import SlidingWindow, channel_of
+from pulserig.toolkit import SlidingWindow, channel_of
+from pulserig_nodes.methods.beats.detection import find_beats
+from pulserig_nodes.methods.beats.wave import Wave
 
 WINDOW_S = 8.0
 TEXTBOOK = Curve(
@@ -46,7 +46,7 @@ class Spo2Node(Node):
         self._window = SlidingWindow(WINDOW_S, 1.0)
 
     def on_ppg(self, block: Signal) -> None:
-        lights = np.column_stack([channel_of(block, "red"), channel_of(block, "ir")])
+        lights = np.column_stack([block[channel_of(block, "red")], block[channel_of(block, "ir")]])
         for end, times, window in self._window.slide(block.times, lights):
             if (ratio := ratio_of_ratios(times, *window.T)) is None:
                 continue

@@ -1,4 +1,4 @@
-"""What an integrator imports to write a driver or a node, or to read a recording."""
+"""What it takes to write a driver, a node, a method or a step, and to read a recording."""
 
 from pulserig.calibration import Calibrated, Calibration
 from pulserig.codec import Codec, NumberLines, Samples
@@ -6,6 +6,7 @@ from pulserig.component import Settings
 from pulserig.curves import Curve
 from pulserig.driver import Driver, SerialDriver, SerialSettings
 from pulserig.errors import DeviceError, InputError, PulserigError
+from pulserig.files.signals import Series
 from pulserig.files.table import Role
 from pulserig.force import ForceSettings
 from pulserig.interfaces import (
@@ -30,11 +31,15 @@ from pulserig.messages import (
     Refusal,
     Signal,
 )
+from pulserig.methods.method import Finding, Method, Recipe, Signals
+from pulserig.methods.settings import MethodSettings
 from pulserig.node import Node
 from pulserig.ports import Input, Output
 from pulserig.recording.reader import Recording
 from pulserig.sensor import Sensor, SerialSensor, Timer
 from pulserig.simulation import Emulator, LineEmulator, SampleSchedule, Subject
+from pulserig.steps.condition import Condition
+from pulserig.steps.step import Rig, Step, TimedStep, Waiting
 
 __all__ = [
     "Array",
@@ -42,6 +47,7 @@ __all__ = [
     "Calibrated",
     "Calibration",
     "Codec",
+    "Condition",
     "CuffCommand",
     "Curve",
     "DeviceError",
@@ -50,6 +56,7 @@ __all__ = [
     "Emulator",
     "Event",
     "Fault",
+    "Finding",
     "ForceSettings",
     "ForceSource",
     "Guide",
@@ -58,6 +65,8 @@ __all__ = [
     "LineEmulator",
     "Marker",
     "Message",
+    "Method",
+    "MethodSettings",
     "Node",
     "NumberLines",
     "Output",
@@ -66,9 +75,11 @@ __all__ = [
     "PulserigError",
     "Pump",
     "Reading",
+    "Recipe",
     "Recording",
     "ReferenceMonitor",
     "Refusal",
+    "Rig",
     "Role",
     "SampleSchedule",
     "Samples",
@@ -76,9 +87,14 @@ __all__ = [
     "SerialDriver",
     "SerialSensor",
     "SerialSettings",
+    "Series",
     "Settings",
     "Signal",
+    "Signals",
+    "Step",
     "Subject",
+    "TimedStep",
     "Timer",
     "Valve",
+    "Waiting",
 ]

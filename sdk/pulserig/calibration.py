@@ -1,24 +1,20 @@
 """A calibration record, and the settings of whatever uses one."""
 
 from datetime import datetime
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pulserig.component import Settings
 from pulserig.curves import Curve
 
 FORMAT_VERSION = 1
 
-Kind = Literal[
-    "fsr", "pressure", "ppg", "oscillometric", "finger-press", "ptt", "ring", "camera", "bp"
-]
-
 
 class Calibration(Settings):
     version: int = FORMAT_VERSION
-    kind: Kind
-    """What was calibrated. `bp` is a blood-pressure model for any method that has its feature."""
+    kind: str = Field(min_length=1)
+    """A kind of sensor, or a method. `bp` is a model for any method that has its feature."""
     device: str = ""
     subject: str = ""
     date: datetime | None = None
@@ -51,7 +47,7 @@ class Calibration(Settings):
 class Calibrated(Settings):
     """Settings that take a calibration. Its own `settings` fill in those that are not given."""
 
-    calibration_kinds: ClassVar[tuple[Kind, ...]]
+    calibration_kinds: ClassVar[tuple[str, ...]] = ()
 
     calibration: Calibration | None = None
     """A calibration's name or path. `pulserig calibrate` makes one."""
@@ -69,7 +65,8 @@ class Calibrated(Settings):
 
     @model_validator(mode="after")
     def _is_the_right_kind(self) -> Self:
-        if self.calibration and self.calibration.kind not in self.calibration_kinds:
+        kinds = self.calibration_kinds
+        if self.calibration and kinds and self.calibration.kind not in kinds:
             raise ValueError(
                 f"its calibration is of the kind '{self.calibration.kind}', "
                 f"and it needs '{self.calibration_kinds[0]}'"

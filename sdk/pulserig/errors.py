@@ -3,6 +3,10 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from traceback import walk_tb
+
+LOCAL_MODULE = "local_"
+"""How the name of a module begins that was loaded as `FILE.py:Name`."""
 
 
 class PulserigError(Exception):
@@ -26,12 +30,15 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def explain(error: BaseException) -> str:
-    """One line on any exception; for a bug, that includes where it was raised."""
+    """One line on any exception. For a bug it names the place, in the user's own file if it can."""
     if isinstance(error, PulserigError):
         return str(error)
-    place, trace = "", error.__traceback__
-    while trace:
-        place, trace = f" ({trace.tb_frame.f_code.co_filename}:{trace.tb_lineno})", trace.tb_next
+    places = [
+        (str(frame.f_globals.get("__name__")), f" ({frame.f_code.co_filename}:{line})")
+        for frame, line in walk_tb(error.__traceback__)
+    ]
+    own = [entry for entry in places if entry[0].startswith(LOCAL_MODULE)]
+    _, place = (own or places or [("", "")])[-1]
     return f"{type(error).__name__}: {error}{place}"
 
 

@@ -98,6 +98,10 @@ class Reading(Event):
     warnings: tuple[str, ...] = ()
     features: Mapping[str, float] = field(default_factory=dict, hash=False)
     """What else the method measured, by name. A calibration turns one of them into a pressure."""
+    units: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """Of the features, by name."""
+    headline: tuple[str, ...] = field(default=(), compare=False)
+    """Phrases that tell its main features. Without any, the first few features are listed."""
 
     def __post_init__(self) -> None:
         numbers = (self.sbp, self.dbp, self.map, self.hr, self.spo2, self.quality)
@@ -105,6 +109,11 @@ class Reading(Event):
             map(math.isfinite, self.features.values())
         ):
             raise ValueError(f"a reading must be finite; publish a Refusal instead of {self}")
+
+
+def mean_pressure(sbp: float, dbp: float) -> float:
+    """The usual estimate, for a method that does not measure it: diastole lasts twice as long."""
+    return (sbp + 2 * dbp) / 3
 
 
 @dataclass(frozen=True, kw_only=True)

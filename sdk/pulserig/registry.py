@@ -1,30 +1,34 @@
-"""Find drivers, nodes and protocols. Built-in ones use the same entry points as any other."""
+"""Find what is installed. Built-ins use the same entry points as any other plug-in."""
 
+import inspect
+from contextlib import suppress
 from importlib.metadata import entry_points
 from importlib.resources import files
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from pulserig.component import Component
 from pulserig.driver import Driver
 from pulserig.errors import InputError, explain, suggest
+from pulserig.methods.derived import node_for
+from pulserig.methods.method import Method, mistake_in
 from pulserig.node import Node
+from pulserig.steps.step import Step
 
-C = TypeVar("C", bound=Component, covariant=True)
+T = TypeVar("T", covariant=True)
 
 
-class Registry(Generic[C]):
-    def __init__(self, kind: str, base: type[C]) -> None:
+class Registry(Generic[T]):
+    def __init__(self, kind: str, base: type[T]) -> None:
         self.kind, self._base = kind, base
 
     def names(self) -> list[str]:
         return sorted(entry_points(group=f"pulserig.{self.kind}s").names)
 
-    def load(self, name: str) -> type[C]:
+    def load(self, name: str) -> type[T]:
         """Import just this one, so that a broken plug-in spoils nothing else."""
         targets = {e.value: e for e in entry_points(group=f"pulserig.{self.kind}s", name=name)}
         if not targets:
-            raise InputError(f"unknown {self.kind} '{name}'. {suggest(name, self.names())}")
+            raise InputError(f"unknown {self.kind} '{name}'. {self.hint(name)}")
         if len(targets) > 1:
             raise InputError(f"{' and '.join(targets)} are both called '{name}'. Uninstall one.")
         target, entry = targets.popitem()
@@ -32,13 +36,63 @@ class Registry(Generic[C]):
             loaded = entry.load()
         except Exception as error:
             raise InputError(f"{self.kind} '{name}' fails to import: {explain(error)}") from error
-        if not (isinstance(loaded, type) and issubclass(loaded, self._base)):
-            raise InputError(f"{self.kind} '{name}' ({target}) is no {self._base.__name__} class")
+        return self.accept(loaded, f"{self.kind} '{name}' ({target})")
+
+    def loadable(self) -> dict[str, type[T]]:
+        """All but those that fail to load, of which `pulserig list` says why."""
+        loaded = {}
+        for name in self.names():
+            with suppress(InputError):
+                loaded[name] = self.load(name)
         return loaded
+
+    def hint(self, name: str) -> str:
+        return f"{suggest(name, self.names())} For one of your own, write FILE.py:Name."
+
+    def accept(self, thing: object, label: str) -> type[T]:
+        """`thing` as a class of this kind, or an error that says why it is none."""
+        if not (isinstance(thing, type) and issubclass(thing, self._base)):
+            raise InputError(f"{label} is no {self._base.__name__} class")
+        if inspect.isabstract(thing):
+            missing = ", ".join(sorted(vars(thing)["__abstractmethods__"]))
+            raise InputError(f"{label} is not complete. Write its {missing}.")
+        return thing
+
+
+class _Methods(Registry[Method]):
+    def accept(self, thing: object, label: str) -> type[Method]:
+        method = super().accept(thing, label)
+        if mistake := mistake_in(method):
+            raise InputError(f"{label}: {mistake}.")
+        return method
+
+
+class _Nodes(Registry[Node]):
+    """A method serves as a node too, unless it comes with one of its name."""
+
+    def names(self) -> list[str]:
+        nodes = super().names()
+        return sorted(nodes + [m for m in METHODS.names() if m.replace("-", "_") not in nodes])
+
+    def load(self, name: str) -> type[Node]:
+        if name not in super().names() and name in self.names():
+            return self.accept(METHODS.load(name), f"method '{name}'")
+        return super().load(name)
+
+    def accept(self, thing: object, label: str) -> type[Node]:
+        if not (isinstance(thing, type) and issubclass(thing, Method)):
+            return super().accept(thing, label)
+        try:
+            return node_for(METHODS.accept(thing, label))
+        except TypeError as error:
+            raise InputError(f"{label}: {error}") from error
 
 
 DRIVERS = Registry("driver", Driver)  # type: ignore[type-abstract]
-NODES = Registry("node", Node)
+NODES = _Nodes("node", Node)
+METHODS = _Methods("method", Method)  # type: ignore[type-abstract]
+STEPS = Registry("step", Step)  # type: ignore[type-abstract]
+REGISTRIES: tuple[Registry[object], ...] = (DRIVERS, NODES, METHODS, STEPS)
 
 
 def protocols() -> dict[str, Path]:

@@ -8,24 +8,51 @@ from pulserig.extras import import_extra
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.units import conversion
 from pulserig.files.video import Frames, file_frames, live_frames
-from pulserig.messages import joined
+from pulserig.messages import joined, mean_pressure
+from pulserig.methods.cuffless import with_pressure
+from pulserig.methods.cycle import Cycle, CycleNode
+from pulserig.methods.method import apply, describe
+from pulserig.methods.plots import draw_signals, plot_signal
+from pulserig.methods.settings import TimedSettings
+from pulserig.methods.streams import Buffer, ChannelSettings, SlidingWindow, Trace, channel_of
+from pulserig.methods.timed import TimedNode
+from pulserig.safety.limits import EMPTY_MMHG
 from pulserig.simulation import Site
+from pulserig.steps.step import MonitorName, NodeName
 from pulserig.stream_watch import BURST_S, StreamWatch
 
 __all__ = [
     "BURST_S",
+    "EMPTY_MMHG",
+    "Buffer",
+    "ChannelSettings",
     "Clock",
+    "Cycle",
+    "CycleNode",
     "Frames",
     "LineSplitter",
+    "MonitorName",
+    "NodeName",
     "Site",
+    "SlidingWindow",
     "StreamWatch",
+    "TimedNode",
+    "TimedSettings",
+    "Trace",
     "Wanted",
+    "apply",
+    "channel_of",
     "clock_of",
     "conversion",
+    "describe",
+    "draw_signals",
     "file_frames",
     "import_extra",
     "joined",
     "live_frames",
+    "mean_pressure",
+    "plot_signal",
     "read_signals",
     "suggest",
+    "with_pressure",
 ]

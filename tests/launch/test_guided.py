@@ -77,7 +77,10 @@ def test_typed_readings_undo_skip_and_done():
     plan = load_plan("finger-press", {}, sim=True)
     launcher = Launcher(plan, Path(), sim=True, fast=True)
     answers, rig = iter(["2oz", "oops", "1N", "u", "1,5N", "s", "", "d"]), launcher.rig
-    bench, standing = Bench(rig, Draft(Path("draft.json"), resume=False), None), []
+    bench, standing = (
+        Bench(rig, plan.graph.devices, Draft(Path("draft.json"), resume=False), None),
+        [],
+    )
 
     def operator():
         rig.ask = lambda _: standing.append((rig.now() + 2.5, Future())) or standing[-1][1]

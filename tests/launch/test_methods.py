@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from pulserig import Recording
+from pulserig.registry import METHODS
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch import launch, replay
-from pulserig_launch.analyses import NAMES
 from tests.support import save_table, write
 
 NOISE = np.random.default_rng(0).normal(size=(8000, 8))
@@ -29,7 +29,7 @@ def test_every_method_refuses_junk_with_the_cause(cli, junk):
     path = save_table(
         "a.csv", **columns | {"pressure": ramp[::-1] + values[:, -1] / 50, "force": ramp}
     )
-    for method in NAMES:
+    for method in METHODS.names():
         ran = cli("analyze", method, path, "--rate", 201 if rate > 2 else 2, "--json")
         assert (ran.status, ran.json["ok"]) == (1, False), method
         assert ran.json["cause"] in (

@@ -26,7 +26,7 @@ def test_a_runaway_procedure_is_stopped_below_the_pressure_limit(monkeypatch, li
             rig.cuff.drive(1.0)
             yield
 
-    monkeypatch.setattr("pulserig_launch.procedure.steps.Wait.run", pump_for_ever)
+    monkeypatch.setattr("pulserig_launch.steps.general.Wait.run", pump_for_ever)
     monkeypatch.setattr(arm, "_PUMP_ML_S", 40)
     outcome, pressure, _ = run("[wait: 1]", **{"safety.max_pressure": limit})
     assert "over-pressure" in outcome.reason

@@ -7,7 +7,7 @@ from hypothesis.extra.numpy import arrays
 from pulserig import Reading, Refusal
 from pulserig.testing import NodeHarness
 from pulserig_nodes import BeatSettings, find_beats, measure_pulse
-from pulserig_nodes.beats.nodes import BeatsNode, HeartRateNode, QualityNode
+from pulserig_nodes.methods.beats.nodes import BeatsNode, HeartRateNode, QualityNode
 from tests.support.real import f1, labelled_ppg
 from tests.support.signals import blocks, pulse, stream
 

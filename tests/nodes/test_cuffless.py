@@ -19,7 +19,7 @@ from pulserig_nodes import (
     measure_ptt,
     measure_ring,
 )
-from pulserig_nodes.ring import RingNode
+from pulserig_nodes.methods.ring.method import RingNode
 from tests.support.real import camera_errors
 from tests.support.signals import pulse, stream
 

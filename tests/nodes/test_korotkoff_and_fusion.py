@@ -5,9 +5,9 @@ from scipy.io import wavfile
 from pulserig import Reading, Recording, Refusal
 from pulserig.testing import NodeHarness
 from pulserig_nodes import KorotkoffSettings, measure_fusion, measure_korotkoff
-from pulserig_nodes.fusion.analysis import fuse
-from pulserig_nodes.fusion.node import FusionNode
-from pulserig_nodes.korotkoff.node import KorotkoffNode
+from pulserig_nodes.methods.fusion.analysis import fuse
+from pulserig_nodes.methods.fusion.node import FusionNode
+from pulserig_nodes.methods.korotkoff.method import KorotkoffNode
 from tests.support.signals import blocks
 
 # Model-labelled from plots: when the pump stops, and when the closing clicks begin.

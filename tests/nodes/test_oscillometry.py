@@ -6,8 +6,12 @@ from pulserig.clock import VirtualClock
 from pulserig.runtime.executor import Executor
 from pulserig.testing import NodeHarness
 from pulserig_nodes import OscillometrySettings, measure_oscillometric
-from pulserig_nodes.oscillometry.node import OscillometricNode
-from pulserig_nodes.oscillometry.occlusion import OcclusionNode, OcclusionSettings, systolic_passed
+from pulserig_nodes.methods.oscillometric.method import OscillometricNode
+from pulserig_nodes.methods.oscillometric.occlusion import (
+    OcclusionNode,
+    OcclusionSettings,
+    systolic_passed,
+)
 
 
 def sweep(start=180, stop=30, seconds=40, rate=100, hr=72, height=2, scatter=0):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pulserig_calibration.studies.cells import number
 from pulserig_calibration.studies.moments import instants, zone_around
 from pulserig_calibration.studies.rows import Row
-from pulserig_nodes.ptt import HR_AGREEMENT_BPM
+from pulserig_nodes.methods.ptt.analysis import HR_AGREEMENT_BPM
 
 HEART_RATES_DIFFER = "its heart rate is more than 10 bpm from the reference's"
 

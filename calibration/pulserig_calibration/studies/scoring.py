@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pulserig import InputError
+from pulserig.toolkit import mean_pressure
 from pulserig_calibration.points import Point
 from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
 from pulserig_calibration.validation import SIDES, Validation, left_out_note, validate
@@ -17,7 +18,7 @@ def training_tests(tests: Sequence[Row], method: str) -> dict[str, list[Point]]:
         if is_valid(test) and test["ref_sbp"] and test["ref_dbp"]:
             point = numbers_of(test)
             sbp, dbp = point["ref_sbp"], point["ref_dbp"]
-            own.append(point | {"sbp": sbp, "dbp": dbp, "map": (sbp + 2 * dbp) / 3})
+            own.append(point | {"sbp": sbp, "dbp": dbp, "map": mean_pressure(sbp, dbp)})
     return found
 
 

@@ -8,19 +8,17 @@ from typing import Any, Protocol
 
 from pydantic import Field
 
-from pulserig import InputError, PulserigError, Settings
-from pulserig.errors import suggest
+from pulserig import InputError, PulserigError, Settings, Waiting
+from pulserig.registry import METHODS
 from pulserig.runtime.graph import Graph
-from pulserig.saving import as_file_name
 from pulserig_calibration.bp import BpSettings
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.studies.scoring import training_tests
 from pulserig_calibration.studies.study import Study
-from pulserig_launch import guided
+from pulserig_launch import guided, output
 from pulserig_launch.calibrating.from_tables import admit_for_tests, from_study
 from pulserig_launch.calibrating.request import Request
-from pulserig_launch.cli import output
-from pulserig_launch.cli.attending import attend
+from pulserig_launch.console.attending import attend
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.guided.bench import Bench, Draft
 from pulserig_launch.guided.fsr import FsrRoutine, FsrSettings
@@ -28,7 +26,6 @@ from pulserig_launch.guided.ppg import PpgRoutine, PpgSettings
 from pulserig_launch.guided.pressure import PressureRoutine, PressureSettings
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import Plan, load_plan
-from pulserig_launch.procedure.steps import Waiting
 from pulserig_launch.studies import add_to_study
 
 _RIGS = Path(guided.__file__).parent
@@ -69,7 +66,7 @@ def guide(request: Request) -> Iterator[Fitted]:
         request.admit("a rig without an oximeter (--set nonin_port=PORT)", *_AT_THE_RIG, *settings)
     draft = Draft(request.target().with_suffix(".points.json"), resume=request.resume)
     launcher = _launcher(request, replace(plan, name=f"calibrate-{request.kind}", steps=()), graph)
-    bench = Bench(launcher.rig, draft, launcher.subject)
+    bench = Bench(launcher.rig, graph.devices, draft, launcher.subject)
     outcome = attend(launcher, console=request.console, procedure=routine.run(bench))
     kept = f" The {len(draft.points)} point(s) so far are in {draft.path}; add --resume to go on."
     try:
@@ -87,10 +84,9 @@ def guide_bp(request: Request) -> Iterator[Fitted]:
     settings = request.settings(GuidedBpSettings)
     method = request.method or "finger-press"
     subject = request.subject or ("simulated" if request.sim else None)
-    rig = _RIGS / f"bp-{as_file_name(method)}.yaml"
-    if not rig.exists():
-        methods = [path.stem.removeprefix("bp-") for path in _RIGS.glob("bp-*.yaml")]
-        raise InputError(f"unknown method '{method}'. {suggest(method, methods)}")
+    recipe = METHODS.load(method).recipe
+    if not (rig := recipe and recipe.protocol):
+        raise InputError(f"unknown method '{method}'.")
     if not subject:
         raise InputError("a blood-pressure model is one person's. Pass --subject ID.")
     admit_for_tests(request, method)

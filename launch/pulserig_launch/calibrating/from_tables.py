@@ -18,8 +18,8 @@ from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
 from pulserig_calibration.studies.rows import is_valid, numbers_of
 from pulserig_calibration.studies.scoring import training_tests
 from pulserig_calibration.studies.study import Study
+from pulserig_launch import output
 from pulserig_launch.calibrating.request import Request
-from pulserig_launch.cli import output
 from pulserig_launch.guided.fsr import FsrSettings
 from pulserig_launch.guided.ppg import PpgSettings
 from pulserig_launch.guided.pressure import PressureSettings

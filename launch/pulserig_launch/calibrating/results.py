@@ -12,7 +12,7 @@ import yaml
 from pulserig import InputError
 from pulserig.saving import write_new
 from pulserig_calibration.fitting import Fit, Fitted
-from pulserig_launch.cli import output
+from pulserig_launch import output
 from pulserig_launch.launchfile.calibrations import FOLDER
 from pulserig_launch.plots import image_of
 

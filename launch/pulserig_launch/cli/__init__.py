@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from pulserig_launch.cli import output
+from pulserig_launch import output
 
 app = typer.Typer(
     help="Run blood-pressure research rigs. Try: pulserig launch cuff --sim --fast",
@@ -72,10 +72,12 @@ def _options(
 
 @app.command("list")
 def list_(
-    kind: Annotated[Literal["drivers", "nodes", "protocols"] | None, typer.Argument()] = None,
+    kind: Annotated[
+        Literal["drivers", "nodes", "methods", "steps", "protocols"] | None, typer.Argument()
+    ] = None,
     as_json: Json = False,
 ) -> int:
-    """List the installed drivers, nodes and protocols."""
+    """List the installed drivers, nodes, methods, steps and protocols."""
     from pulserig_launch.cli.catalogue import list_installed
 
     return list_installed(kind, as_json)
@@ -83,7 +85,7 @@ def list_(
 
 @app.command()
 def describe(name: str) -> int:
-    """Show the settings and ports of a driver, node, protocol or step."""
+    """Show the settings and ports of a driver, node, method, step or protocol."""
     from pulserig_launch.cli.catalogue import describe
 
     return describe(name)
@@ -168,9 +170,7 @@ def recover(recording: RecordingPath) -> int:
 def analyze(
     method: Annotated[
         str,
-        typer.Argument(
-            help="oscillometric, korotkoff, fusion, beats, ptt, finger-press, ring or camera"
-        ),
+        typer.Argument(help="One of `pulserig list methods`, or FILE.py:Name."),
     ],
     files: Annotated[list[Path], typer.Argument(help="Tables or recordings.")],
     rate: Rate = None,
@@ -262,11 +262,12 @@ def uncertainty(settings: Set = None, as_json: Json = False) -> int:
 def report(
     source: Annotated[Path, typer.Argument(help="A recording, or a study's folder.")],
     out: Annotated[Path | None, typer.Option(metavar="HTML", help="The file to write.")] = None,
+    launch: OtherNodes = None,
 ) -> int:
     """Write one self-contained HTML file about a recording or a study."""
     from pulserig_launch.cli.products import run_report
 
-    return run_report(source, out)
+    return run_report(source, out, launch)
 
 
 @app.command()
@@ -351,7 +352,7 @@ def doctor(as_json: Json = False) -> int:
 
 @app.command()
 def new(
-    kind: Literal["driver", "node", "protocol"],
+    kind: Literal["driver", "node", "method", "step", "protocol"],
     name: str,
     folder: Annotated[
         Path | None,

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from pulserig import InputError, Refusal
+from pulserig import Finding, InputError, Refusal
 from pulserig.errors import naming
 from pulserig.files.formats import read_table
-from pulserig.files.signals import read_signals
+from pulserig.files.signals import Wanted, read_signals
+from pulserig.methods.method import apply, settings_of_method
+from pulserig.registry import METHODS
 from pulserig.saving import write_over
-from pulserig_launch.analyses import Finding, load_method
-from pulserig_launch.cli import output
+from pulserig_launch import output
+from pulserig_launch.launchfile.code import named_by_user
 from pulserig_launch.launchfile.options import settings_from_options
 from pulserig_launch.plots import image_of
 from pulserig_launch.wording import reading_json, sentence
@@ -20,10 +22,11 @@ class Analysis:
     def __init__(
         self, name: str, options: Mapping[str, str], columns: Mapping[str, str], rate: float | None
     ) -> None:
-        self._method, self._columns, self._rate = load_method(name), columns, rate
-        self._settings = settings_from_options(self._method.settings, options)
+        method, self._columns, self._rate = named_by_user(METHODS, name), columns, rate
+        self._method = method(settings_from_options(settings_of_method(method), options))
+        self._wanted = Wanted(method.roles, method.layouts, method.merit)
         for key in self._method.launch_only:
-            if key in options and getattr(self._settings, key):
+            if key in options and getattr(self._method.settings, key):
                 raise InputError(
                     f"--set {key} has an effect only in a launch. `analyze` takes each file "
                     "whole and by itself, and its signals as --column names them."
@@ -55,11 +58,9 @@ class Analysis:
         return status
 
     def _analyze(self, path: Path, strict: bool) -> tuple[Finding, list[str]]:
-        signals, notes = read_signals(
-            path, self._method.wanted, self._columns, self._rate, strict=strict
-        )
+        signals, notes = read_signals(path, self._wanted, self._columns, self._rate, strict=strict)
         with naming(path):
-            return self._method.analyze(signals, self._settings), notes
+            return apply(self._method, signals, from_file=True), notes
 
 
 def _may_lack_times(path: Path) -> bool:
@@ -69,7 +70,7 @@ def _may_lack_times(path: Path) -> bool:
 
 
 def _report(
-    path: Path, finding: Finding, notes: list[str], known: dict[str, object], as_json: bool
+    path: Path, finding: Finding, notes: list[str], known: Mapping[str, object], as_json: bool
 ) -> None:
     for note in notes:
         output.note(f"{path}: {note}")

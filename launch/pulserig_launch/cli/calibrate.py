@@ -1,10 +1,10 @@
 """`calibrate`."""
 
 from pulserig import InputError
+from pulserig_launch import output
 from pulserig_launch.calibrating.from_tables import from_file
 from pulserig_launch.calibrating.request import Request
 from pulserig_launch.calibrating.results import present, save
-from pulserig_launch.cli import output
 
 
 def calibrate(request: Request, as_json: bool) -> int:

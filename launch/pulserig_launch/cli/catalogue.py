@@ -3,24 +3,26 @@
 import inspect
 from collections.abc import Iterator
 from importlib import import_module
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from pulserig import Input, InputError, Output, Settings
+from pulserig import Input, InputError, Method, Output, Settings, Step
 from pulserig.component import Component, ports_of, settings_of
 from pulserig.errors import suggest
-from pulserig.registry import DRIVERS, NODES, Registry, protocols
+from pulserig.local_code import is_reference, load_reference
+from pulserig.methods.method import settings_of_method
+from pulserig.registry import METHODS, REGISTRIES, protocols
 from pulserig_drivers import SubjectSettings
-from pulserig_launch.cli import output
+from pulserig_launch import output
 from pulserig_launch.launchfile.cuff import Safety
 from pulserig_launch.launchfile.document import Loader
 from pulserig_launch.launchfile.plan import load_plan
 from pulserig_launch.launchfile.problems import Problems
-from pulserig_launch.procedure import STEPS
 
-_REGISTRIES: dict[str, Registry[Component]] = {"drivers": DRIVERS, "nodes": NODES}
-_SECTIONS: dict[str, type[Settings]] = {**STEPS, "safety": Safety, "sim": SubjectSettings}
+_REGISTRIES = {f"{registry.kind}s": registry for registry in REGISTRIES}
+_SECTIONS: dict[str, type[Settings]] = {"safety": Safety, "sim": SubjectSettings}
 _COMMANDS = {
     "fsr": ("calibrate fsr", "pulserig_launch.guided.fsr", "FsrSettings"),
     "pressure": ("calibrate pressure", "pulserig_launch.guided.pressure", "PressureSettings"),
@@ -45,13 +47,16 @@ def list_installed(only: str | None, as_json: bool) -> int:
 
 def describe(name: str) -> int:
     """One name may be, say, both a driver and a protocol: all of them are shown."""
+    if is_reference(name) and not name.endswith((".yaml", ".yml")):
+        _describe_class(name, load_reference(name, Path())[0])
+        return 0
     registries = [registry for registry in _REGISTRIES.values() if name in registry.names()]
     is_protocol = name in protocols() or name.endswith((".yaml", ".yml"))
     if not (registries or is_protocol or name in _SECTIONS or name in _COMMANDS):
-        names = [*DRIVERS.names(), *NODES.names(), *protocols(), *_SECTIONS, *_COMMANDS]
+        names = [*(n for r in REGISTRIES for n in r.names()), *protocols(), *_SECTIONS, *_COMMANDS]
         raise InputError(f"nothing is called '{name}'. {suggest(name, names)}")
     for registry in registries:
-        _describe_component(f"{registry.kind} {name}", registry.load(name))
+        _describe_class(f"{registry.kind} {name}", registry.load(name))
     if is_protocol:
         _describe_protocol(name)
     if name in _SECTIONS:
@@ -77,8 +82,27 @@ def _summaries(kind: str) -> Iterator[tuple[str, str]]:
             yield name, str(error)
 
 
-def _describe_component(title: str, cls: type[Component]) -> None:
+def _describe_class(title: str, cls: object) -> None:
+    if not (isinstance(cls, type) and issubclass(cls, Component | Method | Step)):
+        raise InputError(f"{title} is no driver, node, method or step.")
     output.say(f"{title}: {inspect.cleandoc(cls.__doc__ or '')}")
+    if issubclass(cls, Component):
+        _describe_component(cls)
+    elif issubclass(cls, Method):
+        _describe_method(METHODS.accept(cls, title))
+    else:
+        _describe_settings(cls)
+    output.say("")
+
+
+def _describe_method(method: type[Method]) -> None:
+    _describe_settings(settings_of_method(method))
+    roles = ((r.name, r.unit or "any", "optional" * r.optional) for r in method.roles)
+    output.table("", ("role", "unit", ""), roles)
+    output.table("", ("feature", "unit"), method.units.items())
+
+
+def _describe_component(cls: type[Component]) -> None:
     if roles := [base.__name__ for base in cls.mro() if base.__module__ == "pulserig.interfaces"]:
         output.say(f"\nServes as: {', '.join(role for role in roles if role != 'Actuator')}")
     _describe_settings(settings_of(cls))
@@ -115,7 +139,11 @@ def _describe_protocol(name: str) -> None:
     plan = load_plan(name, {})
     output.say(f"protocol {plan.name}: {plan.description}")
     arguments = (
-        (key, str(argument.value.plain()) if argument.value else "required", argument.help)
+        (
+            key,
+            str(argument.value.plain()) if argument.value else "required" * argument.is_used,
+            argument.help,
+        )
         for key, argument in plan.arguments.items()
     )
     output.table("", ("argument", "default", ""), arguments)

@@ -8,7 +8,8 @@ from pulserig import DeviceError, InputError
 from pulserig.component import settings_of
 from pulserig.files.text import read_bytes
 from pulserig.registry import DRIVERS
-from pulserig_launch.cli import output
+from pulserig_launch import output
+from pulserig_launch.launchfile.code import named_by_user
 from pulserig_launch.launchfile.options import settings_from_options
 
 _LIMIT_MB = 256
@@ -17,7 +18,7 @@ _CONVERSIONS = ("scale", "offset", "mmhg_per_mv", "offset_mmhg", "contact_area_m
 
 
 def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool) -> int:
-    cls = DRIVERS.load(driver)
+    cls = named_by_user(DRIVERS, driver)
     model = settings_of(cls)
     unused = {"port": "capture"} if "port" in model.model_fields else {}
     device = cls(driver, settings_from_options(model, {**unused, **options}))

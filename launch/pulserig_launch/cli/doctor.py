@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 
 from pulserig import PulserigError
 from pulserig.extras import EXTRAS, import_extra
-from pulserig.registry import DRIVERS, NODES
+from pulserig.registry import REGISTRIES
 from pulserig.transport import PERMISSION_ADVICE, usb_ports
-from pulserig_launch.cli import output
+from pulserig_launch import output
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _extras() -> Iterator[Check]:
 
 
 def _plug_ins() -> Iterator[Check]:
-    for registry in (DRIVERS, NODES):
+    for registry in REGISTRIES:
         loaded = 0
         for name in registry.names():
             try:

@@ -3,21 +3,26 @@
 import shlex
 from pathlib import Path
 
-from pulserig import Recording
+from pulserig import InputError, Recording
 from pulserig.saving import Content, all_or_none, as_file_name, scratch_folder, write_new
-from pulserig_launch.cli import output
+from pulserig_launch import output
 
 
-def run_report(source: Path, out: Path | None) -> int:
+def run_report(source: Path, out: Path | None, launch: str | None) -> int:
     from pulserig_calibration.studies.study import Study
     from pulserig_launch.report.recording import recording_report
     from pulserig_launch.report.study import study_report
 
     if Study.is_at(source):
+        if launch:
+            raise InputError("--launch would have no effect: a study's report reads its table.")
         study = Study(source, output.note)
         page, usual = study_report(study), study.folder / "report.html"
     else:
-        page, usual = recording_report(Recording(source)), source.with_suffix(".html")
+        page, usual = (
+            recording_report(Recording(source), launch, output.note),
+            source.with_suffix(".html"),
+        )
     target = out / usual.name if out and out.is_dir() else out or usual
     target = write_new(target, str(page).encode(errors="replace"))
     output.say(f"Report: {target}")
@@ -27,8 +32,11 @@ def run_report(source: Path, out: Path | None) -> int:
 def run_export(source: Path, to: str, out: Path | None) -> int:
     from pulserig_launch.export.spool import Spool
     from pulserig_launch.export.writers import WRITERS
+    from pulserig_launch.launchfile.code import note_on_code
 
     recording = Recording(source)
+    if note := note_on_code(recording):
+        output.note(note)
     named = out if out and out.suffix.lower() == f".{to}" else None
     folder = named.parent if named else out
 

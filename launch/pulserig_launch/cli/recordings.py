@@ -6,15 +6,19 @@ from pathlib import Path
 from pulserig import Recording
 from pulserig.recording.recover import recover
 from pulserig.recording.summary import Summary, summarize
-from pulserig_launch.cli import output
+from pulserig_launch import output
+from pulserig_launch.launchfile.code import note_on_code, recorded_sources
 from pulserig_launch.wording import reading_json, sentence
 
 
 def show_info(path: Path, as_json: bool) -> int:
     recording = Recording(path)
     summary, simulated = summarize(recording), recording.is_simulated
+    if note := note_on_code(recording):
+        output.note(note)
     if as_json:
-        output.emit(_as_json(summary) | {"simulated": simulated})
+        code = {source.file: source.sha256 for source in recorded_sources(recording)}
+        output.emit(_as_json(summary) | {"simulated": simulated, "code": code})
         return 0
     origin = "simulated" if simulated else "real devices"
     output.say(f"{path}: {summary.duration_s:.1f} s, {origin}. {_state(summary, path)}")

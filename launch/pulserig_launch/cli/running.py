@@ -9,8 +9,8 @@ from pulserig import InputError, Recording
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals, exit_soon
-from pulserig_launch.cli import output
-from pulserig_launch.cli.attending import attend, attend_replay
+from pulserig_launch import output
+from pulserig_launch.console.attending import attend, attend_replay
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
 from pulserig_launch.wording import reading_json, sentence
@@ -29,7 +29,7 @@ class Visit:
 
 def check(launch: str, overrides: Mapping[str, str], as_json: bool) -> int:
     plan = load_plan(launch, overrides)
-    needed = [name for name, argument in plan.arguments.items() if not argument.value]
+    needed = [name for name, argument in plan.arguments.items() if argument.is_missing]
     if as_json:
         output.emit({"ok": True, "unset": needed})
         return 0

@@ -7,9 +7,9 @@ from collections import defaultdict
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.registry import DRIVERS, NODES, protocols
+from pulserig.registry import REGISTRIES, protocols
 from pulserig.saving import all_or_none, write_new
-from pulserig_launch.cli import output
+from pulserig_launch import output
 
 _TEMPLATES = Path(__file__).parents[1] / "templates"
 _NAME = re.compile(r"[a-z][a-z0-9]*([_-][a-z0-9]+)*")
@@ -18,7 +18,7 @@ _NAME = re.compile(r"[a-z][a-z0-9]*([_-][a-z0-9]+)*")
 def new_project(kind: str, name: str, folder: Path | None) -> int:
     if not _NAME.fullmatch(name) or keyword.iskeyword(name):
         raise InputError(f"'{name}' cannot be a name. Use lower-case words, as in my_{kind}.")
-    if name in {"driver": DRIVERS.names, "node": NODES.names, "protocol": protocols}[kind]():
+    if name in next((r.names() for r in REGISTRIES if r.kind == kind), protocols()):
         raise InputError(f"a {kind} called '{name}' is installed already. Choose another name.")
     folder = folder or Path()
     folder = folder / name if folder == Path() or _is_occupied(folder) else folder

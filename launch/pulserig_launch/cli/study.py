@@ -12,7 +12,7 @@ from pulserig_calibration.studies.cells import tidy
 from pulserig_calibration.studies.monitor_exports import read_export
 from pulserig_calibration.studies.references import attach, pair
 from pulserig_calibration.studies.study import Study
-from pulserig_launch.cli import output
+from pulserig_launch import output
 from pulserig_launch.studies import add_to_study, reanalyze
 
 

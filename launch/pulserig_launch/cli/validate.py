@@ -11,7 +11,7 @@ from pulserig_calibration import UncertaintySettings, auscultatory_uncertainty
 from pulserig_calibration.studies.scoring import validate_study
 from pulserig_calibration.studies.study import Study
 from pulserig_calibration.validation import Validation, validate_model, validate_table
-from pulserig_launch.cli import output
+from pulserig_launch import output
 from pulserig_launch.grades import grade_table
 from pulserig_launch.launchfile.calibrations import load_calibration
 from pulserig_launch.launchfile.options import settings_from_options

@@ -4,11 +4,11 @@ import math
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from pulserig import Driver, Reading, Refusal
+from pulserig import Driver, Reading, Refusal, Step
+from pulserig.steps.step import holds_steps
 from pulserig_launch.console.state import State
 from pulserig_launch.console.text import Line, Look
 from pulserig_launch.console.view import Show
-from pulserig_launch.procedure.steps import Repeat, Step
 from pulserig_launch.wording import headlines
 from pulserig_nodes.category import categorize
 
@@ -92,8 +92,9 @@ def reading(state: State, look: Look, width: int) -> list[Line]:
 def steps(state: State, show: Show, width: int, height: int) -> list[Line]:
     rig, listed = show.rig, list(_flattened(show.steps))
     labels = ["  " * depth + str(step) for depth, step in listed] or list(state.steps)
-    running = [n for n, (_, step) in enumerate(listed) if rig and step is rig.step]
-    current = running[0] if running else -1 if listed else len(labels) - 1
+    begun = {id(step) for step in (rig.steps if rig else ())}
+    running = [n for n, (_, step) in enumerate(listed) if id(step) in begun]
+    current = running[-1] if running else -1 if listed else len(labels) - 1
     if not labels or height < 2:
         return []
     count = f" {current + 1} of {len(labels)}" if listed and current >= 0 else ""
@@ -113,7 +114,7 @@ def steps(state: State, show: Show, width: int, height: int) -> list[Line]:
     room = height - len(lines)
     first = max(min(current - (room - 1) // 2, len(labels) - room), 0)
     for number, label in list(enumerate(labels))[first : first + room]:
-        done_already = number < current and not label.lstrip().startswith("repeat")
+        done_already = number < current and number not in running
         sign, style = ("✓", "dim") if done_already else (" ", "")
         sign, style = ("▶", "bold cyan") if number == current else (sign, style)
         lines.append([(f" {sign} {label}", style)])
@@ -181,5 +182,5 @@ def _flat(state: State, name: str) -> str:
 def _flattened(steps: Sequence[Step], depth: int = 0) -> Iterator[tuple[int, Step]]:
     for step in steps:
         yield depth, step
-        if isinstance(step, Repeat):
-            yield from _flattened(step.steps, depth + 1)
+        for key in holds_steps(type(step)):
+            yield from _flattened(getattr(step, key), depth + 1)

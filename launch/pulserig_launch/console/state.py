@@ -21,12 +21,12 @@ from pulserig import (
     Signal,
 )
 from pulserig.messages import joined
+from pulserig.methods.plots import extremes
 from pulserig.runtime.graph import Graph
 from pulserig.topics import STEPS, Topic
-from pulserig_launch.plots import extremes
 from pulserig_launch.wording import is_auxiliary, sentence
-from pulserig_nodes.beats.nodes import Beat, SignalQuality
 from pulserig_nodes.category import Category
+from pulserig_nodes.methods.beats.nodes import Beat, SignalQuality
 
 LONGEST_VIEW_S = 120.0
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from pulserig import Step
+from pulserig.runtime.rig import LiveRig
 from pulserig_launch.console.state import LONGEST_VIEW_S
 from pulserig_launch.console.terminal import DOWN, UP
-from pulserig_launch.procedure.rig import Rig
-from pulserig_launch.procedure.steps import Step
 from pulserig_launch.wording import is_auxiliary
 
 _SPANS_S = (2.0, 5.0, 10.0, 30.0, 60.0, LONGEST_VIEW_S)
@@ -26,7 +26,7 @@ class Show:
     abort: Callable[[str], None]
     mark: Callable[[str], None] | None = None
     steps: tuple[Step, ...] = ()
-    rig: Rig | None = None
+    rig: LiveRig | None = None
 
 
 @dataclass

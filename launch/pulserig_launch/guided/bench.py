@@ -2,16 +2,15 @@
 
 import json
 from collections.abc import Callable, Generator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
-from pulserig import Array, Driver, Guide, InputError, Message, Signal
+from pulserig import Array, Driver, Guide, InputError, Message, Rig, Signal
 from pulserig.saving import write_over
-from pulserig.topics import GUIDE
+from pulserig.toolkit import Buffer, Trace
 from pulserig_calibration.points import Point
 from pulserig_drivers import SimulatedSubject
-from pulserig_launch.procedure.rig import Rig
-from pulserig_nodes.streams import Buffer, Trace
 
 _HISTORY_S = 60.0
 _GUIDE_PERIOD_S = 0.1
@@ -50,7 +49,10 @@ class Draft:
 
 
 class Bench:
-    def __init__(self, rig: Rig, draft: Draft, subject: SimulatedSubject | None) -> None:
+    def __init__(
+        self, rig: Rig, devices: list[Driver], draft: Draft, subject: SimulatedSubject | None
+    ) -> None:
+        self._devices, self._subscriptions = devices, ExitStack()
         self.rig, self.draft, self.subject = rig, draft, subject
         self.channels: dict[str, tuple[str, ...]] = {}
         self._buffers: dict[str, Buffer] = {}
@@ -58,13 +60,13 @@ class Bench:
 
     def device(self, *ports: str, other_than: Driver | None = None) -> Driver | None:
         """The first that has all these ports."""
-        devices = (d for d in self.rig.devices if d is not other_than)
+        devices = (d for d in self._devices if d is not other_than)
         return next((d for d in devices if all(hasattr(d, port) for port in ports)), None)
 
     def listen(self, device: Driver, port: str) -> str:
         topic = f"{device.name}/{port}"
         self._buffers[topic] = Buffer()
-        self.rig.subscribe(topic, partial(self._keep, topic))
+        self._subscriptions.enter_context(self.rig.listening(topic, partial(self._keep, topic)))
         return topic
 
     def last(self, topic: str, seconds: float) -> Trace:
@@ -80,7 +82,7 @@ class Bench:
             guide = Guide(
                 time=now, label=label, value=grams, low=low, high=high, full_scale=top, unit="g"
             )
-            self.rig.publish(GUIDE, guide)
+            self.rig.guide(guide)
 
     def ask(
         self,
@@ -90,7 +92,8 @@ class Bench:
     ) -> Generator[None, None, str]:
         """`meanwhile` runs while the question stands, and may answer it."""
         asked_at = self.rig.now()
-        self.rig.begin(None, question)
+        self.rig.tell(question)
+        self.rig.expect(None)
         future = None if self.subject else self.rig.ask(question)
         while (answer := meanwhile()) is None:
             if future and future.done():

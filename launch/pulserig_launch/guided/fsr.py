@@ -6,13 +6,12 @@ from collections.abc import Generator
 import numpy as np
 from pydantic import Field
 
-from pulserig import Array, InputError, Settings
+from pulserig import Array, InputError, Settings, Waiting
 from pulserig.files.units import conversion
 from pulserig.force import DISC_MM2
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.fsr import fit_fsr, hints
 from pulserig_launch.guided.bench import Bench
-from pulserig_launch.procedure.steps import Waiting
 
 _TYPED = re.compile(r"(\d+(?:[.,]\d+)?) *([a-z]*)")
 _LOOK_BACK_S, _JOLT_S, _STEADY_S = 1.5, 0.15, 0.5

@@ -4,11 +4,10 @@ from collections.abc import Generator
 
 from pydantic import Field
 
-from pulserig import Array, InputError, Settings
+from pulserig import Array, InputError, Settings, Waiting
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
 from pulserig_launch.guided.bench import Bench
-from pulserig_launch.procedure.steps import Waiting, pause
 from pulserig_nodes.spo2 import WINDOW_S
 
 _SETTLING_S = 1.5
@@ -54,7 +53,7 @@ class PpgRoutine:
         yield from bench.ask(task)
         if bench.subject:
             bench.subject.act(touching=touching)
-        yield from pause(bench.rig, _SETTLING_S + seconds)
+        yield from bench.rig.pause(_SETTLING_S + seconds)
         times, values = bench.last(self._ppg, seconds)
         if not len(times):
             raise InputError(f"nothing came on {self._ppg}. Check the sensor's cable.")
@@ -64,10 +63,10 @@ class PpgRoutine:
         yield from bench.ask("Put the oximeter on the next finger")
         windows = int(self._settings.spo2_s // WINDOW_S)
         for window in range(len(bench.draft.points), windows):
-            bench.rig.begin(None, f"compare with the oximeter, {window + 1} of {windows}")
+            bench.rig.tell(f"compare with the oximeter, {window + 1} of {windows}")
             if bench.subject:
                 bench.subject.act(spo2=100 - _REHEARSED_FALL * window / windows)
-            yield from pause(bench.rig, _SETTLING_S + WINDOW_S)
+            yield from bench.rig.pause(_SETTLING_S + WINDOW_S)
             times, values = bench.last(self._ppg, WINDOW_S)
             lights = bench.named(self._ppg, values)
             red, ir = (

@@ -6,13 +6,11 @@ from collections.abc import Generator
 import numpy as np
 from pydantic import Field
 
-from pulserig import Array, InputError, Settings
+from pulserig import Array, InputError, Settings, Waiting
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.pressure import fit_pressure
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch.guided.bench import Bench
-from pulserig_launch.procedure.cuff_steps import Inflate, Vent
-from pulserig_launch.procedure.steps import Wait, Waiting, run_steps
 
 _OVERSHOOT_MMHG, _EMPTYING_MMHG = 30.0, 20.0
 _RATES_BETWEEN_MMHG = (80, 140)
@@ -42,26 +40,27 @@ class PressureRoutine:
 
     def run(self, bench: Bench) -> Waiting:
         rig, sensor = bench.rig, bench.device("pressure", "raw")
-        if not (sensor and rig.has_cuff and hasattr(sensor.settings, "raw_column")):
+        if not (sensor and bench.device("set_pump") and hasattr(sensor.settings, "raw_column")):
             raise InputError(
                 "the launch file needs a pump, a valve and a sensor with a `raw` topic"
             )
         self._column = sensor.settings.raw_column
         self._raw, self._mmhg = bench.listen(sensor, "raw"), bench.listen(sensor, "pressure")
         yield from bench.ask("Wrap the cuff round a rigid cylinder, NOT an arm, with the manometer")
-        yield from run_steps([Vent(), Wait(seconds=2)], rig)
+        yield from rig.do("vent")
+        yield from rig.do("wait", seconds=2)
         taken = {point["mmhg"] for point in bench.draft.points}
         if 0 not in taken:
             self._take(bench, 0, 1.5)
         top = max(self._settings.targets)
         if targets := sorted(set(self._settings.targets) - taken, reverse=True):
-            yield from run_steps([Inflate(to=top + _OVERSHOOT_MMHG)], rig)
+            yield from rig.do("inflate", to=top + _OVERSHOOT_MMHG)
             self._rate(bench, "pump_mmhg_per_s", 1)
             began = rig.now()
             for target in targets:
                 yield from self._read_manometer(bench, target)
             self._rate(bench, "bleed_mmhg_per_s", -1, rig.now() - began)
-            yield from run_steps([Vent()], rig)
+            yield from rig.do("vent")
         if self._settings.leak_s:
             yield from self._leak_test(bench, top)
 
@@ -95,11 +94,11 @@ class PressureRoutine:
             return
         if bench.subject:
             bench.subject.block_bleed()
-        hold = Wait(seconds=_SETTLING_S + self._settings.leak_s)
-        yield from run_steps([Inflate(to=mmhg), hold], bench.rig)
+        yield from bench.rig.do("inflate", to=mmhg)
+        yield from bench.rig.do("wait", seconds=_SETTLING_S + self._settings.leak_s)
         times, raw = bench.last(self._raw, self._settings.leak_s)
         self._slopes["leak_mmhg_per_min"] = -60 * _slope(times, raw[:, 0])
-        yield from run_steps([Vent()], bench.rig)
+        yield from bench.rig.do("vent")
         yield from bench.ask("Unblock the bleed's outlet")
 
 

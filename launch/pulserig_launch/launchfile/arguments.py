@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from pulserig.errors import suggest
-from pulserig_launch.launchfile.document import Document
+from pulserig_launch.launchfile.document import Document, overlay_settings
 from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.tree import Item, given_on_command_line
 
@@ -22,6 +22,11 @@ class Argument:
     """None if it has no default and was not set."""
     help: str
     place: Place
+    is_used: bool
+
+    @property
+    def is_missing(self) -> bool:
+        return self.is_used and not self.value
 
 
 def apply_arguments(
@@ -37,12 +42,11 @@ def apply_arguments(
     for name, item in document.args.items():
         keys = item.entries(f"argument '{name}'", problems, ("default", "sim", "help"))
         help_text = str(keys["help"].plain()) if "help" in keys else ""
-        arguments[name] = Argument(
-            (sim and keys.get("sim")) or keys.get("default"), help_text, item.place
-        )
+        default = (sim and keys.get("sim")) or keys.get("default")
+        arguments[name] = Argument(default, help_text, item.place, is_used=bool(uses[name]))
     given = {name: given_on_command_line(name, text, problems) for name, text in overrides.items()}
     for name in given.keys() & arguments.keys():
-        # One without a default is demanded even if nothing uses it, so it cannot be refused.
+        # One without a default is only redundant, such as the port of a removed device.
         if arguments[name].value and uses[name] <= idle.keys():
             why = " and ".join(sorted({idle[section] for section in uses[name]}))
             why = why or f"no setting or step takes its value from ${name}"
@@ -64,7 +68,7 @@ def _override(document: Document, name: str, item: Item, problems: Problems, idl
     owners = _owners(document)
     if key and owner in owners:
         section, settings = owners[owner]
-        settings[key] = item
+        overlay_settings(settings, {key: item})
         if section in idle:
             problems.add(item.place, f"it would have no effect: {idle[section]}.")
     else:

@@ -12,6 +12,8 @@ from pulserig.errors import explain, suggest
 from pulserig.registry import Registry
 from pulserig.topics import RUN, Topic
 from pulserig_launch.launchfile.calibrations import inline_calibrations
+from pulserig_launch.launchfile.code import Code
+from pulserig_launch.launchfile.document import ONE_INPUT
 from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.tree import Item
 from pulserig_launch.launchfile.validation import validate
@@ -49,7 +51,11 @@ class Entry(Generic[C]):
 
 
 def build_entries(
-    section: Mapping[str, Item], registry: Registry[C], problems: Problems, subject: str = ""
+    section: Mapping[str, Item],
+    registry: Registry[C],
+    code: Code,
+    problems: Problems,
+    subject: str = "",
 ) -> dict[str, Entry[C]]:
     """`subject` goes to each one that has a setting of that name."""
     for name, item in section.items():
@@ -59,15 +65,18 @@ def build_entries(
                 f"'{name}' cannot be a name. Use a letter, then letters, digits or _, "
                 f"and none of: {', '.join(_RESERVED)}.",
             )
-    return {name: _build(name, item, registry, problems, subject) for name, item in section.items()}
+    return {
+        name: _build(name, item, registry, code, problems, subject)
+        for name, item in section.items()
+    }
 
 
 def _build(
-    name: str, item: Item, registry: Registry[C], problems: Problems, subject: str
+    name: str, item: Item, registry: Registry[C], code: Code, problems: Problems, subject: str
 ) -> Entry[C]:
     keys = item.entries(f"'{name}'", problems)
     own_keys = ("node", "inputs") if registry.kind == "node" else ("driver", "optional")
-    inputs = keys.pop("inputs", None) if "inputs" in own_keys else None
+    inputs = _take_inputs(keys, item, problems) if "inputs" in own_keys else None
     need = {"optional": keys.pop("optional")} if "optional" in keys.keys() & own_keys else {}
     optional = (validate(Need, Item(need, item.place), problems) or Need()).optional
     if not (kind := keys.pop(registry.kind, None)):
@@ -79,18 +88,15 @@ def _build(
             problems.add(item.place, f"'{name}' needs a line `{registry.kind}: NAME`")
         return Entry(name, item.place)
     try:
-        cls = registry.load(str(kind.plain()))
+        cls = code.load(registry, str(kind.plain()), kind.place)
     except InputError as error:
         problems.add(kind.place, str(error))
         return Entry(name, item.place, inputs=inputs)
 
     instance = None
-    for key, field in settings_of(cls).model_fields.items():
-        if key in keys and field.annotation in (Path, Path | None):
-            keys[key] = _beside_its_file(keys[key])
-    keys = inline_calibrations(settings_of(cls), keys, problems)
+    keys = with_files(settings_of(cls), keys, problems)
     if subject and "subject" in settings_of(cls).model_fields:
-        if (other := keys.get("subject")) and _was_set(other) and other.value != subject:
+        if (other := keys.get("subject")) and other.place.is_option and other.value != subject:
             problems.add(other.place, f"it would have no effect: the subject is {subject}.")
         keys["subject"] = Item(subject, item.place)
     if settings := validate(settings_of(cls), Item(keys, item.place), problems, own_keys):
@@ -101,12 +107,25 @@ def _build(
     return Entry(name, item.place, str(kind.value), cls, instance, inputs, optional)
 
 
-def _was_set(item: Item) -> bool:
-    return "--set" in item.place.file + item.place.via
+def with_files(model: type[Settings], keys: dict[str, Item], problems: Problems) -> dict[str, Item]:
+    """With each path made to start at its launch file, and each calibration read."""
+    paths = [
+        n for n, field in model.model_fields.items() if field.annotation in (Path, Path | None)
+    ]
+    keys = keys | {name: _beside_its_file(keys[name]) for name in paths if name in keys}
+    return inline_calibrations(model, keys, problems)
+
+
+def _take_inputs(keys: dict[str, Item], entry: Item, problems: Problems) -> Item:
+    """The map `inputs`, and over it each `inputs.NAME`."""
+    whole = keys.pop("inputs", Item(None, entry.place))
+    single = {
+        key.removeprefix(ONE_INPUT): keys.pop(key) for key in [*keys] if key.startswith(ONE_INPUT)
+    }
+    return replace(whole, value=whole.entries("inputs", problems) | single)
 
 
 def _beside_its_file(path: Item) -> Item:
-    """A relative path starts at the launch file that gives it, or at the shell's folder."""
-    if not isinstance(path.value, str) or _was_set(path):
+    if not isinstance(path.value, str) or path.place.is_option:
         return path
-    return replace(path, value=str(Path(path.place.file).parent / Path(path.value).expanduser()))
+    return replace(path, value=str(path.place.folder / Path(path.value).expanduser()))

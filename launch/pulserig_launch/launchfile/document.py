@@ -23,6 +23,9 @@ KEYS = (
     "procedure",
 )
 
+ONE_INPUT = "inputs."
+"""How the key begins that rewires one input of a node, and leaves the others."""
+
 _REMOVED = "remove"
 _LIMIT_MB = 1
 _MOST_INCLUDES = 64
@@ -83,9 +86,11 @@ class Loader:
             self._open.pop()
 
     def parse(self, text: str, path: Path) -> Document | None:
+        root = parse(text, str(path), self._problems)
+        return self.read(root) if root else None
+
+    def read(self, root: Item) -> Document | None:
         problems = self._problems
-        if not (root := parse(text, str(path), problems)):
-            return None
         top = root.entries("a launch file", problems, KEYS)
         top = dict.fromkeys(KEYS, Item(None, root.place)) | top
         if top["version"].value not in (None, str(FORMAT_VERSION)):
@@ -98,7 +103,7 @@ class Loader:
         for name in (
             [names] if isinstance(names.value, str) else names.elements("include", problems)
         ):
-            if not (included := self._include(name, path.parent)):
+            if not (included := self._include(name, root.place.folder)):
                 return None
             document.overlay(included)
         own = Document(root.place, procedure=top["procedure"].elements("procedure", problems))
@@ -126,8 +131,16 @@ def _as_declaration(arg: Item) -> Item:
     return arg if isinstance(arg.value, dict | None) else replace(arg, value={"default": arg})
 
 
+def overlay_settings(settings: dict[str, Item], new: dict[str, Item]) -> None:
+    """A whole map of `inputs` also replaces the single wires that came before it."""
+    for key in [key for key in settings if "inputs" in new and key.startswith(ONE_INPUT)]:
+        del settings[key]
+    settings.update(new)
+
+
 def _merge(old: Item | None, new: Item, kind_key: str) -> Item:
     """Key by key, unless the new entry names its own driver or node and so starts afresh."""
     if old and isinstance(old.value, dict) and isinstance(new.value, dict):
-        return new if kind_key in new.value else replace(new, value=old.value | new.value)
+        overlay_settings(merged := dict(old.value), new.value)
+        return new if kind_key in new.value else replace(new, value=merged)
     return new

@@ -1,27 +1,30 @@
 """Load a launch file: every check happens here, before any device opens."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pulserig import Calibrated, Driver, Node, Recording
-from pulserig.recording.reader import topics_in
+from pulserig import Calibrated, Driver, InputError, Node, Recording, Step
+from pulserig.recording.reader import refresh_types, topics_in
 from pulserig.registry import DRIVERS, NODES
 from pulserig.runtime.graph import Graph
 from pulserig.topics import RUN_TOPICS, Topic
 from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.arguments import Argument, apply_arguments
 from pulserig_launch.launchfile.calibrations import load_calibration
+from pulserig_launch.launchfile.code import Code
 from pulserig_launch.launchfile.components import Entry, build_entries
 from pulserig_launch.launchfile.cuff import Safety, find_cuff
 from pulserig_launch.launchfile.document import Document, Loader, locate
-from pulserig_launch.launchfile.problems import Problems
+from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.procedure import ProcedureBuilder
 from pulserig_launch.launchfile.resolved import resolved_yaml
-from pulserig_launch.launchfile.tree import Item
+from pulserig_launch.launchfile.tree import Item, from_python
 from pulserig_launch.launchfile.validation import validate
 from pulserig_launch.launchfile.wiring import Topics, wire
-from pulserig_launch.procedure.steps import Step
+
+Wired = dict[Node, dict[str, str]]
 
 _IDLE_ON_REAL_DEVICES = {"sim": "nothing is simulated without --sim"}
 _IDLE_WHEN_GUIDED = dict.fromkeys(
@@ -42,10 +45,11 @@ class Plan:
     simulated: SubjectSettings
     resolved: str
     """The same launch as one YAML file, with every argument and default written out."""
+    code: Code
 
 
 def load_plan(
-    launch: str,
+    launch: str | Mapping[str, object],
     overrides: Mapping[str, str],
     *,
     sim: bool | None = None,
@@ -53,19 +57,25 @@ def load_plan(
     guided: bool = False,
 ) -> Plan:
     """Raises one InputError that lists every mistake. With `sim` None, it is only checked."""
-    problems, path = Problems(), locate(launch, Path())
-    document = _readable(Loader(problems).load(path), problems)
+    problems, code = Problems(), Code()
+    if isinstance(launch, str):
+        path = locate(launch, Path())
+        title, found = path.stem, Loader(problems).load(path)
+    else:
+        title = "protocol"
+        found = Loader(problems).read(from_python(launch, Place(title), code.name_for))
+    document = _readable(found, problems)
     idle = (_IDLE_ON_REAL_DEVICES if sim is False else {}) | (_IDLE_WHEN_GUIDED if guided else {})
     arguments = apply_arguments(document, overrides, problems, idle, sim=bool(sim))
     for name, argument in arguments.items():
-        if sim is False and not argument.value:
+        if sim is False and argument.is_missing:
             text = f"'{name}' has no value. Pass --set {name}=VALUE, or rehearse with --sim."
             problems.add(argument.place, text)
     if not (document.devices or problems):
         problems.add(document.place, "there is nothing to launch. Add a `devices` section.")
 
-    devices = build_entries(document.devices, DRIVERS, problems)
-    nodes = build_entries(document.nodes, NODES, problems, subject)
+    devices = build_entries(document.devices, DRIVERS, code, problems)
+    nodes = build_entries(document.nodes, NODES, code, problems, subject)
     if sim is False:
         _refuse_simulated_calibrations([*devices.values(), *nodes.values()], problems)
     for name in devices.keys() & nodes.keys():
@@ -77,7 +87,9 @@ def load_plan(
     cuff = find_cuff(devices, safety, safety_section, problems)
     sim_place = next((item.place for item in document.sim.values()), document.place)
     simulated = validate(SubjectSettings, Item(document.sim, sim_place), problems)
-    steps = ProcedureBuilder(devices, wiring, topics, safety, problems).build(document.procedure)
+    steps = ProcedureBuilder(devices, wiring, topics, safety, code, problems).build(
+        document.procedure
+    )
     problems.raise_if_any()
     assert simulated
 
@@ -85,7 +97,7 @@ def load_plan(
     optional = frozenset(name for name, entry in devices.items() if entry.optional)
     graph = Graph(drivers, _wired(nodes, wiring), cuff, optional)
     resolved = resolved_yaml(document, devices, nodes, wiring, safety)
-    return Plan(path.stem, document.description, arguments, graph, steps, simulated, resolved)
+    return Plan(title, document.description, arguments, graph, steps, simulated, resolved, code)
 
 
 def load_for_replay(
@@ -93,6 +105,29 @@ def load_for_replay(
 ) -> Graph:
     """Only the nodes: the recording stands in for the devices and the procedure."""
     problems = Problems()
+    nodes = _recorded_nodes(recording, launch, overrides, subject, problems)
+    problems.raise_if_any()
+    return Graph([], nodes, None)
+
+
+def nodes_for_report(recording: Recording, launch: str | None) -> tuple[Wired, list[str]]:
+    """Those that can be built, and why the others cannot. A user's `launch` must be right."""
+    if launch:
+        return load_for_replay(recording, launch, {}).nodes, []
+    problems, nodes = Problems(), Wired()
+    with suppress(InputError):  # it is among the problems
+        nodes = _recorded_nodes(recording, None, {}, "", problems)
+    return nodes, problems.lines()
+
+
+def _recorded_nodes(
+    recording: Recording,
+    launch: str | None,
+    overrides: Mapping[str, str],
+    subject: str,
+    problems: Problems,
+) -> Wired:
+    code = Code(trusted=bool(launch))
     if launch:
         found = Loader(problems).load(locate(launch, Path()))
     else:
@@ -105,13 +140,13 @@ def load_for_replay(
             for key in load_calibration(overrides[f"{name}.calibration"]).settings:
                 if f"{name}.{key}" not in overrides:
                     entry.value.pop(key, None)
-    nodes = build_entries(document.nodes, NODES, problems, subject)
+    nodes = build_entries(document.nodes, NODES, code, problems, subject)
+    refresh_types(recording)  # the nodes' code may have brought those of its events
     recorded = {
         name: topic for name, topic in topics_in(recording).items() if topic.source != "node"
     }
     wiring = wire(nodes, _topics(recorded, [*nodes.values()], problems), problems)
-    problems.raise_if_any()
-    return Graph([], _wired(nodes, wiring), None)
+    return _wired(nodes, wiring)
 
 
 def _refuse_simulated_calibrations(
@@ -142,7 +177,5 @@ def _topics(
     )
 
 
-def _wired(
-    nodes: Mapping[str, Entry[Node]], wiring: Mapping[str, dict[str, str]]
-) -> dict[Node, dict[str, str]]:
+def _wired(nodes: Mapping[str, Entry[Node]], wiring: Mapping[str, dict[str, str]]) -> Wired:
     return {node: wires for name, wires in wiring.items() if (node := nodes[name].instance)}

@@ -1,22 +1,23 @@
 """Build a procedure's steps, and check them against the rig that they will run on."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import get_args
 
-from pulserig import ReferenceMonitor, Signal
+from pulserig import Condition, InputError, ReferenceMonitor, Signal, Step
 from pulserig.errors import suggest
+from pulserig.registry import STEPS
 from pulserig.safety.limits import PRESSURE_MARGIN_MMHG, Limits
+from pulserig.steps.step import MonitorName, NodeName, holds_steps
 from pulserig.topics import MEASURE
+from pulserig_launch.launchfile.code import Code
+from pulserig_launch.launchfile.components import with_files
 from pulserig_launch.launchfile.cuff import Devices, has_cuff, serving_as
 from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.tree import Item
 from pulserig_launch.launchfile.validation import validate
 from pulserig_launch.launchfile.wiring import Topics
-from pulserig_launch.procedure import STEPS
-from pulserig_launch.procedure.condition import Condition
-from pulserig_launch.procedure.cuff_steps import CuffStep
-from pulserig_launch.procedure.steps import Measure, Reference, Repeat, Step
 
 _HEADROOM_MMHG = 2 * PRESSURE_MARGIN_MMHG
 
@@ -27,6 +28,7 @@ class ProcedureBuilder:
     wiring: Mapping[str, Mapping[str, str]]
     topics: Topics
     limits: Limits
+    code: Code
     problems: Problems
 
     def build(self, items: list[Item]) -> tuple[Step, ...]:
@@ -39,44 +41,57 @@ class ProcedureBuilder:
             self.problems.add(item.place, text)
             return None
         [(name, body)] = named.items()
-        if not (kind := STEPS.get(name)):
-            self.problems.add(body.place, f"unknown step '{name}'. {suggest(name, STEPS)}")
+        try:
+            kind = self.code.load(STEPS, name, body.place)
+        except InputError as error:
+            self.problems.add(body.place, str(error))
             return None
         if isinstance(body.value, str) and kind.shorthand:
             body = replace(body, value={kind.shorthand: body})
         keys = body.entries(f"the settings of '{name}'", self.problems)
-        nested = None
-        if kind is Repeat and "steps" in keys:
-            nested = self.build(keys["steps"].elements("steps", self.problems))
-            keys["steps"] = replace(keys["steps"], value=[])
+        keys = with_files(kind, keys, self.problems)
+        nested = {
+            key: self.build(keys[key].elements(key, self.problems))
+            for key in holds_steps(kind)
+            if key in keys
+        }
+        keys |= {key: replace(keys[key], value=[]) for key in nested}
 
         self._check_against_rig(kind, name, body, keys)
         step = validate(kind, replace(body, value=keys), self.problems)
-        if isinstance(step, CuffStep) and step.target > self.limits.max_pressure - _HEADROOM_MMHG:
+        if step and step.highest_mmhg > self.limits.max_pressure - _HEADROOM_MMHG:
             self.problems.add(
                 body.at(["to", "at"]).place,
-                f"{step.target:g} mmHg is out of range; a target must be at least "
+                f"{step.highest_mmhg:g} mmHg is out of range; a target must be at least "
                 f"{_HEADROOM_MMHG:g} below the safety limit of {self.limits.max_pressure:g}",
             )
-        return step.model_copy(update={"steps": nested}) if step and nested else step
+        return step and step.model_copy(update=nested)
 
     def _check_against_rig(
         self, kind: type[Step], name: str, body: Item, keys: dict[str, Item]
     ) -> None:
         """From the raw keys, so that a mistake in one setting does not hide one in another."""
-        if "until" in keys and "until" in kind.model_fields:
-            self._check_condition(keys["until"])
-        if kind is Measure and "node" in keys:
-            self._check_measurable(keys["node"])
-        if not all(entry.cls for entry in self.devices.values()):
-            return
-        if issubclass(kind, CuffStep) and not has_cuff(self.devices):
+        checks: dict[object, Callable[[Item], None]] = {
+            Condition: self._check_condition,
+            NodeName: self._check_measurable,
+            MonitorName: self._check_monitor,
+        }
+        for key, field in kind.model_fields.items():
+            for setting_type, check in checks.items():
+                if key in keys and setting_type in (field.annotation, *get_args(field.annotation)):
+                    check(keys[key])
+        if kind.needs_cuff and self._devices_are_known and not has_cuff(self.devices):
             self.problems.add(body.place, f"'{name}' needs a pump and a valve among the devices")
-        if kind is Reference and "device" in keys:
-            monitors = [e.name for e in serving_as(ReferenceMonitor, self.devices)]  # type: ignore[type-abstract]
-            if (device := str(keys["device"].plain())) not in monitors:
-                text = f"'{device}' is no reference monitor. {suggest(device, monitors)}"
-                self.problems.add(keys["device"].place, text)
+
+    @property
+    def _devices_are_known(self) -> bool:
+        return all(entry.cls for entry in self.devices.values())
+
+    def _check_monitor(self, item: Item) -> None:
+        monitors = [e.name for e in serving_as(ReferenceMonitor, self.devices)]  # type: ignore[type-abstract]
+        if self._devices_are_known and (device := str(item.plain())) not in monitors:
+            text = f"'{device}' is no reference monitor. {suggest(device, monitors)}"
+            self.problems.add(item.place, text)
 
     def _check_measurable(self, item: Item) -> None:
         if (node := str(item.plain())) not in self.wiring:

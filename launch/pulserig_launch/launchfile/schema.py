@@ -1,32 +1,34 @@
 """A JSON Schema of launch files, for completion in editors. `check` has the last word."""
 
-from contextlib import suppress
 from typing import Any
 
 from pydantic import BaseModel
 
-from pulserig import Input, InputError
+from pulserig import Input, Step
 from pulserig.component import Component, ports_of, settings_of
-from pulserig.registry import DRIVERS, NODES, Registry
+from pulserig.registry import DRIVERS, NODES, STEPS, Registry
+from pulserig.steps.step import holds_steps
 from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.components import Need
 from pulserig_launch.launchfile.cuff import Safety
-from pulserig_launch.launchfile.document import FORMAT_VERSION
-from pulserig_launch.procedure import STEPS
+from pulserig_launch.launchfile.document import FORMAT_VERSION, ONE_INPUT
 
 Schema = dict[str, Any]
 
 _TEXT = {"type": "string"}
 _ARGUMENT = {"type": "string", "pattern": r"\$"}
+_REFERENCE = {"type": "string", "pattern": r":\w+$"}
 _PROCEDURE = {"$ref": "#/$defs/procedure"}
 
 
 def launch_schema() -> Schema:
-    """It covers the drivers and nodes that are installed now."""
+    """It covers the drivers, nodes and steps that are installed now."""
     definitions: Schema = {}
-    steps = {name: _step(name, definitions) for name in STEPS}
+    steps = {name: _step(cls, definitions) for name, cls in STEPS.loadable().items()}
     step = _mapping(steps) | {"minProperties": 1, "maxProperties": 1}
-    definitions["procedure"] = {"type": "array", "items": {"anyOf": [{"enum": [*STEPS]}, step]}}
+    step["patternProperties"] = {_REFERENCE["pattern"]: {}}
+    forms = [{"enum": [*steps]}, step, _REFERENCE]
+    definitions["procedure"] = {"type": "array", "items": {"anyOf": forms}}
     argument = {
         "anyOf": [_mapping({"default": {}, "sim": {}, "help": _TEXT}), {"not": {"type": "object"}}]
     }
@@ -45,28 +47,26 @@ def launch_schema() -> Schema:
     return {"$schema": dialect, **_mapping(sections), "$defs": definitions}
 
 
-def _step(name: str, definitions: Schema) -> Schema:
-    properties = _properties(STEPS[name], definitions)
-    if "steps" in properties:
-        properties["steps"] = _PROCEDURE
-    shorthand = [properties[key] for key in [STEPS[name].shorthand] if key]
+def _step(step: type[Step], definitions: Schema) -> Schema:
+    properties = _properties(step, definitions) | dict.fromkeys(holds_steps(step), _PROCEDURE)
+    shorthand = [properties[key] for key in [step.shorthand] if key]
     forms = [_mapping(properties), *shorthand, {"type": "null"}]
-    return {"description": STEPS[name].__doc__, "anyOf": forms}
+    return {"description": step.__doc__, "anyOf": forms}
 
 
 def _section(registry: Registry[Component], definitions: Schema) -> Schema:
     kind, cases = registry.kind, []
-    for name in registry.names():
-        with suppress(InputError):  # `pulserig list` shows why it does not load
-            cls = registry.load(name)
-            properties = {kind: {}, **_properties(settings_of(cls), definitions)}
-            if kind == "node":
-                properties["inputs"] = _mapping(dict.fromkeys(ports_of(cls, Input), _TEXT))
-            else:
-                properties |= _properties(Need, definitions)
-            chosen = {"properties": {kind: {"const": name}}, "required": [kind]}
-            cases.append({"if": chosen, "then": _mapping(properties)})
-    entry = {"type": "object", "properties": {kind: {"enum": registry.names()}}, "allOf": cases}
+    for name, cls in registry.loadable().items():
+        properties = {kind: {}, **_properties(settings_of(cls), definitions)}
+        if kind == "node":
+            inputs = dict.fromkeys(ports_of(cls, Input), _TEXT)
+            properties |= {"inputs": _mapping(inputs)} | {ONE_INPUT + n: _TEXT for n in inputs}
+        else:
+            properties |= _properties(Need, definitions)
+        chosen = {"properties": {kind: {"const": name}}, "required": [kind]}
+        cases.append({"if": chosen, "then": _mapping(properties)})
+    named = {"anyOf": [{"enum": registry.names()}, _REFERENCE]}
+    entry = {"type": "object", "properties": {kind: named}, "allOf": cases}
     return {"type": "object", "additionalProperties": {"anyOf": [entry, {"const": "remove"}]}}
 
 

@@ -4,12 +4,13 @@ Scalars stay text until a setting's type says what they are, so `no`, `007` and 
 turned into something that their author did not mean.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import yaml
+from pydantic import BaseModel
 
-from pulserig.errors import suggest
+from pulserig.errors import InputError, suggest
 from pulserig_launch.launchfile.problems import Place, Problems
 
 _DEEPEST = 40
@@ -75,6 +76,28 @@ def parse(text: str, file: str, problems: Problems) -> Item | None:
     except (yaml.YAMLError, _TooBigError) as error:
         problems.add(Place(file), str(error).splitlines()[0])
     return None
+
+
+def from_python(
+    value: object, place: Place, name_for: Callable[[type], str], depth: int = 0
+) -> Item:
+    """A protocol that was given as a dict. Its places are its keys, and a class becomes a name."""
+    if depth > _DEEPEST:
+        raise InputError(f"{place.file} nests deeper than the limit of {_DEEPEST} levels")
+
+    def text(scalar: object) -> str:
+        return name_for(scalar) if isinstance(scalar, type) else str(scalar)
+
+    def child(key: str, item: object) -> Item:
+        return from_python(item, replace(place, keys=place.keys + key), name_for, depth + 1)
+
+    if isinstance(value, BaseModel):
+        value = value.model_dump(mode="json")
+    if isinstance(value, Mapping):
+        return Item({text(k): child(f"[{text(k)!r}]", v) for k, v in value.items()}, place)
+    if isinstance(value, list | tuple):
+        return Item([child(f"[{n}]", item) for n, item in enumerate(value)], place)
+    return Item(None if value is None else text(value), place)
 
 
 def given_on_command_line(name: str, text: str, problems: Problems) -> Item:

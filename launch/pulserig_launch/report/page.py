@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -10,7 +10,7 @@ from pulserig_launch.plots import figure_of
 from pulserig_launch.wording import printable
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from pulserig_launch.plots import Draw
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2733; max-width: 64rem; margin: 2rem auto;
@@ -47,7 +47,7 @@ class Page:
         body = "".join(f"<tr>{''.join(f'<td>{_text(c)}</td>' for c in row)}</tr>\n" for row in rows)
         self._parts.append(f"<table><tr>{head}</tr>\n{body}</table>" if body else "<p>None.</p>")
 
-    def figure(self, draw: "Callable[[Figure], None]", caption: str, height: float = 7) -> None:
+    def figure(self, draw: "Draw", caption: str, height: float = 7) -> None:
         image = io.BytesIO()
         figure_of(draw, caption, height).savefig(
             image, format="png", dpi=110, metadata={"Software": None}

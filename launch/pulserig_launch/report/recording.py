@@ -1,6 +1,7 @@
 """The report of one recording, in memory that does not grow with its length."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,17 @@ import yaml
 
 from pulserig import Event, Fault, Message, Reading, Recording, Refusal, Signal
 from pulserig.files.formats import signal_name
+from pulserig.methods.method import describe
+from pulserig.methods.node import MethodNode
 from pulserig.recording.summary import Summary, summarize
 from pulserig.topics import MARKS
+from pulserig_launch.launchfile.code import recorded_sources
+from pulserig_launch.launchfile.plan import Wired, nodes_for_report
 from pulserig_launch.report.excerpts import Excerpt, excerpts_for
 from pulserig_launch.report.page import Page
 from pulserig_launch.wording import headlines, is_auxiliary, pressure_of, sentence
-from pulserig_nodes.beats.nodes import SignalQuality
 from pulserig_nodes.category import categorize
+from pulserig_nodes.methods.beats.nodes import SignalQuality
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,22 +82,30 @@ class _Contents:
                 self.moments += [message.time] if topic == MARKS else []
 
 
-def recording_report(recording: Recording) -> Page:
+def recording_report(
+    recording: Recording, nodes_from: str | None, tell: Callable[[str], None]
+) -> Page:
+    """Its plots come from the recorded nodes or, with `nodes_from`, from that launch file's."""
+    nodes, troubles = nodes_for_report(recording, nodes_from)
+    for trouble in troubles:
+        tell(trouble)
     summary, launch = summarize(recording), recording.metadata.get("launch", "").replace("$$", "$")
     sections = yaml.safe_load(launch) or {}
     results = [(t.partition("/")[0], r.time) for t, r in summary.results if not t.endswith("/part")]
-    contents = _Contents(excerpts_for(sections.get("nodes", {}), results, summary.duration_s))
+    contents = _Contents(excerpts_for(nodes, results, summary.duration_s))
     for topic, message, _ in recording.messages():
         contents.add(topic, message, summary.duration_s)
 
     page = Page(recording.path.name)
     _introduce(page, recording, summary)
     page.heading("Readings")
-    rows = (_result_row(result) for _, result in summary.results[:_MOST_ROWS])
+    rows = (_result_row(_worded(t, result, nodes)) for t, result in summary.results[:_MOST_ROWS])
     page.table(("time (s)", "method", "mmHg", "category", "", "warnings"), rows)
     _signals(page, contents, summary)
-    if contents.excerpts:
+    if contents.excerpts or troubles:
         page.heading("Analysis")
+    for trouble in troubles:
+        page.paragraph(trouble, "notice")
     for excerpt in contents.excerpts:
         for finding in excerpt.findings():
             page.figure(
@@ -105,6 +118,8 @@ def recording_report(recording: Recording) -> Page:
     if contents.unlisted:
         page.paragraph(f"And {contents.unlisted} more. `pulserig export` has them all.", "quiet")
     _settings(page, sections, launch)
+    for source in recorded_sources(recording):
+        page.listing(f"{source.file}, SHA-256 {source.sha256}", source.text)
     return page
 
 
@@ -119,6 +134,14 @@ def _introduce(page: Page, recording: Recording, summary: Summary) -> None:
         page.paragraph(
             f"The run did not end well. {summary.end_reason or 'It was cut short.'}", "notice"
         )
+
+
+def _worded(topic: str, result: Reading | Refusal, nodes: Wired) -> Reading | Refusal:
+    """A reading that was recorded without units and a headline gets those of its node's method."""
+    for node in nodes:
+        if isinstance(node, MethodNode) and topic == f"{node.name}/reading":
+            return describe(node.method, result, {}) if isinstance(result, Reading) else result
+    return result
 
 
 def _result_row(result: Reading | Refusal) -> tuple[str, ...]:

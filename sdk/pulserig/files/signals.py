@@ -20,10 +20,19 @@ _SAME_RATE = 0.05
 @dataclass(frozen=True)
 class Series:
     times: Array
-    """Seconds from the first sample."""
+    """In seconds."""
     values: Array
     unit: str | None = None
-    """As the file states it."""
+    """As the file or the topic states it."""
+
+    @property
+    def trace(self) -> tuple[Array, Array]:
+        return self.times, self.values
+
+    def at(self, times: Array) -> Array:
+        """Its values at another series' times."""
+        same = np.array_equal(times, self.times)
+        return self.values if same else np.interp(times, self.times, self.values)
 
     @cached_property
     def rate(self) -> float:

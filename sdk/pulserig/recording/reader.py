@@ -141,6 +141,11 @@ def topics_in(recording: Recording) -> Mapping[str, Topic]:
     return recording._topics
 
 
+def refresh_types(recording: Recording) -> None:
+    """Let event classes that were defined since it was opened replace their stand-ins."""
+    recording._read_head()
+
+
 def decode(
     recording: Recording, record: records.McapRecord, topics: tuple[str, ...] = ()
 ) -> tuple[str, Message, float] | None:

@@ -23,8 +23,8 @@ _ROS_TYPES: dict[object, str] = {
     tuple[float, ...]: "float64[]",
     tuple[str, ...]: "string[]",
 }
-_NAMED_NUMBERS = Mapping[str, float]
-"""Stored as two fields: `<name>_names` and then `<name>`."""
+_MAPPINGS: dict[object, str] = {Mapping[str, float]: "float64[]", Mapping[str, str]: "string[]"}
+"""Each is stored as two fields: `<name>_names` and then `<name>`."""
 _PADDED_LENGTH = struct.Struct("<I4x")
 _PACKING = {"bool": "<?", "int64": "<q", "float64": "<d", "length": "<I"}
 
@@ -84,8 +84,8 @@ class Decoder:
 
     def __init__(self, name: str, stored_definition: str) -> None:
         self._layout = [line.split() for line in stored_definition.splitlines()]
-        known = (cls for cls in _subclasses(Message) if type_name(cls) == name)
-        self.message_type = next(known, None) or self._stand_in(name)
+        known = [cls for cls in _subclasses(Message) if type_name(cls) == name]
+        self.message_type = known[-1] if known else self._stand_in(name)  # a file may be reloaded
         self._hints = get_type_hints(self.message_type)
         self._is_signal = self.message_type is Signal and stored_definition == definition(Signal)
 
@@ -101,8 +101,8 @@ class Decoder:
                 value = None
             elif hint == tuple[float, ...]:
                 value = tuple(value.tolist())
-            elif hint == _NAMED_NUMBERS:
-                value = dict(zip(before, value.tolist(), strict=True))
+            elif hint in _MAPPINGS:
+                value = dict(zip(before, np.asarray(value).tolist(), strict=True))
             if hint is not None:
                 fields[name] = value
         return self.message_type(**fields)
@@ -120,8 +120,8 @@ class Decoder:
 def _layout(message_type: type) -> dict[str, str]:
     layout: dict[str, str] = {}
     for name, hint in get_type_hints(message_type).items():
-        if hint == _NAMED_NUMBERS:
-            layout |= {f"{name}_names": "string[]", name: "float64[]"}
+        if hint in _MAPPINGS:
+            layout |= {f"{name}_names": "string[]", name: _MAPPINGS[hint]}
             continue
         kind = _ROS_TYPES.get(str if get_origin(hint) is Literal else hint)
         if kind is None:

@@ -7,6 +7,8 @@ from collections import defaultdict
 
 REQUIRED = "required"
 """The one fact that is a demand on the user: it may go, and may not come."""
+ANY_TEXT = "takes any text"
+"""It includes whatever choices there were."""
 
 
 def gather(*sources):
@@ -30,7 +32,11 @@ def breaches(released, present):
     for path, facts in released.items():
         if path not in present:
             found.append(f"{path}: gone")
-        elif lost := facts - present[path] - {REQUIRED}:
+            continue
+        lost = facts - present[path] - {REQUIRED}
+        if ANY_TEXT in present[path]:
+            lost = {fact for fact in lost if not fact.startswith("takes ")}
+        if lost:
             found.append(f"{path}: lost {', '.join(sorted(lost))}")
     for path, facts in present.items():
         is_new_demand = REQUIRED in facts and REQUIRED not in released.get(path, ())

@@ -9,7 +9,7 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from tests.support.surface import REQUIRED
+from tests.support.surface import ANY_TEXT, REQUIRED
 
 PACKAGES = (
     "pulserig",
@@ -99,6 +99,8 @@ def _default(value):
 
 
 def choices(annotation):
+    if annotation is str:
+        return [ANY_TEXT]
     if get_origin(annotation) is Literal:
         return [f"takes {choice}" for choice in get_args(annotation)]
     if inspect.isclass(annotation) and issubclass(annotation, Enum):

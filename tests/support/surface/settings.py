@@ -30,7 +30,7 @@ _A_WRONG_SETTING = {
     "calibrate bp": "--sim --set tests=",
     "uncertainty": "--set wrong=",
 }
-_TITLE = re.compile(r"^(?=(?:driver|node|protocol) [\w-]+: )", re.MULTILINE)
+_TITLE = re.compile(r"^(?=(?:driver|node|method|step|protocol) [\w-]+: )", re.MULTILINE)
 
 
 def everything(cli):

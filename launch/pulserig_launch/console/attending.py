@@ -1,0 +1,45 @@
+"""Give a launch or a replay its face: the console on a terminal, and otherwise plain lines."""
+
+from pulserig import Waiting
+from pulserig.recording.reader import topics_in
+from pulserig.runtime.graph import Graph
+from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.replay import Replay
+from pulserig.runtime.signals import abort_on_signals
+from pulserig.topics import Topic
+from pulserig_launch import output
+from pulserig_launch.bell import ring_at_alarm
+from pulserig_launch.console.progress import Progress
+from pulserig_launch.console.session import Console
+from pulserig_launch.console.state import State
+from pulserig_launch.console.terminal import has_terminal
+from pulserig_launch.console.view import Show
+from pulserig_launch.launcher import Launcher
+
+
+def attend(
+    launcher: Launcher, *, console: bool, procedure: Waiting | None = None, title: str = ""
+) -> Outcome:
+    plan, run, rig = launcher.plan, launcher.run, launcher.rig
+    title = " ".join(filter(None, [plan.name, title, "(simulated)" if launcher.subject else ""]))
+    show = Show(title, run.outcome.recording, run.abort, rig.mark, plan.steps, rig)
+    with abort_on_signals(run.abort), _face(plan.graph, plan.graph.topics, show, console) as face:
+        run.executor.taps += [face.show, ring_at_alarm]
+        return launcher.execute(face.ask, procedure)
+
+
+def attend_replay(replay: Replay, graph: Graph, *, console: bool) -> Outcome:
+    path, recorded = replay.outcome.recording, topics_in(replay.recording)
+    topics = {n: t for n, t in recorded.items() if t.source != "node"} | graph.topics
+    show = Show(f"replay of {path.name}", path, replay.abort)
+    with abort_on_signals(replay.abort), _face(graph, topics, show, console) as face:
+        replay.executor.taps.append(face.show)
+        return replay.execute()
+
+
+def _face(graph: Graph, topics: dict[str, Topic], show: Show, console: bool) -> Console | Progress:
+    if console and has_terminal():
+        return Console(State(graph, topics), show)
+    stop = "Ctrl-C vents the cuff and aborts" if graph.cuff else "Ctrl-C stops"
+    output.note(f"{show.title}: {'connecting' if show.rig else 'playing'}. {stop}.")
+    return Progress(graph)

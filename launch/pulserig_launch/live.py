@@ -1,0 +1,120 @@
+"""A launch that runs beside a script, which reads its messages as they come."""
+
+import threading
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from types import TracebackType
+from typing import Self
+
+from pulserig import InputError, Message, PulserigError
+from pulserig.errors import suggest
+from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.signals import abort_before_signals
+from pulserig_launch.launcher import Launcher
+from pulserig_launch.prompts import PlainQuestions
+
+BACKLOG = 10_000
+"""Messages for each topic: some minutes of a sensor's blocks."""
+
+_POLL_S = 0.1
+"""On Windows, Ctrl-C does not interrupt an endless wait."""
+
+_Entry = tuple[int, Message]
+
+
+class LiveRun:
+    """`start` makes one. However its `with` block is left, it vents and closes the recording."""
+
+    def __init__(self, launcher: Launcher) -> None:
+        self.missed = 0
+        """How many messages `messages` has had to skip. The recording has them all."""
+        self._launcher, self._run = launcher, launcher.run
+        self._waiting = {topic: deque[_Entry](maxlen=BACKLOG) for topic in self._run.graph.topics}
+        self._overrun = dict.fromkeys(self._waiting, 0)
+        self._count = 0
+        self._changed, self._over = threading.Condition(), threading.Event()
+        self._thread = threading.Thread(target=self._execute, name="launch")
+        self._undo = ExitStack()
+        self._run.executor.taps.append(self._keep)
+
+    @property
+    def outcome(self) -> Outcome:
+        """It fills as the run goes on, and is final after the block."""
+        return self._run.outcome
+
+    def __enter__(self) -> Self:
+        self._undo.enter_context(abort_before_signals(self._run.abort, self._finish))
+        self._thread.start()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, _error: object, _trace: TracebackType | None
+    ) -> None:
+        with self._undo:
+            self._run.abort(f"aborted by the script ({kind.__name__ if kind else 'it ended'})")
+            self._finish()
+
+    def messages(self, *topics: str) -> Iterator[tuple[str, Message]]:
+        """Each message on these topics, or on all, from the run's start until its end.
+
+        A reader that falls far behind skips the oldest, and gets a warning with their number.
+        A run that fails ends them with a warning too.
+        """
+        for topic in topics:
+            if topic not in self._waiting:
+                raise InputError(f"unknown topic '{topic}'. {suggest(topic, self._waiting)}")
+        self._require_started()
+        return self._read(topics or tuple(self._waiting))
+
+    def wait(self) -> Outcome:
+        """Let the procedure run to its end."""
+        self._require_started()
+        while not self._over.wait(_POLL_S):
+            continue
+        return self.outcome
+
+    def _require_started(self) -> None:
+        if not self._thread.ident:
+            raise PulserigError("the run has not begun. Write `with start(...) as run:`.")
+
+    def _execute(self) -> None:
+        try:
+            self._launcher.execute(PlainQuestions().ask)
+        finally:
+            self._over.set()
+
+    def _finish(self) -> None:
+        """A second Ctrl-C must not cut the venting short."""
+        while not self._over.is_set():
+            with suppress(KeyboardInterrupt):
+                self._over.wait(_POLL_S)
+
+    def _keep(self, topic: str, message: Message, _now: float) -> None:
+        with self._changed:
+            queue, self._count = self._waiting[topic], self._count + 1
+            self._overrun[topic] += len(queue) == BACKLOG
+            queue.append((self._count, message))
+            self._changed.notify_all()
+
+    def _read(self, topics: tuple[str, ...]) -> Iterator[tuple[str, Message]]:
+        while True:
+            was_over = self._over.is_set()
+            with self._changed:
+                heads = [(self._waiting[t][0][0], t) for t in topics if self._waiting[t]]
+                if not heads:
+                    if was_over:
+                        break
+                    self._changed.wait(_POLL_S)
+                    continue
+                topic = min(heads)[1]
+                _, message = self._waiting[topic].popleft()
+                skipped, self._overrun[topic] = self._overrun[topic], 0
+            if skipped:
+                self.missed += skipped
+                text = f"the script fell behind and missed {skipped} messages on {topic}"
+                warnings.warn(f"{text}. The recording has them.", stacklevel=2)
+            yield topic, message
+        if any(fault.level != "warning" for fault in self.outcome.faults):
+            warnings.warn(f"the run failed. {self.outcome.reason}", stacklevel=2)

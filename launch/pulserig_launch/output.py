@@ -1,0 +1,79 @@
+"""Where results and errors go: sentences for people, or one JSON object a line."""
+
+import io
+import json
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TextIO
+
+import typer
+
+
+def prepare_streams() -> None:
+    """A character that the terminal lacks must not end the command."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+def emit(content: dict[str, object]) -> None:
+    from pulserig_launch.wording import as_json
+
+    _write(json.dumps(content, allow_nan=False, default=as_json), sys.stdout)
+
+
+def say(text: str) -> None:
+    _write(_printable(text), sys.stdout)
+
+
+def note(text: str) -> None:
+    _write(_printable(text), sys.stderr)
+
+
+def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A table with no rows is left out."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    columns = (Column(heading, overflow="fold") for heading in headings)
+    grid = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for row in rows:
+        grid.add_row(*(Text(_printable(cell)) for cell in row))
+    if grid.row_count:
+        Console(width=None if sys.stdout.isatty() else 200).print(
+            Text(f"\n{title}" if title else "", "bold"), grid
+        )
+
+
+def report_failure(error: Exception, as_json: bool) -> int:
+    """Returns the exit status."""
+    from pulserig.errors import InputError, PulserigError, explain
+
+    if hasattr(error, "format_message"):  # the option parser's
+        reason, status = error.format_message(), 2
+    elif isinstance(error, PulserigError):
+        reason, status = str(error), 2 if isinstance(error, InputError) else 1
+    elif isinstance(error, typer.Abort):
+        reason, status = "aborted by Ctrl-C", 1
+    else:
+        reason, status = f"unexpected {explain(error)}. Run again with --debug for details.", 1
+    note(reason)
+    if as_json:
+        emit({"ok": False, "reason": reason})
+    return status
+
+
+def _printable(text: str) -> str:
+    from pulserig_launch.wording import printable
+
+    return printable(text)
+
+
+def _write(line: str, stream: TextIO) -> None:
+    try:
+        print(line, file=stream, flush=True)
+    except OSError:  # the terminal or the pipe is gone, and the exit status must still be ours
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -1,0 +1,127 @@
+"""Steps that any rig can take."""
+
+from pydantic import Field
+
+from pulserig import Condition, Rig, Step, TimedStep, Waiting
+from pulserig.toolkit import MonitorName, NodeName
+
+_ANALYSIS_S = 10.0
+"""What a node gets beyond its `seconds`, for late samples and for computing."""
+
+
+class Prompt(Step):
+    """Show a text and wait for Enter. Under --sim nobody is asked."""
+
+    shorthand = "text"
+    text: str
+
+    def __str__(self) -> str:
+        return f"prompt: {self.text}"
+
+    def run(self, rig: Rig) -> Waiting:
+        answer = rig.ask(self.text)
+        while not answer.done():
+            yield
+        answer.result()
+
+
+class Wait(Step):
+    """Let time pass, leaving the pump and the valve as they are."""
+
+    shorthand = "seconds"
+    seconds: float = Field(ge=0)
+
+    def __str__(self) -> str:
+        return f"wait {self.seconds:g} s"
+
+    def run(self, rig: Rig) -> Waiting:
+        return rig.pause(self.seconds)
+
+
+class WaitUntil(TimedStep):
+    """Wait for a condition."""
+
+    shorthand = "until"
+    until: Condition
+
+    def __str__(self) -> str:
+        return f"wait until {self.until}"
+
+    def run(self, rig: Rig) -> Waiting:
+        with rig.watching(self.until) as met:
+            yield from self.wait_for(rig, met)
+
+
+class Reference(TimedStep):
+    """Take a fresh reading from a reference monitor."""
+
+    shorthand = "device"
+    device: MonitorName
+    timeout: float = Field(default=180, gt=0)
+    """Seconds after which the step gives up."""
+
+    def __str__(self) -> str:
+        return f"take a reference reading from {self.device}"
+
+    def run(self, rig: Rig) -> Waiting:
+        with rig.watching(Condition(topic=f"{self.device}/reading")) as met:
+            rig.request_reading(self.device)
+            yield from self.wait_for(rig, met)
+
+
+class Measure(TimedStep):
+    """Start a node's measurement, and wait for its reading or its refusal."""
+
+    shorthand = "node"
+    node: NodeName
+    timeout: float = Field(default=660, gt=0)
+    """Seconds after which the step gives up."""
+
+    def __str__(self) -> str:
+        return f"measure with {self.node}"
+
+    def run(self, rig: Rig) -> Waiting:
+        read, refused = (Condition(topic=f"{self.node}/{port}") for port in ("reading", "refusal"))
+        with rig.watching(read) as is_read, rig.watching(refused) as is_refused:
+            rig.expect(seconds := rig.start_measurement(self.node))
+            patience = seconds and seconds + _ANALYSIS_S
+            yield from self.wait_for(rig, lambda: is_read() or is_refused(), patience)
+
+
+class Mark(Step):
+    """Put a label in the recording, on the topic run/marks."""
+
+    shorthand = "label"
+    label: str
+
+    def __str__(self) -> str:
+        return f"mark: {self.label}"
+
+    def run(self, rig: Rig) -> Waiting:
+        rig.mark(self.label)
+        yield
+
+
+class Repeat(Step):
+    """Run a list of steps several times."""
+
+    times: int = Field(ge=1)
+    every: float = Field(default=0, ge=0)
+    """The least time from the start of one round to the start of the next, in seconds."""
+    steps: tuple[Step, ...]
+
+    def __str__(self) -> str:
+        return f"repeat {self.times} times"
+
+    def run(self, rig: Rig) -> Waiting:
+        due = rig.now()
+        for turn in range(1, self.times + 1):
+            if due > rig.now():
+                rig.tell(f"wait {due - rig.now():.0f} s for round {turn}")
+                yield from rig.pause(due - rig.now())
+            due = rig.now() + self.every
+            rig.round = f"round {turn} of {self.times}"
+            rig.tell(rig.round)
+            for step in self.steps:
+                yield from rig.do(step)
+        rig.round = ""

@@ -1,0 +1,1 @@
+"""The built-in methods, a folder each: analysis, plot, node and calibration defaults."""

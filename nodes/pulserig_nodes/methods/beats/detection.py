@@ -1,0 +1,149 @@
+"""Beats, with their four points placed between the samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import numpy.typing as npt
+
+from pulserig import Array, Settings
+from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S, find_upstrokes, upright
+from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave, around
+from pulserig_nodes.samples import Indices, Mask, finite_samples, settled, too_little
+
+POINTS = ("psus", "ssus", "msus", "peak")
+LOWEST_RATE_HZ, SHORTEST_S = 10.0, 3.0
+
+_REACH = np.arange(round(0.4 * RATE_HZ))
+_WIDTH_STEPS = np.linspace(0, 1, 64)
+
+
+class BeatSettings(Settings):
+    polarity: Literal["auto", "rising", "falling"] = "auto"
+    """What the signal does in systole. `auto` tells from the shape of the beats."""
+    preset: Literal["default", "published"] = "default"
+    """`published` smooths with a 10 Hz Butterworth filter, which rings, not a Gaussian."""
+
+
+@dataclass(frozen=True)
+class Beats:
+    """One entry for each beat. Times are in seconds."""
+
+    psus: Array
+    """The foot: the last zero of the first derivative before the upstroke."""
+    ssus: Array
+    """The start of the upstroke: the peak of the second derivative."""
+    msus: Array
+    """The steepest point."""
+    peak: Array
+    likeness: Array
+    """Correlation of the beat's shape with its neighbours'."""
+    inverted: bool = False
+    """Whether the signal falls in systole."""
+    _wave: Wave | None = None
+
+    def __len__(self) -> int:
+        return len(self.peak)
+
+    @cached_property
+    def regular(self) -> Mask:
+        """For each interval between two beats, whether no beat was lost or added in it."""
+        intervals = np.diff(self.msus)
+        usual = np.median(around(intervals, np.arange(len(intervals)), np.arange(-5, 6)), axis=1)
+        ratio = intervals / usual
+        return np.asarray((ratio > 0.55) & (ratio < 1.65) & (intervals <= LONGEST_BEAT_S))
+
+    @property
+    def covered_s(self) -> float:
+        return float(np.diff(self.msus)[self.regular].sum()) if len(self) > 1 else 0.0
+
+    @property
+    def heart_rate(self) -> float | None:
+        return 60 * int(self.regular.sum()) / self.covered_s if self.covered_s else None
+
+    @cached_property
+    def features(self) -> dict[str, Array]:
+        """By name. NaN where one needs the next beat, and that was not found."""
+        foot, start, top = (self._level(times) for times in (self.psus, self.ssus, self.peak))
+        cycle = self._to_next(self.psus)
+        return {
+            "systolic_time": self.peak - self.psus,
+            "systolic_amplitude": top - foot,
+            "diastolic_time": self.psus + cycle - self.peak,
+            "cycle_time": cycle,
+            "peak_to_peak_time": self._to_next(self.peak),
+            "peak_to_peak_amplitude": self._to_next(top),
+            "psus_to_ssus_time": self.ssus - self.psus,
+            "psus_to_ssus_amplitude": start - foot,
+            "ssus_to_ssus_time": self._to_next(self.ssus),
+            "ssus_to_ssus_amplitude": self._to_next(start),
+            "w1": cycle / 3,
+            "third_width": self._third_width(cycle),
+        }
+
+    def typical(self) -> dict[str, float]:
+        """The median of each feature."""
+        known = {name: v[np.isfinite(v)] for name, v in self.features.items()}
+        return {name: float(np.median(v)) for name, v in known.items() if len(v)}
+
+    def _level(self, times: Array) -> Array:
+        return self._wave.value_at(times * RATE_HZ - self._wave.first) if self._wave else times
+
+    def _to_next(self, values: Array) -> Array:
+        if len(values) < 2:
+            return np.full(len(values), np.nan)
+        return np.append(np.where(self.regular, np.diff(values), np.nan), np.nan)
+
+    def _third_width(self, cycle: Array) -> Array:
+        """For how long the pulse is above a third of its height over the line from foot to foot."""
+        pulses = self._level(self.psus[:, None] + np.nan_to_num(cycle)[:, None] * _WIDTH_STEPS)
+        pulses -= pulses[:, :1] + (pulses[:, -1:] - pulses[:, :1]) * _WIDTH_STEPS
+        above = pulses - pulses.max(axis=1, keepdims=True) / 3
+        higher, change = np.maximum(above[:, 1:], above[:, :-1]), np.abs(np.diff(above))
+        return np.asarray(cycle * (higher / change.clip(1e-30)).clip(0, 1).mean(axis=1))
+
+
+def find_beats(
+    times: npt.ArrayLike, ppg: npt.ArrayLike, settings: BeatSettings | None = None
+) -> Beats:
+    """The heartbeats in a pulse wave. There are none where there is no pulse."""
+    settings = settings or BeatSettings()
+    times, ppg = settled(*finite_samples(times, ppg))
+    if too_little(times, LOWEST_RATE_HZ, SHORTEST_S):
+        return Beats(*np.empty((5, 0)))
+    wave = Wave.of(times, ppg, published=settings.preset == "published")
+    inverted = upright(wave) < 0 if settings.polarity == "auto" else settings.polarity == "falling"
+    wave = -wave if inverted else wave
+    upstrokes, likeness = find_upstrokes(wave)
+    positions = _points(wave, upstrokes)
+    whole = (positions[0] > 0) & (positions[3] < len(wave.values) - 2)
+    psus, ssus, msus, peak = wave.time_at(positions[:, whole])
+    return Beats(psus, ssus, msus, peak, likeness[whole], inverted, wave)
+
+
+def _points(wave: Wave, upstrokes: Indices) -> Array:
+    slope, near = wave.slope, np.arange(-4, 5)
+    steepest = upstrokes + near[around(slope, upstrokes, near).argmax(axis=1)]
+    foot = steepest - _distance_to_zero(around(slope, steepest, -_REACH))
+    peak = steepest + _distance_to_zero(around(slope, steepest, _REACH))
+    bend = np.gradient(slope)
+    after_foot = (steepest - foot + 1)[:, None] >= _REACH
+    start = steepest - np.where(after_foot, around(bend, steepest, -_REACH), -np.inf).argmax(axis=1)
+    return np.array([foot, _vertex(bend, start).clip(foot), _vertex(slope, steepest), peak])
+
+
+def _distance_to_zero(slopes: Array) -> Array:
+    """Along each row, to its first zero. On a steep baseline it has none: then its lowest point."""
+    crosses = (slopes[:, 1:] <= 0).any(axis=1)
+    first = np.where(crosses, (slopes[:, 1:] <= 0).argmax(axis=1), slopes[:, 1:].argmin(axis=1))
+    before, after = (slopes[np.arange(len(slopes)), first + step] for step in (0, 1))
+    share = (before / (before - after).clip(1e-30)).clip(0, 1)
+    return np.asarray(first + np.where(crosses, share, 1))
+
+
+def _vertex(values: Array, at: Indices) -> Array:
+    """The top of the parabola through each sample and its two neighbours."""
+    left, middle, right = around(values, at, np.arange(-1, 2)).T
+    shift = (right - left) / (2 * (2 * middle - left - right).clip(1e-30))
+    return np.asarray(at + shift.clip(-1, 1))

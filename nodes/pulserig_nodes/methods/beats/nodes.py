@@ -1,0 +1,157 @@
+"""Beats, signal quality and heart rate from a stream."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from statistics import fmean, median
+
+from pydantic import Field
+
+from pulserig import Array, Event, Input, Node, Output, Settings, Signal
+from pulserig.toolkit import (
+    ChannelSettings,
+    SlidingWindow,
+    TimedNode,
+    TimedSettings,
+    channel_of,
+)
+from pulserig_nodes.methods.beats.detection import POINTS, BeatSettings, find_beats
+from pulserig_nodes.methods.beats.method import PulseWave
+from pulserig_nodes.methods.beats.quality import ADVICE, State, troubles
+from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
+from pulserig_nodes.samples import finite_samples
+
+_WINDOW_S, _HOP_S, _LOOK_AHEAD_S = 12.0, 1.0, 2.0
+_SAME_BEAT_S = 0.2
+_BEATS_TO_TRUST_POLARITY = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beat(Event):
+    """Its `time` is that of the systolic peak."""
+
+    psus: float
+    ssus: float
+    msus: float
+    likeness: float
+    features: Mapping[str, float] = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalQuality(Event):
+    state: State
+
+
+class BeatStreamSettings(BeatSettings, ChannelSettings):
+    pass
+
+
+class BeatsNode(Node):
+    """Each heartbeat with its four points and its features, 2 to 3 s after its peak.
+
+    The first beats of a train wait until there are enough of them to tell it from noise.
+    """
+
+    settings: BeatStreamSettings
+    ppg = Input(Signal)
+    beat = Output(Beat)
+
+    def configure(self) -> None:
+        self._window = SlidingWindow(_WINDOW_S, _HOP_S)
+        self._detection: BeatSettings = self.settings
+        self._told_until = -math.inf
+
+    def on_ppg(self, block: Signal) -> None:
+        values = block[channel_of(block, self.settings.channel)]
+        for end, *trace in self._window.slide(block.times, values):
+            self._tell(*trace, until=end - _LOOK_AHEAD_S)
+
+    def deactivate(self) -> None:
+        self._tell(*self._window.rest(), until=math.inf)
+
+    def as_pulse_node(self) -> "PulseNode":
+        """The node that would sum up a stretch of what this one hears, for a report."""
+        return PulseNode(self.name, PulseSettings(**self.settings.model_dump()))
+
+    def _tell(self, times: Array, values: Array, *, until: float) -> None:
+        beats = find_beats(times, values, self._detection)
+        if not len(beats):
+            self._detection = self.settings
+        elif len(beats) >= _BEATS_TO_TRUST_POLARITY:
+            polarity = "falling" if beats.inverted else "rising"
+            self._detection = self.settings.model_copy(update={"polarity": polarity})
+        for at in ((beats.peak > self._told_until) & (beats.peak <= until)).nonzero()[0]:
+            psus, ssus, msus, peak = (float(getattr(beats, point)[at]) for point in POINTS)
+            known = {n: float(v[at]) for n, v in beats.features.items() if math.isfinite(v[at])}
+            likeness = float(beats.likeness[at])
+            self.beat.publish(
+                Beat(time=peak, psus=psus, ssus=ssus, msus=msus, likeness=likeness, features=known)
+            )
+            self._told_until = peak + _SAME_BEAT_S
+
+
+class QualityNode(Node):
+    """A pulse wave's state, every 2 s: good, no contact, clipping, movement or weak pulse."""
+
+    settings: ChannelSettings
+    ppg = Input(Signal)
+    quality = Output(SignalQuality)
+
+    def configure(self) -> None:
+        self._window = SlidingWindow(8.0, 2.0)
+        self._seen = 0
+
+    def on_ppg(self, block: Signal) -> None:
+        values = block[channel_of(block, self.settings.channel)]
+        for end, times, window in self._window.slide(block.times, values):
+            self._seen += 1
+            if self._seen < 4:  # the window is not full yet
+                continue
+            trace = finite_samples(times, window)
+            state: State = next(iter(troubles(*trace, find_beats(*trace))), "good")
+            self.quality.publish(SignalQuality(time=end, state=state))
+            if state in ADVICE:
+                self.warn_once(f"{state}: {ADVICE[state]}")
+
+
+class HeartRateSettings(Settings):
+    beats: int = Field(default=8, ge=2, le=300)
+    """How many beat intervals are averaged."""
+
+
+class HeartRateNode(Node):
+    """The running heart rate, at each beat. A missed or an extra beat does not count."""
+
+    settings: HeartRateSettings
+    beat = Input(Beat)
+    rate = Output(Signal, unit="bpm")
+
+    def configure(self) -> None:
+        self._intervals: deque[float] = deque(maxlen=self.settings.beats)
+        self._last = -math.inf
+
+    def on_beat(self, beat: Beat) -> None:
+        interval, self._last = beat.msus - self._last, beat.msus
+        if interval > LONGEST_BEAT_S:
+            self._intervals.clear()
+            return
+        self._intervals.append(interval)
+        usual = median(self._intervals)
+        regular = [i for i in self._intervals if 0.6 * usual < i < 1.6 * usual]
+        if len(regular) >= 2:
+            self.rate.publish(Signal.of(beat.time, "bpm", 1 / usual, hr=60 / fmean(regular)))
+
+
+class PulseSettings(TimedSettings, BeatStreamSettings):
+    pass
+
+
+class PulseNode(TimedNode):
+    """One reading for a stretch of a pulse wave: its heart rate, quality and typical features."""
+
+    settings: PulseSettings
+    method = PulseWave
+
+    def channel(self, role: str, block: Signal) -> str | None:
+        return self.settings.channel

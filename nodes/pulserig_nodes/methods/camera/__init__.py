@@ -1,0 +1,1 @@
+"""A fingertip on a camera."""

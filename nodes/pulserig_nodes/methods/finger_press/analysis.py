@@ -1,0 +1,180 @@
+"""From a press's force and pulse to its oscillogram, and the points read from that."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import signal
+
+from pulserig import Array, MethodSettings, Reading, Refusal
+from pulserig.toolkit import with_pressure
+from pulserig_nodes.methods.beats.upstrokes import upright
+from pulserig_nodes.methods.beats.wave import Wave
+from pulserig_nodes.methods.finger_press.press import find_presses, press_problem
+from pulserig_nodes.methods.oscillometric import estimators
+from pulserig_nodes.methods.oscillometric.envelope import Envelope
+from pulserig_nodes.methods.oscillometric.pulses import Pulses, find_pulses
+from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, clean, smooth
+from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
+
+METHOD = "finger-press"
+
+_LOWEST_RATE_HZ, _SHORTEST_S, _COARSE_HZ = 4.0, 8.0, 15.0
+_DISTURBED_REFUSE, _DISTURBED_WARN = 0.5, 0.2
+_FLAG_SBP, _FLAG_DBP = 120, 80
+# The force may be in any unit, so the press is stretched over the span of a cuff's sweep.
+_AS_CUFF_MMHG = (30.0, 200.0)
+
+
+class FingerPressSettings(MethodSettings):
+    calibration_kinds = ("finger-press", "bp")
+
+    sbp_ratio: float = Field(default=0.55, ge=0.2, le=0.95)
+    """Envelope height at systolic, over its maximum."""
+    dbp_ratio: float = Field(default=0.85, ge=0.2, le=0.95)
+    """Envelope height at diastolic, over its maximum."""
+    preset: Literal["default", "published"] = "default"
+    """`published` takes the envelope from a narrow band-pass and a 12th-order polynomial."""
+
+
+@dataclass(frozen=True)
+class Press:
+    result: Reading | Refusal
+    forces: Array | None = None
+    """Under each pulse that was used."""
+    heights: Array | None = None
+    """Of those pulses, with the envelope's top near 1."""
+    envelope: tuple[Array, Array] | None = None
+    """Forces and smoothed heights."""
+    span_s: tuple[float, float] | None = None
+
+
+def measure_finger_press(
+    force: Samples,
+    ppg: Samples,
+    settings: FingerPressSettings | None = None,
+) -> Press:
+    """Each signal is given as (times, values). The features are in the unit of the force."""
+    settings = settings or FingerPressSettings()
+    (force_times, forces), (times, light) = finite_samples(*force), finite_samples(*ppg)
+    if problem := too_little(times, _LOWEST_RATE_HZ, _SHORTEST_S) or too_little(
+        force_times, 0, _SHORTEST_S
+    ):
+        return Press(refusal(METHOD, times, problem))
+    grid = np.arange(times[0], times[-1], 1 / RATE_HZ)
+    forces = np.interp(grid, force_times, forces)
+    presses = []
+    for part in find_presses(forces):
+        inside = (times >= grid[part.start]) & (times <= grid[part.stop])
+        if problem := press_problem(forces[part]) or too_little(times[inside], 0, _SHORTEST_S / 2):
+            presses.append(Press(refusal(METHOD, times, problem)))
+        else:
+            presses.append(_read(times[inside], light[inside], grid, forces, settings))
+    if not presses:
+        advice = "the force never rises far. Start with a light touch, and press slowly harder."
+        return Press(refusal(METHOD, times, ("no press", advice)))
+    return ([p for p in presses if isinstance(p.result, Reading)] or presses)[-1]
+
+
+def _read(
+    times: Array, light: Array, grid: Array, forces: Array, settings: FingerPressSettings
+) -> Press:
+    span, coarse = (float(times[0]), float(times[-1])), mean_rate(times) < _COARSE_HZ
+    # Too coarse for a pulse's shape, a reflective sensor's is taken: it falls in systole.
+    light = -light if coarse or upright(Wave.of(times, light)) < 0 else light
+    fine = np.arange(times[0], times[-1], 1 / RATE_HZ)
+    trace = clean(fine, np.interp(fine, times, light)) if coarse else clean(times, light)
+    pulses = find_pulses(trace)
+    if not pulses or pulses.crest <= 1e-9 * np.abs(light).max():
+        return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)
+
+    under = np.interp(pulses.times, grid, smooth(forces, 0.4))
+    scale = np.polynomial.polyutils.mapparms((under.min(), under.max()), _AS_CUFF_MMHG)
+    published = settings.preset == "published"
+    heights = _published_heights(trace.times, trace.pressure, pulses) if published else None
+    pulses = replace(pulses, heights=pulses.heights if heights is None else heights)
+    pulses = replace(
+        pulses, pressures=scale[0] + scale[1] * under, heights=pulses.heights / pulses.crest
+    )
+    if not pulses.are_heartbeats:
+        return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)
+
+    def as_force(pressure: Array | float) -> Array:
+        return np.asarray((pressure - scale[0]) / scale[1])
+
+    envelope = Envelope.of(pulses, polynomial_order=12 if published else None)
+    points = _points(pulses, envelope, settings)
+    if isinstance(points, dict):
+        features = {name: float(as_force(pressure)) for name, pressure in points.items()}
+        result: Reading | Refusal = _reading(span[1], pulses, features, coarse, settings)
+    else:
+        result = refusal(METHOD, times, points)
+    pressures, heights = pulses.by_pressure()
+    curve = as_force(envelope.pressures), envelope.heights
+    return Press(result, as_force(pressures), heights, curve, span)
+
+
+_NO_PULSE = "no pulse", "no steady heartbeats show. Centre the fingertip, and keep it still."
+
+
+def _published_heights(times: Array, light: Array, pulses: Pulses) -> Array:
+    for hz, kind in ((1.8, "highpass"), (4.3, "lowpass")):
+        light = signal.sosfiltfilt(signal.butter(8, hz, kind, fs=RATE_HZ, output="sos"), light)  # type: ignore[call-overload]
+    distance = max(0.7 * float(np.median(pulses.intervals)) * RATE_HZ, 1)
+    upper, lower = (signal.find_peaks(sign * light, distance=distance)[0] for sign in (1, -1))
+    sides = (np.interp(pulses.times, times[at], light[at]) for at in (upper, lower))
+    return np.asarray(np.subtract(*sides))
+
+
+def _points(
+    pulses: Pulses, envelope: Envelope, settings: FingerPressSettings
+) -> dict[str, float] | Problem:
+    if pulses.disturbed_share > _DISTURBED_REFUSE:
+        return "too much movement", "jolts hide the pulses. Rest the hand, and press evenly."
+    sbp = envelope.above.crossing(settings.sbp_ratio)
+    dbp = envelope.below.crossing(settings.dbp_ratio)
+    if sbp is None:
+        return "press too light", "the pulse had not faded at the end. Go on to a higher force."
+    if dbp is None:
+        return "press began too hard", "the pulse was strongest at once. Begin more lightly."
+    slope = estimators.derivative(envelope)
+    return {
+        "ratio_sbp": sbp,
+        "ratio_dbp": dbp,
+        "derivative_sbp": slope.sbp,
+        "derivative_dbp": slope.dbp,
+        "peak": envelope.peak_pressure,
+    }
+
+
+def _reading(
+    time: float,
+    pulses: Pulses,
+    features: dict[str, float],
+    coarse: bool,
+    settings: FingerPressSettings,
+) -> Reading:
+    disturbed = pulses.disturbed_share
+    doubts = {
+        f"movement spoilt {disturbed:.0%} of the pulses": disturbed > _DISTURBED_WARN,
+        f"under {_COARSE_HZ:g} samples a second, the pulses' heights are rough": coarse,
+    }
+    reading = Reading(
+        time=time,
+        method=METHOD,
+        hr=round(pulses.heart_rate, 1),
+        quality=round(pulses.regularity * (1 - disturbed), 2),
+        warnings=tuple(text for text, applies in doubts.items() if applies),
+        features=features,
+    )
+    reading = with_pressure(reading, settings)
+    if reading.sbp is None or reading.dbp is None:
+        return reading
+    flagged = round(reading.sbp) >= _FLAG_SBP or round(reading.dbp) >= _FLAG_DBP
+    flag = f"pre-hypertension flag: at or above {_FLAG_SBP}/{_FLAG_DBP}. Check with a cuff"
+    return replace(
+        reading,
+        warnings=reading.warnings + (flag,) * flagged,
+        features={**reading.features, "prehypertension": float(flagged)},
+    )

@@ -1,0 +1,40 @@
+"""Fusion as a node, which learns the subject's ratios from one cycle to the next."""
+
+from statistics import fmean
+
+from pulserig import Finding, Output, Reading, Signals
+from pulserig.toolkit import apply
+from pulserig_nodes.methods.fusion.analysis import FusionSettings
+from pulserig_nodes.methods.fusion.method import RATIOS, Fused
+from pulserig_nodes.methods.korotkoff.method import TapsNode
+from pulserig_nodes.methods.oscillometric.method import Oscillometric
+
+
+class FusionNode(TapsNode):
+    """One reading for each cuff cycle, from whichever of the three sensors are there."""
+
+    method = Fused
+    settings: FusionSettings
+    part = Output(Reading)
+
+    _lessons: tuple[Reading, ...] = ()
+
+    def find(self, signals: Signals) -> Finding:
+        return apply(Fused(self._with_learnt_ratios()), signals)
+
+    def illustrate(self, signals: Signals) -> list[Finding]:
+        cuff = {"pressure": signals["pressure"]}
+        return [apply(Oscillometric(self.settings), cuff), self.find(signals)]
+
+    def report(self, finding: Finding) -> None:
+        super().report(finding)
+        for part in finding.details.get("parts", ()):
+            self.part.publish(part)
+        if isinstance(finding.result, Reading) and RATIOS[0] in finding.result.features:
+            self._lessons += (finding.result,)
+
+    def _with_learnt_ratios(self) -> FusionSettings:
+        if not (self._lessons and self.settings.learn_ratios):
+            return self.settings
+        ratios = {name: fmean(r.features[name] for r in self._lessons) for name in RATIOS}
+        return self.settings.model_copy(update=ratios)

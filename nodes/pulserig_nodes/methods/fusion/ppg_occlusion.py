@@ -1,0 +1,60 @@
+"""Systolic pressure from where the pulse beyond the cuff vanishes."""
+
+import numpy as np
+from scipy import signal
+
+from pulserig import Array, Reading, Refusal
+from pulserig_nodes.methods.beats.detection import LOWEST_RATE_HZ, find_beats
+from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave
+from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
+from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal, too_little
+
+METHOD = "ppg-occlusion"
+
+_FAINTEST, _NOISE_SDS, _SILENT = 0.03, 5.0, 0.06
+_LONGEST_PAUSE = 2.3
+_TRANSIT_S = 0.1
+
+
+def measure_ppg_occlusion(ppg: Samples, pressure: Samples) -> Reading | Refusal:
+    """The sensor is on a finger of the arm that wears the cuff. The last sweep is read."""
+    times, light = finite_samples(*ppg)
+    if not (sweeps := sweeps_in(*finite_samples(*pressure))):
+        return refusal(METHOD, times, ("no sweep", "the pressure never rises or falls steadily."))
+    sweep = sweeps[-1]
+    inside = (times >= sweep.trace.times[0]) & (times <= sweep.trace.times[-1])
+    found = too_little(times[inside], LOWEST_RATE_HZ, MIN_DURATION_S)
+    result = found or _read(sweep, times[inside], light[inside])
+    return result if isinstance(result, Reading) else refusal(METHOD, sweep.trace.times, result)
+
+
+def _read(sweep: Sweep, times: Array, light: Array) -> Reading | Problem:
+    cuff_times, cuff = sweep.trace.times, sweep.trace.trend
+    if np.diff([cuff_times[0], *times, cuff_times[-1]]).max() > 0.5:
+        return "gap in the pulse", "the sensor was not heard all along. Check its cable."
+    beats, wave = find_beats(times, light), Wave.of(times, light)
+    if not (hr := beats.heart_rate):
+        return "no pulse", "the finger shows none, even under a slack cuff. Refit the sensor."
+    rise, beat_s = (-wave if beats.inverted else wave).rise, 60 / hr
+    full = float(np.percentile(np.interp(beats.msus, wave.times, rise), 80))
+    size = round(beat_s * RATE_HZ)
+    noise = float(rise[: len(rise) // size * size].reshape(-1, size).std(axis=1).min())
+    threshold = max(_FAINTEST * full, _NOISE_SDS * noise)
+    pulses = wave.times[signal.find_peaks(rise, height=threshold, distance=0.6 * size)[0]]
+
+    # Follow the train from its clean beats towards the top of the sweep, until it breaks off.
+    upwards = 1 if sweep.direction == "inflation" else -1
+    last = float(np.median(beats.msus))
+    for pulse in pulses[(pulses - last) * upwards > 0][::upwards]:
+        last = pulse if abs(pulse - last) <= _LONGEST_PAUSE * beat_s else last
+    top = cuff_times[-1 if upwards > 0 else 0]
+    if noise > _SILENT * full or abs(top - last) < 1.15 * beat_s:
+        return "pulse never vanishes", "is the sensor on the cuff's arm? If so, inflate higher."
+    return Reading(
+        time=float(cuff_times[-1]),
+        method=METHOD,
+        sbp=round(float(np.interp(last - _TRANSIT_S + upwards * beat_s / 2, cuff_times, cuff)), 1),
+        hr=round(hr, 1),
+        quality=round(0.8 * (1 - noise / (_SILENT * full)), 2),
+        direction=sweep.direction,
+    )

@@ -1,0 +1,142 @@
+"""From a sound, and the cuff's pressure if there is one, to taps and a reading."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from scipy import ndimage, signal
+
+from pulserig import Array, Reading, Refusal, Settings
+from pulserig.toolkit import mean_pressure
+from pulserig_nodes.methods.korotkoff import taps as listening
+from pulserig_nodes.methods.korotkoff.error_model import Side, interval_95
+from pulserig_nodes.methods.korotkoff.taps import Sounds
+from pulserig_nodes.methods.oscillometric.pulses import find_pulses
+from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
+from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
+
+METHOD = "korotkoff"
+
+_NO_TAPS = (
+    "no taps",
+    "no sounds keep a heart's rhythm. Put the microphone over the artery, below the cuff's edge.",
+)
+_PUBLISHED_MEDIAN_S, _PUBLISHED_SHARE = 100 / 8000, 0.2
+
+
+class KorotkoffSettings(Settings):
+    direction: Literal["auto", "inflation", "deflation"] = "auto"
+    """Which sweep to read. `auto` prefers deflation."""
+    preset: Literal["default", "published"] = "default"
+    """`published` thresholds the median-filtered sound, and reads the first and last tap."""
+
+
+@dataclass(frozen=True)
+class Auscultation:
+    result: Reading | Refusal
+    taps: Array = field(default_factory=lambda: np.empty(0))
+    """Their times."""
+
+
+def measure_korotkoff(
+    audio: Samples,
+    pressure: Samples | None = None,
+    settings: KorotkoffSettings | None = None,
+) -> Auscultation:
+    """Each signal is given as (times, values). Without pressure, there is only a heart rate."""
+    settings = settings or KorotkoffSettings()
+    times, sound = finite_samples(*audio)
+    if problem := too_little(times, listening.LOWEST_RATE_HZ, MIN_DURATION_S):
+        return Auscultation(refusal(METHOD, times, problem))
+    published = settings.preset == "published"
+    sounds = (_published_sounds if published else listening.brief_sounds)(times, sound)
+    if pressure is None:
+        if not (train := listening.tap_train(sounds)):
+            return Auscultation(refusal(METHOD, times, _NO_TAPS))
+        return Auscultation(_heard(train, float(times[-1])), train.times)
+
+    sweeps = sweeps_in(*finite_samples(*pressure))
+    sweeps = [s for s in sweeps if settings.direction in ("auto", s.direction)][-2:]
+    if not sweeps:
+        advice = "the pressure never rises or falls steadily. Sweep it at 2 to 10 mmHg/s."
+        return Auscultation(refusal(METHOD, times, ("no sweep", advice)))
+    sweeps.sort(key=lambda sweep: (sweep.direction == "deflation", sweep.trace.times[0]))
+    found = [_read_sweep(sweep, sounds, times, published) for sweep in reversed(sweeps)]
+    best = next((one for one in found if isinstance(one.result, Reading)), found[0])
+    return replace(best, taps=np.sort(np.concatenate([one.taps for one in found])))
+
+
+def _published_sounds(times: Array, sound: Array) -> Sounds:
+    rate = mean_rate(times)
+    level = ndimage.median_filter(
+        np.abs(sound - sound.mean()), round(_PUBLISHED_MEDIAN_S * rate) | 1
+    )
+    peaks, _ = signal.find_peaks(
+        level, prominence=_PUBLISHED_SHARE * level.max(), distance=0.3 * rate, wlen=round(rate / 2)
+    )
+    return Sounds(times[peaks], np.full(len(peaks), 3.0))
+
+
+def _heard(train: Sounds, time: float) -> Reading:
+    intervals = np.diff(train.times)
+    beats = (intervals / np.median(intervals)).round().clip(1)
+    missed = int(beats.sum()) - len(beats)
+    clarity = min(float(np.median(train.loudness)) / 2, 1) * min(len(train.times) / 6, 1)
+    return Reading(
+        time=time,
+        method=METHOD,
+        hr=round(60 * float(beats.sum() / intervals.sum()), 1),
+        quality=round(clarity * len(beats) / float(beats.sum()), 2),
+        warnings=(f"{missed} beat(s) within the taps were silent",) if missed else (),
+        features={"taps": float(len(train.times))},
+    )
+
+
+def _read_sweep(sweep: Sweep, sounds: Sounds, heard: Array, published: bool) -> Auscultation:
+    times, trend = sweep.trace.times, sweep.trace.trend
+    sounds, period = sounds[(sounds.times > times[0]) & (sounds.times < times[-1])], None
+    if (pulses := find_pulses(sweep.trace)) and pulses.are_heartbeats and not published:
+        sounds, period = listening.in_step_with(sounds, pulses.times), 60 / pulses.heart_rate
+    if not (train := listening.tap_train(sounds, period)):
+        return Auscultation(refusal(METHOD, times, _NO_TAPS))
+
+    reading = _heard(train, float(times[-1]))
+    beat_s = 60 / (reading.hr or 60)
+    if problem := _cut_short(sweep, train.times, heard, beat_s):
+        return Auscultation(refusal(METHOD, times, problem), train.times)
+    # The first tap comes up to a beat after the cuff passes systolic: half a beat, on average.
+    taps, silent = train.times[[0, -1]], train.times[[0, -1]] + [-beat_s, beat_s]
+    at_taps, beyond = (
+        np.sort(np.interp(taps, times, trend)),
+        np.sort(np.interp(silent, times, trend)),
+    )
+    midway, steps = (at_taps + beyond) / 2, np.abs(at_taps - beyond)
+    dbp, sbp = (round(float(p), 1) for p in (at_taps if published else midway))
+    features = dict(reading.features)
+    sides: tuple[Side, Side] = ("dbp", "sbp")
+    for side, pressure, step in zip(sides, midway, steps, strict=True):
+        features[f"{side}_low"], features[f"{side}_high"] = interval_95(pressure, step, side)
+    mean = round(mean_pressure(sbp, dbp), 1)
+    return Auscultation(
+        replace(reading, sbp=sbp, dbp=dbp, map=mean, direction=sweep.direction, features=features),
+        train.times,
+    )
+
+
+def _cut_short(sweep: Sweep, taps: Array, heard: Array, beat_s: float) -> Problem | None:
+    """A train has only ended if a silent beat was heard beyond it."""
+    start, end, margin = sweep.trace.times[0], sweep.trace.times[-1], 1.15 * beat_s
+    near = heard[(heard > taps[0] - 2 * margin) & (heard < taps[-1] + 2 * margin)]
+    if (
+        np.diff(near).max() > beat_s / 3
+        or near[0] > taps[0] - margin
+        or near[-1] < taps[-1] + margin
+    ):
+        return "gap in the sound", "the microphone was not heard all along. Check its cable."
+    at_ends = [taps[0] - start < margin, end - taps[-1] < margin]
+    at_top, at_bottom = at_ends if sweep.direction == "deflation" else at_ends[::-1]
+    if at_top:
+        return "sweep does not span systolic", "there were taps at its top. Inflate higher."
+    if at_bottom:
+        return "sweep does not span diastolic", "there were taps at its bottom. Sweep lower."
+    return None

@@ -1,0 +1,1 @@
+"""Pulse transit time between two sites."""

@@ -1,0 +1,82 @@
+"""Transit time as a method and as a node, and its plot."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from pulserig import (
+    Finding,
+    Method,
+    Reading,
+    Recipe,
+    Role,
+    Signal,
+    Signals,
+)
+from pulserig.toolkit import TimedNode
+from pulserig_nodes.methods.beats.detection import POINTS
+from pulserig_nodes.methods.beats.method import BEAT_UNITS, draw_beats, draw_points
+from pulserig_nodes.methods.ptt.analysis import PttSettings, Transit, measure_ptt
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KEYS = {"ptt_ms": "ptt_{}", "ptt_sd_ms": "ptt_{}_sd", "pwv": "pwv_{}", "pwv_sd": "pwv_{}_sd"}
+
+
+class Ptt(Method):
+    """Transit times and wave speeds between two sites, at four points of the pulse."""
+
+    roles = (Role("proximal", ("ear",)), Role("distal", ("finger", "toe")))
+    settings: PttSettings
+    units: ClassVar = BEAT_UNITS | {
+        "ptt_*": "ms",
+        "pwv_*": "m/s",
+        "arm_length": "m",
+        "proximal_*_amplitude": "{proximal}",
+        "distal_*_amplitude": "{distal}",
+    }
+    headline = ("PTT {ptt_msus:.1f} ms", "PWV {pwv_msus:.1f} m/s")
+    recipe = Recipe(
+        features=dict.fromkeys(("sbp", "dbp", "map"), "pwv_msus"),
+        model="exponential",
+        protocol=Path(__file__).with_name("calibrate.yaml"),
+    )
+    layouts = (("proximal", "distal"), ("time", "proximal", "distal"))
+    launch_only = ("seconds", "proximal_channel", "distal_channel")
+
+    def measure(self, signals: Signals) -> Finding:
+        transit = measure_ptt(signals["proximal"].trace, signals["distal"].trace, self.settings)
+        features = transit.result.features if isinstance(transit.result, Reading) else {}
+        details = {
+            key: {p: features.get(name.format(p)) for p in POINTS} for key, name in _KEYS.items()
+        }
+        draw = partial(_draw, signals, transit)
+        return Finding(transit.result, draw, {"beats": len(transit.times), **details})
+
+
+class PttNode(TimedNode):
+    """Transit times and wave speeds at four points. Both inputs may be one two-channel topic."""
+
+    method = Ptt
+    settings: PttSettings
+
+    def channel(self, role: str, block: Signal) -> str | None:
+        usual = "ear" if role == "proximal" and "ear" in block.channels else None
+        return super().channel(role, block) or usual
+
+
+def _draw(signals: Signals, transit: Transit, figure: "Figure") -> None:
+    axes = figure.subplot_mosaic("pP;dD;TT" if len(transit.times) else "p;d")
+    for site, beats in (("proximal", transit.proximal), ("distal", transit.distal)):
+        draw_beats(axes[site[0]], signals[site], beats)
+        axes[site[0]].set(ylabel=site)
+        if len(transit.times):
+            draw_points(axes[site[0].upper()], signals[site], beats, np.median(transit.times))
+    if len(transit.times):
+        for number, (point, delays) in enumerate(transit.delays.items(), 1):
+            axes["T"].plot(transit.times, 1000 * delays, ".", color=f"C{number}", label=point)
+        axes["T"].set(xlabel="time (s)", ylabel="transit time (ms)")
+        axes["T"].legend(ncols=4)

@@ -1,0 +1,1 @@
+"""What a method declares, and the nodes that follow from it."""

@@ -1,0 +1,89 @@
+"""Collect a pressure stream into cuff cycles."""
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pulserig.files.signals import Series
+from pulserig.messages import Array, Reading, Signal
+from pulserig.methods.method import Finding
+from pulserig.methods.node import MethodNode
+from pulserig.ports import Input
+from pulserig.safety.intake import pressure_outliers
+from pulserig.safety.limits import EMPTY_MMHG
+
+_INFLATED_MMHG = EMPTY_MMHG + 5
+_MOST_SAMPLES = 1_000_000
+_LONGEST_S, _LAG_S = 300.0, 5.0
+
+
+class Cycle:
+    """The samples since the cuff left empty. It goes sample by sample, so blocks don't matter."""
+
+    def __init__(self) -> None:
+        self._times, self._pressures = array("d"), array("d")
+        self._outliers = pressure_outliers()  # for a file or a stream that passed no intake
+
+    def __bool__(self) -> bool:
+        return bool(self._times)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self._times[0], self._times[-1]
+
+    @property
+    def samples(self) -> tuple[Array, Array]:
+        return np.array(self._times), np.array(self._pressures)
+
+    def follow(self, block: Signal) -> Iterator[tuple[float, float, bool]]:
+        """Each sample within a cycle: its time, its pressure, and whether it is the last."""
+        rows, _ = self._outliers.sift({"time": block.times, "mmhg": block.values[:, 0]})
+        for time, pressure in zip(rows["time"].tolist(), rows["mmhg"].tolist(), strict=True):
+            if not self and not pressure >= _INFLATED_MMHG:
+                continue
+            self._times.append(time)
+            self._pressures.append(pressure)
+            over = pressure < EMPTY_MMHG or len(self._times) >= _MOST_SAMPLES
+            yield time, pressure, over
+            if over:
+                del self._times[:], self._pressures[:]
+
+
+class CycleNode(MethodNode):
+    """Measures each cuff cycle once the cuff is empty, with what other sensors sent during it."""
+
+    pressure = Input(Signal, unit="mmHg")
+
+    def configure(self) -> None:
+        self._cycle = Cycle()
+
+    def collect(self, role: str, times: Array, values: Array) -> None:
+        buffer = self.buffers[role]
+        buffer.add(times, values)
+        buffer.forget(buffer.latest - (_LONGEST_S if self._cycle else _LAG_S))
+
+    def on_pressure(self, block: Signal) -> None:
+        for _, _, over in self._cycle.follow(block):
+            if over:
+                self.report(self._measure_cycle())
+
+    def deactivate(self) -> None:
+        if not self._cycle:
+            return
+        finding = self._measure_cycle()
+        if isinstance(finding.result, Reading):
+            self.report(finding)
+        else:
+            self.warn(f"the data ended in mid-cycle, without a reading ({finding.result.cause})")
+
+    def _measure_cycle(self) -> Finding:
+        """A cycle that was cut short leaves only its inflation, with little seen past systolic."""
+        pressure = Series(*self._cycle.samples, "mmHg")
+        finding = self.find(self.between(*self._cycle.span) | {"pressure": pressure})
+        result, asked_for = finding.result, getattr(self.settings, "direction", "auto")
+        if isinstance(result, Reading) and (result.direction, asked_for) == ("inflation", "auto"):
+            doubt = "the deflation could not be read, and an inflation alone is less sure"
+            return replace(finding, result=replace(result, warnings=result.warnings or (doubt,)))
+        return finding

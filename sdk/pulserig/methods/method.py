@@ -1,0 +1,165 @@
+"""A way to measure. From one declaration it gets `analyze`, a node, reports and calibration."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, get_type_hints
+
+from pulserig.calibration import Calibrated
+from pulserig.component import Settings
+from pulserig.errors import InputError
+from pulserig.files.signals import Series
+from pulserig.files.table import Role
+from pulserig.messages import Reading, Refusal
+from pulserig.methods.cuffless import with_pressure
+from pulserig.methods.features import described
+from pulserig.methods.plots import draw_signals
+from pulserig.methods.settings import MethodSettings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Signals = Mapping[str, Series]
+"""By role. An optional role that nothing plays is left out."""
+
+_HUMP = re.compile(r"(?<=[a-z0-9])(?=[A-Z])")
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A result, and what else the analysis can show."""
+
+    result: Reading | Refusal
+    draw: "Callable[[Figure], object] | None" = None
+    """Draws on an empty matplotlib figure. By default the signals are shown."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Further keys for the JSON of `analyze`."""
+
+    def doubted(self, *warnings: str) -> "Finding":
+        """With these added to a reading's warnings."""
+        if isinstance(result := self.result, Reading):
+            result = replace(result, warnings=(*result.warnings, *warnings))
+        return replace(self, result=result)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """What `calibrate bp` does with a method's tests, unless it is told otherwise."""
+
+    features: Mapping[str, str] = field(default_factory=dict)
+    """The feature that explains each of `sbp`, `dbp` and `map` that is to be fitted."""
+    model: str = "linear"
+    averaged: tuple[str, ...] = ()
+    """In place of a fit: features whose means become the settings of the same names."""
+    kind: str | None = None
+    """Of the calibration, if it is not the method's name."""
+    protocol: Path | None = None
+    """A launch file that takes one test and its reference, for calibrating at the rig."""
+
+
+class Method(ABC):
+    """Name the signals in `roles`, and write `measure`. All else is optional."""
+
+    name: ClassVar[str]
+    """As readings and studies have it. By default `PulseArea` is called `pulse-area`."""
+    roles: ClassVar[Sequence[Role]]
+    settings: Settings
+    """Annotate your own class, best a subclass of MethodSettings, which is the default."""
+    units: ClassVar[Mapping[str, str]] = {}
+    """Of the features, by name or by a pattern like `ptt_*`. `{ppg}` is the unit of that role."""
+    headline: ClassVar[Sequence[str]] = ()
+    """What to tell of a reading, as in `PTT {ptt:.1f} ms`. By default, its first features."""
+    recipe: ClassVar[Recipe | None] = None
+    per_cuff_cycle: ClassVar[bool] = False
+    """Its node measures each cycle of the role `pressure`, and not for `seconds`."""
+
+    layouts: ClassVar[Sequence[Sequence[str]]] = ()
+    """Headers to assume for a file that has none, by their width."""
+    merit: ClassVar[Callable[[Series], float] | None] = None
+    """For a single role: of a file's several unnamed columns, the one with the most is read."""
+    launch_only: ClassVar[tuple[str, ...]] = ("seconds",)
+    """Settings that only its node reads, which `analyze` refuses."""
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = _HUMP.sub("-", cls.__name__).lower()
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        calibration = settings.calibration if isinstance(settings, MethodSettings) else None
+        if calibration and calibration.kind not in (self.name, "bp"):
+            raise InputError(
+                f"its calibration is of the kind '{calibration.kind}', and it needs '{self.name}'"
+            )
+
+    @abstractmethod
+    def measure(self, signals: Signals) -> Finding | Reading | Refusal:
+        """Each role that is not optional has at least one sample."""
+
+    def analyze(self, signals: Signals) -> Finding | Reading | Refusal:
+        """As `measure`, for the signals of a file, whose units may have to be made out first."""
+        return self.measure(signals)
+
+    def from_name(self, path: Path) -> Mapping[str, object]:
+        """What a file's name tells, for the output of `analyze`."""
+        return {}
+
+    def reading(self, **fields: Any) -> Reading:
+        """With any of a Reading's fields but its time and method, which are filled in."""
+        return Reading(time=0.0, method=self.name, **fields)
+
+    def refusal(self, cause: str, advice: str) -> Refusal:
+        return Refusal(time=0.0, method=self.name, cause=cause, advice=advice)
+
+
+def settings_of_method(method: type[Method]) -> type[Settings]:
+    declared: type[Settings] = get_type_hints(method)["settings"]
+    return MethodSettings if declared is Settings else declared
+
+
+def mistake_in(method: type[Method]) -> str | None:
+    """What is wrong with its declaration, if anything is."""
+    roles = getattr(method, "roles", None)
+    if not isinstance(roles, Sequence) or not roles or not all(type(r) is Role for r in roles):
+        return 'it must name its signals, as in `roles = (Role("ppg"),)`'
+    if isinstance(method.headline, str):
+        return f"`headline` is a tuple of phrases. Write `headline = ({method.headline!r},)`"
+    if method.per_cuff_cycle and "pressure" not in (role.name for role in roles):
+        return '`per_cuff_cycle` needs `Role("pressure", unit="mmHg")` among the roles'
+    if method.recipe and not issubclass(settings_of_method(method), Calibrated):
+        return "it has a `recipe`, so its settings must be a subclass of MethodSettings"
+    return None
+
+
+def apply(method: Method, signals: Signals, *, from_file: bool = False) -> Finding:
+    """Its finding, made whole: with a time, a pressure if it is calibrated, units and a plot."""
+    needed = [role.name for role in method.roles if not role.optional]
+    found: Finding | Reading | Refusal
+    if silent := [role for role in needed if not len(signals[role].times)]:
+        found = method.refusal("no data", f"the {silent[0]} sensor sent nothing. Check its cable.")
+    else:
+        found = method.analyze(signals) if from_file else method.measure(signals)
+    finding = found if isinstance(found, Finding) else Finding(found)
+    if not isinstance(result := finding.result, Reading | Refusal):
+        raise InputError(
+            f"the method {method.name} gave {result!r:.60}. "
+            "Its `measure` must return self.reading(...) or self.refusal(...)."
+        )
+    end = max((float(s.times[-1]) for s in signals.values() if len(s.times)), default=0.0)
+    result = replace(result, time=result.time or end)
+    if isinstance(result, Reading):
+        if isinstance(method.settings, MethodSettings):
+            result = with_pressure(result, method.settings)
+        result = describe(type(method), result, {role: s.unit for role, s in signals.items()})
+    return Finding(result, finding.draw or partial(draw_signals, signals), finding.details)
+
+
+def describe(
+    method: type[Method], reading: Reading, role_units: Mapping[str, str | None]
+) -> Reading:
+    """With its features' units and its headline, unless it has them."""
+    known = {role.name: role_units.get(role.name) or role.unit for role in method.roles}
+    return reading if reading.units else described(reading, method.units, method.headline, known)

@@ -1,0 +1,28 @@
+"""The settings that methods share."""
+
+from datetime import date
+
+from pydantic import Field
+
+from pulserig.calibration import Calibrated
+from pulserig.component import Settings
+
+
+class TimedSettings(Settings):
+    seconds: float = Field(default=30, ge=5, le=600)
+    """How long one measurement lasts in a launch."""
+
+
+class MethodSettings(Calibrated, TimedSettings):
+    """Of a method whose features a subject's calibration turns into a blood pressure."""
+
+    subject: str = ""
+    """Who is measured. `launch --subject` sets it."""
+    max_age_days: float = Field(default=30, gt=0)
+    """A calibration that is older than this is warned of."""
+    measured_on: date = Field(default_factory=date.today)
+    """The day of the measurement, from which that age is counted."""
+    sbp_per_map: float = Field(default=1.4307, gt=1, le=2)
+    """For a calibration that gives only the mean pressure."""
+    dbp_per_map: float = Field(default=0.7846, ge=0.4, lt=1)
+    """Likewise."""

@@ -1,0 +1,150 @@
+"""A run, as its steps see it."""
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+
+from pydantic import ValidationError
+
+from pulserig.driver import Ask
+from pulserig.errors import PulserigError, suggest
+from pulserig.interfaces import ReferenceMonitor
+from pulserig.messages import Fault, Guide, Marker, Message
+from pulserig.registry import STEPS as INSTALLED_STEPS
+from pulserig.runtime.run import Run
+from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
+from pulserig.steps.condition import Condition
+from pulserig.steps.step import Step, Waiting
+from pulserig.topics import FAULTS, GUIDE, MARKS, MEASURE, STEPS
+
+_COUNTDOWN_S = 5.0
+
+
+class LiveRig:
+    """`Rig` says what each method does. `steps` and `span` are for the console."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._topics = run, run.graph.topics
+        self._latest: dict[str, Message] = {}
+        self.asker: Ask = _nobody
+        self.round = ""
+        self.steps: list[Step] = []
+        """The step that is running, after those that it is a part of."""
+        self.span: tuple[float, float | None] = (0.0, None)
+        """When the present wait began, and when it will end if that is known."""
+        run.executor.taps.append(lambda topic, message, _: self._latest.update({topic: message}))
+
+    @property
+    def cuff(self) -> Supervisor:
+        if not self._run.supervisor:
+            raise PulserigError("the step needs a pump and a valve among the devices")
+        return self._run.supervisor
+
+    def now(self) -> float:
+        return self._run.clock.now()
+
+    def do(self, step: Step | str, /, **settings: object) -> Waiting:
+        step = _built(step, settings) if isinstance(step, str) else step
+        self.steps.append(step)
+        self.tell(str(step))
+        self.expect(None)
+        yield from step.run(self) or ()  # a step that never waits is easily left without a yield
+        self.steps.pop()
+        yield
+
+    def pause(self, seconds: float) -> Waiting:
+        end = self.now() + seconds
+        self.expect(seconds)
+        while self.now() < end:
+            yield
+
+    def prepare_cuff(self) -> Waiting:
+        cuff, tell_at = self.cuff, self.now()
+        self.expect(cuff.rest_left)
+        while rest_s := cuff.rest_left:
+            if self.now() >= tell_at:
+                tell_at = self.now() + _COUNTDOWN_S
+                self.tell(f"rest the arm for {math.ceil(rest_s)} s first")
+            yield
+        give_up_at = self.now() + LIVE_WITHIN_S  # the supervisor will then say what is wrong
+        while not (cuff.driven or cuff.is_live or self.now() > give_up_at):
+            yield
+
+    def latest(self, topic: str) -> Message | None:
+        return self._latest.get(self._known(topic))
+
+    @contextmanager
+    def listening(self, topic: str, callback: Callable[[Message], None]) -> Iterator[None]:
+        self._run.executor.subscribe(self._known(topic), callback)
+        try:
+            yield
+        finally:
+            self._run.executor.unsubscribe(topic, callback)
+
+    @contextmanager
+    def watching(self, condition: Condition | None) -> Iterator[Callable[[], bool]]:
+        if condition is None:
+            yield lambda: False
+            return
+        met = False
+
+        def look(message: Message) -> None:
+            nonlocal met
+            met = met or condition.is_met_by(message)
+
+        with self.listening(condition.topic, look):
+            yield lambda: met
+
+    def ask(self, question: str) -> Future[str]:
+        return self.asker(question)
+
+    def request_reading(self, monitor: str) -> None:
+        monitors = {d.name: d for d in self._run.graph.devices if isinstance(d, ReferenceMonitor)}
+        if monitor not in monitors:
+            hint = suggest(monitor, monitors)
+            raise PulserigError(f"'{monitor}' is no reference monitor. {hint}")
+        monitors[monitor].request_reading()
+
+    def start_measurement(self, node: str) -> float | None:
+        self._label(MEASURE, node)
+        settings = (found.settings for found in self._run.graph.nodes if found.name == node)
+        return getattr(next(settings, None), "seconds", None)
+
+    def mark(self, label: str) -> None:
+        self._label(MARKS, label)
+
+    def tell(self, text: str) -> None:
+        self._label(STEPS, text)
+
+    def warn(self, text: str) -> None:
+        fault = Fault(time=self.now(), level="warning", source="procedure", text=text)
+        self._run.executor.publish(FAULTS, fault)
+
+    def guide(self, target: Guide) -> None:
+        self._run.executor.publish(GUIDE, target)
+
+    def expect(self, seconds: float | None) -> None:
+        self.span = (self.now(), self.now() + seconds if seconds else None)
+
+    def _label(self, topic: str, label: str) -> None:
+        self._run.executor.publish(topic, Marker(time=self.now(), label=str(label)))
+
+    def _known(self, topic: str) -> str:
+        if topic not in self._topics:
+            raise PulserigError(f"unknown topic '{topic}'. {suggest(topic, self._topics)}")
+        return topic
+
+
+def _built(name: str, settings: dict[str, object]) -> Step:
+    try:
+        return INSTALLED_STEPS.load(name).model_validate(settings)
+    except ValidationError as failure:
+        errors = (f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in failure.errors())
+        raise PulserigError(f"the step '{name}' got bad settings. {'; '.join(errors)}") from None
+
+
+def _nobody(_question: str) -> Future[str]:
+    answer: Future[str] = Future()
+    answer.set_result("")
+    return answer

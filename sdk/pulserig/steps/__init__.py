@@ -1,0 +1,1 @@
+"""What a step of a procedure is, and what it may see and do."""

@@ -1,0 +1,48 @@
+"""What a step can wait for. Conditions are data, never code."""
+
+from pydantic import model_validator
+
+from pulserig.component import Settings
+from pulserig.errors import PulserigError, suggest
+from pulserig.messages import Message, Signal
+
+
+class Condition(Settings):
+    """Met by a message that comes during the step and lies within the bounds, if any are given."""
+
+    topic: str
+    field: str | None = None
+    """A signal's channel (by default its first), or an event's field."""
+    above: float | None = None
+    below: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_topic_alone(cls, given: object) -> object:
+        return {"topic": given} if isinstance(given, str) else given
+
+    @property
+    def compares(self) -> bool:
+        return self.above is not None or self.below is not None
+
+    def __str__(self) -> str:
+        bounds = {"above": self.above, "below": self.below}
+        words = [f"{side} {bound:g}" for side, bound in bounds.items() if bound is not None]
+        return " ".join(filter(None, [self.topic, self.field, *words]))
+
+    def is_met_by(self, message: Message) -> bool:
+        return not self.compares or any(
+            (self.above is None or value > self.above)
+            and (self.below is None or value < self.below)
+            for value in self._values(message)
+            if value is not None
+        )
+
+    def _values(self, message: Message) -> list[float | None]:
+        if not isinstance(message, Signal):
+            return [getattr(message, self.field or "")]
+        channel = self.field or message.channels[0]
+        if channel not in message.channels:
+            hint = suggest(channel, message.channels)
+            raise PulserigError(f"{self.topic} has no channel '{channel}'. {hint}")
+        return list(message[channel])
