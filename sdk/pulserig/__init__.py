@@ -7,7 +7,7 @@ from pulserig.curves import Curve
 from pulserig.driver import Driver, SerialDriver, SerialSettings
 from pulserig.errors import DeviceError, InputError, PulserigError
 from pulserig.files.table import Role
-from pulserig.force import ForceSettings
+from pulserig.force import ContactSettings, ForceSettings
 from pulserig.interfaces import (
     AudioSource,
     ForceSource,
@@ -42,6 +42,7 @@ __all__ = [
     "Calibrated",
     "Calibration",
     "Codec",
+    "ContactSettings",
     "CuffCommand",
     "Curve",
     "DeviceError",

@@ -1,10 +1,11 @@
 """From a force sensor's count to grams and mmHg."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from pulserig.calibration import Calibrated
+from pulserig.calibration import Calibrated, Kind
+from pulserig.component import Settings
 from pulserig.curves import Curve
 
 DISC_MM2 = 132.732
@@ -16,23 +17,27 @@ ANOTHER_SENSOR = Curve(
 """A power law through 21 points from one FSR07 on a kitchen scale, and through zero at rest."""
 
 
-class ForceSettings(Calibrated):
-    calibration_kinds = ("fsr",)
-
+class ContactSettings(Settings):
     contact_area_mm2: float = Field(default=DISC_MM2, gt=0)
     """The area that the finger presses on. The default is a disc of 13 mm."""
-
-    @property
-    def curve(self) -> Curve:
-        return self.calibration.curves["grams"] if self.calibration else ANOTHER_SENSOR
 
     @property
     def mmhg_per_gram(self) -> float:
         return MMHG_PER_GRAM_ON_MM2 / self.contact_area_mm2
 
+
+class ForceSettings(ContactSettings, Calibrated):
+    calibration_kinds: ClassVar[tuple[Kind, ...]] = ("fsr",)
+
+    @property
+    def curve(self) -> Curve:
+        return self.calibration.curves["grams"] if self.calibration else ANOTHER_SENSOR
+
     @model_validator(mode="after")
     def _force_is_monotone(self) -> Self:
-        if self.calibration and not ("grams" in self.calibration.curves and self.curve.is_monotone):
+        if not self.calibration or self.calibration.kind != "fsr":
+            return self
+        if not ("grams" in self.calibration.curves and self.curve.is_monotone):
             raise ValueError(
                 "its calibration needs a curve `grams` that only rises or only falls in its "
                 "`valid` range; check the parameters and their signs"

@@ -2,7 +2,11 @@
 
 from abc import abstractmethod
 
+import numpy as np
+
+from pulserig.component import Settings
 from pulserig.driver import Driver
+from pulserig.force import DISC_MM2, MMHG_PER_GRAM_ON_MM2
 from pulserig.messages import Reading, Signal
 from pulserig.ports import Output
 
@@ -21,10 +25,38 @@ class PpgSource(Driver):
     ppg = Output(Signal, unit="count")
 
 
+class _ForceOutput(Output[Signal]):
+    """Follows each force with the contact pressure, unless the driver has its own of that name."""
+
+    def __init__(self, source: "ForceSource") -> None:
+        super().__init__(Signal, unit="g")
+        self._source, self._derived = source, source.contact_pressure
+
+    def publish(self, message: Signal) -> None:
+        super().publish(message)
+        if self._source.contact_pressure is not self._derived:
+            return
+        area_mm2 = getattr(self._source.settings, "contact_area_mm2", DISC_MM2)
+        with np.errstate(over="ignore"):  # as a garbled force can
+            mmhg = message.values[:, 0] * (MMHG_PER_GRAM_ON_MM2 / area_mm2)
+        if (finite := np.isfinite(mmhg)).any():
+            times, rate = message.times[finite], message.nominal_rate
+            self._derived.publish(Signal.of(times, "mmHg", rate, pressure=mmhg[finite]))
+
+
 class ForceSource(Driver):
-    """Measures how hard a finger presses."""
+    """Measures how hard a finger presses. Emit `force`, and `contact_pressure` follows by itself.
+
+    That is the force over a disc of 13 mm, or over the area in its `ContactSettings`.
+    """
 
     force = Output(Signal, unit="g")
+    contact_pressure = Output(Signal, unit="mmHg")
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        super().__init__(name, settings)
+        if type(self).contact_pressure is ForceSource.contact_pressure and self.force.unit == "g":
+            self.force = _ForceOutput(self)
 
 
 class AudioSource(Driver):
@@ -57,9 +89,13 @@ class Actuator(Driver):
         """Stop the pump and open the valve, whatever was commanded before."""
 
     @property
-    @abstractmethod
-    def confirmed(self) -> bool:
-        """Whether the device has acknowledged every command so far."""
+    def confirmed(self) -> bool | None:
+        """Whether the device has acknowledged every command so far.
+
+        Leave it None if the device acknowledges nothing. The supervisor then repeats its commands
+        all through the run, and takes the pressure as their confirmation.
+        """
+        return None
 
 
 class Pump(Actuator):

@@ -19,6 +19,7 @@ from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import EitherProtocol
 from pulserig_drivers.fsr import codec
 from pulserig_drivers.fsr.emulator import finger_press_emulator
+from pulserig_drivers.fsr.extrapolation import warn_of_extrapolation
 from pulserig_drivers.max3010x.colours import ColourSettings
 
 
@@ -35,7 +36,6 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
 
     settings: FingerPressSettings
     raw = Output(Signal, unit="count")
-    contact_pressure = Output(Signal, unit="mmHg")
 
     nominal_rate = codec.RATE
     timer = TIMER
@@ -56,25 +56,12 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
         counts = columns["adc"]
         self.emit(self.ppg, times, red=columns["red"], ir=columns["ir"])
         self.emit(self.raw, times, adc=counts)
-        self._warn_of_calibration(counts)
-        grams = self.settings.curve(counts)
-        with np.errstate(all="ignore"):  # a garbled count can overflow the model
-            mmhg = grams * self.settings.mmhg_per_gram
-        if (finite := np.isfinite(mmhg)).any():
-            self.emit(self.force, times[finite], force=grams[finite])
-            self.emit(self.contact_pressure, times[finite], pressure=mmhg[finite])
-
-    def _warn_of_calibration(self, counts: Array) -> None:
         if not self.settings.calibration:
             self.warn_once(
                 "it has no calibration, so grams and mmHg follow the curve of another sensor. "
                 "Run `pulserig calibrate fsr`, and set `calibration`."
             )
-        low, high = self.settings.curve.valid
-        outside = counts[(counts < low) | (counts > high)]
-        if len(outside):
-            self.warn_once(
-                f"the count {outside[0]:g} is outside the calibration's {low:g} to {high:g}, "
-                "where the force is extrapolated. Calibrate over all the forces that you use.",
-                "range",
-            )
+        warn_of_extrapolation(self, self.settings.curve, counts)
+        grams = self.settings.curve(counts)
+        if (finite := np.isfinite(grams)).any():  # a garbled count can overflow the model
+            self.emit(self.force, times[finite], force=grams[finite])

@@ -7,6 +7,7 @@ from pydantic import Field
 from pulserig import (
     Array,
     Codec,
+    ContactSettings,
     Emulator,
     ForceSource,
     LineEmulator,
@@ -17,7 +18,7 @@ from pulserig import (
 from pulserig_drivers.serial_scale.codec import ScaleCodec
 
 
-class ScaleSettings(SerialSettings):
+class ScaleSettings(ContactSettings, SerialSettings):
     unit: Literal["g", "kg", "oz", "lb", "N"] = "g"
     """For lines that state none."""
     rate: float = Field(default=10, gt=0)

@@ -5,6 +5,8 @@ from typing import TypeVar
 
 from pulserig import Driver, PressureSource, Pump, Valve
 from pulserig.errors import suggest
+from pulserig.interfaces import Actuator
+from pulserig.safety.contract import mistakes_in
 from pulserig.safety.limits import Limits
 from pulserig.safety.supervisor import Cuff
 from pulserig_launch.launchfile.components import Entry
@@ -31,6 +33,7 @@ def has_cuff(devices: Devices) -> bool:
 
 def find_cuff(devices: Devices, safety: Safety, section: Item, problems: Problems) -> Cuff | None:
     """A pump or a valve is never left unsupervised: without the other parts, it is a mistake."""
+    _check_actuators(devices, problems)
     if not has_cuff(devices) or not all(entry.cls for entry in devices.values()):
         return None
     pumps, valves, sensors = (serving_as(part, devices) for part in (Pump, Valve, PressureSource))
@@ -54,3 +57,9 @@ def find_cuff(devices: Devices, safety: Safety, section: Item, problems: Problem
         case [Pump() as pump, Valve() as valve, PressureSource() as sensor]:
             return Cuff(pump, valve, sensor, safety)
     return None
+
+
+def _check_actuators(devices: Devices, problems: Problems) -> None:
+    for entry in devices.values():
+        for mistake in mistakes_in(entry.instance) if isinstance(entry.instance, Actuator) else ():
+            problems.add(entry.place, mistake)

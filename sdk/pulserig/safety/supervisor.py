@@ -12,10 +12,12 @@ from pulserig.driver import SerialDriver, transport_of
 from pulserig.errors import DeviceError, PulserigError, explain
 from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
 from pulserig.messages import CuffCommand, Fault, Message, Signal
+from pulserig.safety.contract import mistakes_in
 from pulserig.safety.guard import SILENCE_S, Guard, LastResort
 from pulserig.safety.intake import PressureIntake
 from pulserig.safety.limits import EMPTY_MMHG, Limits
 from pulserig.safety.rest import RestRecord
+from pulserig.safety.unacknowledged import Unacknowledged
 from pulserig.safety.watch import CuffWatch
 from pulserig.topics import CUFF, FAULTS
 from pulserig.transport import SerialTransport
@@ -58,11 +60,12 @@ class Supervisor:
         self._clock, self._publish = clock, publish
         self._pressure_topic = cuff.pressure_topic
         self._cuff_watch = CuffWatch(cuff.limits)
+        self._unacknowledged = Unacknowledged(cuff.actuators, cuff.sensor)
         self._heard: deque[tuple[Signal, float]] = deque()
         self._lock = threading.RLock()
         self._guard: Guard | None = None
         self._rest_record: RestRecord | None = None
-        self._armed = self._alarmed = False
+        self._armed = self._alarmed = self._closed = False
         self._ticked_at = self._retry_at = 0.0
         self._shut_at: float | None = None
 
@@ -77,7 +80,8 @@ class Supervisor:
     @property
     def is_live(self) -> bool:
         """Whether the pressure has come on time for long enough to start the pump."""
-        return self._watch.stream.is_live(self._clock.now())
+        now = self._clock.now()
+        return self._watch.stream.is_live(now) and self._unacknowledged.have_booted(now)
 
     @property
     def is_empty(self) -> bool:
@@ -91,10 +95,12 @@ class Supervisor:
     def settled(self) -> bool:
         """With the valve open: nothing more can be done or learnt by waiting."""
         now, watch = self._clock.now(), self._watch
-        awaited = self._armed and not self._confirmed
+        awaited = self._armed and (self._unacknowledged.devices or not self._confirmed)
         if awaited and self._shut_at is not None and now - self._shut_at <= _CONFIRM_WITHIN_S:
             return False
-        return watch.is_empty or watch.failure_to_empty(now) is not None
+        if watch.is_empty:
+            return not (self._armed and self._unacknowledged.is_filling(watch.pressure, now))
+        return watch.failure_to_empty(now) is not None
 
     def observe(self, topic: str, message: Message, now: float) -> None:
         """Takes no lock: a driver may publish while it holds one that a command is waiting for."""
@@ -113,13 +119,10 @@ class Supervisor:
         self._require_sound_sensor()
         orders = []
         for device in self.cuff.actuators:
-            if not device.release_command:
+            if mistakes := mistakes_in(device):
+                raise DeviceError(mistakes[0])
+            if not (device.release_command and isinstance(device, SerialDriver)):
                 continue
-            if not isinstance(device, SerialDriver):
-                raise DeviceError(
-                    f"the guard cannot vent {device.name}, which is on no serial port. "
-                    "Give the device a watchdog of its own, and set release_command to None."
-                )
             if isinstance(port := transport_of(device), SerialTransport):
                 command = device.release_command.hex()
                 orders.append(LastResort(port.address, port.baud, port.descriptor, command))
@@ -142,6 +145,7 @@ class Supervisor:
                     raise PulserigError(f"the arm must rest for {rest_s:.0f} s more")
             was_closed = watch.valve_closed
             watch.command(pump, True, now)
+            self._unacknowledged.note_command(now)
             if objection := self._objection(now):
                 raise PulserigError(objection)
             if not was_closed:
@@ -153,6 +157,8 @@ class Supervisor:
         failures = []
         with self._lock:
             now = self._clock.now()
+            if self.driven:
+                self._unacknowledged.note_command(now)
             self._watch.command(0.0, False, now)
             self.intake.valve_opened_at = now
             for device in self.cuff.actuators:
@@ -176,34 +182,40 @@ class Supervisor:
 
     def tick(self) -> None:
         if not self._armed:
+            self._repeat_commands()
             return
         with self._lock:
             now = self._clock.now()
             objection = self._objection(now)
             self._ticked_at = now
             stuck = self._watch.failure_to_empty(now)
+            if runaway := self._unacknowledged.runaway(self._watch):
+                objection, stuck = objection or runaway, stuck if self.driven else runaway
         if self._rest_record:
             self._rest_record.note(in_use=not self.is_empty)
         if self._shut_at is None:
             if objection:
-                self.shut()
-                self._report("error", objection)
+                self._stop_for(objection)
         elif not self._confirmed and now >= self._retry_at:
             self._retry_at = now + _RELEASE_RETRY_S
             self.vent()
+        if unsent := self._repeat_commands():
+            self._stop_for(unsent)
         if stuck:
             self._alarm(stuck)
 
     def close(self) -> None:
         """However the run ends, the cuff is seen to be empty or the alarm is raised."""
         self.shut()
+        self._closed = True
         if self._armed and not self._confirmed:
             self._alarm("the command to vent was not confirmed.")
         if not self.is_empty:
             stuck = self._watch.failure_to_empty(self._clock.now())
             self._alarm(stuck or "the cuff was not seen to empty.")
         if self._guard:
-            self._guard.dismiss(vented=self._confirmed)
+            in_doubt = self._unacknowledged.devices and self._alarmed
+            self._guard.dismiss(vented=self._confirmed and not in_doubt)
         if self._rest_record:
             self._rest_record.note(in_use=not self.is_empty)
             self._rest_record.close()
@@ -218,7 +230,24 @@ class Supervisor:
 
     @property
     def _confirmed(self) -> bool:
-        return all(device.confirmed for device in self.cuff.actuators)
+        """By those that can."""
+        mute = self._unacknowledged.devices
+        return all(device in mute or device.confirmed for device in self.cuff.actuators)
+
+    def _stop_for(self, objection: str) -> None:
+        if self._shut_at is None:
+            self.shut()
+            self._report("error", objection)
+
+    def _repeat_commands(self) -> str | None:
+        """Returns why that failed, if it did."""
+        try:
+            with self._lock:
+                if not self._closed:
+                    self._unacknowledged.repeat(self._watch, self._clock.now())
+        except Exception as error:
+            return f"a command could not be repeated: {explain(error)}"
+        return None
 
     def _require_sound_sensor(self) -> None:
         """Before a cycle, its stream must be live and an empty cuff must read zero."""

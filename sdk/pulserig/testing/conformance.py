@@ -17,6 +17,7 @@ from pulserig.messages import Signal
 from pulserig.ports import Output
 from pulserig.sensor import SerialSensor
 from pulserig.simulation import Subject
+from pulserig.testing.actuators import check_actuator
 from pulserig.testing.harness import DriverHarness
 from pulserig.transport import Transport
 
@@ -50,6 +51,9 @@ def check_driver(driver: type[Driver], subject: Callable[[], Subject], **setting
         assert not harness.faults, f"a healthy device gave {harness.faults}"
         if wire and isinstance(harness.driver, SerialSensor):
             check_codec(harness.driver.codec, wire.captured)
+    if issubclass(driver, Actuator):
+        with _running(driver, person := subject(), settings) as (harness, _):
+            check_actuator(harness, person)
     if not issubclass(driver, SerialDriver):
         return
     for fault in ("garbage", "stall", "unplug"):
@@ -112,6 +116,8 @@ def _survive(harness: DriverHarness[Driver], wire: _FaultyWire, fault: str) -> N
     wire.fault = fault
     if isinstance(driver, Actuator) and fault == "stall":
         driver.release()
+        if driver.confirmed is None:  # it cannot tell; the supervisor goes by the pressure
+            return
     harness.run(6)
     if isinstance(driver, Actuator) and fault != "garbage":
         errors = [harness.failure, *(f.text for f in harness.faults if f.level == "error")]

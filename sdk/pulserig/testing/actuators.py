@@ -1,0 +1,55 @@
+"""What a pump or a valve has to do, judged by the simulated cuff."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pulserig.driver import Driver, SerialDriver
+from pulserig.interfaces import Actuator, Pump, Valve
+from pulserig.safety.contract import mistakes_in
+from pulserig.safety.limits import EMPTY_MMHG
+from pulserig.simulation import Subject
+from pulserig.testing.harness import DriverHarness
+
+_FILL_S, _EMPTY_S = 3.0, 3.0
+_IDLE_MMHG = 2.0
+"""A pump that still runs against the open valve keeps more than this in the cuff."""
+
+
+def check_actuator(harness: DriverHarness[Driver], subject: Subject) -> None:
+    """The driver is ready. Every command is given twice, as the supervisor may repeat it.
+
+    A lone pump or valve has no cuff of its own to show its effect, so that is not judged.
+    """
+    device = harness.driver
+    assert isinstance(device, Actuator)
+    assert not (mistakes := mistakes_in(device)), " ".join(mistakes)
+    vents: dict[str, Callable[[], None]] = {"release()": device.release}
+    if isinstance(device, SerialDriver) and (command := device.release_command):
+        vents["release_command"] = lambda: device.write(command)
+
+    def mmhg_after(seconds: float, *commands: Callable[[], None]) -> float:
+        for give in (*commands, *commands):
+            give()
+        harness.run(seconds)
+        assert not harness.failure, harness.failure
+        return float(subject.cuff_pressure(np.array([device.now()]))[0])
+
+    is_whole = isinstance(device, Pump) and isinstance(device, Valve)
+    for name, vent in vents.items():
+        full = mmhg_after(_FILL_S, lambda: _drive(device, 1))
+        assert device.confirmed in (True, None), "its commands were not confirmed"
+        assert not is_whole or full > EMPTY_MMHG, "the pump does not fill the closed cuff"
+        held = mmhg_after(1, lambda: _drive(device, 0))
+        later = mmhg_after(1)
+        assert not is_whole or later < held + _IDLE_MMHG, "set_pump(0) does not stop the pump"
+        mmhg_after(1, lambda: _drive(device, 1))
+        left = mmhg_after(_EMPTY_S, vent)
+        assert not is_whole or left < _IDLE_MMHG, f"{name} must stop the pump and open the valve"
+
+
+def _drive(device: Actuator, power: float) -> None:
+    if isinstance(device, Valve):
+        device.set_valve(closed=True)
+    if isinstance(device, Pump):
+        device.set_pump(power)
