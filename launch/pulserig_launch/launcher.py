@@ -37,7 +37,9 @@ class Launcher:
             "simulated": str(sim).lower(),
             "versions": f"{libraries}, Python {platform.python_version()}",
         }
-        self.subject = subject = SimulatedSubject(plan.simulated) if sim else None
+        self.subject = subject = (
+            SimulatedSubject(plan.simulated, plan.graph.devices) if sim else None
+        )
         saboteur = Saboteur(plan.simulated, plan.graph, subject) if subject else None
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)

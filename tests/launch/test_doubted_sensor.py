@@ -14,6 +14,7 @@ from pulserig.safety.rest import RestRecord
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure
+from pulserig_drivers.columns.emulator import ColumnEmulator
 from pulserig_drivers.cuff_board import emulator as sketch
 from pulserig_drivers.cuff_board.driver import CuffBoard
 from pulserig_drivers.serial_lines import driver as lines
@@ -60,8 +61,10 @@ def test_garbled_timer_digits_do_not_hide_a_lag():
 
 @pytest.mark.parametrize("true_rate", [30, 48, 70])
 def test_a_wrong_rate_with_no_timer_is_no_lag(monkeypatch, true_rate):
-    make = lines.lines_emulator
-    monkeypatch.setattr(lines, "lines_emulator", lambda s, _, *rest: make(s, true_rate, *rest))
+    def emulator(board, subject):
+        return ColumnEmulator(subject, board.settings, true_rate, None)
+
+    monkeypatch.setattr(lines.SerialLines, "emulator", emulator)
     assert run("[inflate: 150, deflate: 100]", devices=NO_TIMER).outcome.ok
 
 

@@ -1,10 +1,21 @@
-"""A pressure sensor's measured curve, for either board that carries the sensor."""
+"""A pressure sensor's measured curve, for any board that carries such a sensor."""
 
 from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from pulserig import Array, Calibrated
+from pulserig import Array, Calibrated, Calibration, Curve
+
+
+def pressure_curve(calibration: Calibration) -> Curve:
+    """Raises a ValueError unless it is sound: the safety supervisor believes what it says."""
+    if not (curve := calibration.curves.get("mmhg")):
+        raise ValueError("its calibration needs a curve `mmhg`")
+    low, high = curve.valid
+    wide = curve.model_copy(update={"valid": (low, high + 2 * (high - low))})
+    if not (wide.is_monotone and curve(high) > curve(low)):
+        raise ValueError("its calibration's pressure must keep rising with the sensor's value")
+    return curve
 
 
 class PressureSettings(Calibrated):
@@ -18,14 +29,6 @@ class PressureSettings(Calibrated):
 
     @model_validator(mode="after")
     def _suits_the_board(self) -> Self:
-        """The safety supervisor believes what the curve says."""
-        if not self.calibration:
-            return self
-        curve = self.calibration.curves.get("mmhg")
-        if not curve or curve.feature != self.raw_column:
+        if self.calibration and pressure_curve(self.calibration).feature != self.raw_column:
             raise ValueError(f"its calibration needs a curve `mmhg` of '{self.raw_column}'")
-        low, high = curve.valid
-        wide = curve.model_copy(update={"valid": (low, high + 2 * (high - low))})
-        if not (wide.is_monotone and curve(high) > curve(low)):
-            raise ValueError("its calibration's pressure must keep rising with the sensor's value")
         return self

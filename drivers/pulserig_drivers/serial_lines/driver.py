@@ -11,7 +11,7 @@ class SerialLinesSettings(ColumnSettings, SerialSettings):
 class SerialLines(ColumnSensor, SerialSensor):
     """Any board that prints numbers. Each column becomes a typed topic.
 
-    With a column `pressure` in mmHg, it serves as a cuff's pressure source.
+    By their units and names, columns also serve as a pressure, force, PPG or audio source.
     """
 
     settings: SerialLinesSettings

@@ -2,12 +2,13 @@
 
 import math
 import threading
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from pulserig import Array, Guide, Message, Reading
+from pulserig import Array, Driver, ForceSource, Guide, Message, Pump, Reading
 from pulserig.toolkit import Site
 from pulserig_drivers.simulation import finger, sounds
 from pulserig_drivers.simulation.arm import Arm, lumen
@@ -47,10 +48,22 @@ class SubjectSettings(FaultSettings):
         return self
 
 
-class SimulatedSubject:
-    """Safe to share between the emulators' threads."""
+def _sites_on(rig: Collection[Driver]) -> dict[Site, Site]:
+    """Where an optical sensor is put, if not where its own emulator would have it."""
+    has_cuff = any(isinstance(device, Pump) for device in rig)
+    if not any(isinstance(device, ForceSource) for device in rig):
+        return {"finger": "cuffed finger"} if has_cuff else {}
+    fingers: list[Site] = ["finger"] if has_cuff else ["finger", "cuffed finger"]
+    return dict.fromkeys(fingers, "pressing thumb")
 
-    def __init__(self, settings: SubjectSettings | None = None) -> None:
+
+class SimulatedSubject:
+    """Safe to share between the emulators' threads. The `rig` decides which finger is which."""
+
+    def __init__(
+        self, settings: SubjectSettings | None = None, rig: Collection[Driver] = ()
+    ) -> None:
+        self._sites = _sites_on(rig)
         settings = settings or SubjectSettings()
         self._truth = settings
         self._dbp = settings.dbp or settings.sbp / 2 + 20
@@ -76,7 +89,7 @@ class SimulatedSubject:
             self._arm.drive(now, pump, valve_opening)
 
     def pulse(self, times: Array, site: Site) -> Array:
-        truth = self._truth
+        truth, site = self._truth, self._sites.get(site, site)
         # Stiffer arteries carry the wave faster, and pressure stiffens them.
         delay = _TRANSIT_S[site] * math.exp((120 - truth.sbp) / 250)
         arterial = self.arterial_pressure(times - delay)

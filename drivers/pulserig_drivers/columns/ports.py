@@ -1,0 +1,34 @@
+"""A port for each column."""
+
+import re
+from collections.abc import Mapping
+
+from pydantic import Field, model_validator
+
+from pulserig import Driver, InputError, Output, Settings, Signal
+
+_PORT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
+
+
+class Column(Settings):
+    unit: str = Field(min_length=1)
+    """The unit after scaling. `name: unit` is short for a column with nothing else to set."""
+    scale: float = 1
+    """The raw number is multiplied by this."""
+    offset: float = 0
+    """And then this is added."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_unit_alone(cls, given: object) -> object:
+        return {"unit": given} if isinstance(given, str) else given
+
+
+def add_ports(driver: Driver, columns: Mapping[str, Column]) -> dict[str, Output[Signal]]:
+    ports = {name: Output(Signal, unit=column.unit) for name, column in columns.items()}
+    for name, port in ports.items():
+        taken = hasattr(driver, name) and str(getattr(driver, name)) != str(port)
+        if taken or name == "ask" or not _PORT_NAME.fullmatch(name):
+            raise InputError(f"'{name}' cannot name a column. Use another word, without spaces.")
+        setattr(driver, name, port)
+    return ports
