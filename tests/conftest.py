@@ -14,6 +14,7 @@ from tests.support import PLUGIN, ROOT
 REAL_TIME = {
     "safety_on_the_wire": "wire",
     "console": "wire",
+    "serial_cuff_on_the_wire": "wire",
     "mishaps_on_the_wire": "mishaps",
     "reconnecting": "mishaps",
     "ble_on_bluez": "mishaps",

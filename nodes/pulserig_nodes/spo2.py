@@ -46,6 +46,9 @@ class Spo2Node(Node):
         self._window = SlidingWindow(WINDOW_S, 1.0)
 
     def on_ppg(self, block: Signal) -> None:
+        if not {"red", "ir"} <= set(block.channels):
+            self.warn_once("its input lacks the channel `red` or `ir`, so there is no SpO2")
+            return
         lights = np.column_stack([channel_of(block, "red"), channel_of(block, "ir")])
         for end, times, window in self._window.slide(block.times, lights):
             if (ratio := ratio_of_ratios(times, *window.T)) is None:

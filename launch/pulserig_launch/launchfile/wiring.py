@@ -11,6 +11,8 @@ from pulserig.topics import Topic
 from pulserig_launch.launchfile.components import Entry
 from pulserig_launch.launchfile.problems import Place, Problems
 
+_OR, _UNWIRED = " or ", "none"
+
 
 class Topics:
     """The topics of a launch. Those of a `broken` entry are unknown, and get no second report."""
@@ -22,6 +24,14 @@ class Topics:
         if name not in self._known and name.partition("/")[0] not in self._broken:
             self._problems.add(place, f"unknown topic '{name}'. {suggest(name, self._known)}")
         return self._known.get(name)
+
+    def choose(self, wire: str) -> str:
+        """Of `a/x or b/y or none`, the first that is there; else the first, to be reported."""
+        names = [name.strip() for name in wire.split(_OR)]
+        for name in names:
+            if name in self._known or name == _UNWIRED or name.partition("/")[0] in self._broken:
+                return name
+        return names[0]
 
 
 def wire(
@@ -45,16 +55,18 @@ def wire(
 
 def _wire_node(entry: Entry[Node], topics: Topics, problems: Problems) -> dict[str, str]:
     wires = entry.inputs.entries("inputs", problems) if entry.inputs else {}
+    chosen = {name: topics.choose(str(item.plain())) for name, item in wires.items()}
+    wires = {name: item for name, item in wires.items() if chosen[name] != _UNWIRED}
     ports: dict[str, Input[Any]] = ports_of(entry.declaration, Input) if entry.declaration else {}
     for name, item in wires.items():
-        topic = topics.find(str(item.plain()), item.place)
+        topic = topics.find(chosen[name], item.place)
         if entry.declaration and name not in ports:
             problems.add(item.place, f"{entry.name} has no input '{name}'. {suggest(name, ports)}")
         elif topic and name in ports and (clash := _clash(topic, ports[name])):
             carried = Output(topic.message_type, unit=topic.unit)
             problems.add(
                 item.place,
-                f"wrong {clash}: {item.value} carries {carried}, "
+                f"wrong {clash}: {chosen[name]} carries {carried}, "
                 f"but {entry.name}'s input '{name}' takes {ports[name]}",
             )
     if wires.keys() <= ports.keys():
@@ -64,7 +76,7 @@ def _wire_node(entry: Entry[Node], topics: Topics, problems: Problems) -> dict[s
                     f"{entry.name}'s input '{name}' is not wired. Add `inputs: {{{name}: TOPIC}}`."
                 )
                 problems.add(entry.place, text)
-    return {name: str(item.plain()) for name, item in wires.items()}
+    return {name: chosen[name] for name in wires}
 
 
 def _clash(topic: Topic, port: Input[Any]) -> str | None:

@@ -9,11 +9,11 @@ devices:
   camera: {driver: camera, device: $device}
 
 nodes:
-  beats: {node: beats, inputs: {ppg: camera/colour}}
-  contact: {node: quality, inputs: {ppg: camera/colour}}
+  beats: {node: beats, inputs: {ppg: camera/colour or camera/ppg}}
+  contact: {node: quality, inputs: {ppg: camera/colour or camera/ppg}}
   pulse:
     node: camera
-    inputs: {colour: camera/colour, start: run/measure}
+    inputs: {colour: camera/colour or camera/ppg, start: run/measure}
     calibration: $calibration
 
 procedure:

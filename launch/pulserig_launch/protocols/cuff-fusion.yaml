@@ -16,9 +16,12 @@ devices:
 nodes:
   sync:
     node: tag_sync
-    inputs: {signal: finger/ppg, tag: finger/aux, reference_tag: cuff/aux}
+    inputs:
+      signal: finger/ppg or cuff/ppg
+      tag: finger/aux or none  # only the original boards share a sync wire
+      reference_tag: cuff/aux or none
   bp:
     node: fusion
-    inputs: {pressure: cuff/pressure, audio: mic/audio, ppg: sync/aligned}
+    inputs: {pressure: cuff/pressure, audio: mic/audio or cuff/audio, ppg: sync/aligned}
     calibration: $calibration
   category: {node: category, inputs: {reading: bp/reading}}

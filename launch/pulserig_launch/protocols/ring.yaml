@@ -16,11 +16,12 @@ devices:
   monitor: {driver: manual}
 
 nodes:
-  beats: {node: beats, inputs: {ppg: ring/voltage}}
-  contact: {node: quality, inputs: {ppg: ring/voltage}}
+  ring_volts: {node: volts, inputs: {signal: ring/voltage or ring/ppg}}
+  beats: {node: beats, inputs: {ppg: ring/voltage or ring/ppg}}
+  contact: {node: quality, inputs: {ppg: ring/voltage or ring/ppg}}
   pulse: {node: heart_rate, inputs: {beat: beats/beat}, beats: 30}
   alert: {node: alarm, inputs: {signal: pulse/rate}, below: 50, above: 120, hold_s: 5, hysteresis: 3}
-  bp: {node: ring, inputs: {voltage: ring/voltage}, calibration: $calibration}
+  bp: {node: ring, inputs: {voltage: ring_volts/voltage}, calibration: $calibration}
 
 procedure:
   - repeat:

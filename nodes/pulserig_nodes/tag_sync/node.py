@@ -15,14 +15,15 @@ _SLEW = 0.05
 class TagSyncNode(Node):
     """Republishes one board's `signal` on the time of the board that gives `reference_tag`.
 
-    `tag` comes from the same board as `signal`. Both tags are a channel named `tag`.
+    `tag` comes from the same board as `signal`. Both tags are a channel named `tag`. Unless both
+    are wired, the signal passes as it is.
     """
 
     settings: Settings
 
     signal = Input(Signal)
-    tag = Input(Signal, unit="count")
-    reference_tag = Input(Signal, unit="count")
+    tag = Input(Signal, unit="count", optional=True)
+    reference_tag = Input(Signal, unit="count", optional=True)
     aligned = Output(Signal)
     offset = Output(Signal, unit="s")
 
@@ -39,6 +40,9 @@ class TagSyncNode(Node):
         self._find(self._offset.reference, block, "reference_tag")
 
     def on_signal(self, block: Signal) -> None:
+        if not {"tag", "reference_tag"} <= self.wired:
+            self.aligned.publish(block)
+            return
         if self._last_time is None:
             self._last_time = float(block.times[0])
             self._match_due = self._last_time + _PATIENCE_S

@@ -1,0 +1,53 @@
+"""The board's commands, as the launch file spells them. They are only ever text to fill in."""
+
+import re
+
+FULL = 255
+
+_PWM = re.compile(r"\{pwm(?::(0?\d?[dxX]?|c))?\}")
+_PLACEHOLDER = re.compile(r'\{[^{}"]*\}')
+"""Braces around a quotation mark are the board's own, as in JSON."""
+_NUMBERS = {"x": (rb"([0-9a-f]+)", 16), "X": (rb"([0-9A-F]+)", 16)}
+_DECIMAL = (rb"(\d+)", 10)
+
+
+def check_command(text: str, *, takes_pwm: bool) -> str:
+    """Raises a ValueError that says what to write."""
+    if re.search(r"\\[nrx]", text):
+        raise ValueError(
+            f'the backslash in {text} would be sent as it is. Write "{text}" in double quotes.'
+        )
+    if max(map(ord, text)) > FULL:
+        raise ValueError(f"{text!r} has a character that is no byte. Write a byte like \\xA5.")
+    if unknown := _PLACEHOLDER.search(_PWM.sub("0", text) if takes_pwm else text):
+        known = "only {pwm}, {pwm:03d}, {pwm:02X} or {pwm:c}" if takes_pwm else "nothing"
+        raise ValueError(f"{unknown[0]} cannot be filled in; this command takes {known}.")
+    if takes_pwm and len(_PWM.findall(text)) != 1:
+        raise ValueError(
+            'it needs {pwm} once, for the power from 0 to 255, as in "P{pwm}\\n". '
+            "That is also how the pump is stopped."
+        )
+    return text
+
+
+def encode(text: str) -> bytes:
+    return text.encode("latin-1")
+
+
+class PumpCommand:
+    def __init__(self, template: str) -> None:
+        self._before, spec, self._after = _PWM.split(template)
+        self._spec = spec or "d"
+
+    def at(self, power: float) -> bytes:
+        return encode(self._before + format(round(power * FULL), self._spec) + self._after)
+
+    def read(self, data: bytes) -> tuple[float, bytes] | None:
+        """If `data` starts with this command: its power, and what follows."""
+        digits, base = _NUMBERS.get(self._spec[-1], _DECIMAL)
+        number = rb"(.)" if self._spec == "c" else rb" *" + digits
+        before, after = (re.escape(encode(text)) for text in (self._before, self._after))
+        if not (found := re.match(before + number + after, data, re.DOTALL)):
+            return None
+        pwm = ord(found[1]) if self._spec == "c" else int(found[1], base)
+        return min(pwm / FULL, 1), data[found.end() :]

@@ -1,0 +1,28 @@
+"""A PPG source's counts as volts, for a method that was published in volts."""
+
+from pydantic import Field
+
+from pulserig import Input, Node, Output, Signal
+from pulserig_nodes.streams import ChannelSettings, channel_of
+
+
+class VoltsSettings(ChannelSettings):
+    volts_per_count: float = Field(default=5 / 1023, gt=0)
+    """The default is that of a 10-bit converter on 5 V."""
+
+
+class VoltsNode(Node):
+    """One channel in volts. A signal that is in volts already passes as it is."""
+
+    settings: VoltsSettings
+    signal = Input(Signal)
+    voltage = Output(Signal, unit="V")
+
+    def on_signal(self, block: Signal) -> None:
+        if block.units == ("V",):
+            self.voltage.publish(block)
+        elif set(block.units) == {"count"}:
+            volts = channel_of(block, self.settings.channel) * self.settings.volts_per_count
+            self.voltage.publish(Signal.of(block.times, "V", block.nominal_rate, voltage=volts))
+        else:
+            self.fail(f"its input is in {', '.join(block.units)}. Connect counts, or volts.")
