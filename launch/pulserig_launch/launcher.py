@@ -35,7 +35,9 @@ class Launcher:
             "versions": f"{libraries}, Python {platform.python_version()}",
             **plan.code.as_metadata(),
         }
-        self.subject = subject = SimulatedSubject(plan.simulated) if sim else None
+        self.subject = subject = (
+            SimulatedSubject(plan.simulated, plan.graph.devices) if sim else None
+        )
         saboteur = Saboteur(plan.simulated, plan.graph, subject) if subject else None
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)

@@ -8,7 +8,7 @@ from pulserig.driver import Driver, SerialDriver, SerialSettings
 from pulserig.errors import DeviceError, InputError, PulserigError
 from pulserig.files.signals import Series
 from pulserig.files.table import Role
-from pulserig.force import ForceSettings
+from pulserig.force import ContactSettings, ForceSettings
 from pulserig.interfaces import (
     AudioSource,
     ForceSource,
@@ -48,6 +48,7 @@ __all__ = [
     "Calibration",
     "Codec",
     "Condition",
+    "ContactSettings",
     "CuffCommand",
     "Curve",
     "DeviceError",

@@ -1,4 +1,4 @@
-"""Ports that a launch file declares, for the drivers that know nothing about their device."""
+"""A port for each column."""
 
 import re
 from collections.abc import Mapping
