@@ -17,6 +17,11 @@ from pulserig.interfaces import (
     ReferenceMonitor,
     Valve,
 )
+from pulserig.links.ble import BleDriver, BleSensor, BleSettings, PacketCodec
+from pulserig.links.ble_link import BleProfile, Packet, PacketEmulator, Peripheral
+from pulserig.links.i2c import I2cSensor, I2cSettings, PolledI2cSensor
+from pulserig.links.i2c_link import I2cEmulator
+from pulserig.links.polled_serial import AnswerEmulator, PolledSerialSensor
 from pulserig.messages import (
     Array,
     CuffCommand,
@@ -37,8 +42,13 @@ from pulserig.sensor import Sensor, SerialSensor, Timer
 from pulserig.simulation import Emulator, LineEmulator, SampleSchedule, Subject
 
 __all__ = [
+    "AnswerEmulator",
     "Array",
     "AudioSource",
+    "BleDriver",
+    "BleProfile",
+    "BleSensor",
+    "BleSettings",
     "Calibrated",
     "Calibration",
     "Codec",
@@ -53,6 +63,9 @@ __all__ = [
     "ForceSettings",
     "ForceSource",
     "Guide",
+    "I2cEmulator",
+    "I2cSensor",
+    "I2cSettings",
     "Input",
     "InputError",
     "LineEmulator",
@@ -61,6 +74,12 @@ __all__ = [
     "Node",
     "NumberLines",
     "Output",
+    "Packet",
+    "PacketCodec",
+    "PacketEmulator",
+    "Peripheral",
+    "PolledI2cSensor",
+    "PolledSerialSensor",
     "PpgSource",
     "PressureSource",
     "PulserigError",

@@ -1,6 +1,7 @@
 """Drivers that stream samples. They get timestamps, a status topic and a watch on the stream."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -43,8 +44,7 @@ class Sensor(Driver):
         """Times for `count` samples that have just arrived, after `lost` that never will."""
         now = self.now()
         if not self.ready or not self._fit or self._watch.has_lost_step(now, count + lost):
-            self._fit, self.ready = self._new_fit(), True
-            self._watch.restart(now)
+            self._fit = self._restart(now)
         if ticks is None:
             ticks = self._counted + lost + np.arange(float(count))
             self._counted += lost + count
@@ -68,7 +68,9 @@ class Sensor(Driver):
         elif status := self._watch.status(self.now(), self._fit.drift_ppm, dropped_bytes):
             self.status.publish(status)
 
-    def _new_fit(self) -> ClockFit:
+    def _restart(self, now: float) -> ClockFit:
+        self.ready = True
+        self._watch.restart(now)
         after = self._watch.last_time
         if self.timer:
             return ClockFit(self.timer.tick_s, self.timer.wrap, after)
@@ -79,14 +81,18 @@ class Sensor(Driver):
         return StreamWatch(self.nominal_rate, self.warn_once)
 
 
-class SerialSensor(SerialDriver, Sensor):
-    """A board that streams over a serial port. Give it a codec, and `emit` in `on_samples`."""
+def note_taken(sensor: Sensor, times: Array, lost: int) -> None:
+    """In place of `stamp`, for samples whose times on the run's clock are known."""
+    if not sensor.ready or not sensor._fit:
+        sensor._fit = sensor._restart(sensor.now())
+    sensor._watch.add(times, sensor.now(), lost)
+
+
+class StreamingSensor(Sensor):
+    """A device that sends samples unasked, on any link. A SampleStream does the work."""
 
     start_command = b""
     """Sent until samples come, since opening the port may have rebooted the board."""
-
-    _dropped = _lost = 0
-    _timer_filter: OutlierFilter | None = None
 
     @abstractmethod
     def codec(self) -> Codec:
@@ -99,50 +105,91 @@ class SerialSensor(SerialDriver, Sensor):
     def on_text(self, line: str) -> None:
         """A line that is no sample. Raise a DeviceError if it reports a failure."""
 
-    def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
-        codec = self.codec()
-        return codec.feed(capture).columns, codec.dropped_bytes
+    @abstractmethod
+    def write(self, data: bytes) -> None: ...
 
-    def open(self) -> None:
-        super().open()
-        self._codec, self._next_start, self._in_step = self.codec(), self.now(), False
 
-    def on_bytes(self, data: bytes, now: float) -> None:
-        if data:
-            self._receive(data)
-        self.watch(self._dropped)
-        if self.start_command and not self.ready and now >= self._next_start:
-            self._next_start = now + _START_RETRY_S
-            self.write(self.start_command)
+class SampleStream:
+    """Takes a sensor's bytes through its codec and its clock to its `on_samples`."""
 
-    def _receive(self, data: bytes) -> None:
-        dropped_before = self._codec.dropped_bytes
-        samples = self._codec.feed(data)
-        if self.ready:  # a banner or a cut line on connecting is no loss
+    def __init__(self, sensor: StreamingSensor) -> None:
+        self._sensor = sensor
+        self._dropped = self._lost = 0
+        self._timer_filter: OutlierFilter | None = None
+
+    def begin(self) -> None:
+        """On each connection."""
+        sensor = self._sensor
+        self._codec, self._next_start, self._in_step = sensor.codec(), sensor.now(), False
+
+    def feed(self, chunks: Sequence[bytes]) -> None:
+        """What has arrived together becomes one block."""
+        sensor, dropped_before = self._sensor, self._codec.dropped_bytes
+        samples = _joined([self._codec.feed(chunk) for chunk in chunks])
+        if sensor.ready:  # a banner or a cut line on connecting is no loss
             self._dropped += self._codec.dropped_bytes - dropped_before
         for line in samples.text:
-            self.on_text(line)
-        # The port may have opened in mid-line, and half a number still reads as a number.
+            sensor.on_text(line)
+        # The link may have opened in mid-line, and half a number still reads as a number.
         first = 0 if self._in_step else 1
         self._in_step = self._in_step or len(samples) > 0
         if len(samples) > first:
             columns = {name: column[first:] for name, column in samples.columns.items()}
             self._lost += samples.lost
-            self._pass_on(self._with_sound_timer(columns, self.timer) if self.timer else columns)
+            timer = sensor.timer
+            self._pass_on(self._with_sound_timer(columns, timer) if timer else columns)
+
+    def tend(self, now: float) -> None:
+        """On each poll: watch the stream, and start it if it does not run."""
+        sensor = self._sensor
+        sensor.watch(self._dropped)
+        if sensor.start_command and not sensor.ready and now >= self._next_start:
+            self._next_start = now + _START_RETRY_S
+            sensor.write(sensor.start_command)
 
     def _with_sound_timer(self, columns: dict[str, Array], timer: Timer) -> dict[str, Array]:
         """One garbled reading must not pass for a reset, which would hide how late the link is."""
-        if not self.ready or not self._timer_filter:
+        if not self._sensor.ready or not self._timer_filter:
             self._timer_filter = OutlierFilter(timer.column, _likely_ticks, timer.wrap)
         columns, garbled = self._timer_filter.sift(columns)
         self._lost += len(garbled)
         return columns
 
     def _pass_on(self, columns: dict[str, Array]) -> None:
+        sensor = self._sensor
         if count := len(Samples(columns)):
-            ticks = columns[self.timer.column] if self.timer else None
+            ticks = columns[sensor.timer.column] if sensor.timer else None
             lost, self._lost = self._lost, 0
-            self.on_samples(self.stamp(count, ticks, lost=lost), columns)
+            sensor.on_samples(sensor.stamp(count, ticks, lost=lost), columns)
+
+
+class SerialSensor(SerialDriver, StreamingSensor):
+    """A board that streams over a serial port. Give it a codec, and `emit` in `on_samples`."""
+
+    def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
+        codec = self.codec()
+        return codec.feed(capture).columns, codec.dropped_bytes
+
+    def open(self) -> None:
+        super().open()
+        self._sample_stream.begin()
+
+    def on_bytes(self, data: bytes, now: float) -> None:
+        if data:
+            self._sample_stream.feed([data])
+        self._sample_stream.tend(now)
+
+    @cached_property
+    def _sample_stream(self) -> SampleStream:
+        return SampleStream(self)
+
+
+def _joined(parts: list[Samples]) -> Samples:
+    if len(parts) == 1:
+        return parts[0]
+    columns = {name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns}
+    text = tuple(line for part in parts for line in part.text)
+    return Samples(columns, text, sum(part.lost for part in parts))
 
 
 def _likely_ticks(usual: float) -> tuple[float, float]:

@@ -13,8 +13,8 @@ from pulserig.testing import DriverHarness, check_driver
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.ble import codec
 from pulserig_drivers.ble.blood_pressure import BleBloodPressure
+from pulserig_drivers.ble.emulator import EMULATED_START
 from pulserig_drivers.ble.heart_rate import BleHeartRate
-from pulserig_drivers.ble.link import EMULATED_START
 from pulserig_drivers.ble.pulse_oximeter import BlePulseOximeter
 from pulserig_drivers.nonin.ble_driver import NoninBle
 
@@ -34,7 +34,7 @@ def scripted(driver, script, **settings):
     def due(now):
         return [script.pop(0)[1] for time, _ in list(script) if time <= now]
 
-    cls = type("Scripted", (driver,), {"peripheral": lambda *_: due})
+    cls = type("Scripted", (driver,), {"emulator": lambda *_: due})
     return DriverHarness(cls, SimulatedSubject(), **settings)
 
 

@@ -7,17 +7,17 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from pulserig import BleProfile
+from pulserig.links import bleak_link
+from pulserig.links.ble_adapter import adapter_problem
 from pulserig.testing import DriverHarness
-from pulserig_drivers.ble import bleak_link
-from pulserig_drivers.ble.adapter import adapter_problem
 from pulserig_drivers.ble.blood_pressure import BleBloodPressure
 from pulserig_drivers.ble.heart_rate import BleHeartRate
-from pulserig_drivers.ble.link import Profile
 from pulserig_drivers.ble.pulse_oximeter import BlePulseOximeter
 from pulserig_drivers.nonin.ble_driver import NoninBle
 from tests.support.bluez import ADDRESS, Bluez, private_bus
 
-CUFF, STRAP = Profile.standard(0x1810, 0x2A35), Profile.standard(0x180D, 0x2A37)
+CUFF, STRAP = BleProfile.standard(0x1810, 0x2A35), BleProfile.standard(0x180D, 0x2A37)
 
 
 @pytest.fixture(autouse=True)
@@ -77,7 +77,7 @@ def test_it_subscribes_again_after_a_dropout(bluez):
 @pytest.mark.parametrize(
     ("driver", "profile", "packet"),
     [
-        (BlePulseOximeter, Profile.standard(0x1822, 0x2A5F), "10 62 00 48 00 23 F0"),
+        (BlePulseOximeter, BleProfile.standard(0x1822, 0x2A5F), "10 62 00 48 00 23 F0"),
         (NoninBle, NoninBle.profile, "0A 14 1E 01 2C 00 05 62 00 48"),
     ],
 )

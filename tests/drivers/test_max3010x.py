@@ -1,17 +1,10 @@
-import errno
-import os
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
-from smbus2 import smbus2
 
-from pulserig.clock import VirtualClock
-from pulserig.component import attach
-from pulserig.testing import DriverHarness, check_driver, transcript
+from pulserig.testing import check_driver, transcript
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.max3010x.codec import cuff_ppg_lines
 from pulserig_drivers.max3010x.i2c_driver import Max3010xI2c
@@ -20,6 +13,7 @@ from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
 from pulserig_drivers.max3010x.registers import unpack
 from pulserig_drivers.max3010x.serial_driver import Max3010xSerial, Max3010xSerialSettings
 from pulserig_drivers.max3010x.serial_emulator import CuffPpgEmulator
+from tests.support.i2c import WiredChip
 
 FINGER_PRESS = {"board": "finger-press"}
 FRAMED = FINGER_PRESS | {"protocol": "framed"}
@@ -76,31 +70,16 @@ def test_the_simulated_pulse_vanishes_above_systolic(cuff_mmhg, pulses):
     assert (np.ptp(cuff_ppg_lines().feed(board.transmit(6)).columns["ppg"]) > 500) == pulses
 
 
-class Wired:
-    """The driver and the real smbus2, with the emulated chip behind the kernel's ioctl."""
-
+class Wired(WiredChip):
     def __init__(self, monkeypatch, **settings):
-        Path("bus").touch()
-        self.subject, self.clock = SimulatedSubject(), VirtualClock()
-        self.chip = ChipEmulator(self.subject, self.clock.now, ("red", "ir"))
-        self.plugged, self.stuck = True, {}
-        self.sensor = DriverHarness(Max3010xI2c, **({"bus": "bus"} | settings))
-        self.sensor._clock = self.clock
-        attach(self.sensor.driver, self.clock, self.sensor._collect)
-        monkeypatch.setattr(smbus2, "ioctl", self.ioctl)
+        self.subject, self.stuck = SimulatedSubject(), {}
+        self.chip = ChipEmulator(self.subject, ("red", "ir"))
+        super().__init__(monkeypatch, Max3010xI2c, 0x57, self.transfer, **settings)
 
-    def ioctl(self, _descriptor, request, argument):
-        if request == smbus2.I2C_SLAVE:
-            assert argument == 0x57
-        elif request == smbus2.I2C_SMBUS:
-            if not self.plugged:
-                raise OSError(errno.EIO, os.strerror(errno.EIO))
-            register, data = argument.command, argument.data.contents
-            if argument.read_write == smbus2.I2C_SMBUS_WRITE:
-                self.chip.write_byte_data(0x57, register, self.stuck.get(register, data.byte))
-            else:
-                length = data.byte
-                data.block[1 : length + 1] = self.chip.read_i2c_block_data(0x57, register, length)
+    def transfer(self, written, size, now):
+        if not size:
+            written = bytes([written[0], self.stuck.get(*written)])
+        return self.chip(written, size, now)
 
     def assert_true_to_time(self):
         ppg = self.sensor.signal("ppg")

@@ -1,8 +1,7 @@
 """Driver for a cuff with the Blood Pressure service."""
 
-from pulserig import Subject
+from pulserig import BleProfile, Packet, Peripheral, Subject
 from pulserig_drivers.ble import codec, emulator
-from pulserig_drivers.ble.link import Packet, Peripheral, Profile
 from pulserig_drivers.ble.spot_check import SpotCheckMonitor
 
 
@@ -10,16 +9,16 @@ class BleBloodPressure(SpotCheckMonitor):
     """A Bluetooth cuff. The operator starts it, and what it had in memory goes to `stored`."""
 
     method = "ble_blood_pressure"
-    profile = Profile.standard(0x1810, 0x2A35)
+    profile = BleProfile.standard(0x1810, 0x2A35)
     streams = False
     shortest_measurement_s = 10.0
 
     def parse(self, packet: Packet) -> codec.Measurement:
         return codec.blood_pressure(packet.data, packet.sender)
 
-    def peripheral(self, subject: Subject) -> Peripheral:
-        self._emulator = emulator.cuff(subject)
-        return self._emulator
+    def emulator(self, subject: Subject) -> Peripheral:
+        self.emulated = emulator.cuff(subject)
+        return self.emulated
 
     def on_measurement(self, time: float, measurement: codec.Measurement) -> None:
         if measurement.sbp and measurement.dbp and measurement.dbp < measurement.sbp:

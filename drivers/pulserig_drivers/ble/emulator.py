@@ -2,35 +2,31 @@
 
 import struct
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 
-from pulserig import SampleSchedule, Subject
-from pulserig_drivers.ble.link import EMULATED_START, Peripheral
+from pulserig import Array, PacketEmulator, Peripheral, Subject
 from pulserig_drivers.manual.emulator import Display
+
+EMULATED_START = datetime(2024, 1, 1, 12)
 
 _MEASURING_S = 30.0
 
 
-def each_second(packet: Callable[[], bytes]) -> Peripheral:
-    schedule = SampleSchedule(1)
-    return lambda now: [packet() for _ in schedule.due(now)]
-
-
 def oximeter(subject: Subject) -> Peripheral:
     display = Display(subject, "ble_pulse_oximeter")
-    return each_second(lambda: struct.pack("<BHH", 0, display.spo2(), display.hr()))
+    return PacketEmulator(1, lambda _: struct.pack("<BHH", 0, display.spo2(), display.hr()))
 
 
 def chest_strap(subject: Subject) -> Peripheral:
     display, beats = Display(subject, "ble_heart_rate"), 0.0
 
-    def packet() -> bytes:
+    def packet(_: Array) -> bytes:
         nonlocal beats
         hr = display.hr()
         count, beats = divmod(beats + hr / 60, 1)
         return bytes([0x16, hr]) + struct.pack("<H", 60 * 1024 // hr) * int(count)
 
-    return each_second(packet)
+    return PacketEmulator(1, packet)
 
 
 class SpotCheckEmulator:

@@ -1,9 +1,8 @@
 """Driver for a chest strap or a watch with the Heart Rate service."""
 
-from pulserig import Output, Signal, Subject
+from pulserig import BleProfile, Output, Packet, Peripheral, Signal, Subject
 from pulserig_drivers.ble import codec, emulator
 from pulserig_drivers.ble.driver import BleMonitor
-from pulserig_drivers.ble.link import Packet, Peripheral, Profile
 from pulserig_drivers.ble.vitals import PulseMonitor
 
 
@@ -12,17 +11,17 @@ class BleHeartRate(BleMonitor, PulseMonitor):
 
     rr = Output(Signal, unit="s")
     method = "ble_heart_rate"
-    profile = Profile.standard(0x180D, 0x2A37)
+    profile = BleProfile.standard(0x180D, 0x2A37)
 
     def parse(self, packet: Packet) -> codec.Measurement:
         return codec.heart_rate(packet.data)
 
-    def peripheral(self, subject: Subject) -> Peripheral:
+    def emulator(self, subject: Subject) -> Peripheral:
         return emulator.chest_strap(subject)
 
     def on_measurement(self, time: float, measurement: codec.Measurement) -> None:
-        self._stream(self.hr, 1, time, hr=measurement.hr)
+        self.publish_value(self.hr, 1, time, hr=measurement.hr)
         for interval in measurement.rr:
-            self._stream(self.rr, 1, time, rr=interval)
+            self.publish_value(self.rr, 1, time, rr=interval)
         if measurement.hr:
-            self._answer(self._reading(time, measurement))
+            self.answer_request(self.as_reading(time, measurement))

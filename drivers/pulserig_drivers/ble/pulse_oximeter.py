@@ -1,8 +1,7 @@
 """Driver for an oximeter with the Pulse Oximeter service."""
 
-from pulserig import Subject
+from pulserig import BleProfile, Packet, Peripheral, Subject
 from pulserig_drivers.ble import codec, emulator
-from pulserig_drivers.ble.link import Packet, Peripheral, Profile
 from pulserig_drivers.ble.spot_check import SpotCheckMonitor, SpotCheckSettings
 from pulserig_drivers.ble.vitals import Oximeter
 
@@ -20,17 +19,17 @@ class BlePulseOximeter(SpotCheckMonitor, Oximeter):
 
     def __init__(self, name: str, settings: BlePulseOximeterSettings) -> None:
         self.streams = not settings.spot_check
-        self.profile = Profile.standard(0x1822, 0x2A5F if self.streams else 0x2A5E)
+        self.profile = BleProfile.standard(0x1822, 0x2A5F if self.streams else 0x2A5E)
         super().__init__(name, settings)
 
     def parse(self, packet: Packet) -> codec.Measurement:
         return codec.oximetry(packet.data, spot_check=self.settings.spot_check)
 
-    def peripheral(self, subject: Subject) -> Peripheral:
+    def emulator(self, subject: Subject) -> Peripheral:
         if self.streams:
             return emulator.oximeter(subject)
-        self._emulator = emulator.spot_oximeter(subject)
-        return self._emulator
+        self.emulated = emulator.spot_oximeter(subject)
+        return self.emulated
 
     def request_reading(self) -> None:
         if self.streams:
@@ -40,7 +39,7 @@ class BlePulseOximeter(SpotCheckMonitor, Oximeter):
 
     def on_measurement(self, time: float, measurement: codec.Measurement) -> None:
         if self.streams and not measurement.from_memory:
-            self._report(self._reading(time, measurement))
+            self.publish_vitals(self.as_reading(time, measurement))
         elif measurement.spo2:
             super().on_measurement(time, measurement)
         else:

@@ -1,12 +1,12 @@
 """Tell a new measurement from the stored ones that a device sends along with it."""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from pulserig import Output
+from pulserig import BleSettings, Output, Subject
 from pulserig_drivers.ble.codec import Measurement
-from pulserig_drivers.ble.driver import BleMonitor, BleSettings
-from pulserig_drivers.ble.emulator import SpotCheckEmulator
+from pulserig_drivers.ble.driver import BleMonitor
+from pulserig_drivers.ble.emulator import EMULATED_START, SpotCheckEmulator
 from pulserig_drivers.ble.vitals import StoredReading
 
 _QUIET_S = 2.0
@@ -26,7 +26,9 @@ class SpotCheckMonitor(BleMonitor):
     stored = Output(StoredReading)
 
     shortest_measurement_s = 0.0
-    _emulator: SpotCheckEmulator | None = None
+    emulated: SpotCheckEmulator | None = None
+    """Under `--sim`, the device that a request starts in the operator's place."""
+    _is_simulated = False
 
     def __init__(self, name: str, settings: SpotCheckSettings) -> None:
         super().__init__(name, settings)
@@ -34,10 +36,14 @@ class SpotCheckMonitor(BleMonitor):
         self._seen: set[Measurement] = set()
         self._requested_at: float | None = None
 
+    def simulate(self, subject: Subject) -> None:
+        super().simulate(subject)
+        self._is_simulated = True
+
     def request_reading(self) -> None:
         self._requested_at = self.now()
-        if self._emulator:
-            self._emulator.start(self._requested_at)
+        if self.emulated:
+            self.emulated.start(self._requested_at)
 
     def on_measurement(self, time: float, measurement: Measurement) -> None:
         self._held.append((time, measurement))
@@ -66,7 +72,7 @@ class SpotCheckMonitor(BleMonitor):
             time, values = newest
             if values.dated and not self.settings.trust_clock:
                 values = replace(values, warnings=(*values.warnings, _UNCHECKED))
-            self.reading.publish(self._reading(time, values))
+            self.reading.publish(self.as_reading(time, values))
         self._seen.update(values for _, values in held if values.taken_at)
 
     def _why_old(self, time: float, values: Measurement) -> str | None:
@@ -77,7 +83,7 @@ class SpotCheckMonitor(BleMonitor):
             return "the latest came too soon to have been measured on request. Measure again."
         if not values.dated or not self.settings.trust_clock:
             return None
-        now = self._link.date(time)
+        now = self._date(time)
         if values.taken_at:
             age = (now - values.taken_at).total_seconds()
             if -_CLOCK_TOLERANCE_S <= age <= time - (asked or 0) + _CLOCK_TOLERANCE_S:
@@ -87,6 +93,12 @@ class SpotCheckMonitor(BleMonitor):
             f"{now:%Y-%m-%d %H:%M:%S}. If it was new, set the device's clock, "
             "or set `trust_clock: false`."
         )
+
+    def _date(self, time: float) -> datetime:
+        """The local date and time at a time on the run's clock."""
+        if self._is_simulated:
+            return EMULATED_START + timedelta(seconds=time)
+        return datetime.now() - timedelta(seconds=self.now() - time)
 
     def _store(self, time: float, values: Measurement) -> None:
         taken_at = values.taken_at.isoformat() if values.taken_at else ""

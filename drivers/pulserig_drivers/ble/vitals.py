@@ -31,14 +31,14 @@ class PulseMonitor(ReferenceMonitor):
     def request_reading(self) -> None:
         self._wanted_since = self.now()
 
-    def _stream(
+    def publish_value(
         self, port: Output[Signal], rate: float, time: float, **value: float | None
     ) -> None:
         [(channel, number)] = value.items()
         if number is not None:
             port.publish(Signal.of(time, port.unit or "", rate, **{channel: number}))
 
-    def _answer(self, reading: Reading) -> None:
+    def answer_request(self, reading: Reading) -> None:
         if self._wanted_since is not None and reading.time >= self._wanted_since:
             self._wanted_since = None
             self.reading.publish(reading)
@@ -47,8 +47,8 @@ class PulseMonitor(ReferenceMonitor):
 class Oximeter(PulseMonitor):
     spo2 = Output(Signal, unit="%")
 
-    def _report(self, values: Reading, rate: float = 1.0) -> None:
-        self._stream(self.spo2, rate, values.time, spo2=values.spo2)
-        self._stream(self.hr, rate, values.time, hr=values.hr)
+    def publish_vitals(self, values: Reading, rate: float = 1.0) -> None:
+        self.publish_value(self.spo2, rate, values.time, spo2=values.spo2)
+        self.publish_value(self.hr, rate, values.time, hr=values.hr)
         if values.spo2 and values.hr:
-            self._answer(values)
+            self.answer_request(values)

@@ -1,7 +1,5 @@
 """The chip, register by register, on the simulated subject's finger."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pulserig import Array, SampleSchedule, Subject
@@ -12,12 +10,10 @@ _USUAL_STEPS, _USUAL_RANGE_NA = 31, 4096
 
 
 class ChipEmulator:
-    """Stands in for the bus. `colours` are those of its first and second LED."""
+    """`colours` are those of its first and second LED."""
 
-    def __init__(
-        self, subject: Subject, now: Callable[[], float], colours: tuple[str, str]
-    ) -> None:
-        self._subject, self._now, self._colours = subject, now, colours
+    def __init__(self, subject: Subject, colours: tuple[str, str]) -> None:
+        self._subject, self._colours = subject, colours
         self._light = Light(subject)
         self.power_up()
 
@@ -28,37 +24,40 @@ class ChipEmulator:
         self._fifo = bytearray()
         self._schedule: SampleSchedule | None = None
 
-    def write_byte_data(self, address: int, register: int, value: int, /) -> None:
+    def __call__(self, written: bytes, size: int, now: float) -> bytes:
+        if size:
+            self._sample(now)
+            return self._read(written[0], size)
+        self._write(written[0], written[1], now)
+        return b""
+
+    def _write(self, register: int, value: int, now: float) -> None:
         self.memory[register] = value
         if register in (registers.WRITE_POINTER, registers.READ_POINTER):
             self._fifo.clear()
         elif register == registers.MODE:
-            self._schedule = self._start() if value == registers.TWO_LEDS else None
+            self._schedule = self._start(now) if value == registers.TWO_LEDS else None
 
-    def read_i2c_block_data(self, address: int, register: int, length: int, /) -> list[int]:
-        self._sample()
+    def _read(self, register: int, length: int) -> bytes:
         if register == registers.FIFO_DATA:
             data, self._fifo = self._fifo[:length], self._fifo[length:]
             self._advance(registers.READ_POINTER, len(data))
             self.memory[registers.OVERFLOW] = 0
-            return list(data.ljust(length, b"\0"))
+            return bytes(data.ljust(length, b"\0"))
         data = self.memory[register : register + length]
         if register == registers.STATUS:
             self.memory[register] = 0
-        return list(data)
+        return bytes(data)
 
-    def close(self) -> None:
-        pass
-
-    def _start(self) -> SampleSchedule:
+    def _start(self, now: float) -> SampleSchedule:
         rate = registers.RATES[self.memory[registers.SAMPLING] >> 2 & 7]
         averaging = registers.AVERAGING[self.memory[registers.FIFO_CONFIG] >> 5]
         schedule = SampleSchedule(rate / averaging)
-        schedule.due(self._now())
+        schedule.due(now)
         return schedule
 
-    def _sample(self) -> None:
-        if not self._schedule or not len(times := self._schedule.due(self._now())):
+    def _sample(self, now: float) -> None:
+        if not self._schedule or not len(times := self._schedule.due(now)):
             return
         room = registers.FIFO_DEPTH - len(self._fifo) // registers.SAMPLE_BYTES
         lost = self.memory[registers.OVERFLOW] + len(times[room:])

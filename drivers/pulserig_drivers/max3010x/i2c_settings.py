@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from pulserig import I2cSettings
 from pulserig_drivers.max3010x import registers
 from pulserig_drivers.max3010x.colours import OpticalSettings
 
@@ -15,9 +16,7 @@ _CHOICES = {
 }
 
 
-class Max3010xI2cSettings(OpticalSettings):
-    bus: str = Field(default="/dev/i2c-1", min_length=1)
-    """The I2C bus's device file."""
+class Max3010xI2cSettings(I2cSettings, OpticalSettings):
     rate: int = 400
     """Conversions a second: 50, 100, 200, 400, 800, 1000 or 1600."""
     averaging: int = 4

@@ -1,7 +1,6 @@
 """The chip's registers, and the format of its FIFO with two LEDs."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -30,17 +29,7 @@ WIDTHS_US = (69, 118, 215, 411)
 HIGHEST_RATE = dict(zip(WIDTHS_US, (1600, 1000, 800, 400), strict=True))
 
 
-class Bus(Protocol):
-    """The part of smbus2.SMBus that is used."""
-
-    def read_i2c_block_data(self, address: int, register: int, length: int, /) -> list[int]: ...
-
-    def write_byte_data(self, address: int, register: int, value: int, /) -> None: ...
-
-    def close(self) -> None: ...
-
-
 def unpack(fifo: Sequence[int]) -> Array:
     """A row for each sample, and a column for each LED."""
-    words = np.reshape(fifo, (-1, 2, 3)) @ [1 << 16, 1 << 8, 1]
+    words = np.reshape(list(fifo), (-1, 2, 3)) @ [1 << 16, 1 << 8, 1]
     return np.asarray(words & FULL_SCALE, dtype=float)

@@ -3,11 +3,9 @@
 import math
 import struct
 
-from pulserig import Subject
+from pulserig import BleProfile, Packet, PacketEmulator, Peripheral, Subject
 from pulserig_drivers.ble.codec import Fields, Measurement, flagged
 from pulserig_drivers.ble.driver import BleMonitor
-from pulserig_drivers.ble.emulator import each_second
-from pulserig_drivers.ble.link import Packet, Peripheral, Profile
 from pulserig_drivers.ble.vitals import Oximeter
 from pulserig_drivers.manual.emulator import Display
 from pulserig_drivers.nonin.codec import vitals
@@ -19,7 +17,7 @@ class NoninBle(BleMonitor, Oximeter):
     """A Nonin 3230 or 3150 over Bluetooth: saturation and pulse rate, once a second."""
 
     method = "nonin_ble"
-    profile = Profile(
+    profile = BleProfile(
         "46a970e0-0d5f-11e2-8b5e-0002a5d5c51b", "0aad7ea0-0d60-11e2-8e3c-0002a5d5c51b", "Nonin"
     )
 
@@ -29,9 +27,9 @@ class NoninBle(BleMonitor, Oximeter):
         spo2, hr = (None if math.isnan(value) else float(value) for value in vitals(*values)[:2])
         return Measurement(spo2=spo2, hr=hr, warnings=flagged(status, _WARNINGS))
 
-    def peripheral(self, subject: Subject) -> Peripheral:
+    def emulator(self, subject: Subject) -> Peripheral:
         display, start = Display(subject, "nonin_ble"), bytes.fromhex("0a 14 1e 012c 0000")
-        return each_second(lambda: start + struct.pack(">BH", display.spo2(), display.hr()))
+        return PacketEmulator(1, lambda _: start + struct.pack(">BH", display.spo2(), display.hr()))
 
     def on_measurement(self, time: float, measurement: Measurement) -> None:
-        self._report(self._reading(time, measurement))
+        self.publish_vitals(self.as_reading(time, measurement))

@@ -124,7 +124,7 @@ class Nonin(SerialDriver, Sensor, Oximeter):
             self.emit(self.pleth, times, pleth=samples.columns["pleth"])
         rate = codec.FRAME_RATE / codec.FRAMES_PER_PACKET if self._has_wave else 1.0
         for time, row in zip(times.tolist(), _rows(samples), strict=True):
-            self._report(_reading(time, row), rate)
+            self.publish_vitals(_reading(time, row), rate)
 
     def _on_spot_checks(self, samples: Samples, now: float, dropped: int) -> None:
         # A lone byte is the answer to `select_format`.

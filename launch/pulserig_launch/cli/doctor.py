@@ -53,7 +53,7 @@ def _audio_inputs() -> Iterator[Check]:
 
 
 def _bluetooth() -> Check:
-    from pulserig_drivers.ble.adapter import adapter_problem
+    from pulserig.links.ble_adapter import adapter_problem
 
     problem = adapter_problem()
     return Check("Bluetooth", not problem, problem or "an adapter is on")

@@ -10,15 +10,17 @@ import numpy as np
 
 from pulserig.codec import Codec
 from pulserig.component import ports_of
-from pulserig.driver import Driver, SerialDriver, set_transport, transport_of
-from pulserig.errors import DeviceError
+from pulserig.driver import Driver
 from pulserig.interfaces import Actuator, ReferenceMonitor
+from pulserig.links.ble import PacketCodec
+from pulserig.links.i2c import I2cSensor
+from pulserig.links.polled import PolledSensor
 from pulserig.messages import Signal
 from pulserig.ports import Output
-from pulserig.sensor import SerialSensor
+from pulserig.sensor import StreamingSensor
 from pulserig.simulation import Subject
+from pulserig.testing.faulty_links import FAULTS, FaultyLink, make_faulty
 from pulserig.testing.harness import DriverHarness
-from pulserig.transport import Transport
 
 _SETTLE_S, _STEP_S = 12.0, 0.1
 _LARGEST_STATE = 1 << 17
@@ -43,71 +45,43 @@ def check_codec(make: Callable[[], Codec], capture: bytes) -> None:
 def check_driver(driver: type[Driver], subject: Callable[[], Subject], **settings: object) -> None:
     """Run a driver against its emulator: in health, under garbage, stalled and unplugged.
 
-    `subject` makes a new simulated subject. The faults on the wire apply to serial drivers.
+    `subject` makes a new simulated subject. The faults apply on serial, I2C and Bluetooth links.
     """
     with _running(driver, subject(), settings) as (harness, wire):
         _assert_publishes(harness)
         assert not harness.faults, f"a healthy device gave {harness.faults}"
-        if wire and isinstance(harness.driver, SerialSensor):
-            check_codec(harness.driver.codec, wire.captured)
-    if not issubclass(driver, SerialDriver):
-        return
-    for fault in ("garbage", "stall", "unplug"):
+        sensor = harness.driver
+        if wire and isinstance(sensor, StreamingSensor):
+            _check_its_codec(sensor, wire.captured)
+    for fault in FAULTS if wire else ():
         with _running(driver, subject(), settings) as (harness, wire):
             assert wire
             _survive(harness, wire, fault)
 
 
-class _FaultyWire:
-    def __init__(self, transport: Transport) -> None:
-        self._transport = transport
-        self.fault: str | None = None
-        self.captured, self.is_open = b"", False
-
-    def open(self) -> None:
-        self._check_plug()
-        self.is_open = True
-
-    def read(self, *, wait: bool) -> bytes:
-        data = self._transport.read(wait=wait)
-        self._check_plug()
-        self.captured += data
-        if self.fault == "garbage":
-            self.fault = None
-            return Random(1).randbytes(301) + b"\n" + data
-        return b"" if self.fault == "stall" else data
-
-    def write(self, data: bytes) -> None:
-        self._check_plug()
-        self._transport.write(data)
-
-    def close(self) -> None:
-        self.is_open = False
-
-    def _check_plug(self) -> None:
-        if self.fault == "unplug":
-            raise DeviceError("unplugged")
+def _check_its_codec(sensor: StreamingSensor, capture: bytes) -> None:
+    if not isinstance(sensor.codec(), PacketCodec):  # whose packets are never cut
+        check_codec(sensor.codec, capture)
 
 
 @contextmanager
 def _running(
     driver: type[Driver], subject: Subject, settings: dict[str, object]
-) -> Iterator[tuple[DriverHarness[Driver], _FaultyWire | None]]:
-    threads, wire = set(threading.enumerate()), None
+) -> Iterator[tuple[DriverHarness[Driver], FaultyLink | None]]:
+    threads = set(threading.enumerate())
     with DriverHarness(driver, subject, **settings) as harness:
-        if isinstance(harness.driver, SerialDriver):
-            set_transport(harness.driver, wire := _FaultyWire(transport_of(harness.driver)))
+        wire = make_faulty(harness.driver, subject)
         harness.step_s = _STEP_S
         harness.run(_SETTLE_S)
         assert harness.driver.ready, f"it did not get ready: {harness.failure}"
         yield harness, wire
         failure = harness.failure
     assert harness.failure == failure, f"closing failed: {harness.failure}"
-    assert not (wire and wire.is_open), "the port was left open"
+    assert not (wire and wire.is_open), "the link was left open"
     assert set(threading.enumerate()) <= threads, "a thread was left running"
 
 
-def _survive(harness: DriverHarness[Driver], wire: _FaultyWire, fault: str) -> None:
+def _survive(harness: DriverHarness[Driver], wire: FaultyLink, fault: str) -> None:
     driver = harness.driver
     wire.fault = fault
     if isinstance(driver, Actuator) and fault == "stall":
@@ -117,7 +91,7 @@ def _survive(harness: DriverHarness[Driver], wire: _FaultyWire, fault: str) -> N
         errors = [harness.failure, *(f.text for f in harness.faults if f.level == "error")]
         assert any(errors), f"an actuator's {fault} must end the run"
         return
-    streams = isinstance(driver, SerialSensor)
+    streams = isinstance(driver, StreamingSensor | PolledSensor | I2cSensor)
     if fault == "unplug" or (fault == "stall" and streams):
         assert harness.faults, f"the {fault} went unreported"
     wire.fault = None

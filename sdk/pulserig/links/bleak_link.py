@@ -3,16 +3,17 @@
 import asyncio
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
-from pulserig import DeviceError
-from pulserig_drivers.ble.adapter import adapter_advice
-from pulserig_drivers.ble.link import WAIT_S, Packet, Profile
+from pulserig.errors import DeviceError
+from pulserig.links.ble_adapter import adapter_advice
+from pulserig.links.ble_link import PACKET_BYTES, WAIT_S, BleProfile, Packet
 
 if TYPE_CHECKING:
+    from bleak import BleakClient
     from bleak.backends.device import BLEDevice
     from bleak.backends.scanner import AdvertisementData
 
@@ -27,9 +28,11 @@ _PAIR_AGAIN = (
 class BleakLink:
     """bleak runs on a thread and an event loop of its own, and only packets cross over."""
 
-    def __init__(self, profile: Profile, address: str | None, now: Callable[[], float]) -> None:
+    def __init__(self, profile: BleProfile, address: str | None, now: Callable[[], float]) -> None:
         self._profile, self._address, self._now = profile, address, now
         self._packets: queue.Queue[Packet] = queue.Queue(QUEUE_LENGTH)
+        self._commands: deque[bytes] = deque(maxlen=QUEUE_LENGTH)
+        self._connection = 0
         self._thread: threading.Thread | None = None
         self._failure: str | None = None
         self.listening, self.lost_packets = False, 0
@@ -51,13 +54,13 @@ class BleakLink:
             raise DeviceError(self._failure)
         return packets
 
+    def write(self, data: bytes) -> None:
+        self._commands.append(data)
+
     def close(self) -> None:
         if self._thread:
             self._stop.set()
             self._thread.join(_CLOSE_S)
-
-    def date(self, time: float) -> datetime:
-        return datetime.now() - timedelta(seconds=self._now() - time)
 
     def _run(self, stop: threading.Event) -> None:
         async def until_stopped() -> None:
@@ -104,26 +107,45 @@ class BleakLink:
         if self._address:
             return device.address.lower() == self._address.lower()
         named = self._profile.name is not None and self._profile.name in (device.name or "")
-        return named or self._profile.service in advertisement.service_uuids
+        return named or self._profile.service.lower() in advertisement.service_uuids
 
     async def _listen(self, device: "BLEDevice", label: str) -> None:
         from bleak import BleakClient
 
+        self._connection += 1
+        name, connection = device.name or "", self._connection
+
         def keep(_: object, data: bytearray) -> None:
             try:
-                self._packets.put_nowait(Packet(self._now(), bytes(data), device.name or ""))
+                self._packets.put_nowait(Packet(self._now(), bytes(data), name, connection))
             except queue.Full:
                 self.lost_packets += 1
 
-        gone, wanted = asyncio.Event(), self._profile.characteristic
+        gone, profile = asyncio.Event(), self._profile
         async with BleakClient(device, lambda _: gone.set()) as client:
-            if not client.services.get_characteristic(wanted):
-                self.trouble = (
-                    f"{label} does not offer the characteristic {wanted}. "
-                    "Check `address`, and that this is the right driver for it."
-                )
-                return
-            await client.start_notify(wanted, keep)
+            for wanted in filter(None, (profile.characteristic, profile.commands)):
+                if not client.services.get_characteristic(wanted):
+                    self.trouble = (
+                        f"{label} does not offer the characteristic {wanted}. "
+                        "Check `address`, and that this is the right driver for it."
+                    )
+                    return
+            self._commands.clear()
+            await client.start_notify(profile.characteristic, keep)
             # After a dropout, another person's device must not take this one's place.
             self._address, self.trouble = device.address, None
+            while profile.commands and not gone.is_set():
+                await self._send_commands(client, profile.commands)
+                await asyncio.sleep(WAIT_S)
             await gone.wait()
+
+    async def _send_commands(self, client: "BleakClient", uuid: str) -> None:
+        characteristic = client.services.get_characteristic(uuid)
+        acknowledged = characteristic is not None and "write" in characteristic.properties
+        while self._commands:
+            command = self._commands.popleft()
+            # Only a write that is acknowledged may be longer than a packet.
+            size = len(command) if acknowledged else PACKET_BYTES
+            while command:
+                await client.write_gatt_char(uuid, command[:size], response=acknowledged)
+                command = command[size:]

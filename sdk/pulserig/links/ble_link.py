@@ -1,0 +1,106 @@
+"""What a Bluetooth driver needs of its link, and the link's stand-in under `--sim`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pulserig.clock import Clock
+from pulserig.messages import Array
+from pulserig.simulation import Emulator, SampleSchedule
+
+WAIT_S = 0.02
+PACKET_BYTES = 20
+"""What any connection carries at once: the default MTU of 23 bytes, less its header."""
+
+
+@dataclass(frozen=True)
+class BleProfile:
+    """What to look for, and the characteristic to subscribe to, by their UUIDs."""
+
+    service: str
+    characteristic: str
+    name: str | None = None
+    """Part of the advertised name, for a device that may not advertise its service."""
+    commands: str | None = None
+    """The characteristic to write to, for a device that takes commands."""
+
+    @classmethod
+    def standard(cls, service: int, characteristic: int) -> "BleProfile":
+        """From the 16-bit numbers of the Bluetooth SIG."""
+        base = "0000{:04x}-0000-1000-8000-00805f9b34fb"
+        return cls(base.format(service), base.format(characteristic))
+
+
+@dataclass(frozen=True)
+class Packet:
+    """One notification or indication, at the time it arrived."""
+
+    time: float
+    data: bytes
+    sender: str = ""
+    """The device's advertised name."""
+    connection: int = 0
+    """Changes after each dropout."""
+
+
+class BleLink(Protocol):
+    listening: bool
+    """Whether the search for the device has begun."""
+    trouble: str | None
+    """Why the device, although found, could not be used."""
+    lost_packets: int
+
+    def open(self) -> None: ...
+
+    def read(self, *, wait: bool) -> list[Packet]:
+        """All that has arrived. Raises a DeviceError if Bluetooth itself is unusable."""
+
+    def write(self, data: bytes) -> None:
+        """Sent in the background, if the device is connected."""
+
+    def close(self) -> None: ...
+
+
+Peripheral = Callable[[float], list[bytes]]
+"""Given the time, the packets that an emulated device has sent since the last call."""
+
+
+class PacketEmulator:
+    """A peripheral that samples at `rate`. `pack` makes a packet from `per_packet` times."""
+
+    def __init__(self, rate: float, pack: Callable[[Array], bytes], per_packet: int = 1) -> None:
+        self._schedule, self._pack = SampleSchedule(rate / per_packet), pack
+        self._ages = np.arange(per_packet)[::-1] / rate
+
+    def __call__(self, now: float) -> list[bytes]:
+        return [self._pack(sent_at - self._ages) for sent_at in self._schedule.due(now)]
+
+
+class EmulatedBleLink:
+    """A Peripheral's packets stay whole. An Emulator's bytes are cut, as a UART bridge does it."""
+
+    def __init__(self, device: Peripheral | Emulator, clock: Clock) -> None:
+        self._device, self._clock = device, clock
+        self.listening, self.lost_packets = False, 0
+        self.trouble: str | None = None
+
+    def open(self) -> None:
+        self.listening = True
+
+    def read(self, *, wait: bool) -> list[Packet]:
+        if wait:
+            self._clock.sleep(WAIT_S)
+        now = self._clock.now()
+        if callable(self._device):
+            return [Packet(now, data) for data in self._device(now)]
+        sent = self._device.transmit(now)
+        return [Packet(now, sent[i : i + PACKET_BYTES]) for i in range(0, len(sent), PACKET_BYTES)]
+
+    def write(self, data: bytes) -> None:
+        if not callable(self._device):
+            self._device.receive(data, self._clock.now())
+
+    def close(self) -> None:
+        self.listening = False

@@ -1,0 +1,150 @@
+"""Sensors that must be asked for each sample, on any link."""
+
+import math
+import struct
+from abc import abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from pulserig.component import clock_of
+from pulserig.messages import Array
+from pulserig.sensor import Sensor, note_taken
+
+Sample = Mapping[str, float]
+"""One raw value for each column."""
+
+_BLOCK_S = 0.02
+"""Samples are published this often at most, and `poll` waits no longer."""
+_LOOK_AGAIN_S = 0.002
+"""For an answer that is not there yet: short beside the period of any rate a host can keep."""
+_JITTER_S = 0.1
+"""A busy host skips turns for this long. That shows in the measured rate, and is no loss."""
+_LONGEST_QUIET_S = 2.0
+"""Late answers are left this long at most to drain, so that a rebooted board is ready in time."""
+_REPLAYED_S = 0.15
+"""More than a virtual clock moves between two polls, unless it rehearses a sleep."""
+
+
+class PolledSensor(Sensor):
+    """Asks `nominal_rate` times a second. Each sample has the time at which it was asked for.
+
+    No time is ever counted from the rate, so a slow or missed turn delays no later sample.
+    """
+
+    conversion_s = 0.0
+    """How long after a request the sample can be read at the earliest."""
+    answer_timeout_s = 0.15
+    """A request is given up after this long, or after one period if that is longer."""
+
+    _replayed_now: float | None = None
+
+    @abstractmethod
+    def request_sample(self) -> None:
+        """Make the device take a sample. Do not wait for it."""
+
+    @abstractmethod
+    def read_sample(self) -> Sample | None:
+        """None if it is not there yet. Raise a ValueError that says why, if it is unusable."""
+
+    @abstractmethod
+    def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
+        """Convert the columns and `emit` them."""
+
+    def open(self) -> None:
+        self._turn_at = self._act_at = self._flush_at = self.now()
+        self._asked_at: float | None = None
+        self._unanswered_since: float | None = None
+        self._taken_at: float | None = None
+        self._block: list[tuple[float, Sample]] = []
+        self._skipped, self._has_failed = 0, False
+        self._trouble = "nothing answers"
+
+    def poll(self, *, wait: bool) -> None:
+        clock = clock_of(self)
+        if wait:
+            clock.sleep(min(max(self._act_at - clock.now(), 0), _BLOCK_S))
+        if not clock.is_real:
+            self._replay_turns(clock.now())
+        elif clock.now() >= self._act_at:
+            self._act()
+        if self._block and clock.now() >= self._flush_at:
+            self._flush()
+        self.watch()
+
+    def now(self) -> float:
+        return super().now() if self._replayed_now is None else self._replayed_now
+
+    def why_not_ready(self) -> str:
+        return f"it gives no sample: {self._trouble}. Check its power, its wires and its settings."
+
+    def _replay_turns(self, now: float) -> None:
+        """A virtual clock leaps over turns, so each is played to the emulator at its own time."""
+        self._act_at = max(self._act_at, now - _REPLAYED_S)
+        try:
+            while self._act_at <= now:
+                self._replayed_now = self._act_at
+                self._act()
+        finally:
+            self._replayed_now = None
+
+    def _act(self) -> None:
+        if self._asked_at is None:
+            self._asked_at = now = self.now()
+            turns = max(math.floor((now - self._turn_at) * self.nominal_rate), 0) + 1
+            self._turn_at += turns / self.nominal_rate
+            self.request_sample()
+            self._act_at = self.now() + self.conversion_s
+        if self.now() >= self._act_at:
+            self._collect(self._asked_at)
+
+    def _collect(self, asked_at: float) -> None:
+        timeout_s = self.conversion_s + max(self.answer_timeout_s, 1 / self.nominal_rate)
+        try:
+            sample = self.read_sample()
+            if sample and not all(map(math.isfinite, sample.values())):
+                raise ValueError("a value is not finite")
+        except (ValueError, IndexError, struct.error) as error:
+            self._trouble = str(error)
+            if self.ready:  # a banner on connecting is no loss
+                self.warn_once(f"dropped a sample: {error}", "unusable")
+            self._give_up(asked_at)
+            return
+        if sample:
+            self._accept(asked_at, sample)
+        elif self.now() - asked_at > timeout_s:
+            self._give_up(asked_at)
+        else:
+            self._act_at = self.now() + _LOOK_AGAIN_S
+
+    def _give_up(self, asked_at: float) -> None:
+        if self._unanswered_since is None:
+            self._unanswered_since = asked_at
+        self._has_failed = True
+        self._end_turn(quiet_s=_LOOK_AGAIN_S)
+
+    def _accept(self, asked_at: float, sample: Sample) -> None:
+        if self._unanswered_since is not None:
+            # It may answer an earlier request, and must not pass for fresh. Let the rest drain.
+            waited_s, self._unanswered_since = self.now() - self._unanswered_since, None
+            self._trouble = "its answers are garbled, or later than its `answer_timeout_s`"
+            self._end_turn(quiet_s=min(waited_s, _LONGEST_QUIET_S))
+            return
+        if self._taken_at is not None:
+            gap_s = asked_at - self._taken_at - 1 / self.nominal_rate
+            if self._has_failed or gap_s > _JITTER_S:
+                self._skipped += max(round(gap_s * self.nominal_rate), 0)
+        self._taken_at, self._has_failed = asked_at, False
+        self._block.append((asked_at, sample))
+        self._end_turn()
+
+    def _end_turn(self, quiet_s: float = 0.0) -> None:
+        self._asked_at, self._act_at = None, max(self._turn_at, self.now() + quiet_s)
+
+    def _flush(self) -> None:
+        block, self._block, self._flush_at = self._block, [], self.now() + _BLOCK_S
+        times = np.array([time for time, _ in block])
+        columns = {name: np.array([s[name] for _, s in block], float) for name in block[0][1]}
+        note_taken(self, times, self._skipped)
+        self._skipped = 0
+        self.on_samples(times, columns)
