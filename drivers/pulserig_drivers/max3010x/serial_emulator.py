@@ -10,8 +10,9 @@ class CuffPpgEmulator(PressureBoardEmulator):
 
     def __init__(self, subject: Subject) -> None:
         super().__init__(subject)
+        self._pulse = subject.pulse
         self._random, self._light = subject.random("ppg board"), Light(subject)
 
     def _measure(self, times: Array) -> list[bytes]:
-        counts = self._light.counts(self._subject.pulse(times, "cuffed finger"))["ir"]
+        counts = self._light.counts(self._pulse(times, "cuffed finger"))["ir"]
         return [b"%d %%d" % count for count in counts.tolist()]

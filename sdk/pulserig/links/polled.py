@@ -21,7 +21,7 @@ _LOOK_AGAIN_S = 0.002
 _JITTER_S = 0.1
 """A busy host skips turns for this long. That shows in the measured rate, and is no loss."""
 _LONGEST_QUIET_S = 2.0
-"""Late answers are left this long at most to drain, so that a rebooted board is ready in time."""
+"""Silence for this long shows that no late answer is left, and leaves a board time to boot."""
 _REPLAYED_S = 0.15
 """More than a virtual clock moves between two polls, unless it rehearses a sleep."""
 
@@ -51,14 +51,18 @@ class PolledSensor(Sensor):
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         """Convert the columns and `emit` them."""
 
+    def discard_answers(self) -> bool:
+        """For a link on which answers can queue up: drop them, and say whether there were any."""
+        return False
+
     def open(self) -> None:
         self._turn_at = self._act_at = self._flush_at = self.now()
         self._asked_at: float | None = None
         self._unanswered_since: float | None = None
         self._taken_at: float | None = None
         self._block: list[tuple[float, Sample]] = []
-        self._skipped, self._has_failed = 0, False
-        self._trouble = "nothing answers"
+        self._skipped, self._has_failed, self._quiet_s = 0, False, 0.0
+        self._trouble = "no whole answer comes"
 
     def poll(self, *, wait: bool) -> None:
         clock = clock_of(self)
@@ -89,6 +93,10 @@ class PolledSensor(Sensor):
             self._replayed_now = None
 
     def _act(self) -> None:
+        if self._quiet_s and self.discard_answers():
+            self._end_turn(pause_s=self._quiet_s)
+            return
+        self._quiet_s = 0.0
         if self._asked_at is None:
             self._asked_at = now = self.now()
             turns = max(math.floor((now - self._turn_at) * self.nominal_rate), 0) + 1
@@ -121,14 +129,15 @@ class PolledSensor(Sensor):
         if self._unanswered_since is None:
             self._unanswered_since = asked_at
         self._has_failed = True
-        self._end_turn(quiet_s=_LOOK_AGAIN_S)
+        self._end_turn(pause_s=_LOOK_AGAIN_S)
 
     def _accept(self, asked_at: float, sample: Sample) -> None:
         if self._unanswered_since is not None:
             # It may answer an earlier request, and must not pass for fresh. Let the rest drain.
             waited_s, self._unanswered_since = self.now() - self._unanswered_since, None
             self._trouble = "its answers are garbled, or later than its `answer_timeout_s`"
-            self._end_turn(quiet_s=min(waited_s, _LONGEST_QUIET_S))
+            self._quiet_s = min(waited_s, _LONGEST_QUIET_S)
+            self._end_turn(pause_s=self._quiet_s)
             return
         if self._taken_at is not None:
             gap_s = asked_at - self._taken_at - 1 / self.nominal_rate
@@ -138,8 +147,8 @@ class PolledSensor(Sensor):
         self._block.append((asked_at, sample))
         self._end_turn()
 
-    def _end_turn(self, quiet_s: float = 0.0) -> None:
-        self._asked_at, self._act_at = None, max(self._turn_at, self.now() + quiet_s)
+    def _end_turn(self, pause_s: float = 0.0) -> None:
+        self._asked_at, self._act_at = None, max(self._turn_at, self.now() + pause_s)
 
     def _flush(self) -> None:
         block, self._block, self._flush_at = self._block, [], self.now() + _BLOCK_S

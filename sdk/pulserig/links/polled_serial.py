@@ -41,9 +41,14 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
     def on_bytes(self, data: bytes, now: float) -> None:
         self._unparsed = (self._unparsed + data)[-_LONGEST_ANSWER:]
 
-    def request_sample(self) -> None:
+    def discard_answers(self) -> bool:
+        self._unparsed = b""
         SerialDriver.poll(self, wait=False)
-        self._unparsed = b""  # what came before a request cannot answer it
+        came, self._unparsed = self._unparsed, b""
+        return bool(came)
+
+    def request_sample(self) -> None:
+        self.discard_answers()  # what came before a request cannot answer it
         self.write(self.request)
 
     def read_sample(self) -> Sample | None:
@@ -60,10 +65,8 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
             super().simulate(subject)
 
     def why_not_ready(self) -> str:
-        return (
-            f"{SerialDriver.why_not_ready(self)} "
-            f"It was sent {repr(self.request)[1:]}, and {PolledSensor.why_not_ready(self)}"
-        )
+        port, baud, request = self.settings.port, self.settings.baud, repr(self.request)[1:]
+        return f"asked {request} on {port} at {baud} baud, {PolledSensor.why_not_ready(self)}"
 
     def _next_answer(self) -> bytes | None:
         if size := self.answer_size:
