@@ -14,6 +14,7 @@ from pulserig.testing import DriverHarness
 from pulserig_drivers.ble.blood_pressure import BleBloodPressure
 from pulserig_drivers.ble.heart_rate import BleHeartRate
 from pulserig_drivers.ble.pulse_oximeter import BlePulseOximeter
+from pulserig_drivers.ble_lines.driver import BleLines
 from pulserig_drivers.nonin.ble_driver import NoninBle
 from tests.support.bluez import ADDRESS, Bluez, private_bus
 
@@ -87,6 +88,32 @@ def test_oximeters(bluez, driver, profile, packet):
         oximeter.driver.request_reading()
         until(oximeter, lambda: oximeter.messages("reading"))
     assert [(r.spo2, r.hr) for r in oximeter.messages("reading")] == [(98, 72)]
+
+
+@pytest.mark.parametrize(
+    ("writes", "sizes"), [("write", [25]), ("write-without-response", [20, 5])]
+)
+def test_a_uart_board_is_started(bluez, monkeypatch, writes, sizes):
+    monkeypatch.setattr("pulserig.sensor._START_RETRY_S", 0.2)
+    fake, start = bluez(BleLines.profile, writes=writes), "stream all the channels!\n"
+    fake.appear()
+    with DriverHarness(BleLines, rate=10, columns={"light": "count"}, start=start) as board:
+        until(board, lambda: len(fake.written) >= len(sizes))
+    first = fake.written[: len(sizes)]
+    assert (b"".join(first), [*map(len, first)]) == (start.encode(), sizes)
+
+
+def test_lines_are_joined_across_packets_and_never_across_a_dropout(bluez):
+    fake = bluez(BleLines.profile)
+    with DriverHarness(BleLines, rate=1, columns={"light": "count"}) as board:
+        fake.appear(b"1\n10", b"2\n103\n10")
+        until(board, lambda: board.driver.ready and len(board.signal("light").times) == 2)
+        fake.vanish()
+        until(board, lambda: not fake.connected)
+        fake.appear(b"7\n108\n")
+        until(board, lambda: len(board.signal("light").times) > 2)
+    assert board.signal("light")["light"].tolist() == [102, 103, 108]
+    assert "gap" in board.faults[0].text
 
 
 def test_another_device_is_left_alone(bluez):

@@ -45,8 +45,12 @@ def _interface(name, properties, methods=()):
         return dbus_property(PropertyAccess.READ)(get)
 
     def caller(key, signature, action):
-        call = (lambda _self, _options: action()) if signature else (lambda _self: action())
-        call.__name__, call.__annotations__ = key, {"_options": signature} if signature else {}
+        call, names = [
+            (lambda _self: action(), []),
+            (lambda _self, _options: action(), ["_options"]),
+            (lambda _self, value, _options: action(value), ["value", "_options"]),
+        ][len(signature.split())]
+        call.__name__, call.__annotations__ = key, dict(zip(names, signature.split(), strict=True))
         return method()(call)
 
     def change(self, **changed):
@@ -61,7 +65,10 @@ def _interface(name, properties, methods=()):
 class Bluez:
     """The device is off the air until `appear`."""
 
-    def __init__(self, bus_address, profile, *, name="Monitor", powered=True, paired=True):
+    def __init__(
+        self, bus_address, profile, *, name="Monitor", powered=True, paired=True, writes="write"
+    ):
+        self.written, self._writes = [], writes
         self.connected = self._on_air = self._scanning = False
         self._profile, self._name, self._paired, self._greeting = profile, name, paired, []
         self._loop = asyncio.new_event_loop()
@@ -132,8 +139,19 @@ class Bluez:
         self._bus.export(_DEVICE, self._device)
         self._bus.export(_SERVICE, service)
         self._bus.export(f"{_SERVICE}/char0011", self._characteristic)
+        if self._profile.commands:
+            self._bus.export(f"{_SERVICE}/char0013", self._commands())
         await self._bus.request_name("org.bluez")
         self._advertising = asyncio.create_task(self._advertise())
+
+    def _commands(self):
+        properties = {
+            "UUID": ("s", self._profile.commands),
+            "Service": ("o", _SERVICE),
+            "Flags": ("as", [self._writes]),
+        }
+        write = ("WriteValue", "ay a{sv}", self.written.append)
+        return _interface("GattCharacteristic1", properties, [write])
 
     async def _stop(self):
         self._advertising.cancel()

@@ -1,0 +1,1 @@
+"""Any board that sends lines of numbers over the Nordic UART service."""

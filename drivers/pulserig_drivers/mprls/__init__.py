@@ -1,0 +1,1 @@
+"""The Honeywell MPR series of pressure sensors, on I2C."""
