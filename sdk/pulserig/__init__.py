@@ -18,6 +18,11 @@ from pulserig.interfaces import (
     ReferenceMonitor,
     Valve,
 )
+from pulserig.links.ble import BleDriver, BleSensor, BleSettings, PacketCodec
+from pulserig.links.ble_link import BleProfile, Packet, PacketEmulator, Peripheral
+from pulserig.links.i2c import I2cSensor, I2cSettings, PolledI2cSensor
+from pulserig.links.i2c_link import I2cEmulator
+from pulserig.links.polled_serial import AnswerEmulator, PolledSerialSensor
 from pulserig.messages import (
     Array,
     CuffCommand,
@@ -42,8 +47,13 @@ from pulserig.steps.condition import Condition
 from pulserig.steps.step import Rig, Step, TimedStep, Waiting
 
 __all__ = [
+    "AnswerEmulator",
     "Array",
     "AudioSource",
+    "BleDriver",
+    "BleProfile",
+    "BleSensor",
+    "BleSettings",
     "Calibrated",
     "Calibration",
     "Codec",
@@ -61,6 +71,9 @@ __all__ = [
     "ForceSettings",
     "ForceSource",
     "Guide",
+    "I2cEmulator",
+    "I2cSensor",
+    "I2cSettings",
     "Input",
     "InputError",
     "LineEmulator",
@@ -71,6 +84,12 @@ __all__ = [
     "Node",
     "NumberLines",
     "Output",
+    "Packet",
+    "PacketCodec",
+    "PacketEmulator",
+    "Peripheral",
+    "PolledI2cSensor",
+    "PolledSerialSensor",
     "PpgSource",
     "PressureSource",
     "PulserigError",
