@@ -58,7 +58,7 @@ class Launcher:
 
     def _proceed(self, guided: Waiting | None) -> Waiting:
         yield from guided or ()
-        for step in self.plan.steps:
+        for step in () if guided else self.plan.steps:
             yield from self.rig.do(step)
         if self.run.supervisor and self.run.supervisor.driven:
             yield from self.rig.do("vent")

@@ -30,10 +30,16 @@ class ClockFit:
         wrap: float | None = None,
         after: float = -np.inf,
         tolerance: float = TIMER_TOLERANCE,
+        *,
+        tick_is_a_guess: bool = False,
     ) -> None:
-        """No time that it gives lies before `after`, and no drift is beyond `tolerance`."""
+        """No time that it gives lies before `after`.
+
+        No drift is beyond `tolerance` of the tick or, if that is a guess, of its first fit.
+        """
         self.restarts = 0
         self._tick_s, self._wrap, self._tolerance = tick_s, wrap, tolerance
+        self._usual_slope = None if tick_is_a_guess else 0.0
         self._last_tick: float | None = None
         self._last_time = after
         self._begin_segment()
@@ -74,7 +80,11 @@ class ClockFit:
         if not self._minima or point[0] // _WINDOW_S > self._minima[-1][0] // _WINDOW_S:
             if len(self._minima) >= _WINDOWS_FOR_DRIFT:
                 slope = _slope_under(list(self._minima))
-                self._slope = slope = min(max(slope, -self._tolerance), self._tolerance)
+                usual = self._usual_slope = (
+                    slope if self._usual_slope is None else self._usual_slope
+                )
+                slack = self._tolerance * (abs(1 + usual) or 1)
+                self._slope = slope = min(max(slope, usual - slack), usual + slack)
                 self._intercept = min(y - slope * x for x, y in self._minima)
             self._minima.append(point)
         elif lag < self._minima[-1][1]:

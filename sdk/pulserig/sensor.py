@@ -10,6 +10,7 @@ import numpy as np
 from pulserig.clock_fit import ClockFit
 from pulserig.codec import Codec, Samples
 from pulserig.driver import Driver, SerialDriver
+from pulserig.interfaces import PressureSource
 from pulserig.messages import Array, DeviceStatus, Signal
 from pulserig.outliers import OutlierFilter
 from pulserig.ports import Output
@@ -17,6 +18,8 @@ from pulserig.stream_watch import StreamWatch
 
 # Arduino's readString returns after 1 s of silence, so a quicker retry would read "startstart".
 _START_RETRY_S = 1.6
+_STEADY_LOOP = 0.03
+"""How far a board without a timer may stray from the rate of its first seconds."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,9 @@ class Sensor(Driver):
         after = self._watch.last_time
         if self.timer:
             return ClockFit(self.timer.tick_s, self.timer.wrap, after)
-        return ClockFit(1 / self.nominal_rate, None, after, tolerance=np.inf)  # a rate is a guess
+        # A loop may slow down for good, but a cuff must not take a growing lag for that.
+        tolerance = _STEADY_LOOP if isinstance(self, PressureSource) else np.inf
+        return ClockFit(1 / self.nominal_rate, None, after, tolerance, tick_is_a_guess=True)
 
     @cached_property
     def _watch(self) -> StreamWatch:

@@ -231,3 +231,34 @@ def test_a_rest_that_cannot_be_kept_is_warned_of():
 def test_a_rehearsal_keeps_no_rest():
     assert run("[inflate: 60]").outcome.ok
     assert not list(Path(os.environ["XDG_STATE_HOME"]).iterdir())
+
+
+def test_with_no_timer_a_lag_that_sets_in_later_is_not_taken_for_a_new_rate(monkeypatch):
+    monkeypatch.setattr("pulserig_launch.sabotage.links._LATE_SPEEDS", (0.9, 0.9))
+    ran = run("[wait: 30, inflate: 100]", ("late", 10), devices=NO_TIMER)
+    assert "come late" in ran.outcome.reason
+    assert ran.peak == 0
+
+
+def test_a_slack_cuffs_slow_start_is_no_measure_of_the_pump(monkeypatch):
+    true = SimulatedSubject.cuff_pressure
+    monkeypatch.setattr(arm, "_compliance", lambda mmhg: np.where(mmhg < 20, 0.9, 0.28))
+    monkeypatch.setattr(SimulatedSubject, "cuff_pressure", lambda s, t: true(s, t).clip(max=20))
+    assert 40 < run("[inflate: 85]", **{"safety.max_pressure": 100}).peak < 100
+
+
+@pytest.mark.parametrize("error", [28, -50])
+def test_two_bad_samples_end_no_step_and_raise_no_false_alarm(monkeypatch, error):
+    true, errors = SimulatedSubject.cuff_pressure, [error, error]
+
+    def garbled(subject, times):
+        values = true(subject, times)
+        if values[0] > 90 and len(values) >= len(errors):
+            values[len(values) - len(errors) :] += errors
+            errors.clear()
+        return values
+
+    monkeypatch.setattr(SimulatedSubject, "cuff_pressure", garbled)
+    ran = run("[inflate: 110]")
+    assert not alarms(ran)
+    assert ran.peak > 100 if error == 28 else "jumped" in ran.outcome.reason

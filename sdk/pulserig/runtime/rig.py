@@ -62,11 +62,14 @@ class LiveRig:
     def prepare_cuff(self) -> Waiting:
         cuff, tell_at = self.cuff, self.now()
         self.expect(cuff.rest_left)
+        outer_round = self.round
         while rest_s := cuff.rest_left:
+            self.round = "resting the arm"
             if self.now() >= tell_at:
                 tell_at = self.now() + _COUNTDOWN_S
                 self.tell(f"rest the arm for {math.ceil(rest_s)} s first")
             yield
+        self.round = outer_round
         give_up_at = self.now() + LIVE_WITHIN_S  # the supervisor will then say what is wrong
         while not (cuff.driven or cuff.is_live or self.now() > give_up_at):
             yield

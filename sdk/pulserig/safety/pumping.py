@@ -16,6 +16,11 @@ _LEARNT_OVER_MMHG = 30.0
 """Many times a pulse, and little enough to follow a cuff that stiffens as it fills."""
 _ASSUMED_MMHG_PER_S = 40.0
 """At full power, unless the pump has shown itself stronger."""
+_SLACK_MMHG = 60.0
+"""Up to here the recent rise was a slack cuff's, and says little of what comes next.
+
+Within a second's pumping of the limit it is believed all the same, or no low target would be met.
+"""
 _CAUTION = 1.25
 """For what the recent rise underrates: a stiffening cuff, and a motor that was still starting."""
 
@@ -33,8 +38,9 @@ class Pumping:
     Under the pump only a new high is trusted, which pulses on a plateau do not make.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, max_pressure: float) -> None:
         self.trusted = math.nan
+        self._slack_below = min(_SLACK_MMHG, max_pressure - _ASSUMED_MMHG_PER_S)
         self._powers = deque([(-math.inf, 0.0)])
         """Each command and its time, from the trusted reading on."""
         self._rises: deque[_Rise] = deque()
@@ -74,6 +80,8 @@ class Pumping:
 
     def _mmhg_per_s(self, power: float) -> float:
         """At low power a leak takes most of the air, so extra power counts at the full rate."""
+        if self.trusted < self._slack_below:
+            return power * self._full_mmhg_per_s
         if power <= self._usual_power:
             return self._usual_mmhg_per_s * power / self._usual_power
         return self._usual_mmhg_per_s + (power - self._usual_power) * self._full_mmhg_per_s

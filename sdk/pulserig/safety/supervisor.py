@@ -71,7 +71,7 @@ class Supervisor:
 
     @property
     def pressure(self) -> float:
-        return self._watch.pressure
+        return self._watch.steady_pressure
 
     @property
     def driven(self) -> bool:

@@ -1,8 +1,10 @@
 """The rules that hold the cuff to its limits. They do no I/O, and they doubt the sensor."""
 
 import math
+import statistics
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +29,7 @@ _SLACK_MMHG = 40.0
 _FASTEST_MMHG_PER_S = 100.0
 """With the valve closed. A slow sensor, or one that skipped samples, may add this to a jump."""
 _FASTEST_VENT_MMHG_PER_S = 500.0
+_STEADY_OVER = 5
 _UNEXPLAINED_MMHG = 10.0
 """More unseen rise than lies between two samples of a working sensor."""
 
@@ -45,8 +48,9 @@ class CuffWatch:
         self.pump, self.valve_closed = 0.0, False
         self.stream = Freshness(limits.max_stale_s)
         self.emptied_at = self._opened_at = -math.inf
-        self._pumping = Pumping()
+        self._pumping = Pumping(limits.max_pressure)
         self._recent: deque[tuple[float, float]] = deque()
+        self._latest: deque[float] = deque(maxlen=_STEADY_OVER)
         self._expected_peak = -math.inf
         self._jumps: list[float] = []
         self._stuck_at: float | None = None
@@ -63,6 +67,14 @@ class CuffWatch:
         """Whether the cuff was seen to empty after it was last driven or found full."""
         return not (self.driven or self._venting)
 
+    @property
+    def steady_pressure(self) -> float:
+        """The newest, unless it has only just leapt: two garbled samples must not end a step."""
+        steps = [abs(after - before) for before, after in pairwise(self._latest)]
+        if steps and max(steps) > PRESSURE_MARGIN_MMHG + 2 * statistics.median(steps):
+            return statistics.median(self._latest)
+        return self.pressure
+
     def rest_left(self, now: float) -> float:
         """Seconds until a new cycle may start. Within a cycle there is nothing to wait for."""
         if self._inflated_at is not None:
@@ -75,6 +87,7 @@ class CuffWatch:
         self.pressure = float(values[-1])
         self.stream.observe(float(block.times[-1]), now)
         sampled_at = self.stream.sampled_at
+        self._latest.extend(values[-_STEADY_OVER:].tolist())
         self._pumping.observe(self.pressure, sampled_at)
         self._recent.append((sampled_at, self.pressure))
         while self._recent[0][0] < sampled_at - LOOK_AHEAD_S:
@@ -161,7 +174,7 @@ class CuffWatch:
         fastest = _FASTEST_MMHG_PER_S if self.driven else _FASTEST_VENT_MMHG_PER_S
         jumps = np.abs(steps) > JUMP_MMHG + fastest * intervals
         opening = np.abs(block.times - self._opened_at) < OPENING_S
-        self._jumps += steps[jumps & ~opening].tolist()
+        self._jumps += steps[jumps & ~(opening & (steps < 0))].tolist()
 
     def _follow_emptying(self, sampled_at: float) -> None:
         if self._stuck_at is not None and self.pressure <= self._stuck_at - PRESSURE_MARGIN_MMHG:
