@@ -13,7 +13,7 @@ from serial.tools import list_ports
 from tests.support import install
 
 
-@pytest.mark.parametrize("kind", ["driver", "node", "protocol"])
+@pytest.mark.parametrize("kind", ["driver", "node", "method", "step", "protocol"])
 def test_a_new_project_installs_passes_its_tests_and_launches(cli, kind):
     assert cli("new", kind, "my-part").status == 0
     environment = install(Path("my-part"))

@@ -127,7 +127,8 @@ def _layout(message_type: type) -> dict[str, str]:
         if kind is None:
             raise TypeError(
                 f"{message_type.__name__}.{name} cannot be recorded. Use bool, int, float, "
-                "float | None, str, tuple[float, ...], tuple[str, ...] or Mapping[str, float]."
+                "float | None, str, tuple[float, ...], tuple[str, ...], "
+                "Mapping[str, float] or Mapping[str, str]."
             )
         layout[name] = kind
     return layout

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar, cast
 
 from pulserig.clock import Clock, RealClock, VirtualClock
 from pulserig.component import attach, ports_of, settings_of
 from pulserig.driver import Driver
 from pulserig.messages import Fault, Message, Signal, joined
+from pulserig.methods.derived import node_for
+from pulserig.methods.method import Method
 from pulserig.node import Node
 from pulserig.ports import Input, Output
 from pulserig.runtime.executor import Executor
@@ -93,8 +95,12 @@ def on_virtual_clock(harness: DriverHarness[D]) -> Clock:
 class NodeHarness(_Collector, Generic[N]):
     """A configured, active node. What it raises fails the test."""
 
-    def __init__(self, node: type[N], unwired: Collection[str] = (), **settings: object) -> None:
-        self.node = node("node", settings_of(node).model_validate(settings))
+    def __init__(
+        self, node: type[N] | type[Method], unwired: Collection[str] = (), **settings: object
+    ) -> None:
+        """A method stands for its node."""
+        cls = cast(type[N], node_for(node)) if issubclass(node, Method) else node
+        self.node = cls("node", settings_of(cls).model_validate(settings))
         super().__init__(self.node)
         self._inputs = [name for name in ports_of(self.node, Input) if name not in unwired]
         self._executor = Executor(VirtualClock())
