@@ -7,11 +7,11 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from pulserig.errors import InputError
 
 _MARKS = (
-    (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -19,6 +19,17 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _GZIP = b"\x1f\x8b"
+_STRAY = re.compile("[\udc80-\udcff]")  # as `surrogateescape` holds a byte that is no UTF-8
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
+_LOST = re.compile("[\0\ufffd]")
+_STRAYS_FOR_A_LETTER = 10  # text in a code page forms a UTF-8 letter by chance, but seldom
+_MOST_LINES_NAMED = 8
+
+
+class Decoded(NamedTuple):
+    text: str
+    doubts: list[str]
+    """What was guessed or replaced, each with the file and its lines."""
 
 
 def read_head(path: Path) -> bytes:
@@ -47,12 +58,23 @@ def read_text(path: Path, limit_mb: int) -> str:
 
 
 def as_text(data: bytes, path: Path) -> str:
-    text = _decode(data)
+    return decode(data, path).text
+
+
+def decode(data: bytes, path: Path) -> Decoded:
+    text, guesses = _decode(data)
     head = text[:4096]
     if len(_CONTROL.findall(head)) > len(head) / 20 or head.startswith(("PK\x03", "%PDF")):
         raise InputError(f"{path} is not a text file. Save it as plain text.")
+    guesses["a character is damaged beyond reading"] = _lines_with(_LOST, text)
+    doubts = [f"{path}, {name_lines(lines)}: {what}." for what, lines in guesses.items() if lines]
     text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return Decoded(_with_plain_line_ends(text), doubts)
+
+
+def name_lines(lines: list[int]) -> str:
+    named, more = ", ".join(map(str, lines[:_MOST_LINES_NAMED])), len(lines) - _MOST_LINES_NAMED
+    return f"line{'s' * (len(lines) > 1)} {named}" + f" and {more} more" * (more > 0)
 
 
 @contextmanager
@@ -64,15 +86,41 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {cause}") from error
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes) -> tuple[str, dict[str, list[int]]]:
+    """The text, and for each guess the lines that it bears on."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, "replace")
+            return data.decode(encoding, "replace"), {}
     head = data[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):
-            return data.decode(encoding, "replace")
+            return _guess(data, encoding)
     try:
-        return data.decode()
+        return data.decode(), {}
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        text = data.decode(errors="surrogateescape")
+    strays = len(_STRAY.findall(text))
+    letters = len(_NOT_ASCII.findall(text)) - strays
+    if strays > _STRAYS_FOR_A_LETTER * letters and not data.startswith(codecs.BOM_UTF8):
+        return _guess(data, "Windows-1252")
+    guess = {"a byte is not UTF-8, and was read as Windows-1252": _lines_with(_STRAY, text)}
+    return _STRAY.sub(_as_windows_1252, text), guess
+
+
+def _guess(data: bytes, encoding: str) -> tuple[str, dict[str, list[int]]]:
+    text = data.decode(encoding, "replace")
+    guess = f"the file is not UTF-8, and was guessed to be {encoding}"
+    return text, {guess: _lines_with(_NOT_ASCII, text)}
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def _lines_with(pattern: re.Pattern[str], text: str) -> list[int]:
+    lines = _with_plain_line_ends(text).split("\n") if pattern.search(text) else []
+    return [number for number, line in enumerate(lines, 1) if pattern.search(line)]
+
+
+def _with_plain_line_ends(text: str) -> str:
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
