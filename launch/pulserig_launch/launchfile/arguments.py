@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 from pulserig.errors import suggest
 from pulserig_launch.launchfile.document import Document, overlay_settings
@@ -72,8 +73,14 @@ def _override(document: Document, name: str, item: Item, problems: Problems, idl
         if section in idle:
             problems.add(item.place, f"it would have no effect: {idle[section]}.")
     else:
-        choices = [*document.args, *(f"{owner}.{key or name}" for owner in owners)]
-        hint = suggest(name, choices if key else document.args)
+        # With a dot, the owner is misspelt. Without one, it may have been left out.
+        settings_meant = [
+            f"{owner}.{setting}"
+            for owner, (section, settings) in owners.items()
+            if key or section not in idle
+            for setting in ([key] if key else get_close_matches(name, settings, n=1))
+        ]
+        hint = suggest(name, [*document.args, *settings_meant])
         problems.add(item.place, f"unknown argument '{name}'. {hint}")
 
 
