@@ -1,4 +1,5 @@
 import csv
+import shlex
 from pathlib import Path
 
 from pulserig_calibration.studies.study import Study
@@ -52,12 +53,20 @@ def test_a_study_is_built_edited_fitted_reanalysed_and_reported(cli):
     assert "aborted by the simulated operator" in page
 
 
-def test_a_table_that_cannot_be_read_costs_no_recording(cli):
+def test_a_broken_table_is_told_of_before_the_measurement(cli):
     assert "--subject" in visit(cli, 120).err
-    write("id,valid,time,study_format\n1,perhaps,2026-01-01 10:00,1\n", "s/tests.csv")
+    write("id,valid,time,study_format,ref_sbp\n1,yes,2026-01-01 10:00,1,high\n", "s/tests.csv")
     ran = visit(cli, 120, "--subject", "a")
-    assert (ran.status, "line 2: `valid` is 'perhaps'" in ran.err) == (1, True)
+    assert (ran.status, "line 2: ref_sbp cannot be 'high'" in ran.err) == (2, True)
+    assert not Path("s/recordings").exists()
+
+
+def test_a_table_that_breaks_during_the_measurement_costs_no_recording(cli, monkeypatch):
+    monkeypatch.setattr(Study, "check", lambda _study: write("broken", "s/tests.csv"))
+    ran = visit(cli, 120, "--subject", "Ann B", "--comment", "it's late")
+    assert ran.status == 1
     Path("s/tests.csv").unlink()
-    add = ("study", "add", "s", *Path("s/recordings").iterdir(), "--subject", "a")
+    add = shlex.split(ran.err.partition("To enter it later: pulserig")[2])
     assert [cli(*add).status, cli(*add).status] == [0, 2]
-    assert "ring" in cli("study", "show", "s").out
+    [test] = Study(Path("s")).read()
+    assert (test["subject"], test["comment"], test["method"]) == ("Ann B", "it's late", "ring")

@@ -2,7 +2,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.studies import TABLE, columns, edit, enter, protocol, read, reanalyze, visit
+from tests.support.studies import (
+    TABLE,
+    columns,
+    edit,
+    enter,
+    protocol,
+    read,
+    reanalyze,
+    save,
+    visit,
+)
 
 ABORTED = "run: aborted by the simulated operator"
 
@@ -69,3 +79,19 @@ def test_a_failure_that_could_not_be_recorded_keeps_its_cause(cli):
     reanalyze(cli)
     [(valid, reason)] = columns("valid", "reason")
     assert (valid, "cannot write" in reason) == ("no", True)
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+def test_a_failure_is_entered_once_at_its_time_and_without_a_reference(cli, deleted):
+    options = ("--set", "seconds=8", "--set", "sim.fault=full disk", "--set", "sim.fault_at=27")
+    cli("launch", "dual-ppg-day", "--sim", "--fast", "--study", "s", "--subject", "A", *options)
+    test, failure = read()
+    assert (failure["time"] > test["time"], bool(test["ref_sbp"])) == (True, True)
+    assert (failure["method"], failure["ref_sbp"]) == ("", "")
+    save([test] if deleted else [test, failure | {"comment": "mine"}])
+    for _ in range(2):
+        reanalyze(cli)
+        assert (
+            columns("id", "valid", "comment")
+            == [("1", "yes", ""), ("2", "no", "mine")][: 2 - deleted]
+        )

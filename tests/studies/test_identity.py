@@ -5,7 +5,8 @@ from pathlib import Path
 import pytest
 
 from pulserig_calibration.studies.revision import match
-from pulserig_calibration.studies.rows import Slot
+from pulserig_calibration.studies.rows import FIELDS, Slot
+from pulserig_calibration.studies.study import Study
 from tests.support.studies import RING, columns, edit, enter, protocol, read, reanalyze, save, visit
 
 THREE = ({"comment": "first"}, {"comment": "second"}, {"comment": "third"})
@@ -32,6 +33,47 @@ def test_a_deleted_row_stays_deleted_and_its_id_is_not_given_again(cli, study_fo
     assert columns("id", "time", "mean_voltage") == before
     enter()
     assert columns("id")[2:] == ["4"]
+
+
+def swap(names):
+    first, second, third = read()
+    save([first | {n: third[n] for n in names}, second, third | {n: first[n] for n in names}])
+
+
+@pytest.mark.parametrize(
+    "sorted_columns",
+    [FIELDS[:-1], FIELDS[:4], ["provenance"], ["mean_voltage", "low_voltage", "high_voltage"]],
+)
+def test_a_sort_of_some_columns_is_refused(cli, sorted_columns):
+    enter(3)
+    swap(sorted_columns)
+    ran = cli("study", "reanalyze", "s")
+    assert (ran.status, "lines 2, 4: tests are mixed up" in ran.err) == (2, True)
+
+
+def test_torn_rows_are_mended_as_the_refusal_says(cli):
+    enter(3)
+    edit(*THREE)
+    before = columns("id", "comment", "time", "mean_voltage")
+    swap(FIELDS[:-1])
+    edit({"provenance": ""}, {}, {"provenance": ""})
+    reanalyze(cli)
+    assert columns("id", "comment", "time", "mean_voltage") == before[::-1]
+
+
+def test_a_copied_row_stays_and_counts_once(cli, study_format):
+    enter(2)
+    save([*read(), read()[0] | {"comment": "copy"}], study_format)
+    assert "line 4: it repeats the test of line 2" in reanalyze(cli).err
+    assert columns("id", "comment") == [("1", ""), ("2", ""), ("1", "copy")]
+    assert [test.id for test in Study(Path("s"), print).read()] == [1, 2]
+    edit({}, {"id": "1"})
+    assert "lines 2, 3: different tests have one id" in cli("study", "show", "s").err
+
+
+def test_a_setting_without_its_node_is_suggested_with_it(cli):
+    enter()
+    assert "Did you mean 'bp.seconds'?" in cli("study", "reanalyze", "s", "--set", "seconds=5").err
 
 
 def test_the_id_of_a_deleted_recording_is_not_given_again(cli, study_format):

@@ -109,9 +109,30 @@ def test_the_repeated_hour_needs_an_offset(cli, visit_at, set_zone, zone):
     set_zone(zone)
     ran = import_readings(cli, "2025-10-26 02:31,120,80,", "2025-10-26 02:33,150,90,")
     assert (ran.status, columns("ref_sbp")) == (1, ["", ""])
-    assert "export.csv, line 2: the clocks changed" in ran.err
+    assert "export.csv, line 2: clocks change" in ran.err
     import_readings(cli, "2025-10-26 02:31+01:00,150,90,", "2025-10-26 02:33+02:00,120,80,")
     assert columns("ref_sbp") == ["120", "150"]
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Africa/Lagos"])
+@pytest.mark.parametrize(("test", "reading"), [("02:30+01:00", "02:30"), ("02:58+02:00", "03:05")])
+def test_a_lone_test_near_a_change_takes_no_doubtful_reading(
+    cli, visit_at, set_zone, zone, test, reading
+):
+    visit_at(f"2026-10-25 {test}")
+    set_zone(zone)
+    ran = import_readings(cli, f"2026-10-25 {reading},198,98,")
+    assert ("line 2: clocks change" in ran.err, columns("ref_sbp")) == (True, [""])
+
+
+def test_a_unit_and_a_zone_in_a_heading_hold_for_cells_without_one():
+    text = "Date (UTC),Systolic (kPa),DIA [kPa]\n2025-12-25 18:10,16.0,80 mmHg\n"
+    [reading], _ = read_export(write(text, "e.csv"))
+    assert (str(reading.time), round(reading.sbp), reading.dbp) == (
+        "2025-12-25 18:10:00+00:00",
+        120,
+        80,
+    )
 
 
 def test_the_skipped_hour(cli, visit_at):
@@ -120,8 +141,8 @@ def test_the_skipped_hour(cli, visit_at):
         ("01:59", "UTC+01:00"),
         ("03:00", "UTC+02:00"),
     ]
-    assert "the clocks changed" in import_readings(cli, "2025-03-30 02:01,150,90,").err
-    import_readings(cli, "2025-03-30 03:02,120,80,")
+    assert "clocks change" in import_readings(cli, "2025-03-30 02:01,150,90,").err
+    import_readings(cli, "2025-03-30 03:02+02:00,120,80,")
     assert columns("ref_sbp") == ["120", "120"]
 
 

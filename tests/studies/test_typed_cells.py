@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from pulserig import InputError
-from pulserig_calibration.studies.doubts import subject_doubts
-from pulserig_calibration.studies.rows import Row, numbers_of
+from pulserig_calibration.studies.doubts import rewritten_subjects, subject_doubts
+from pulserig_calibration.studies.rows import Provenance, Row, is_valid, numbers_of
 from pulserig_calibration.studies.study import Study
 from tests.support.studies import (
     TABLE,
@@ -17,6 +17,7 @@ from tests.support.studies import (
     import_readings,
     read,
     reanalyze,
+    save,
     visit,
 )
 
@@ -99,6 +100,94 @@ def test_a_table_whose_encoding_was_guessed_is_kept(cli):
     TABLE.write_bytes(damaged)
     assert "look alike" in visit(cli).err
     assert Path("s/tests.2.csv").read_bytes() == damaged
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_stray_byte_garbles_nothing_else_and_is_named(cli, encoding):
+    enter(2)
+    edit({"comment": "Größe 血圧"}, {"comment": "Jürgen QQ"})
+    damaged = TABLE.read_text("utf-8").encode(encoding).replace(b"QQ", b"37\xb0C")
+    TABLE.write_bytes(damaged)
+    assert "line 3: a byte is not UTF-8" in reanalyze(cli).err
+    assert columns("comment") == ["Größe 血圧", "Jürgen 37°C"]
+    assert Path("s/tests.2.csv").read_bytes() == damaged
+
+
+def test_a_guessed_code_page_is_named_in_a_table_and_an_export(cli):
+    enter(2)
+    edit({}, {"comment": "двигалась"})
+    TABLE.write_bytes(saved := TABLE.read_text("utf-8").encode("cp1251"))
+    Path("e.csv").write_bytes("Date,SYS,DIA,Note\n2020-01-13 10:00,120,80,é\n".encode("cp1252"))
+    ran = cli("study", "references", "s", "e.csv", "--subject", "A")
+    for place in ("tests.csv, line 3", "e.csv, line 2"):
+        assert f"{place}: the file is not UTF-8, and was guessed to be Windows-1252" in ran.err
+    assert Path("s/tests.2.csv").read_bytes() == saved
+
+
+@pytest.mark.parametrize(
+    ("cells", "kept"),
+    [
+        ({"a": "1"}, True),
+        ({"a": "0.7 m"}, True),
+        ({"a": "0,70"}, False),
+        ({"a": "1", "b": "0.04", "c": "1.23", "d": "2.35", "e": "3.46"}, True),
+        ({"a": "1", "b": "0", "c": "1", "d": "2", "e": "3"}, False),
+    ],
+)
+def test_a_coarse_rounding_is_a_correction_unless_the_row_was_formatted(cells, kept):
+    row, first = Row(), {"a": "0.7", "b": "0.036", "c": "1.234", "d": "2.346", "e": "3.456"}
+    row.take(first)
+    row.saved |= cells
+    row.take(first | {"a": "0.65"})
+    assert (row["a"], row["b"]) == (cells["a"] if kept else "0.65", "0.036")
+
+
+def test_a_correction_that_looks_like_a_rounding_is_kept_and_told_of(cli):
+    enter()
+    edit({"mean_voltage": "4"})
+    assert "keeps what was typed in mean_voltage" in reanalyze(cli).err
+    assert columns("mean_voltage") == ["4"]
+
+
+def test_words_for_valid(cli):
+    words = {"WAHR": "yes", "FALSCH": "no", "VRAI": "yes", "ЛОЖЬ": "no", "YANLIŞ": "no"}
+    assert {word: Row({"valid": word})["valid"] for word in words} == words
+    enter(2)
+    edit({"valid": "FALSCH"}, {"valid": "maybe"})
+    assert "line 3: `valid` is 'maybe', which counts as no" in reanalyze(cli).err
+    assert columns("valid") == ["FALSCH", "maybe"]
+    assert not any(map(is_valid, Study(TABLE, print).read()))
+
+
+def test_a_summary_row_stays_and_is_no_test(cli, study_format):
+    enter()
+    save([*read(), {"comment": "mean", "ref_sbp": "=AVERAGE(G2:G2)", "hr": "72"}], study_format)
+    assert "line 3: no recording and no time" in reanalyze(cli).err
+    enter()
+    assert columns("id", "ref_sbp") == [("1", ""), ("", "=AVERAGE(G2:G2)"), ("2", "")]
+    assert len(Study(TABLE, print).read()) == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "warned"),
+    [
+        *((c, True) for c in ("007|7", "1E5|1.00E+05", "1-2|02-Jan", "MAR1|Mar-01", "李1|?1")),
+        *((c, False) for c in ("7|007", "007|P007", "ANNA|Anna", "7|8", "|7")),
+    ],
+)
+def test_a_subject_that_a_spreadsheet_rewrote(change, warned):
+    entered, subject = change.split("|")
+    row = Row({"subject": subject}, Provenance(subject=entered))
+    assert any(rewritten_subjects([row])) == warned
+
+
+def test_a_rewritten_subject_is_warned_of_until_it_is_put_right(cli):
+    visit(cli, subject="007")
+    edit({"subject": "7"})
+    for ran in (reanalyze(cli), cli("study", "show", "s")):
+        assert "'7' (test 1) was entered as '007'" in ran.err
+    edit({"subject": "007"})
+    assert cli("study", "show", "s").err == ""
 
 
 def doubts(*subjects):

@@ -10,7 +10,17 @@ from pulserig.saving import from_cell
 PRESSURES = ("ref_sbp", "ref_dbp", "sbp", "dbp", "map")
 HEART_RATES = ("ref_hr", "hr")
 
-_YES, _NO = ("yes", "true", "1", "y"), ("no", "false", "0", "n")
+# After the English words come TRUE and FALSE as spreadsheets in other languages save them.
+_YES = re.compile(
+    "yes|y|1|true|wahr|vrai|vero|verdadero|verdadeiro|waar|sant|sand|sann|tosi|prawda|pravda|igaz"
+    "|doğru|истина|αληθές|αληθες|ja|oui|sí|sì|si|sim",
+    re.IGNORECASE,
+)
+_NO = re.compile(
+    "no|n|0|false|falsch|faux|falso|onwaar|falskt|falsk|usann|epätosi|fałsz|nepravda|hamis"
+    "|yanliş|ложь|ψευδές|ψευδες|nein|nee|nej|non|não",
+    re.IGNORECASE,
+)
 _FULL_WIDTH = {0xFF00 + n: 0x20 + n for n in range(0x0D, 0x1A)}
 _TIDY = _FULL_WIDTH | str.maketrans({"\N{MINUS SIGN}": "-"})
 _QUANTITY = re.compile(
@@ -26,7 +36,7 @@ def tidy(cell: str) -> str:
 
 
 def truth(text: str) -> bool | None:
-    return True if text.lower() in _YES else False if text.lower() in _NO else None
+    return True if _YES.fullmatch(text) else False if _NO.fullmatch(text) else None
 
 
 def yes_or_no(value: bool) -> str:

@@ -1,14 +1,31 @@
-"""What is allowed in a table, but is probably a slip: look-alike subjects and mixed units."""
+"""What a table allows, but is probably a slip: changed or look-alike subjects, mixed units."""
 
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from pulserig_calibration.studies.cells import quantity
+from pulserig_calibration.studies.cells import quantity, says_the_same
 from pulserig_calibration.studies.rows import FIELDS, Row
 
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _STRAY_BYTES = dict.fromkeys(map(ord, bytes(range(0x80, 0x100)).decode("cp1252", "ignore")))
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_READ_AS_DATE = re.compile(
+    rf"\d+([-/.:]\d+){{1,2}}|{_MONTH}[- ]?\d+|\d+[- ]?{_MONTH}", re.IGNORECASE
+)
+_SHOWN_AS_DATE = re.compile(r"\d+[-/.:].+|\w{3}[- ]\d+|\d{5}")
+
+
+def rewritten_subjects(tests: Sequence[Row]) -> Iterator[str]:
+    """Any other change is a person's, who may rename a subject."""
+    first_tests = {(t.provenance.subject, t["subject"]): t["id"] for t in reversed(tests)}
+    for (entered, subject), test in sorted(first_tests.items()):
+        if entered != subject and _is_a_spreadsheets_doing(entered, subject):
+            yield (
+                f"the subject {_shown(subject)} (test {test}) was entered as {_shown(entered)}, "
+                "and a spreadsheet may have rewritten it. Type it back as text, or choose a name "
+                "that a spreadsheet leaves alone, such as P007."
+            )
 
 
 def subject_doubts(tests: Sequence[Row]) -> Iterator[str]:
@@ -35,6 +52,18 @@ def unit_doubts(tests: Sequence[Row]) -> Iterator[str]:
         units = sorted({unit for _, unit in filter(None, found) if unit})
         if len(units) > 1 and all(found):
             yield f"column '{column}' mixes {' and '.join(units)}. Its numbers are not converted."
+
+
+def _is_a_spreadsheets_doing(entered: str, subject: str) -> bool:
+    """It takes the name for a number or a date, or loses its letters to a code page."""
+    is_padded = re.match(r"0\d", subject)  # only a person puts zeros back
+    as_number = says_the_same(subject, entered) and subject[-1:].isdigit() and not is_padded
+    as_date = _READ_AS_DATE.fullmatch(entered) and _SHOWN_AS_DATE.fullmatch(subject)
+    garbled = (
+        entered.encode(encoding, "replace").decode("cp1252", "replace")
+        for encoding in ("ascii", "cp1252", "utf-8")
+    )
+    return bool(as_number or as_date or subject in garbled)
 
 
 def _likenesses(subject: str) -> list[str]:

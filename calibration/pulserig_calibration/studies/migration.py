@@ -14,8 +14,8 @@ from pulserig_calibration.studies.ledger import Ledger
 from pulserig_calibration.studies.moments import is_respelling, time_cells
 from pulserig_calibration.studies.references import HEART_RATES_DIFFER
 from pulserig_calibration.studies.revision import VANISHED
-from pulserig_calibration.studies.rows import MEASURES, Provenance, Row, Slot, is_valid
-from pulserig_calibration.studies.runs import NO_RESULT, WHOLE_RUN, Result, Run, read_run
+from pulserig_calibration.studies.rows import MEASURES, WHOLE_RUN, Provenance, Row, Slot, is_valid
+from pulserig_calibration.studies.runs import NO_RESULT, Result, Run, read_run
 
 _ANALYSED = (*MEASURES, "method", "duration_s", "warnings", "fitted_on", "simulated")
 _REFUSAL = re.compile(r"[a-z][\w -]+: .{20,}")  # a short cause, and a sentence of advice
@@ -115,7 +115,9 @@ class Migration:
                 time, is_typed = exact, True
         analysed = {name: row[name] for name in (*_ANALYSED, *recorded)}
         analysed |= self._verdict(row, run, recorded) | time_cells(time)
-        row.provenance = Provenance(row.id or ledger.new_id(), slot, analysed, inferred=True)
+        row.provenance = Provenance(
+            row.id or ledger.new_id(), slot, analysed, inferred=True, subject=row["subject"]
+        )
         if not is_typed:
             row["time"], row.own_time = analysed["time"], None
         if not row["utc_offset"]:

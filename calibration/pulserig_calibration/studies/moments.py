@@ -1,9 +1,11 @@
 """Dates and times as people and spreadsheets write them, and the instants that they mean."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo, available_timezones
 
 from pulserig import InputError
 
@@ -20,6 +22,7 @@ _OFFSET = re.compile(r"(?:utc|gmt)?\s?([-+])([01]?\d)(?::?([0-5]\d))?|utc|gmt|z"
 _FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|uhr)\b|[,.]|- ")
 _SERIAL_DATE = re.compile(r"\d{5}[.,]\d+")
 _SERIAL_EPOCH = datetime(1899, 12, 30)
+_NEAR_A_CHANGE = timedelta(days=1)  # further than any reference lies from its test
 _YEARS = range(1971, 2200)  # Windows converts no local time before 1970
 
 
@@ -95,10 +98,28 @@ def zone_around(moment: datetime) -> tzinfo | None:
     return None if moment.astimezone().utcoffset() == moment.utcoffset() else moment.tzinfo
 
 
-def instants(moment: datetime, zone: tzinfo | None) -> set[float]:
+def possible_zones(moment: datetime) -> frozenset[tzinfo | None]:
+    """An offset names no zone. So: the offset, and each zone with it whose clocks change nearby."""
+    offset, around = moment.utcoffset(), (moment - _NEAR_A_CHANGE, moment + _NEAR_A_CHANGE)
+    changing = (
+        zone
+        for zone in _all_zones()
+        if moment.astimezone(zone).utcoffset() == offset
+        if any(other.astimezone(zone).utcoffset() != offset for other in around)
+    )
+    return frozenset({moment.tzinfo, *changing})
+
+
+def instants(moment: datetime, zones: Iterable[tzinfo | None]) -> set[float]:
     """In Unix time. There are two in the hour that the clocks repeat, and in the one they skip."""
-    zone = moment.tzinfo or zone
-    return {moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1)}
+    zones = [moment.tzinfo] if moment.tzinfo else zones
+    return {moment.replace(tzinfo=zone, fold=fold).timestamp() for zone in zones for fold in (0, 1)}
+
+
+@cache
+def _all_zones() -> list[tzinfo | None]:
+    """None is this computer's, which is known even without a database of zones."""
+    return [None, *map(ZoneInfo, available_timezones())]
 
 
 def _days(text: str) -> tuple[dict[str, tuple[int, int, int]], str]:

@@ -8,26 +8,29 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from pulserig import InputError
-from pulserig_calibration.studies.cells import number, tidy
+from pulserig.files.units import conversion
+from pulserig_calibration.studies.cells import number, quantity, tidy
 from pulserig_calibration.studies.moments import offset_in, settle
 from pulserig_calibration.studies.references import Reference
-from pulserig_calibration.studies.sheets import read_sheet
+from pulserig_calibration.studies.sheets import Sheet, read_sheet
 from pulserig_drivers.manual.codec import plausible_reading
 
 _HEADINGS = {
     "date": r"(measurement )?date.*",
-    "time": r"(measurement )?time",
+    "time": r"(measurement )?time( ?\(.*\))?",
     "zone": r"time ?zone",
     "sbp": r"sys(tolic)?\b.*",
     "dbp": r"dia(stolic)?\b.*",
     "hr": r"(pulse|heart rate)\b.*",
 }
+_WORD = re.compile(r"[\w+:-]+")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")  # a spreadsheet's bare date
 
 
 def read_export(path: Path) -> tuple[list[Reference], list[str]]:
-    """An Omron Connect or Withings CSV export, and notes on the rows that were skipped."""
-    rows, notes = _read_rows(path), []
+    """An Omron Connect or Withings CSV export, and notes on what was skipped or guessed."""
+    sheet = read_sheet(path, lambda cells: {"sbp", "dbp"} <= _columns(cells).keys(), "SYS and DIA")
+    rows, notes = _read_rows(sheet, path), [*sheet.doubts]
     if empty := [place for place, row in rows.items() if not (row["sbp"] or row["dbp"])]:
         notes.append(f"skipped {len(empty)} row(s) without a pressure, first {empty[0]}")
     rows = {place: row for place, row in rows.items() if row["sbp"] or row["dbp"]}
@@ -45,15 +48,24 @@ def read_export(path: Path) -> tuple[list[Reference], list[str]]:
     return references, notes
 
 
-def _read_rows(path: Path) -> dict[str, dict[str, str]]:
-    sheet = read_sheet(path, lambda cells: {"sbp", "dbp"} <= _columns(cells).keys(), "SYS and DIA")
+def _read_rows(sheet: Sheet, path: Path) -> dict[str, dict[str, str]]:
+    """A unit or a zone in a heading holds for the cells that name none."""
     columns, rows = _columns(sheet.headings), {}
+    words = {name: _WORD.findall(sheet.headings[index]) for name, index in columns.items()}
+    units = {
+        side: word for side in ("sbp", "dbp") for word in words[side] if conversion(word, "mmHg")
+    }
+    zone = next(filter(offset_in, words.get("date", []) + words.get("time", [])), "")
     for line, cells in sheet.rows.items():
         place = f"{path}, line {line}"
         if "".join(cells[len(sheet.headings) :]).strip():
             raise InputError(f"{place}: it has more cells than the header. Correct it.")
         found = {name: tidy(cells[index]) for name, index in columns.items() if index < len(cells)}
-        rows[place] = dict.fromkeys(_HEADINGS, "") | found
+        rows[place] = row = dict.fromkeys(_HEADINGS, "") | found
+        row["zone"] = row["zone"] or zone
+        for side, unit in units.items():
+            if (amount := quantity(row[side])) and not amount[1]:
+                row[side] += f" {unit}"
     return rows
 
 

@@ -1,12 +1,12 @@
 """Reference readings, and which tests each one serves."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 from pulserig_calibration.studies.cells import number
-from pulserig_calibration.studies.moments import instants, zone_around
-from pulserig_calibration.studies.rows import Row
+from pulserig_calibration.studies.moments import instants, possible_zones
+from pulserig_calibration.studies.rows import WHOLE_RUN, Row
 from pulserig_nodes.methods.ptt.analysis import HR_AGREEMENT_BPM
 
 HEART_RATES_DIFFER = "its heart rate is more than 10 bpm from the reference's"
@@ -33,30 +33,28 @@ def pair(
     tests: Sequence[Row], references: Sequence[Reference], within_s: float = _WITHIN_S
 ) -> Pairing:
     """Each test's nearest reference. One serves two tests at most, lest it count many times."""
-    zones = {test: zone_around(test.time) for test in tests}
+    tests = [test for test in tests if test.provenance.slot != WHOLE_RUN]  # it measured nothing
+    needs_zones = any(not reference.time.tzinfo for reference in references)
+    zones = {test: possible_zones(test.time) if needs_zones else frozenset() for test in tests}
     timelines = {
-        zone: [(instant, r) for r in references for instant in instants(r.time, zone)]
-        for zone in set(zones.values())
+        own: [(instant, r) for r in references for instant in instants(r.time, own)]
+        for own in set(zones.values())
     }
     near = {test: _nearby(test, timelines[zones[test]], within_s) for test in tests}
-    offsets: dict[Reference, set[object]] = {}
-    for test, distances in near.items():
-        for reference in distances:
-            offsets.setdefault(reference, set()).add(test.time.utcoffset())
     claims: dict[tuple[object, ...], list[tuple[float, Row, Reference]]] = {}
     doubts = []
     for test, distances in near.items():
         if not distances:
             continue
         nearest = min(distances, key=distances.__getitem__)
-        if not _is_ambiguous(nearest, test, offsets[nearest]):
+        if len(instants(nearest.time, zones[test])) == 1:
             claim = (distances[nearest], test, nearest)
             claims.setdefault((test["method"], *nearest[:4]), []).append(claim)
         elif not has_reference(test):
             doubts.append(
-                f"{nearest.place}: the clocks changed near {nearest.time:%Y-%m-%d %H:%M}, so that "
-                f"time could be two instants, and test {test['id']} did not get the reading. Add "
-                f"the offset to the time (the test's is {test.time:%z}), or type the reference in."
+                f"{nearest.place}: clocks change near {nearest.time:%Y-%m-%d %H:%M}, so that time "
+                f"could be two instants, and test {test['id']} did not get the reading. Add the "
+                f"offset to the time (the test's is {test.time:%z}), or type the reference in."
             )
     served = (sorted(own, key=lambda claim: claim[0])[:_TESTS_FOR_ONE] for own in claims.values())
     return Pairing({test: reference for own in served for _, test, reference in own}, doubts)
@@ -96,10 +94,3 @@ def _nearby(
         if (apart := abs(instant - at)) <= within_s:
             distances[reference] = min(apart, distances.get(reference, apart))
     return distances
-
-
-def _is_ambiguous(reference: Reference, test: Row, offsets_nearby: Collection[object]) -> bool:
-    """In another zone than the study's, only the tests' offsets show that the clocks changed."""
-    zone = zone_around(test.time)
-    unplaced = bool(zone) and not reference.time.tzinfo and len(offsets_nearby) > 1
-    return unplaced or len(instants(reference.time, zone)) > 1

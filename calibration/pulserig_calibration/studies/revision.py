@@ -3,12 +3,12 @@
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 
-from pulserig_calibration.studies.cells import says_the_same, yes_or_no
+from pulserig_calibration.studies.cells import quantity, tidy, yes_or_no
 from pulserig_calibration.studies.ledger import Ledger
 from pulserig_calibration.studies.moments import time_cells
 from pulserig_calibration.studies.references import attach, heart_rate_objection, pair
-from pulserig_calibration.studies.rows import Provenance, Row, Slot
-from pulserig_calibration.studies.runs import WHOLE_RUN, Result, Run
+from pulserig_calibration.studies.rows import WHOLE_RUN, Provenance, Row, Slot
+from pulserig_calibration.studies.runs import Result, Run
 
 VANISHED = "re-analysis gave no result"
 
@@ -25,7 +25,7 @@ def enter(run: Run, recording: str, subject: str, comment: str, ledger: Ledger) 
     """A run without a result is entered too, as an invalid test."""
     ledger.slots.pop(recording, None)
     rows = [
-        _new_row(result, run.moment(result.slot.end_s), recording, subject, ledger)
+        _new_row(result, run.moment(run.end_of(result.slot)), recording, subject, ledger)
         for result in run.judge(run.results)
     ]
     for row in rows:
@@ -47,7 +47,7 @@ def revise(
     `fitted_ids` has, by node, the tests that its calibration was fitted on.
     """
     recording = rows[0]["recording"]
-    _give_empty_row_a_result(rows, run, results)
+    filled = _give_empty_row_a_result(rows, run, results, ledger)
     present = {row.provenance.slot: row for row in rows if row.provenance.slot}
     entered = {*present, *ledger.slots.get(recording, ()), *(slot for slot, _ in run.results)}
     heirs = match(entered - {WHOLE_RUN}, [slot for slot, _ in results])
@@ -65,7 +65,7 @@ def revise(
     tests = [test for test, _ in outcomes] + [WHOLE_RUN if WHOLE_RUN in entered else None]
     new = []
     for test, result in zip(tests, judged, strict=False):
-        end_s = result.slot.end_s
+        end_s = run.end_of(result.slot)
         nearest = present[min(present, key=lambda slot: abs(slot.end_s - end_s))]
         # The rows know the offset, also of an old recording and after the clocks changed.
         moment = run.moment(end_s).astimezone(nearest.provenance.zone)
@@ -75,7 +75,7 @@ def revise(
             if test and row.provenance.slot == test and row["subject"] == subject:
                 fitted_on = yes_or_no(row.id in fitted_ids.get(result.slot.node, ()))
                 _update(row, result.cells | time_cells(moment) | {"fitted_on": fitted_on})
-    attach(pair([*rows, *new], run.references), new)
+    attach(pair([*rows, *new], run.references), [*filled, *new])
     return new
 
 
@@ -99,8 +99,8 @@ def match(old: Collection[Slot], new: Collection[Slot]) -> dict[Slot, Slot]:
 
 def overruled(row: Row) -> list[str]:
     """The columns in which what a person typed stands against the analysis."""
-    known = row.provenance
-    return sorted(c for c in known.typed if not says_the_same(row[c], known.analysed.get(c, "")))
+    said = {c: (row[c], tidy(row.provenance.analysed.get(c, ""))) for c in row.provenance.typed}
+    return sorted(c for c, (a, b) in said.items() if (quantity(a) or a) != (quantity(b) or b))
 
 
 def _successors(old: set[Source], new: set[Source]) -> dict[Source, Source]:
@@ -117,11 +117,26 @@ def _successors(old: set[Source], new: set[Source]) -> dict[Source, Source]:
     return successors
 
 
-def _give_empty_row_a_result(rows: Sequence[Row], run: Run, results: Sequence[Result]) -> None:
-    """What was typed for a run without a result was meant for the one that it now has."""
-    if results and not run.results and all(row.provenance.slot == WHOLE_RUN for row in rows):
-        for row in rows:
-            row.provenance.slot = results[0].slot
+def _give_empty_row_a_result(
+    rows: Sequence[Row], run: Run, results: Sequence[Result], ledger: Ledger
+) -> list[Row]:
+    """A run's own row stood for the result that it now has, or for the one that its failure cut.
+
+    That test takes the row over with what was typed in it, or stays deleted if the row is.
+    """
+    entered = ledger.slots.get(rows[0]["recording"], [])
+    if WHOLE_RUN not in entered:
+        return []
+    tests = {*entered, *(slot for slot, _ in run.results)} - {WHOLE_RUN}
+    known = match(tests, [slot for slot, _ in results])
+    heirs = [slot for slot, _ in results if slot not in known and (not tests or run.spoils(slot))]
+    if not heirs:
+        return []
+    entered[entered.index(WHOLE_RUN)] = heirs[0]
+    filled = [row for row in rows if row.provenance.slot == WHOLE_RUN]
+    for row in filled:
+        row.provenance.slot = heirs[0]
+    return filled
 
 
 def _overlaps_any(slot: Slot, others: Iterable[Slot]) -> bool:
@@ -129,7 +144,7 @@ def _overlaps_any(slot: Slot, others: Iterable[Slot]) -> bool:
 
 
 def _new_row(result: Result, moment: datetime, recording: str, subject: str, ledger: Ledger) -> Row:
-    row = Row(provenance=Provenance(ledger.new_id(), result.slot))
+    row = Row(provenance=Provenance(ledger.new_id(), result.slot, subject=tidy(subject)))
     row["id"], row["recording"], row["subject"] = str(row.id), recording, subject
     row.take(result.cells | time_cells(moment))
     return row

@@ -1,6 +1,7 @@
 """One test's row, and the rule that keeps what a person typed into it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
@@ -8,8 +9,16 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 from pulserig.saving import as_cell
+from pulserig.topics import RUN
 from pulserig_calibration.points import Point
-from pulserig_calibration.studies.cells import number, says_the_same, tidy, truth, yes_or_no
+from pulserig_calibration.studies.cells import (
+    number,
+    quantity,
+    says_the_same,
+    tidy,
+    truth,
+    yes_or_no,
+)
 from pulserig_calibration.studies.moments import offset_in
 
 FIELDS = (
@@ -21,6 +30,8 @@ MEASURES = ("sbp", "dbp", "map", "hr", "quality")
 
 _YES_OR_NO = ("valid", "fitted_on", "simulated")
 _WORDS = ("subject", "comment", "reason", "warnings", "time", "recording")
+_SLIGHT = 0.01  # a rounding that changes a number by more than this share may be a correction
+_ROUNDED_ALIKE = 4  # a person corrects a number or a reading's three; a cell format rounds many
 
 
 class Slot(NamedTuple):
@@ -42,6 +53,10 @@ class Slot(NamedTuple):
         return shared >= min(self.end_s - self.start_s, other.end_s - other.start_s) / 2
 
 
+WHOLE_RUN = Slot(RUN, "", 0.0, 0.0)
+"""Of the row for a run that gave no result, or whose failure spoils none of its results."""
+
+
 @dataclass
 class Provenance:
     """What pulserig remembers of a row. It is a cell of that row, so it goes where the row goes."""
@@ -55,6 +70,13 @@ class Provenance:
     """Columns that stay a person's, even while the analysis happens to agree."""
     inferred: bool = False
     """From the recording, so `analysed` may lack features that a re-analysis has added."""
+    subject: str = ""
+    """As it was entered."""
+
+    @property
+    def time(self) -> datetime | None:
+        text = self.analysed.get("time")
+        return datetime.fromisoformat(text).replace(tzinfo=self.zone) if text else None
 
     @property
     def zone(self) -> timezone | None:
@@ -64,6 +86,7 @@ class Provenance:
         """Plain ASCII without separators or quotes, which every way of saving a table keeps."""
         own = {
             "_id": self.id,
+            "_subject": self.subject.encode(errors="backslashreplace").decode(),
             **{f"_{k}": v for k, v in (self.slot._asdict() if self.slot else {}).items()},
             "_typed": "\n".join(sorted(self.typed)),
             "_inferred": self.inferred or None,
@@ -82,7 +105,8 @@ class Provenance:
             source = found.pop("_node", ""), found.pop("_method", "")
             slot = Slot(*source, float(found.pop("_start_s")), float(found.pop("_end_s")))
         typed, inferred = found.pop("_typed", ""), found.pop("_inferred", "")
-        return cls(int(found.pop("_id")), slot, found, set(typed.splitlines()), bool(inferred))
+        entered_id, subject = int(found.pop("_id")), found.pop("_subject", "")
+        return cls(entered_id, slot, found, set(typed.splitlines()), bool(inferred), subject)
 
 
 @dataclass(eq=False)
@@ -132,24 +156,46 @@ class Row:
 
     def take(self, fresh: Mapping[str, str]) -> None:
         """Write the analysis's cells, except over what a person typed."""
-        known = self.provenance
-        typed = {column for column in fresh if self._is_typed(column)}
+        known, formatted = self.provenance, self._formatted()
+        typed = {column for column in fresh if self._is_typed(column, formatted)}
         if "reason" in typed - known.typed and not is_valid(self):
             typed.add("valid")  # whoever words the reason for a rejection stands behind it
         for column, text in fresh.items():
             changed = text != known.analysed.get(column, "")
             # An emptied cell is handed back, but a test made valid does not want its old reason.
             emptied = not self[column] and not (column == "reason" and is_valid(self))
-            if column not in typed and (changed or emptied):
+            if column not in typed and (changed or emptied or column in formatted):
                 self[column] = text
         known.analysed.update(fresh)
         known.typed = (known.typed - fresh.keys()) | typed
 
-    def _is_typed(self, column: str) -> bool:
+    def _is_typed(self, column: str, formatted: set[str]) -> bool:
         known, text = self.provenance, self[column]
         if not text or (known.inferred and column not in (*FIELDS, *known.analysed)):
             return False
-        return column in known.typed or not says_the_same(text, known.analysed.get(column, ""))
+        original = tidy(known.analysed.get(column, ""))
+        is_slight = self._rounded_to(column) is not None and math.isclose(
+            number(text), number(original), rel_tol=_SLIGHT
+        )
+        return column in known.typed or not (text == original or is_slight or column in formatted)
+
+    def _formatted(self) -> set[str]:
+        """The columns that a cell format rounded, however coarsely: many, and to one digit."""
+        by_last_digit = defaultdict(set)
+        for column, original in self.provenance.analysed.items():
+            digit = self._rounded_to(column)
+            if digit is not None and number(self[column]) != number(original):
+                by_last_digit[digit].add(column)
+        return {
+            c for alike in by_last_digit.values() if len(alike) >= _ROUNDED_ALIKE for c in alike
+        }
+
+    def _rounded_to(self, column: str) -> int | None:
+        """The last digit's power of ten, if a spreadsheet could have made the cell of ours."""
+        shown, original = quantity(self[column]), self.provenance.analysed.get(column, "")
+        if shown and not shown[1] and says_the_same(self[column], original):
+            return int(shown[0].as_tuple().exponent)
+        return None
 
 
 def is_valid(test: Row) -> bool:

@@ -11,11 +11,11 @@ import yaml
 from pulserig import Fault, InputError, Marker, Message, Reading, Recording, Refusal
 from pulserig.messages import CuffCommand
 from pulserig.recording.summary import Summary, summarize
-from pulserig.topics import CUFF, FAULTS, MEASURE, RUN
+from pulserig.topics import CUFF, FAULTS, MEASURE
 from pulserig_calibration.studies.cells import yes_or_no
 from pulserig_calibration.studies.moments import zone_around
 from pulserig_calibration.studies.references import Reference
-from pulserig_calibration.studies.rows import FIELDS, MEASURES, Slot
+from pulserig_calibration.studies.rows import FIELDS, MEASURES, WHOLE_RUN, Slot
 
 Event = tuple[str, Message, float]
 """Topic, message and time of arrival."""
@@ -24,8 +24,6 @@ Durations = Mapping[str, float | None]
 
 NO_RESULT = "it gave no result"
 CUT_SHORT = "the recording was cut short, by a crash or a full disk"
-WHOLE_RUN = Slot(RUN, "", 0.0, 0.0)
-"""Of the row for a run that gave no result, or whose failure spoils none of its results."""
 
 _CLOCKS_DIFFER_S = 0.5  # a result's last sample can be stamped just after the next test's start
 _LONG_BEFORE_S = 300.0  # the usual rest between two tests
@@ -54,6 +52,20 @@ class Run:
         moment = (self.start + timedelta(seconds=seconds)).replace(microsecond=0)
         return moment.astimezone(zone_around(self.start))
 
+    def end_of(self, slot: Slot) -> float:
+        return self.end_s if slot == WHOLE_RUN else slot.end_s
+
+    def spoils(self, slot: Slot) -> bool:
+        """Whether the run failed before it had moved on from this test."""
+        starts = (
+            *self.inflations_s,
+            *(marker.time for marker in self.measures),
+            *(result.slot.start_s for result in self.results),
+        )
+        after = max(slot.end_s - _CLOCKS_DIFFER_S, slot.start_s)
+        moved_on = any(after < start < self.end_s for start in starts)
+        return bool(self.failure) and not moved_on and self.end_s - slot.end_s < _LONG_BEFORE_S
+
     def slot(self, node: str, method: str, end_s: float, duration_s: float | None) -> Slot:
         """It starts with the step that began the measurement, if the run had one."""
         own = [marker.time for marker in self.measures if marker.label == node]
@@ -80,7 +92,7 @@ class Run:
     def judge(self, results: Sequence[Result]) -> list[Result]:
         """The run's failure spoils its last test, or else gets a row of its own."""
         judged = [Result(slot, self._with_failure(slot, cells)) for slot, cells in results]
-        if not results or (self.failure and all(self._stands(slot) for slot, _ in results)):
+        if not results or (self.failure and not any(self.spoils(slot) for slot, _ in results)):
             cells = {"valid": "no", "reason": self.failure or NO_RESULT}
             judged.append(Result(WHOLE_RUN, cells))
         common = {"fitted_on": "no", "simulated": yes_or_no(self.simulated)}
@@ -89,22 +101,11 @@ class Run:
     def _with_failure(self, slot: Slot, cells: dict[str, str]) -> dict[str, str]:
         if not self.failure:
             return cells
-        if self._stands(slot):
+        if not self.spoils(slot):
             warnings = (cells.get("warnings"), f"the run failed later ({self.failure})")
             return cells | {"warnings": "; ".join(filter(None, warnings))}
         reason = "; ".join(filter(None, (self.failure, cells.get("reason"))))
         return cells | {"valid": "no", "reason": reason}
-
-    def _stands(self, slot: Slot) -> bool:
-        """Whether the run had moved on from this test when it failed."""
-        starts = (
-            *self.inflations_s,
-            *(marker.time for marker in self.measures),
-            *(result.slot.start_s for result in self.results),
-        )
-        after = max(slot.end_s - _CLOCKS_DIFFER_S, slot.start_s)
-        moved_on = any(after < start < self.end_s for start in starts)
-        return moved_on or self.end_s - slot.end_s >= _LONG_BEFORE_S
 
 
 def read_run(recording: Recording) -> Run:

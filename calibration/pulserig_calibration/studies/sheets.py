@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulserig import InputError
-from pulserig.files.text import read_text
+from pulserig.files.text import decode, read_bytes
 
 LIMIT_MB = 64
 
@@ -25,11 +25,14 @@ class Sheet(NamedTuple):
     headings: list[str]
     rows: dict[int, list[str]]
     """By line. Empty ones are left out."""
+    doubts: list[str]
+    """Where its encoding was guessed."""
 
 
 def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], needed: str) -> Sheet:
     """`needed` names the columns by which `is_header` knows the header."""
-    text = _SEPARATOR_HINT.sub("\n", read_text(path, LIMIT_MB))
+    text, doubts = decode(read_bytes(path, LIMIT_MB), path)
+    text = _SEPARATOR_HINT.sub("\n", text)
     lines = text.split("\n")
     for separator in _SEPARATORS:
         with suppress(csv.Error):  # under the wrong separator, one cell can grow past csv's limit
@@ -51,7 +54,8 @@ def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], needed: s
             f"{path}, after line {max(rows, default=top - 1)}: {error}. Check the quotes there."
         ) from error
     headings = rows.pop(top)
-    return Sheet(title, headings, {n: row for n, row in rows.items() if "".join(row).strip()})
+    filled = {line: row for line, row in rows.items() if "".join(row).strip()}
+    return Sheet(title, headings, filled, doubts)
 
 
 def as_csv(rows: Iterable[Iterable[str]]) -> str:

@@ -13,7 +13,7 @@ from pulserig.files.text import read_bytes
 from pulserig.recording.format import claim
 from pulserig.saving import write_new, write_over, writing
 from pulserig_calibration.studies.cells import number
-from pulserig_calibration.studies.doubts import subject_doubts, unit_doubts
+from pulserig_calibration.studies.doubts import rewritten_subjects, subject_doubts, unit_doubts
 from pulserig_calibration.studies.ledger import Ledger
 from pulserig_calibration.studies.migration import Migration
 from pulserig_calibration.studies.rows import Row
@@ -53,6 +53,13 @@ class Study:
         self._doubt(rows)
         return rows
 
+    def check(self) -> None:
+        """Raise now what would refuse a new test later. A study need not exist yet."""
+        if self.path.exists():
+            self.read()
+        if self._ledger_path.exists():
+            Ledger.read(self._ledger_path)
+
     @contextmanager
     def editing(self, *, keep_old: bool = False, entering: Path | None = None) -> Iterator[Draft]:
         """Other launches wait their turn, and a crash leaves the table as it was.
@@ -67,7 +74,7 @@ class Study:
             yield draft
             self._doubt(draft.rows)
             draft.ledger.note(draft.rows)
-            if keep_old or outdated or not _is_utf8(old):
+            if keep_old or outdated or table.is_guessed:
                 kept = write_new(self.path, old)
                 self._tell(f"The old table is kept as {kept}.")
             # The table first: a test that only the ledger knew would count as deleted.
@@ -92,6 +99,7 @@ class Study:
                     ledger.note(read_table(path, lambda _warning: None).rows)
         ledger.note(table.rows)
         migration.adopt(table.rows, ledger)
+        ledger.note(table.rows)  # with the slots that they have just been given
         return Draft(table.rows, ledger)
 
     @contextmanager
@@ -104,10 +112,5 @@ class Study:
                 yield
 
     def _doubt(self, rows: list[Row]) -> None:
-        for doubt in (*subject_doubts(rows), *unit_doubts(rows)):
+        for doubt in (*rewritten_subjects(rows), *subject_doubts(rows), *unit_doubts(rows)):
             self.warn(f"{self.path}: {doubt}")
-
-
-def _is_utf8(data: bytes) -> bool:
-    """Any other encoding was guessed, so rewriting the table could garble what was typed."""
-    return data.decode(errors="ignore").encode() == data

@@ -8,8 +8,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from pulserig import InputError, Recording
+from pulserig.files.text import name_lines
 from pulserig.saving import as_cell
 from pulserig_calibration.studies.cells import HEART_RATES, PRESSURES, number, tidy, truth
+from pulserig_calibration.studies.mixups import copies, refuse_torn_rows, shared_ids
 from pulserig_calibration.studies.moments import is_respelling, settle, spellings
 from pulserig_calibration.studies.rows import FIELDS, Provenance, Row
 from pulserig_calibration.studies.runs import start_of
@@ -28,14 +30,21 @@ class Table:
     headings: dict[str, str] = field(default_factory=dict)
     """As they were saved, by column. A blank or repeated heading's column is named by its place."""
     title: str = ""
+    asides: dict[int, Row] = field(default_factory=dict)
+    """Rows that are kept but count as no test, by their place among all rows."""
+    is_guessed: bool = False
+    """Whether its encoding was, so that rewriting it could garble what was typed."""
 
     def as_bytes(self) -> bytes:
         for row in self.rows:
             row["study_format"], row["provenance"] = str(FORMAT_VERSION), str(row.provenance)
-        used = (column for row in self.rows for column in row.saved)
+        rows = [*self.rows]
+        for place, aside in self.asides.items():
+            rows.insert(place, aside)
+        used = (column for row in rows for column in row.saved)
         columns = dict.fromkeys([*self.headings, *FIELDS, *used])
         header = [self.headings.get(column, as_cell(column)) for column in columns]
-        body = ([row.saved.get(column, "") for column in columns] for row in self.rows)
+        body = ([row.saved.get(column, "") for column in columns] for row in rows)
         title = self.title.replace("\r\n", "\n").replace("\n", "\r\n")
         # A name from the command line can hold bytes that are no text.
         return (title + as_csv([header, *body])).encode("utf-8-sig", "backslashreplace")
@@ -43,20 +52,48 @@ class Table:
 
 def read_table(path: Path, warn: Callable[[str], None]) -> Table:
     sheet = read_sheet(path, _is_header, "'study_format'")
+    for doubt in sheet.doubts:
+        warn(f"{doubt} Check the text there, and save the table as CSV UTF-8.")
     width = max(map(len, [sheet.headings, *sheet.rows.values()]))
     headings = _columns(sheet.headings + [""] * (width - len(sheet.headings)))
-    rows = {}
-    for line, cells in sheet.rows.items():
-        row, place = Row(dict(zip(headings, cells, strict=False))), f"{path}, line {line}"
-        overhangs = "".join(cells[len(sheet.headings) :]).strip()
+    rows = {n: Row(dict(zip(headings, cells, strict=False))) for n, cells in sheet.rows.items()}
+    tests = {line: row for line, row in rows.items() if _is_test(row)}
+    if others := sorted(rows.keys() - tests.keys()):
+        warn(f"{path}, {name_lines(others)}: no recording and no time, so not counted as a test.")
+    for line, row in tests.items():
+        overhangs = "".join(sheet.rows[line][len(sheet.headings) :]).strip()
         if overhangs and not number(row["study_format"]) >= 1:
             raise InputError(
-                f"{place}: it has more cells than the header. Quote cells with commas."
+                f"{path}, line {line}: it has more cells than the header. Quote cells with commas."
             )
-        _check(row, place, warn)
-        rows[place] = row
-    _read_times(rows, path.parent, warn)
-    return Table([*rows.values()], headings, sheet.title)
+        _check(row, f"{path}, line {line}", warn)
+    _read_times({f"{path}, line {line}": row for line, row in tests.items()}, path.parent, warn)
+    refuse_torn_rows(tests, path, warn)
+    tests = _without_copies(tests, path, warn)
+    asides = {place: row for place, (line, row) in enumerate(rows.items()) if line not in tests}
+    return Table([*tests.values()], headings, sheet.title, asides, bool(sheet.doubts))
+
+
+def _is_test(row: Row) -> bool:
+    """Unlike a summary or a note. Our cells count wherever they are, since a row can slip."""
+    is_ours = any(cell.startswith("_id=") or cell.endswith(".mcap") for cell in row.saved.values())
+    is_described = any(row[column] for column in ("valid", "subject", "method"))
+    return is_ours or (is_described and bool(spellings(row["time"])))
+
+
+def _without_copies(
+    tests: Mapping[int, Row], path: Path, warn: Callable[[str], None]
+) -> dict[int, Row]:
+    repeated = copies(tests)
+    for line, first in repeated.items():
+        warn(
+            f"{path}, line {line}: it repeats the test of line {first}, and is not counted. Delete "
+            "one of them. If it is another test, empty its `id`, `recording` and `provenance`."
+        )
+    single = {line: row for line, row in tests.items() if line not in repeated}
+    for lines in shared_ids(single):
+        warn(f"{path}, {name_lines(lines)}: different tests have one id. Renumber them.")
+    return single
 
 
 def _is_header(cells: Sequence[str]) -> bool:
@@ -82,7 +119,7 @@ def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
     if number(row["study_format"]) > FORMAT_VERSION:
         raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
     if truth(row["valid"]) is None:
-        raise InputError(f"{place}: `valid` is '{row['valid']}'. Write yes or no.")
+        warn(f"{place}: `valid` is '{row['valid']}', which counts as no. Write yes or no.")
     for column in (*PRESSURES, *HEART_RATES):
         value, problem = number(row[column], column), f"{column} cannot be '{row[column]}'"
         if row[column] and column in _PLAUSIBLE and not _LOWEST <= value <= _HIGHEST:
@@ -100,7 +137,7 @@ def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
 def _read_times(rows: Mapping[str, Row], folder: Path, warn: Callable[[str], None]) -> None:
     unsettled = {}
     for place, row in rows.items():
-        meanings, entered = set(spellings(row["time"]).values()), _entered_time(row)
+        meanings, entered = set(spellings(row["time"]).values()), row.provenance.time
         if entered and (not row["time"] or any(is_respelling(m, entered) for m in meanings)):
             row["time"] = row.provenance.analysed["time"]
         elif entered and not meanings:
@@ -111,11 +148,6 @@ def _read_times(rows: Mapping[str, Row], folder: Path, warn: Callable[[str], Non
             unsettled[place] = row["time"]
     for place, moment in settle(unsettled).items():
         rows[place].own_time = moment
-
-
-def _entered_time(row: Row) -> datetime | None:
-    text = row.provenance.analysed.get("time")
-    return datetime.fromisoformat(text).replace(tzinfo=row.provenance.zone) if text else None
 
 
 def _started(row: Row, folder: Path) -> datetime | None:

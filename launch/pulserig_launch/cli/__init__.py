@@ -326,7 +326,12 @@ def references(
 
 @study.command()
 def reanalyze(
-    folder: StudyFolder, launch: OtherNodes = None, settings: Set = None, subject: Subject = None
+    folder: StudyFolder,
+    launch: OtherNodes = None,
+    settings: Set = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="ID", help="A filter: only this subject's tests.")
+    ] = None,
 ) -> int:
     """Analyse the raw recordings again with new settings, on all cores."""
     from pulserig_launch.cli.study import run_reanalysis

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pulserig import InputError, Recording
 from pulserig.runtime.outcome import Outcome
@@ -14,6 +15,9 @@ from pulserig_launch.console.attending import attend, attend_replay
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
 from pulserig_launch.wording import reading_json, sentence
+
+if TYPE_CHECKING:
+    from pulserig_calibration.studies.study import Study
 
 _MOST_LISTED = 12
 
@@ -52,15 +56,14 @@ def run_launch(
     console: bool,
     as_json: bool,
 ) -> int:
-    if visit.study and not visit.subject:
-        raise InputError("--study needs to know who is measured. Pass --subject ID.")
+    study = _open_study(visit)
     plan = load_plan(launch, overrides, sim=sim, subject=visit.subject)
     launcher = Launcher(plan, out or (visit.study or Path()) / "recordings", sim=sim, fast=fast)
     with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
         outcome = attend(launcher, console=console, title=visit.subject)
         with abort_on_signals(exit_soon):
             status = _conclude(outcome, as_json)
-            return _enter(visit, outcome) or status
+            return (_enter(study, visit, outcome) if study else 0) or status
 
 
 def run_replay(
@@ -78,18 +81,29 @@ def run_replay(
     return _conclude(attend_replay(replay, graph, console=console), as_json)
 
 
-def _enter(visit: Visit, outcome: Outcome) -> int:
+def _open_study(visit: Visit) -> "Study | None":
+    """Before the measurement, so that nobody sits through one that cannot be entered."""
     if not visit.study:
-        return 0
+        return None
+    if not visit.subject.strip():
+        raise InputError("--study needs to know who is measured. Pass --subject ID.")
     from pulserig_calibration.studies.study import Study
+
+    study = Study(visit.study, output.note)
+    study.check()
+    return study
+
+
+def _enter(study: "Study", visit: Visit, outcome: Outcome) -> int:
     from pulserig_launch.studies import add_to_study
 
-    study, path = Study(visit.study, output.note), outcome.recording
+    path = outcome.recording
     try:
         tests = add_to_study(study, path, visit.subject, visit.comment, outcome.reason)
     except InputError as error:
-        command = shlex.join(["pulserig", "study", "add", str(study.folder), str(path)])
-        output.note(f"{error}\nThe recording is safe. To enter it later: {command} --subject ID")
+        words = ["pulserig", "study", "add", str(visit.study), str(path)]
+        words += ["--subject", visit.subject] + ["--comment", visit.comment] * bool(visit.comment)
+        output.note(f"{error}\nThe recording is safe. To enter it later: {shlex.join(words)}")
         return 1
     output.note(f"Entered {len(tests)} test(s) in {study.path}.")
     return 0
