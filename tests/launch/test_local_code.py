@@ -112,8 +112,10 @@ def test_with_its_launch_file_the_recording_replays_and_is_plotted(made, cli):
     ran, recording = made
     replayed = cli("replay", recording, "--fast", "--launch", "rig/rig.yaml")
     assert replayed.out.splitlines()[:3] == ran.out.splitlines()[:3]
-    assert cli("report", recording, "--launch", "rig/rig.yaml").err == ""
-    assert "mine, up to" in recording.with_suffix(".html").read_text("utf-8")
+    assert cli("report", recording, "--launch", "rig/rig.yaml", "--out", "with.html").err == ""
+    cli("report", recording, "--out", "without.html")
+    plots = [Path(page).read_text("utf-8").count("<img") for page in ("without.html", "with.html")]
+    assert plots == [1, 2]
 
 
 @pytest.mark.parametrize(

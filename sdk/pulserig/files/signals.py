@@ -23,7 +23,7 @@ class Series:
     """In seconds."""
     values: Array
     unit: str | None = None
-    """As the file or the topic states it."""
+    """Its role's, or else as the topic states it or, in lower case, the file."""
 
     @property
     def trace(self) -> tuple[Array, Array]:
@@ -150,4 +150,4 @@ def _series(table: Table, column: Column, role: Role, times: Array | None) -> Se
     if not whole.all():
         first = f", first line {table.lines[int(whole.argmin())]}" if table.lines else ""
         table.notes.append(f"skipped {(~whole).sum()} row(s) without a value{first}")
-    return Series(times[whole], values[whole], column.unit)
+    return Series(times[whole], values[whole], role.unit or column.unit)

@@ -31,6 +31,14 @@ _SCALES: dict[str, dict[str, float]] = {
 }
 
 
+_SPELLINGS = {unit.lower(): unit for unit in ("mmHg", "Pa", "hPa", "kPa", "cmH2O", "N", "V", "mV")}
+
+
+def spelled(unit: str) -> str:
+    """As people write it, which a header that was read in lower case has lost."""
+    return _SPELLINGS.get(unit, unit)
+
+
 def is_unit(word: str) -> bool:
     return any(word.lower() in scales for scales in _SCALES.values())
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
+from pulserig.files.units import spelled
 from pulserig.messages import Reading
 
 _UNKNOWN_UNIT = "raw units"
@@ -18,7 +19,7 @@ def described(
     role_units: Mapping[str, str | None],
 ) -> Reading:
     """A phrase of the headline is left out if the reading lacks one of its features."""
-    roles = {role: unit or _UNKNOWN_UNIT for role, unit in role_units.items()}
+    roles = {role: spelled(unit or _UNKNOWN_UNIT) for role, unit in role_units.items()}
     rules = [*_OF_A_CALIBRATION.items(), *patterns.items()]
     units = {
         name: next((unit for rule, unit in rules if fnmatchcase(name, rule)), "").format_map(roles)

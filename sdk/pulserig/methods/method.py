@@ -161,5 +161,5 @@ def describe(
     method: type[Method], reading: Reading, role_units: Mapping[str, str | None]
 ) -> Reading:
     """With its features' units and its headline, unless it has them."""
-    known = {role.name: role_units.get(role.name) or role.unit for role in method.roles}
+    known = {role.name: role.unit or role_units.get(role.name) for role in method.roles}
     return reading if reading.units else described(reading, method.units, method.headline, known)

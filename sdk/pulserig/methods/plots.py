@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pulserig.files.signals import Series
+from pulserig.files.units import spelled
 from pulserig.messages import Array
 
 if TYPE_CHECKING:
@@ -39,6 +40,6 @@ def draw_signals(signals: Mapping[str, Series], figure: "Figure") -> dict[str, "
     heard = {role: series for role, series in signals.items() if len(series.times)}
     rows = figure.subplots(len(heard) or 1, 1, sharex=True, squeeze=False)[:, 0]
     for axes, (role, series) in zip(rows, heard.items(), strict=False):
-        label = f"{role} ({series.unit})" if series.unit else role
+        label = f"{role} ({spelled(series.unit)})" if series.unit else role
         plot_signal(axes, series.times, series.values, label, whole=True)
     return dict(zip(heard, rows, strict=False))
