@@ -88,7 +88,7 @@ class CuffWatch:
         self.stream.observe(float(block.times[-1]), now)
         sampled_at = self.stream.sampled_at
         self._latest.extend(values[-_STEADY_OVER:].tolist())
-        self._pumping.observe(self.pressure, sampled_at)
+        self._pumping.observe(self.steady_pressure, sampled_at)
         self._recent.append((sampled_at, self.pressure))
         while self._recent[0][0] < sampled_at - LOOK_AHEAD_S:
             self._recent.popleft()
