@@ -9,9 +9,7 @@ from pydantic import Field, model_validator
 from scipy import signal as dsp
 
 from pulserig import Array, Input, Node, Output, PulserigError, Settings, Signal
-from pulserig.toolkit import joined
-
-_GAP_PERIODS = 2.5
+from pulserig.toolkit import GAP_PERIODS, interval_around, joined
 
 
 class _Filter:
@@ -44,9 +42,8 @@ def _interpolate(at: Array, block: Signal) -> Array:
 
 def _outside_gaps(at: Array, block: Signal) -> Array:
     """Those of the times `at` for which the block has samples on both sides, close by."""
-    after = np.searchsorted(block.times, at).clip(max=len(block) - 1)
-    span = block.times[after] - block.times[(after - 1).clip(0)]
-    close = (span * block.nominal_rate <= _GAP_PERIODS) | (block.times[after] == at)
+    close = interval_around(block.times, at) * block.nominal_rate <= GAP_PERIODS
+    close |= np.isin(at, block.times)
     return np.asarray(at[close & (at >= block.times[0]) & (at <= block.times[-1])])
 
 

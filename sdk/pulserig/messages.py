@@ -10,6 +10,9 @@ import numpy.typing as npt
 
 Array = npt.NDArray[np.float64]
 
+GAP_PERIODS = 2.5
+"""A longer interval between two samples is a gap: more than one of them is missing."""
+
 
 class Message:
     """A signal block or an event."""
@@ -71,6 +74,12 @@ def joined(blocks: Sequence[Signal]) -> Signal:
     times = np.concatenate([block.times for block in blocks])
     values = np.concatenate([block.values for block in blocks])
     return Signal(times, values, blocks[0].channels, blocks[0].units, blocks[0].nominal_rate)
+
+
+def interval_around(times: Array, at: Array) -> Array:
+    """For each of `at`, the time between the two samples that it lies between."""
+    after = np.searchsorted(times, at).clip(max=len(times) - 1)
+    return np.asarray(times[after] - times[(after - 1).clip(0)])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from pulserig.extras import import_extra
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.units import conversion
 from pulserig.files.video import Frames, file_frames, live_frames
-from pulserig.messages import joined, mean_pressure
+from pulserig.messages import GAP_PERIODS, interval_around, joined, mean_pressure
 from pulserig.methods.cuffless import with_pressure
 from pulserig.methods.cycle import Cycle, CycleNode
 from pulserig.methods.method import apply, describe
@@ -24,6 +24,7 @@ from pulserig.stream_watch import BURST_S, StreamWatch
 __all__ = [
     "BURST_S",
     "EMPTY_MMHG",
+    "GAP_PERIODS",
     "Buffer",
     "ChannelSettings",
     "Clock",
@@ -48,6 +49,7 @@ __all__ = [
     "draw_signals",
     "file_frames",
     "import_extra",
+    "interval_around",
     "joined",
     "live_frames",
     "mean_pressure",

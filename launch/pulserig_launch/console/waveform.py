@@ -3,6 +3,7 @@
 import numpy as np
 
 from pulserig import Array
+from pulserig.messages import interval_around
 
 _BRAILLE_DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _PLAIN_DOTS = np.array([[1], [2], [4]])
@@ -40,8 +41,7 @@ def _columns(times: Array, values: Array, edges: Array, gap_s: float) -> tuple[A
     """NaN where there is no signal."""
     starts = np.searchsorted(times, edges)
     joined = np.interp(edges, times, values, left=np.nan, right=np.nan)
-    after = starts.clip(max=len(times) - 1)
-    joined[times[after] - times[(after - 1).clip(0)] > gap_s] = np.nan
+    joined[interval_around(times, edges) > gap_s] = np.nan
     low, high = np.fmin(joined[:-1], joined[1:]), np.fmax(joined[:-1], joined[1:])
     if (filled := np.diff(starts) > 0).any():
         low[filled] = np.fmin(low[filled], np.minimum.reduceat(values, starts[:-1][filled]))

@@ -10,7 +10,8 @@ import numpy as np
 
 from pulserig import Array, Event, Recording, Signal
 from pulserig.files.formats import signal_name
-from pulserig.recording.summary import GAP_PERIODS, TopicSummary
+from pulserig.messages import GAP_PERIODS, interval_around
+from pulserig.recording.summary import TopicSummary
 from pulserig_launch.wording import printable, sentence
 
 EVENT_FIELDS = ("time [s]", "duration [s]", "topic", "text", "sbp", "dbp", "map", "hr", "fields")
@@ -69,8 +70,7 @@ class Track:
                 values = np.column_stack(
                     [np.interp(grid, times, c, left=np.nan) for c in rows.T[1:]]
                 )
-                after = np.searchsorted(times, grid).clip(max=len(times) - 1)
-                values[times[after] - times[(after - 1).clip(0)] > self.gap_s] = np.nan
+                values[interval_around(times, grid) > self.gap_s] = np.nan
                 yield values
             done = max(done, due)
         for first in range(done, count, _CHUNK_ROWS):

@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from mcap import records
 
-from pulserig.messages import Message, Reading, Refusal, Signal
+from pulserig.messages import GAP_PERIODS, Message, Reading, Refusal, Signal
 from pulserig.recording import format
 from pulserig.recording.reader import Recording, Scan, decode
-
-GAP_PERIODS = 2.5
 
 
 @dataclass

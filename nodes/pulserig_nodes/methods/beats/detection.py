@@ -104,6 +104,12 @@ class Beats:
         return np.asarray(cycle * (higher / change.clip(1e-30)).clip(0, 1).mean(axis=1))
 
 
+def upright_wave(beats: Beats) -> Wave:
+    """The wave in which they were found, turned so that it rises in systole."""
+    assert beats._wave, "there are no beats"
+    return beats._wave
+
+
 def find_beats(
     times: npt.ArrayLike, ppg: npt.ArrayLike, settings: BeatSettings | None = None
 ) -> Beats:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import signal
 
 from pulserig import Array, Reading, Refusal
-from pulserig_nodes.methods.beats.detection import LOWEST_RATE_HZ, find_beats
-from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave
+from pulserig_nodes.methods.beats.detection import LOWEST_RATE_HZ, find_beats, upright_wave
+from pulserig_nodes.methods.beats.wave import RATE_HZ
 from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
 from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal, too_little
 
@@ -32,10 +32,11 @@ def _read(sweep: Sweep, times: Array, light: Array) -> Reading | Problem:
     cuff_times, cuff = sweep.trace.times, sweep.trace.trend
     if np.diff([cuff_times[0], *times, cuff_times[-1]]).max() > 0.5:
         return "gap in the pulse", "the sensor was not heard all along. Check its cable."
-    beats, wave = find_beats(times, light), Wave.of(times, light)
+    beats = find_beats(times, light)
     if not (hr := beats.heart_rate):
         return "no pulse", "the finger shows none, even under a slack cuff. Refit the sensor."
-    rise, beat_s = (-wave if beats.inverted else wave).rise, 60 / hr
+    wave, beat_s = upright_wave(beats), 60 / hr
+    rise = wave.rise
     full = float(np.percentile(np.interp(beats.msus, wave.times, rise), 80))
     size = round(beat_s * RATE_HZ)
     noise = float(rise[: len(rise) // size * size].reshape(-1, size).std(axis=1).min())
