@@ -1,5 +1,7 @@
 """Nodes turn messages into messages."""
 
+import inspect
+
 from pulserig.component import Component, ports_of
 from pulserig.ports import Input
 
@@ -21,6 +23,8 @@ class Node(Component):
         for name in ports_of(cls, Input):
             if not callable(getattr(cls, f"on_{name}", None)):
                 raise TypeError(f"{cls.__name__} has the input '{name}' but no method on_{name}")
+            if inspect.isgeneratorfunction(getattr(cls, f"on_{name}")):
+                raise TypeError(f"{cls.__name__}.on_{name} yields, so it would never run. Publish.")
 
     def configure(self) -> None:
         """Take resources and set up state. No device is open yet, so this may be slow."""

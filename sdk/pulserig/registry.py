@@ -56,6 +56,9 @@ class Registry(Generic[T]):
         if inspect.isabstract(thing):
             missing = ", ".join(sorted(vars(thing)["__abstractmethods__"]))
             raise InputError(f"{label} is not complete. Write its {missing}.")
+        settings = vars(thing).get("settings")
+        if isinstance(settings, type) and "settings" not in inspect.get_annotations(thing):
+            raise InputError(f"{label}: write `settings: {settings.__name__}`, with a colon.")
         return thing
 
 
@@ -65,6 +68,15 @@ class _Methods(Registry[Method]):
         if mistake := mistake_in(method):
             raise InputError(f"{label}: {mistake}.")
         return method
+
+
+class _Steps(Registry[Step]):
+    def accept(self, thing: object, label: str) -> type[Step]:
+        step = super().accept(thing, label)
+        if step.shorthand and step.shorthand not in step.model_fields:
+            hint = suggest(step.shorthand, step.model_fields)
+            raise InputError(f"{label}: its `shorthand` is none of its settings. {hint}")
+        return step
 
 
 class _Nodes(Registry[Node]):
@@ -91,7 +103,7 @@ class _Nodes(Registry[Node]):
 DRIVERS = Registry("driver", Driver)  # type: ignore[type-abstract]
 NODES = _Nodes("node", Node)
 METHODS = _Methods("method", Method)  # type: ignore[type-abstract]
-STEPS = Registry("step", Step)  # type: ignore[type-abstract]
+STEPS = _Steps("step", Step)  # type: ignore[type-abstract]
 REGISTRIES: tuple[Registry[object], ...] = (DRIVERS, NODES, METHODS, STEPS)
 
 

@@ -51,6 +51,7 @@ class Note(Step):
     def run(self, rig):
         rig.mark(self.text)
 """
+METHOD = "from pulserig import *\nclass A(Method): measure, roles = 0, [Role('ppg')]; "
 RIG = """
 devices:
   ring: {driver: ring, port: x}
@@ -127,6 +128,9 @@ def test_with_its_launch_file_the_recording_replays_and_is_plotted(made, cli):
         ("class A: pass", "lab.py:A", "is no Node class"),
         ("from pulserig import Method\nclass A(Method): pass", "lab.py:A", "Write its measure"),
         ("from pulserig import Method\nclass A(Method): measure = 0", "lab.py:A", "roles = "),
+        (METHOD + "units = {'a': '{pgg}'}", "lab.py:A", "no role is called 'pgg'"),
+        (METHOD + "headline = ('{a:d}',)", "lab.py:A", "`headline` cannot have '{a:d}'"),
+        (METHOD + "settings = Settings", "lab.py:A", "`settings: Settings`, with a colon"),
         ("", "lab.py", "Write it as FILE.py:Name"),
         ("", "other.py:A", "other.py"),
         ("", "no.such:A", "no module 'no.such'"),
@@ -149,6 +153,15 @@ def test_an_edit_is_taken_up_and_a_failure_in_mid_run_has_its_line():
     assert launch(rig, sim=True, fast=True).ok
     write(head + "yield json.loads('?')", "lab.py")
     assert launch(rig, sim=True, fast=True).reason.endswith("lab.py:4)")
+
+
+@pytest.mark.parametrize(
+    "body", ["rig.do('wait', seconds=1); yield", "yield rig.pause(1)", "rig.pause(1)"]
+)
+def test_a_forgotten_yield_from_fails_the_run(body):
+    write(f"import pulserig\nclass Go(pulserig.Step):\n  def run(self, rig): {body}", "lab.py")
+    rig = write("devices: {ring: {driver: ring, port: x}}\nprocedure: ['lab.py:Go']")
+    assert "Put `yield from` before it" in launch(rig, sim=True, fast=True).reason
 
 
 def test_a_step_cannot_take_the_cuff_past_the_supervisor():

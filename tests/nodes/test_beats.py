@@ -104,3 +104,11 @@ def test_quality(state, spoil):
 def test_any_samples_give_a_reading_or_a_refusal(values, rate):
     result = measure_pulse(np.arange(len(values)) / rate, values).result
     assert isinstance(result, Reading | Refusal)
+
+
+def test_the_interval_across_a_gap_is_no_heartbeat():
+    times = np.arange(0, 5.2, 0.02)
+    times = times[(times < 2.3) | (times > 2.74)]
+    phase = 2 * np.pi * 1.2 * times
+    beats = find_beats(times, np.sin(phase) + 0.3 * np.sin(2 * phase))
+    assert beats.heart_rate == pytest.approx(72, abs=1)

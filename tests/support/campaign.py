@@ -81,7 +81,7 @@ def trial(seed, count=1):
         "wrong reading": error > 15,
         "no recording": not ran.recorded and min(moments) > 5,
         "a bug": any("Error" in fault.text for fault in outcome.faults),
-        "a needless abort": set(kinds) <= {"leftover bytes"} and not (outcome.ok and unflagged),
+        "a needless abort": set(kinds) <= {"leftover bytes"} and outcome.faults != [],
     }
     endings = {
         "alarm": alarm,

@@ -1,9 +1,11 @@
 """Make a study in `s`, and edit its table as a person would."""
 
 import csv
+import time
 from datetime import datetime
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import yaml
 
@@ -36,9 +38,12 @@ def enter(tests=1, seconds=8, when=""):
 
 
 @cache
-def _recorded(tests, seconds, _when):
+def _recorded(tests, seconds, when):
     steps = protocol([{"measure": "bp"}] * tests, bp=RING | {"seconds": seconds})
-    return pulserig_launch.launch(steps, sim=True, fast=True).recording.read_bytes()
+    # No test may end on a full minute, which reads as a time that has lost its seconds.
+    start_ns = time.time_ns() if when else (time.time_ns() // 60e9 * 60 + 2) * 1e9
+    with patch("time.time_ns", return_value=int(start_ns)):
+        return pulserig_launch.launch(steps, sim=True, fast=True).recording.read_bytes()
 
 
 def reanalyze(cli, *options):
@@ -79,8 +84,8 @@ def edit(*changes, study_format=2):
 
 
 def respell_times(pattern, study_format=2):
-    times = (datetime.fromisoformat(time) for time in columns("time"))
-    edit(*({"time": time.strftime(pattern)} for time in times), study_format=study_format)
+    times = map(datetime.fromisoformat, columns("time"))
+    edit(*({"time": moment.strftime(pattern)} for moment in times), study_format=study_format)
 
 
 def import_readings(cli, *lines, options=()):

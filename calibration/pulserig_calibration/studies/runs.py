@@ -85,7 +85,7 @@ class Run:
                 slot = self.slot(node, event.method, event.time or arrival, durations[node])
                 start_s = min(max(slot.start_s, last_ends.get(slot.source, 0.0)), slot.end_s)
                 last_ends[slot.source] = slot.end_s
-                cells = _cells(event, durations[node])
+                cells = _cells(event, _lasted(durations[node], slot.end_s - start_s))
                 results.append(Result(slot._replace(start_s=start_s), cells))
         return results
 
@@ -168,6 +168,11 @@ def _recorded_durations(recording: Recording) -> Durations:
         raise InputError(f"{recording.path} has a damaged launch file. Copy it again.") from error
 
 
+def _lasted(set_s: float | None, span_s: float) -> float | None:
+    """As it was set, unless the end of the run cut the measurement short."""
+    return round(span_s, 1) if set_s and span_s < set_s - 2 * _CLOCKS_DIFFER_S else set_s
+
+
 def _cells(event: Reading | Refusal, duration_s: float | None) -> dict[str, str]:
     numbers = {"duration_s": duration_s}
     if isinstance(event, Refusal):
@@ -175,6 +180,9 @@ def _cells(event: Reading | Refusal, duration_s: float | None) -> dict[str, str]
     else:
         cells = {"valid": "yes", "warnings": "; ".join(event.warnings)}
         numbers |= {name: getattr(event, name) for name in MEASURES}
-        numbers |= {name: value for name, value in event.features.items() if name not in FIELDS}
+        numbers |= {
+            f"feature_{name}" if name in FIELDS else name: value
+            for name, value in event.features.items()
+        }
     shown = {name: f"{value:.7g}" for name, value in numbers.items() if value is not None}
     return {"method": event.method} | cells | shown

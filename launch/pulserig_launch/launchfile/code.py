@@ -41,7 +41,7 @@ class Code:
         else:
             raise InputError(
                 f"its {registry.kind} '{name}' is code, which a recording never runs. "
-                "If you trust it, pass --launch with the launch file that names it."
+                "If you trust it, pass --launch with a launch file that names it as FILE.py:Name."
             )
         if source:
             self.sources[source.file] = source

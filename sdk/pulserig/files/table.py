@@ -29,6 +29,10 @@ class Role:
     avoid: tuple[str, ...] = ()
     """Words that rule a column out, unless the user chooses it."""
 
+    def __post_init__(self) -> None:
+        if isinstance(self.aliases, str):  # as ("ir") is, for lack of a comma
+            object.__setattr__(self, "aliases", (self.aliases,))
+
 
 def check_roles(chosen: Mapping[str, str], roles: Sequence[Role]) -> None:
     known = [role.name for role in roles]

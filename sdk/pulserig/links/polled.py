@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pulserig.component import clock_of
+from pulserig.errors import DeviceError
 from pulserig.messages import Array
 from pulserig.sensor import Sensor, note_taken
 
@@ -56,6 +57,8 @@ class PolledSensor(Sensor):
         return False
 
     def open(self) -> None:
+        if not hasattr(self, "nominal_rate"):
+            raise DeviceError("its class must say how often to ask, as in `nominal_rate = 50`")
         self._turn_at = self._act_at = self._flush_at = self.now()
         self._asked_at: float | None = None
         self._unanswered_since: float | None = None
@@ -110,6 +113,11 @@ class PolledSensor(Sensor):
         timeout_s = self.conversion_s + max(self.answer_timeout_s, 1 / self.nominal_rate)
         try:
             sample = self.read_sample()
+            if not isinstance(sample, Mapping | None):
+                raise DeviceError(
+                    f"its code gave {sample!r:.40} for a sample. Return named numbers, as in "
+                    '{"count": 512}.'
+                )
             if sample and not all(map(math.isfinite, sample.values())):
                 raise ValueError("a value is not finite")
         except (ValueError, IndexError, struct.error) as error:

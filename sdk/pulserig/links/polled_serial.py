@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from pulserig.component import clock_of
 from pulserig.driver import SerialDriver, set_transport
+from pulserig.errors import DeviceError
 from pulserig.links.polled import PolledSensor, Sample
 from pulserig.simulation import Emulator, Subject
 from pulserig.transport import EmulatedTransport
@@ -32,6 +33,8 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
         """
 
     def open(self) -> None:
+        if isinstance(self.request, str):  # an emulator would take it, and a real port not
+            raise DeviceError(f"its `request` must be bytes. Write b{self.request!r}.")
         SerialDriver.open(self)
         PolledSensor.open(self)
 

@@ -1,15 +1,36 @@
 """Give a reading the words for its features, so that it can be shown without its method's code."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from typing import Any
 
 from pulserig.files.units import spelled
 from pulserig.messages import Reading
 
 _UNKNOWN_UNIT = "raw units"
 _OF_A_CALIBRATION = {"baseline_sbp": "mmHg", "baseline_dbp": "mmHg", "baseline_map": "mmHg"}
+
+
+def mistake_in_words(patterns: object, headline: object, roles: Sequence[str]) -> str | None:
+    """What would make `described` fail, which it otherwise does only after a whole measurement."""
+    if not isinstance(patterns, Mapping):
+        return '`units` maps features to units. Write `units = {"NAME": "ms"}`'
+    if isinstance(headline, str) or not isinstance(headline, Sequence):
+        return f"`headline` is a tuple of phrases. Write `headline = ({headline!r},)`"
+    known = dict.fromkeys(roles, _UNKNOWN_UNIT)
+    forms = [("units", unit, known) for unit in patterns.values()]
+    forms += [("headline", form, defaultdict[str, Any](float, known)) for form in headline]
+    for attribute, form, values in forms:
+        try:
+            form.format_map(values)
+        except KeyError as error:
+            return f"`{attribute}` has {form!r}, but no role is called {error}"
+        except (ValueError, IndexError, AttributeError) as error:
+            return f"`{attribute}` cannot have {form!r}: {error}"
+    return None
 
 
 def described(

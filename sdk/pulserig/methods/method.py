@@ -15,7 +15,7 @@ from pulserig.files.signals import Series
 from pulserig.files.table import Role
 from pulserig.messages import Reading, Refusal
 from pulserig.methods.cuffless import with_pressure
-from pulserig.methods.features import described
+from pulserig.methods.features import described, mistake_in_words
 from pulserig.methods.plots import draw_signals
 from pulserig.methods.settings import MethodSettings
 
@@ -125,8 +125,8 @@ def mistake_in(method: type[Method]) -> str | None:
     roles = getattr(method, "roles", None)
     if not isinstance(roles, Sequence) or not roles or not all(type(r) is Role for r in roles):
         return 'it must name its signals, as in `roles = (Role("ppg"),)`'
-    if isinstance(method.headline, str):
-        return f"`headline` is a tuple of phrases. Write `headline = ({method.headline!r},)`"
+    if mistake := mistake_in_words(method.units, method.headline, [role.name for role in roles]):
+        return mistake
     if method.per_cuff_cycle and "pressure" not in (role.name for role in roles):
         return '`per_cuff_cycle` needs `Role("pressure", unit="mmHg")` among the roles'
     if method.recipe and not issubclass(settings_of_method(method), Calibrated):

@@ -1,9 +1,11 @@
 """A run, as its steps see it."""
 
 import math
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
+from itertools import chain
 
 from pydantic import ValidationError
 
@@ -27,6 +29,7 @@ class LiveRig:
     def __init__(self, run: Run) -> None:
         self._run, self._topics = run, run.graph.topics
         self._latest: dict[str, Message] = {}
+        self._forgotten: list[str] = []
         self.asker: Ask = _nobody
         self.round = ""
         self.steps: list[Step] = []
@@ -45,34 +48,14 @@ class LiveRig:
         return self._run.clock.now()
 
     def do(self, step: Step | str, /, **settings: object) -> Waiting:
-        step = _built(step, settings) if isinstance(step, str) else step
-        self.steps.append(step)
-        self.tell(str(step))
-        self.expect(None)
-        yield from step.run(self) or ()  # a step that never waits is easily left without a yield
-        self.steps.pop()
-        yield
+        built = _built(step, settings) if isinstance(step, str) else step
+        return self._awaited(self._do(built), f"do({str(step)!r})")
 
     def pause(self, seconds: float) -> Waiting:
-        end = self.now() + seconds
-        self.expect(seconds)
-        while self.now() < end:
-            yield
+        return self._awaited(self._pause(seconds), f"pause({seconds:g})")
 
     def prepare_cuff(self) -> Waiting:
-        cuff, tell_at = self.cuff, self.now()
-        self.expect(cuff.rest_left)
-        outer_round = self.round
-        while rest_s := cuff.rest_left:
-            self.round = "resting the arm"
-            if self.now() >= tell_at:
-                tell_at = self.now() + _COUNTDOWN_S
-                self.tell(f"rest the arm for {math.ceil(rest_s)} s first")
-            yield
-        self.round = outer_round
-        give_up_at = self.now() + LIVE_WITHIN_S  # the supervisor will then say what is wrong
-        while not (cuff.driven or cuff.is_live or self.now() > give_up_at):
-            yield
+        return self._awaited(self._prepare_cuff(), "prepare_cuff()")
 
     def latest(self, topic: str) -> Message | None:
         return self._latest.get(self._known(topic))
@@ -129,6 +112,50 @@ class LiveRig:
 
     def expect(self, seconds: float | None) -> None:
         self.span = (self.now(), self.now() + seconds if seconds else None)
+
+    def _awaited(self, waiting: Waiting, call: str) -> Waiting:
+        """Without `yield from` a generator does nothing, and a forgotten vent must not pass."""
+
+        def begin() -> Waiting:
+            never_begun.detach()
+            yield from waiting
+
+        never_begun = weakref.finalize(begun := begin(), self._forgotten.append, call)
+        return begun
+
+    def _do(self, step: Step) -> Waiting:
+        self.steps.append(step)
+        self.tell(str(step))
+        self.expect(None)
+        for _ in chain(step.run(self) or (), [None]):  # one that never waits needs no yield
+            if self._forgotten:
+                raise PulserigError(
+                    f"the step '{step}' never ran its rig.{self._forgotten[0]}. "
+                    "Put `yield from` before it."
+                )
+            yield
+        self.steps.pop()
+
+    def _pause(self, seconds: float) -> Waiting:
+        end = self.now() + seconds
+        self.expect(seconds)
+        while self.now() < end:
+            yield
+
+    def _prepare_cuff(self) -> Waiting:
+        cuff, tell_at = self.cuff, self.now()
+        self.expect(cuff.rest_left)
+        outer_round = self.round
+        while rest_s := cuff.rest_left:
+            self.round = "resting the arm"
+            if self.now() >= tell_at:
+                tell_at = self.now() + _COUNTDOWN_S
+                self.tell(f"rest the arm for {math.ceil(rest_s)} s first")
+            yield
+        self.round = outer_round
+        give_up_at = self.now() + LIVE_WITHIN_S  # the supervisor will then say what is wrong
+        while not (cuff.driven or cuff.is_live or self.now() > give_up_at):
+            yield
 
     def _label(self, topic: str, label: str) -> None:
         self._run.executor.publish(topic, Marker(time=self.now(), label=str(label)))

@@ -85,7 +85,7 @@ class DeviceWorker(Worker):
             if not self._was_ready or isinstance(driver, Actuator):
                 raise
             driver.ready = False
-            self._note_loss(f"{error} Trying to reconnect.")
+            self._note_loss(f"{str(error).rstrip('.')}. Trying to reconnect.")
             driver.close()
             self._reopen_at = driver.now() + _REOPEN_PERIOD_S
 

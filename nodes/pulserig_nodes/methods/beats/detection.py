@@ -52,7 +52,11 @@ class Beats:
         intervals = np.diff(self.msus)
         usual = np.median(around(intervals, np.arange(len(intervals)), np.arange(-5, 6)), axis=1)
         ratio = intervals / usual
-        return np.asarray((ratio > 0.55) & (ratio < 1.65) & (intervals <= LONGEST_BEAT_S))
+        regular = (ratio > 0.55) & (ratio < 1.65) & (intervals <= LONGEST_BEAT_S)
+        if self._wave and self._wave.missing.any():  # a gap may hide a beat
+            missed = np.interp(self.msus, self._wave.times, np.cumsum(self._wave.missing))
+            regular &= np.diff(missed) == 0
+        return np.asarray(regular)
 
     @property
     def covered_s(self) -> float:
