@@ -26,7 +26,9 @@ with atheris.instrument_imports(
     from pulserig.files.table import Role
     from pulserig.recording.summary import summarize
     from pulserig.registry import DRIVERS, protocols
-    from pulserig_calibration import bp_table, fsr, validation
+    from pulserig_calibration import validation
+    from pulserig_calibration.bp.table import read_tests
+    from pulserig_calibration.fsr.table import read_points
     from pulserig_calibration.studies.monitor_exports import read_export
     from pulserig_calibration.studies.study import Study
     from pulserig_drivers.ble import codec as ble
@@ -63,8 +65,8 @@ def tables(data):
     PATH.write_bytes(data)
     attempt(
         lambda: read_signals(PATH, Wanted([Role("pressure", unit="mmHg")]), {}, None),
-        lambda: fsr.read_points(read_table(PATH), {}),
-        lambda: bp_table.read_tests(read_table(PATH), {}),
+        lambda: read_points(read_table(PATH), {}),
+        lambda: read_tests(read_table(PATH), {}),
         lambda: validation.validate_table(read_table(PATH), {}),
         lambda: read_export(PATH),
         lambda: Study(PATH.replace("input.csv")).read(),

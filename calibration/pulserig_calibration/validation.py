@@ -9,7 +9,7 @@ import numpy as np
 from pulserig import Calibration, InputError
 from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration.agreement import IEEE_SUBJECTS, ISO_SUBJECTS, Agreement, agreement
-from pulserig_calibration.bp_table import SUBJECT, TARGETS, pressures, read_tests
+from pulserig_calibration.bp.table import SUBJECT, TARGETS, pressures, read_tests
 from pulserig_calibration.points import Point, column_of
 from pulserig_nodes import categorize
 

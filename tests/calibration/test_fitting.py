@@ -6,8 +6,8 @@ import pytest
 from pulserig import InputError
 from pulserig.curves import evaluate
 from pulserig_calibration import agreement, fit_curve
-from pulserig_calibration.bp import BpSettings, Recipe, fit_bp
-from pulserig_calibration.fsr import fit_fsr
+from pulserig_calibration.bp.fit import BpSettings, Recipe, fit_bp
+from pulserig_calibration.fsr.fit import fit_fsr
 from pulserig_launch.launchfile.calibrations import load_calibration
 from tests.support import FIXTURES, save_table, write
 from tests.support.signals import pulse

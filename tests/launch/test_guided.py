@@ -2,15 +2,17 @@
 
 import json
 from concurrent.futures import Future
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pulserig import Recording
+from pulserig_calibration.bench import Bench
+from pulserig_calibration.draft import Draft
+from pulserig_calibration.fsr.routine import FsrRoutine, FsrSettings, steady_stretch
 from pulserig_launch import launch
-from pulserig_launch.guided.bench import Bench, Draft
-from pulserig_launch.guided.fsr import FsrRoutine, FsrSettings, steady_stretch
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.calibrations import load_calibration
 from pulserig_launch.launchfile.plan import load_plan
@@ -75,7 +77,7 @@ def test_an_abort_keeps_the_points_and_a_printing_scale_takes_the_rest(cli):
 
 def test_typed_readings_undo_skip_and_done():
     plan = load_plan("finger-press", {}, sim=True)
-    launcher = Launcher(plan, Path(), sim=True, fast=True)
+    launcher = Launcher(replace(plan, steps=()), Path(), sim=True, fast=True, guided=True)
     answers, rig = iter(["2oz", "oops", "1N", "u", "1,5N", "s", "", "d"]), launcher.rig
     bench, standing = (
         Bench(rig, plan.graph.devices, Draft(Path("draft.json"), resume=False), None),

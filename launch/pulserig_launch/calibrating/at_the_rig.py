@@ -8,28 +8,30 @@ from typing import Any, Protocol
 
 from pydantic import Field
 
+import pulserig_calibration
 from pulserig import InputError, PulserigError, Settings, Waiting
 from pulserig.registry import METHODS
 from pulserig.runtime.graph import Graph
-from pulserig_calibration.bp import BpSettings
+from pulserig_calibration.bench import Bench
+from pulserig_calibration.bp.fit import BpSettings
+from pulserig_calibration.draft import Draft
 from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.fsr.routine import FsrRoutine, FsrSettings
+from pulserig_calibration.ppg.routine import PpgRoutine, PpgSettings
+from pulserig_calibration.pressure.routine import PressureRoutine, PressureSettings
 from pulserig_calibration.studies.scoring import training_tests
 from pulserig_calibration.studies.study import Study
-from pulserig_launch import guided, output
+from pulserig_launch import output
 from pulserig_launch.calibrating.from_tables import admit_for_tests, from_study
 from pulserig_launch.calibrating.request import Request
 from pulserig_launch.console.attending import attend
 from pulserig_launch.console.terminal import has_terminal
-from pulserig_launch.guided.bench import Bench, Draft
-from pulserig_launch.guided.fsr import FsrRoutine, FsrSettings
-from pulserig_launch.guided.ppg import PpgRoutine, PpgSettings
-from pulserig_launch.guided.pressure import PressureRoutine, PressureSettings
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import Plan, load_plan
 from pulserig_launch.studies import add_to_study
 
-_RIGS = Path(guided.__file__).parent
-_RIG_WITH = {"scale_port": "fsr-on-scale.yaml", "nonin_port": "ppg-with-oximeter.yaml"}
+_RIGS = Path(pulserig_calibration.__file__).parent
+_RIG_WITH = {"scale_port": "fsr/fsr-on-scale.yaml", "nonin_port": "ppg/ppg-with-oximeter.yaml"}
 _AT_THE_RIG = ("--launch", "--sim", "--resume")
 _REHEARSED_SBP = (105, 135, 120, 150, 112, 142, 127, 158)
 

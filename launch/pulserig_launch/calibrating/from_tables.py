@@ -10,19 +10,23 @@ from pulserig.errors import naming, suggest
 from pulserig.files.formats import read_table
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role, Table, check_roles
-from pulserig_calibration import bp, fsr, pressure
-from pulserig_calibration.bp_table import read_tests
+from pulserig_calibration.bp import fit as bp
+from pulserig_calibration.bp.table import read_tests
 from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.fsr import fit as fsr
+from pulserig_calibration.fsr import table as fsr_table
+from pulserig_calibration.fsr.routine import FsrSettings
 from pulserig_calibration.points import points_of
-from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
+from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
+from pulserig_calibration.ppg.routine import PpgSettings
+from pulserig_calibration.pressure import fit as pressure
+from pulserig_calibration.pressure import table as pressure_table
+from pulserig_calibration.pressure.routine import PressureSettings
 from pulserig_calibration.studies.rows import is_valid, numbers_of
 from pulserig_calibration.studies.scoring import training_tests
 from pulserig_calibration.studies.study import Study
 from pulserig_launch import output
 from pulserig_launch.calibrating.request import Request
-from pulserig_launch.guided.fsr import FsrSettings
-from pulserig_launch.guided.ppg import PpgSettings
-from pulserig_launch.guided.pressure import PressureSettings
 
 _RATIO, _SPO2 = Role("ratio", ("r",), avoid=("g", "b")), Role("spo2", ("sao2",), optional=True)
 _COLOURS_AND_SITES = ("red", "ir", "ear", "finger")
@@ -93,12 +97,12 @@ def _from_table(request: Request, table: Table) -> Iterator[Fitted]:
     if request.kind == "fsr":
         area = request.settings(FsrSettings).contact_area_mm2
         request.admit("saved points", "--model", "--column", "--set contact_area_mm2")
-        yield fsr.fit_fsr(fsr.read_points(table, request.columns), request.model, area)
+        yield fsr.fit_fsr(fsr_table.read_points(table, request.columns), request.model, area)
     elif request.kind == "pressure":
         limit = request.settings(PressureSettings).max_leak
         request.admit("saved points", "--model", "--column")
         yield pressure.fit_pressure(
-            pressure.read_points(table, request.columns), request.model, {}, limit
+            pressure_table.read_points(table, request.columns), request.model, {}, limit
         )
     elif request.kind == "ppg":
         request.settings(PpgSettings)
@@ -142,7 +146,7 @@ def _ppg(request: Request, table: Table) -> Fitted:
         columns = {"ratio": table.values(ratio), "spo2": table.values(spo2)}
         return fit_ppg(Survey(), points_of(table, columns, list(columns)), request.model)
     wanted = Wanted([*_LIGHTS, _SPO2], layouts=[("ppg",), ("red", "ir"), ("red", "ir", "spare")])
-    signals, notes = read_signals(table.path, wanted, request.columns, request.rate, strict=True)
+    signals, notes = read_signals(table, wanted, request.columns, request.rate, strict=True)
     table.notes[:] = notes
     shown = signals.pop("spo2", None)
     if shown:

@@ -24,9 +24,9 @@ from pulserig_launch.launchfile.problems import Problems
 _REGISTRIES = {f"{registry.kind}s": registry for registry in REGISTRIES}
 _SECTIONS: dict[str, type[Settings]] = {"safety": Safety, "sim": SubjectSettings}
 _COMMANDS = {
-    "fsr": ("calibrate fsr", "pulserig_launch.guided.fsr", "FsrSettings"),
-    "pressure": ("calibrate pressure", "pulserig_launch.guided.pressure", "PressureSettings"),
-    "ppg": ("calibrate ppg", "pulserig_launch.guided.ppg", "PpgSettings"),
+    "fsr": ("calibrate fsr", "pulserig_calibration.fsr.routine", "FsrSettings"),
+    "pressure": ("calibrate pressure", "pulserig_calibration.pressure.routine", "PressureSettings"),
+    "ppg": ("calibrate ppg", "pulserig_calibration.ppg.routine", "PpgSettings"),
     "bp": ("calibrate bp", "pulserig_launch.calibrating.at_the_rig", "GuidedBpSettings"),
     "uncertainty": ("uncertainty", "pulserig_calibration", "UncertaintySettings"),
 }

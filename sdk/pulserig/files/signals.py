@@ -53,7 +53,7 @@ class Wanted:
 
 
 def read_signals(
-    path: Path,
+    source: Path | Table,
     wanted: Wanted,
     chosen: Mapping[str, str],
     rate: float | None,
@@ -66,7 +66,7 @@ def read_signals(
     times of a format that has its own: there it is noted, or with `strict` refused.
     """
     check_roles(chosen, (*wanted.roles, TIME))
-    table = read_table(path)
+    table = source if isinstance(source, Table) else read_table(source)
     _assume_header(table, wanted.layouts)
     timed = table.is_timed
     time = None if timed else find_time(table, chosen)
@@ -87,7 +87,7 @@ def read_signals(
             found[role.name] = series[0]
     if timed and (problem := _needless_timing(found, chosen, rate)):
         if strict:
-            raise InputError(f"{path}: {problem}. Leave it out.")
+            raise InputError(f"{table.path}: {problem}. Leave it out.")
         table.notes.append(problem)
     start = min((series.times[0] for series in found.values()), default=0) if timed else 0.0
     found = {name: replace(series, times=series.times - start) for name, series in found.items()}

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Array, InputError, Settings, Waiting
+from pulserig_calibration.bench import Bench
 from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.pressure import fit_pressure
+from pulserig_calibration.pressure.fit import fit_pressure
 from pulserig_drivers import SimulatedSubject
-from pulserig_launch.guided.bench import Bench
 
 _OVERSHOOT_MMHG, _EMPTYING_MMHG = 30.0, 20.0
 _RATES_BETWEEN_MMHG = (80, 140)

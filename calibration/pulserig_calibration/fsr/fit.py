@@ -1,35 +1,20 @@
 """A force sensor's curve, from counts and the weights that gave them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
 
 from pulserig import Array, Calibration, InputError
-from pulserig.files.table import Role, Table, check_roles
 from pulserig.force import MMHG_PER_GRAM_ON_MM2
 from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
-from pulserig_calibration.points import Point, column_of, pair_of, points_of
+from pulserig_calibration.points import Point, column_of
 
 MODELS = ("exp2", "power", "spline")
 
-_COUNT = Role("adc", ("count", "counts", "raw", "fsr", "reading", "distance"))
-_GRAMS = Role("grams", ("weight", "force", "mass", "load", "scale", "g", "oz", "n", "kg"), "g")
-_DIRECTION = Role("direction", ("pass",))
-_DIRECTIONS = {"loading": 1, "up": 1, "1": 1, "unloading": -1, "down": -1, "-1": -1}
 _FEWEST = 4
 _COLLAPSE, _WIDEST_GAP = 5.0, 0.3
-
-
-def read_points(table: Table, chosen: Mapping[str, str]) -> list[Point]:
-    check_roles(chosen, (_COUNT, _GRAMS, _DIRECTION))
-    count, grams = pair_of(table, _COUNT, _GRAMS, chosen)
-    columns = {"adc": table.values(count), "grams": table.values(grams, "g")}
-    if direction := table.find(_DIRECTION, chosen):
-        words = (str(cell).lower().removesuffix(".0") for cell in direction.cells)
-        columns["direction"] = np.array([_DIRECTIONS.get(word, np.nan) for word in words])
-    return points_of(table, columns, ("adc", "grams"))
 
 
 def fit_fsr(points: Sequence[Point], model: str | None, contact_area_mm2: float) -> Fitted:
@@ -94,16 +79,20 @@ def _check_monotone(counts: Array, grams: Array) -> None:
         raise InputError(f"the weight is constant ({grams[0]:g} g). Take points at other weights.")
     order = np.argsort(counts)
     counts, grams = counts[order], grams[order]
-    trends = (optimize.isotonic_regression(grams, increasing=way).x for way in (True, False))
-    off = min((np.abs(trend - grams) for trend in trends), key=lambda errors: errors @ errors)
+    off = _off_the_trend(grams)
     rest = np.delete(grams, off.argmax()) if len(grams) > 6 else grams
-    trends = (optimize.isotonic_regression(rest, increasing=way).x for way in (True, False))
-    if max(np.abs(min(trends, key=lambda t: (t - rest) @ (t - rest)) - rest)) > 0.1 * np.ptp(rest):
+    if _off_the_trend(rest).max() > 0.1 * np.ptp(rest):
         raise InputError(
             "the table is not monotone: the weight both rises and falls with the count, worst at "
             f"{grams[off.argmax()]:g} g and count {counts[off.argmax()]:g}. "
             "Check that the rows match, and that they are all from one sensor."
         )
+
+
+def _off_the_trend(grams: Array) -> Array:
+    """How far each is from the nearest sequence that only rises or only falls."""
+    trends = (optimize.isotonic_regression(grams, increasing=way).x for way in (True, False))
+    return min((np.abs(trend - grams) for trend in trends), key=lambda errors: errors @ errors)
 
 
 def _resolution(fit: Fit, findings: dict[str, float]) -> list[str]:

@@ -1,15 +1,12 @@
 """What a routine works with: the rig's signals, the operator, and the points taken so far."""
 
-import json
 from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 
-from pulserig import Array, Driver, Guide, InputError, Message, Rig, Signal
-from pulserig.saving import write_over
+from pulserig import Array, Driver, Guide, Message, Rig, Signal
 from pulserig.toolkit import Buffer, Trace
-from pulserig_calibration.points import Point
+from pulserig_calibration.draft import Draft
 from pulserig_drivers import SimulatedSubject
 
 _HISTORY_S = 60.0
@@ -17,35 +14,6 @@ _GUIDE_PERIOD_S = 0.1
 
 Rehearsal = Callable[[SimulatedSubject, float], str | None]
 """The simulated operator: given how long the question has stood, an answer, or None to wait."""
-
-
-class Draft:
-    """Points, kept on disk as they are taken."""
-
-    def __init__(self, path: Path, *, resume: bool) -> None:
-        self.path = path
-        self.points: list[Point] = []
-        if path.exists() and not resume:
-            raise InputError(
-                f"{path} holds an unfinished calibration. Pass --resume, or delete it."
-            )
-        if resume:
-            try:
-                saved = json.loads(path.read_text())["points"]
-                self.points = [{name: float(v) for name, v in point.items()} for point in saved]
-            except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
-                raise InputError(f"cannot resume from {path}: {error}") from error
-
-    def add(self, point: Point) -> None:
-        self._keep([*self.points, point])
-
-    def undo(self) -> None:
-        self._keep(self.points[:-1])
-
-    def _keep(self, points: list[Point]) -> None:
-        """A point counts only once it is on the disk."""
-        write_over(self.path, json.dumps({"version": 1, "points": points}, indent=1).encode())
-        self.points[:] = points
 
 
 class Bench:

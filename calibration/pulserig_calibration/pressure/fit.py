@@ -5,23 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pulserig import Calibration, InputError
-from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration.fitting import Fitted, check_model, fit_curve
-from pulserig_calibration.points import Point, column_of, pair_of, points_of
+from pulserig_calibration.points import Point, column_of
 
-_RAW = Role("raw", ("mv", "voltage", "v", "volts", "count", "counts", "adc"))
-_MMHG = Role("mmhg", ("manometer", "reference", "ref", "pressure", "kpa"), "mmHg")
 _GAUGE_ERROR_MMHG = 3.0
-
-
-def read_points(table: Table, chosen: Mapping[str, str]) -> list[Point]:
-    check_roles(chosen, (_RAW, _MMHG))
-    raw, mmhg = pair_of(table, _RAW, _MMHG, chosen)
-    name, unit = ("count", None) if raw.unit in ("count", "counts", "adc") else ("mv", "mv")
-    if not raw.unit:
-        table.notes.append(f"column {raw} states no unit and was read as mV")
-    columns = {name: table.values(raw, unit), "mmhg": table.values(mmhg, "mmHg")}
-    return points_of(table, columns, list(columns))
 
 
 def fit_pressure(

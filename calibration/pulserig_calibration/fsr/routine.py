@@ -9,9 +9,9 @@ from pydantic import Field
 from pulserig import Array, InputError, Settings, Waiting
 from pulserig.files.units import conversion
 from pulserig.force import DISC_MM2
+from pulserig_calibration.bench import Bench
 from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.fsr import fit_fsr, hints
-from pulserig_launch.guided.bench import Bench
+from pulserig_calibration.fsr.fit import fit_fsr, hints
 
 _TYPED = re.compile(r"(\d+(?:[.,]\d+)?) *([a-z]*)")
 _LOOK_BACK_S, _JOLT_S, _STEADY_S = 1.5, 0.15, 0.5

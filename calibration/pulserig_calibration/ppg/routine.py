@@ -5,9 +5,9 @@ from collections.abc import Generator
 from pydantic import Field
 
 from pulserig import Array, InputError, Settings, Waiting
+from pulserig_calibration.bench import Bench
 from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.ppg import Survey, fit_ppg, spo2_points
-from pulserig_launch.guided.bench import Bench
+from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
 from pulserig_nodes.spo2 import WINDOW_S
 
 _SETTLING_S = 1.5

@@ -1,0 +1,1 @@
+"""`calibrate bp`: a subject's blood pressure, by any method that has a recipe."""

@@ -1,0 +1,1 @@
+"""`calibrate fsr`: a force sensor."""

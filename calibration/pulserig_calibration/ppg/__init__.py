@@ -1,0 +1,1 @@
+"""`calibrate ppg`: an optical sensor."""

@@ -1,0 +1,1 @@
+"""`calibrate pressure`: the cuff's sensor."""

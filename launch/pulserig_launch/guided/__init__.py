@@ -1,1 +1,0 @@
-"""The calibration routines that lead an operator at a live or a simulated rig."""
