@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from functools import partial
 
-from pulserig import Array, Driver, Guide, Message, Rig, Signal
+from pulserig import Array, Driver, Guide, Message, Output, Rig, Signal
 from pulserig.toolkit import Buffer, Trace
 from pulserig_calibration.draft import Draft
 from pulserig_drivers import SimulatedSubject
@@ -16,20 +16,18 @@ Rehearsal = Callable[[SimulatedSubject, float], str | None]
 """The simulated operator: given how long the question has stood, an answer, or None to wait."""
 
 
+def port_of(device: Driver, name: str) -> Output[Signal] | None:
+    port = getattr(device, name, None)
+    return port if isinstance(port, Output) else None
+
+
 class Bench:
-    def __init__(
-        self, rig: Rig, devices: list[Driver], draft: Draft, subject: SimulatedSubject | None
-    ) -> None:
-        self._devices, self._subscriptions = devices, ExitStack()
+    def __init__(self, rig: Rig, draft: Draft, subject: SimulatedSubject | None) -> None:
+        self._subscriptions = ExitStack()
         self.rig, self.draft, self.subject = rig, draft, subject
         self.channels: dict[str, tuple[str, ...]] = {}
         self._buffers: dict[str, Buffer] = {}
         self._guided_at = 0.0
-
-    def device(self, *ports: str, other_than: Driver | None = None) -> Driver | None:
-        """The first that has all these ports."""
-        devices = (d for d in self._devices if d is not other_than)
-        return next((d for d in devices if all(hasattr(d, port) for port in ports)), None)
 
     def listen(self, device: Driver, port: str) -> str:
         topic = f"{device.name}/{port}"

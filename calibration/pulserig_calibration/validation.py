@@ -101,7 +101,7 @@ def validate_model(table: Table, chosen: Mapping[str, str], model: Calibration) 
     if others and "feature" in chosen:
         needed = " and ".join([feature, *others])
         raise InputError(f"--column feature names one column, but the calibration needs {needed}.")
-    by_subject, columns = read_tests(table, chosen, feature)
+    by_subject, columns = read_tests(table, chosen, {"sbp": feature})
     tests = by_subject.get(model.subject) or [t for tests in by_subject.values() for t in tests]
     if "feature" in chosen:
         tests = [test | {feature: test[next(iter(columns.values()))]} for test in tests]

@@ -3,10 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pulserig import InputError
+from pulserig import InputError, Recipe
 from pulserig.curves import evaluate
 from pulserig_calibration import agreement, fit_curve
-from pulserig_calibration.bp.fit import BpSettings, Recipe, fit_bp
+from pulserig_calibration.bp.fit import BpSettings, fit_bp
 from pulserig_calibration.fsr.fit import fit_fsr
 from pulserig_launch.launchfile.calibrations import load_calibration
 from tests.support import FIXTURES, save_table, write
@@ -120,7 +120,7 @@ def test_a_simulated_calibration_never_reaches_a_real_rig(cli):
 def test_the_weightings_and_the_training_split():
     tests = [{"pwv": x, "sbp": 80 * np.exp(0.04 * x), "hr": 70, "ref_hr": 70} for x in range(8, 18)]
     tests[2] |= {"sbp": 170, "hr": 81}
-    recipe = Recipe("ptt", "exponential", {"sbp": "pwv"})
+    recipe = Recipe(model="exponential", features={"sbp": "pwv"})
     scores = {
         scheme: fit_bp(tests, recipe, BpSettings(first=6, weights=scheme)).held_out["sbp"]
         for scheme in ("none", "inverse", "difference")

@@ -80,13 +80,13 @@ def test_typed_readings_undo_skip_and_done():
     launcher = Launcher(replace(plan, steps=()), Path(), sim=True, fast=True, guided=True)
     answers, rig = iter(["2oz", "oops", "1N", "u", "1,5N", "s", "", "d"]), launcher.rig
     bench, standing = (
-        Bench(rig, plan.graph.devices, Draft(Path("draft.json"), resume=False), None),
+        Bench(rig, Draft(Path("draft.json"), resume=False), None),
         [],
     )
 
     def operator():
         rig.ask = lambda _: standing.append((rig.now() + 2.5, Future())) or standing[-1][1]
-        for _ in FsrRoutine(FsrSettings()).run(bench):
+        for _ in FsrRoutine(FsrSettings(), plan.graph.devices).run(bench):
             if rig.now() > standing[-1][0] and not standing[-1][1].done():
                 standing[-1][1].set_result(next(answers))
             yield

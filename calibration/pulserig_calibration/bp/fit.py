@@ -1,34 +1,20 @@
 """One subject's blood-pressure model, from tests that each have a reference."""
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from pulserig import Array, Calibration, Curve, InputError, Settings
+from pulserig import Array, Calibration, Curve, InputError, Recipe, Settings
 from pulserig.errors import suggest
 from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
 from pulserig_calibration.points import Point, column_of
 
 MODELS = ("scale", "linear", "quadratic", "exponential", "decay", "waveform")
 
+_ANY_METHOD = "bp"
 _NARROW_MMHG = 10.0
-
-
-class Recipe(NamedTuple):
-    kind: str
-    model: str
-    features: dict[str, str]
-    """By target."""
-
-
-RECIPES = {
-    "finger-press": Recipe("finger-press", "scale", {"sbp": "ratio_sbp", "dbp": "ratio_dbp"}),
-    "ptt": Recipe("ptt", "exponential", dict.fromkeys(("sbp", "dbp", "map"), "pwv_msus")),
-    "ring": Recipe("ring", "linear", {"map": "mean_voltage"}),
-    "camera": Recipe("camera", "linear", dict.fromkeys(("sbp", "dbp"), "w1")),
-}
 
 
 class BpSettings(Settings):
@@ -57,7 +43,7 @@ def fit_bp(tests: Sequence[Point], recipe: Recipe, settings: BpSettings) -> Fitt
         }
     kept = {"id", "sbp", "dbp", "map", *(fit.curve.feature for fit in fits.values())}
     calibration = Calibration(
-        kind=recipe.kind,
+        kind=recipe.kind or _ANY_METHOD,
         curves={target: fit.curve for target, fit in fits.items()},
         settings=_ratios_to_map(training) if set(fits) == {"map"} else {},
         notes=tuple(note for target, fit in fits.items() for note in _doubts(target, fit)),
@@ -67,22 +53,27 @@ def fit_bp(tests: Sequence[Point], recipe: Recipe, settings: BpSettings) -> Fitt
     return Fitted(calibration, fits, held_out)
 
 
-def fit_ratios(tests: Sequence[Point]) -> Fitted:
-    """A subject's oscillometric ratios: the mean of those that the taps showed."""
-    names = ("sbp_ratio", "dbp_ratio")
-    points = tuple({k: t[k] for k in ("id", *names)} for t in tests if names[0] in t)
-    if len(points) < 2:
+def fit_means(tests: Sequence[Point], recipe: Recipe) -> Fitted:
+    """The mean of each of the recipe's `averaged`, as the setting of the same name."""
+    names = recipe.averaged
+    if len(tests) < 2:
         raise InputError(
-            f"too few points: {len(points)} test(s) have clear Korotkoff sounds, and 2 are needed."
+            f"too few points: {len(tests)} test(s) have {' and '.join(names)}, and 2 are needed."
         )
-    ratios = {name: column_of(points, name) for name in names}
+    points = tuple({k: test[k] for k in ("id", *names) if k in test} for test in tests)
+    columns = {name: column_of(points, name) for name in names}
     calibration = Calibration(
-        kind="oscillometric",
-        settings={name: round(float(values.mean()), 3) for name, values in ratios.items()},
-        findings={f"{name}_sd": float(values.std(ddof=1)) for name, values in ratios.items()},
+        kind=recipe.kind or _ANY_METHOD,
+        settings={name: _rounded(float(values.mean())) for name, values in columns.items()},
+        findings={f"{name}_sd": float(values.std(ddof=1)) for name, values in columns.items()},
         points=points,
     )
     return Fitted(calibration, {})
+
+
+def _rounded(mean: float) -> float:
+    """To three decimals, or to three digits where that keeps more."""
+    return round(mean, 3) if abs(mean) >= 1 else float(f"{mean:.3g}")
 
 
 def _column(tests: Sequence[Point], name: str) -> Array:

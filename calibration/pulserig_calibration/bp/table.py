@@ -22,9 +22,9 @@ _PLAUSIBLE_MMHG = (10, 350)
 
 
 def read_tests(
-    table: Table, chosen: Mapping[str, str], usual_feature: str | None = None
+    table: Table, chosen: Mapping[str, str], usual: Mapping[str, str] | None = None
 ) -> tuple[dict[str, list[Point]], dict[str, str]]:
-    """Each subject's tests, and each target's feature."""
+    """Each subject's tests, and each target's feature, which is the `usual` one if it is there."""
     check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
     targets = {role.name: column for role in TARGETS if (column := table.find(role, chosen))}
     if not targets or not table.lines:
@@ -35,15 +35,18 @@ def read_tests(
         for column in table.columns
         if column.is_numeric and column not in (subject, *targets.values())
     }
-    feature = _feature(table, others, chosen, usual_feature)
+    known = {target: name for target, name in (usual or {}).items() if name in others}
+    fallback = next(iter(known.values()), None)
+    features = {t: _feature(table, others, chosen, known.get(t, fallback)) for t in targets}
     columns = {name: column.numbers for name, column in others.items()}
     columns |= {name: pressures(table, column) for name, column in targets.items()}
-    columns |= {feature: table.values(others[feature]), "row": np.arange(float(len(table.lines)))}
+    columns |= {name: table.values(others[name]) for name in features.values()}
+    columns["row"] = np.arange(float(len(table.lines)))
     owners = table.labels(subject) if subject else [""] * len(table.lines)
     tests: dict[str, list[Point]] = {}
-    for point in points_of(table, columns, [*targets, feature]):
+    for point in points_of(table, columns, [*targets, *features.values()]):
         tests.setdefault(owners[int(point.pop("row"))], []).append(point)
-    return tests or {"": []}, dict.fromkeys(targets, feature)
+    return tests or {"": []}, features
 
 
 def pressures(table: Table, column: Column) -> Array:
@@ -63,7 +66,7 @@ def _feature(
     names = [name for name in others if name not in bookkeeping]
     if named := table.find(_FEATURE, chosen):
         names = [name for name, column in others.items() if column is named]
-    elif usual and usual in others:
+    elif usual:
         return usual
     if len(names) != 1:
         problem = f"{'several columns' if names else 'no column'} could be the feature"

@@ -6,12 +6,13 @@ from collections.abc import Generator
 import numpy as np
 from pydantic import Field
 
-from pulserig import Array, InputError, Settings, Waiting
+from pulserig import Array, Driver, InputError, Settings, Waiting
 from pulserig.files.units import conversion
 from pulserig.force import DISC_MM2
-from pulserig_calibration.bench import Bench
+from pulserig_calibration.bench import Bench, port_of
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.fsr.fit import fit_fsr, hints
+from pulserig_calibration.points import Point
 
 _TYPED = re.compile(r"(\d+(?:[.,]\d+)?) *([a-z]*)")
 _LOOK_BACK_S, _JOLT_S, _STEADY_S = 1.5, 0.15, 0.5
@@ -34,7 +35,11 @@ class FsrSettings(Settings):
 
 
 class FsrRoutine:
-    def __init__(self, settings: FsrSettings) -> None:
+    def __init__(self, settings: FsrSettings, devices: list[Driver]) -> None:
+        sources = [device for device in devices if port_of(device, "force")]
+        if not (sensor := next((d for d in sources if port_of(d, "raw")), None)):
+            raise InputError("the launch file has no force sensor with a `raw` topic")
+        self.sensor, self._scale = sensor, next((d for d in sources if d is not sensor), None)
         self._settings = settings
         self._gain = 1.0
         """What corrected the sensor's guess at the last point."""
@@ -42,14 +47,12 @@ class FsrRoutine:
         self._plan = [(grams, 1) for grams in rising]
         self._plan += [(grams, -1) for grams in rising[-2::-1]] if settings.unloading else []
 
-    def fit(self, bench: Bench, model: str | None) -> Fitted:
-        points = [{k: v for k, v in point.items() if k != "step"} for point in bench.draft.points]
+    def fit(self, points: list[Point], model: str | None) -> Fitted:
+        points = [{k: v for k, v in point.items() if k != "step"} for point in points]
         return fit_fsr(points, model, self._settings.contact_area_mm2)
 
     def run(self, bench: Bench) -> Waiting:
-        if not (sensor := bench.device("force", "raw")):
-            raise InputError("the launch file has no force sensor with a `raw` topic")
-        scale = bench.device("force", other_than=sensor)
+        sensor, scale = self.sensor, self._scale
         self._raw, self._force = bench.listen(sensor, "raw"), bench.listen(scale or sensor, "force")
         self._has_scale = scale is not None
         points, told = bench.draft.points, set[str]()

@@ -4,9 +4,10 @@ from collections.abc import Generator
 
 from pydantic import Field
 
-from pulserig import Array, InputError, Settings, Waiting
-from pulserig_calibration.bench import Bench
+from pulserig import Array, Driver, InputError, Settings, Waiting
+from pulserig_calibration.bench import Bench, port_of
 from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.points import Point
 from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
 from pulserig_nodes.spo2 import WINDOW_S
 
@@ -22,17 +23,20 @@ class PpgSettings(Settings):
 
 
 class PpgRoutine:
-    def __init__(self, settings: PpgSettings) -> None:
+    def __init__(self, settings: PpgSettings, devices: list[Driver]) -> None:
+        if not (sources := [device for device in devices if port_of(device, "ppg")]):
+            raise InputError("the launch file has no PPG sensor")
+        self.sensor = sources[0]
+        self.oximeter = next((device for device in devices if port_of(device, "spo2")), None)
         self._settings, self._survey = settings, Survey()
-        self._has_oximeter = False
+        self._has_compared = False
 
-    def fit(self, bench: Bench, model: str | None) -> Fitted:
-        return fit_ppg(self._survey, bench.draft.points if self._has_oximeter else None, model)
+    def fit(self, points: list[Point], model: str | None) -> Fitted:
+        return fit_ppg(self._survey, points if self._has_compared else None, model)
 
     def run(self, bench: Bench) -> Waiting:
-        if not (sensor := bench.device("ppg")):
-            raise InputError("the launch file has no PPG sensor")
-        self._ppg, survey = bench.listen(sensor, "ppg"), self._survey
+        sensor, oximeter, survey = self.sensor, self.oximeter, self._survey
+        self._ppg = bench.listen(sensor, "ppg")
         for condition, task in (("dark", "Cover the bare sensor"), ("ambient", "Uncover it")):
             _, channels = yield from self._record(bench, task, 2, touching=False)
             survey.level(condition, channels)
@@ -41,8 +45,8 @@ class PpgRoutine:
             bench, task, self._settings.pulse_s, touching=True
         )
         survey.pulse(times, channels, sensor.settings)
-        if (oximeter := bench.device("spo2")) and {"red", "ir"} <= channels.keys():
-            self._has_oximeter = True
+        if oximeter and {"red", "ir"} <= channels.keys():
+            self._has_compared = True
             was_swapped = getattr(sensor.settings, "swap_red_ir", False)
             swap = survey.settings.get("swap_red_ir", was_swapped) != was_swapped
             yield from self._compare(bench, bench.listen(oximeter, "spo2"), swap)

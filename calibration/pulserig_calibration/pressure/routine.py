@@ -7,8 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Array, InputError, Settings, Waiting
+from pulserig.safety.supervisor import Cuff
 from pulserig_calibration.bench import Bench
 from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.points import Point
 from pulserig_calibration.pressure.fit import fit_pressure
 from pulserig_drivers import SimulatedSubject
 
@@ -27,24 +29,24 @@ class PressureSettings(Settings):
 
 
 class PressureRoutine:
-    def __init__(self, settings: PressureSettings) -> None:
+    def __init__(self, settings: PressureSettings, cuff: Cuff | None) -> None:
+        if not (cuff and hasattr(cuff.sensor.settings, "raw_column")):
+            raise InputError(
+                "the launch file needs a pump, a valve and a sensor with a `raw` topic"
+            )
+        self.sensor, self._column = cuff.sensor, cuff.sensor.settings.raw_column
         self._settings = settings
         self._slopes: dict[str, float] = {}
         """Of the raw value, which the fitted gain turns into mmHg."""
 
-    def fit(self, bench: Bench, model: str | None) -> Fitted:
-        points, limit = bench.draft.points, self._settings.max_leak
+    def fit(self, points: list[Point], model: str | None) -> Fitted:
+        limit = self._settings.max_leak
         line = fit_pressure(points, "linear", {}, limit).fits["mmhg"].curve
         findings = {name: s * line.parameters["slope"] for name, s in self._slopes.items()}
         return fit_pressure(points, model, findings, limit)
 
     def run(self, bench: Bench) -> Waiting:
-        rig, sensor = bench.rig, bench.device("pressure", "raw")
-        if not (sensor and bench.device("set_pump") and hasattr(sensor.settings, "raw_column")):
-            raise InputError(
-                "the launch file needs a pump, a valve and a sensor with a `raw` topic"
-            )
-        self._column = sensor.settings.raw_column
+        rig, sensor = bench.rig, self.sensor
         self._raw, self._mmhg = bench.listen(sensor, "raw"), bench.listen(sensor, "pressure")
         yield from bench.ask("Wrap the cuff round a rigid cylinder, NOT an arm, with the manometer")
         yield from rig.do("vent")

@@ -73,11 +73,12 @@ def _options(
 @app.command("list")
 def list_(
     kind: Annotated[
-        Literal["drivers", "nodes", "methods", "steps", "protocols"] | None, typer.Argument()
+        Literal["drivers", "nodes", "methods", "steps", "calibrations", "protocols"] | None,
+        typer.Argument(),
     ] = None,
     as_json: Json = False,
 ) -> int:
-    """List the installed drivers, nodes, methods, steps and protocols."""
+    """List the installed drivers, nodes, methods, steps, calibrations and protocols."""
     from pulserig_launch.cli.catalogue import list_installed
 
     return list_installed(kind, as_json)
@@ -188,7 +189,9 @@ def analyze(
 
 @app.command()
 def calibrate(
-    kind: Literal["fsr", "pressure", "ppg", "bp"],
+    kind: Annotated[
+        str, typer.Argument(help="One of `pulserig list calibrations`, such as fsr or bp.")
+    ],
     source: Annotated[
         Path | None, typer.Option("--from", help="A table, or for bp a study.")
     ] = None,
@@ -199,7 +202,7 @@ def calibrate(
     name: Annotated[str | None, typer.Option(help="What launch files will call it.")] = None,
     subject: Subject = None,
     method: Annotated[
-        str | None, typer.Option(help="For bp: finger-press, ptt, ring, camera or fusion.")
+        str | None, typer.Option(help="For bp: one of `pulserig list methods`, or FILE.py:Name.")
     ] = None,
     launch: Annotated[str | None, typer.Option(help="Use this launch file's devices.")] = None,
     column: Columns = None,
@@ -212,11 +215,10 @@ def calibrate(
     as_json: Json = False,
 ) -> int:
     """Calibrate a sensor or a subject, guided or from a table."""
-    from pulserig_launch.calibrating.request import Request
+    from pulserig_calibration.request import Request
     from pulserig_launch.cli.calibrate import calibrate
 
     request = Request(
-        kind=kind,
         source=source,
         model=model,
         out=out,
@@ -232,7 +234,7 @@ def calibrate(
         resume=resume,
         console=not no_console,
     )
-    return calibrate(request, as_json)
+    return calibrate(kind, request, as_json)
 
 
 @app.command()

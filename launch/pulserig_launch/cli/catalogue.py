@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -14,6 +13,8 @@ from pulserig.errors import suggest
 from pulserig.local_code import is_reference, load_reference
 from pulserig.methods.method import settings_of_method
 from pulserig.registry import METHODS, REGISTRIES, protocols
+from pulserig_calibration import UncertaintySettings
+from pulserig_calibration.kind import KINDS
 from pulserig_drivers import SubjectSettings
 from pulserig_launch import output
 from pulserig_launch.launchfile.cuff import Safety
@@ -21,15 +22,9 @@ from pulserig_launch.launchfile.document import Loader
 from pulserig_launch.launchfile.plan import load_plan
 from pulserig_launch.launchfile.problems import Problems
 
-_REGISTRIES = {f"{registry.kind}s": registry for registry in REGISTRIES}
+_REGISTRIES = {f"{registry.kind}s": registry for registry in (*REGISTRIES, KINDS)}
 _SECTIONS: dict[str, type[Settings]] = {"safety": Safety, "sim": SubjectSettings}
-_COMMANDS = {
-    "fsr": ("calibrate fsr", "pulserig_calibration.fsr.routine", "FsrSettings"),
-    "pressure": ("calibrate pressure", "pulserig_calibration.pressure.routine", "PressureSettings"),
-    "ppg": ("calibrate ppg", "pulserig_calibration.ppg.routine", "PpgSettings"),
-    "bp": ("calibrate bp", "pulserig_launch.calibrating.at_the_rig", "GuidedBpSettings"),
-    "uncertainty": ("uncertainty", "pulserig_calibration", "UncertaintySettings"),
-}
+_COMMANDS: dict[str, type[Settings]] = {"uncertainty": UncertaintySettings}
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -50,10 +45,11 @@ def describe(name: str) -> int:
     if is_reference(name) and not name.endswith((".yaml", ".yml")):
         _describe_class(name, load_reference(name, Path())[0])
         return 0
-    registries = [registry for registry in _REGISTRIES.values() if name in registry.names()]
+    registries = [registry for registry in REGISTRIES if name in registry.names()]
     is_protocol = name in protocols() or name.endswith((".yaml", ".yml"))
-    if not (registries or is_protocol or name in _SECTIONS or name in _COMMANDS):
-        names = [*(n for r in REGISTRIES for n in r.names()), *protocols(), *_SECTIONS, *_COMMANDS]
+    others = [*_SECTIONS, *_COMMANDS, *KINDS.names()]
+    if not (registries or is_protocol or name in others):
+        names = [*(n for r in REGISTRIES for n in r.names()), *protocols(), *others]
         raise InputError(f"nothing is called '{name}'. {suggest(name, names)}")
     for registry in registries:
         _describe_class(f"{registry.kind} {name}", registry.load(name))
@@ -63,10 +59,15 @@ def describe(name: str) -> int:
         output.say(f"{name}: {inspect.getdoc(_SECTIONS[name])}")
         _describe_settings(_SECTIONS[name])
     if name in _COMMANDS:
-        command, module, settings = _COMMANDS[name]
-        output.say(f"\n`pulserig {command}` takes with --set:")
-        _describe_settings(getattr(import_module(module), settings))
+        _describe_command(name, _COMMANDS[name])
+    if name in KINDS.names():
+        _describe_command(f"calibrate {name}", KINDS.load(name).settings_model)
     return 0
+
+
+def _describe_command(command: str, settings: type[Settings]) -> None:
+    output.say(f"\n`pulserig {command}` takes with --set:")
+    _describe_settings(settings)
 
 
 def _summaries(kind: str) -> Iterator[tuple[str, str]]:

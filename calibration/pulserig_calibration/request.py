@@ -3,19 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
 from pulserig import InputError, Settings
-from pulserig.saving import as_file_name
-from pulserig_launch.launchfile.calibrations import FOLDER
-from pulserig_launch.launchfile.options import settings_from_options
 
-S = TypeVar("S", bound=Settings)
+AT_THE_RIG = ("--launch", "--sim", "--resume")
+"""The options that every live calibration takes."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    kind: str
     source: Path | None
     model: str | None
     out: Path | None
@@ -50,18 +46,6 @@ class Request:
         if ignored := [o for o in given if o not in options and o.split()[0] not in options]:
             raise InputError(f"{', '.join(ignored)} would have no effect on {mode}. Leave it out.")
 
-    def settings(self, model: type[S]) -> S:
-        """At a rig, the other options are the launch file's."""
-        own = {k: v for k, v in self.options.items() if self.source or k in model.model_fields}
-        return settings_from_options(model, own)
-
     def overrides(self, model: type[Settings]) -> dict[str, str]:
+        """The options that are not `model`'s, and at a rig are the launch file's."""
         return {k: v for k, v in self.options.items() if k not in model.model_fields}
-
-    def target(self, subject: str = "", several: bool = False, method: str | None = None) -> Path:
-        if self.out and not self.out.is_dir():
-            tag = f"-{as_file_name(subject)}" if several else ""
-            return self.out.with_stem(self.out.stem + tag)
-        words = [self.name or method or self.kind, subject * (several or not self.name)]
-        words += ["sim"] if self.sim and not self.name else []
-        return (self.out or FOLDER) / f"{as_file_name('-'.join(filter(None, words)))}.yaml"

@@ -1,0 +1,113 @@
+"""The modes of `calibrate bp`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from pulserig import InputError, Method, Recipe
+from pulserig.errors import suggest
+from pulserig.files.table import Table
+from pulserig_calibration.bp.fit import BpSettings, fit_bp, fit_means
+from pulserig_calibration.bp.methods import methods_among, recipe_of, sole_method, usable_tests
+from pulserig_calibration.bp.routine import GuidedBpSettings, take_tests
+from pulserig_calibration.bp.table import read_tests
+from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.host import Host
+from pulserig_calibration.kind import Kind
+from pulserig_calibration.request import AT_THE_RIG, Request
+from pulserig_calibration.studies.study import Study
+
+_DEFAULT_AT_THE_RIG = "finger-press"
+_WAVEFORM = "the model waveform, which takes the means of two fixed features"
+
+
+class Bp(Kind):
+    """A subject's blood-pressure model, from tests that each have a reference."""
+
+    settings_model = GuidedBpSettings
+
+    def __init__(self, request: Request, host: Host) -> None:
+        super().__init__(request, host)
+        out, name = request.out, request.name
+        if name and out and not out.is_dir() and out.stem != name:
+            raise InputError("--name and --out both name a subject's calibration. Keep one.")
+        self._named = host.method(request.method) if request.method else None
+
+    def from_file(self, path: Path) -> Iterator[Fitted]:
+        self.request.admit("saved tests", "--method", "--model", "--column", "--set")
+        settings = self.host.settings(BpSettings)
+        if Study.is_at(path):
+            study = Study(path, self.host.note)
+            yield from self._from_study(study, self._named, self.request.subject, settings)
+        else:
+            with self.reading(path) as table:
+                yield from self._from_table(table, settings)
+
+    def at_the_rig(self) -> Iterator[Fitted]:
+        request, settings = self.request, self.host.settings(GuidedBpSettings)
+        method = self._named or self.host.method(_DEFAULT_AT_THE_RIG)
+        if not (subject := request.subject or ("simulated" if request.sim else None)):
+            raise InputError("a blood-pressure model is one person's. Pass --subject ID.")
+        self._admit_for_tests(recipe_of(method))
+        study = take_tests(request, self.host, method, subject, settings.tests)
+        yield from self._from_study(study, method, subject, settings)
+
+    def _from_study(
+        self, study: Study, method: type[Method] | None, only: str | None, settings: BpSettings
+    ) -> Iterator[Fitted]:
+        tests = [test for test in study.read() if only in (None, test["subject"])]
+        method = method or sole_method(tests)
+        if not (method and (usable := usable_tests(tests, method))):
+            whose = f" of {only}" if only else ""
+            raise InputError(f"{study.path} has tests{whose} of {methods_among(tests)}")
+        self._admit_for_tests(recipe := recipe_of(method))
+        features = {t: self.request.columns.get("feature", f) for t, f in recipe.features.items()}
+        recipe = replace(recipe, features=features, model=self.request.model or recipe.model)
+        for subject, points in usable.items():
+            try:
+                if recipe.averaged:
+                    fitted = fit_means(points, recipe)
+                else:
+                    fitted = fit_bp(points, recipe, settings)
+            except InputError as error:
+                counted = "valid tests" if recipe.averaged else "valid tests with a reference"
+                raise InputError(
+                    f"{study.path}, subject {subject}: {error} Only {counted} count."
+                ) from error
+            own = (t for t in tests if (t["subject"], t["method"]) == (subject, method.name))
+            yield fitted.of(subject=subject, simulated=any(t["simulated"] == "yes" for t in own))
+
+    def _admit_for_tests(self, recipe: Recipe) -> None:
+        """For a study's tests, be they saved or still to be taken at the rig."""
+        request = self.request
+        of_the_rig = (f"--set {key}" for key in request.overrides(BpSettings))
+        always = ("--method", *AT_THE_RIG, *of_the_rig)
+        if recipe.averaged:
+            request.admit(f"the plain means of {' and '.join(recipe.averaged)}", *always)
+        elif (request.model or recipe.model) == "waveform":
+            request.admit(_WAVEFORM, *always, "--model", "--set first")
+        else:
+            request.admit("a study's tests", *always, "--model", "--column feature", "--set")
+
+    def _from_table(self, table: Table, settings: BpSettings) -> Iterator[Fitted]:
+        request, recipe = self.request, recipe_of(self._named) if self._named else Recipe()
+        if recipe.averaged:
+            raise InputError(f"--method {request.method} averages a study's tests. Give a study.")
+        model, usual = request.model or recipe.model, recipe.features
+        if model == "waveform":
+            columns = (f"--column {role}" for role in request.columns if role != "feature")
+            request.admit(_WAVEFORM, "--method", "--model", "--set first", *columns)
+            usual = {"sbp": "high_voltage"}
+        tests, features = read_tests(table, request.columns, usual)
+        if (only := request.subject) and list(tests) != [""]:
+            if only not in tests:
+                raise InputError(f"no subject '{only}'. {suggest(only, tests)}")
+            tests = {only: tests[only]}
+        recipe = replace(recipe, model=model, features=features)
+        for subject, points in tests.items():
+            try:
+                fitted = fit_bp(points, recipe, settings)
+            except InputError as error:
+                whose = f"subject {subject}: " if subject else ""
+                raise InputError(f"{whose}{error}") from error
+            yield fitted.of(subject=subject or only or "")

@@ -1,0 +1,49 @@
+"""What a method says of its own calibration, and which of a study's tests serve it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pulserig import InputError, Method, Recipe
+from pulserig.registry import METHODS
+from pulserig_calibration.points import Point
+from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
+from pulserig_calibration.studies.scoring import training_tests
+
+
+def recipe_of(method: type[Method]) -> Recipe:
+    """With its `kind` filled in."""
+    if not ((recipe := method.recipe) and (recipe.features or recipe.averaged)):
+        raise InputError(
+            f"the method {method.name} takes no calibration: it has no `recipe` that names a "
+            'feature. For one of your own, write `recipe = Recipe(features={"sbp": "FEATURE"})`.'
+        )
+    return replace(recipe, kind=recipe.kind or method.name)
+
+
+def sole_method(tests: Sequence[Row]) -> type[Method] | None:
+    """The only one of theirs with a recipe. A study is data, so it can name only installed ones."""
+    installed = {test["method"] for test in tests} & {*METHODS.names()}
+    methods = [method for method in map(METHODS.load, sorted(installed)) if method.recipe]
+    return methods[0] if len(methods) == 1 else None
+
+
+def methods_among(tests: Sequence[Row]) -> str:
+    """Which there are, and how to choose one."""
+    if not (names := sorted({test["method"] for test in tests} - {""})):
+        return "no method. Take some with `pulserig launch --study`."
+    listed = f"{', '.join(names)}. Name one that takes a calibration with --method."
+    if unknown := sorted({*names} - {*METHODS.names()}):
+        return f"{listed} For {', '.join(unknown)}, not installed, pass --method FILE.py:Name."
+    return listed
+
+
+def usable_tests(tests: Sequence[Row], method: type[Method]) -> dict[str, list[Point]]:
+    """By subject: the valid ones with a reference, or with all that is to be averaged."""
+    if not (averaged := recipe_of(method).averaged):
+        return training_tests(tests, method.name)
+    found: dict[str, list[Point]] = {}
+    for test in (test for test in tests if test["method"] == method.name):
+        own, point = found.setdefault(test["subject"], []), numbers_of(test)
+        if is_valid(test) and point.keys() >= {*averaged}:
+            own.append(point)
+    return found

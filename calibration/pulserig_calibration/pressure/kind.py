@@ -1,0 +1,27 @@
+"""The modes of `calibrate pressure`."""
+
+from pulserig.files.table import Table
+from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.host import Stage
+from pulserig_calibration.pressure.fit import fit_pressure
+from pulserig_calibration.pressure.routine import PressureRoutine, PressureSettings
+from pulserig_calibration.pressure.table import read_points
+from pulserig_calibration.sensor_kind import SensorKind
+
+
+class Pressure(SensorKind):
+    """The cuff sensor's zero and gain, against a manometer."""
+
+    name = "pressure"
+    settings_model = PressureSettings
+
+    def from_table(self, table: Table) -> Fitted:
+        request, max_leak = self.request, self.host.settings(PressureSettings).max_leak
+        request.admit("saved points", "--model", "--column")
+        return fit_pressure(read_points(table, request.columns), request.model, {}, max_leak)
+
+    def usual_rig(self) -> str:
+        return "cuff"
+
+    def routine(self, stage: Stage) -> PressureRoutine:
+        return PressureRoutine(self.host.settings(PressureSettings), stage.cuff)

@@ -1,0 +1,60 @@
+"""What the launcher lends to a kind of calibration. `Host` says what each method does."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pulserig import Method
+from pulserig.registry import METHODS
+from pulserig.runtime.outcome import Outcome
+from pulserig.saving import as_file_name
+from pulserig_calibration.host import S, Stage
+from pulserig_calibration.request import Request
+from pulserig_calibration.studies.study import Study
+from pulserig_launch import output
+from pulserig_launch.calibrating.stage import LiveStage, run_test
+from pulserig_launch.launchfile.calibrations import FOLDER
+from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.options import settings_from_options
+from pulserig_launch.launchfile.plan import load_plan
+
+
+class LauncherHost:
+    def __init__(self, request: Request) -> None:
+        self._request = request
+
+    def note(self, text: str) -> None:
+        output.note(text)
+
+    def settings(self, model: type[S]) -> S:
+        request = self._request
+        of_the_rig = {} if request.source else request.overrides(model)
+        own = {key: text for key, text in request.options.items() if key not in of_the_rig}
+        return settings_from_options(model, own)
+
+    def method(self, name: str) -> type[Method]:
+        return named_by_user(METHODS, name)
+
+    def target(self, label: str, subject: str = "", *, several: bool = False) -> Path:
+        """If there are `several`, each has its subject in its name."""
+        out, name = self._request.out, self._request.name
+        if out and not out.is_dir():
+            tag = f"-{as_file_name(subject)}" if several else ""
+            return out.with_stem(out.stem + tag)
+        words = [name or label, subject * (several or not name)]
+        words += ["sim"] if self._request.sim and not name else []
+        return (out or FOLDER) / f"{as_file_name('-'.join(filter(None, words)))}.yaml"
+
+    def stage(self, launch: str | Path, overrides: Mapping[str, str], kind: str) -> Stage:
+        plan = load_plan(str(launch), overrides, sim=self._request.sim, guided=True)
+        return LiveStage(self._request, plan, kind)
+
+    def take_test(
+        self,
+        launch: str | Path,
+        overrides: Mapping[str, str],
+        study: Study,
+        subject: str,
+        title: str,
+    ) -> Outcome:
+        plan = load_plan(str(launch), overrides, sim=self._request.sim, subject=subject)
+        return run_test(self._request, plan, study, subject, title)

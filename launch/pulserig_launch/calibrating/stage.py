@@ -1,0 +1,41 @@
+"""Run a launch file for a calibration: under a routine, or as it is for one test."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from pulserig import Rig, Waiting
+from pulserig.runtime.outcome import Outcome
+from pulserig_calibration.request import Request
+from pulserig_calibration.studies.study import Study
+from pulserig_drivers import SimulatedSubject
+from pulserig_launch.console.attending import attend
+from pulserig_launch.console.terminal import has_terminal
+from pulserig_launch.launcher import Launcher
+from pulserig_launch.launchfile.plan import Plan
+from pulserig_launch.studies import add_to_study
+
+
+class LiveStage:
+    def __init__(self, request: Request, plan: Plan, kind: str) -> None:
+        self._request = request
+        graph = replace(plan.graph, nodes={})
+        self._plan = replace(plan, name=f"calibrate-{kind}", graph=graph, steps=())
+        self.devices, self.cuff = graph.devices, graph.cuff
+
+    def run(self, procedure: Callable[[Rig, SimulatedSubject | None], Waiting]) -> Outcome:
+        launcher = _launcher(self._request, self._plan, Path())
+        routine = procedure(launcher.rig, launcher.subject)
+        return attend(launcher, console=self._request.console, procedure=routine)
+
+
+def run_test(request: Request, plan: Plan, study: Study, subject: str, title: str) -> Outcome:
+    outcome = attend(_launcher(request, plan, study.folder), console=request.console, title=title)
+    add_to_study(study, outcome.recording, subject, "", outcome.reason)
+    return outcome
+
+
+def _launcher(request: Request, plan: Plan, folder: Path) -> Launcher:
+    """With nobody watching, a rehearsal need not keep real time."""
+    fast = request.fast or (request.sim and not (request.console and has_terminal()))
+    return Launcher(plan, folder / "recordings", sim=request.sim, fast=fast, guided=True)
