@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from functools import partial
 
-from pulserig import Array, Driver, Guide, Message, Output, Rig, Signal
+from pulserig import Array, Driver, Guide, InputError, Message, Output, Rig, Signal
 from pulserig.toolkit import Buffer, Trace
 from pulserig_calibration.draft import Draft
 from pulserig_drivers import SimulatedSubject
@@ -21,6 +21,13 @@ def port_of(device: Driver, name: str) -> Output[Signal] | None:
     return port if isinstance(port, Output) else None
 
 
+def without_raw(sensor: Driver) -> InputError:
+    return InputError(
+        f"the device '{sensor.name}' takes no calibration: it has no topic `raw`, the value to "
+        "which a curve would be applied. Have its driver publish one, or use another device."
+    )
+
+
 class Bench:
     def __init__(self, rig: Rig, draft: Draft, subject: SimulatedSubject | None) -> None:
         self._subscriptions = ExitStack()
@@ -35,20 +42,25 @@ class Bench:
         self._subscriptions.enter_context(self.rig.listening(topic, partial(self._keep, topic)))
         return topic
 
-    def last(self, topic: str, seconds: float) -> Trace:
+    def last(self, topic: str, seconds: float = _HISTORY_S) -> Trace:
         return self._buffers[topic].between(self.rig.now() - seconds, self.rig.now() + 1)
 
     def named(self, topic: str, values: Array) -> dict[str, Array]:
         return dict(zip(self.channels.get(topic, ()), values.T, strict=False))
 
-    def guide(self, label: str, grams: float, band: tuple[float, float], top: float) -> None:
+    def guide(self, label: str, grams: float | None, band: tuple[float, float], top: float) -> None:
+        """Without `grams` there is no bar to show, and only a simulated subject is told the aim."""
         now, (low, high) = self.rig.now(), band
-        if now >= self._guided_at + _GUIDE_PERIOD_S:
-            self._guided_at = now
-            guide = Guide(
-                time=now, label=label, value=grams, low=low, high=high, full_scale=top, unit="g"
-            )
+        if now < self._guided_at + _GUIDE_PERIOD_S:
+            return
+        self._guided_at = now
+        guide = Guide(
+            time=now, label=label, value=grams or 0, low=low, high=high, full_scale=top, unit="g"
+        )
+        if grams is not None:
             self.rig.guide(guide)
+        elif self.subject:
+            self.subject.see(guide, now)
 
     def ask(
         self,

@@ -14,6 +14,11 @@ def column_of(points: Sequence[Point], name: str) -> Array:
     return np.array([point.get(name, np.nan) for point in points], float)
 
 
+def tidy(raw: float) -> float:
+    """Short enough to read, and whole for a 24-bit count as for a few microvolts."""
+    return float(f"{raw:.8g}")
+
+
 def points_of(table: Table, columns: Mapping[str, Array], needed: Sequence[str]) -> list[Point]:
     """The rows that have every `needed` value. The rest are noted."""
     whole = np.isfinite([columns[name] for name in needed]).all(axis=0)

@@ -11,7 +11,8 @@ import pytest
 from pulserig import Recording
 from pulserig_calibration.bench import Bench
 from pulserig_calibration.draft import Draft
-from pulserig_calibration.fsr.routine import FsrRoutine, FsrSettings, steady_stretch
+from pulserig_calibration.fsr.routine import FsrRoutine, FsrSettings
+from pulserig_calibration.fsr.steadiness import steady_stretch
 from pulserig_launch import launch
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.calibrations import load_calibration
@@ -96,13 +97,19 @@ def test_typed_readings_undo_skip_and_done():
     assert any("'oops' is no weight" in fault.text for fault in outcome.faults)
 
 
-def test_only_a_steady_stretch_is_taken():
+@pytest.mark.parametrize(("gain", "offset"), [(1, 0), (420, 8e6), (-420, 252000), (1e-6, 0)])
+def test_only_a_steady_stretch_is_taken_in_any_unit(gain, offset):
     times = np.arange(0, 2, 0.01)
-    assert steady_stretch(times, np.where(times < 1.2, 900 - 200 * times, 600), 1.85)[1] == 600
-    assert steady_stretch(times, 900 - 200 * times, 1.85) is None
-    assert (
-        steady_stretch(times, np.where(times < 1.2, 600, 600 + 500 * (times - 1.2)), 1.85) is None
-    )
+    noise = np.random.default_rng(0).normal(0, 0.5, len(times))
+
+    def level(counts):
+        steady = steady_stretch(times, offset + gain * (counts + noise), 1.85)
+        return steady and (steady[1] - offset) / gain
+
+    assert level(np.where(times < 1.2, 900 - 200 * times, 600)) == pytest.approx(600, abs=0.3)
+    assert level(np.full(len(times), 600)) == pytest.approx(600, abs=0.3)
+    assert level(900 - 200 * times) is None
+    assert level(np.where(times < 1.2, 600, 600 + 500 * (times - 1.2))) is None
 
 
 def test_pressure(cli):

@@ -12,6 +12,9 @@ from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
 from pulserig_calibration.points import Point, column_of
 
 MODELS = ("exp2", "power", "spline")
+_STRAIGHT_MODELS = ("spring", "linear")
+_DIVIDER_COUNTS = (0, 2**16)
+"""A force-sensitive resistor reads within these. What reads beyond them may be a load cell."""
 
 _FEWEST = 4
 _COLLAPSE, _WIDEST_GAP = 5.0, 0.3
@@ -20,19 +23,12 @@ _COLLAPSE, _WIDEST_GAP = 5.0, 0.3
 def fit_fsr(points: Sequence[Point], model: str | None, contact_area_mm2: float) -> Fitted:
     """Without a `model`, the monotone one with the least cross-validated error is taken."""
     counts, grams = column_of(points, "adc"), column_of(points, "grams")
-    check_model(model or MODELS[0], (*MODELS, "spring"))
-    if len(points) < (fewest := 3 if model == "spring" else _FEWEST):
+    check_model(model or MODELS[0], (*MODELS, *_STRAIGHT_MODELS))
+    if len(points) < (fewest := 3 if model in _STRAIGHT_MODELS else _FEWEST):
         raise InputError(f"too few points: there are {len(points)}, and {fewest} are needed.")
     if np.ptp(counts):
         _check_monotone(counts, grams)
-    fits, refusals = [], []
-    for name in [model] if model else MODELS:
-        try:
-            fits.append(fit_curve(counts, grams, name, feature="adc"))
-        except InputError as error:
-            refusals.append(error)
-    if not fits:
-        raise refusals[-1]
+    fits = _fits(counts, grams, [model] if model else _candidates(counts))
     if not (monotone := [fit for fit in fits if fit.curve.is_monotone]):
         raise InputError(f"the {model} curve is not monotone on these points. Use --model spline.")
     fit = min(monotone, key=lambda one: one.curve.cv_rmse or 0)
@@ -61,16 +57,35 @@ def hints(points: Sequence[Point], fit: Fit | None = None, *, coverage: bool = T
         low, high = levels[np.diff(levels).argmax() :][:2]
         found.append(f"coverage: there is no point between {low:.0f} and {high:.0f} g")
     with suppress(InputError):
-        fit = fit or fit_curve(counts, grams, "power")
+        fit = fit or min(_fits(counts, grams, ("power", "linear")), key=lambda f: f.curve.rmse or 0)
         # An error grows with the force, so each is judged against its own.
         off = np.abs(fit.residuals) / (np.abs(fit.curve(counts)) + 0.1 * np.ptp(grams))
         if off.max() > max(6 * np.median(off), 0.1):
             at = off.argmax()
             found.append(
-                f"outlier: point {at + 1} ({grams[at]:.0f} g at count {counts[at]:.0f}) "
+                f"outlier: point {at + 1} ({grams[at]:.0f} g at count {counts[at]:.6g}) "
                 f"is {abs(fit.residuals[at]):.0f} g off the curve"
             )
     return found
+
+
+def _candidates(counts: Array) -> tuple[str, ...]:
+    """A line can win by chance on a few points of a curved sensor, so it is not tried there."""
+    low, high = _DIVIDER_COUNTS
+    return MODELS if low <= counts.min() and counts.max() <= high else (*MODELS, "linear")
+
+
+def _fits(counts: Array, grams: Array, models: Sequence[str]) -> list[Fit]:
+    """Those that can be made. If none can, the last one's refusal is raised."""
+    fits, refusals = [], []
+    for model in models:
+        try:
+            fits.append(fit_curve(counts, grams, model, feature="adc"))
+        except InputError as error:
+            refusals.append(error)
+    if not fits:
+        raise refusals[-1]
+    return fits
 
 
 def _check_monotone(counts: Array, grams: Array) -> None:

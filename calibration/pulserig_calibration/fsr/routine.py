@@ -1,23 +1,31 @@
 """Calibrate a force sensor on a scale. The operator watches the scale alone, and taps a key."""
 
 import re
+from collections import Counter
 from collections.abc import Generator
 
 import numpy as np
 from pydantic import Field
 
-from pulserig import Array, Driver, InputError, Settings, Waiting
+from pulserig import Driver, Settings, Waiting
 from pulserig.files.units import conversion
 from pulserig.force import DISC_MM2
-from pulserig_calibration.bench import Bench, port_of
+from pulserig.toolkit import Trace
+from pulserig_calibration.bench import Bench
 from pulserig_calibration.fitting import Fitted
+from pulserig_calibration.fsr.devices import gives_grams, sensor_and_scale
 from pulserig_calibration.fsr.fit import fit_fsr, hints
-from pulserig_calibration.points import Point
+from pulserig_calibration.fsr.steadiness import LEAST_RATE, LOOK_BACK_S, STEADY_S, steady_stretch
+from pulserig_calibration.points import Point, tidy
+from pulserig_drivers import SimulatedSubject
 
 _TYPED = re.compile(r"(\d+(?:[.,]\d+)?) *([a-z]*)")
-_LOOK_BACK_S, _JOLT_S, _STEADY_S = 1.5, 0.15, 0.5
-_STEADY_COUNTS, _STEADY_SHARE = 3.0, 0.015
+_JOLT_S = 0.15
+"""Tapping the key shakes the other hand."""
 _BAND, _LEAST_BAND_G = 0.05, 5.0
+_REHEARSED_HOLD_S = 2.5
+_REHEARSED_TRIES = 3
+"""Then the simulated operator skips the point, or a rehearsal might never end."""
 _HELP = "or type its reading (150, 5.3oz, 1.5N), u to undo, s to skip, d when done"
 
 
@@ -36,10 +44,7 @@ class FsrSettings(Settings):
 
 class FsrRoutine:
     def __init__(self, settings: FsrSettings, devices: list[Driver]) -> None:
-        sources = [device for device in devices if port_of(device, "force")]
-        if not (sensor := next((d for d in sources if port_of(d, "raw")), None)):
-            raise InputError("the launch file has no force sensor with a `raw` topic")
-        self.sensor, self._scale = sensor, next((d for d in sources if d is not sensor), None)
+        self.sensor, self._scale = sensor_and_scale(devices)
         self._settings = settings
         self._gain = 1.0
         """What corrected the sensor's guess at the last point."""
@@ -52,13 +57,15 @@ class FsrRoutine:
         return fit_fsr(points, model, self._settings.contact_area_mm2)
 
     def run(self, bench: Bench) -> Waiting:
-        sensor, scale = self.sensor, self._scale
-        self._raw, self._force = bench.listen(sensor, "raw"), bench.listen(scale or sensor, "force")
-        self._has_scale = scale is not None
-        points, told = bench.draft.points, set[str]()
+        self._raw, weigher = bench.listen(self.sensor, "raw"), self._scale or self.sensor
+        self._force = bench.listen(weigher, "force") if gives_grams(weigher) else None
+        if self._scale:
+            bench.rig.tell(f"calibrate '{self.sensor.name}', with '{weigher.name}' as the scale")
+        points, told, tries = bench.draft.points, set[str](), Counter[int]()
         step = int(points[-1]["step"]) + 1 if points else 0
         while step < len(self._plan):
-            answer = yield from self._ask(bench, step)
+            tries[step] += 1
+            answer = yield from self._ask(bench, step, tries[step])
             if answer in ("d", "done"):
                 return
             if answer in ("u", "undo"):
@@ -70,18 +77,27 @@ class FsrRoutine:
                     told.add(hint)
                     bench.rig.warn(hint)
 
-    def _ask(self, bench: Bench, step: int) -> Generator[None, None, str]:
+    def _shown(self, bench: Bench, seconds: float) -> Trace:
+        """The scale's grams, or else the sensor's own guess. Without a curve it may have none."""
+        times, grams = bench.last(self._force, seconds) if self._force else np.empty((2, 0))
+        return times, grams.ravel()
+
+    def _ask(self, bench: Bench, step: int, attempt: int) -> Generator[None, None, str]:
         grams, direction = self._plan[step]
         slack, asked_at = max(_BAND * grams, _LEAST_BAND_G), bench.rig.now()
-        label = "the scale" if self._has_scale else "the sensor's own guess; go by the scale"
+        label = "the scale" if self._scale else "the sensor's own guess; go by the scale"
+        band, top = (grams - slack, grams + slack), 1.15 * max(self._settings.targets)
 
         def show() -> str | None:
-            if not len(shown := bench.last(self._force, _LOOK_BACK_S)[1]):
-                return None
-            top = 1.15 * max(self._settings.targets)
-            bench.guide(label, self._gain * shown[-1, 0], (grams - slack, grams + slack), top)
-            settled = self._has_scale and bench.rig.now() - asked_at > _LOOK_BACK_S
+            shown = self._shown(bench, LOOK_BACK_S)[1]
+            bench.guide(label, self._gain * shown[-1] if len(shown) else None, band, top)
+            settled = self._scale and len(shown) and bench.rig.now() - asked_at > LOOK_BACK_S
             return "" if settled and np.abs(shown - grams).max() <= slack else None
+
+        def rehearse(_subject: SimulatedSubject, waited: float) -> str | None:
+            if attempt > _REHEARSED_TRIES:
+                return "s"
+            return "" if waited > _REHEARSED_HOLD_S else None
 
         way = "Press" if direction > 0 else "Ease off"
         task = (
@@ -89,9 +105,8 @@ class FsrRoutine:
             if self._settings.weights
             else f"{way} until the scale shows {grams:g} g"
         )
-        ending = "and hold it" if self._has_scale else "and tap Enter"
-        question = f"{step + 1}/{len(self._plan)}: {task} {ending}; {_HELP}"
-        return bench.ask(question, lambda _, waited: "" if waited > 2.5 else None, show)
+        ending = "and hold it" if self._scale else "and tap Enter"
+        return bench.ask(f"{step + 1}/{len(self._plan)}: {task} {ending}; {_HELP}", rehearse, show)
 
     def _take(self, bench: Bench, answer: str, step: int) -> bool:
         grams, direction = self._plan[step]
@@ -100,36 +115,33 @@ class FsrRoutine:
         if answer and not factor:
             bench.rig.warn(f"'{answer}' is no weight. Type it like 150, 5.3oz or 1.5N")
             return False
-        times, counts = bench.last(self._raw, _LOOK_BACK_S + _JOLT_S)
-        if not (steady := steady_stretch(times, counts.ravel(), bench.rig.now() - _JOLT_S)):
-            bench.rig.warn("the force was not steady just before the key. Hold it, and tap again")
+        if not (steady := self._steady(bench)):
             return False
-        start, count = steady
+        start, raw = steady
         if typed and factor:
             grams = float(typed[1].replace(",", ".")) * factor
-        elif self._has_scale and len((shown := bench.last(self._force, 2 * _LOOK_BACK_S))[0]):
-            grams = float(np.interp(start + _STEADY_S / 2, shown[0], shown[1].ravel()))
-        guesses = bench.last(self._force, _LOOK_BACK_S)[1]
-        if not self._has_scale and len(guesses) and (guess := float(np.median(guesses))) > 0:
+        elif self._scale and len((shown := self._shown(bench, 2 * LOOK_BACK_S))[0]):
+            grams = float(np.interp(start + STEADY_S / 2, *shown))
+        elif self._scale:
+            bench.rig.warn(f"'{self._scale.name}' gives no weight, so {grams:g} g was taken")
+        guesses = self._shown(bench, LOOK_BACK_S)[1]
+        if not self._scale and len(guesses) and (guess := float(np.median(guesses))) > 0:
             self._gain = grams / guess
-        point = {"adc": round(count, 2), "grams": round(grams, 2), "direction": direction}
+        point = {"adc": tidy(raw), "grams": round(grams, 2), "direction": direction}
         bench.draft.add(point | {"step": step})
         return True
 
-
-def steady_stretch(times: Array, counts: Array, end: float) -> tuple[float, float] | None:
-    """The start and the mean count of the stillest half second before `end`, if it is still."""
-    starts = np.arange(end - _STEADY_S, end - _LOOK_BACK_S, -0.05).tolist()
-    windows = {start: counts[(times >= start) & (times < start + _STEADY_S)] for start in starts}
-    windows = {start: window for start, window in windows.items() if len(window) > 2}
-    if not windows:
+    def _steady(self, bench: Bench) -> tuple[float, float] | None:
+        """If there is no steady stretch, the operator is told why."""
+        times, raw = bench.last(self._raw)
+        earlier = [point["adc"] for point in bench.draft.points]
+        if steady := steady_stretch(times, raw.ravel(), bench.rig.now() - _JOLT_S, earlier):
+            return steady
+        if len(bench.last(self._raw, LOOK_BACK_S)[0]) < LEAST_RATE * LOOK_BACK_S:
+            bench.rig.warn(
+                f"under {LEAST_RATE:g} samples a second came on {self._raw}, too few to tell "
+                "whether the force is steady. Check the cable, or raise the sensor's rate"
+            )
+        else:
+            bench.rig.warn("the force was not steady just before the key. Hold it, and tap again")
         return None
-    # A later stretch wins unless an earlier one is clearly stiller, as it may be of another force.
-    start = min(windows, key=lambda at: (windows[at].std() + 1) * (1 + 2 * (end - at)))
-    level, recent = float(windows[start].mean()), float(windows[max(windows)].mean())
-    slack = max(_STEADY_COUNTS, _STEADY_SHARE * abs(level))
-    return (
-        (start, level)
-        if windows[start].std() <= slack and abs(recent - level) <= 3 * slack
-        else None
-    )

@@ -25,8 +25,12 @@ class PpgSettings(Settings):
 class PpgRoutine:
     def __init__(self, settings: PpgSettings, devices: list[Driver]) -> None:
         if not (sources := [device for device in devices if port_of(device, "ppg")]):
-            raise InputError("the launch file has no PPG sensor")
-        self.sensor = sources[0]
+            raise InputError(
+                "the launch file has no PPG sensor. To use a board's column as one, write it as "
+                "`NAME: {unit: count, serves_as: ppg}`."
+            )
+        # An oximeter may have a pulse wave too, but it is the reference.
+        self.sensor = min(sources, key=lambda source: port_of(source, "spo2") is not None)
         self.oximeter = next((device for device in devices if port_of(device, "spo2")), None)
         self._settings, self._survey = settings, Survey()
         self._has_compared = False
@@ -50,6 +54,8 @@ class PpgRoutine:
             was_swapped = getattr(sensor.settings, "swap_red_ir", False)
             swap = survey.settings.get("swap_red_ir", was_swapped) != was_swapped
             yield from self._compare(bench, bench.listen(oximeter, "spo2"), swap)
+        elif oximeter:
+            survey.notes.append("an SpO2 curve needs the channels red and ir, so none was fitted")
 
     def _record(
         self, bench: Bench, task: str, seconds: float, *, touching: bool

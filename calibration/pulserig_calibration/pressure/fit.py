@@ -14,8 +14,9 @@ _GAUGE_ERROR_MMHG = 3.0
 def fit_pressure(
     points: Sequence[Point], model: str | None, findings: Mapping[str, float], max_leak: float
 ) -> Fitted:
+    """Each point has `mmhg`, and the sensor's value under the name that its curve will have."""
     check_model(model or "linear", ("linear", "quadratic"))
-    feature = "count" if points and "count" in points[0] else "mv"
+    feature = next((name for point in points for name in point if name != "mmhg"), "raw")
     raw, mmhg = column_of(points, feature), column_of(points, "mmhg")
     fit = fit_curve(raw, mmhg, model or "linear", feature=feature)
     if (fit.r or 0) < 0.95 or not fit.curve.is_monotone:

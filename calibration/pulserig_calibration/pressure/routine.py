@@ -8,15 +8,17 @@ from pydantic import Field
 
 from pulserig import Array, InputError, Settings, Waiting
 from pulserig.safety.supervisor import Cuff
-from pulserig_calibration.bench import Bench
+from pulserig_calibration.bench import Bench, port_of, without_raw
 from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.points import Point
+from pulserig_calibration.points import Point, tidy
 from pulserig_calibration.pressure.fit import fit_pressure
 from pulserig_drivers import SimulatedSubject
 
 _OVERSHOOT_MMHG, _EMPTYING_MMHG = 30.0, 20.0
 _RATES_BETWEEN_MMHG = (80, 140)
 _SETTLING_S = 5.0
+_FEATURES = {"mV": "mv", "count": "count"}
+"""By the unit of `raw`. They are as a table names them, so a driver can refuse another's curve."""
 
 
 class PressureSettings(Settings):
@@ -30,11 +32,11 @@ class PressureSettings(Settings):
 
 class PressureRoutine:
     def __init__(self, settings: PressureSettings, cuff: Cuff | None) -> None:
-        if not (cuff and hasattr(cuff.sensor.settings, "raw_column")):
-            raise InputError(
-                "the launch file needs a pump, a valve and a sensor with a `raw` topic"
-            )
-        self.sensor, self._column = cuff.sensor, cuff.sensor.settings.raw_column
+        if not cuff:
+            raise InputError("the launch file needs a pump, a valve and a pressure sensor")
+        if not (raw := port_of(cuff.sensor, "raw")):
+            raise without_raw(cuff.sensor)
+        self.sensor, self._feature = cuff.sensor, _FEATURES.get(raw.unit or "", "raw")
         self._settings = settings
         self._slopes: dict[str, float] = {}
         """Of the raw value, which the fitted gain turns into mmHg."""
@@ -77,18 +79,24 @@ class PressureRoutine:
         if not answer:
             self._take(bench, target, 0.15)
 
+    def _sound(self, bench: Bench, seconds: float) -> tuple[Array, Array, Array]:
+        """Times, raw values and mmHg. A garbled sample, which `pressure` lacks, is left out."""
+        (raw_times, raw), (times, mmhg) = bench.last(self._raw), bench.last(self._mmhg, seconds)
+        if not len(raw_times):
+            raise InputError(f"nothing came on {self._raw}. Check that its driver publishes it.")
+        return times, np.interp(times, raw_times, raw.ravel()), mmhg.ravel()
+
     def _take(self, bench: Bench, mmhg: float, seconds: float) -> None:
-        if len(raw := bench.last(self._raw, seconds)[1]):
-            bench.draft.add({self._column: round(float(raw.mean()), 4), "mmhg": mmhg})
+        if len(raw := self._sound(bench, seconds)[1]):
+            bench.draft.add({self._feature: tidy(float(raw.mean())), "mmhg": mmhg})
+        else:
+            bench.rig.warn(f"no sample came just then, so there is no point at {mmhg:g} mmHg")
 
     def _rate(self, bench: Bench, name: str, sign: int, seconds: float = math.inf) -> None:
-        (times, raw), (_, mmhg) = (bench.last(topic, seconds) for topic in (self._raw, self._mmhg))
-        size = min(len(raw), len(mmhg))
-        inside = (mmhg[:size, 0] > _RATES_BETWEEN_MMHG[0]) & (
-            mmhg[:size, 0] < _RATES_BETWEEN_MMHG[1]
-        )
-        if inside.sum() > 5:
-            self._slopes[name] = sign * _slope(times[:size][inside], raw[:size, 0][inside])
+        times, raw, mmhg = self._sound(bench, seconds)
+        low, high = _RATES_BETWEEN_MMHG
+        if (inside := (mmhg > low) & (mmhg < high)).sum() > 5:
+            self._slopes[name] = sign * _slope(times[inside], raw[inside])
 
     def _leak_test(self, bench: Bench, mmhg: float) -> Waiting:
         question = "Leak test: block the bleed's outlet, and leave the valve free; s to skip"
@@ -98,8 +106,8 @@ class PressureRoutine:
             bench.subject.block_bleed()
         yield from bench.rig.do("inflate", to=mmhg)
         yield from bench.rig.do("wait", seconds=_SETTLING_S + self._settings.leak_s)
-        times, raw = bench.last(self._raw, self._settings.leak_s)
-        self._slopes["leak_mmhg_per_min"] = -60 * _slope(times, raw[:, 0])
+        times, raw, _ = self._sound(bench, self._settings.leak_s)
+        self._slopes["leak_mmhg_per_min"] = -60 * _slope(times, raw)
         yield from bench.rig.do("vent")
         yield from bench.ask("Unblock the bleed's outlet")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from pulserig import Rig, Waiting
+from pulserig import Fault, Message, Rig, Waiting
 from pulserig.runtime.outcome import Outcome
 from pulserig_calibration.request import Request
 from pulserig_calibration.studies.study import Study
@@ -18,7 +18,7 @@ from pulserig_launch.studies import add_to_study
 
 class LiveStage:
     def __init__(self, request: Request, plan: Plan, kind: str) -> None:
-        self._request = request
+        self._request, self._advice = request, f" Run `pulserig calibrate {kind}`"
         graph = replace(plan.graph, nodes={})
         self._plan = replace(plan, name=f"calibrate-{kind}", graph=graph, steps=())
         self.devices, self.cuff = graph.devices, graph.cuff
@@ -26,7 +26,15 @@ class LiveStage:
     def run(self, procedure: Callable[[Rig, SimulatedSubject | None], Waiting]) -> Outcome:
         launcher = _launcher(self._request, self._plan, Path())
         routine = procedure(launcher.rig, launcher.subject)
-        return attend(launcher, console=self._request.console, procedure=routine)
+        return attend(
+            launcher, console=self._request.console, procedure=routine, reword=self._reword
+        )
+
+    def _reword(self, message: Message) -> Message:
+        """A warning of no calibration still holds, but its advice is being followed."""
+        if isinstance(message, Fault):
+            return replace(message, text=message.text.partition(self._advice)[0])
+        return message
 
 
 def run_test(request: Request, plan: Plan, study: Study, subject: str, title: str) -> Outcome:

@@ -1,6 +1,8 @@
 """Give a launch or a replay its face: the console on a terminal, and otherwise plain lines."""
 
-from pulserig import Waiting
+from collections.abc import Callable
+
+from pulserig import Message, Waiting
 from pulserig.recording.reader import topics_in
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome
@@ -18,13 +20,19 @@ from pulserig_launch.launcher import Launcher
 
 
 def attend(
-    launcher: Launcher, *, console: bool, procedure: Waiting | None = None, title: str = ""
+    launcher: Launcher,
+    *,
+    console: bool,
+    procedure: Waiting | None = None,
+    title: str = "",
+    reword: Callable[[Message], Message] = lambda message: message,
 ) -> Outcome:
+    """`reword` changes what is shown of a message, and not what is recorded."""
     plan, run, rig = launcher.plan, launcher.run, launcher.rig
     title = " ".join(filter(None, [plan.name, title, "(simulated)" if launcher.subject else ""]))
     show = Show(title, run.outcome.recording, run.abort, rig.mark, plan.steps, rig)
     with abort_on_signals(run.abort), _face(plan.graph, plan.graph.topics, show, console) as face:
-        run.executor.taps += [face.show, ring_at_alarm]
+        run.executor.taps += [lambda topic, m, now: face.show(topic, reword(m), now), ring_at_alarm]
         return launcher.execute(face.ask, procedure)
 
 
