@@ -10,16 +10,16 @@ from pulserig_launch import launch
 from pulserig_launch.cli import main
 from tests.support import PLUGIN, ROOT
 
-# These mostly wait, so they share two workers, and the other workers give way to them.
-REAL_TIME = {
-    "safety_on_the_wire": "wire",
-    "console": "wire",
-    "serial_cuff_on_the_wire": "wire",
-    "mishaps_on_the_wire": "mishaps",
-    "reconnecting": "mishaps",
-    "ble_on_bluez": "mishaps",
-    "contact_mic": "mishaps",
-}
+# These keep real time, so they run first, with no computing tests beside them.
+REAL_TIME = (
+    "safety_on_the_wire",
+    "console",
+    "serial_cuff_on_the_wire",
+    "mishaps_on_the_wire",
+    "reconnecting",
+    "ble_on_bluez",
+    "contact_mic",
+)
 
 settings.register_profile("quick", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("quick")
@@ -36,13 +36,8 @@ def pytest_runtest_makereport():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if group := REAL_TIME.get(item.path.stem.removeprefix("test_")):
-            item.add_marker(pytest.mark.xdist_group(group))
-
-
-def pytest_runtest_setup(item):
-    if "PYTEST_XDIST_WORKER" in os.environ and not item.get_closest_marker("xdist_group"):
-        os.setpriority(os.PRIO_PROCESS, 0, 19)
+        if item.path.stem.removeprefix("test_") in REAL_TIME:
+            item.add_marker(pytest.mark.real_time)
 
 
 @pytest.fixture(autouse=True)

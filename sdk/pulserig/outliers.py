@@ -1,7 +1,9 @@
 """Tell a garbled number, which leaps away and straight back, from a real jump."""
 
+import math
 from collections import deque
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -31,30 +33,30 @@ class OutlierFilter:
 
     def sift(self, columns: Columns) -> tuple[Columns, list[float]]:
         """The rows to pass on, which may be none, and how far off each dropped one was."""
-        if not (finite := np.isfinite(columns[self._column])).all():  # no better than silence
+        values: list[float] = columns[self._column].tolist()
+        if not math.isfinite(sum(values)):  # such a row is no better than silence
+            finite = np.isfinite(values)
             columns = {name: column[finite] for name, column in columns.items()}
-            if not finite.any():
-                return columns, []
         if held := self._held:
             columns = {name: np.concatenate([held[name], new]) for name, new in columns.items()}
             self._held = None
-        values = columns[self._column].astype(float)
-        last = float(values[0]) if self._last is None else self._last
-        steps = self._unwrapped(values - np.append(last, values[:-1]))
-        self._sizes.extend(np.abs(steps[-_STEPS_KEPT:]).tolist())
+        if not (values := columns[self._column].tolist()):
+            return columns, []
+        steps = self._steps(values)
+        self._sizes.extend(map(abs, steps[-_STEPS_KEPT:]))
         low, high = self._likely_steps()
-        if low <= steps.min() and steps.max() <= high:
-            self._last = float(values[-1])
+        if low <= min(steps) and max(steps) <= high:
+            self._last = values[-1]
             return columns, []
 
         kept, dropped, level = [], [], 0.0
-        levels = np.cumsum(steps).tolist()
+        levels = list(accumulate(steps))
         for index, (value, following) in enumerate(zip(levels, [*levels[1:], None], strict=True)):
             if low <= value - level <= high or (
                 following is not None and _is_borne_out(value - level, following - value)
             ):
                 kept.append(index)
-                level, self._last = value, float(values[index])
+                level, self._last = value, values[index]
             elif following is None:
                 self._held = {name: column[-1:] for name, column in columns.items()}
             else:
@@ -66,8 +68,13 @@ class OutlierFilter:
             return -np.inf, np.inf
         return self._likely(sorted(self._sizes)[len(self._sizes) * 3 // 4])
 
-    def _unwrapped(self, steps: Array) -> Array:
-        return (steps + self._wrap / 2) % self._wrap - self._wrap / 2 if self._wrap else steps
+    def _steps(self, values: list[float]) -> list[float]:
+        """In plain Python, which beats numpy on the few samples of a live block."""
+        last = values[0] if self._last is None else self._last
+        steps = [after - before for before, after in pairwise([last, *values])]
+        if wrap := self._wrap:
+            return [(step + wrap / 2) % wrap - wrap / 2 for step in steps]
+        return steps
 
 
 def _is_borne_out(leap: float, next_step: float) -> bool:

@@ -1,8 +1,10 @@
 """Find what is installed. Built-ins use the same entry points as any other plug-in."""
 
 import inspect
+import sys
 from contextlib import suppress
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoints, entry_points
 from importlib.resources import files
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -22,11 +24,11 @@ class Registry(Generic[T]):
         self.kind, self._base = kind, base
 
     def names(self) -> list[str]:
-        return sorted(entry_points(group=f"pulserig.{self.kind}s").names)
+        return sorted(_installed(f"{self.kind}s").names)
 
     def load(self, name: str) -> type[T]:
         """Import just this one, so that a broken plug-in spoils nothing else."""
-        targets = {e.value: e for e in entry_points(group=f"pulserig.{self.kind}s", name=name)}
+        targets = {e.value: e for e in _installed(f"{self.kind}s").select(name=name)}
         if not targets:
             raise InputError(f"unknown {self.kind} '{name}'. {self.hint(name)}")
         if len(targets) > 1:
@@ -111,6 +113,18 @@ def protocols() -> dict[str, Path]:
     """The launch files in every package that is registered under `pulserig.protocols`."""
     return {
         path.stem: path
-        for entry in entry_points(group="pulserig.protocols")
+        for entry in _installed("protocols")
         for path in sorted(Path(str(files(entry.module))).glob("*.yaml"))
     }
+
+
+def _installed(group: str) -> EntryPoints:
+    return _entry_points(tuple(sys.path)).select(group=f"pulserig.{group}")
+
+
+@lru_cache(maxsize=1)
+def _entry_points(_search_path: tuple[str, ...]) -> EntryPoints:
+    """Read once, as that opens a file of every installed package."""
+    found = entry_points()
+    groups = (group for group in found.groups if group.startswith("pulserig."))
+    return EntryPoints(entry for group in groups for entry in found.select(group=group))

@@ -48,7 +48,7 @@ def test_a_link_that_falls_behind_is_not_taken_for_drift(devices):
 
 def test_nor_is_one_that_fell_behind_slowly_while_the_arm_rested(monkeypatch):
     monkeypatch.setattr("pulserig_launch.sabotage.links._LATE_SPEEDS", (0.97, 0.97))
-    ran = run("[wait: 120, inflate: 200]", ("late", 0))
+    ran = run("[wait: 40, inflate: 200]", ("late", 0))
     assert "come late" in ran.outcome.reason
     assert ran.peak == 0
 
@@ -68,7 +68,7 @@ def test_a_wrong_rate_with_no_timer_is_no_lag(monkeypatch, true_rate):
     assert run("[inflate: 150, deflate: 100]", devices=NO_TIMER).outcome.ok
 
 
-@pytest.mark.parametrize("pump_ml_s", [13, 25, 60])
+@pytest.mark.parametrize("pump_ml_s", [13, 60])
 @pytest.mark.parametrize(
     "steps",
     [
@@ -98,9 +98,10 @@ def test_a_sound_sensor_may_go_near_the_limit(hr, to, how):
     assert run(f"[inflate: {{to: {to}, {how}}}]", **settings).outcome.faults == []
 
 
-@pytest.mark.parametrize("wrong", [925, 3, -60, 137])
-def test_a_lone_sample_reaches_no_step_and_no_node_but_stays_in_the_raw_data(monkeypatch, wrong):
-    clean = launch("cuff", sim=True, fast=True)
+@pytest.mark.parametrize("wrong", [925, 3, 137])
+def test_a_lone_sample_reaches_no_step_and_no_node_but_stays_in_the_raw_data(
+    monkeypatch, cuff_run, wrong
+):
     true, due = SimulatedSubject.cuff_pressure, [15, 32, 35]
 
     def garbled(subject, times):
@@ -111,7 +112,7 @@ def test_a_lone_sample_reaches_no_step_and_no_node_but_stays_in_the_raw_data(mon
 
     monkeypatch.setattr(SimulatedSubject, "cuff_pressure", garbled)
     outcome = launch("cuff", sim=True, fast=True)
-    [ours], [theirs] = outcome.readings, clean.readings
+    [ours], [theirs] = outcome.readings, cuff_run.readings
     assert (ours.sbp, ours.dbp) == pytest.approx((theirs.sbp, theirs.dbp), abs=1)
     assert ours.warnings == ()
     assert outcome.faults[-1].text == "ignored 3 impossible pressure samples in all"

@@ -46,18 +46,11 @@ def rig(tmp_path_factory):
             print(launch.err)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def garbled_measurement(tmp_path_factory):
     with WireRig(tmp_path_factory.mktemp("rig"), ARM) as rig:
         rig.sensor.garbles = list(GARBLES)
         yield rig, rig.launch("cuff", OWN_GAIN)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def _measure_meanwhile(request):
-    """A whole measurement takes most of a minute, so it runs beside the other tests."""
-    if any("garbled_measurement" in item.fixturenames for item in request.session.items):
-        request.getfixturevalue("garbled_measurement")
 
 
 def procedure(*steps):

@@ -263,10 +263,11 @@ class Supervisor:
 
     def _objection(self, now: float) -> str | None:
         """Also the guard's heartbeat, so the guard knows of a command before the pump does."""
-        if self._guard and self.driven and now - self._ticked_at > SILENCE_S:
-            return (
-                f"the launch process froze for {now - self._ticked_at:.1f} s with the cuff driven"
-            )
+        still_s, watch = now - self._ticked_at, self._watch
+        # Data that went stale while this thread stood still too is not the sensor's fault.
+        is_cause = watch.stream.is_stale(now) and still_s > watch.limits.max_stale_s / 2
+        if self._guard and self.driven and (still_s > SILENCE_S or is_cause):
+            return f"the launch process froze for {still_s:.1f} s with the cuff driven"
         if self._guard and (off_duty := self._guard.beat(driven=self.driven)):
             return off_duty
         if self.driven and self.intake.is_garbled(now):

@@ -6,8 +6,6 @@ from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
 from pulserig.messages import Signal
 from pulserig.safety.freshness import Freshness
 from pulserig.safety.limits import (
@@ -30,6 +28,7 @@ _FASTEST_MMHG_PER_S = 100.0
 """With the valve closed. A slow sensor, or one that skipped samples, may add this to a jump."""
 _FASTEST_VENT_MMHG_PER_S = 500.0
 _STEADY_OVER = 5
+"""The fewest samples whose median two bad ones cannot move."""
 _UNEXPLAINED_MMHG = 10.0
 """More unseen rise than lies between two samples of a working sensor."""
 
@@ -71,7 +70,8 @@ class CuffWatch:
     def steady_pressure(self) -> float:
         """The newest, unless it has only just leapt: two garbled samples must not end a step."""
         steps = [abs(after - before) for before, after in pairwise(self._latest)]
-        if steps and max(steps) > PRESSURE_MARGIN_MMHG + 2 * statistics.median(steps):
+        leap = max(steps, default=0.0) - PRESSURE_MARGIN_MMHG
+        if leap > 0 and leap > 2 * statistics.median(steps):
             return statistics.median(self._latest)
         return self.pressure
 
@@ -169,12 +169,13 @@ class CuffWatch:
     def _look_for_jumps(self, block: Signal) -> None:
         if self.is_empty:
             return
-        steps = np.diff(block.values[:, 0], prepend=self.pressure)
-        intervals = np.diff(block.times, prepend=self.stream.sampled_at).clip(0)
         fastest = _FASTEST_MMHG_PER_S if self.driven else _FASTEST_VENT_MMHG_PER_S
-        jumps = np.abs(steps) > JUMP_MMHG + fastest * intervals
-        opening = np.abs(block.times - self._opened_at) < OPENING_S
-        self._jumps += steps[jumps & ~(opening & (steps < 0))].tolist()
+        samples = zip(block.times.tolist(), block.values[:, 0].tolist(), strict=True)
+        newest = (self.stream.sampled_at, self.pressure)
+        for (then, before), (time, after) in pairwise([newest, *samples]):
+            is_opening = after < before and abs(time - self._opened_at) < OPENING_S
+            if abs(after - before) > JUMP_MMHG + fastest * max(time - then, 0) and not is_opening:
+                self._jumps.append(after - before)
 
     def _follow_emptying(self, sampled_at: float) -> None:
         if self._stuck_at is not None and self.pressure <= self._stuck_at - PRESSURE_MARGIN_MMHG:
