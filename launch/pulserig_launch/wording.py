@@ -82,6 +82,7 @@ def _features(reading: Reading, equals: str) -> list[str]:
     return [
         f"{name}{equals}{value:.4g} {reading.units.get(name, '')}".rstrip()
         for name, value in reading.features.items()
+        if not name.startswith("baseline_")  # for `validate`; it would pass for a second pressure
     ]
 
 

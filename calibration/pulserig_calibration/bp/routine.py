@@ -1,5 +1,6 @@
 """Take a subject's tests at the rig. They go into a study, which keeps them through Ctrl-C."""
 
+import inspect
 import shlex
 from pathlib import Path
 
@@ -25,7 +26,8 @@ class GuidedBpSettings(BpSettings):
 def take_tests(
     request: Request, host: Host, method: type[Method], subject: str, count: int
 ) -> Study:
-    if not (launch := request.launch or recipe_of(method).protocol):
+    own = recipe_of(method).protocol
+    if not (launch := request.launch or (own and _beside(method, own))):
         raise InputError(
             f"the method {method.name} has no rig of its own. Pass --launch with a launch file "
             "that takes one test and its reference, or --from with a study."
@@ -64,3 +66,8 @@ def _folder_for(folder: Path, *, resume: bool) -> Path:
             return last if resume else name
         last = name
     raise InputError(f"there are too many folders like {folder}. Move some away.")
+
+
+def _beside(method: type[Method], protocol: Path) -> Path:
+    """A relative path starts at the method's own file."""
+    return Path(inspect.getfile(method)).parent / protocol

@@ -14,7 +14,7 @@ _LOOK_EVERY_S = 0.002
 def fill_disk(run: Run) -> None:
     """Every later write of the recording fails in the operating system."""
     recorder = run.recorder
-    if recorder.timer == run.clock.now:  # it is blocked, so no write gets as far as to fail
+    if recorder.timer is not time.monotonic:  # it is blocked, so no write gets as far as to fail
         return
     recorder.flush()
     full = os.path.exists("/dev/full")  # noqa: PTH110
@@ -28,17 +28,21 @@ def fill_disk(run: Run) -> None:
 def block_disk(run: Run, until: float) -> None:
     """A write hangs until then on the run's clock, or until the run waits for nothing else."""
     recorder, blocked = run.recorder, threading.Event()
-    wall = recorder.timer
-    if wall == run.clock.now:
+    began = run.clock.now()
+    if recorder.timer is not time.monotonic:
         return
+
+    def timer() -> float:
+        """It ends the wait on time, though a virtual clock runs far ahead of the thread below."""
+        return run.clock.now() if run.clock.now() < until else began
 
     def hang() -> None:
         with recorder.writing():
-            recorder.writing_since, recorder.timer = run.clock.now(), run.clock.now
+            recorder.writing_since, recorder.timer = began, timer
             blocked.set()
             while run.clock.now() < until and recorder.end_reason is None:
                 time.sleep(_LOOK_EVERY_S)
-            recorder.writing_since, recorder.timer = None, wall
+            recorder.writing_since, recorder.timer = None, time.monotonic
 
     threading.Thread(target=hang, name="blocked disk", daemon=True).start()
     blocked.wait()

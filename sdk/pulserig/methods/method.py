@@ -139,7 +139,8 @@ def apply(method: Method, signals: Signals, *, from_file: bool = False) -> Findi
     needed = [role.name for role in method.roles if not role.optional]
     found: Finding | Reading | Refusal
     if silent := [role for role in needed if not len(signals[role].times)]:
-        found = method.refusal("no data", f"the {silent[0]} sensor sent nothing. Check its cable.")
+        advice = f"the {silent[0]} sensor sent nothing. Heed its warnings, and check its cable."
+        found = method.refusal("no data", advice)
     else:
         found = method.analyze(signals) if from_file else method.measure(signals)
     finding = found if isinstance(found, Finding) else Finding(found)
