@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from pulserig.clock import Clock
 from pulserig.component import Publish
 from pulserig.interfaces import PressureSource
-from pulserig.messages import Array, Message, Signal
+from pulserig.messages import Message, Signal
 from pulserig.outliers import OutlierFilter
 from pulserig.safety.limits import JUMP_MMHG, OPENING_S
 from pulserig.stream_watch import BURST_S, PAUSE_S, STALL_S
@@ -72,7 +73,7 @@ class PressureIntake:
         steps = np.diff(block.values[:, 0], prepend=latest)
         if len(jumps := np.flatnonzero(np.abs(steps) > JUMP_MMHG)):
             self._burst, self._began_at = [], now
-            block = _like(block, block.times[jumps[-1] :], block.values[jumps[-1] :])
+            block = replace(block, times=block.times[jumps[-1] :], values=block.values[jumps[-1] :])
         self._burst.append(block)
         if now - self._began_at < BURST_S:
             return []
@@ -87,7 +88,7 @@ class PressureIntake:
             self._count(error)
         if kept is rows:
             return block
-        return _like(block, kept["time"], kept["row"]) if len(kept["time"]) else None
+        return replace(block, times=kept["time"], values=kept["row"]) if len(kept["time"]) else None
 
     def _count(self, error: float) -> None:
         if self._clock.now() - self.valve_opened_at < OPENING_S:
@@ -110,7 +111,3 @@ def pressure_outliers() -> OutlierFilter:
 def _likely_steps(usual: float) -> tuple[float, float]:
     leap = min(max(_LEAST_LEAP_MMHG, _USUAL_STEPS * usual), JUMP_MMHG)
     return -leap, leap
-
-
-def _like(block: Signal, times: Array, values: Array) -> Signal:
-    return Signal(times, values, block.channels, block.units, block.nominal_rate)
