@@ -41,10 +41,11 @@ from pulserig.methods.settings import MethodSettings
 from pulserig.node import Node
 from pulserig.ports import Input, Output
 from pulserig.recording.reader import Recording
-from pulserig.sensor import Sensor, SerialSensor, Timer
+from pulserig.sensor import Sensor, SerialSensor
 from pulserig.simulation import Emulator, LineEmulator, SampleSchedule, Subject
 from pulserig.steps.condition import Condition
 from pulserig.steps.step import Rig, Step, TimedStep, Waiting
+from pulserig.timers import Timer
 
 __all__ = [
     "AnswerEmulator",

@@ -79,7 +79,7 @@ class ClockFit:
         point = (self._device_s, lag)
         if not self._minima or point[0] // _WINDOW_S > self._minima[-1][0] // _WINDOW_S:
             if len(self._minima) >= _WINDOWS_FOR_DRIFT:
-                slope = _slope_under(list(self._minima))
+                slope = slope_under(list(self._minima))
                 usual = self._usual_slope = (
                     slope if self._usual_slope is None else self._usual_slope
                 )
@@ -102,7 +102,7 @@ class ClockFit:
         return self._last_time + elapsed * max(stretch, 0.1)
 
 
-def _slope_under(points: list[tuple[float, float]]) -> float:
+def slope_under(points: list[tuple[float, float]]) -> float:
     """Of the closest line under `points`: their lower hull's middle edge."""
     hull: list[tuple[float, float]] = []
     for x, y in points:

@@ -1,13 +1,14 @@
 """Codecs turn bytes into samples. They do no I/O, and do not care how the bytes are cut."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from pulserig.lines.grammar import read_line
+from pulserig.lines.layout import Layout
 from pulserig.messages import Array
 
 _LONGEST_LINE = 512
@@ -28,7 +29,7 @@ class Samples:
     """How many samples are known to be missing before these."""
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return len(next(iter(self.columns.values()), ()))
 
 
 class Codec(Protocol):
@@ -67,9 +68,7 @@ class NumberLines:
     """
 
     def __init__(self, columns: Sequence[str]) -> None:
-        self._columns = tuple(columns)
-        names = b"|".join(re.escape(column.encode()) for column in columns)
-        self._label = re.compile(rb"\b(?:%s) *[:=]" % names, re.IGNORECASE)
+        self._columns, self._layout = tuple(columns), Layout.plain(columns)
         self._lines = LineSplitter()
         self._unreadable_bytes = 0
 
@@ -79,42 +78,27 @@ class NumberLines:
 
     def feed(self, data: bytes) -> Samples:
         lines, text = self._lines.feed(data), []
-        if (table := self._all_at_once(lines)) is None:
+        if (table := all_at_once(lines, len(self._columns))) is None:
             rows = []
-            for line in lines:
-                if row := self._numbers(line) or self._numbers(self._unlabelled(line)):
-                    rows.append(row)
-                elif line.strip():
-                    self._unreadable_bytes += len(line) + 1
-                    text.append(line.strip().decode("ascii", "replace"))
+            for printed in lines:
+                line = read_line(printed.decode("ascii", "replace"))
+                if self._layout.position(line.form) == 0 and math.isfinite(sum(line.numbers)):
+                    rows.append(line.numbers)
+                elif line.text:
+                    self._unreadable_bytes += len(printed) + 1
+                    text.append(line.text)
             table = np.array(rows, dtype=float).reshape(-1, len(self._columns))
         return Samples(dict(zip(self._columns, table.T, strict=True)), tuple(text))
 
-    def _all_at_once(self, lines: list[bytes]) -> Array | None:
-        """The quick way, for many lines that are all in order."""
-        if len(lines) < _BULK_LINES or (joined := b"\n".join(lines)).translate(None, _NUMERIC):
-            return None
-        if not (text := joined.translate(_SEPARATORS).decode()).strip():
-            return None
-        try:
-            table = np.loadtxt(text.split("\n"), comments=None, ndmin=2)
-        except ValueError:
-            return None
-        return (
-            table if table.shape[1] == len(self._columns) and np.abs(table).max() < 1e300 else None
-        )
 
-    def _unlabelled(self, line: bytes) -> bytes:
-        labels = [label.rstrip(b" :=").decode().lower() for label in self._label.findall(line)]
-        in_order = labels == [column.lower() for column in self._columns]
-        return self._label.sub(b" ", line) if in_order else b""
-
-    def _numbers(self, line: bytes) -> list[float] | None:
-        fields = line.translate(_SEPARATORS).split()
-        if len(fields) != len(self._columns) or line.translate(None, _NUMERIC):
-            return None
-        try:
-            row = [float(field) for field in fields]
-        except ValueError:
-            return None
-        return row if math.isfinite(sum(row)) else None
+def all_at_once(lines: list[bytes], width: int) -> Array | None:
+    """The quick way, for many lines that each hold `width` bare numbers."""
+    if len(lines) < _BULK_LINES or (joined := b"\n".join(lines)).translate(None, _NUMERIC):
+        return None
+    if not (text := joined.translate(_SEPARATORS).decode()).strip():
+        return None
+    try:
+        table = np.loadtxt(text.split("\n"), comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return table if table.shape[1] == width and np.abs(table).max() < 1e300 else None

@@ -27,6 +27,8 @@ class Driver(Component, ABC):
 
     Clear it if the device falls silent; unless it is set again in time, the link is reopened.
     """
+    is_warming_up = False
+    """While this is set, a device that is heard but not yet ready gets more time."""
     finished: bool | None = None
     """For a source that comes to an end, as a file does: False until it has."""
     ask: Ask

@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
+from pulserig.cadence import CadenceMeter
 from pulserig.clock_fit import ClockFit
 from pulserig.codec import Codec, Samples
 from pulserig.driver import Driver, SerialDriver
@@ -14,21 +16,14 @@ from pulserig.interfaces import PressureSource
 from pulserig.messages import Array, DeviceStatus, Signal
 from pulserig.outliers import OutlierFilter
 from pulserig.ports import Output
-from pulserig.stream_watch import StreamWatch
+from pulserig.stream_watch import StreamWatch, wrong_rate
+from pulserig.timers import Timer, wrap_of
 
 # Arduino's readString returns after 1 s of silence, so a quicker retry would read "startstart".
 _START_RETRY_S = 1.6
 _STEADY_LOOP = 0.03
 """How far a board without a timer may stray from the rate of its first seconds."""
-
-
-@dataclass(frozen=True)
-class Timer:
-    """A device's own time or sample count, and the codec's column that holds it."""
-
-    column: str
-    tick_s: float
-    wrap: int | None = 2**32
+_SLOWEST_LINE_S = 6.0
 
 
 class Sensor(Driver):
@@ -98,6 +93,11 @@ class StreamingSensor(Sensor):
 
     start_command = b""
     """Sent until samples come, since opening the port may have rebooted the board."""
+    rate_is: Literal["known", "declared", "unknown"] = "known"
+    """A `declared` nominal rate is corrected by the first second's samples. If it is `unknown`,
+    they are held back until it has been measured."""
+    seeks_timer = False
+    """Whether that second should also show which column, if any, is the `timer`."""
 
     @abstractmethod
     def codec(self) -> Codec:
@@ -121,11 +121,17 @@ class SampleStream:
         self._sensor = sensor
         self._dropped = self._lost = 0
         self._timer_filter: OutlierFilter | None = None
+        self._is_measured = sensor.rate_is == "known"
+        self._heard_at = -np.inf
+        if sensor.timer and not self._is_measured:
+            sensor.timer = replace(sensor.timer, wrap=wrap_of(np.empty(0), sensor.timer.tick_s))
 
     def begin(self) -> None:
         """On each connection."""
         sensor = self._sensor
         self._codec, self._next_start, self._in_step = sensor.codec(), sensor.now(), False
+        declared = sensor.nominal_rate if sensor.rate_is == "declared" else None
+        self._meter = CadenceMeter(declared, sensor.timer, seeks_timer=sensor.seeks_timer)
 
     def feed(self, chunks: Sequence[bytes]) -> None:
         """What has arrived together becomes one block."""
@@ -138,9 +144,12 @@ class SampleStream:
         # The link may have opened in mid-line, and half a number still reads as a number.
         first = 0 if self._in_step else 1
         self._in_step = self._in_step or len(samples) > 0
-        if len(samples) > first:
-            columns = {name: column[first:] for name, column in samples.columns.items()}
-            self._lost += samples.lost
+        if len(samples) <= first:
+            return
+        self._lost += samples.lost
+        self._heard_at = sensor.now()
+        columns = {name: column[first:] for name, column in samples.columns.items()}
+        if columns := columns if self._is_measured else self._measure(columns):
             timer = sensor.timer
             self._pass_on(self._with_sound_timer(columns, timer) if timer else columns)
 
@@ -148,9 +157,24 @@ class SampleStream:
         """On each poll: watch the stream, and start it if it does not run."""
         sensor = self._sensor
         sensor.watch(self._dropped)
-        if sensor.start_command and not sensor.ready and now >= self._next_start:
+        sensor.is_warming_up = not self._is_measured and now - self._heard_at < _SLOWEST_LINE_S
+        is_running = sensor.ready or now - self._heard_at < _START_RETRY_S
+        if sensor.start_command and not is_running and now >= self._next_start:
             self._next_start = now + _START_RETRY_S
             sensor.write(sensor.start_command)
+
+    def _measure(self, columns: dict[str, Array]) -> dict[str, Array]:
+        """The samples to pass on."""
+        sensor, is_declared = self._sensor, self._sensor.rate_is == "declared"
+        if not (cadence := self._meter.add(columns, sensor.now())):
+            return columns if is_declared else {}
+        if is_declared and cadence.rate != sensor.nominal_rate:
+            sensor.warn_once(wrong_rate(cadence.rate, sensor.nominal_rate), "rate")
+        if (cadence.rate, cadence.timer) != (sensor.nominal_rate, sensor.timer):
+            sensor.nominal_rate, sensor.timer = cadence.rate, cadence.timer
+            sensor._watch.nominal_rate, sensor._fit, self._timer_filter = cadence.rate, None, None
+        self._is_measured = True
+        return columns if is_declared else cadence.columns
 
     def _with_sound_timer(self, columns: dict[str, Array], timer: Timer) -> dict[str, Array]:
         """One garbled reading must not pass for a reset, which would hide how late the link is."""
@@ -192,7 +216,9 @@ class SerialSensor(SerialDriver, StreamingSensor):
 def _joined(parts: list[Samples]) -> Samples:
     if len(parts) == 1:
         return parts[0]
-    columns = {name: np.concatenate([p.columns[name] for p in parts]) for name in parts[0].columns}
+    names = parts[-1].columns.keys()  # a codec that learns its layout starts with none
+    alike = [part.columns for part in parts if part.columns.keys() == names]
+    columns = {name: np.concatenate([part[name] for part in alike]) for name in names}
     text = tuple(line for part in parts for line in part.text)
     return Samples(columns, text, sum(part.lost for part in parts))
 

@@ -11,13 +11,21 @@ BURST_S = 0.3
 """Bytes that a USB bridge kept from an earlier run have all arrived within this."""
 PAUSE_S = 0.5
 """A burst followed by this much silence was no live stream: the board is still rebooting."""
+RATE_TOLERANCE = 0.1
+"""A device may stray this far from its nominal rate before that counts as wrong."""
 
 _STATUS_PERIOD_S = 1.0
 _WINDOW = 6
 _SILENT_PERIODS = 4
 _LATE_S = 1.0
-_RATE_TOLERANCE = 0.1
 _LUMP_S, _LUMPS = 0.25, 5
+
+
+def wrong_rate(measured: float, nominal: float) -> str:
+    return (
+        f"it delivers {measured:.4g} samples a second, not the nominal {nominal:g}. Its times "
+        "follow what it delivers. Check the device's settings, and that its link is fast enough."
+    )
 
 
 class StreamWatch:
@@ -25,7 +33,7 @@ class StreamWatch:
 
     def __init__(self, nominal_rate: float, warn_once: Callable[[str, str], None]) -> None:
         self.last_time = float("-inf")
-        self._nominal_rate, self._warn_once = nominal_rate, warn_once
+        self.nominal_rate, self._warn_once = nominal_rate, warn_once
         self._count = self._lost = self._lumps = 0
         self._began_at = self._arrived_at = self._status_at = 0.0
         self._late_since = self._woke_at = math.inf
@@ -59,7 +67,7 @@ class StreamWatch:
         So it must after leftover bytes, and after a sleep that the backlog has not made up for.
         """
         if self._arrived_at - self._began_at < BURST_S:
-            return self._is_silent(now - count / self._nominal_rate, PAUSE_S)
+            return self._is_silent(now - count / self.nominal_rate, PAUSE_S)
         return self._arrived_at - self._woke_at > BURST_S
 
     def status(self, now: float, drift_ppm: float, dropped_bytes: int) -> DeviceStatus | None:
@@ -69,12 +77,8 @@ class StreamWatch:
         self._status_at = now + _STATUS_PERIOD_S
         since, count_then = self._progress[0]
         rate = (self._count - count_then) / (self.last_time - since)
-        if len(self._progress) == _WINDOW and abs(rate / self._nominal_rate - 1) > _RATE_TOLERANCE:
-            self._warn_once(
-                f"it delivers {rate:.4g} samples a second, not the nominal {self._nominal_rate:g}. "
-                "Check the device's settings, and that its link is fast enough.",
-                "rate",
-            )
+        if len(self._progress) == _WINDOW and abs(rate / self.nominal_rate - 1) > RATE_TOLERANCE:
+            self._warn_once(wrong_rate(rate, self.nominal_rate), "rate")
         if self._lumps >= _LUMPS:
             self._warn_once(
                 "its data arrives in lumps, which delays every reaction to it. "
@@ -93,7 +97,7 @@ class StreamWatch:
             self._warn_once(f"lost {self._lost} samples so far", "samples")
         return DeviceStatus(
             time=self.last_time,
-            nominal_rate=self._nominal_rate,
+            nominal_rate=self.nominal_rate,
             measured_rate=rate,
             drift_ppm=drift_ppm,
             dropped_bytes=dropped_bytes,
@@ -101,4 +105,4 @@ class StreamWatch:
         )
 
     def _is_silent(self, now: float, seconds: float) -> bool:
-        return now - self._arrived_at > max(seconds, _SILENT_PERIODS / self._nominal_rate)
+        return now - self._arrived_at > max(seconds, _SILENT_PERIODS / self.nominal_rate)

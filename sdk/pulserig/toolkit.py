@@ -1,4 +1,4 @@
-"""What some plug-ins need beside the contracts in `pulserig`. docs/toolkit.md describes each."""
+"""What some plug-ins need beside the contracts in `pulserig`. docs/your-own-code.md lists it."""
 
 from pulserig.clock import Clock
 from pulserig.codec import LineSplitter
@@ -6,8 +6,9 @@ from pulserig.component import clock_of
 from pulserig.errors import suggest
 from pulserig.extras import import_extra
 from pulserig.files.signals import Wanted, read_signals
-from pulserig.files.units import conversion
 from pulserig.files.video import Frames, file_frames, live_frames
+from pulserig.learned_lines import LearnedLines
+from pulserig.lines.grammar import read_line
 from pulserig.messages import GAP_PERIODS, interval_around, joined, mean_pressure
 from pulserig.methods.cuffless import with_pressure
 from pulserig.methods.cycle import Cycle, CycleNode
@@ -20,6 +21,7 @@ from pulserig.safety.limits import EMPTY_MMHG
 from pulserig.simulation import Site
 from pulserig.steps.step import MonitorName, NodeName
 from pulserig.stream_watch import BURST_S, StreamWatch
+from pulserig.units import conversion, spelled
 
 __all__ = [
     "BURST_S",
@@ -31,6 +33,7 @@ __all__ = [
     "Cycle",
     "CycleNode",
     "Frames",
+    "LearnedLines",
     "LineSplitter",
     "MonitorName",
     "NodeName",
@@ -54,7 +57,9 @@ __all__ = [
     "live_frames",
     "mean_pressure",
     "plot_signal",
+    "read_line",
     "read_signals",
+    "spelled",
     "suggest",
     "with_pressure",
 ]

@@ -5,16 +5,12 @@ from pulserig import (
     AudioSource,
     ForceSource,
     InputError,
-    Output,
     PpgSource,
     PressureSource,
-    Signal,
 )
 from pulserig.testing import DriverHarness, transcript
 from pulserig_drivers import SimulatedSubject
-from pulserig_drivers.columns.rate import RateMeter
 from pulserig_drivers.serial_lines.driver import SerialLines
-from pulserig_drivers.serial_scale.driver import SerialScale
 
 INTERFACES = {
     "pressure": PressureSource,
@@ -132,21 +128,11 @@ FORCE = {"unit": "g", "serves_as": "force"}
             "serves_as: force",
         ),
         ({"columns": {"a": "V"}, "calibration": calibration("pressure", "g")}, "a curve `mmhg`"),
-        ({"columns": {"a": "V"}, "rate": None}, "'rate' is missing"),
     ],
 )
 def test_mistakes(settings, message):
     with pytest.raises((ValueError, InputError), match=message):
         DriverHarness(SerialLines, SimulatedSubject(), **{"rate": 10} | settings)
-
-
-@pytest.mark.parametrize("rate", [1, 55, 300, 2000])
-def test_the_rate_is_measured_by_a_timer_in_whole_ms_across_a_reboot(rate):
-    meter, ticks = RateMeter(1e-3), [61000, 61000 + 1000 // rate, *np.arange(60) * 1000 // rate]
-    found = (meter.measure(np.array([tick])) for tick in ticks)
-    assert next(filter(None, found)) == pytest.approx(rate, rel=0.06)
-
-
 def test_any_force_source_gives_the_contact_pressure():
     scale = DriverHarness(SerialScale, SimulatedSubject(), contact_area_mm2=735.559).run(1)
     assert scale.signal("contact_pressure").values == pytest.approx(

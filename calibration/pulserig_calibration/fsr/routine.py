@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Driver, Settings, Waiting
-from pulserig.files.units import conversion
 from pulserig.force import DISC_MM2
 from pulserig.toolkit import Trace
+from pulserig.units import conversion
 from pulserig_calibration.bench import Bench
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.fsr.devices import gives_grams, sensor_and_scale

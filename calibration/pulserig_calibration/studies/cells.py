@@ -4,8 +4,8 @@ import math
 import re
 from decimal import Decimal
 
-from pulserig.files.units import conversion
 from pulserig.saving import from_cell
+from pulserig.units import conversion
 
 PRESSURES = ("ref_sbp", "ref_dbp", "sbp", "dbp", "map")
 HEART_RATES = ("ref_hr", "hr")

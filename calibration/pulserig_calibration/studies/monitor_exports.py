@@ -8,7 +8,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from pulserig import InputError
-from pulserig.files.units import conversion
+from pulserig.units import conversion
 from pulserig_calibration.studies.cells import number, quantity, tidy
 from pulserig_calibration.studies.moments import offset_in, settle
 from pulserig_calibration.studies.references import Reference

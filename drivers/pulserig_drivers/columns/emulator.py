@@ -24,6 +24,8 @@ class ColumnEmulator(LineEmulator):
     def __init__(
         self, subject: Subject, settings: ColumnSettings, rate: float, timer: Timer | None
     ) -> None:
+        if not settings.columns:
+            settings = ColumnSettings(columns={"ppg": LineColumn(unit="count")})
         super().__init__(rate, lambda times: [self._print(n, times) for n in settings.columns])
         self._subject, self._settings, self._timer = subject, settings, timer
         self._random, self._light = subject.random("serial lines"), Light(subject)

@@ -24,6 +24,10 @@ class Column(Settings):
     offset: float = 0
     """And then this is added."""
 
+    @property
+    def is_as_printed(self) -> bool:
+        return (self.scale, self.offset) == (1, 0)
+
     @model_validator(mode="before")
     @classmethod
     def _from_unit_alone(cls, given: object) -> object:

@@ -1,5 +1,6 @@
 """Publish a board's columns, each on its own topic and on that of the interface it serves as."""
 
+import warnings
 from functools import cache
 from typing import Self, cast
 
@@ -9,10 +10,10 @@ from pulserig import (
     Array,
     AudioSource,
     Codec,
+    DeviceError,
     Emulator,
     ForceSource,
     InputError,
-    NumberLines,
     Output,
     PpgSource,
     PressureSource,
@@ -21,12 +22,12 @@ from pulserig import (
     Subject,
     Timer,
 )
-from pulserig.toolkit import conversion
+from pulserig.toolkit import LearnedLines, conversion
 from pulserig_drivers.columns.emulator import ColumnEmulator
 from pulserig_drivers.columns.ports import add_ports
-from pulserig_drivers.columns.rate import RateMeter
 from pulserig_drivers.columns.roles import RAW, Role, channel_names
 from pulserig_drivers.columns.settings import ColumnSettings
+from pulserig_drivers.columns.unlisted import UnlistedColumns
 from pulserig_drivers.fsr.extrapolation import warn_of_extrapolation
 
 _INTERFACES: dict[Role, type] = {
@@ -40,6 +41,8 @@ _CONTACT_PRESSURE = "contact_pressure"
 
 _EMULATED_RATE, _EMULATED_AUDIO_RATE = 100.0, 1000.0
 """For a board whose `rate` is left to be measured."""
+_MOST_MISMATCHED = 100
+"""More lines than a sketch prints while it sets up."""
 _FULL_SCALE = 2**15
 """A microphone's converter is not known, so it is taken to be as wide as a sound card's."""
 
@@ -62,31 +65,43 @@ class ColumnSensor(Sensor):
         emulated_rate = _EMULATED_AUDIO_RATE if "audio" in settings.roles else _EMULATED_RATE
         self.nominal_rate = settings.rate or emulated_rate
         self.start_command = settings.start.encode()
-        self._rate_meter: RateMeter | None = None
+        self.rate_is = "declared" if settings.rate else "unknown"
         if settings.time_column:
             time = settings.columns[settings.time_column]
             self.timer = Timer(settings.time_column, time.scale * (conversion(time.unit, "s") or 1))
-            self._rate_meter = None if settings.rate else RateMeter(self.timer.tick_s)
+        self.seeks_timer = not settings.columns
+        self._unlisted = None if settings.columns else UnlistedColumns(self)
+        self._lines, self._mismatched_lines = self._new_codec(), 0
         self._role_ports = self._share_out_ports()
         own = {n: c for n, c in settings.signals.items() if n not in self._role_ports}
         self._column_ports = add_ports(self, own)
 
     def codec(self) -> Codec:
-        return NumberLines(list(self.settings.columns))
+        self._lines = self._new_codec()
+        return self._lines
 
     def emulator(self, subject: Subject) -> Emulator:
         return ColumnEmulator(subject, self.settings, self.nominal_rate, self.timer)
 
-    def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
-        """The first lines only serve to measure the rate, if that is not known, and get no time."""
-        if self._rate_meter and ticks is not None:
-            if not (rate := self._rate_meter.measure(ticks)):
-                return np.empty(0)
-            self.nominal_rate, self._rate_meter = rate, None
-        return super().stamp(count, ticks, lost=lost)
+    def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
+        lines = self._new_codec()
+        samples = lines.feed(capture)
+        rest = lines.finish()
+        if lines.mismatch:
+            warnings.warn(lines.mismatch, stacklevel=2)
+        return (rest if len(rest) else samples).columns, lines.dropped_bytes
+
+    def why_not_ready(self) -> str:
+        return self._lines.mismatch or super().why_not_ready()
+
+    def on_text(self, line: str) -> None:
+        self._mismatched_lines = self._mismatched_lines + 1 if self._lines.mismatch else 0
+        if self._mismatched_lines > _MOST_MISMATCHED:
+            raise DeviceError(self._lines.mismatch)
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
-        if not len(times):
+        if self._unlisted:
+            self._unlisted.publish(times, columns, self._lines.units)
             return
         for name, port in self._column_ports.items():
             self.emit(port, times, **{name: self.settings.columns[name].scaled(columns[name])})
@@ -98,6 +113,15 @@ class ColumnSensor(Sensor):
                 kept = {channel: values[finite] for channel, values in channels.items()}
                 self.emit(self._role_ports[name], times[finite], **kept)
 
+    def _new_codec(self) -> LearnedLines:
+        """A unit on the line is converted, unless the launch file does its own arithmetic."""
+        settings = self.settings
+        units = {
+            name: column.unit if column.is_as_printed and not settings.curves else None
+            for name, column in settings.columns.items()
+        }
+        return LearnedLines(units)
+
     def _share_out_ports(self) -> dict[str, Output[Signal]]:
         """The interfaces' ports, less those that go to a column of the same name.
 
@@ -108,8 +132,7 @@ class ColumnSensor(Sensor):
         ports = {name: Output(Signal, unit=getattr(self, name).unit) for name in names}
         if settings.raw_column:
             column = settings.columns[settings.raw_column]
-            is_as_printed = (column.scale, column.offset) == (1, 0)
-            ports[RAW] = Output(Signal, unit=column.unit if is_as_printed else "count")
+            ports[RAW] = Output(Signal, unit=column.unit if column.is_as_printed else "count")
         for name in ports.keys() & settings.signals.keys():
             if not self._is_declared(name):
                 setattr(self, name, Output(Signal, unit=settings.columns[name].unit))

@@ -19,9 +19,10 @@ class ColumnSettings(ForceSettings, ColourSettings):
     needed_roles: ClassVar[tuple[Role, ...]] = ()
 
     rate: float | None = Field(default=None, gt=0)
-    """Lines a second. It is measured if it is left out, which needs a `time_column`."""
-    columns: dict[str, LineColumn] = Field(min_length=1)
-    """The numbers on a line, in order: `name: unit` or `name: {unit, scale, offset, serves_as}`."""
+    """Lines a second. It is measured in any case, and a wrong one is warned of."""
+    columns: dict[str, LineColumn] = {}  # noqa: RUF012
+    """The numbers to read, by label or in order: `name: unit` or `name: {unit, scale, offset,
+    serves_as}`. Without it, all are published on `signal`."""
     time_column: str | None = None
     """The column with the board's own timer, in s, ms or us. Without one, lines are counted."""
     start: str = ""
@@ -37,6 +38,8 @@ class ColumnSettings(ForceSettings, ColourSettings):
 
     @cached_property
     def roles(self) -> Roles:
+        if not (self.columns or self.needed_roles or self.calibration):
+            return {"ppg": []}
         calibrated = [self.calibrated_role] if self.calibrated_role else []
         return find_roles(self.signals, [*self.needed_roles, *calibrated])
 
@@ -69,12 +72,12 @@ class ColumnSettings(ForceSettings, ColourSettings):
     @model_validator(mode="after")
     def _has_a_clock(self) -> Self:
         name = self.time_column
+        if name and not self.columns:
+            raise ValueError("`time_column` needs `columns`. Without them the timer is found.")
         if name and name not in self.columns:
             raise ValueError(f"time_column '{name}' is no column. {suggest(name, self.columns)}")
         if name and not conversion(self.columns[name].unit, "s"):
             raise ValueError(f"the time column '{name}' must be in s, ms or us")
-        if not (name or self.rate):
-            raise ValueError("'rate' is missing. Give the lines a second, or a `time_column`.")
         return self
 
     @model_validator(mode="after")

@@ -23,6 +23,7 @@ class Ring(SerialSensor, PpgSource):
     def __init__(self, name: str, settings: RingSettings) -> None:
         super().__init__(name, settings)
         self.nominal_rate = codec.FRAMED_RATE if settings.framed else settings.rate
+        self.rate_is = "known" if settings.framed else "declared"
         self.timer = TIMER if settings.framed else None
 
     def codec(self) -> Codec:

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from pulserig import (
@@ -15,14 +16,14 @@ from pulserig import (
     SerialSettings,
     Subject,
 )
-from pulserig_drivers.serial_scale.codec import ScaleCodec
+from pulserig_drivers.serial_scale.codec import ScaleCodec, is_complaint
 
 
 class ScaleSettings(ContactSettings, SerialSettings):
     unit: Literal["g", "kg", "oz", "lb", "N"] = "g"
     """For lines that state none."""
     rate: float = Field(default=10, gt=0)
-    """Lines a second."""
+    """Lines a second. Without it they are measured, and either way timed as they arrive."""
 
 
 class SerialScale(SerialSensor, ForceSource):
@@ -33,6 +34,8 @@ class SerialScale(SerialSensor, ForceSource):
     def __init__(self, name: str, settings: ScaleSettings) -> None:
         super().__init__(name, settings)
         self.nominal_rate = settings.rate
+        self.rate_is = "declared" if "rate" in settings.model_fields_set else "unknown"
+        self._arrived_at = -np.inf
 
     def codec(self) -> Codec:
         return ScaleCodec(self.settings.unit)
@@ -42,6 +45,17 @@ class SerialScale(SerialSensor, ForceSource):
         return LineEmulator(
             self.nominal_rate, lambda times: [(subject.finger_force(times) / grams_each).round(4)]
         )
+
+    def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
+        """By arrival, since a scale prints at its own uneven pace, and no weight while overloaded."""
+        now, period = self.now(), 1 / self.nominal_rate
+        since, self._arrived_at = max(self._arrived_at, now - count * period), now
+        arrivals = np.linspace(since, now, count + 1)[1:]
+        return super().stamp(count, arrivals / period, lost=lost)
+
+    def on_text(self, line: str) -> None:
+        if is_complaint(line):
+            self.warn_once(f"it reports '{line}', which is no weight. Is it overloaded?", "error")
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         self.emit(self.force, times, force=columns["grams"])

@@ -1,54 +1,84 @@
 """Find the table in a text file, among titles, banners, blank rows and cut lines."""
 
-import csv
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from itertools import islice
+from itertools import islice, pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.numbers import NUMBER, decimal_mark
+from pulserig.files.numbers import decimal_mark
+from pulserig.files.printed import layout_of, read_printed
+from pulserig.files.separators import WITH_UNIT, Row, find_separator, is_data, is_value, split
 from pulserig.files.table import Column, Table
-from pulserig.files.units import is_unit
+from pulserig.lines.grammar import split_stamp
+from pulserig.lines.headings import could_be_headings
+from pulserig.lines.layout import Layout
+from pulserig.units import is_unit
 
-_SEPARATORS = ("\t", ";", "|", " ", ",")
 _SAMPLE_LINES = 200
 _MOST_COLUMNS = 64
 _LONGEST_LINE_MB = 8
-_MONITOR_PREFIX = re.compile(r"^\d\d:\d\d:\d\d[.:]\d{3} -> ?", re.MULTILINE)
-_LABELLED = re.compile(r"([A-Za-z_]\w*)[ \t]*[:=][ \t]*([-+]?\d+(?:\.\d+)?)")
-_WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]\w*)")
-_DATE, _TIME = r"\d+[-/.]\d+[-/.]\d+", r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([AP]M|Z|[-+]\d\d:?\d\d)?"
-_DATE_OR_TIME = re.compile(rf"{_DATE}|({_DATE}[ T])?{_TIME}")
-
-Row = list[str]
+_LONGEST_PRINTED = 512
+_LOGGED = re.compile(r"\[[\d :.,/T-]+\d:\d\d:[\d.,]+\]|[\d:.]+ -?>")
+"""A terminal program's time before a line. One with no brackets or arrow is a column."""
+_RAGGED_SHARE = 0.02
+"""More short rows than this are no cut lines: the last columns end early."""
 
 
 def parse_delimited(text: str, path: Path) -> Table:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)  # full-width digits, non-breaking spaces
-    every_line = (_MONITOR_PREFIX.sub("", text) if " ->" in text else text).split("\n")
-    if len(longest := max(every_line, key=len)) > _LONGEST_LINE_MB << 20:
+    logged = text.split("\n")
+    if len(longest := max(logged, key=len)) > _LONGEST_LINE_MB << 20:
         raise InputError(
-            f"{path}, line {every_line.index(longest) + 1}: it is longer than the limit of "
+            f"{path}, line {logged.index(longest) + 1}: it is longer than the limit of "
             f"{_LONGEST_LINE_MB} MB. Save one sample a line."
         )
+    is_stamped = _LOGGED.match(logged[(len(logged) - 1) // 2])
+    table = _parse([split_stamp(line)[0] for line in logged] if is_stamped else logged, path)
+    if split_stamp(logged[table.lines[0] - 1])[1] is not None:
+        table.logged_s = np.array([split_stamp(logged[n - 1])[1] for n in table.lines], float)
+    return table
+
+
+def _parse(every_line: list[str], path: Path) -> Table:
     lines = {n: line for n, line in enumerate(every_line, 1) if line.strip(' \t,;|"')}
     if not lines:
         raise InputError(f"{path} is empty")
     sample = list(lines.values())[:: max(len(lines) // _SAMPLE_LINES, 1)]
-    if sum(_is_labelled(line) for line in sample) > len(sample) / 2:
-        return tabulate(_unlabel(lines), path)
-    separator = _separator(sample, first=next(iter(lines.values())))
+    head = list(islice(lines.values(), _SAMPLE_LINES))
+    above = list(takewhile(lambda line: not is_value(line.split(",")[0].strip()), head))
+    separator = find_separator(sample, above)
+    layout = layout_of(every_line) if len(sample[-1]) < _LONGEST_PRINTED else None
+    if layout and _is_printed(layout) and not _has_headings(head, separator):
+        return read_printed(every_line, layout, path)
     return _plain_numbers(lines, separator, path) or _tabulate_lines(lines.items(), separator, path)
 
 
+def _is_printed(layout: Layout) -> bool:
+    """Whether there is more to its lines than a spreadsheet's cells could hold."""
+    [form, *others] = layout.forms
+    is_wrapped = form.key[0].startswith(("(", "[", "{", "<"))
+    return form.is_labelled or is_wrapped or (bool(others) and bool(form.tags))
+
+
+def _has_headings(head: list[str], separator: str) -> bool:
+    """Under headings, a cell such as `Subject 12` is a name, not a label and its number."""
+    rows = [split(line, separator) for line in head]
+    above = list(takewhile(lambda row: not is_data(row), rows))
+    return (
+        separator != " "
+        and len(above) < len(rows) / 2 + 1 <= len(rows)
+        and any(len(row) >= len(rows[-1]) > 1 and could_be_headings(row) for row in above)
+    )
+
+
 def _tabulate_lines(lines: Iterable[tuple[int, str]], separator: str, path: Path) -> Table:
-    return tabulate({number: _split(line, separator) for number, line in lines}, path)
+    return tabulate({number: split(line, separator) for number, line in lines}, path)
 
 
 def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table | None:
@@ -70,45 +100,54 @@ def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table |
     if values.shape[1] != len(head.columns) or any(c.doubtful_cell for c in head.columns):
         return None
     columns = [Column(c.number, c.name, v) for c, v in zip(head.columns, values.T, strict=True)]
-    return Table(path, columns, numbers[first:], head.notes)
+    return Table(path, columns, numbers[first:], head.notes, preamble=head.preamble)
 
 
 def tabulate(rows: dict[int, Row], path: Path) -> Table:
     """Make a table of the rows (by line number) that look like most rows of numbers do."""
     rows, units = _lift_units(rows)
-    data = {number: row for number, row in rows.items() if _is_data(row)}
+    data = {number: row for number, row in rows.items() if is_data(row)}
     if not data:
         raise InputError(f"{path} holds no rows of numbers. Is it the right file?")
     width = Counter(map(len, data.values())).most_common(1)[0][0]
     if width > _MOST_COLUMNS and len(data) <= 8:
         return _from_long_rows(data, path)
 
-    first = next(number for number, row in data.items() if len(row) == width)
+    # A preamble's `Samples, 1200` may be as wide as the rows, but does not start like them.
+    full = [(number, is_value(row[0])) for number, row in data.items() if len(row) == width]
+    first = next(number for number, start in full if start == full[len(full) // 2][1])
     names, header_line = _header({n: row for n, row in rows.items() if n < first}, width)
-    if len(names) > width:  # the last columns are mostly empty
-        data = {number: row + [""] * (len(names) - len(row)) for number, row in data.items()}
+    short = sum(len(row) < width for n, row in data.items() if n > header_line)
+    if len(names) > width or (header_line and short > _RAGGED_SHARE * len(data) + 2):
         width = len(names)
+        data = {number: row + [""] * (width - len(row)) for number, row in data.items()}
     data = {n: row for n, row in data.items() if len(row) == width and n > header_line}
     names = [f"{name} [{units[i]}]" if i in units else name for i, name in enumerate(names)]
     table = _table(path, names, list(zip(*data.values(), strict=True)), list(data))
-    if skipped := [n for n in rows if n > header_line and n not in data]:
-        table.notes.append(
-            f"skipped {len(skipped)} line(s) that do not fit the table, first line {skipped[0]}"
-        )
+    table.preamble = [" ".join(row) for n, row in takewhile(lambda r: r[0] < first, rows.items())]
+    begun = header_line or first
+    table.note_skipped([n for n in rows if n > begun and n not in data])
     return table
 
 
 def _lift_units(rows: dict[int, Row]) -> tuple[dict[int, Row], dict[int, str]]:
-    """Turn cells such as `120 mmHg` into numbers, and give each such column's unit."""
-    middle = list(rows.values())[len(rows) // 2]
-    found = {i: _WITH_UNIT.fullmatch(cell) for i, cell in enumerate(middle)}
+    """Turn cells such as `120 mmHg` into numbers, and give each such column's unit.
+
+    The unit may also fill the next column, as it does where spaces separate the cells.
+    """
+    sample = list(rows.values())[len(rows) // 2 :]
+    found = {i: WITH_UNIT.fullmatch(cell) for i, cell in enumerate(sample[0])}
     units = {i: match[1] for i, match in found.items() if match and is_unit(match[1])}
+    for i, (cell, following) in enumerate(pairwise(sample[0])):
+        below = (row[i + 1 : i + 2] == [following] for row in sample[:-1])
+        if is_value(cell) and is_unit(following) and len(sample) > 2 and all(below):
+            units[i] = following
 
     def bare(row: Row) -> Row:
         return [c.removesuffix(units[i]).strip() if i in units else c for i, c in enumerate(row)]
 
     lifted = (
-        {n: bare(row) if _is_data(bare(row)) else row for n, row in rows.items()} if units else rows
+        {n: bare(row) if is_data(bare(row)) else row for n, row in rows.items()} if units else rows
     )
     return lifted, units
 
@@ -122,7 +161,7 @@ def _table(path: Path, names: Row, cells: list[tuple[str, ...]], lines: list[int
 
 def _from_long_rows(data: dict[int, Row], path: Path) -> Table:
     """Each row is a whole signal, perhaps after its name."""
-    names = ["" if _is_value(row[0]) else row[0] for row in data.values()]
+    names = ["" if is_value(row[0]) else row[0] for row in data.values()]
     series = [tuple(row[bool(name) :]) for name, row in zip(names, data.values(), strict=True)]
     if len(set(map(len, series))) > 1:
         raise InputError(f"{path} has long rows of different lengths. Save one signal a column.")
@@ -131,7 +170,8 @@ def _from_long_rows(data: dict[int, Row], path: Path) -> Table:
 
 def _header(above: dict[int, Row], width: int) -> tuple[Row, int]:
     """The column names and their last line. A row of units may follow the names."""
-    fitting = [(n, row) for n, row in above.items() if len(row) >= width and not _is_data(row)]
+    fitting = [(n, row) for n, row in above.items() if len(row) >= width and not is_data(row)]
+    fitting = [(n, row) for n, row in fitting if could_be_headings(row)]
     fitting = [(n, row) for n, row in fitting if len(row) == width] or fitting
     if not fitting:
         return [""] * width, 0
@@ -142,56 +182,3 @@ def _header(above: dict[int, Row], width: int) -> tuple[Row, int]:
         pairs = zip(fitting[-2][1], units, strict=True)
         names = [f"{name} [{unit}]" if unit else name for name, unit in pairs]
     return [name.lstrip("#% ") for name in names], line
-
-
-def _separator(sample: list[str], first: str) -> str:
-    """The one that leaves the most clean values. The comma is last, as it may mark decimals."""
-
-    def is_clean(cell: str) -> bool:
-        return _is_value(cell) or bool(_WITH_UNIT.fullmatch(cell))
-
-    def cleanness(separator: str) -> float:
-        rows = (_split(line, separator) for line in sample)
-        return sum(sum(map(is_clean, row)) / len(row) for row in rows if len(row) > 1)
-
-    best = max(_SEPARATORS, key=cleanness)
-    one_name = len(_split(first, ",")) == 1 and not _is_data([first.strip()])
-    decimals = all(re.fullmatch(r"-?\d+(,\d+)?", line.strip()) for line in sample[1:])
-    cut_lines = sum(len(_split(line, best)) > 1 for line in sample)
-    return "\t" if cut_lines < len(sample) / 3 or (one_name and decimals) else best
-
-
-def _split(line: str, separator: str) -> Row:
-    if separator == " ":
-        cells = line.split()
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:  # a field too long to be one: this is the wrong separator
-            cells = [line]
-    else:
-        cells = line.split(separator)
-    cells = [cell.strip().strip("\"'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell) or _DATE_OR_TIME.fullmatch(cell))
-
-
-def _is_data(row: Row) -> bool:
-    return any(map(_is_value, row))
-
-
-def _is_labelled(line: str) -> bool:
-    return not _LABELLED.sub("", line).strip(" \t,;")
-
-
-def _unlabel(lines: dict[int, str]) -> dict[int, Row]:
-    """Turn the Arduino plotter's `name:value` lines into a header and rows."""
-    pairs = {n: dict(_LABELLED.findall(line)) for n, line in lines.items()}
-    names = Counter(map(tuple, pairs.values())).most_common(1)[0][0]
-    rows = {n: list(row.values()) if tuple(row) == names else [] for n, row in pairs.items()}
-    return {0: list(names), **rows}

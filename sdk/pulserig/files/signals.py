@@ -1,6 +1,8 @@
 """Read the signals that a method needs from any data file."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -9,12 +11,18 @@ import numpy as np
 
 from pulserig.errors import InputError
 from pulserig.files.formats import read_table
+from pulserig.files.runs import one_run
 from pulserig.files.table import Column, Role, Table, check_roles
-from pulserig.files.times import TIME, counts_up, find_time, seconds
+from pulserig.files.times import TIME, counts_up, find_time, seconds, steady_times
 from pulserig.messages import Array
+from pulserig.timers import steady_step
 
 _SAME_RATE = 0.05
 """A device's true rate may be off its nominal one by this share."""
+_BARE_NAME = re.compile(
+    r"([a-z]|ain|adc|analog|ch|chan|channel|col|column|in|input|pin|sensor|val|value)?[\d_]*(_v)?"
+)
+"""One that tells where a signal came in, and not what it is."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,8 @@ class Wanted:
     """Headers to assume, by their width."""
     merit: Callable[[Series], float] | None = None
     """For a single role: of several unnamed columns, the one with the most is taken."""
+    unconverted: Sequence[str] = ()
+    """Roles that are left in the file's unit, which is None if it states none."""
 
 
 def read_signals(
@@ -66,7 +76,7 @@ def read_signals(
     times of a format that has its own: there it is noted, or with `strict` refused.
     """
     check_roles(chosen, (*wanted.roles, TIME))
-    table = source if isinstance(source, Table) else read_table(source)
+    table = one_run(source if isinstance(source, Table) else read_table(source), chosen)
     _assume_header(table, wanted.layouts)
     timed = table.is_timed
     time = None if timed else find_time(table, chosen)
@@ -74,13 +84,15 @@ def read_signals(
     times = None if timed else _times(table, time, rate)
     found = {}
     for role, columns in options.items():
-        series = [_series(table, column, role, times) for column in columns]
+        converts = role.name not in wanted.unconverted
+        series = [_series(table, column, role, times, converts) for column in columns]
         if len(series) > 1:
             assert wanted.merit
             best = int(np.argmax([wanted.merit(candidate) for candidate in series]))
-            series = [series[best]]
+            series, columns = [series[best]], [columns[best]]
+            why = "no header says which is which" if columns[0].name else "it has no header"
             table.notes.append(
-                f"it has no header, so column {columns[best]} was read, as the clearest. "
+                f"{why}, so column {columns[0]} was read, as the clearest. "
                 f"For another, pass --column {role.name}=NUMBER."
             )
         if series:
@@ -124,7 +136,7 @@ def _options(
         return []
     others = [c for c in table.unclaimed(chosen) if c is not time and c.is_numeric]
     if sum(not r.optional and r.name not in chosen for r in wanted.roles) == 1:
-        unnamed = not any(column.name for column in others)
+        unnamed = all(_BARE_NAME.fullmatch(column.name_without_unit) for column in others)
         if len(others) == 1 or (others and unnamed and wanted.merit):
             return others
     raise table.ask_for(role, f"no column is named {role.name}")
@@ -133,16 +145,40 @@ def _options(
 def _times(table: Table, column: Column | None, rate: float | None) -> Array:
     if column and not rate:
         return seconds(table, column)
+    if rate:
+        _hold_against_its_times(table, column, rate)
     if rate := rate or table.rate:
         return np.arange(len(table.lines)) / rate
+    if table.logged_s is not None and np.nanmax(table.logged_s) > np.nanmin(table.logged_s):
+        table.notes.append("its rate was taken from the times at which its lines were received")
+        return steady_times(table.logged_s)
     raise InputError(
         f"{table.path} has no time column. Pass its sample rate with --rate HZ, "
         "or name the column with --column time=NAME_OR_NUMBER."
     )
 
 
-def _series(table: Table, column: Column, role: Role, times: Array | None) -> Series:
-    values, times = table.values(column, role.unit), column.times if times is None else times
+def _hold_against_its_times(table: Table, column: Column | None, rate: float) -> None:
+    own, source = table.rate, "the rate that it states"
+    with suppress(InputError):  # a broken time column is why a rate is given
+        if column or table.logged_s is not None:
+            times = _times(replace(table, notes=[], rate=None), column, None)
+            own = 1 / (steady_step(times[np.isfinite(times)]) or np.nan)
+            source = f"its time column {column}" if column else "the times of its lines"
+    if own and abs(own / rate - 1) > _SAME_RATE:
+        table.notes.append(
+            f"warning: the rate of {rate:g} Hz was used, but contradicts {source}, "
+            f"which gives {own:.4g} Hz. One of them is wrong, and so may the result be."
+        )
+
+
+def _series(
+    table: Table, column: Column, role: Role, times: Array | None, converts: bool
+) -> Series:
+    stated, unit = table.unit_of(column, role.unit), role.unit if converts else None
+    values, times = table.values(column, unit), column.times if times is None else times
+    if unit and not stated:
+        table.notes.append(f"column {column} states no unit and was read as {unit}")
     assert times is not None
     whole = np.isfinite(times) & np.isfinite(values)
     if not whole.any():
@@ -150,4 +186,4 @@ def _series(table: Table, column: Column, role: Role, times: Array | None) -> Se
     if not whole.all():
         first = f", first line {table.lines[int(whole.argmin())]}" if table.lines else ""
         table.notes.append(f"skipped {(~whole).sum()} row(s) without a value{first}")
-    return Series(times[whole], values[whole], role.unit or column.unit)
+    return Series(times[whole], values[whole], unit or stated)

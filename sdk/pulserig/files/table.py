@@ -10,8 +10,8 @@ import numpy as np
 
 from pulserig.errors import InputError, suggest
 from pulserig.files.numbers import DecimalMark, decimal_mark, parse_numbers
-from pulserig.files.units import conversion, is_unit
 from pulserig.messages import Array
+from pulserig.units import conversion, is_unit, pressure_units_in, spelled
 
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _TOPIC_OWNER = re.compile(r"^\w+/(?=\w{3})")
@@ -71,7 +71,7 @@ class Column:
         """From `Pressure [kPa]`, `time (ms)` or `pressure_mmhg`."""
         stated = [text.lower().replace(" ", "") for text in _BRACKETED.findall(self.name)]
         known = [word for word in stated or self.words[-1:] if is_unit(word)]
-        return next(iter(known + stated), None)
+        return next(iter(known + stated + pressure_units_in(self.name)), None)
 
     @property
     def name_without_unit(self) -> str:
@@ -110,6 +110,10 @@ class Table:
     """What was skipped or assumed, for the user to see."""
     rate: float | None = None
     """Samples a second, if the file states it."""
+    preamble: Sequence[str] = ()
+    """The lines above the first row."""
+    logged_s: Array | None = None
+    """For each row, the time of day at which a terminal program received it."""
 
     @classmethod
     def of(cls, path: Path, signals: Mapping[str, Array]) -> "Table":
@@ -122,10 +126,23 @@ class Table:
         """Whether its format gives each signal its own times."""
         return self.columns[0].times is not None
 
+    def note_skipped(self, lines: Sequence[int]) -> None:
+        if lines:
+            self.notes.append(
+                f"skipped {len(lines)} line(s) that do not fit the table, first line {lines[0]}"
+            )
+
+    def unit_of(self, column: Column, wanted: str | None) -> str | None:
+        """Its header's. For a pressure without one, the only one that the preamble names."""
+        if column.unit or not conversion(wanted or "", "mmHg"):
+            return column.unit
+        named = {spelled(unit) for line in self.preamble for unit in pressure_units_in(line)}
+        return named.pop() if len(named) == 1 else None
+
     def find(self, role: Role, chosen: Mapping[str, str]) -> Column | None:
         """The column that the user chose for `role`, or else the one whose header names it."""
         if role.name in chosen:
-            return self._lookup(chosen[role.name])
+            return self.lookup(chosen[role.name])
         free = [c for c in self.unclaimed(chosen) if not set(role.avoid) & set(c.words)]
         words = (role.name.lower(), *role.aliases)
         for word in words:
@@ -142,7 +159,7 @@ class Table:
         return None
 
     def unclaimed(self, chosen: Mapping[str, str]) -> list[Column]:
-        claimed = [self._lookup(choice) for choice in chosen.values()]
+        claimed = [self.lookup(choice) for choice in chosen.values()]
         return [column for column in self.columns if column not in claimed and not column.derived]
 
     def values(self, column: Column, unit: str | None = None) -> Array:
@@ -155,11 +172,11 @@ class Table:
                 f"'{cell}' could mark decimals or thousands. "
                 "Save the file with a decimal point and without digit grouping."
             )
-        if not (unit and column.unit):
+        if not (unit and (stated := self.unit_of(column, unit))):
             return column.numbers
-        if not (factor := conversion(column.unit, unit)):
+        if not (factor := conversion(stated, unit)):
             raise InputError(
-                f"{self.path}: column {column} is in '{column.unit}', which cannot be turned into "
+                f"{self.path}: column {column} is in '{stated}', which cannot be turned into "
                 f"{unit}. Convert it, or correct its header."
             )
         return column.numbers * factor
@@ -179,15 +196,15 @@ class Table:
             f"Pass --column {role.name}=NAME_OR_NUMBER."
         )
 
-    def _lookup(self, choice: str) -> Column:
+    def lookup(self, choice: str) -> Column:
         wanted = choice.strip().lower()
         named = [c for c in self.columns if c.name.lower() == wanted] or [
             c for c in self.columns if _BRACKETED.sub("", c.name).strip().lower() == wanted
         ]
         if len(named) == 1:
             return named[0]
-        if choice.isdecimal() and 1 <= int(choice) <= len(self.columns):
-            return self.columns[int(choice) - 1]
+        if numbered := [column for column in self.columns if f"{column.number}" == wanted]:
+            return numbered[0]
         names = [column.name for column in self.columns if column.name]
         hint = suggest(choice, names) if names and not named and not choice.isdecimal() else ""
         raise InputError(

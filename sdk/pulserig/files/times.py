@@ -10,8 +10,9 @@ import numpy as np
 
 from pulserig.errors import InputError
 from pulserig.files.table import Column, Role, Table
-from pulserig.files.units import conversion
 from pulserig.messages import Array
+from pulserig.timers import unwrapped
+from pulserig.units import conversion
 
 TIME = Role(
     "time",
@@ -19,8 +20,13 @@ TIME = Role(
 )
 
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AP]M)?")
-_TIMER_WRAP = 2.0**32
 _DAY_S = 86400.0
+_LOGGER_PAUSE_S = 1.5
+"""A terminal program takes lines in batches, but never waits this long between two."""
+_SHORTEST_S, _FASTEST_HZ = 1.0, 2000
+"""Less than a heartbeat of samples at more than a sensor's rate: the header's unit is wrong."""
+_SLOWEST_HZ = 0.6
+"""Milliseconds that pass for seconds make 500 Hz look like 0.5."""
 
 
 def find_time(table: Table, chosen: Mapping[str, str]) -> Column | None:
@@ -36,9 +42,9 @@ def seconds(table: Table, column: Column) -> Array:
     """NaN for a row without a time. Raises if time runs backwards or its unit cannot be told."""
     if column.is_numeric:
         raw = table.values(column)
-        times = _unwrap(raw, _TIMER_WRAP) * _unit_s(table, column, raw)
+        times = unwrapped(raw) * _unit_s(table, column, raw)
     else:
-        times = _unwrap(np.array([_clock_s(str(cell)) for cell in column.cells]), _DAY_S)
+        times = _past_midnight(np.array([_clock_s(str(cell)) for cell in column.cells]))
     rows = np.flatnonzero(np.isfinite(times))
     if len(rows) < 2:
         raise table.ask_for(TIME, f"column {column} holds no times")
@@ -59,7 +65,23 @@ def seconds(table: Table, column: Column) -> Array:
     ticks = np.flatnonzero(np.diff(times[rows], prepend=-np.inf))
     result = np.full(len(times), np.nan)
     result[rows] = np.interp(np.arange(len(rows)), ticks, times[rows][ticks]) - times[rows[0]]
+    _doubt_its_unit(table, column, float(result[rows[-1]]), len(rows))
     return result
+
+
+def steady_times(logged_s: Array) -> Array:
+    """From when a terminal received the lines: even steps, fitted between the pauses."""
+    rows = np.arange(len(logged_s))
+    known = np.isfinite(logged_s)
+    arrivals = np.interp(rows, rows[known], _past_midnight(logged_s)[known])
+    times = []
+    for part in np.split(arrivals, np.flatnonzero(np.diff(arrivals) > _LOGGER_PAUSE_S) + 1):
+        count = np.arange(len(part))
+        times.append(
+            np.polyval(np.polyfit(count, part - part[0], min(len(part) - 1, 1)), count) + part[0]
+        )
+    steady = np.maximum.accumulate(np.concatenate(times))
+    return np.asarray(steady - steady[0])
 
 
 def side_by_side(tables: Mapping[str, Table]) -> Table:
@@ -84,6 +106,18 @@ def counts_up(column: Column) -> bool:
     return len(column.numbers) > 2 and bool((np.diff(column.numbers) > 0).mean() > 0.9)
 
 
+def _doubt_its_unit(table: Table, column: Column, duration_s: float, count: int) -> None:
+    rate = (count - 1) / duration_s
+    found = f"by column {column}, its {count} rows last {duration_s:.3g} s, at {rate:.6g} Hz"
+    if column.unit and duration_s < _SHORTEST_S and rate > _FASTEST_HZ:
+        raise InputError(
+            f"{table.path}: {found}. If its times are not in {column.unit}, correct its header, "
+            f"or pass the true rate, such as --rate {rate / 1000:.4g}."
+        )
+    if column.unit == "s" and rate < _SLOWEST_HZ:
+        table.notes.append(f"{found}. If its times are in ms, pass --rate {rate * 1000:.4g}.")
+
+
 def _unit_s(table: Table, column: Column, raw: Array) -> float:
     """The header's unit, or else the only one that gives a sensor's rate (2 Hz to 2 kHz)."""
     if column.unit:
@@ -103,12 +137,12 @@ def _unit_s(table: Table, column: Column, raw: Array) -> float:
     return factor
 
 
-def _unwrap(values: Array, period: float) -> Array:
-    finite = np.isfinite(values)
-    wraps = np.cumsum(np.diff(values[finite], prepend=values[finite][:1]) < -0.9 * period)
-    unwrapped = values.copy()
-    unwrapped[finite] += period * wraps
-    return unwrapped
+def _past_midnight(times: Array) -> Array:
+    finite = np.isfinite(times)
+    days = np.cumsum(np.diff(times[finite], prepend=times[finite][:1]) < -0.9 * _DAY_S)
+    result = times.copy()
+    result[finite] += _DAY_S * days
+    return result
 
 
 def _clock_s(cell: str) -> float:

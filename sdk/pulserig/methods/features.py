@@ -7,8 +7,8 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from pulserig.files.units import spelled
 from pulserig.messages import Reading
+from pulserig.units import spelled
 
 _UNKNOWN_UNIT = "raw units"
 _OF_A_CALIBRATION = {"baseline_sbp": "mmHg", "baseline_dbp": "mmHg", "baseline_map": "mmHg"}

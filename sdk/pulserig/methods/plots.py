@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pulserig.files.signals import Series
-from pulserig.files.units import spelled
 from pulserig.messages import Array
+from pulserig.units import spelled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -107,7 +107,7 @@ class DeviceWorker(Worker):
         elif self._was_ready and self.lost_at is None:
             self._ready_by = driver.now() + driver.ready_timeout_s  # from now, even after a sleep
             self._note_loss("it has stopped sending. Check its power and its cable.")
-        elif driver.now() > self._ready_by:
+        elif driver.now() > self._ready_by and not driver.is_warming_up:
             raise DeviceError(driver.why_not_ready())
 
     def _note_loss(self, text: str) -> None:

@@ -1,0 +1,54 @@
+"""Publish the columns of a board for which the launch file lists none."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pulserig import Array, Output, Sensor, Signal
+from pulserig.toolkit import spelled
+from pulserig_drivers.columns.roles import LineColumn, channel_names, find_roles
+
+_NO_LIGHT = ("bpm", "hr", "ibi", "spo2", "valid", "temp", "index", "sample")
+"""Words in the labels of what sketches print beside a pulse wave."""
+
+
+class UnlistedColumns:
+    """Topics are fixed before a device opens, so these go as the channels of `signal` and `ppg`."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self._sensor = sensor
+        self._units: dict[str, str] = {}
+        self._lights: dict[str, str] = {}
+        self._signal = Output(Signal)
+        vars(sensor)["signal"] = self._signal
+
+    def publish(self, times: Array, columns: dict[str, Array], printed: Mapping[str, str]) -> None:
+        """`printed` has the unit that the board prints for each column, if any."""
+        sensor = self._sensor
+        names = [name for name in columns if not sensor.timer or name != sensor.timer.column]
+        if not self._units:
+            self._units = {name: spelled(printed[name]) or "count" for name in names}
+            lights = _lights(self._units)
+            self._lights = dict(zip(channel_names(lights), lights, strict=True))
+        if names != [*self._units]:
+            sensor.fail(
+                f"its lines changed from {', '.join(self._units)} to {', '.join(names)}. "
+                "List the numbers that you want in `columns`."
+            )
+            return
+        values, units = np.array([columns[name] for name in names]).T, (*self._units.values(),)
+        self._signal.publish(Signal(times, values, tuple(names), units, sensor.nominal_rate))
+        if self._lights:
+            channels = {channel: columns[name] for channel, name in self._lights.items()}
+            sensor.emit(vars(sensor)["ppg"], times, **channels)
+
+
+def _lights(units: Mapping[str, str]) -> list[str]:
+    """Those that are named like a light, or else any count that is not named as something else."""
+    roles = find_roles({name: LineColumn(unit=unit) for name, unit in units.items()}, [])
+    taken = {name for names in roles.values() for name in names}
+    return roles.get("ppg") or [
+        name
+        for name, unit in units.items()
+        if unit == "count" and name not in taken and not any(w in name for w in _NO_LIGHT)
+    ]

@@ -1,0 +1,1 @@
+"""`pulserig monitor`: from an unknown board to its live waveform."""

@@ -1,0 +1,43 @@
+"""Read a log of a board's own lines, such as `IR=1234, BPM=72`, as a live board's are read."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pulserig.files.table import Column, Table
+from pulserig.lines.grammar import read_line
+from pulserig.lines.layout import Layout, learn_layout, rows_in, with_headings
+from pulserig.units import spelled
+
+_LINES_TO_LEARN = 400
+"""Taken from the middle, far from the banners and the set-up."""
+
+
+def layout_of(lines: list[str]) -> Layout | None:
+    first = max(len(lines) - _LINES_TO_LEARN, 0) // 2
+    middle = [read_line(line) for line in lines[first : first + _LINES_TO_LEARN]]
+    layout = learn_layout(middle)
+    with_numbers = sum(bool(line.numbers) for line in middle)
+    is_usual = layout and len(rows_in(middle, layout)) * len(layout.forms) > with_numbers / 3
+    return layout if is_usual else None
+
+
+def read_printed(every_line: list[str], layout: Layout, path: Path) -> Table:
+    lines = [read_line(line) for line in every_line]
+    layout, rows = with_headings(layout, lines[:_LINES_TO_LEARN]), rows_in(lines, layout)
+    columns = [
+        Column(number, f"{label} [{spelled(unit)}]".lstrip() if unit else label, values)
+        for number, ((label, unit), values) in enumerate(
+            zip(layout.fields, np.array([*rows.values()]).T, strict=True), 1
+        )
+    ]
+    first = next(iter(rows))
+    table = Table(path, columns, [index + 1 for index in rows], preamble=every_line[:first])
+    table.note_skipped(
+        [
+            number
+            for number, line in enumerate(lines[first:], first + 1)
+            if layout.position(line.form) is None and not layout.is_aside(line)
+        ]
+    )
+    return table

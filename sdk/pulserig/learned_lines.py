@@ -1,0 +1,149 @@
+"""A codec for a board whose way of printing is not known until it has printed."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from pulserig.codec import LineSplitter, Samples, all_at_once
+from pulserig.lines.binding import MismatchError, bind, column_names
+from pulserig.lines.grammar import Line, read_line
+from pulserig.lines.layout import Layout, RowBuilder, learn_layout, rows_in
+from pulserig.messages import Array
+from pulserig.units import conversion
+
+_ROWS_TO_LEARN = 5
+"""More than a boot log repeats a line, and few enough for a board that prints once a second."""
+_LONGEST_COUNTDOWN = 30
+_ROWS_TO_SETTLE = 100
+"""Until then a layout may have been the sketch's set-up. Later, nothing else passes for samples."""
+_MOST_HELD = 500
+
+
+class LearnedLines:
+    """Learns the layout from the first lines, which are held back until it has.
+
+    `columns` names the numbers that are wanted, each with the unit into which a printed unit is
+    turned, or None. Without any, all numbers are taken, under their labels.
+    """
+
+    def __init__(self, columns: Mapping[str, str | None]) -> None:
+        self.mismatch: str | None = None
+        """Why the lines that keep coming are not read."""
+        self.units: dict[str, str] = {}
+        """The columns so far, each with its printed unit or an empty text."""
+        self._wanted = columns
+        self._splitter = LineSplitter()
+        self._builder: RowBuilder | None = None
+        self._held: list[tuple[Line, int]] = []
+        self._held_forms = Counter[tuple[str, ...]]()
+        self._rows: list[list[float]] = []
+        self._row_count = self._unreadable_bytes = 0
+        if columns:
+            self._adopt(Layout.plain([*columns]), list(range(len(columns))))
+
+    @property
+    def dropped_bytes(self) -> int:
+        return self._splitter.dropped_bytes + self._unreadable_bytes
+
+    def feed(self, data: bytes) -> Samples:
+        printed = self._splitter.feed(data)
+        layout = self._builder and self._builder.layout
+        if layout and layout.is_bare:
+            table = all_at_once(printed, len(layout.fields))
+            if table is not None:
+                self._note_samples(len(table))
+                return self._samples(table)
+        text = []
+        for raw in printed:
+            line = read_line(raw.decode(errors="replace"))
+            if not self._take(line, len(raw) + 1):
+                text += [line.text] if line.text else []
+                self._hold(line, len(raw) + 1)
+        return self._flush(tuple(text))
+
+    def finish(self) -> Samples:
+        """At the end of a capture, which may be shorter than it takes to be sure."""
+        if not self._row_count:
+            self._learn(is_sure=True)
+        self._release_held()
+        return self._flush(())
+
+    def _take(self, line: Line, size: int) -> bool:
+        """Whether the line is a part of a sample."""
+        if not self._builder or (position := self._builder.layout.position(line.form)) is None:
+            return False
+        if row := self._builder.add(line, position):
+            if all(abs(row[index]) < np.inf for index in self._indices):
+                self._rows.append(row)
+            else:
+                self._unreadable_bytes += size
+            self._note_samples(1)
+        return True
+
+    def _note_samples(self, count: int) -> None:
+        self._row_count += count
+        self.mismatch = None
+        if self._held:
+            self._release_held()
+
+    def _hold(self, line: Line, size: int) -> None:
+        self._held.append((line, size))
+        self._held_forms[line.form.key] += 1
+        is_due = line.numbers and self._held_forms[line.form.key] % _ROWS_TO_LEARN == 0
+        if self._row_count >= _ROWS_TO_SETTLE or len(self._held) > _MOST_HELD:
+            self._release_held()
+        elif is_due:
+            self._learn(is_sure=False)
+
+    def _release_held(self) -> None:
+        layout = self._builder and self._builder.layout
+        lost = (size for line, size in self._held if not (layout and layout.is_aside(line)))
+        self._unreadable_bytes += sum(lost)
+        self._held, self._held_forms = [], Counter()
+
+    def _learn(self, *, is_sure: bool) -> None:
+        lines = [line for line, _ in self._held]
+        if not (layout := learn_layout(lines)):
+            return
+        table = np.array([*rows_in(lines, layout).values()])
+        if not is_sure and _is_a_countdown(layout, table):
+            return
+        readable = np.flatnonzero(np.isfinite(table).any(axis=0)).tolist()
+        try:
+            indices = bind([*self._wanted], layout) if self._wanted else readable
+        except MismatchError as error:
+            self.mismatch = str(error)
+            return
+        held, self._held, self._held_forms = self._held, [], Counter()
+        self._adopt(layout, indices)
+        self._held = [(line, size) for line, size in held if not self._take(line, size)]
+        self._release_held()
+
+    def _adopt(self, layout: Layout, indices: list[int]) -> None:
+        names = [*self._wanted] or [column_names(layout)[index] for index in indices]
+        self.units = {name: layout.fields[i].unit for name, i in zip(names, indices, strict=True)}
+        self._factors = [
+            conversion(unit, self._wanted.get(name) or unit) or 1.0
+            for name, unit in self.units.items()
+        ]
+        self._builder, self._indices = RowBuilder(layout), indices
+        self._rows, self._row_count = [], 0
+
+    def _flush(self, text: tuple[str, ...]) -> Samples:
+        if not self._builder:
+            return Samples({}, text)
+        rows, self._rows = self._rows, []
+        table = np.array(rows, float).reshape(-1, len(self._builder.layout.fields))
+        return self._samples(table, text)
+
+    def _samples(self, table: Array, text: tuple[str, ...] = ()) -> Samples:
+        picks = zip(self.units, self._indices, self._factors, strict=True)
+        return Samples({name: table[:, index] * factor for name, index, factor in picks}, text)
+
+
+def _is_a_countdown(layout: Layout, table: Array) -> bool:
+    """As in `Calibrating 5`, `Calibrating 4`: words, and numbers that only count."""
+    steps = np.diff(table, axis=0)
+    only_counts = steps.size and (steps == steps[0]).all() and steps.any()
+    return bool(only_counts and not layout.is_bare and len(table) < _LONGEST_COUNTDOWN)

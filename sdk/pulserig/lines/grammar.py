@@ -1,0 +1,140 @@
+"""Take one printed line apart: its numbers, and the labels and units around them."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from pulserig.units import looks_like_unit
+
+_VALUE = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?+"
+_NUMBER = re.compile(
+    rf"""(
+        (?<![\w.])                                   # not the end of a word, as in AIN0
+        (?!(?<=[^\W\d][ ])\d\d?[ ]*(?:\(\w+\))?[:=])  # nor of a label, as in `Sensor 1: 512`
+        (?!\d\d?\][ ]*[:=])                          # or in `A[0]=512`
+        {_VALUE}
+        (?!\.\d|_|x[\da-f])                          # no version, name or address
+      | \b(?i:nan|inf|ovf)\b(?![ ]*[:=])             # how a board prints a failed reading
+    )""",
+    re.VERBOSE,
+)
+_ANY_NUMBER = re.compile(f"({_VALUE})")
+_PREFIXED = re.compile(rf"(?:[A-Za-z]*+{_VALUE}[ \t,;]*+)++")
+"""A line such as `S512` or `X12 Y-3`, in which letters stand right before the numbers."""
+_PIN_AND_VALUE = re.compile(r"[A-Za-z]\d\d?[ \t,;]+[-+.\d]")
+"""But in `A0 512`, the 0 belongs to the label."""
+_DECIMAL_COMMA = re.compile(r"([:=] *-?\d+),(\d+ ?([^\W\d]\w*))")
+_STAMP = re.compile(
+    r"\[?(?:\d+[-/.]\d+[-/.]\d+[ T])?(\d\d?):(\d\d):(\d\d)(?:[.:,](\d{3,6}))?\]?"
+    r"(?:[ \t]*(?:->|[>:,;|])|[ \t])[ \t]*"
+)
+
+_UNIT = re.compile(r"[\])}\"']*([ \t]*)([^\s,;|:=()\[\]{}\"]+(?: Hg)?)[ \t]*(.?)")
+_UNIT_IN_LABEL = re.compile(r"(.*?) *(?:[(\[]([^()\[\]]+)[)\]]| in (\w+))")
+_CELL_BREAK = re.compile(r"[,;|\t]| / ")
+_AROUND_A_LABEL = " \t,;|/:=-([{\"'>$#*<"
+_BLANK = re.compile(r"[ \t,;]+")
+_LABEL_MARK = re.compile(" ?[:=] ?")
+
+
+class Field(NamedTuple):
+    """What a line says of one of its numbers. Either may be empty."""
+
+    label: str
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A line without its numbers."""
+
+    key: tuple[str, ...]
+    """The texts around the numbers, whatever their case and their separators."""
+    fields: tuple[Field, ...]
+    tags: frozenset[int]
+    """The fields whose label is a cell of its own, as in `rest,512`. It may be only a state."""
+    remark: str
+    """What follows the last number and its unit."""
+
+    @property
+    def is_labelled(self) -> bool:
+        return any(field.label for at, field in enumerate(self.fields) if at not in self.tags)
+
+
+class Line(NamedTuple):
+    text: str
+    form: Form
+    numbers: list[float]
+    """NaN for a failed reading."""
+    logged_s: float | None
+    """The time of day that a terminal program put before it, in seconds."""
+
+
+def read_line(text: str) -> Line:
+    text, logged_s = split_stamp(text.strip())
+    if "," in text:
+        text = _DECIMAL_COMMA.sub(_with_a_point, text)
+    is_prefixed = text[:1].isalpha() and _PREFIXED.fullmatch(text)
+    pattern = _ANY_NUMBER if is_prefixed and not _PIN_AND_VALUE.search(text) else _NUMBER
+    parts = pattern.split(text)
+    numbers = [float("nan" if number.isalpha() else number) for number in parts[1::2]]
+    return Line(text, form_of(*parts[::2]), numbers, logged_s)
+
+
+def split_stamp(text: str) -> tuple[str, float | None]:
+    """Without a leading time such as the Serial Monitor's `10:15:05.033 -> `, and that time."""
+    if not (stamp := _STAMP.match(text)):
+        return text, None
+    hours, minutes, seconds, fraction = stamp.groups("0")
+    logged_s = int(hours) * 3600 + int(minutes) * 60 + float(f"{seconds}.{fraction}")
+    return text[stamp.end() :], logged_s
+
+
+@lru_cache(maxsize=1024)
+def form_of(*texts: str) -> Form:
+    """From the texts before, between and after a line's numbers."""
+    fields: list[Field] = []
+    tags, before = set(), texts[0]
+    for at, after in enumerate(texts[1:]):
+        label, unit_in_label = _label(before)
+        if label and _CELL_BREAK.search(before.rpartition(label)[2]) and not _is_marked(before):
+            tags.add(at)
+        is_last = at == len(texts) - 2
+        unit, before = _unit(after, may_be_a_label=bool(label) and not is_last)
+        fields.append(Field(label, unit or unit_in_label))
+    key = tuple(_LABEL_MARK.sub(":", _BLANK.sub(" ", text)).strip().lower() for text in texts)
+    return Form(key, tuple(fields), frozenset(tags), before.strip(" \t,;)]}\"'"))
+
+
+def _label(before: str) -> tuple[str, str]:
+    """The last words before a number, and the unit in them, as in `Pressure (hPa):`."""
+    words = _CELL_BREAK.split(before.rstrip(_AROUND_A_LABEL))[-1]
+    words = words.rpartition(": ")[2].lstrip(_AROUND_A_LABEL + ")]}")
+    with_unit = _UNIT_IN_LABEL.fullmatch(words)
+    if with_unit and looks_like_unit(unit := with_unit[2] or with_unit[3]):
+        return with_unit[1], unit
+    return words, ""
+
+
+def _unit(after: str, *, may_be_a_label: bool) -> tuple[str, str]:
+    """The unit that follows a number, and the rest of the text.
+
+    Whatever touches the number is taken for its unit, so that a garbled digit changes the form.
+    """
+    if not (found := _UNIT.match(after)):
+        return "", after
+    gap, word, following = found.groups()
+    is_label = following in (":", "=", "[") or (may_be_a_label and len(word) == 1 and not following)
+    if gap and (is_label or not looks_like_unit(word)):
+        return "", after
+    return word, after[found.end(2) :]
+
+
+def _is_marked(before: str) -> bool:
+    return ":" in before or "=" in before
+
+
+def _with_a_point(found: re.Match[str]) -> str:
+    """Only between a label and a unit is a comma surely no separator."""
+    return f"{found[1]}.{found[2]}" if looks_like_unit(found[3]) else found[0]

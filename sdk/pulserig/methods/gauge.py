@@ -1,0 +1,170 @@
+"""Turn a file's cuff signal into mmHg above the air's pressure, or say why it is none."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from pulserig.calibration import Calibration
+from pulserig.component import Settings
+from pulserig.files.signals import Series
+from pulserig.messages import Array
+from pulserig.units import conversion, spelled
+
+_REST_S, _REST_PARTS = 1.0, 4
+"""An empty cuff is known by a second whose quarters all have the same mean."""
+_REST_SHARE, _FLOOR_SHARE = 0.003, 0.02
+"""How level that second is, and how near the lowest, as shares of the whole sweep."""
+_ZERO_MMHG = 5.0
+"""A gauge may be 3 mmHg off, and a cuff on an arm keeps a little pressure."""
+_AIR_MMHG = (480.0, 800.0)
+"""From 3700 m above sea level to the highest weather."""
+_ABSOLUTE_UNITS = ("mmHg", "hPa", "kPa", "Pa", "psi")
+_SWEEP_MMHG = (60.0, 330.0)
+_LOWEST_PEAK_MMHG, _HIGHEST_PEAK_MMHG = 45.0, 400.0
+"""No arm is measured below the one, and no cuff holds the other."""
+_SWEEP_OVER_NOISE = 100
+
+_HOW_TO_SCALE = (
+    "Give --set zero=Z --set scale=K, where mmHg = (value - Z) * K, as in `--set zero=auto --set "
+    "scale=1/0.0013` for 0.0013 V a mmHg. Or give --set pressure_calibration=NAME."
+)
+
+
+class Gauge(Settings):
+    """How a file's numbers become mmHg."""
+
+    zero: float | Literal["auto"] | None = None
+    """What the empty cuff reads, in the file's own numbers. `auto` finds it."""
+    scale: float | None = Field(default=None, gt=0)
+    """The mmHg in one of the file's units. It may be a fraction, such as 1/0.0013."""
+    pressure_calibration: Calibration | None = None
+    """From `calibrate pressure`, for a file of the sensor's raw values."""
+
+    @property
+    def converts(self) -> bool:
+        """Whether it takes the place of the unit that a file states."""
+        return bool(self.scale or self.pressure_calibration)
+
+    @field_validator("scale", mode="before")
+    @classmethod
+    def _from_a_fraction(cls, given: object) -> object:
+        above, slash, below = str(given).partition("/")
+        return float(above) / (float(below) or np.nan) if slash else given
+
+    @model_validator(mode="after")
+    def _is_one_conversion(self) -> Self:
+        if not (calibration := self.pressure_calibration):
+            return self
+        if "mmhg" not in calibration.curves:
+            raise ValueError(f"its kind is '{calibration.kind}', and it must be 'pressure'")
+        if self.scale or isinstance(self.zero, float):
+            raise ValueError("a pressure_calibration has its own scale and zero. Leave them out.")
+        return self
+
+
+@dataclass(frozen=True)
+class Gauged:
+    series: Series
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    problem: tuple[str, str] | None = None
+    """The cause and the advice of a refusal."""
+
+
+def gauged(raw: Series, gauge: Gauge) -> Gauged:
+    """`raw` is in the unit that its file states, if it states any."""
+    if not len(raw.values):
+        return Gauged(raw)
+    is_stated = gauge.converts or bool(raw.unit)
+    values = raw.values - (gauge.zero if isinstance(gauge.zero, float) else 0)
+    unit = "mmHg" if gauge.converts else raw.unit or _unit_by_the_air(raw) or "mmHg"
+    if not (factor := conversion(unit, "mmHg")):
+        return Gauged(
+            raw, problem=("not mmHg", f"its values are in {spelled(unit)}. {_HOW_TO_SCALE}")
+        )
+    if calibration := gauge.pressure_calibration:
+        values = calibration.curves["mmhg"](values)
+    series = replace(raw, values=values * factor * (gauge.scale or 1), unit="mmHg")
+    result = _zeroed(series, gauge, is_whole=not is_stated and unit == "mmHg" and _is_whole(raw))
+    if not is_stated:
+        result = replace(result, notes=(f"it states no unit and was read as {unit}", *result.notes))
+    return replace(result, problem=result.problem or _misfit(result.series, is_stated=is_stated))
+
+
+def _zeroed(series: Series, gauge: Gauge, *, is_whole: bool) -> Gauged:
+    """Whole numbers with no unit that rest near 760 are as likely a converter's counts."""
+    rest = _rest(series)
+    floor = float(series.values.min()) if rest is None else rest
+    is_absolute = _AIR_MMHG[0] <= floor <= _AIR_MMHG[1] and not is_whole
+    if rest is None and (is_absolute or gauge.zero == "auto"):
+        what = "its pressure is absolute, and " * is_absolute
+        advice = f"{what}the empty cuff is never seen at rest. Give its value with --set zero=Z."
+        return Gauged(series, problem=("no zero", advice))
+    if rest is not None and (is_absolute or gauge.zero == "auto"):
+        what = "its pressure is absolute: the air's" if is_absolute else "the empty cuff's"
+        note = f"{what} {rest:.1f} mmHg was subtracted"
+        return Gauged(replace(series, values=series.values - rest), notes=(note,))
+    if rest is not None and abs(rest) > _ZERO_MMHG:
+        warning = (
+            f"the empty cuff seems to read {rest:.0f} mmHg, and the pressures would be off by as "
+            "much. To subtract it, pass --set zero=auto."
+        )
+        return Gauged(series, warnings=(warning,))
+    return Gauged(series)
+
+
+def _rest(series: Series) -> float | None:
+    """What it reads where it lies level, at its lowest."""
+    parts = ((series.times - series.times[0]) / _REST_S * _REST_PARTS).astype(int)
+    starts = np.flatnonzero(np.diff(parts, prepend=-1))
+    if len(starts) <= _REST_PARTS:
+        return None
+    means = np.add.reduceat(series.values, starts) / np.diff([*starts, len(parts)])
+    seconds = np.lib.stride_tricks.sliding_window_view(means, _REST_PARTS)
+    levels, sweep = seconds.mean(axis=1), np.ptp(means)
+    is_level = np.ptp(seconds, axis=1) <= _REST_SHARE * sweep
+    at_rest = levels[is_level & (levels <= levels.min() + _FLOOR_SHARE * sweep)]
+    return float(np.median(at_rest)) if at_rest.size else None
+
+
+def _unit_by_the_air(raw: Series) -> str | None:
+    """The unit in which it rests at the air's pressure, and rises by a cuff's."""
+    if (rest := _rest(raw)) is None:
+        return None
+    for unit in _ABSOLUTE_UNITS:
+        air, sweep = np.array([rest, raw.values.max() - rest]) * (conversion(unit, "mmHg") or 1)
+        fits = _AIR_MMHG[0] <= air <= _AIR_MMHG[1] and _SWEEP_MMHG[0] <= sweep <= _SWEEP_MMHG[1]
+        if fits and air > np.mean(_AIR_MMHG) and (unit == "Pa" or not _is_whole(raw)):
+            return unit
+    return None
+
+
+def _misfit(series: Series, *, is_stated: bool) -> tuple[str, str] | None:
+    """Lone spikes are left to the method."""
+    low, peak = np.percentile(series.values, [1, 99])
+    if peak > _HIGHEST_PEAK_MMHG:
+        like = "a converter's counts" if _is_whole(series) else "another unit"
+    elif peak < _LOWEST_PEAK_MMHG and _is_a_sweep(series.values) and not is_stated:
+        like = "volts, kPa or psi"
+    elif peak < 1 and _is_a_sweep(series.values):
+        like = "a scale that is upside down"
+    else:
+        return None
+    advice = f"its values run from {low:.4g} to {peak:.4g}, which looks like {like}."
+    return (
+        "not mmHg",
+        f"{advice} State a unit of pressure in its header, if it has one. {_HOW_TO_SCALE}",
+    )
+
+
+def _is_a_sweep(values: Array) -> bool:
+    return (
+        len(values) > 2
+        and np.ptp(values) > _SWEEP_OVER_NOISE * np.median(abs(np.diff(values, 2))) / 2
+    )
+
+
+def _is_whole(series: Series) -> bool:
+    return bool((series.values % 1 == 0).all())

@@ -1,0 +1,82 @@
+"""The units that a header or a printed line may state."""
+
+import re
+
+_SCALES: dict[str, dict[str, float]] = {
+    "mmhg": {
+        **dict.fromkeys(("mmhg", "hgmm", "torr"), 1),
+        "pa": 0.00750062,
+        "hpa": 0.750062,
+        "kpa": 7.50062,
+        "mbar": 0.750062,
+        "bar": 750.062,
+        "psi": 51.7149,
+        "cmh2o": 0.735559,
+        "mmh2o": 0.0735559,
+        "inh2o": 1.86832,
+        "inhg": 25.4,
+    },
+    "s": {
+        **dict.fromkeys(("s", "sec", "secs", "seconds"), 1),
+        **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+        **dict.fromkeys(("us", "µs", "μs", "micros", "microseconds"), 1e-6),
+        **dict.fromkeys(("min", "minutes"), 60),
+        "ns": 1e-9,
+    },
+    "g": {
+        **dict.fromkeys(("g", "gf", "gram", "grams"), 1),
+        **dict.fromkeys(("kg", "kgf"), 1000),
+        **dict.fromkeys(("oz", "ounce", "ounces"), 28.349523),
+        **dict.fromkeys(("lb", "lbs", "lbf"), 453.59237),
+        **dict.fromkeys(("n", "newton", "newtons"), 101.971621),
+    },
+    "v": {"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6},
+    "count": {"count": 1, "counts": 1, "adc": 1},
+}
+_UNCONVERTED = ("%", "bpm", "hz", "c", "°c", "*c", "°f", "lux", "ma", "ohm", "m/s^2", "fs")
+"""Known only so that a line's `23.5 C` is not taken for a number and the next one's label."""
+
+_PRESSURE_UNIT = re.compile(
+    r"(\d ?)?(?:(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))"
+    r"((?i:mm ?hg|hgmm|torr|[hk]pa|mbar|psi|[cm]mh2o|inh2o|inhg)|Pa)(?![^\W_])"
+)
+"""Not `bar`, which is a word too."""
+
+_SPELLINGS = {
+    unit.lower(): unit
+    for unit in ("mmHg", "Pa", "hPa", "kPa", "cmH2O", "inHg", "N", "V", "mV", "uV", "Hz", "FS")
+} | {"hgmm": "mmHg"}
+
+
+def spelled(unit: str) -> str:
+    """As people write it, which a header that was read in lower case has lost."""
+    return _SPELLINGS.get(_plain(unit), unit)
+
+
+def is_unit(word: str) -> bool:
+    """Whether it is one that can be converted."""
+    return any(_plain(word) in scales for scales in _SCALES.values())
+
+
+def looks_like_unit(word: str) -> bool:
+    return is_unit(word) or _plain(word) in _UNCONVERTED
+
+
+def pressure_units_in(text: str) -> list[str]:
+    """Those that it names, but not those of a quantity, as in `ambient: 1013 hPa`."""
+    return [_plain(found[2]) for found in _PRESSURE_UNIT.finditer(text) if not found[1]]
+
+
+def conversion(unit: str, target: str) -> float | None:
+    """The factor from `unit` to `target`, or None if they measure different things."""
+    unit, target = _plain(unit), _plain(target)
+    if unit == target:
+        return 1.0
+    for scales in _SCALES.values():
+        if unit in scales and target in scales:
+            return scales[unit] / scales[target]
+    return None
+
+
+def _plain(unit: str) -> str:
+    return unit.lower().replace(" ", "")
