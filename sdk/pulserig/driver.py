@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -69,6 +69,19 @@ class SerialSettings(Settings):
     """A path such as /dev/ttyUSB0 or COM4, a pyserial URL, or usb:VID:PID[:SERIAL]."""
     baud: int = Field(default=9600, gt=0)
     """Must match the firmware."""
+    bits: int = Field(default=8, ge=5, le=8)
+    """Data bits in a character. Many scales send 7, with a parity."""
+    parity: Literal["none", "even", "odd", "mark", "space"] = "none"
+    """Must match the device."""
+    stop_bits: int = Field(default=1, ge=1, le=2)
+    """Must match the device."""
+
+
+def framing_of(settings: SerialSettings) -> str:
+    """Such as 8N1."""
+    # A plug-in may have a `bits` of its own, for its converter.
+    bits = settings.bits if settings.bits in range(5, 9) else 8
+    return f"{bits}{settings.parity[0].upper()}{settings.stop_bits}"
 
 
 class SerialDriver(Driver):
@@ -78,7 +91,9 @@ class SerialDriver(Driver):
 
     def __init__(self, name: str, settings: SerialSettings) -> None:
         super().__init__(name, settings)
-        self._transport: Transport = SerialTransport(settings.port, settings.baud)
+        self._transport: Transport = SerialTransport(
+            settings.port, settings.baud, framing_of(settings)
+        )
         self._heard = b""
 
     @abstractmethod
@@ -117,7 +132,7 @@ class SerialDriver(Driver):
             return f"nothing came from {port}. Check its power, and that this is the right port."
         return (
             f"{port} sent {repr(self._heard)[1:]}, which is not this device's protocol. "
-            f"Are two ports swapped? Is {baud} baud right?"
+            f"Are two ports swapped? Is {baud} baud right, and {framing_of(self.settings)}?"
         )
 
 

@@ -13,6 +13,7 @@ from serial.tools import list_ports
 
 from pulserig.clock import Clock
 from pulserig.errors import DeviceError
+from pulserig.serial_port import USUAL_FRAMING, open_port, set_baud
 from pulserig.simulation import Emulator
 
 PERMISSION_ADVICE = (
@@ -44,8 +45,8 @@ class Transport(Protocol):
 class SerialTransport:
     """`port` is a path, a pyserial URL, or `usb:VID:PID[:SERIAL]`."""
 
-    def __init__(self, port: str, baud: int) -> None:
-        self.port, self.baud = port, baud
+    def __init__(self, port: str, baud: int, framing: str = USUAL_FRAMING) -> None:
+        self.port, self.baud, self.framing = port, baud, framing
         self._serial, self._read_at = serial.Serial(), 0.0
 
     @property
@@ -63,14 +64,24 @@ class SerialTransport:
     def open(self) -> None:
         address = find_usb_port(self.port) if self.port.lower().startswith("usb:") else self.port
         try:
-            self._serial = serial.serial_for_url(
-                address, self.baud, timeout=READ_TIMEOUT_S, exclusive=True, do_not_open=True
+            self._serial = open_port(
+                address,
+                self.baud,
+                self.framing,
+                read_timeout_s=READ_TIMEOUT_S,
+                write_timeout_s=_WRITE_TIMEOUT_S,
+                exclusive=True,
             )
-            if not address.startswith("rfc2217:"):  # that scheme refuses a write timeout
-                self._serial.write_timeout = _WRITE_TIMEOUT_S
-            self._serial.open()
         except Exception as error:  # pyserial lets ValueError and termios.error through too
             raise DeviceError(f"cannot open {address}: {self._advice(error)}") from error
+
+    def set_baud(self, baud: int) -> None:
+        """Without reopening, which can reboot a board. What came at the old rate is discarded."""
+        try:
+            set_baud(self._serial, baud)
+        except Exception as error:
+            raise DeviceError(f"cannot set {self.address} to {baud} baud ({error}).") from error
+        self.baud = baud
 
     def read(self, *, wait: bool) -> bytes:
         with self._reporting_loss():
@@ -115,7 +126,10 @@ class SerialTransport:
         if code == errno.EACCES:
             return PERMISSION_ADVICE
         if code == errno.EINVAL or "baud" in str(error):
-            return f"it refuses {self.baud} baud. Use a standard rate, such as 115200."
+            return (
+                f"it refuses {self.baud} baud, {self.framing}. Use another USB adapter, or set "
+                f"both the device and the launch file to a standard rate and {USUAL_FRAMING}."
+            )
         return str(error)
 
 

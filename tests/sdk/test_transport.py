@@ -101,5 +101,5 @@ def test_a_refused_baud_rate_is_named(pty, monkeypatch):
         raise termios.error(errno.EINVAL, "Invalid argument")
 
     monkeypatch.setattr(termios, "tcsetattr", refuse)
-    with pytest.raises(DeviceError, match=r"refuses 256000 baud. Use a standard rate"):
+    with pytest.raises(DeviceError, match=r"refuses 256000 baud, 8N1. Use another USB adapter"):
         SerialTransport(pty[1], 256_000).open()

@@ -8,12 +8,14 @@ import json
 import math
 import os
 import queue
+import runpy
 import signal
 import subprocess
 import sys
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 SILENCE_S = 0.6
@@ -27,6 +29,7 @@ _GRACE_S = 0.1
 _FROZE = "the launch process froze while the cuff was driven"
 _VENTED_FOR_SILENCE = 3
 """An exit status that Python itself does not use."""
+_SERIAL_PORT = Path(__file__).parents[1] / "serial_port.py"
 
 
 class LastResort(NamedTuple):
@@ -36,6 +39,7 @@ class LastResort(NamedTuple):
     baud: int
     descriptor: int | None
     command_hex: str
+    framing: str = "8N1"
 
 
 class Guard:
@@ -117,9 +121,8 @@ def _release(order: LastResort) -> bool:
         with suppress(OSError):
             return os.write(order.descriptor, command) == len(command)
     with suppress(Exception):
-        import serial
-
-        with serial.serial_for_url(order.address, order.baud) as port:
+        open_port = runpy.run_path(str(_SERIAL_PORT))["open_port"]
+        with open_port(order.address, order.baud, order.framing) as port:
             port.write(command)
             port.flush()
         return True
