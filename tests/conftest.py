@@ -14,6 +14,7 @@ from tests.support import PLUGIN, ROOT
 REAL_TIME = (
     "safety_on_the_wire",
     "console",
+    "monitor",
     "serial_cuff_on_the_wire",
     "mishaps_on_the_wire",
     "reconnecting",

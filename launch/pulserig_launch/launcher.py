@@ -28,13 +28,7 @@ class Launcher:
         if fast and endless:
             raise InputError("without a procedure a launch never ends, so it cannot be --fast")
         self.plan = plan
-        libraries = ", ".join(f"{name} {version(name)}" for name in ("pulserig", "numpy", "scipy"))
-        metadata = {
-            "launch": plan.resolved,
-            "simulated": str(sim).lower(),
-            "versions": f"{libraries}, Python {platform.python_version()}",
-            **plan.code.as_metadata(),
-        }
+        metadata = metadata_of(plan.resolved, sim=sim) | plan.code.as_metadata()
         self.subject = subject = (
             SimulatedSubject(plan.simulated, plan.graph.devices) if sim else None
         )
@@ -62,3 +56,9 @@ class Launcher:
             yield from self.rig.do(step)
         if self.run.supervisor and self.run.supervisor.driven:
             yield from self.rig.do("vent")
+
+
+def metadata_of(launch: str, *, sim: bool) -> dict[str, str]:
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("pulserig", "numpy", "scipy"))
+    versions = f"{libraries}, Python {platform.python_version()}"
+    return {"launch": launch, "simulated": str(sim).lower(), "versions": versions}

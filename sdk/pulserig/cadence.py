@@ -1,5 +1,6 @@
 """Measure from a board's first samples how fast they come, and by which timer."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,8 +35,10 @@ class Cadence:
 class CadenceMeter:
     """`declared` is kept if the measurement bears it out."""
 
-    def __init__(self, declared: float | None, timer: Timer | None, *, seeks_timer: bool) -> None:
-        self._declared, self._timer, self._seeks_timer = declared, timer, seeks_timer
+    def __init__(
+        self, declared: float | None, timer: Timer | None, may_be_timer: Callable[[str], bool]
+    ) -> None:
+        self._declared, self._timer, self._may_be_timer = declared, timer, may_be_timer
         self._blocks: list[Columns] = []
         self._arrivals: list[float] = []
         self._has_restarted = False
@@ -51,8 +54,8 @@ class CadenceMeter:
         if not timer:
             if not (rate := self._by_arrival()):
                 return None
-            timer = _find_timer(columns, rate) if self._seeks_timer else None
-            if not timer:
+            names = filter(self._may_be_timer, columns if len(columns) > 1 else ())
+            if not (timer := _find_timer({name: columns[name] for name in names}, rate)):
                 return Cadence(self._settled(rate), None, columns)
         ticks = columns[timer.column]
         timer = replace(timer, wrap=wrap_of(ticks, timer.tick_s))
@@ -96,7 +99,7 @@ class CadenceMeter:
 
 def _find_timer(columns: Columns, rate: float) -> Timer | None:
     """The first column that rises steadily by a second each second, in s, ms or us."""
-    for name, values in columns.items() if len(columns) > 1 else ():
+    for name, values in columns.items():
         step = steady_step(values)
         for tick_s in _TICKS_S:
             if step and abs(step * tick_s * rate - 1) < _TICK_TOLERANCE:

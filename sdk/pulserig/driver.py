@@ -1,7 +1,7 @@
 """Drivers bring a device into the graph."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import ClassVar, Literal
 
@@ -104,6 +104,11 @@ class SerialDriver(Driver):
 
     def emulator(self, subject: Subject) -> Emulator | None:
         """The device's stand-in under `--sim`."""
+        return None
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        """For `pulserig monitor`: the settings to use, if only this device sends such bytes."""
         return None
 
     def write(self, data: bytes) -> None:

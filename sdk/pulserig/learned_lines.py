@@ -17,7 +17,7 @@ _ROWS_TO_LEARN = 5
 _LONGEST_COUNTDOWN = 30
 _ROWS_TO_SETTLE = 100
 """Until then a layout may have been the sketch's set-up. Later, nothing else passes for samples."""
-_MOST_HELD = 500
+_MOST_HELD_BYTES = 4096
 
 
 class LearnedLines:
@@ -35,8 +35,8 @@ class LearnedLines:
         self._wanted = columns
         self._splitter = LineSplitter()
         self._builder: RowBuilder | None = None
-        self._held: list[tuple[Line, int]] = []
-        self._held_forms = Counter[tuple[str, ...]]()
+        self._held: list[tuple[str, int]] = []
+        self._held_forms = Counter[int]()
         self._rows: list[list[float]] = []
         self._row_count = self._unreadable_bytes = 0
         if columns:
@@ -88,22 +88,24 @@ class LearnedLines:
             self._release_held()
 
     def _hold(self, line: Line, size: int) -> None:
-        self._held.append((line, size))
-        self._held_forms[line.form.key] += 1
-        is_due = line.numbers and self._held_forms[line.form.key] % _ROWS_TO_LEARN == 0
-        if self._row_count >= _ROWS_TO_SETTLE or len(self._held) > _MOST_HELD:
+        self._held.append((line.text, size))
+        self._held_forms[form := hash(line.form.key)] += 1
+        is_due = line.numbers and self._held_forms[form] % _ROWS_TO_LEARN == 0
+        is_full = sum(size for _, size in self._held) > _MOST_HELD_BYTES
+        if self._row_count >= _ROWS_TO_SETTLE or is_full:
             self._release_held()
         elif is_due:
             self._learn(is_sure=False)
 
     def _release_held(self) -> None:
         layout = self._builder and self._builder.layout
-        lost = (size for line, size in self._held if not (layout and layout.is_aside(line)))
-        self._unreadable_bytes += sum(lost)
+        for text, size in self._held:
+            self._unreadable_bytes += 0 if layout and layout.is_aside(read_line(text)) else size
         self._held, self._held_forms = [], Counter()
 
     def _learn(self, *, is_sure: bool) -> None:
-        lines = [line for line, _ in self._held]
+        lines = [read_line(text) for text, _ in self._held]
+        lines = lines if is_sure else _without_set_up(lines)
         if not (layout := learn_layout(lines)):
             return
         table = np.array([*rows_in(lines, layout).values()])
@@ -117,7 +119,7 @@ class LearnedLines:
             return
         held, self._held, self._held_forms = self._held, [], Counter()
         self._adopt(layout, indices)
-        self._held = [(line, size) for line, size in held if not self._take(line, size)]
+        self._held = [(text, size) for text, size in held if not self._take(read_line(text), size)]
         self._release_held()
 
     def _adopt(self, layout: Layout, indices: list[int]) -> None:
@@ -142,8 +144,15 @@ class LearnedLines:
         return Samples({name: table[:, index] * factor for name, index, factor in picks}, text)
 
 
+def _without_set_up(lines: list[Line]) -> list[Line]:
+    """Less the numbers that have not come again since the last line's kind began."""
+    keys = [line.form.key for line in lines]
+    current = set(keys[keys.index(keys[-1]) :])
+    return [line for line in lines if not line.numbers or line.form.key in current]
+
+
 def _is_a_countdown(layout: Layout, table: Array) -> bool:
     """As in `Calibrating 5`, `Calibrating 4`: words, and numbers that only count."""
     steps = np.diff(table, axis=0)
     only_counts = steps.size and (steps == steps[0]).all() and steps.any()
-    return bool(only_counts and not layout.is_bare and len(table) < _LONGEST_COUNTDOWN)
+    return bool(only_counts and layout.forms[0].is_labelled and len(table) < _LONGEST_COUNTDOWN)

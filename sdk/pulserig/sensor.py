@@ -93,11 +93,11 @@ class StreamingSensor(Sensor):
 
     start_command = b""
     """Sent until samples come, since opening the port may have rebooted the board."""
-    rate_is: Literal["known", "declared", "unknown"] = "known"
-    """A `declared` nominal rate is corrected by the first second's samples. If it is `unknown`,
-    they are held back until it has been measured."""
-    seeks_timer = False
-    """Whether that second should also show which column, if any, is the `timer`."""
+    rate_is: Literal["known", "declared", "guessed", "unknown"] = "known"
+    """Unless `nominal_rate` is `known`, the first second's samples correct it.
+
+    That is warned of if it was `declared`. If it is `unknown`, they are held back until then.
+    """
 
     @abstractmethod
     def codec(self) -> Codec:
@@ -106,6 +106,10 @@ class StreamingSensor(Sensor):
     @abstractmethod
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         """Convert the codec's columns and `emit` them."""
+
+    def may_be_timer(self, column: str) -> bool:
+        """Of these columns, the first that keeps time in that second becomes the `timer`."""
+        return False
 
     def on_text(self, line: str) -> None:
         """A line that is no sample. Raise a DeviceError if it reports a failure."""
@@ -130,8 +134,8 @@ class SampleStream:
         """On each connection."""
         sensor = self._sensor
         self._codec, self._next_start, self._in_step = sensor.codec(), sensor.now(), False
-        declared = sensor.nominal_rate if sensor.rate_is == "declared" else None
-        self._meter = CadenceMeter(declared, sensor.timer, seeks_timer=sensor.seeks_timer)
+        declared = None if sensor.rate_is == "unknown" else sensor.nominal_rate
+        self._meter = CadenceMeter(declared, sensor.timer, sensor.may_be_timer)
 
     def feed(self, chunks: Sequence[bytes]) -> None:
         """What has arrived together becomes one block."""
@@ -165,16 +169,16 @@ class SampleStream:
 
     def _measure(self, columns: dict[str, Array]) -> dict[str, Array]:
         """The samples to pass on."""
-        sensor, is_declared = self._sensor, self._sensor.rate_is == "declared"
+        sensor, holds_back = self._sensor, self._sensor.rate_is == "unknown"
         if not (cadence := self._meter.add(columns, sensor.now())):
-            return columns if is_declared else {}
-        if is_declared and cadence.rate != sensor.nominal_rate:
+            return {} if holds_back else columns
+        if sensor.rate_is == "declared" and cadence.rate != sensor.nominal_rate:
             sensor.warn_once(wrong_rate(cadence.rate, sensor.nominal_rate), "rate")
         if (cadence.rate, cadence.timer) != (sensor.nominal_rate, sensor.timer):
             sensor.nominal_rate, sensor.timer = cadence.rate, cadence.timer
             sensor._watch.nominal_rate, sensor._fit, self._timer_filter = cadence.rate, None, None
         self._is_measured = True
-        return columns if is_declared else cadence.columns
+        return cadence.columns if holds_back else columns
 
     def _with_sound_timer(self, columns: dict[str, Array], timer: Timer) -> dict[str, Array]:
         """One garbled reading must not pass for a reset, which would hide how late the link is."""

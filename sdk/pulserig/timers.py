@@ -11,6 +11,8 @@ SHORT_WRAP, LONG_WRAP = 2**16, 2**32
 
 _STEADY_SHARE = 0.9
 """The rest may be wraps, resets and garbled lines."""
+_TICKING_SHARE = 0.3
+"""Milliseconds move on in half of the lines of a 2 kHz board."""
 _LONGEST_STEPS = 4
 """A loop that is held up takes at most this many of its usual steps."""
 
@@ -27,7 +29,7 @@ class Timer:
 def steady_step(values: Array) -> float | None:
     """The mean step of a column that keeps counting up. A coarse timer may repeat itself."""
     steps = np.diff(unwrapped(values))
-    if not (steps > 0).any():
+    if np.count_nonzero(steps > 0) <= _TICKING_SHARE * len(steps):
         return None
     is_steady = (steps >= 0) & (steps <= _LONGEST_STEPS * np.median(steps[steps > 0]))
     if is_steady.mean() < _STEADY_SHARE or (steps < 0).sum() > max(len(steps) // 100, 1):

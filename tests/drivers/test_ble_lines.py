@@ -19,4 +19,7 @@ def test_lines_that_do_not_suit_the_columns_are_shown():
         def emulator(self, subject):
             return lambda now: [b"1,2,3\n"]
 
-    assert "it sent '1,2,3\\n'" in DriverHarness(Other, SimulatedSubject(), **BOARD).run(31).failure
+    assert (
+        "3 numbers a line, and `columns` lists 2"
+        in DriverHarness(Other, SimulatedSubject(), **BOARD).run(31).failure
+    )

@@ -5,12 +5,15 @@ from pulserig import (
     AudioSource,
     ForceSource,
     InputError,
+    Output,
     PpgSource,
     PressureSource,
+    Signal,
 )
 from pulserig.testing import DriverHarness, transcript
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.serial_lines.driver import SerialLines
+from pulserig_drivers.serial_scale.driver import SerialScale
 
 INTERFACES = {
     "pressure": PressureSource,
@@ -133,6 +136,8 @@ FORCE = {"unit": "g", "serves_as": "force"}
 def test_mistakes(settings, message):
     with pytest.raises((ValueError, InputError), match=message):
         DriverHarness(SerialLines, SimulatedSubject(), **{"rate": 10} | settings)
+
+
 def test_any_force_source_gives_the_contact_pressure():
     scale = DriverHarness(SerialScale, SimulatedSubject(), contact_area_mm2=735.559).run(1)
     assert scale.signal("contact_pressure").values == pytest.approx(

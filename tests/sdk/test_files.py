@@ -12,6 +12,7 @@ from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role
 
 TIMES, PRESSURES = np.arange(20) * 0.02, 100.25 + np.arange(20)
+LIGHTS = np.random.default_rng(0).integers(90_000, 90_900, (99, 2)).tolist()
 
 
 def table(head, row, end="\n", scale=(1, 1)):
@@ -55,6 +56,26 @@ SAVED = {
     "local date-times": table(["time;cuff"], "01/02/2026 10:00:{t:06.3f};{p}"),
     "serial monitor": table(["Booting"], "12:34:56.789 -> {t:.2f},{p}"),
     "plotter": table([], "time:{t:.2f},pressure:{p}"),
+    "banner": "Starting...\n" + table(["millis,cuff"], "{t:.0f},{p}", scale=(1e3, 1)),
+    "boot log": "ets Jun  8 2016\nload:0x3fff0030,len:1184\n" + table([], "{t:.2f},{p}"),
+    "16-bit timer": "millis,cuff\n"
+    + "".join(f"{(65400 + 20 * n) % 2**16 - 2**15},{p}\n" for n, p in enumerate(PRESSURES)),
+    "tuples": table(["time,cuff"], "({t:.2f}, {p})"),
+    "unit after the value": table([], "t = {t:.2f} s, P = {p} hPa", scale=(1, 1 / 0.750062)),
+    "unit in the label": table([], "Time: {t:.2f} | Cuff (kPa): {p}", scale=(1, 1 / 7.50062)),
+    "unit in a column": table(["time,cuff,unit"], "{t:.2f},{p},psi", scale=(1, 1 / 51.7149)),
+    "unit in the title": table(["# Units: mbar", "time,p"], "{t:.2f},{p}", scale=(1, 1 / 0.750062)),
+    "a quantity in the title": table(["# Ambient 1013 hPa", "time,p"], "{t:.2f},{p}"),
+    "unit before the name": table(["time,kPa_cuff"], "{t:.2f},{p}", scale=(1, 1 / 7.50062)),
+    "Hgmm": table(["time,pressure [Hgmm]"], "{t:.2f},{p}"),
+    "a channel a line": table([], "---\ntime: {t:.2f}\npressure: {p}"),
+    "preamble of pairs": table(["Samples\t20", "Gain\t2", "time\tcuff"], "{t:.2f}\t{p}"),
+    "only received times": table([], "10:15:{t:06.3f} -> {p}"),
+    "runs side by side": table(
+        ["Run 1: Time (s),Run 1: Pressure (mmHg),Run 2: Time (s),Run 2: Pressure (mmHg)"],
+        "{t:.2f},{p},{t:.2f},7",
+    )
+    + "".join(f",,{n},7\n" for n in range(1, 40)),
     "cut first line": "98,7\n" + table([], "{t:.2f},{p}"),
     "cut last line": CLEAN + "0.4",
 }
@@ -91,6 +112,29 @@ def test_skipped_rows_are_counted():
     assert [note[-6:] for note in notes] == ["line 4", "line 7"]
 
 
+@pytest.mark.parametrize("rows", [[(1500 + 20 * n, 503) for n in range(9)], LIGHTS])
+def test_two_numbers_under_a_banner_are_no_decimal(rows):
+    series, _ = read("Sensor up\n" + "".join(f"{a},{b}\n" for a, b in rows), 50, pressure="2")
+    assert series.values.tolist() == [b for _, b in rows]
+
+
+def test_a_longer_first_run_is_read_whole_and_another_can_be_chosen():
+    runs = table(["Time,Pressure,Time,Pressure"], "{t:.2f},{p},{t:.2f},7")
+    runs += "".join(f"{n / 50},8,,\n" for n in range(20, 30))
+    assert len(read(runs)[0].values) == 30
+    assert read(runs, pressure="4")[0].values.tolist() == [7] * 20
+
+
+def test_a_rate_that_contradicts_the_times_is_warned_of():
+    assert read(CLEAN, rate=51)[1] == []
+    [note] = read(CLEAN, rate=100)[1]
+    assert "contradicts its time column 1 'time_s', which gives 50 Hz" in note
+
+
+def test_an_assumed_unit_is_noted():
+    assert read(SAVED["no header"])[1] == ["column 2 states no unit and was read as mmHg"]
+
+
 def test_columns_are_chosen_by_name_or_number():
     content = table(["clock,a,b"], "{t},0,{p}")
     assert read(content, time="1", pressure="B")[0].values == pytest.approx(PRESSURES)
@@ -108,6 +152,7 @@ def test_columns_are_chosen_by_name_or_number():
         (table(["time,pressure 1,pressure 2"], "{t},0,{p}"), "several columns could be"),
         (table(["time,pressure [mV]"], "{t},{p}"), "is in 'mv'"),
         (CLEAN.replace("0.10", "0.01"), "line 7: time runs backwards"),
+        (table(["time [ms],cuff"], "{t},{p}"), "last 0.00038 s, at 50000 Hz"),
         (table(["time,cuff"], "{t:.1f},{p}"), "repeat the time"),
         (table(["time,cuff"], "{t:.0f},{p}", scale=(50, 1)), "samples, ms or s"),
         (table(["time_ms;cuff"], "{t:.0f};1,234", scale=(1e3, 1)), "decimals or thousands"),

@@ -1,5 +1,7 @@
 """Driver for the pressure board."""
 
+from collections.abc import Mapping
+
 from pydantic import Field
 
 from pulserig import (
@@ -17,6 +19,7 @@ from pulserig import (
 from pulserig_drivers.ads1115_pressure import codec
 from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
 from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
+from pulserig_drivers.recognition import prints
 
 
 class PressureBoardSettings(SerialSettings, PressureSettings):
@@ -46,6 +49,11 @@ class Ads1115Pressure(SerialSensor, PressureSource):
         super().__init__(name, settings)
         gain_was_given = settings.calibration or "mmhg_per_mv" in settings.model_fields_set
         self.has_default_gain = not gain_was_given
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        after_the_time = rb" -?\d+\.\d+ \d{1,4} \d{1,4} "
+        return {} if prints(heard, after_the_time, 1e3 / codec.LINES_PER_S) else None
 
     def codec(self) -> Codec:
         return codec.pressure_lines()

@@ -34,6 +34,13 @@ class Column(Settings):
         return {"unit": given} if isinstance(given, str) else given
 
 
+def free_name(driver: Driver, name: str) -> str:
+    """`name`, unless the driver needs it for something that a column cannot take over."""
+    member = getattr(driver, name, Output(Signal))
+    is_free = isinstance(member, Output) and member.message_type is Signal
+    return name if is_free else f"{name}_value"
+
+
 def add_ports(driver: Driver, columns: Mapping[str, Column]) -> dict[str, Output[Signal]]:
     ports = {name: Output(Signal, unit=column.unit) for name, column in columns.items()}
     for name, port in ports.items():

@@ -69,12 +69,16 @@ class ColumnSensor(Sensor):
         if settings.time_column:
             time = settings.columns[settings.time_column]
             self.timer = Timer(settings.time_column, time.scale * (conversion(time.unit, "s") or 1))
-        self.seeks_timer = not settings.columns
         self._unlisted = None if settings.columns else UnlistedColumns(self)
         self._lines, self._mismatched_lines = self._new_codec(), 0
         self._role_ports = self._share_out_ports()
         own = {n: c for n, c in settings.signals.items() if n not in self._role_ports}
         self._column_ports = add_ports(self, own)
+
+    @property
+    def printed_units(self) -> dict[str, str]:
+        """The columns that are being read, each with the unit that the board prints, if any."""
+        return self._lines.units
 
     def codec(self) -> Codec:
         self._lines = self._new_codec()
@@ -94,6 +98,9 @@ class ColumnSensor(Sensor):
     def why_not_ready(self) -> str:
         return self._lines.mismatch or super().why_not_ready()
 
+    def may_be_timer(self, column: str) -> bool:
+        return bool(self._unlisted and conversion(self.printed_units[column] or "s", "s"))
+
     def on_text(self, line: str) -> None:
         self._mismatched_lines = self._mismatched_lines + 1 if self._lines.mismatch else 0
         if self._mismatched_lines > _MOST_MISMATCHED:
@@ -101,7 +108,7 @@ class ColumnSensor(Sensor):
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         if self._unlisted:
-            self._unlisted.publish(times, columns, self._lines.units)
+            self._unlisted.publish(times, columns, self.printed_units)
             return
         for name, port in self._column_ports.items():
             self.emit(port, times, **{name: self.settings.columns[name].scaled(columns[name])})

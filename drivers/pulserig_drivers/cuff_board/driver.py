@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from collections.abc import Mapping
 
 from pydantic import Field
 
@@ -26,6 +27,7 @@ from pulserig_drivers.cuff_board.codec import CuffCodec, State
 from pulserig_drivers.cuff_board.emulator import CuffBoardEmulator
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import BAUD
+from pulserig_drivers.recognition import announces
 
 _HEARTBEAT_S, _CONFIRM_WITHIN_S = 0.2, 0.5
 _ONE_COUNT_MMHG = MV_PER_COUNT * MMHG_PER_MV
@@ -56,6 +58,10 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         self._unconfirmed_since: float | None = None
         self._heartbeat_at = 0.0
         self._greeted = self._was_commanded = self._failed = False
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        return {} if announces(heard, codec.BOARD) else None
 
     def codec(self) -> Codec:
         return CuffCodec(self._reported)

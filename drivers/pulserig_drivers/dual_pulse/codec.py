@@ -22,6 +22,12 @@ _PROOF_BYTES, _HELD_BYTES = 64, 16
 _PROOF = re.compile(rb"(?:[\x00-\x0f].){%d}" % (_PROOF_BYTES // 2), re.DOTALL)
 
 
+def is_its_stream(heard: bytes) -> bool:
+    """A wrong baud rate gives long runs of a few small bytes too, so these must vary."""
+    proof = _PROOF.search(heard)
+    return bool(proof and len(set(heard[proof.start() :])) > _PROOF_BYTES / 8)
+
+
 class Aligner:
     """Bytes to pairs of counts, keeping each channel in its column across a lost byte."""
 

@@ -1,6 +1,7 @@
 """Driver for the dual Pulse Sensor board."""
 
 import warnings
+from collections.abc import Mapping
 
 from pydantic import Field
 
@@ -10,6 +11,7 @@ from pulserig_drivers.dual_pulse.emulator import DualPulseEmulator
 from pulserig_drivers.framed.codec import TIMER, FramedCodec
 from pulserig_drivers.framed.emulator import FramedEmulator
 from pulserig_drivers.framed.settings import EitherProtocol
+from pulserig_drivers.recognition import announces
 from pulserig_drivers.ring.codec import FRAMED_BOARD
 
 
@@ -28,6 +30,12 @@ class DualPulse(SerialSensor, PpgSource):
     def __init__(self, name: str, settings: DualPulseSettings) -> None:
         super().__init__(name, settings)
         self.timer = TIMER if settings.framed else None
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        if announces(heard, FRAMED_BOARD):
+            return {"protocol": "framed"}
+        return {} if baud == codec.BAUD and codec.is_its_stream(heard) else None
 
     def codec(self) -> Codec:
         framed = self.settings.framed

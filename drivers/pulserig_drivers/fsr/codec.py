@@ -8,6 +8,7 @@ from pulserig_drivers.framed.codec import FramedCodec
 BAUD, RATE = 115_200, 100.0
 FULL_SCALE, ADC_FACTOR = 1023, 100
 FRAMED_BOARD = "ppg-fsr"
+AFTER_THE_TIME = rb", ?(\d{1,4}00|0), ?\d{1,6}, ?\d{1,6}"
 
 _CHECK_CHIP = "Check the MAX3010x's power and its SDA and SCL wires, then reset the board."
 _ADVICE = {

@@ -1,5 +1,7 @@
 """Driver for the finger-press board."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from pydantic import Field
 
@@ -21,6 +23,7 @@ from pulserig_drivers.fsr import codec
 from pulserig_drivers.fsr.emulator import finger_press_emulator
 from pulserig_drivers.fsr.extrapolation import warn_of_extrapolation
 from pulserig_drivers.max3010x.colours import ColourSettings
+from pulserig_drivers.recognition import announces, prints
 
 
 class FingerPressSettings(ForceSettings, ColourSettings, EitherProtocol):
@@ -39,6 +42,12 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
 
     nominal_rate = codec.RATE
     timer = TIMER
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        if announces(heard, codec.FRAMED_BOARD):
+            return {"protocol": "framed"}
+        return {} if prints(heard, codec.AFTER_THE_TIME, 1e6 / codec.RATE) else None
 
     def codec(self) -> Codec:
         return codec.finger_press_codec(self.settings.colours, framed=self.settings.framed)

@@ -1,10 +1,21 @@
 """Driver for a MAX3010x behind a board on a serial port."""
 
+from collections.abc import Mapping
 from typing import Literal, Self
 
 from pydantic import model_validator
 
-from pulserig import Array, Codec, Emulator, Output, PpgSource, SerialSensor, Signal, Subject
+from pulserig import (
+    Array,
+    Codec,
+    Emulator,
+    Output,
+    PpgSource,
+    SerialSensor,
+    SerialSettings,
+    Signal,
+    Subject,
+)
 from pulserig_drivers.ads1115_pressure.codec import LINES_PER_S, START
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import EitherProtocol
@@ -13,6 +24,7 @@ from pulserig_drivers.fsr.emulator import finger_press_emulator
 from pulserig_drivers.max3010x import codec
 from pulserig_drivers.max3010x.colours import OpticalSettings
 from pulserig_drivers.max3010x.serial_emulator import CuffPpgEmulator
+from pulserig_drivers.recognition import prints
 
 
 class Max3010xSerialSettings(OpticalSettings, EitherProtocol):
@@ -54,6 +66,11 @@ class Max3010xSerial(SerialSensor, PpgSource):
             self.aux = Output(Signal, unit="count")
         else:
             self.nominal_rate, self.timer = finger_press.RATE, TIMER
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        is_like_it = prints(heard, rb" \d{4,6} \d{1,4} ?", 1e3 / LINES_PER_S)
+        return {} if is_like_it and baud == SerialSettings.model_fields["baud"].default else None
 
     def codec(self) -> Codec:
         if self._on_cuff_rig:

@@ -17,6 +17,7 @@ SPOT_CHECK_HEADER = b"\x00\x02\x00\x0d"
 WARNINGS = {5: "artefact", 4: "out of track"}
 """By bit of the `status` column, which follows the status byte of formats 2 and 7."""
 
+_FRAMES_TO_KNOW = 10
 _MISSING_HR = 511
 _SENSOR_ALARM = 0x08
 _SPOT_CHECK_LENGTHS = range(14, 65)
@@ -169,3 +170,15 @@ class _SpotChecks(_Frames):
             Row() if no_measurement else vitals(frame[19] & 0x7F, (frame[16] & 1) << 8 | frame[17])
         )
         return row._replace(from_memory=frame[15] >> 4 & 1)
+
+
+def format_of(heard: bytes) -> Format | None:
+    """Of those that stream, and that have a checksum or words to know them by."""
+    if _LINE.search(heard):
+        return "ascii"
+    formats: tuple[Format, ...] = ("2", "7")
+    for candidate in formats:
+        decoder = nonin_codec(candidate)
+        if len(decoder.feed(heard)) >= _FRAMES_TO_KNOW > decoder.dropped_bytes:
+            return candidate
+    return None

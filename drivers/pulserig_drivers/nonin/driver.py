@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -73,6 +74,10 @@ class Nonin(SerialDriver, Sensor, Oximeter):
         self.nominal_rate = codec.FRAME_RATE if self._has_wave else 1.0
         self._bp_line = re.compile(settings.bp_pattern) if settings.bp_pattern else None
         self._dropped = 0
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        return {"format": found} if (found := codec.format_of(heard)) else None
 
     def emulator(self, subject: Subject) -> Emulator:
         if self._bp_line:

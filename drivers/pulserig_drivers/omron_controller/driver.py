@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Mapping
 
 from pulserig import Emulator, Pump, SerialDriver, SerialSettings, Subject, Valve
 from pulserig.toolkit import BURST_S
@@ -26,6 +27,10 @@ class OmronController(SerialDriver, Pump, Valve):
         self._lock = threading.RLock()
         self._failed = False
         self._opened_at = self._greeted_at = -math.inf
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        return {} if codec.BANNER in heard else None
 
     def emulator(self, subject: Subject) -> Emulator:
         return ControllerEmulator(subject)

@@ -17,6 +17,7 @@ _STATE = re.compile(r"\b(?:[A-Z]{1,2}|(?i:net|gross|(?:un)?stable))\b[#?]?|\?")
 """Such as ST and US for stable and unstable, or G and N for gross and net."""
 _GAP_AFTER_SIGN = re.compile(r"(?<=[-+]) +(?=[\d.])")
 _DECIMAL_COMMA = re.compile(r"^(\D*\d+),(\d+\D*)$")
+_SCALE_LINE = re.compile(rb"[A-Z, ]*[-+ ] *[\d.,]+ *(g|kg|oz|lb)[A-Z ?]*\r?")
 _LINES_TO_TRUST = 3
 """A sketch's prompt, such as `Reference mass: 20`, comes once. Its weights keep coming."""
 _MOST_LABELS = 100
@@ -72,3 +73,9 @@ class ScaleCodec:
 
 def is_complaint(line: str) -> bool:
     return bool(_NO_WEIGHT.search(line) or _OVERLOAD.search(line))
+
+
+def is_a_scale(heard: bytes) -> bool:
+    """Whether each line is one weight, padded and signed as only a scale prints it."""
+    lines = heard.split(b"\n")[1:-1]
+    return len(lines) >= _LINES_TO_TRUST and all(map(_SCALE_LINE.fullmatch, lines))

@@ -1,5 +1,6 @@
 """Driver for a scale."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from pulserig import (
     SerialSettings,
     Subject,
 )
-from pulserig_drivers.serial_scale.codec import ScaleCodec, is_complaint
+from pulserig_drivers.serial_scale.codec import ScaleCodec, is_a_scale, is_complaint
 
 
 class ScaleSettings(ContactSettings, SerialSettings):
@@ -34,8 +35,12 @@ class SerialScale(SerialSensor, ForceSource):
     def __init__(self, name: str, settings: ScaleSettings) -> None:
         super().__init__(name, settings)
         self.nominal_rate = settings.rate
-        self.rate_is = "declared" if "rate" in settings.model_fields_set else "unknown"
+        self.rate_is = "declared" if "rate" in settings.model_fields_set else "guessed"
         self._arrived_at = -np.inf
+
+    @classmethod
+    def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
+        return {} if is_a_scale(heard) else None
 
     def codec(self) -> Codec:
         return ScaleCodec(self.settings.unit)
@@ -47,7 +52,7 @@ class SerialScale(SerialSensor, ForceSource):
         )
 
     def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
-        """By arrival, since a scale prints at its own uneven pace, and no weight while overloaded."""
+        """By arrival, since a scale keeps no steady pace, and pauses while it is overloaded."""
         now, period = self.now(), 1 / self.nominal_rate
         since, self._arrived_at = max(self._arrived_at, now - count * period), now
         arrivals = np.linspace(since, now, count + 1)[1:]

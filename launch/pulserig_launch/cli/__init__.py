@@ -134,6 +134,33 @@ def launch(
 
 
 @app.command()
+def monitor(
+    target: Annotated[
+        str | None,
+        typer.Argument(metavar="[PORT|DRIVER]", help="By default the only USB serial port."),
+    ] = None,
+    baud: Annotated[int | None, typer.Option(min=1, help="By default it is found.")] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(min=0.1, help="By default until Escape, or 8 without the console."),
+    ] = None,
+    save: Annotated[Path | None, typer.Option(metavar="YAML", help="Write a launch file.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Record, in this folder.")] = None,
+    settings: Set = None,
+    sim: Sim = False,
+    no_console: NoConsole = False,
+    as_json: Json = False,
+) -> int:
+    """Show what an unknown board prints, and its live waveform. Or show any driver's."""
+    from pulserig_launch.cli.monitoring import monitor
+
+    options, console = _pairs("--set", settings), not no_console
+    return monitor(
+        target, options, baud, seconds, save, out, sim=sim, console=console, as_json=as_json
+    )
+
+
+@app.command()
 def replay(
     recording: RecordingPath,
     launch: OtherNodes = None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pulserig import InputError, Recording
+from pulserig import InputError, Recording, SerialDriver
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals, exit_soon
@@ -62,7 +62,7 @@ def run_launch(
     with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
         outcome = attend(launcher, console=console, title=visit.subject)
         with abort_on_signals(exit_soon):
-            status = _conclude(outcome, as_json)
+            status = _conclude(outcome, as_json, _silent_port(launcher))
             return (_enter(study, visit, outcome) if study else 0) or status
 
 
@@ -109,7 +109,17 @@ def _enter(study: "Study", visit: Visit, outcome: Outcome) -> int:
     return 0
 
 
-def _conclude(outcome: Outcome, as_json: bool) -> int:
+def _silent_port(launcher: Launcher) -> str | None:
+    """That of a serial device from which the run never got a sample."""
+    for device in () if launcher.subject else launcher.plan.graph.devices:
+        own = (topic for topic in launcher.plan.graph.topics if topic.startswith(f"{device.name}/"))
+        is_silent = not (device.ready or any(map(launcher.rig.latest, own)))
+        if is_silent and isinstance(device, SerialDriver):
+            return device.settings.port
+    return None
+
+
+def _conclude(outcome: Outcome, as_json: bool, silent_port: str | None = None) -> int:
     warnings = [f"{f.source}: {f.text}" for f in outcome.faults if f.level == "warning"]
     if as_json:
         output.emit(
@@ -125,9 +135,12 @@ def _conclude(outcome: Outcome, as_json: bool) -> int:
         lines = _last([sentence(reading) or "" for reading in outcome.readings], "readings")
         lines += _last([f"Warning, {text}" for text in dict.fromkeys(warnings)], "warnings")
         output.say("\n".join(["", *lines, f"Recording: {outcome.recording}"]))
-        output.say(f"Next: pulserig report {shlex.quote(str(outcome.recording))}")
+        if outcome.ok or not silent_port:
+            output.say(f"Next: pulserig report {shlex.quote(str(outcome.recording))}")
     if not outcome.ok:
         output.note(f"Failed. {outcome.reason}")
+        if silent_port:
+            output.note(f"To see what the port sends: pulserig monitor {shlex.quote(silent_port)}")
     return 0 if outcome.ok else 1
 
 

@@ -31,7 +31,10 @@ def attend(
     plan, run, rig = launcher.plan, launcher.run, launcher.rig
     title = " ".join(filter(None, [plan.name, title, "(simulated)" if launcher.subject else ""]))
     show = Show(title, run.outcome.recording, run.abort, rig.mark, plan.steps, rig)
-    with abort_on_signals(run.abort), _face(plan.graph, plan.graph.topics, show, console) as face:
+    with (
+        abort_on_signals(run.abort),
+        face_for(plan.graph, plan.graph.topics, show, console=console) as face,
+    ):
         run.executor.taps += [lambda topic, m, now: face.show(topic, reword(m), now), ring_at_alarm]
         return launcher.execute(face.ask, procedure)
 
@@ -40,14 +43,16 @@ def attend_replay(replay: Replay, graph: Graph, *, console: bool) -> Outcome:
     path, recorded = replay.outcome.recording, topics_in(replay.recording)
     topics = {n: t for n, t in recorded.items() if t.source != "node"} | graph.topics
     show = Show(f"replay of {path.name}", path, replay.abort)
-    with abort_on_signals(replay.abort), _face(graph, topics, show, console) as face:
+    with abort_on_signals(replay.abort), face_for(graph, topics, show, console=console) as face:
         replay.executor.taps.append(face.show)
         return replay.execute()
 
 
-def _face(graph: Graph, topics: dict[str, Topic], show: Show, console: bool) -> Console | Progress:
+def face_for(
+    graph: Graph, topics: dict[str, Topic], show: Show, *, console: bool
+) -> Console | Progress:
     if console and has_terminal():
         return Console(State(graph, topics), show)
     stop = "Ctrl-C vents the cuff and aborts" if graph.cuff else "Ctrl-C stops"
-    output.note(f"{show.title}: {'connecting' if show.rig else 'playing'}. {stop}.")
+    output.note(f"{show.title}: {'connecting' if show.rig or show.watched else 'playing'}. {stop}.")
     return Progress(graph)

@@ -23,7 +23,11 @@ def compose(state: State, view: View, show: Show, look: Look, size: tuple[int, i
     left = height - len(top) - len(bottom)
     devices = panels.devices(state, max(left // 4, 2))
     log_rows = max(min(left // 6, left - len(devices) - 10), 1)
-    lower = [[("─" * width, "dim")], *devices, *fill(_log(state, width, log_rows), log_rows)]
+    log = _log(state, width, log_rows)
+    if show.watched:
+        raw = [[(" | ", "dim"), (line, "")] for line in show.watched.raw_lines()[-log_rows:]]
+        log = [*raw, *log[-1:]][-log_rows:]
+    lower = [[("─" * width, "dim")], *devices, *fill(log, log_rows)]
     main = _main(state, view, show, look, width, max(left - len(lower), 0))
     lines = fill([*top, *main, *lower], height - len(bottom)) + bottom
     return [fit(line, width) for line in lines[-height:]]
@@ -33,20 +37,31 @@ def _main(state: State, view: View, show: Show, look: Look, width: int, height: 
     if width < _NARROWEST_FOR_SIDE or not height:
         return page(state, view, look, max(width, 12), height) if height else []
     side_width = min(max(width // 4, 33), 60)
-    side = panels.reading(state, look, side_width)[: max(height - 3, 4)]
-    side += [[]] * (height - len(side) > 6)
-    side += panels.steps(state, show, side_width, height - len(side))
+    side = _side(state, show, look, side_width, height)
     room = width - side_width - 1
     pairs = zip(page(state, view, look, room, height), fill(side, height), strict=True)
     return [[*fit(main, room), ("│", "dim"), *beside] for main, beside in pairs]
 
 
+def _side(state: State, show: Show, look: Look, width: int, height: int) -> list[Line]:
+    if show.watched:
+        wrapped = (
+            textwrap.wrap(text, width - 1, subsequent_indent="  ")
+            for text in show.watched.findings()
+        )
+        return [[(f" {part}", "")] for parts in wrapped for part in parts]
+    side = panels.reading(state, look, width)[: max(height - 3, 4)]
+    side += [[]] * (height - len(side) > 6)
+    return side + panels.steps(state, show, width, height - len(side))
+
+
 def _title(state: State, view: View, show: Show, width: int) -> Line:
-    size = 0
+    file = "not recorded"
     with suppress(OSError):
-        size = show.recording.stat().st_size
+        if show.recording:
+            size_mb = show.recording.stat().st_size / 1e6
+            file = f"{'recorded' if show.rig or show.watched else 'file'} {size_mb:.2f} MB"
     missed = f"{view.missed} not shown   " if view.missed else ""
-    file = f"{'recorded' if show.rig else 'file'} {size / 1e6:.2f} MB"
     right = f" {missed}{panels.clock(state.now)}   {file} "
     left = fit([(f" {show.title}", "")], width - len(right))
     return [(text, "bold reverse") for text, _ in left] + [(right, "reverse")]
@@ -79,7 +94,7 @@ def _call(state: State, view: View, width: int) -> list[Line]:
 
 
 def _keys(state: State, view: View, show: Show) -> Line:
-    keys = {"Esc/Space": "vent+abort" if state.graph.cuff else "abort"}
+    keys = {"Esc/Space": "vent+abort" if state.graph.cuff else "end" if show.watched else "abort"}
     if view.question:
         keys |= {"Enter": "answer (type no spaces)"}
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Protocol
 
 from pulserig import Step
 from pulserig.runtime.rig import LiveRig
@@ -17,16 +17,25 @@ Page = Literal["traces", "graph", "help"]
 Trace = tuple[str, str]
 
 
+class Watched(Protocol):
+    """A device under `monitor`."""
+
+    def findings(self) -> list[str]: ...
+
+    def raw_lines(self) -> list[str]: ...
+
+
 @dataclass(frozen=True)
 class Show:
-    """A launch or a replay."""
+    """A launch, a replay or a watched device."""
 
     title: str
-    recording: Path
+    recording: Path | None
     abort: Callable[[str], None]
     mark: Callable[[str], None] | None = None
     steps: tuple[Step, ...] = ()
     rig: LiveRig | None = None
+    watched: Watched | None = None
 
 
 @dataclass

@@ -65,7 +65,11 @@ class Probe:
                 return Heard(candidate, self._heard[candidate], recognized)
             is_all_noise = turn >= len(bauds) - 1 and all(self._heard.values())
             is_late = self._clock.now() - self._opened_at > _GIVE_UP_S
-            if is_late or self._is_aborted() or (is_all_noise and not is_text(self._heard[candidate])):
+            if (
+                is_late
+                or self._is_aborted()
+                or (is_all_noise and not is_text(self._heard[candidate]))
+            ):
                 break
         likeliest = min(self._heard, key=lambda baud: _disorder(self._heard[baud]))
         self._switch(likeliest)
@@ -88,7 +92,9 @@ class Probe:
             if not (new := self._port.read(wait=True)):
                 continue
             self._heard[baud] = data = (data + new)[-_KEPT_BYTES:]
-            if now() < self._opened_at + BURST_S:  # a USB bridge's own buffer reads well at any rate
+            if (
+                now() < self._opened_at + BURST_S
+            ):  # a USB bridge's own buffer reads well at any rate
                 leftover = len(data)
             elif recognized := self._recognizer.recognize(data[leftover:], baud):
                 return recognized

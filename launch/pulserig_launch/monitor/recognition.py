@@ -8,7 +8,7 @@ from pulserig.learned_lines import LearnedLines
 from pulserig.registry import DRIVERS
 from pulserig_drivers.framed.codec import Deframer
 
-ANY_LINES = "serial_lines"
+_ANY_LINES = "serial_lines"
 
 _SEVEN_BITS = bytes(byte & 0x7F for byte in range(256))
 _TEXT = bytes(range(0x20, 0x7F)) + b"\t\r\n"
@@ -38,7 +38,7 @@ class Recognizer:
             if (settings := driver.recognize(heard, baud)) is not None:
                 return Recognized(name, {**settings, **framing})
         is_lines = is_text(heard) and len(LearnedLines({}).feed(heard))
-        return Recognized(ANY_LINES, framing) if is_lines else None
+        return Recognized(_ANY_LINES, framing) if is_lines else None
 
 
 def is_promising(heard: bytes) -> bool:

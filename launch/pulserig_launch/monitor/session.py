@@ -5,21 +5,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from pulserig import InputError, Sensor
-from pulserig.clock import RealClock
+from pulserig import Driver, InputError, Sensor
+from pulserig.clock import Clock, RealClock
 from pulserig.component import settings_of
 from pulserig.registry import DRIVERS
 from pulserig.runtime.signals import abort_on_signals
 from pulserig.transport import SerialTransport
-from pulserig_drivers.columns import ColumnSensor
+from pulserig_drivers.columns import ColumnSensor, free_name
 from pulserig_launch import output
-from pulserig_launch.launchfile.plan import Plan, load_plan
+from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.options import settings_from_options
 from pulserig_launch.monitor.probe import BAUDS, Heard, Probe
-from pulserig_launch.monitor.recognition import ANY_LINES, is_text
-from pulserig_launch.monitor.saved import DEVICE
+from pulserig_launch.monitor.recognition import is_text
+from pulserig_launch.monitor.saved import DEVICE, launch_file
 from pulserig_launch.monitor.survey import Column
 from pulserig_launch.monitor.watch import Watch
-from pulserig_launch.monitor.wire import ListeningWire, shown
+from pulserig_launch.monitor.wire import ListeningWire, Wire, shown
 
 _UNITS_OF_TICKS = {1.0: "s", 1e-3: "ms", 1e-6: "us"}
 
@@ -51,12 +52,12 @@ class Found:
 def monitor_driver(driver: str, request: Request) -> Found:
     device: dict[str, object] = {"driver": driver, **request.settings}
     device |= {"baud": request.baud} if request.baud else {}
-    watch = Watch(_plan(device, request), RealClock(), None, sim=request.sim)
-    return _watched(watch, device, request)
+    return _watched(device, request, RealClock())
 
 
 def monitor_port(port: str, request: Request) -> Found:
-    _plan({"driver": ANY_LINES, "port": port, **request.settings}, request)  # mistakes come first
+    if "port" in request.settings or "baud" in request.settings:
+        raise InputError("the port comes first, and its rate as --baud: `monitor PORT --baud N`.")
     clock, transport = RealClock(), SerialTransport(port, request.baud or BAUDS[0])
     start = request.settings.get("start", "").replace("\\n", "\n").replace("\\r", "\r")
     aborts: list[str] = []
@@ -75,36 +76,30 @@ def monitor_port(port: str, request: Request) -> Found:
         if not issubclass(DRIVERS.load(recognized.driver), Sensor):
             return Found(device, lines=shown(heard.data))
         wire = ListeningWire(transport, heard.data, has_parity="parity" in recognized.settings)
-        return _watched(Watch(_plan(device, request), clock, wire, sim=False), device, request)
+        return _watched(device, request, clock, wire)
     finally:
         transport.close()
 
 
-def _plan(device: Mapping[str, object], request: Request) -> Plan:
-    """The user's settings go in as `--set`, so that a mistake in one is named as such."""
-    own = {key: value for key, value in device.items() if request.settings.get(key) != value}
-    overrides = {f"{DEVICE}.{key}": request.settings[key] for key in device.keys() - own.keys()}
-    if request.sim and "port" not in device and _has_a_port(str(device["driver"])):
-        own["port"] = "simulated"
-    try:
-        return load_plan({"devices": {DEVICE: own}}, overrides, sim=request.sim, alone=True)
-    except InputError as error:
-        text = str(error).replace(f"--set {DEVICE}.", "--set ")
-        text = text.replace(f"protocol['devices']['{DEVICE}']", str(device["driver"]))
-        raise InputError(text.replace("is missing", "is missing. Give it with --set.")) from None
+def _built(device: Mapping[str, object], *, sim: bool) -> Driver:
+    options = {key: str(value) for key, value in device.items()}
+    driver = named_by_user(DRIVERS, options.pop("driver"))
+    model = settings_of(driver)
+    unopened = {"port": "simulated"} if sim and "port" in model.model_fields else {}
+    return driver(DEVICE, settings_from_options(model, unopened | options))
 
 
-def _has_a_port(driver: str) -> bool:
-    return driver in DRIVERS.names() and "port" in settings_of(DRIVERS.load(driver)).model_fields
-
-
-def _watched(watch: Watch, device: dict[str, object], request: Request) -> Found:
-    driver = watch.driver
+def _watched(
+    device: dict[str, object], request: Request, clock: Clock, wire: Wire | None = None
+) -> Found:
+    driver = _built(device, sim=request.sim)
+    watch = Watch(driver, clock, wire, sim=request.sim)
     baud = getattr(driver.settings, "baud", None)
     title = " ".join(str(device[key]) for key in ("driver", "port") if key in device)
     with abort_on_signals(watch.stop):
-        title += f", {baud} baud" if baud else ""
-        watch.run(title, request.seconds, request.out, console=request.console)
+        if request.out:
+            watch.record(request.out, launch_file(device, ()))
+        watch.run(title + f", {baud} baud" * bool(baud), request.seconds, console=request.console)
     errors = [fault.text for fault in watch.faults if fault.level != "warning"]
     timer = driver.timer if isinstance(driver, Sensor) else None
     found = Found(
@@ -117,21 +112,23 @@ def _watched(watch: Watch, device: dict[str, object], request: Request) -> Found
         [fault.text for fault in watch.faults if fault.level == "warning"],
         watch.recording,
     )
-    if isinstance(driver, ColumnSensor) and not driver.settings.columns and found.columns:
+    if isinstance(driver, ColumnSensor) and not driver.settings.columns and not found.problem:
         _list_columns(found, driver)
     return found
 
 
 def _list_columns(found: Found, driver: ColumnSensor) -> None:
     """As the launch file must, for each to get a topic of its own."""
-    found.columns = [replace(c, name=driver.free_name(c.name)) for c in found.columns]
-    found.columns = [replace(c, topic=f"{DEVICE}/{c.name}") for c in found.columns]
+    names = {name: free_name(driver, name) for name in driver.printed_units}
     units = {column.name: column.unit for column in found.columns}
     if timer := driver.timer:
-        found.time_column = found.device["time_column"] = driver.free_name(timer.column)
-        units[found.time_column] = _UNITS_OF_TICKS[timer.tick_s]
-    in_order = {name: units[name] for name in map(driver.free_name, driver.printed_columns)}
-    found.device |= {"rate": found.rate, "columns": in_order}
+        found.time_column = found.device["time_column"] = names[timer.column]
+        units[timer.column] = _UNITS_OF_TICKS[timer.tick_s]
+    found.device |= {"rate": found.rate, "columns": {names[n]: units[n] for n in names}}
+    found.columns = [
+        replace(column, name=names[column.name], topic=f"{DEVICE}/{names[column.name]}")
+        for column in found.columns
+    ]
 
 
 def _why_unknown(port: str, heard: Heard, request: Request) -> str:

@@ -11,11 +11,10 @@ from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.workers import DeviceWorker
 from pulserig.topics import FAULTS
-from pulserig_drivers import SimulatedSubject
+from pulserig_drivers import SimulatedSubject, SubjectSettings
 from pulserig_launch.console.attending import face_for
 from pulserig_launch.console.view import Show
 from pulserig_launch.launcher import metadata_of
-from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.monitor.survey import Survey
 from pulserig_launch.monitor.wire import Wire
 
@@ -23,14 +22,13 @@ _LOOK_PERIOD_S = 2.0
 
 
 class Watch:
-    """The plan has one device. `wire` takes the place of its port."""
+    """`wire` takes the place of the driver's port."""
 
-    def __init__(self, plan: Plan, clock: Clock, wire: Wire | None, *, sim: bool) -> None:
-        [self.driver] = plan.graph.devices
-        self.survey = Survey()
+    def __init__(self, driver: Driver, clock: Clock, wire: Wire | None, *, sim: bool) -> None:
+        self.driver, self.survey = driver, Survey()
         self.faults: list[Fault] = []
-        self.recording: Path | None = None
-        self._plan, self._clock, self._sim = plan, clock, sim
+        self._clock, self._sim = clock, sim
+        self._recorder: Recorder | None = None
         self._graph = Graph([self.driver], {}, None)
         self._executor = Executor(clock)
         self._executor.taps.append(self._note)
@@ -39,21 +37,25 @@ class Watch:
         self._look_at = 0.0
         attach(self.driver, clock, self._publish)
         if sim:
-            self.driver.simulate(SimulatedSubject(plan.simulated, [self.driver]))
+            self.driver.simulate(SimulatedSubject(SubjectSettings(), [driver]))
         self.wire = _overhear(self.driver, wire)
 
     def stop(self, _reason: str = "") -> None:
         """Safe in a signal handler and on any thread."""
         self._is_stopping = True
 
-    def run(self, title: str, seconds: float, out: Path | None, *, console: bool) -> None:
+    @property
+    def recording(self) -> Path | None:
+        return self._recorder.path if self._recorder else None
+
+    def record(self, folder: Path, launch: str) -> None:
+        metadata = metadata_of(launch, sim=self._sim)
+        self._recorder = Recorder(folder, "monitor", self._graph.topics, metadata)
+        self._executor.taps.append(self._recorder.write)
+
+    def run(self, title: str, seconds: float, *, console: bool) -> None:
         """The `seconds` count from when the device is ready."""
-        graph, worker = self._graph, DeviceWorker(self.driver)
-        metadata = metadata_of(self._plan, sim=self._sim)
-        recorder = Recorder(out, "monitor", graph.topics, metadata) if out else None
-        if recorder:
-            self.recording = recorder.path
-            self._executor.taps.append(recorder.write)
+        graph, worker, recorder = self._graph, DeviceWorker(self.driver), self._recorder
         show = Show(title, self.recording, self.stop, watched=self)
         try:
             with face_for(graph, graph.topics, show, console=console) as face:

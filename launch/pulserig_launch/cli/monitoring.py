@@ -96,7 +96,9 @@ def _tell(found: Found, saved: Path | None) -> None:
         output.say(f"  | {line}")
     if "driver" in device:
         facts = [f"driver {device['driver']}"]
-        facts += [f"{key} {device[key]}" for key in ("protocol", "board", "parity") if key in device]
+        facts += [
+            f"{key} {device[key]}" for key in ("protocol", "board", "parity") if key in device
+        ]
         facts += [f"{device['baud']} baud"] if "baud" in device else []
         facts += [f"{found.rate:g} samples a second"] if found.rate else []
         facts += [f"timed by its column {found.time_column}"] if found.time_column else []
