@@ -2,7 +2,7 @@
 
 import warnings
 from functools import cache
-from typing import Self, cast
+from typing import Literal, Self, cast
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class ColumnSensor(Sensor):
     """
 
     settings: ColumnSettings
+    rate_is: Literal["known", "declared", "guessed", "unknown"]
 
     def __new__(cls, name: str, settings: ColumnSettings) -> Self:
         interfaces = tuple(_INTERFACES[role] for role in settings.roles)

@@ -107,7 +107,7 @@ def _watched(
         next(iter(errors), "" if driver.ready or driver.finished else driver.why_not_ready()),
         watch.raw_lines(),
         watch.survey.rate,
-        timer and timer.column,
+        timer.column if timer else None,
         watch.survey.columns(),
         [fault.text for fault in watch.faults if fault.level == "warning"],
         watch.recording,

@@ -67,7 +67,7 @@ class Watch:
             worker.take_turn(wait=False)
             if recorder:
                 recorder.close(worker.failure or "")
-        for failure in filter(None, [worker.failure, recorder and recorder.failure]):
+        for failure in filter(None, [worker.failure, recorder.failure if recorder else None]):
             self.faults.append(Fault(time=0, level="error", source="monitor", text=failure))
 
     def findings(self) -> list[str]:

@@ -24,7 +24,8 @@ _ABSOLUTE_UNITS = ("mmHg", "hPa", "kPa", "Pa", "psi")
 _SWEEP_MMHG = (60.0, 330.0)
 _LOWEST_PEAK_MMHG, _HIGHEST_PEAK_MMHG = 45.0, 400.0
 """No arm is measured below the one, and no cuff holds the other."""
-_SWEEP_OVER_NOISE = 100
+_SWEEP_OVER_NOISE = 50
+"""Noise alone spans some 5 times its usual second difference."""
 
 _HOW_TO_SCALE = (
     "Give --set zero=Z --set scale=K, where mmHg = (value - Z) * K, as in `--set zero=auto --set "
@@ -160,10 +161,8 @@ def _misfit(series: Series, *, is_stated: bool) -> tuple[str, str] | None:
 
 
 def _is_a_sweep(values: Array) -> bool:
-    return (
-        len(values) > 2
-        and np.ptp(values) > _SWEEP_OVER_NOISE * np.median(abs(np.diff(values, 2))) / 2
-    )
+    noise = np.median(abs(np.diff(values, 2))) if len(values) > 2 else np.inf
+    return bool(np.ptp(values) > _SWEEP_OVER_NOISE * noise)
 
 
 def _is_whole(series: Series) -> bool:
