@@ -30,21 +30,26 @@ def attend(
     """`reword` changes what is shown of a message, and not what is recorded."""
     plan, run, rig = launcher.plan, launcher.run, launcher.rig
     title = " ".join(filter(None, [plan.name, title, "(simulated)" if launcher.subject else ""]))
-    show = Show(title, run.outcome.recording, run.abort, rig.mark, plan.steps, rig)
+    is_guided = procedure is not None
+    show = Show(title, run.outcome.recording, run.abort, plan.steps, rig, is_guided=is_guided)
     with (
         abort_on_signals(run.abort),
         face_for(plan.graph, plan.graph.topics, show, console=console) as face,
     ):
         run.executor.taps += [lambda topic, m, now: face.show(topic, reword(m), now), ring_at_alarm]
+        if isinstance(face, Console):
+            rig.keyboard.is_attended, run.before_closing = True, face.controls.finish_mark
         return launcher.execute(face.ask, procedure)
 
 
 def attend_replay(replay: Replay, graph: Graph, *, console: bool) -> Outcome:
-    path, recorded = replay.outcome.recording, topics_in(replay.recording)
+    path, recorded = replay.recording.path, topics_in(replay.recording)
     topics = {n: t for n, t in recorded.items() if t.source != "node"} | graph.topics
-    show = Show(f"replay of {path.name}", path, replay.abort)
+    show = Show(f"replay of {path.name}", path, replay.abort, playhead=replay.playhead)
     with abort_on_signals(replay.abort), face_for(graph, topics, show, console=console) as face:
-        replay.executor.taps.append(face.show)
+        replay.taps.append(face.show)
+        if isinstance(face, Console):
+            replay.on_rewind = face.start_over
         return replay.execute()
 
 

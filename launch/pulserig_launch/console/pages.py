@@ -1,91 +1,42 @@
-"""The main area: the traces, the graph or the help."""
+"""The main area: the traces, their spectra, the graph or the help."""
 
-import numpy as np
-
+from pulserig_launch.console.legend import help_page
+from pulserig_launch.console.plots import AXIS, Plot
 from pulserig_launch.console.state import State
 from pulserig_launch.console.text import Line, Look, fill
-from pulserig_launch.console.view import Trace, View
-from pulserig_launch.console.waveform import draw_waveform
+from pulserig_launch.console.view import Show, View
 
-_AXIS, _LEAST_ROWS = 8, 3
-_COLOURS = ("cyan", "green", "magenta", "yellow", "blue")
-_HELP = {
-    "Esc, space": "vent and abort, at any time",
-    "m": "mark this moment",
-    "1 to 9": "show or hide a trace (see g)",
-    "up, down": "scroll",
-    "+, -": "zoom in time",
-    "g": "the graph and its rates",
-    "?": "this help",
-    "Enter": "answer a prompt; type no spaces",
-}
+_LEAST_ROWS = {"traces": 3, "spectrum": 4}
 
 
-def page(state: State, view: View, look: Look, width: int, height: int) -> list[Line]:
-    if view.page == "traces":
-        return fill(_traces(state, view, look, width, height), height)
-    lines = _graph(state, view)
-    if view.page == "help":
-        lines = [[(f" {key:11}", "bold"), (text, "")] for key, text in _HELP.items()]
+def page(state: State, view: View, show: Show, look: Look, size: tuple[int, int]) -> list[Line]:
+    width, height = size
+    if view.page in _LEAST_ROWS:
+        still = view.pause.still if view.pause else state
+        return fill(_plots(still, view, look, width, height), height)
+    lines = help_page(state, show) if view.page == "help" else _graph(state, view)
     view.scroll = min(view.scroll, max(len(lines) - height, 0))
     return fill(lines[view.scroll :], height)
 
 
-def _traces(state: State, view: View, look: Look, width: int, height: int) -> list[Line]:
+def _plots(state: State, view: View, look: Look, width: int, height: int) -> list[Line]:
     shown = [(n, trace) for n, trace in enumerate(state.traces(), 1) if view.is_shown(trace)]
     if not shown:
         return [[(" no trace is chosen" if state.histories else " waiting for samples", "dim")]]
-    room = max(height // _LEAST_ROWS, 1)
-    view.scroll = min(view.scroll, max(len(shown) - room, 0))
+    room = max(height // _LEAST_ROWS[view.page], 1)
+    view.scroll, view.columns = min(view.scroll, max(len(shown) - room, 0)), width - AXIS
+    end = view.pause.end if view.pause else state.now
     visible, lines = shown[view.scroll : view.scroll + room], []
     for position, (number, trace) in enumerate(visible):
         rows = (height + len(visible) - 1 - position) // len(visible)
-        lines += _trace(state, view, look, number, trace, (width - _AXIS, max(rows - 1, 1)))
+        size = (view.columns, max(rows - 1, 1))
+        plot = Plot(state, number, trace, (end - view.span_s, end), size, look)
+        lines += plot.spectrum() if view.page == "spectrum" else plot.against_time(view.pause)
     more = f", {len(shown) - len(visible)} more" if len(shown) > room else ""
-    lines[0] = [*lines[0], (f"  ({view.span_s:g} s{more})", "dim")]
+    extent = f"  ({view.span_s:g} s{more})"
+    if sum(len(text) for text, _ in lines[0]) + len(extent) <= width:
+        lines[0] = [*lines[0], (extent, "dim")]
     return lines
-
-
-def _trace(
-    state: State, view: View, look: Look, number: int, trace: Trace, size: tuple[int, int]
-) -> list[Line]:
-    topic, channel = trace
-    history, colour = state.histories[topic], _COLOURS[(number - 1) % len(_COLOURS)]
-    last, span = history.last, (state.now - view.span_s, state.now)
-    at, first = last.channels.index(channel), np.searchsorted(history.times, span[0] - 5)
-    rows, bottom, top = draw_waveform(
-        history.times[first:],
-        history.values[first:, at],
-        span,
-        size,
-        gap_s=max(3 / (last.nominal_rate or 1), 0.1),
-        unicode=look.unicode,
-    )
-    name = topic if len(last.channels) == 1 else f"{topic}:{channel}"
-    value = f"{_number(last.values[-1, at])} {last.units[at]}"
-    lines = [[(f" {number} ", "dim"), (name, f"bold {colour}"), (f"  {value}", "")]]
-    labels = {len(rows) - 1: _number(bottom), 0: _number(top)}
-    lines += [[(f"{labels.get(n, ''):>7} ", "dim"), (row, colour)] for n, row in enumerate(rows)]
-    beats = np.array([*state.marks.get(trace, ()), *state.marks.get((topic, None), ())])
-    columns = ((beats - span[0]) / view.span_s * size[0]).astype(int)
-    if marked := sorted({c for c in columns.tolist() if 0 < c < size[0]}):
-        lines[1][1:] = _with_marks(rows[0], marked, colour)
-    return lines
-
-
-def _with_marks(row: str, columns: list[int], colour: str) -> Line:
-    spans, start = [], 0
-    for column in columns:
-        spans += [(row[start:column], colour), ("▼", "red")]
-        start = column + 1
-    return [*spans, (row[start:], colour)]
-
-
-def _number(value: float) -> str:
-    size = abs(value)
-    return (
-        f"{value:.{3 if size < 10 else 1 if size < 1000 else 0}f}" if size < 1e6 else f"{value:.0e}"
-    )
 
 
 def _graph(state: State, view: View) -> list[Line]:

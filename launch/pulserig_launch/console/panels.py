@@ -2,13 +2,10 @@
 
 import math
 import textwrap
-from collections.abc import Iterator, Sequence
 
-from pulserig import Driver, Reading, Refusal, Step
-from pulserig.steps.step import holds_steps
+from pulserig import Driver, Reading, Refusal
 from pulserig_launch.console.state import State
 from pulserig_launch.console.text import Line, Look
-from pulserig_launch.console.view import Show
 from pulserig_launch.wording import headlines
 from pulserig_nodes.category import categorize
 
@@ -59,7 +56,8 @@ def reading(state: State, look: Look, width: int) -> list[Line]:
     if not isinstance(result, Reading):
         rates = [t for t, h in state.histories.items() if h.last.units[0] == "bpm"]
         if not rates or not math.isfinite(hr := state.latest(rates[0])):
-            return [[(" no reading yet", "dim")]]
+            is_awaited = any(t.message_type is Reading for t in state.topics.values())
+            return [[(" no reading yet", "dim")]] if is_awaited else []
         result = Reading(time=state.now, method=rates[0], hr=hr)
     facts, digits, unit = (
         headlines(result),
@@ -89,38 +87,6 @@ def reading(state: State, look: Look, width: int) -> list[Line]:
     ]
 
 
-def steps(state: State, show: Show, width: int, height: int) -> list[Line]:
-    rig, listed = show.rig, list(_flattened(show.steps))
-    labels = ["  " * depth + str(step) for depth, step in listed] or list(state.steps)
-    begun = {id(step) for step in (rig.steps if rig else ())}
-    running = [n for n, (_, step) in enumerate(listed) if id(step) in begun]
-    current = running[-1] if running else -1 if listed else len(labels) - 1
-    if not labels or height < 2:
-        return []
-    count = f" {current + 1} of {len(labels)}" if listed and current >= 0 else ""
-    lines: list[Line] = [
-        [(f" step{count}" if count else " steps", "bold"), (f"  {rig.round}" if rig else "", "dim")]
-    ]
-    if rig and (end := rig.span[1]) and end > state.now:
-        room, share = width - 12, (state.now - rig.span[0]) / (end - rig.span[0])
-        done = round(min(max(share, 0), 1) * room)
-        lines.append(
-            [
-                (" " + "█" * done, "cyan"),
-                ("░" * (room - done), "dim"),
-                (f" {clock(end - state.now + 0.99)}", "bold"),
-            ]
-        )
-    room = height - len(lines)
-    first = max(min(current - (room - 1) // 2, len(labels) - room), 0)
-    for number, label in list(enumerate(labels))[first : first + room]:
-        done_already = number < current and number not in running
-        sign, style = ("✓", "dim") if done_already else (" ", "")
-        sign, style = ("▶", "bold cyan") if number == current else (sign, style)
-        lines.append([(f" {sign} {label}", style)])
-    return lines
-
-
 def devices(state: State, height: int) -> list[Line]:
     """Those in trouble come first if not all fit."""
     drivers = {driver.name: driver for driver in state.graph.devices}
@@ -133,15 +99,6 @@ def devices(state: State, height: int) -> list[Line]:
         return lines
     lines.sort(key=lambda line: line[0][1] == "green")
     return [*lines[: height - 1], [(f" and {len(lines) - height + 1} more devices", "dim")]]
-
-
-def clock(seconds: float) -> str:
-    minutes, second = divmod(int(seconds), 60)
-    return (
-        f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-        if minutes >= 60
-        else f"{minutes}:{second:02}"
-    )
 
 
 def _device(state: State, label: str, driver: Driver | None) -> Line:
@@ -177,10 +134,3 @@ def _flat(state: State, name: str) -> str:
     own = [h for topic, h in state.histories.items() if topic.startswith(f"{name}/")]
     moving = (len(h.times) < 100 or (h.values[-100:] != h.values[-1]).any() for h in own)
     return "flat signal" if own and not any(moving) else ""
-
-
-def _flattened(steps: Sequence[Step], depth: int = 0) -> Iterator[tuple[int, Step]]:
-    for step in steps:
-        yield depth, step
-        for key in holds_steps(type(step)):
-            yield from _flattened(getattr(step, key), depth + 1)

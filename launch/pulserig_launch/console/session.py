@@ -4,22 +4,23 @@ import io
 import os
 import sys
 import threading
-from collections import deque
 from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from typing import Self
 
 from pulserig import Marker, Message
 from pulserig.errors import explain
 from pulserig_launch.console import terminal
+from pulserig_launch.console.controls import Controls
 from pulserig_launch.console.screen import compose
-from pulserig_launch.console.state import Arrival, State
-from pulserig_launch.console.text import Look
-from pulserig_launch.console.view import Show, Trace, View
-from pulserig_launch.prompts import Questions
+from pulserig_launch.console.state import State
+from pulserig_launch.console.text import Line, Look
+from pulserig_launch.console.view import Show, View
 
-_BACKLOG = 20_000
 _FRAME_S, _GUIDED_FRAME_S = 0.25, 0.1
-_LONGEST_ANSWER = 60
+_SHORTEST_FRAME_S = 0.05
+"""A held key must not keep the console drawing without a break."""
+_HURRY_AT = 2_000
+"""Waiting messages that call for a frame at once, as when a replay seeks."""
 
 
 class Console:
@@ -29,12 +30,9 @@ class Console:
         self._state, self._show, self._view = state, show, View()
         self._encoding = sys.stderr.encoding or "ascii"
         self._look = Look(_is_unicode(self._encoding), not os.environ.get("NO_COLOR"))
-        self._inbox: deque[Arrival] = deque(maxlen=_BACKLOG)
-        self._questions = Questions()
-        self._traces: list[Trace] = []
-        self._marks = 0
+        self.controls = Controls(show)
         self._closing, self._changed = threading.Event(), threading.Event()
-        self.ask = self._questions.ask
+        self.ask = self.controls.questions.ask
 
     def __enter__(self) -> Self:
         with ExitStack() as undo:
@@ -54,33 +52,33 @@ class Console:
         self._undo.close()
 
     def show(self, topic: str, message: Message, now: float) -> None:
-        self._view.missed += len(self._inbox) == _BACKLOG
-        self._inbox.append((topic, message, now))
+        state = self._state
+        state.missed += len(state.inbox) == state.inbox.maxlen
+        state.inbox.append((topic, message, now))
+        if len(state.inbox) == _HURRY_AT:
+            self._changed.set()
+
+    def start_over(self) -> None:
+        """Forget all that was shown."""
+        self._state = State(self._state.graph, self._state.topics)
+
+    def frame(self, size: tuple[int, int]) -> list[Line]:
+        state, view, rig = self._state, self._view, self._show.rig
+        state.absorb([state.inbox.popleft() for _ in range(len(state.inbox))])
+        if rig:
+            state.now = rig.now()
+            view.feature(rig.listened_to if self._show.is_guided else frozenset())
+        self.controls.update(view, state)
+        return compose(state, view, self._show, self._look, size)
 
     def _listen(self) -> None:
         with suppress(OSError):  # the terminal is gone, and SIGHUP ends the run
             while not self._closing.is_set():
+                if marking := self.controls.marking:
+                    marking.finish_if_left()
                 for key in terminal.read_keys(0.05):
-                    self._press(key)
+                    self.controls.press(key)
                     self._changed.set()
-
-    def _press(self, key: str) -> None:
-        view = self._view
-        if key in (terminal.ESCAPE, " "):
-            self._show.abort(f"aborted by the operator ({'space' if key == ' ' else 'Escape'})")
-        elif self._questions.current:
-            if key == terminal.ENTER:
-                answer, view.typed = view.typed, ""
-                self._questions.answer(answer)
-            elif key == terminal.BACKSPACE:
-                view.typed = view.typed[:-1]
-            elif len(key) == 1 and key.isprintable():
-                view.typed = (view.typed + key)[:_LONGEST_ANSWER]
-        elif key == "m" and self._show.mark:
-            self._marks += 1
-            self._show.mark(f"mark {self._marks}")
-        else:
-            view.press(key, self._traces)
 
     def _draw(self) -> None:
         drawn: list[str] = []
@@ -90,28 +88,24 @@ class Console:
                 terminal.write(terminal.ENTER_SCREEN, self._encoding)
                 while not self._closing.is_set():
                     before, size = size, terminal.size()
-                    rows = self._frame(size)
+                    rows = [self._look.render(line) for line in self.frame(size)]
                     old = drawn if size == before else [""] * len(rows)
                     changed = (
                         f"\x1b[{n + 1};1H{row}" for n, row in enumerate(rows) if row != old[n]
                     )
                     terminal.write("\x1b[2J" * (size != before) + "".join(changed), self._encoding)
                     drawn = rows
-                    self._changed.wait(_GUIDED_FRAME_S if self._state.guide else _FRAME_S)
-                    self._changed.clear()
+                    self._rest()
             except Exception as error:  # a run that nobody can see must not go on
                 self._show.abort(f"the console failed: {explain(error)}")
             finally:
                 terminal.write(terminal.LEAVE_SCREEN, self._encoding)
 
-    def _frame(self, size: tuple[int, int]) -> list[str]:
-        state, view, question = self._state, self._view, self._questions.current
-        state.absorb([self._inbox.popleft() for _ in range(len(self._inbox))])
-        state.now = self._show.rig.now() if self._show.rig else state.now
-        self._traces, view.question = state.traces(), question[0] if question else ""
-        return [
-            self._look.render(line) for line in compose(state, view, self._show, self._look, size)
-        ]
+    def _rest(self) -> None:
+        frame_s = _GUIDED_FRAME_S if self._state.guide else _FRAME_S
+        self._closing.wait(_SHORTEST_FRAME_S)
+        self._changed.wait(frame_s - _SHORTEST_FRAME_S)
+        self._changed.clear()
 
 
 class _Printed(io.StringIO):

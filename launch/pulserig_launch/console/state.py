@@ -3,12 +3,10 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-
-import numpy as np
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 
 from pulserig import (
-    Array,
     CuffCommand,
     DeviceStatus,
     Event,
@@ -21,45 +19,19 @@ from pulserig import (
     Signal,
 )
 from pulserig.messages import joined
-from pulserig.methods.plots import extremes
 from pulserig.runtime.graph import Graph
 from pulserig.topics import STEPS, Topic
+from pulserig_launch.console.history import History
 from pulserig_launch.wording import is_auxiliary, sentence
 from pulserig_nodes.category import Category
 from pulserig_nodes.methods.beats.nodes import Beat, SignalQuality
 
-LONGEST_VIEW_S = 120.0
-
-_FINEST_HZ = 100
+_BACKLOG = 20_000
 _LOG_STYLES = {"warning": "yellow", "error": "bold red", "alarm": "bold reverse red"}
 
 Arrival = tuple[str, Message, float]
-
-
-@dataclass
-class History:
-    """One topic's recent samples."""
-
-    last: Signal
-    times: Array
-    values: Array
-    _progress: deque[tuple[float, int]] = field(default_factory=lambda: deque(maxlen=25))
-
-    @property
-    def rate(self) -> float:
-        """Samples a second, of late."""
-        (start, _), *later = self._progress
-        return sum(count for _, count in later) / (later[-1][0] - start or 1) if later else 0.0
-
-    def extend(self, block: Signal) -> None:
-        self._progress.append((float(block.times[-1]), len(block)))
-        times, values = block.times, block.values
-        if (size := int(block.nominal_rate // _FINEST_HZ)) > 2:
-            times, values = extremes(times, values, size)
-        kept = slice(np.searchsorted(self.times, times[-1] - LONGEST_VIEW_S), None)
-        self.times = np.concatenate([self.times[kept], times])
-        self.values = np.concatenate([self.values[kept], values])
-        self.last = block
+Trace = tuple[str, str]
+"""A topic and a channel."""
 
 
 @dataclass
@@ -67,6 +39,10 @@ class State:
     graph: Graph
     topics: dict[str, Topic]
     now: float = 0.0
+    inbox: deque[Arrival] = field(default_factory=lambda: deque(maxlen=_BACKLOG))
+    """What has yet to be absorbed. Any thread may add to it."""
+    missed: int = 0
+    """Messages that came too fast to be shown."""
     histories: dict[str, History] = field(default_factory=dict)
     marks: defaultdict[tuple[str, str | None], deque[float]] = field(
         default_factory=lambda: defaultdict(lambda: deque(maxlen=500))
@@ -79,14 +55,15 @@ class State:
     qualities: dict[tuple[str, str | None], str] = field(default_factory=dict)
     """Keyed as the marks are."""
     log: deque[tuple[float, str, str]] = field(default_factory=lambda: deque(maxlen=200))
-    steps: deque[str] = field(default_factory=lambda: deque(maxlen=50))
+    steps: deque[tuple[int, str]] = field(default_factory=lambda: deque(maxlen=50))
+    """What was told on run/steps, with its number."""
     result: Reading | Refusal | None = None
     category: Category | None = None
     command: CuffCommand | None = None
     guide: Guide | None = None
     alarm: Fault | None = None
 
-    def traces(self) -> list[tuple[str, str]]:
+    def traces(self) -> list[Trace]:
         """Every topic and channel with samples: devices' first, and the auxiliary ones last."""
         topics = [topic for topic in self.topics if topic in self.histories]
         return [
@@ -98,6 +75,11 @@ class State:
     def latest(self, topic: str) -> float:
         history = self.histories.get(topic)
         return float(history.last.values[-1, 0]) if history else math.nan
+
+    def snapshot(self) -> "State":
+        """Its traces, and their beats, stay as they are."""
+        histories = {topic: history.snapshot() for topic, history in self.histories.items()}
+        return replace(self, histories=histories, marks=deepcopy(self.marks))
 
     def absorb(self, arrivals: Iterable[Arrival]) -> None:
         blocks = defaultdict(list)
@@ -112,7 +94,7 @@ class State:
         for topic, new in blocks.items():
             block = joined([b for b in new if b.channels == new[-1].channels])
             if topic not in self.histories or self.histories[topic].last.channels != block.channels:
-                self.histories[topic] = History(block, block.times[:0], block.values[:0])
+                self.histories[topic] = History(block)
             self.histories[topic].extend(block)
 
     def _note(self, topic: str, event: Event, now: float) -> None:
@@ -131,7 +113,7 @@ class State:
             case Beat() | Marker(label=""):
                 self.marks[self._source(owner)].append(event.time)
             case Marker() if topic == STEPS:
-                self.steps.append(event.label)
+                self.steps.append((self.counts[STEPS], event.label))
             case _ if not is_auxiliary(topic):
                 self._log(topic, event, now)
 

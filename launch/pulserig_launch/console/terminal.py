@@ -7,7 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-ESCAPE, ENTER, BACKSPACE, UP, DOWN = "escape", "enter", "backspace", "up", "down"
+ESCAPE, ENTER, BACKSPACE = "escape", "enter", "backspace"
+UP, DOWN, LEFT, RIGHT = "up", "down", "left", "right"
 ENTER_SCREEN, LEAVE_SCREEN = "\x1b[?1049h\x1b[?25l\x1b[?7l", "\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l"
 
 _KEYBOARD, _SCREEN = 0, 2
@@ -20,8 +21,9 @@ _NAMES = {
     "\x7f": BACKSPACE,
     "\b": BACKSPACE,
 }
-_NAMES |= {"\x1b[A": UP, "\x1bOA": UP, "\x1b[B": DOWN, "\x1bOB": DOWN}
-_WINDOWS_ARROWS = {"H": "\x1b[A", "P": "\x1b[B"}
+_ARROWS = {"A": UP, "B": DOWN, "C": RIGHT, "D": LEFT}
+_NAMES |= {f"\x1b{mode}{letter}": name for letter, name in _ARROWS.items() for mode in "[O"}
+_WINDOWS_ARROWS = {"H": "\x1b[A", "P": "\x1b[B", "M": "\x1b[C", "K": "\x1b[D"}
 
 
 def has_terminal() -> bool:

@@ -69,6 +69,15 @@ def fill(lines: Iterable[Line], height: int) -> list[Line]:
     return lines + [[] for _ in range(height - len(lines))]
 
 
+def clock(seconds: float) -> str:
+    minutes, second = divmod(int(seconds), 60)
+    return (
+        f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+        if minutes >= 60
+        else f"{minutes}:{second:02}"
+    )
+
+
 @cache
 def _style(name: str, colour: bool) -> Style:
     style = Style.parse(name or "none")

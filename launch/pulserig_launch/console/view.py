@@ -1,20 +1,27 @@
 """What the operator has chosen to see, and what the console is attached to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, Protocol
 
 from pulserig import Step
+from pulserig.runtime.replay import Playhead
 from pulserig.runtime.rig import LiveRig
-from pulserig_launch.console.state import LONGEST_VIEW_S
-from pulserig_launch.console.terminal import DOWN, UP
+from pulserig_launch.console.history import LONGEST_VIEW_S
+from pulserig_launch.console.pause import Pause
+from pulserig_launch.console.state import State, Trace
+from pulserig_launch.console.terminal import DOWN, LEFT, RIGHT, UP
 from pulserig_launch.wording import is_auxiliary
 
-_SPANS_S = (2.0, 5.0, 10.0, 30.0, 60.0, LONGEST_VIEW_S)
+Page = Literal["traces", "spectrum", "graph", "help"]
 
-Page = Literal["traces", "graph", "help"]
-Trace = tuple[str, str]
+_SPANS_S = (0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 60.0, LONGEST_VIEW_S)
+_PAGES: dict[str, Page] = {"s": "spectrum", "g": "graph", "?": "help", "h": "help"}
+_ZOOMS = {"+": -1, "=": -1, "-": 1}
+_ROWS = {UP: -1, DOWN: 1}
+_COLUMNS = {LEFT: -1, RIGHT: 1}
+_SCREENS = {"[": -0.5, "]": 0.5}
 
 
 class Watched(Protocol):
@@ -32,35 +39,74 @@ class Show:
     title: str
     recording: Path | None
     abort: Callable[[str], None]
-    mark: Callable[[str], None] | None = None
     steps: tuple[Step, ...] = ()
     rig: LiveRig | None = None
     watched: Watched | None = None
+    playhead: Playhead | None = None
+    is_guided: bool = False
+    """Then only the signals that the routine listens to are shown at first."""
 
 
 @dataclass
 class View:
     page: Page = "traces"
     span_s: float = 10.0
+    featured: frozenset[str] = frozenset()
+    """The topics that are shown at first. Without any, all but the auxiliary ones are."""
     toggled: set[Trace] = field(default_factory=set)
-    """Shown although auxiliary, or hidden although not."""
     scroll: int = 0
+    columns: int = 1
+    """Of a trace, as it was last drawn."""
+    pause: Pause | None = None
     question: str = ""
+    mark: str = ""
+    """The name of the mark whose label is being typed."""
     typed: str = ""
-    missed: int = 0
-    """Messages that came too fast to be shown."""
+
+    def feature(self, topics: frozenset[str]) -> None:
+        """The auxiliary ones among them only if there are no others."""
+        self.featured = frozenset(t for t in topics if not is_auxiliary(t)) or topics
 
     def is_shown(self, trace: Trace) -> bool:
-        return is_auxiliary(trace[0]) == (trace in self.toggled)
+        at_first = trace[0] in self.featured if self.featured else not is_auxiliary(trace[0])
+        return at_first != (trace in self.toggled)
 
-    def press(self, key: str, traces: list[Trace]) -> None:
-        pages: dict[str, Page] = {"g": "graph", "?": "help", "h": "help"}
-        if page := pages.get(key):
+    def press(self, key: str, state: State) -> None:
+        if page := _PAGES.get(key):
             self.page, self.scroll = "traces" if self.page == page else page, 0
-        elif key in ("+", "=", "-"):
-            at = _SPANS_S.index(self.span_s) + (1 if key == "-" else -1)
-            self.span_s = _SPANS_S[min(max(at, 0), len(_SPANS_S) - 1)]
-        elif key in (UP, DOWN):
-            self.scroll = max(self.scroll + (1 if key == DOWN else -1), 0)
-        elif key in list("123456789") and int(key) <= len(traces):
-            self.toggled ^= {traces[int(key) - 1]}
+        elif key in _ZOOMS:
+            self.span_s = neighbour(_SPANS_S, self.span_s, _ZOOMS[key])
+            if self.pause:
+                self.pause.zoom(self.span_s)
+        elif key in _ROWS:
+            self.scroll = max(self.scroll + _ROWS[key], 0)
+        elif key in list("123456789"):
+            traces = (self.pause.still if self.pause else state).traces()
+            self.toggled ^= set(traces[int(key) - 1 : int(key)])
+        elif key == "f":
+            self.pause = None if self.pause else Pause(state, self.span_s)
+        elif key in _COLUMNS:
+            self._paused(state).move_cursor(_COLUMNS[key] * self.span_s / self.columns, self.span_s)
+        elif key in _SCREENS:
+            self._paused(state).scroll(_SCREENS[key] * self.span_s, self.span_s)
+        elif key == "c":
+            pause = self._paused(state)
+            pause.second_cursor = pause.cursor if pause.second_cursor is None else None
+
+    def follow(self, state: State, *, is_paused: bool) -> None:
+        """A replay that is paused still moves when it seeks. The second cursor stays behind."""
+        before = self.pause
+        if not is_paused:
+            self.pause = None
+        elif not before or before.still.now != state.now:
+            self.pause = Pause(state, self.span_s)
+            self.pause.second_cursor = before.second_cursor if before else None
+
+    def _paused(self, state: State) -> Pause:
+        self.pause = self.pause or Pause(state, self.span_s)
+        return self.pause
+
+
+def neighbour(choices: Sequence[float], present: float, direction: int) -> float:
+    """The next choice up or down, if there is one."""
+    return choices[min(max(choices.index(present) + direction, 0), len(choices) - 1)]

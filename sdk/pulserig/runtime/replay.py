@@ -1,58 +1,135 @@
 """Play a recording's raw topics through a graph's nodes."""
 
+import math
+from collections import deque
+from collections.abc import Callable
 from functools import partial
 
-from pulserig.clock import RealClock, VirtualClock
+from pulserig.clock import Clock, RealClock, VirtualClock
 from pulserig.messages import Fault
 from pulserig.recording.reader import Recording, topics_in
-from pulserig.runtime.executor import Executor
+from pulserig.runtime.executor import Executor, Tap
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome, collect
 from pulserig.topics import FAULTS, RUN
 
+_LONGEST_SLEEP_S = 0.05
+"""So that a key is heeded at once."""
+_MOST_LEAD_S = 0.5
+"""Nodes that fall further behind slow the replay down, or a pause would come late."""
+
+
+class Playhead:
+    """How far a replay may go. Any thread may `seek`, and set `speed` and `is_paused`."""
+
+    def __init__(self, speed: float, wall: Clock) -> None:
+        self.speed, self.position = speed, 0.0
+        self.is_paused = self.is_seeking = self.is_at_end = False
+        self._wall, self._moved_at = wall, wall.now()
+        self._jumps: deque[float] = deque()
+
+    def seek(self, by_s: float) -> None:
+        self._jumps.append(by_s)
+
+    def wait_for(self, due: float, played: float, is_aborted: Callable[[], bool]) -> bool:
+        """Until the message after the one `played` is `due`. False if it must not be played."""
+        while not (is_aborted() or self._jumps_before(played)):
+            self._advance(due)
+            if due <= self.position:
+                return True
+            self.is_seeking = False
+            left_s = math.inf if self.is_paused else (due - self.position) / self.speed
+            self._wall.sleep(min(left_s, _LONGEST_SLEEP_S))
+        return False
+
+    def wait_at_end(self, end: float, is_aborted: Callable[[], bool]) -> bool:
+        """A seek that overshoots pauses here. False if the replay is not to finish."""
+        self.is_paused |= self.is_seeking
+        while True:
+            self.position, self.is_seeking, self.is_at_end = end, False, True
+            if not self.is_paused:
+                return True
+            self._wall.sleep(_LONGEST_SLEEP_S)
+            if is_aborted() or self._jumps_before(end):
+                self.is_at_end = False
+                return False
+
+    def _jumps_before(self, played: float) -> bool:
+        if not self._jumps:
+            return False
+        while self._jumps:
+            self.position = max(self.position + self._jumps.popleft(), 0.0)
+        self.is_seeking = True
+        return self.position < played
+
+    def _advance(self, due: float) -> None:
+        before, self._moved_at = self._moved_at, self._wall.now()
+        if self.is_paused or self.is_seeking:
+            return
+        if self.speed == math.inf:
+            self.position = max(self.position, due)
+        else:
+            reached = self.position + (self._moved_at - before) * self.speed
+            self.position = min(reached, due + _MOST_LEAD_S)
+
 
 class Replay:
+    """To go back it starts again with new nodes and a new outcome, so nothing counts twice."""
+
     def __init__(self, recording: Recording, graph: Graph, *, fast: bool) -> None:
-        self.recording, self._fast = recording, fast
+        self.recording, self._graph = recording, graph
+        self.playhead = Playhead(math.inf if fast else 1.0, RealClock())
+        self.taps: list[Tap] = []
+        self.on_rewind: Callable[[], None] = lambda: None
+        """Called when what the taps have seen is void."""
         self._abort_reason: str | None = None
-        self.clock = VirtualClock()
-        self.executor = Executor(self.clock)
-        self.outcome = Outcome(recording.path)
-        self.executor.taps.append(partial(collect, self.outcome))
-        for node, wiring in graph.nodes.items():
-            self.executor.add(node, wiring)
 
     def abort(self, reason: str) -> None:
         """Safe in a signal handler and on any thread."""
         self._abort_reason = reason
 
     def execute(self) -> Outcome:
+        nodes = self._graph.nodes
+        while True:
+            clock, outcome = VirtualClock(), Outcome(self.recording.path)
+            executor = Executor(clock)
+            executor.taps += [partial(collect, outcome), *self.taps]
+            for node, wiring in nodes.items():
+                executor.add(node, wiring)
+            executor.start()
+            try:
+                if self._play(executor, clock):
+                    return outcome
+                if reason := self._abort_reason:
+                    fault = Fault(time=clock.now(), level="error", source=RUN, text=reason)
+                    executor.publish(FAULTS, fault)
+                    return outcome
+            finally:
+                executor.stop()
+            self.on_rewind()
+            nodes = {type(node)(node.name, node.settings): wires for node, wires in nodes.items()}
+
+    def _play(self, executor: Executor, clock: Clock) -> bool:
+        """Whether it came to the end."""
         topics = topics_in(self.recording)
         raw = [name for name, topic in topics.items() if topic.source != "node"]
         nodes = {name.partition("/")[0] for name in topics.keys() - raw}
-        self.executor.start()
-        wall = RealClock()
-        try:
-            for topic, message, arrival in self.recording.messages(*raw):
-                self.clock.sleep(arrival - self.clock.now())
-                while (
-                    not (self._fast or self._abort_reason) and (early := arrival - wall.now()) > 0
-                ):
-                    wall.sleep(min(early, 0.1))
-                if reason := self._abort_reason:
-                    self.executor.publish(
-                        FAULTS, Fault(time=arrival, level="error", source=RUN, text=reason)
-                    )
-                    break
-                if isinstance(message, Fault):
-                    if message.source in nodes:
-                        continue  # it is the nodes' to say again
-                    message = _as_history(message)
-                self.executor.publish(topic, message)
-                self.executor.deliver()
-        finally:
-            self.executor.stop()
-        return self.outcome
+        played = 0.0
+        for topic, message, arrival in self.recording.messages(*raw):
+            if not self.playhead.wait_for(arrival, played, self._is_aborted):
+                return False
+            clock.sleep(arrival - clock.now())
+            played = arrival
+            if isinstance(message, Fault):
+                if message.source in nodes:
+                    continue  # it is the nodes' to say again
+                message = _as_history(message)
+            executor.publish(topic, message)
+            executor.deliver()
+        return self.playhead.wait_at_end(played, self._is_aborted)
+
+    def _is_aborted(self) -> bool:
+        return self._abort_reason is not None
 
 
 def _as_history(fault: Fault) -> Fault:
