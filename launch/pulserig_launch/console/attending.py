@@ -38,8 +38,14 @@ def attend(
     ):
         run.executor.taps += [lambda topic, m, now: face.show(topic, reword(m), now), ring_at_alarm]
         if isinstance(face, Console):
-            rig.keyboard.is_attended, run.before_closing = True, face.controls.finish_mark
+            connect(face, launcher)
         return launcher.execute(face.ask, procedure)
+
+
+def connect(console: Console, launcher: Launcher) -> None:
+    """Nobody can press keys in step with a run that is --fast."""
+    launcher.rig.keyboard.is_attended = launcher.run.clock.is_real
+    launcher.run.before_closing = console.controls.finish_mark
 
 
 def attend_replay(replay: Replay, graph: Graph, *, console: bool) -> Outcome:

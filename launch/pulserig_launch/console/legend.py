@@ -71,8 +71,7 @@ def _offered(view: View, show: Show) -> dict[str, str]:
         keys = {"f": "pause", **seek, "< >": "speed"}
     else:
         keys = {**mark, "f": "freeze"}
-    other_page = "traces" if view.page == "spectrum" else "spectrum"
-    return keys | {"s": other_page, "+/-": "zoom", "1-9": "traces", "g": "graph"}
+    return keys | {"s": "spectrum", "+/-": "zoom", "1-9": "traces", "g": "graph"}
 
 
 def _cells(keys: Mapping[str, str]) -> int:

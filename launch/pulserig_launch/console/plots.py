@@ -104,7 +104,7 @@ class Plot:
         second = pause.second_cursor
         if second is None or (other := history.value_at(channel, second)) is None:
             return f"{_number(value)} {unit}"
-        return f"{_number(value)} {unit}, diff {'+' * (value >= other)}{_number(value - other)}"
+        return f"{_number(value)} {unit}, diff {value - other:+.4g}"
 
     def _beats(self) -> dict[int, Span]:
         marks, (start, end) = self.state.marks, self.span
@@ -153,6 +153,6 @@ def _axis(label: str) -> Span:
 
 def _number(value: float) -> str:
     size = abs(value)
-    return (
-        f"{value:.{3 if size < 10 else 1 if size < 1000 else 0}f}" if size < 1e6 else f"{value:.0e}"
-    )
+    if 0 < size < 1e-3 or size >= 1e6:
+        return f"{value:.0e}"
+    return f"{value:.{3 if size < 10 else 1 if size < 1000 else 0}f}"

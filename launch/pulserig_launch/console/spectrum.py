@@ -9,10 +9,14 @@ from pulserig import Array
 _LEAST_SAMPLES = 16
 _LEAST_CYCLES = 2
 """Anything slower cannot be told from the trend."""
-_LEAST_POINTS = 1 << 15
-"""A short stretch is padded to this, so that its peak does not fall between two frequencies."""
+_LEAST_POINTS = 1 << 12
+"""A short stretch is padded to this, so that its spectrum is drawn as a curve."""
 _CLEAR_ABOVE_MEDIAN = 5.0
-"""White noise reaches this at one frequency in 30 million."""
+"""Noise reaches this at one frequency in 30 million."""
+_SURROUNDING_CYCLES = 20
+"""Noise is seldom white, so the median is of the frequencies around: five times a peak's width."""
+_RIPPLE_CYCLES = 1.5
+"""The window's ripples are one cycle apart, so each has a higher one within this."""
 _ROUNDING = 1e-9
 """Of the signal's size: what arithmetic leaves of a straight line."""
 
@@ -39,8 +43,8 @@ def spectrum_of(times: Array, values: Array) -> Spectrum | None:
     amplitudes = 2 * np.abs(np.fft.rfft(wave * window, points)) / window.sum()
     resolved = hz >= _LEAST_CYCLES / seconds
     hz, amplitudes = hz[resolved], amplitudes[resolved]
-    floor = max(_CLEAR_ABOVE_MEDIAN * np.median(amplitudes), _ROUNDING * np.abs(even).max())
-    return Spectrum(hz, amplitudes, seconds, _peak(hz, amplitudes, float(floor), seconds))
+    is_flat = amplitudes.max() <= _ROUNDING * np.abs(even).max()
+    return Spectrum(hz, amplitudes, seconds, None if is_flat else _peak(hz, amplitudes, seconds))
 
 
 def _evenly_spaced(times: Array, values: Array) -> Array:
@@ -51,12 +55,19 @@ def _evenly_spaced(times: Array, values: Array) -> Array:
     return np.interp(np.linspace(times[0], times[-1], count), times, values)
 
 
-def _peak(hz: Array, amplitudes: Array, floor: float, seconds: float) -> float | None:
-    """The highest summit, unless it is only a ripple on the slope of something slower."""
+def _peak(hz: Array, amplitudes: Array, seconds: float) -> float | None:
+    """The highest summit, unless it is only noise, or a ripple on the slope of something slower."""
     inner = amplitudes[1:-1]
     summits = 1 + np.flatnonzero((inner > amplitudes[:-2]) & (inner >= amplitudes[2:]))
     if not len(summits):
         return None
     top = summits[amplitudes[summits].argmax()]
-    is_ripple = amplitudes[np.abs(hz - hz[top]) <= 1.5 / seconds].max() > amplitudes[top]
-    return None if is_ripple or amplitudes[top] <= floor else float(hz[top])
+    away_hz = np.abs(hz - hz[top])
+    if amplitudes[away_hz <= _RIPPLE_CYCLES / seconds].max() > amplitudes[top]:
+        return None
+    around = amplitudes[away_hz <= max(_SURROUNDING_CYCLES / seconds, hz[top] / 2)]
+    if amplitudes[top] <= _CLEAR_ABOVE_MEDIAN * np.median(around):
+        return None
+    left, middle, right = amplitudes[top - 1 : top + 2]
+    vertex = (left - right) / (2 * (left - 2 * middle + right))  # of the parabola through the three
+    return float(hz[top] + vertex * (hz[1] - hz[0]))

@@ -50,7 +50,7 @@ class Keyboard:
 
     def _script(self, rehearsal: Iterable[tuple[float, str]] | None) -> Iterable[tuple[float, str]]:
         """What stands in for the operator, if anything has to."""
-        if self.is_attended and self._clock.is_real:
+        if self.is_attended:
             return ()
         if self._simulated and rehearsal is not None:
             return rehearsal
