@@ -58,14 +58,13 @@ def _listed(show: Show) -> tuple[list[_Row], int]:
     listed, begun = list(_flattened(show.steps)), list(show.rig.steps if show.rig else ())
     running = [n for n, (_, step) in enumerate(listed) if any(step is other for other in begun)]
     current, digits = max(running, default=-1), len(str(len(listed)))
-    rows = [
-        _Row(
-            f"{n + 1:{digits}} {'  ' * depth}",
-            str(begun[-1] if n == current else step),
-            is_done=n < current and n not in running,
-        )
-        for n, (depth, step) in enumerate(listed)
-    ]
+    rows, turns, last_turn = [], show.rig.turns if show.rig else {}, 0
+    for n, (depth, step) in enumerate(listed):
+        turn = turns.get(id(step), 0)  # in a branch that was not taken, it is old or none
+        is_done = n < current and n not in running and turn > last_turn
+        last_turn = max(last_turn, turn)
+        words = str(begun[-1] if n == current else step)
+        rows.append(_Row(f"{n + 1:{digits}} {'  ' * depth}", words, is_done))
     return rows, current
 
 
