@@ -4,7 +4,7 @@ import os
 import threading
 from contextlib import suppress
 
-from pulserig import Fault, Message
+from pulserig import Alert, Fault, Message
 from pulserig.safety.guard import BELL
 
 _STANDARD_ERROR = 2
@@ -13,9 +13,14 @@ _STANDARD_ERROR = 2
 def ring_at_alarm(_topic: str, message: Message, _now: float, *, tell: bool = False) -> None:
     """A tap. With `tell` it also gives the alarm's words, for a run that shows nothing else."""
     if isinstance(message, Fault) and message.level == "alarm":
-        words = f"ALARM {message.source}: {message.text}\n" if tell else ""
-        # The terminal may be frozen, and the cuff must not wait for it.
-        threading.Thread(target=_write, args=(BELL + words,), daemon=True).start()
+        words = f"{message.source}: {message.text}"
+    elif isinstance(message, Alert):
+        words = message.label
+    else:
+        return
+    # The terminal may be frozen, and the cuff must not wait for it.
+    text = BELL + f"ALARM {words}\n" * tell
+    threading.Thread(target=_write, args=(text,), daemon=True).start()
 
 
 def _write(text: str) -> None:

@@ -36,6 +36,7 @@ class Launcher:
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
         self.rig = LiveRig(run)
+        self.rig.is_simulated, self.rig.answers = sim, plan.answers
         if subject and saboteur:
 
             def simulate(_topic: str, message: Message, now: float) -> None:
@@ -52,8 +53,9 @@ class Launcher:
 
     def _proceed(self, guided: Waiting | None) -> Waiting:
         yield from guided or ()
-        for step in () if guided else self.plan.steps:
-            yield from self.rig.do(step)
+        with self.rig.in_round(""):
+            for step in () if guided else self.plan.steps:
+                yield from self.rig.do(step)
         if self.run.supervisor and self.run.supervisor.driven:
             yield from self.rig.do("vent")
 

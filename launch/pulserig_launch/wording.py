@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from pulserig import Fault, Marker, Message, Reading, Refusal
+from pulserig import Fault, Marker, Message, Reading, Refusal, Value
 from pulserig_nodes.category import Category
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -21,6 +21,7 @@ def is_auxiliary(topic: str) -> bool:
         "aligned",
         "lines",
         "measure",
+        "retries",
     )
 
 
@@ -38,6 +39,8 @@ def sentence(message: Message, *, features: bool = False) -> str | None:
             return f"{message.method}: refused, {message.reason}"
         case Marker():
             return message.label or None
+        case Value():
+            return f"{message.name} = {message.text}" if message.text else None
         case Category():
             return f"category: {message.label} ({message.scheme.upper()})"
         case Fault():

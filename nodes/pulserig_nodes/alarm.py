@@ -4,11 +4,13 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from pulserig import Input, Marker, Node, Output, Signal
+from pulserig import Alert, Input, Marker, Node, Output, Reading, Signal
 from pulserig.toolkit import ChannelSettings, channel_of
 
 
 class AlarmSettings(ChannelSettings):
+    field: str = "sbp"
+    """Of a reading, the number to watch: sbp, dbp, map, hr, spo2, quality or a feature."""
     above: float | None = None
     """The alarm is raised above this."""
     below: float | None = None
@@ -19,6 +21,8 @@ class AlarmSettings(ChannelSettings):
     """How far back inside its limits the signal must come to clear the alarm."""
     action: Literal["warn", "abort"] = "warn"
     """`abort` ends the run, which vents the cuff."""
+    bell: bool = True
+    """Whether the terminal's bell rings."""
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -30,31 +34,46 @@ class AlarmSettings(ChannelSettings):
 
 
 class AlarmNode(Node):
-    """Tells when a signal leaves its limits, and when it is back."""
+    """Tells when a signal or a reading leaves its limits, and when it is back."""
 
     settings: AlarmSettings
-    signal = Input(Signal)
+    signal = Input(Signal, optional=True)
+    reading = Input(Reading, optional=True)
     raised = Output(Marker)
     cleared = Output(Marker)
+    needs_one_of = ("signal", "reading")
 
     _outside_since: float | None = None
     _is_raised = False
 
     def on_signal(self, block: Signal) -> None:
-        settings = self.settings
-        values = block[channel_of(block, settings.channel)].tolist()
+        values = block[channel_of(block, self.settings.channel)].tolist()
         for time, value in zip(block.times.tolist(), values, strict=True):
-            if not (breach := self._breach(value)):
-                if self._is_raised:
-                    self.cleared.publish(Marker(time=time, label=f"{self.name}: back in range"))
-                self._outside_since, self._is_raised = None, False
-                continue
-            self._outside_since = time if self._outside_since is None else self._outside_since
-            if not self._is_raised and time - self._outside_since >= settings.hold_s:
-                self._is_raised = True
-                text = f"{value:.4g} is {breach}"
-                self.raised.publish(Marker(time=time, label=f"{self.name}: {text}"))
-                (self.fail if settings.action == "abort" else self.warn)(text)
+            self._watch(time, value)
+
+    def on_reading(self, reading: Reading) -> None:
+        field = self.settings.field
+        value = reading.features.get(field, getattr(reading, field, None))
+        if not isinstance(value, int | float):
+            self.warn_once(f"a reading of {reading.method} has no {field} to watch. Set `field`.")
+            return
+        self._watch(reading.time, value, f"{field} ")
+
+    def _watch(self, time: float, value: float, what: str = "") -> None:
+        """`what` names a reading's number. Each reading outside the limits raises it anew."""
+        settings = self.settings
+        if not (breach := self._breach(value)):
+            if self._is_raised:
+                self.cleared.publish(Marker(time=time, label=f"{self.name}: back in range"))
+            self._outside_since, self._is_raised = None, False
+            return
+        self._outside_since = time if self._outside_since is None else self._outside_since
+        if (what or not self._is_raised) and time - self._outside_since >= settings.hold_s:
+            self._is_raised = True
+            text = f"{what}{value:.4g} is {breach}"
+            marker = Alert if settings.bell else Marker
+            self.raised.publish(marker(time=time, label=f"{self.name}: {text}"))
+            (self.fail if settings.action == "abort" else self.warn)(text)
 
     def _breach(self, value: float) -> str | None:
         above, below = self.settings.above, self.settings.below

@@ -6,6 +6,7 @@ from pulserig.component import Settings
 from pulserig.curves import Curve
 from pulserig.driver import Driver, SerialDriver, SerialSettings
 from pulserig.errors import DeviceError, InputError, PulserigError
+from pulserig.expressions.syntax import Expression
 from pulserig.files.signals import Series
 from pulserig.files.table import Role
 from pulserig.force import ContactSettings, ForceSettings
@@ -24,6 +25,7 @@ from pulserig.links.i2c import I2cSensor, I2cSettings, PolledI2cSensor
 from pulserig.links.i2c_link import I2cEmulator
 from pulserig.links.polled_serial import AnswerEmulator, PolledSerialSensor
 from pulserig.messages import (
+    Alert,
     Array,
     CuffCommand,
     DeviceStatus,
@@ -35,6 +37,7 @@ from pulserig.messages import (
     Reading,
     Refusal,
     Signal,
+    Value,
 )
 from pulserig.methods.method import Finding, Method, Recipe, Signals
 from pulserig.methods.settings import MethodSettings
@@ -48,6 +51,7 @@ from pulserig.steps.step import Rig, Step, TimedStep, Waiting
 from pulserig.timers import Timer
 
 __all__ = [
+    "Alert",
     "AnswerEmulator",
     "Array",
     "AudioSource",
@@ -67,6 +71,7 @@ __all__ = [
     "Driver",
     "Emulator",
     "Event",
+    "Expression",
     "Fault",
     "Finding",
     "ForceSettings",
@@ -116,6 +121,7 @@ __all__ = [
     "Subject",
     "TimedStep",
     "Timer",
+    "Value",
     "Valve",
     "Waiting",
 ]

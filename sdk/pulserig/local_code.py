@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 from pulserig.errors import LOCAL_MODULE, InputError, explain, suggest
 from pulserig.files.text import read_bytes, read_text
@@ -31,7 +31,7 @@ class Source:
         return cls(str(path), digest, read_text(path, _LIMIT_MB))
 
     @classmethod
-    def of_class(cls, thing: type) -> "Source | None":
+    def of_class(cls, thing: type | FunctionType) -> "Source | None":
         """Its whole file. A notebook's class has none."""
         with suppress(TypeError, OSError, InputError):
             return cls.of_file(Path(inspect.getfile(thing)))

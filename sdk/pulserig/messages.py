@@ -145,6 +145,20 @@ class Marker(Event):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Alert(Marker):
+    """A marker that rings the terminal's bell."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Value(Event):
+    """From `time` on, a procedure's `name` has this value. An empty text stands for none."""
+
+    name: str
+    text: str
+    number: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Guide(Event):
     """Asks a person to keep `value` between `low` and `high`. The console draws it as a bar."""
 

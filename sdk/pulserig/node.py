@@ -1,6 +1,7 @@
 """Nodes turn messages into messages."""
 
 import inspect
+from typing import ClassVar
 
 from pulserig.component import Component, ports_of
 from pulserig.ports import Input
@@ -18,6 +19,8 @@ class Node(Component):
     _source = "node"
     wired: frozenset[str] = frozenset()
     """The inputs that have a topic. It is set before `configure`."""
+    needs_one_of: ClassVar[tuple[str, ...]] = ()
+    """Optional inputs, of which a launch file must wire exactly one."""
 
     def __init_subclass__(cls) -> None:
         for name in ports_of(cls, Input):

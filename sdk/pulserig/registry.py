@@ -14,6 +14,7 @@ from pulserig.errors import InputError, explain, suggest
 from pulserig.methods.derived import node_for
 from pulserig.methods.method import Method, mistake_in
 from pulserig.node import Node
+from pulserig.steps.functions import step_of
 from pulserig.steps.step import Step
 
 T = TypeVar("T", covariant=True)
@@ -74,7 +75,7 @@ class _Methods(Registry[Method]):
 
 class _Steps(Registry[Step]):
     def accept(self, thing: object, label: str) -> type[Step]:
-        step = super().accept(thing, label)
+        step = super().accept(step_of(thing) if inspect.isfunction(thing) else thing, label)
         if step.shorthand and step.shorthand not in step.model_fields:
             hint = suggest(step.shorthand, step.model_fields)
             raise InputError(f"{label}: its `shorthand` is none of its settings. {hint}")

@@ -4,6 +4,9 @@ from pulserig.clock import Clock
 from pulserig.codec import LineSplitter
 from pulserig.component import clock_of
 from pulserig.errors import suggest
+from pulserig.expressions.evaluation import evaluate_samples
+from pulserig.expressions.kinds import check as check_expression
+from pulserig.expressions.values import Scalar, as_text, from_text
 from pulserig.extras import import_extra
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.video import Frames, file_frames, live_frames
@@ -19,7 +22,7 @@ from pulserig.methods.streams import Buffer, ChannelSettings, SlidingWindow, Tra
 from pulserig.methods.timed import TimedNode
 from pulserig.safety.limits import EMPTY_MMHG
 from pulserig.simulation import Site
-from pulserig.steps.step import MonitorName, NodeName
+from pulserig.steps.step import DeviceName, MonitorName, NodeName, ValueName
 from pulserig.stream_watch import BURST_S, StreamWatch
 from pulserig.units import conversion, spelled
 
@@ -32,25 +35,32 @@ __all__ = [
     "Clock",
     "Cycle",
     "CycleNode",
+    "DeviceName",
     "Frames",
     "LearnedLines",
     "LineSplitter",
     "MonitorName",
     "NodeName",
+    "Scalar",
     "Site",
     "SlidingWindow",
     "StreamWatch",
     "TimedNode",
     "TimedSettings",
     "Trace",
+    "ValueName",
     "Wanted",
     "apply",
+    "as_text",
     "channel_of",
+    "check_expression",
     "clock_of",
     "conversion",
     "describe",
     "draw_signals",
+    "evaluate_samples",
     "file_frames",
+    "from_text",
     "import_extra",
     "interval_around",
     "joined",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pulserig.messages import CuffCommand, Fault, Guide, Marker, Message
+from pulserig.messages import CuffCommand, Fault, Guide, Marker, Message, Value
 
 RUN = "run"
 FAULTS = f"{RUN}/faults"
@@ -12,6 +12,9 @@ MARKS = f"{RUN}/marks"
 MEASURE = f"{RUN}/measure"
 GUIDE = f"{RUN}/guide"
 CUFF = f"{RUN}/cuff"
+VALUES = f"{RUN}/values"
+RETRIES = f"{RUN}/retries"
+"""Names a method whose refusal the procedure has seen, and answered by measuring again."""
 
 Source = Literal["device", "node", "run"]
 
@@ -30,4 +33,6 @@ RUN_TOPICS = {
     MEASURE: Topic(Marker, None, "run"),
     GUIDE: Topic(Guide, None, "run"),
     CUFF: Topic(CuffCommand, None, "run"),
+    VALUES: Topic(Value, None, "run"),
+    RETRIES: Topic(Marker, None, "run"),
 }

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import yaml
 
-from pulserig import Fault, InputError, Marker, Message, Reading, Recording, Refusal
+from pulserig import Fault, InputError, Marker, Message, Reading, Recording, Refusal, Value
 from pulserig.messages import CuffCommand
 from pulserig.recording.summary import Summary, summarize
-from pulserig.topics import CUFF, FAULTS, MEASURE
+from pulserig.topics import CUFF, FAULTS, MEASURE, VALUES
 from pulserig_calibration.studies.cells import yes_or_no
 from pulserig_calibration.studies.moments import zone_around
 from pulserig_calibration.studies.references import Reference
 from pulserig_calibration.studies.rows import FIELDS, MEASURES, WHOLE_RUN, Slot
+from pulserig_calibration.studies.values import cells_at
 
 Event = tuple[str, Message, float]
 """Topic, message and time of arrival."""
@@ -47,6 +48,7 @@ class Run:
     results: list[Result] = field(default_factory=list)
     """As they were recorded."""
     references: list[Reference] = field(default_factory=list)
+    values: list[Value] = field(default_factory=list)
 
     def moment(self, seconds: float) -> datetime:
         moment = (self.start + timedelta(seconds=seconds)).replace(microsecond=0)
@@ -96,7 +98,10 @@ class Run:
             cells = {"valid": "no", "reason": self.failure or NO_RESULT}
             judged.append(Result(WHOLE_RUN, cells))
         common = {"fitted_on": "no", "simulated": yes_or_no(self.simulated)}
-        return [Result(slot, common | cells) for slot, cells in judged]
+        return [
+            Result(slot, common | cells | cells_at(self.values, self.end_of(slot), cells))
+            for slot, cells in judged
+        ]
 
     def _with_failure(self, slot: Slot, cells: dict[str, str]) -> dict[str, str]:
         if not self.failure:
@@ -110,7 +115,7 @@ class Run:
 
 def read_run(recording: Recording) -> Run:
     summary = summarize(recording)
-    topics = {FAULTS, MEASURE, CUFF, *(topic for topic, _ in summary.results)}
+    topics = {FAULTS, MEASURE, CUFF, VALUES, *(topic for topic, _ in summary.results)}
     events = list(recording.messages(*topics.intersection(recording.topics)))
     faults = [m for _, m, _ in events if isinstance(m, Fault) and m.level != "warning"]
     commands = [m for _, m, _ in events if isinstance(m, CuffCommand)]
@@ -121,6 +126,7 @@ def read_run(recording: Recording) -> Run:
         end_s=faults[0].time if faults else summary.duration_s,
         measures=[m for _, m, _ in events if isinstance(m, Marker)],
         inflations_s=_inflations(commands),
+        values=[m for _, m, _ in events if isinstance(m, Value)],
     )
     durations = _recorded_durations(recording)
     run.results = run.results_of(events, durations)

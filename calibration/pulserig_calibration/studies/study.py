@@ -19,6 +19,7 @@ from pulserig_calibration.studies.migration import Migration
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.sheets import LIMIT_MB
 from pulserig_calibration.studies.table import FORMAT_VERSION, Table, read_table
+from pulserig_calibration.studies.values import earlier_answers
 
 TABLE = "tests.csv"
 
@@ -52,6 +53,10 @@ class Study:
         rows = read_table(self.path, self.warn).rows
         self._doubt(rows)
         return rows
+
+    def answers_of(self, subject: str, *, simulated: bool) -> dict[str, str]:
+        tests = self.read() if self.path.exists() else []
+        return earlier_answers(tests, subject, simulated=simulated)
 
     def check(self) -> None:
         """Raise now what would refuse a new test later. A study need not exist yet."""

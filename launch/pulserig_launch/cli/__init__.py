@@ -102,11 +102,18 @@ def schema() -> int:
 
 
 @app.command()
-def check(launch: Launch, settings: Set = None, as_json: Json = False) -> int:
+def check(
+    launch: Launch,
+    settings: Set = None,
+    steps: Annotated[
+        bool, typer.Option("--steps", help="Print the procedure, and how long it should take.")
+    ] = False,
+    as_json: Json = False,
+) -> int:
     """Report every mistake in a launch file, without opening a device."""
     from pulserig_launch.cli.running import check
 
-    return check(launch, _pairs("--set", settings), as_json)
+    return check(launch, _pairs("--set", settings), steps=steps, as_json=as_json)
 
 
 @app.command()

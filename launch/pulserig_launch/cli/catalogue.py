@@ -113,7 +113,8 @@ def _describe_component(cls: type[Component]) -> None:
 
 
 def _describe_settings(settings: type[Settings]) -> None:
-    rows = ((name, _default(field), _help(field)) for name, field in settings.model_fields.items())
+    fields = settings.model_fields.items()
+    rows = ((field.alias or name, _default(field), _help(field)) for name, field in fields)
     output.table("", ("setting", "default", ""), rows)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulserig import InputError, Recording, SerialDriver
+from pulserig.expressions.values import Scalar, as_text
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals, exit_soon
@@ -14,6 +15,7 @@ from pulserig_launch import output
 from pulserig_launch.console.attending import attend, attend_replay
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
+from pulserig_launch.outline import Duration, Outline
 from pulserig_launch.wording import reading_json, sentence
 
 if TYPE_CHECKING:
@@ -31,18 +33,46 @@ class Visit:
     comment: str
 
 
-def check(launch: str, overrides: Mapping[str, str], as_json: bool) -> int:
+def check(launch: str, overrides: Mapping[str, str], *, steps: bool, as_json: bool) -> int:
     plan = load_plan(launch, overrides)
     needed = [name for name, argument in plan.arguments.items() if argument.is_missing]
     if as_json:
-        output.emit({"ok": True, "unset": needed})
+        output.emit(
+            {"ok": True, "unset": needed, **(_outline_json(Outline(plan)) if steps else {})}
+        )
         return 0
     graph = plan.graph
     counts = f"{len(graph.devices)} devices, {len(graph.nodes)} nodes, {len(plan.steps)} steps"
     output.say(f"{launch} is valid: {counts}.")
     if needed:
         output.say(f"On real devices it needs {' '.join(f'--set {name}=...' for name in needed)}")
+    if steps:
+        _print_outline(Outline(plan))
     return 0
+
+
+def _print_outline(outline: Outline) -> None:
+    rows = (
+        (entry.number, "  " * entry.depth + entry.text, str(entry.duration or ""))
+        for entry in outline.entries()
+    )
+    output.table("", ("step", "", "min:s"), rows)
+    total = outline.duration
+    unknown = " A ? waits for a person, or for what only the run will tell." * total.is_open
+    output.say(f"\nExpected duration: {total} (min:s), with the arm's rests.{unknown}")
+
+
+def _outline_json(outline: Outline) -> dict[str, object]:
+    def times(duration: Duration) -> dict[str, object]:
+        least_s, most_s = round(duration.least_s), round(duration.most_s)
+        return {"expected_s": least_s, "longest_s": most_s, "open_ended": duration.is_open}
+
+    steps = [
+        {"number": entry.number, "text": entry.text, **times(entry.duration)}
+        for entry in outline.entries()
+        if entry.duration
+    ]
+    return {"steps": steps, **times(outline.duration)}
 
 
 def run_launch(
@@ -59,6 +89,8 @@ def run_launch(
     study = _open_study(visit)
     plan = load_plan(launch, overrides, sim=sim, subject=visit.subject)
     launcher = Launcher(plan, out or (visit.study or Path()) / "recordings", sim=sim, fast=fast)
+    if study:
+        launcher.rig.earlier_answers = study.answers_of(visit.subject.strip(), simulated=sim)
     with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
         outcome = attend(launcher, console=console, title=visit.subject)
         with abort_on_signals(exit_soon):
@@ -121,6 +153,7 @@ def _silent_port(launcher: Launcher) -> str | None:
 
 def _conclude(outcome: Outcome, as_json: bool, silent_port: str | None = None) -> int:
     warnings = [f"{f.source}: {f.text}" for f in outcome.faults if f.level == "warning"]
+    warnings += [f"{r.method}: measured again after a refusal, {r.reason}" for r in outcome.retried]
     if as_json:
         output.emit(
             {
@@ -128,11 +161,14 @@ def _conclude(outcome: Outcome, as_json: bool, silent_port: str | None = None) -
                 **({} if outcome.ok else {"reason": outcome.reason}),
                 "recording": str(outcome.recording.resolve()),
                 "readings": [reading_json(reading) for reading in outcome.readings],
+                "values": {name: _whole(value) for name, value in outcome.values.items()},
                 "warnings": warnings,
             }
         )
     else:
         lines = _last([sentence(reading) or "" for reading in outcome.readings], "readings")
+        if values := [f"{name} = {as_text(value)}" for name, value in outcome.values.items()]:
+            lines.append(f"Values: {', '.join(values)}")
         lines += _last([f"Warning, {text}" for text in dict.fromkeys(warnings)], "warnings")
         output.say("\n".join(["", *lines, f"Recording: {outcome.recording}"]))
         if outcome.ok or not silent_port:
@@ -142,6 +178,10 @@ def _conclude(outcome: Outcome, as_json: bool, silent_port: str | None = None) -
         if silent_port:
             output.note(f"To see what the port sends: pulserig monitor {shlex.quote(silent_port)}")
     return 0 if outcome.ok else 1
+
+
+def _whole(value: Scalar) -> Scalar:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _last(lines: list[str], what: str) -> list[str]:

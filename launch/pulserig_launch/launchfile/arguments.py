@@ -1,17 +1,15 @@
 """Apply `--set`, and put each argument's value where `$name` stands."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from pulserig.errors import suggest
 from pulserig_launch.launchfile.document import Document, overlay_settings
 from pulserig_launch.launchfile.problems import Place, Problems
+from pulserig_launch.launchfile.substitution import Substitution, names_in
 from pulserig_launch.launchfile.tree import Item, given_on_command_line
-
-_REFERENCE = re.compile(r"\$(?:(\$)|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)\})")
 
 Idle = Mapping[str, str]
 """The sections of a launch file that a command does not run, each with the reason."""
@@ -54,9 +52,12 @@ def apply_arguments(
             problems.add(given[name].place, f"it would have no effect: {why}.")
         arguments[name] = replace(arguments[name], value=given.pop(name))
 
-    substitute = _Substitution(arguments, problems)
+    values = {name: argument.value for name, argument in arguments.items()}
+    substitute = Substitution(values, problems, in_procedure=False)
     for section in (document.devices, document.nodes, document.safety, document.sim):
         section.update({name: substitute(item) for name, item in section.items()})
+    substitute = Substitution(values, problems, in_procedure=True)
+    document.groups |= {name: substitute(item) for name, item in document.used_groups().items()}
     document.procedure = [substitute(step) for step in document.procedure]
     for name, item in given.items():
         _override(document, name, item, problems, idle)
@@ -64,7 +65,7 @@ def apply_arguments(
 
 
 def _override(document: Document, name: str, item: Item, problems: Problems, idle: Idle) -> None:
-    """`sim.sbp`, `safety.max_pressure`, or a device's or a node's setting."""
+    """`sim.sbp`, `safety.max_pressure`, a device's or a node's setting, or an answer."""
     owner, _, key = name.partition(".")
     owners = _owners(document)
     if key and owner in owners:
@@ -72,6 +73,10 @@ def _override(document: Document, name: str, item: Item, problems: Problems, idl
         overlay_settings(settings, {key: item})
         if section in idle:
             problems.add(item.place, f"it would have no effect: {idle[section]}.")
+    elif name in _asked(document):
+        document.answers[name] = item
+        if "procedure" in idle:
+            problems.add(item.place, f"it would have no effect: {idle['procedure']}.")
     else:
         # With a dot, the owner is misspelt. Without one, it may have been left out.
         settings_meant = [
@@ -80,7 +85,7 @@ def _override(document: Document, name: str, item: Item, problems: Problems, idl
             if key or section not in idle
             for setting in ([key] if key else get_close_matches(name, settings, n=1))
         ]
-        hint = suggest(name, [*document.args, *settings_meant])
+        hint = suggest(name, [*document.args, *_asked(document), *settings_meant])
         problems.add(item.place, f"unknown argument '{name}'. {hint}")
 
 
@@ -94,52 +99,28 @@ def _owners(document: Document) -> dict[str, tuple[str, dict[str, Item]]]:
 
 def _uses(document: Document, overrides: Mapping[str, str]) -> dict[str, set[str]]:
     """For each argument, the sections in which it stands and is not itself overridden."""
-    items = [("procedure", step) for step in document.procedure]
+    items = [
+        ("procedure", step) for step in (*document.procedure, *document.used_groups().values())
+    ]
     for owner, (section, settings) in _owners(document).items():
         items += [(section, i) for key, i in settings.items() if f"{owner}.{key}" not in overrides]
     for section, entries in (("devices", document.devices), ("nodes", document.nodes)):
         items += [(section, e) for e in entries.values() if isinstance(e.value, str)]
     uses = defaultdict[str, set[str]](set)
     for section, item in items:
-        for name in _references(item):
+        for name in names_in(item):
             uses[name].add(section)
     return uses
 
 
-def _references(item: Item) -> Iterator[str]:
-    if isinstance(item.value, str):
-        yield from (found[2] or found[3] for found in _REFERENCE.finditer(item.value))
-    elif item.value:
-        for child in item.value.values() if isinstance(item.value, dict) else item.value:
-            yield from _references(child)
-
-
-class _Substitution:
-    def __init__(self, arguments: Mapping[str, Argument], problems: Problems) -> None:
-        self._arguments, self._problems = arguments, problems
-
-    def __call__(self, item: Item) -> Item:
-        if isinstance(item.value, dict):
-            return replace(item, value={key: self(child) for key, child in item.value.items()})
-        if isinstance(item.value, list):
-            return replace(item, value=[self(child) for child in item.value])
-        if item.value is None:
-            return item
-        whole = _REFERENCE.fullmatch(item.value)
-        if whole and not whole[1]:
-            return self._value(whole, item.place)
-        text = _REFERENCE.sub(lambda m: m[1] or str(self._value(m, item.place).plain()), item.value)
-        return replace(item, value=text)
-
-    def _value(self, reference: re.Match[str], place: Place) -> Item:
-        name = reference[2] or reference[3]
-        argument = self._arguments.get(name)
-        if argument and argument.value:
-            return Item(argument.value.value, replace(place, via=f"from {argument.value.place}"))
-        if not argument:
-            self._problems.add(
-                place, f"unknown argument '${name}'. {suggest(name, self._arguments)}"
-            )
-            return Item(reference[0], replace(place, blamed=True))
-        # It may never be needed: under --sim no port is opened.
-        return Item(reference[0], replace(place, via=f"give it with --set {name}=VALUE"))
+def _asked(document: Document) -> list[str]:
+    """The names that its questions give their answers."""
+    names, unread = [], [*document.procedure, *document.used_groups().values()]
+    while unread:
+        value = unread.pop().value
+        if isinstance(value, dict):
+            names += [str(value["ask"].at(["as"]).value)] if "ask" in value else []
+            unread += value.values()
+        elif isinstance(value, list):
+            unread += value
+    return names

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from types import FunctionType
 from typing import TypeVar
 
 from pulserig import InputError, Recording
@@ -20,10 +21,10 @@ class Code:
 
     def __init__(self, *, trusted: bool = True) -> None:
         self._trusted = trusted
-        self._given: dict[str, type] = {}
+        self._given: dict[str, type | FunctionType] = {}
         self.sources: dict[str, Source] = {}
 
-    def name_for(self, given: type) -> str:
+    def name_for(self, given: type | FunctionType) -> str:
         """What stands for a class in the launch file that the recording keeps."""
         name = f"{given.__module__}:{given.__qualname__}"
         while self._given.setdefault(name, given) is not given:

@@ -1,5 +1,6 @@
 """A launch file's sections, with its includes merged in."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,6 +21,7 @@ KEYS = (
     "nodes",
     "safety",
     "sim",
+    "groups",
     "procedure",
 )
 
@@ -40,7 +42,10 @@ class Document:
     nodes: dict[str, Item] = field(default_factory=dict)
     safety: dict[str, Item] = field(default_factory=dict)
     sim: dict[str, Item] = field(default_factory=dict)
+    groups: dict[str, Item] = field(default_factory=dict)
     procedure: list[Item] = field(default_factory=list)
+    answers: dict[str, Item] = field(default_factory=dict)
+    """To its questions, from --set."""
 
     def overlay(self, other: "Document") -> None:
         """Take `other`'s entries over ours. Its procedure, if it has one, replaces ours."""
@@ -55,7 +60,27 @@ class Document:
                 del section[name]
         self.safety |= other.safety
         self.sim |= other.sim
+        self.groups |= other.groups
         self.procedure = other.procedure or self.procedure
+
+    def used_groups(self) -> dict[str, Item]:
+        """The others may name devices and arguments that an including file has removed."""
+        used: dict[str, Item] = {}
+        unread = [*self.procedure]
+        while unread:
+            named = set(_words(unread.pop())) & self.groups.keys() - used.keys()
+            used |= {name: self.groups[name] for name in sorted(named)}
+            unread += [self.groups[name] for name in named]
+        return used
+
+
+def _words(item: Item) -> Iterator[str]:
+    if isinstance(item.value, str):
+        yield item.value
+    elif item.value:
+        yield from item.value if isinstance(item.value, dict) else ()
+        for child in item.value.values() if isinstance(item.value, dict) else item.value:
+            yield from _words(child)
 
 
 def locate(name: str, folder: Path) -> Path:
@@ -107,7 +132,7 @@ class Loader:
                 return None
             document.overlay(included)
         own = Document(root.place, procedure=top["procedure"].elements("procedure", problems))
-        for section in ("args", "devices", "nodes", "safety", "sim"):
+        for section in ("args", "devices", "nodes", "safety", "sim", "groups"):
             setattr(own, section, top[section].entries(section, problems))
         document.overlay(own)
         return document

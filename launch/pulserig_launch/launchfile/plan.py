@@ -17,9 +17,12 @@ from pulserig_launch.launchfile.code import Code
 from pulserig_launch.launchfile.components import Entry, build_entries
 from pulserig_launch.launchfile.cuff import Safety, find_cuff
 from pulserig_launch.launchfile.document import Document, Loader, locate
+from pulserig_launch.launchfile.expression_checks import ExpressionChecks
 from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.procedure import ProcedureBuilder
 from pulserig_launch.launchfile.resolved import resolved_yaml
+from pulserig_launch.launchfile.rig_checks import RigChecks
+from pulserig_launch.launchfile.scope import Scope
 from pulserig_launch.launchfile.tree import Item, from_python
 from pulserig_launch.launchfile.validation import validate
 from pulserig_launch.launchfile.wiring import Topics, wire
@@ -46,6 +49,8 @@ class Plan:
     resolved: str
     """The same launch as one YAML file, with every argument and default written out."""
     code: Code
+    answers: dict[str, str]
+    """To its questions, from --set."""
 
 
 def load_plan(
@@ -87,9 +92,12 @@ def load_plan(
     cuff = find_cuff(devices, safety, safety_section, problems)
     sim_place = next((item.place for item in document.sim.values()), document.place)
     simulated = validate(SubjectSettings, Item(document.sim, sim_place), problems)
-    steps = ProcedureBuilder(devices, wiring, topics, safety, code, problems).build(
-        document.procedure
+    rig = RigChecks(devices, wiring, topics, safety, problems)
+    expressions = ExpressionChecks(
+        Scope({**devices, **nodes}, arguments), document.answers, problems
     )
+    builder = ProcedureBuilder(rig, expressions, document.groups, code, problems)
+    steps = builder.build(document.procedure)
     problems.raise_if_any()
     assert simulated
 
@@ -97,7 +105,10 @@ def load_plan(
     optional = frozenset(name for name, entry in devices.items() if entry.optional)
     graph = Graph(drivers, _wired(nodes, wiring), cuff, optional)
     resolved = resolved_yaml(document, devices, nodes, wiring, safety)
-    return Plan(title, document.description, arguments, graph, steps, simulated, resolved, code)
+    answers = {name: str(item.plain()) for name, item in document.answers.items()}
+    return Plan(
+        title, document.description, arguments, graph, steps, simulated, resolved, code, answers
+    )
 
 
 def load_for_replay(

@@ -1,118 +1,131 @@
-"""Build a procedure's steps, and check them against the rig that they will run on."""
+"""Build a procedure's steps, and check all that can be known of them before they run."""
 
-import dataclasses
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import get_args
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 
-from pulserig import Condition, InputError, ReferenceMonitor, Signal, Step
+from pulserig import Expression, InputError, Step
 from pulserig.errors import suggest
 from pulserig.registry import STEPS
-from pulserig.safety.limits import PRESSURE_MARGIN_MMHG, Limits
-from pulserig.steps.step import MonitorName, NodeName, holds_steps
-from pulserig.topics import MEASURE
+from pulserig.steps.step import holds_steps, keys_of_type
 from pulserig_launch.launchfile.code import Code
 from pulserig_launch.launchfile.components import with_files
-from pulserig_launch.launchfile.cuff import Devices, has_cuff, serving_as
+from pulserig_launch.launchfile.computed import Computed
+from pulserig_launch.launchfile.expression_checks import ExpressionChecks
 from pulserig_launch.launchfile.problems import Problems
+from pulserig_launch.launchfile.rig_checks import RigChecks
 from pulserig_launch.launchfile.tree import Item
 from pulserig_launch.launchfile.validation import validate
-from pulserig_launch.launchfile.wiring import Topics
 
-_HEADROOM_MMHG = 2 * PRESSURE_MARGIN_MMHG
+_CALL = "call"
+_MOST_STEPS, _DEEPEST_GROUPS = 20_000, 16
+
+Nested = Mapping[str, tuple[Step, ...]]
 
 
-@dataclass(frozen=True)
+@dataclass
 class ProcedureBuilder:
-    devices: Devices
-    wiring: Mapping[str, Mapping[str, str]]
-    topics: Topics
-    limits: Limits
+    rig: RigChecks
+    expressions: ExpressionChecks
+    groups: Mapping[str, Item]
     code: Code
     problems: Problems
+    _open_groups: list[str] = field(default_factory=list)
+    _count: int = 0
 
     def build(self, items: list[Item]) -> tuple[Step, ...]:
-        return tuple(step for item in items if (step := self._step(item)))
+        return tuple(step for item in items for step in self._steps(item))
 
-    def _step(self, item: Item) -> Step | None:
+    def _steps(self, item: Item) -> tuple[Step, ...]:
+        """One, or those of a group, or after a mistake none."""
+        self._count += 1
+        if self._count > _MOST_STEPS:
+            raise InputError(f"{item.place}: its groups expand past {_MOST_STEPS} steps")
         named = {item.value: Item(None, item.place)} if isinstance(item.value, str) else item.value
         if not isinstance(named, dict) or len(named) != 1:
             text = "a step is one name with its settings indented under it, as in `- wait: 5`"
             self.problems.add(item.place, text)
-            return None
+            return ()
         [(name, body)] = named.items()
+        if name == _CALL and name not in self.groups:
+            name, body = self._called(body)
+        if name in self.groups:
+            return self._group(name, body)
         try:
             kind = self.code.load(STEPS, name, body.place)
         except InputError as error:
-            self.problems.add(body.place, str(error))
-            return None
+            hint = suggest(name, self.groups)
+            is_a_group = str(error).startswith("unknown") and hint.startswith("Did")
+            self.problems.add(
+                body.place, f"unknown step '{name}'. {hint}" if is_a_group else str(error)
+            )
+            return ()
+        step = self._step(kind, name, body)
+        return (step,) if step else ()
+
+    def _called(self, body: Item) -> tuple[str, Item]:
+        keys = (
+            {"step": body}
+            if isinstance(body.value, str)
+            else body.entries(_CALL, self.problems, ("step", "with"))
+        )
+        nothing = Item(None, body.place)
+        return str(keys.get("step", nothing).plain() or ""), keys.get("with", nothing)
+
+    def _group(self, name: str, body: Item) -> tuple[Step, ...]:
+        if body.value:
+            self.problems.add(body.place, f"the group '{name}' takes no settings. Use `set` first.")
+        if name in self._open_groups or len(self._open_groups) >= _DEEPEST_GROUPS:
+            chain = " -> ".join([*self._open_groups, name])
+            self.problems.add(body.place, f"groups use each other too deeply: {chain}")
+            return ()
+        self._open_groups.append(name)
+        steps = self.build(self.groups[name].elements(f"the group '{name}'", self.problems))
+        self._open_groups.pop()
+        return steps
+
+    def _step(self, kind: type[Step], name: str, body: Item) -> Step | None:
         if isinstance(body.value, str) and kind.shorthand:
             body = replace(body, value={kind.shorthand: body})
         keys = body.entries(f"the settings of '{name}'", self.problems)
         keys = with_files(kind, keys, self.problems)
-        nested = {
-            key: self.build(keys[key].elements(key, self.problems))
-            for key in holds_steps(kind)
-            if key in keys
+        self.rig.check_names(kind, name, body, keys)
+        lists, conditions = holds_steps(kind), keys_of_type(kind, Expression)
+        # The step itself works out a condition, as often as it needs to.
+        own = {
+            key: replace(i, template=None) if key in conditions else i for key, i in keys.items()
         }
-        keys |= {key: replace(keys[key], value=[]) for key in nested}
+        own |= {key: replace(keys[key], value=[]) for key in lists if key in keys}
+        settings = replace(body, value=own)
+        is_computed = any(leaf.template for leaf in settings.leaves())
+        if is_computed:
+            self.expressions.check_settings(kind, settings)
+        self.expressions.declare(kind, settings)
 
-        self._check_against_rig(kind, name, body, keys)
-        step = validate(kind, replace(body, value=keys), self.problems)
-        if step and step.highest_mmhg > self.limits.max_pressure - _HEADROOM_MMHG:
-            self.problems.add(
-                body.at(["to", "at"]).place,
-                f"{step.highest_mmhg:g} mmHg is out of range; a target must be at least "
-                f"{_HEADROOM_MMHG:g} below the safety limit of {self.limits.max_pressure:g}",
-            )
-        return step and step.model_copy(update=nested)
+        nested = {}
+        for key, setting in kind.model_fields.items():  # in order: `until` may use what they set
+            if (written := setting.alias or key) in keys and written in lists:
+                nested[key] = self.build(keys[written].elements(written, self.problems))
+            elif written in keys and written in conditions:
+                self.expressions.check_condition(keys[written])
 
-    def _check_against_rig(
-        self, kind: type[Step], name: str, body: Item, keys: dict[str, Item]
-    ) -> None:
-        """From the raw keys, so that a mistake in one setting does not hide one in another."""
-        checks: dict[object, Callable[[Item], None]] = {
-            Condition: self._check_condition,
-            NodeName: self._check_measurable,
-            MonitorName: self._check_monitor,
-        }
-        for key, field in kind.model_fields.items():
-            for setting_type, check in checks.items():
-                if key in keys and setting_type in (field.annotation, *get_args(field.annotation)):
-                    check(keys[key])
-        if kind.needs_cuff and self._devices_are_known and not has_cuff(self.devices):
-            self.problems.add(body.place, f"'{name}' needs a pump and a valve among the devices")
+        finish = partial(self._finish, kind, nested)
+        if not is_computed:
+            return finish(settings, self.problems)
+        inner = tuple(step for steps in nested.values() for step in steps)
+        return Computed(
+            name=name,
+            settings=settings,
+            finish=finish,
+            inner=inner,
+            drives_the_cuff=kind.needs_cuff,
+        )
 
-    @property
-    def _devices_are_known(self) -> bool:
-        return all(entry.cls for entry in self.devices.values())
-
-    def _check_monitor(self, item: Item) -> None:
-        monitors = [e.name for e in serving_as(ReferenceMonitor, self.devices)]  # type: ignore[type-abstract]
-        if self._devices_are_known and (device := str(item.plain())) not in monitors:
-            text = f"'{device}' is no reference monitor. {suggest(device, monitors)}"
-            self.problems.add(item.place, text)
-
-    def _check_measurable(self, item: Item) -> None:
-        if (node := str(item.plain())) not in self.wiring:
-            self.problems.add(item.place, f"unknown node '{node}'. {suggest(node, self.wiring)}")
-        elif MEASURE not in self.wiring[node].values():
-            text = f"'{node}' would never start. Add `start: {MEASURE}` to its inputs."
-            self.problems.add(item.place, text)
-        else:
-            self.topics.find(f"{node}/reading", item.place)
-
-    def _check_condition(self, item: Item) -> None:
-        try:
-            condition = Condition.model_validate(item.plain())
-        except ValueError:
-            return  # reported with its step
-        topic = self.topics.find(condition.topic, item.at(["topic"]).place)
-        if not topic or not condition.compares or topic.message_type is Signal:
-            return
-        fields = dataclasses.fields(topic.message_type)  # type: ignore[arg-type]
-        numbers = [field.name for field in fields if field.type in (float, int, float | None)]
-        if condition.field not in numbers:
-            hint = suggest(condition.field or "", numbers)
-            text = f"`field` must name the number in {condition.topic} to compare. {hint}"
-            self.problems.add(item.at(["field"]).place, text)
+    def _finish(
+        self, kind: type[Step], nested: Nested, settings: Item, problems: Problems
+    ) -> Step | None:
+        if not (step := validate(kind, settings, problems)):
+            return None
+        self.rig.check_pressure(step, settings, problems)
+        self.expressions.check_answer(step, problems)
+        return step.model_copy(update=nested)

@@ -1,6 +1,7 @@
 """Write a launch back as one self-contained file, for the recording."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import yaml
 
@@ -29,9 +30,12 @@ def resolved_yaml(
         },
         "safety": safety.model_dump(mode="json"),
         "sim": {key: item.plain() for key, item in document.sim.items()},
-        "procedure": [step.plain() for step in document.procedure],
     }
-    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True).replace("$", "$$")
+    groups = {name: group.written() for name, group in document.used_groups().items()}
+    steps = {"groups": groups} if groups else {}
+    procedure = {**steps, "procedure": [step.written() for step in document.procedure]}
+    dump = partial(yaml.safe_dump, sort_keys=False, allow_unicode=True)
+    return dump(content).replace("$", "$$") + dump(procedure)
 
 
 def _settings(entry: Entry[Driver] | Entry[Node]) -> dict[str, object]:

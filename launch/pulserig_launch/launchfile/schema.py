@@ -27,7 +27,8 @@ def launch_schema() -> Schema:
     steps = {name: _step(cls, definitions) for name, cls in STEPS.loadable().items()}
     step = _mapping(steps) | {"minProperties": 1, "maxProperties": 1}
     step["patternProperties"] = {_REFERENCE["pattern"]: {}}
-    forms = [{"enum": [*steps]}, step, _REFERENCE]
+    # A group's name cannot be told from a misspelt step's, so only `check` objects to one.
+    forms = [_TEXT, step]
     definitions["procedure"] = {"type": "array", "items": {"anyOf": forms}}
     argument = {
         "anyOf": [_mapping({"default": {}, "sim": {}, "help": _TEXT}), {"not": {"type": "object"}}]
@@ -41,6 +42,7 @@ def launch_schema() -> Schema:
         "nodes": _section(NODES, definitions),
         "safety": _mapping(_properties(Safety, definitions)),
         "sim": _mapping(_properties(SubjectSettings, definitions)),
+        "groups": {"type": "object", "additionalProperties": _PROCEDURE},
         "procedure": _PROCEDURE,
     }
     dialect = "https://json-schema.org/draft/2020-12/schema"
@@ -50,7 +52,8 @@ def launch_schema() -> Schema:
 def _step(step: type[Step], definitions: Schema) -> Schema:
     properties = _properties(step, definitions) | dict.fromkeys(holds_steps(step), _PROCEDURE)
     shorthand = [properties[key] for key in [step.shorthand] if key]
-    forms = [_mapping(properties), *shorthand, {"type": "null"}]
+    takes_any = {"additionalProperties": step.model_config.get("extra") == "allow"}
+    forms = [_mapping(properties) | takes_any, *shorthand, {"type": "null"}]
     return {"description": step.__doc__, "anyOf": forms}
 
 
@@ -77,7 +80,7 @@ def _properties(model: type[BaseModel], definitions: Schema) -> Schema:
         definitions[name] = {
             "anyOf": [full, _TEXT]
         }  # a condition, column or calibration has a short form
-    return _or_argument(schema["properties"])
+    return _or_argument(schema.get("properties", {}))
 
 
 def _or_argument(properties: Schema) -> Schema:

@@ -4,14 +4,16 @@ Scalars stay text until a setting's type says what they are, so `no`, `007` and 
 turned into something that their author did not mean.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from types import FunctionType
 
 import yaml
 from pydantic import BaseModel
 
 from pulserig.errors import InputError, suggest
 from pulserig_launch.launchfile.problems import Place, Problems
+from pulserig_launch.launchfile.templates import Template
 
 _DEEPEST = 40
 _MOST_VALUES = 50_000
@@ -22,6 +24,27 @@ _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 class Item:
     value: "str | list[Item] | dict[str, Item] | None"
     place: Place
+    template: Template | None = None
+    """For a step's text that has expressions in it."""
+
+    def leaves(self) -> "Iterator[Item]":
+        if isinstance(self.value, str):
+            yield self
+        elif self.value:
+            for child in self.value.values() if isinstance(self.value, dict) else self.value:
+                yield from child.leaves()
+
+    def written(self) -> object:
+        """As `plain`, but as a launch file would have to say it."""
+        if isinstance(self.value, dict):
+            return {key: item.written() for key, item in self.value.items()}
+        if isinstance(self.value, list):
+            return [item.written() for item in self.value]
+        return (
+            self.template.written()
+            if self.template
+            else self.value and self.value.replace("$", "$$")
+        )
 
     def plain(self) -> object:
         if isinstance(self.value, dict):
@@ -79,14 +102,14 @@ def parse(text: str, file: str, problems: Problems) -> Item | None:
 
 
 def from_python(
-    value: object, place: Place, name_for: Callable[[type], str], depth: int = 0
+    value: object, place: Place, name_for: Callable[[type | FunctionType], str], depth: int = 0
 ) -> Item:
     """A protocol that was given as a dict. Its places are its keys, and a class becomes a name."""
     if depth > _DEEPEST:
         raise InputError(f"{place.file} nests deeper than the limit of {_DEEPEST} levels")
 
     def text(scalar: object) -> str:
-        return name_for(scalar) if isinstance(scalar, type) else str(scalar)
+        return name_for(scalar) if isinstance(scalar, type | FunctionType) else str(scalar)
 
     def child(key: str, item: object) -> Item:
         return from_python(item, replace(place, keys=place.keys + key), name_for, depth + 1)
@@ -122,6 +145,9 @@ def _syntax_advice(error: yaml.MarkedYAMLError) -> str:
         return "YAML does not allow a tab here. Use spaces."
     if "escape" in problem or "escape" in (error.context or ""):
         return "a backslash in double quotes is an escape. Use single quotes for Windows paths."
+    mark = error.problem_mark
+    if mark and mark.buffer and mark.buffer[: mark.pointer].endswith("$"):
+        return 'inside [...] or {...}, an expression needs quotes, as in {at: "${bp.sbp + 50}"}.'
     opened = (
         f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
     )

@@ -23,8 +23,18 @@ def validate(
         return model.model_validate(item.plain() or {})
     except ValidationError as failure:
         for error in failure.errors():
-            problems.add(item.at(error["loc"]).place, _wording(error, model, other_keys))
+            report(error, model, item, problems, other_keys)
         return None
+
+
+def report(
+    error: ErrorDetails,
+    model: type[BaseModel],
+    item: Item,
+    problems: Problems,
+    other_keys: Iterable[str] = (),
+) -> None:
+    problems.add(item.at(error["loc"]).place, _wording(error, model, other_keys))
 
 
 def _wording(error: ErrorDetails, model: type[BaseModel], other_keys: Iterable[str]) -> str:
@@ -32,7 +42,8 @@ def _wording(error: ErrorDetails, model: type[BaseModel], other_keys: Iterable[s
     key, given = (names or [""])[-1], error["input"]
     demand = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     if error["type"] == "extra_forbidden":
-        keys = [*_model_at(model, names[:-1]).model_fields, *other_keys]
+        fields = _model_at(model, names[:-1]).model_fields.items()
+        keys = [*(field.alias or name for name, field in fields), *other_keys]
         return f"unknown key '{key}'. {suggest(key, keys)}"
     if error["type"] == "missing":
         return f"'{key}' is missing"

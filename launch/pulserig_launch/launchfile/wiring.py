@@ -76,6 +76,10 @@ def _wire_node(entry: Entry[Node], topics: Topics, problems: Problems) -> dict[s
                     f"{entry.name}'s input '{name}' is not wired. Add `inputs: {{{name}: TOPIC}}`."
                 )
                 problems.add(entry.place, text)
+        either = entry.cls.needs_one_of if entry.cls else ()
+        if either and len(wires.keys() & either) != 1:
+            text = f"{entry.name} needs one input wired: {' or '.join(map(repr, either))}."
+            problems.add(entry.place, f"{text} Write `inputs: {{{either[0]}: TOPIC}}`.")
     return {name: chosen[name] for name in wires}
 
 

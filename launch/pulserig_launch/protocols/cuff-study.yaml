@@ -16,13 +16,6 @@ nodes:
 
 procedure:
   - prompt: Fit the cuff, the microphone and the finger sensor
-  - repeat:
-      times: 2
-      steps:
-        - wait: $rest
-        - inflate: {to: 30, timeout: 15}
-        - inflate: {rate: 6, until: occlusion/passed, to: $max_pressure}
-        - deflate: {to: 30, timeout: 90, on_timeout: continue}
-        - vent
+  - repeat: {times: 2, steps: [{wait: $rest}, cycle]}
   - prompt: Change to the reference monitor's cuff, and start it
   - reference: monitor

@@ -18,8 +18,12 @@ nodes:
   occlusion: {node: occlusion, inputs: {pressure: cuff/pressure}}
   bp: {node: oscillometric, inputs: {pressure: cuff/pressure}, calibration: $calibration}
 
+groups:
+  cycle:
+    - inflate: {to: 30, timeout: 15}
+    - inflate: {rate: 6, until: occlusion/passed, to: $max_pressure}
+    - deflate: {to: 30, timeout: 90, on_timeout: continue}
+    - vent
+
 procedure:
-  - inflate: {to: 30, timeout: 15}
-  - inflate: {rate: 6, until: occlusion/passed, to: $max_pressure}
-  - deflate: {to: 30, timeout: 90, on_timeout: continue}
-  - vent
+  - cycle

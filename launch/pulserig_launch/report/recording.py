@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
-from pulserig import Event, Fault, Message, Reading, Recording, Refusal, Signal
+from pulserig import Event, Fault, Message, Reading, Recording, Refusal, Signal, Value
 from pulserig.files.formats import signal_name
 from pulserig.methods.method import describe
 from pulserig.methods.node import MethodNode
@@ -62,6 +62,7 @@ class _Contents:
     qualities: dict[str, Counter[str]] = field(default_factory=dict)
     events: list[tuple[str, str, str]] = field(default_factory=list)
     moments: list[float] = field(default_factory=list)
+    values: list[tuple[str, str, str]] = field(default_factory=list)
     unlisted: int = 0
 
     def add(self, topic: str, message: Message, duration_s: float) -> None:
@@ -73,6 +74,10 @@ class _Contents:
                 excerpt.add(topic, message)
         elif isinstance(message, SignalQuality):
             self.qualities.setdefault(topic, Counter())[message.state] += 1
+        elif isinstance(message, Value):
+            self.values += [(f"{message.time:.0f}", message.name, message.text)] * bool(
+                message.text
+            )
         elif isinstance(message, Event) and not is_auxiliary(topic) and (text := sentence(message)):
             fatal = isinstance(message, Fault) and message.level != "warning"
             if len(self.events) >= _MOST_ROWS and not fatal:
@@ -101,6 +106,9 @@ def recording_report(
     page.heading("Readings")
     rows = (_result_row(_worded(t, result, nodes)) for t, result in summary.results[:_MOST_ROWS])
     page.table(("time (s)", "method", "mmHg", "category", "", "warnings"), rows)
+    if contents.values:
+        page.heading("Values")
+        page.table(("time (s)", "name", "value"), contents.values[:_MOST_ROWS])
     _signals(page, contents, summary)
     if contents.excerpts or troubles:
         page.heading("Analysis")

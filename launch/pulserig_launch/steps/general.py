@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from pulserig import Condition, Rig, Step, TimedStep, Waiting
-from pulserig.toolkit import MonitorName, NodeName
+from pulserig.toolkit import DeviceName, MonitorName, NodeName
 
 _ANALYSIS_S = 10.0
 """What a node gets beyond its `seconds`, for late samples and for computing."""
@@ -30,6 +30,10 @@ class Wait(Step):
 
     shorthand = "seconds"
     seconds: float = Field(ge=0)
+
+    @property
+    def expected_s(self) -> float | None:
+        return self.seconds
 
     def __str__(self) -> str:
         return f"wait {self.seconds:g} s"
@@ -94,6 +98,10 @@ class Mark(Step):
     shorthand = "label"
     label: str
 
+    @property
+    def expected_s(self) -> float | None:
+        return 0.0
+
     def __str__(self) -> str:
         return f"mark: {self.label}"
 
@@ -102,26 +110,20 @@ class Mark(Step):
         yield
 
 
-class Repeat(Step):
-    """Run a list of steps several times."""
+class Send(Step):
+    """Write to a device, such as a lamp or a trigger line, but never to a pump or a valve."""
 
-    times: int = Field(ge=1)
-    every: float = Field(default=0, ge=0)
-    """The least time from the start of one round to the start of the next, in seconds."""
-    steps: tuple[Step, ...]
+    device: DeviceName
+    text: str = Field(min_length=1, max_length=1024, pattern=r"^[\x00-\xff]*$")
+    """For a line end or any other byte, write "L1\\n" or "\\xA5" in double quotes."""
+
+    @property
+    def expected_s(self) -> float | None:
+        return 0.0
 
     def __str__(self) -> str:
-        return f"repeat {self.times} times"
+        return f"send {self.text!r} to {self.device}"
 
     def run(self, rig: Rig) -> Waiting:
-        due = rig.now()
-        for turn in range(1, self.times + 1):
-            if due > rig.now():
-                rig.tell(f"wait {due - rig.now():.0f} s for round {turn}")
-                yield from rig.pause(due - rig.now())
-            due = rig.now() + self.every
-            rig.round = f"round {turn} of {self.times}"
-            rig.tell(rig.round)
-            for step in self.steps:
-                yield from rig.do(step)
-        rig.round = ""
+        rig.send(self.device, self.text.encode("latin-1"))
+        yield

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pulserig.messages import Fault, Message, Reading, Refusal
+from pulserig.messages import Fault, Marker, Message, Reading, Refusal, Value
+from pulserig.topics import RETRIES
 
 
 @dataclass
@@ -12,6 +13,10 @@ class Outcome:
     readings: list[Reading] = field(default_factory=list)
     refusals: list[Refusal] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    values: dict[str, float | str | bool] = field(default_factory=dict)
+    """The last of each that the procedure asked for or set."""
+    retried: list[Refusal] = field(default_factory=list)
+    """Refusals after which the procedure measured again. They do not fail the run."""
 
     @property
     def ok(self) -> bool:
@@ -25,10 +30,17 @@ class Outcome:
         return "\n".join(faults or [f"{r.method}: {r.reason}" for r in self.refusals])
 
 
-def collect(outcome: Outcome, _topic: str, message: Message, _now: float) -> None:
+def collect(outcome: Outcome, topic: str, message: Message, _now: float) -> None:
     if isinstance(message, Reading):
         outcome.readings.append(message)
     elif isinstance(message, Refusal):
         outcome.refusals.append(message)
     elif isinstance(message, Fault):
         outcome.faults.append(message)
+    elif isinstance(message, Value) and message.text:
+        text = {"true": True, "false": False}.get(message.text, message.text)
+        outcome.values[message.name] = text if message.number is None else message.number
+    elif topic == RETRIES and isinstance(message, Marker):
+        for refusal in [r for r in outcome.refusals if r.method == message.label][-1:]:
+            outcome.refusals.remove(refusal)
+            outcome.retried.append(refusal)

@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
 from itertools import chain
@@ -10,11 +10,17 @@ from itertools import chain
 from pydantic import ValidationError
 
 from pulserig.driver import Ask
-from pulserig.errors import PulserigError, suggest
+from pulserig.errors import DeviceError, PulserigError, suggest
+from pulserig.expressions.evaluation import evaluate, is_true
+from pulserig.expressions.syntax import Expression
+from pulserig.expressions.values import Scalar
 from pulserig.interfaces import ReferenceMonitor
-from pulserig.messages import Fault, Guide, Marker, Message
+from pulserig.messages import Fault, Guide, Marker, Message, Reading, Refusal
 from pulserig.registry import STEPS as INSTALLED_STEPS
+from pulserig.runtime.results import Results, StillComputingError
 from pulserig.runtime.run import Run
+from pulserig.runtime.sending import recipient
+from pulserig.runtime.values import Values
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
 from pulserig.steps.condition import Condition
 from pulserig.steps.step import Step, Waiting
@@ -36,7 +42,12 @@ class LiveRig:
         """The step that is running, after those that it is a part of."""
         self.span: tuple[float, float | None] = (0.0, None)
         """When the present wait began, and when it will end if that is known."""
-        run.executor.taps.append(lambda topic, message, _: self._latest.update({topic: message}))
+        self.is_simulated = False
+        self.answers: Mapping[str, str] = {}
+        self.earlier_answers: Mapping[str, str] = {}
+        self._values = Values(self.now, run.executor.publish)
+        self._results = Results(run.graph, run.executor.publish)
+        run.executor.taps += [self._observe, self._results.observe]
 
     @property
     def cuff(self) -> Supervisor:
@@ -85,6 +96,53 @@ class LiveRig:
     def ask(self, question: str) -> Future[str]:
         return self.asker(question)
 
+    def evaluate(self, expression: Expression | str) -> Generator[None, None, Scalar]:
+        parsed = Expression.parse(expression) if isinstance(expression, str) else expression
+        asked_at = self.now()
+
+        def look_up(name: str) -> Scalar:
+            is_a_result = "." in name
+            return (
+                self._results.look_up(name, asked_at, self.now())
+                if is_a_result
+                else self._values[name]
+            )
+
+        while True:
+            try:
+                return evaluate(parsed, look_up)
+            except StillComputingError:
+                yield
+            except PulserigError as error:
+                raise PulserigError(f"${{{parsed}}} cannot be worked out: {error}") from error
+
+    def decide(self, condition: Expression | str) -> Generator[None, None, bool]:
+        return is_true((yield from self.evaluate(condition)))
+
+    def set_value(self, name: str, value: Scalar | None, *, is_an_answer: bool = False) -> None:
+        is_a_number = not isinstance(value, str | bool | None)
+        self._values.set(
+            name, float(value or 0) if is_a_number else value, is_an_answer=is_an_answer
+        )
+
+    @contextmanager
+    def in_round(self, label: str) -> Iterator[None]:
+        outer, self.round = self.round, label
+        if label:
+            self.tell(label)
+        with self._values.round():
+            yield
+        self.round = outer
+
+    def send(self, device: str, data: bytes) -> None:
+        target = recipient(device, self._run.graph.devices)
+        try:
+            target.write(data)
+        except DeviceError as error:
+            if device not in self._run.graph.optional:
+                raise DeviceError(f"cannot send to {device}: {error}") from error
+            self.warn(f"nothing was sent to {device}: {error}")
+
     def request_reading(self, monitor: str) -> None:
         monitors = {d.name: d for d in self._run.graph.devices if isinstance(d, ReferenceMonitor)}
         if monitor not in monitors:
@@ -112,6 +170,11 @@ class LiveRig:
 
     def expect(self, seconds: float | None) -> None:
         self.span = (self.now(), self.now() + seconds if seconds else None)
+
+    def _observe(self, topic: str, message: Message, _now: float) -> None:
+        self._latest[topic] = message
+        if isinstance(message, Reading | Refusal) and self._topics[topic].source == "node":
+            self._values.note_a_test()
 
     def _awaited(self, waiting: Waiting, call: str) -> Waiting:
         """Without `yield from` a generator does nothing, and a forgotten vent must not pass."""

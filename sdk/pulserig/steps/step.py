@@ -1,15 +1,19 @@
 """A step is its settings, and a generator that yields whenever it has to wait."""
 
+import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
-from typing import ClassVar, Literal, NewType, Protocol
+from keyword import iskeyword
+from typing import Annotated, ClassVar, Literal, NewType, Protocol, get_args
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from pulserig.component import Settings
 from pulserig.errors import PulserigError
+from pulserig.expressions.syntax import Expression
+from pulserig.expressions.values import TRUTHS, Scalar
 from pulserig.messages import Guide, Message
 from pulserig.steps.condition import Condition
 
@@ -19,6 +23,21 @@ NodeName = NewType("NodeName", str)
 """A setting of this type is checked to name a node that measures when it is asked to."""
 MonitorName = NewType("MonitorName", str)
 """And one of this type, a reference monitor."""
+DeviceName = NewType("DeviceName", str)
+"""And one of this type, a device that may be sent to."""
+
+
+def _is_a_name(name: str) -> str:
+    if (
+        not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII)
+        or iskeyword(name)
+        or name.lower() in TRUTHS
+    ):
+        raise ValueError(f"'{name}' cannot name a value. Use a letter, then letters, digits or _.")
+    return name
+
+
+ValueName = Annotated[str, AfterValidator(_is_a_name)]
 
 
 class CuffControl(Protocol):
@@ -44,6 +63,11 @@ class Rig(Protocol):
 
     round: str
     """Shown beside the steps in the console."""
+    is_simulated: bool
+    answers: Mapping[str, str]
+    """Those given in advance, with --set."""
+    earlier_answers: Mapping[str, str]
+    """What the study has of this subject, by column."""
 
     @property
     def cuff(self) -> CuffControl: ...
@@ -71,6 +95,21 @@ class Rig(Protocol):
 
     def ask(self, question: str) -> Future[str]:
         """Yield until the answer is `done()`. Under --sim it is empty, and comes at once."""
+
+    def evaluate(self, expression: Expression | str) -> Generator[None, None, Scalar]:
+        """`sbp = yield from rig.evaluate("bp.sbp")` waits for a reading that is being computed."""
+
+    def decide(self, condition: Expression | str) -> Generator[None, None, bool]:
+        """As `evaluate`, for what is true or false."""
+
+    def set_value(self, name: str, value: Scalar | None, *, is_an_answer: bool = False) -> None:
+        """For expressions, the recording and the study. None takes it away."""
+
+    def in_round(self, label: str) -> AbstractContextManager[None]:
+        """One turn of a loop. What is asked after its last test is kept with its tests."""
+
+    def send(self, device: str, data: bytes) -> None:
+        """Write to a device. One that drives a pump or a valve is refused."""
 
     def request_reading(self, monitor: str) -> None:
         """It will come on `<monitor>/reading`."""
@@ -108,6 +147,16 @@ class Step(Settings):
         """The most that it asks of the cuff, for `check` to hold against the safety limit."""
         return 0.0
 
+    @property
+    def expected_s(self) -> float | None:
+        """How long it should take, without the steps that it holds. None if that cannot be told."""
+        return None
+
+    @classmethod
+    def names_given(cls, settings: Mapping[str, object]) -> Mapping[str, object]:
+        """For `check`: the values that it will set, each with an example or a list of them."""
+        return {}
+
     def __str__(self) -> str:
         """As the console lists it."""
         return f"{type(self).__name__} {super().__str__()}".strip()
@@ -135,6 +184,18 @@ class TimedStep(Step):
         rig.warn(reason)
 
 
+def keys_of_type(step: type[Step], wanted: object) -> list[str]:
+    """Its settings of this type, as a launch file spells them."""
+    fields = step.model_fields.items()
+    return [f.alias or n for n, f in fields if wanted in (f.annotation, *get_args(f.annotation))]
+
+
 def holds_steps(step: type[Step]) -> list[str]:
-    """Its settings of the type `tuple[Step, ...]`, which a launch file gives as lists of steps."""
-    return [n for n, field in step.model_fields.items() if field.annotation == tuple[Step, ...]]
+    """Its settings that a launch file gives as lists of steps."""
+    return keys_of_type(step, tuple[Step, ...])
+
+
+def parts_of(step: Step) -> dict[str, tuple[Step, ...]]:
+    """The steps that it holds, by their setting."""
+    fields = type(step).model_fields.items()
+    return {f.alias or n: getattr(step, n) for n, f in fields if f.annotation == tuple[Step, ...]}

@@ -1,0 +1,1 @@
+"""A serial device that only listens, such as a lamp or a trigger box."""

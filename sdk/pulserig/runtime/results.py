@@ -1,0 +1,126 @@
+"""Each node's latest result, as an expression sees it: never one from the cycle before."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pulserig.errors import PulserigError, suggest
+from pulserig.expressions.values import Kind, Scalar
+from pulserig.messages import CuffCommand, Marker, Message, Reading, Refusal, Signal
+from pulserig.runtime.graph import Graph
+from pulserig.topics import MEASURE, RETRIES
+
+FIELDS: dict[str, Kind] = {
+    "ok": "true or false",
+    **dict.fromkeys(("sbp", "dbp", "map", "hr", "spo2", "quality"), "a number"),
+    **dict.fromkeys(("direction", "cause"), "a text"),
+}
+"""Any other name is one of a reading's features."""
+
+ANALYSIS_S = 10.0
+"""What a node gets beyond its `seconds`, for late samples and for computing."""
+
+
+class StillComputingError(Exception):
+    """Ask again later."""
+
+
+@dataclass
+class _Source:
+    """A node or a monitor."""
+
+    seconds: float
+    """How long its measurement takes, if that is a setting."""
+    begun_by: str | None = None
+    """`cycle` or `measure`. None if it measures all the time, or follows `upstream`."""
+    upstream: tuple[str, ...] = ()
+    result: Reading | Refusal | None = None
+    begun_at: float | None = None
+    """Of a measurement whose result has not come."""
+    was_tested: bool = False
+
+
+class Results:
+    def __init__(self, graph: Graph, publish: Callable[[str, Message], None]) -> None:
+        self._sources, self._publish = _sources(graph), publish
+        self._is_vented, self._vented_at = True, 0.0
+
+    def observe(self, topic: str, message: Message, now: float) -> None:
+        """A tap."""
+        owner, _, port = topic.partition("/")
+        if topic == MEASURE:
+            self._begin("measure", now)
+        elif isinstance(message, CuffCommand):
+            if message.pump and self._is_vented:
+                self._is_vented = False
+                self._begin("cycle", now)
+            elif not (message.valve_closed or self._is_vented):
+                self._is_vented, self._vented_at = True, now
+        elif port in ("reading", "refusal") and isinstance(message, Reading | Refusal):
+            source = self._sources[owner]
+            if source.begun_at is None or (message.time or now) >= source.begun_at:
+                source.result, source.begun_at, source.was_tested = message, None, False
+
+    def look_up(self, name: str, asked_at: float, now: float) -> Scalar:
+        """`name` is such as `bp.sbp`. Raises StillComputingError while it may yet come."""
+        owner, _, field = name.replace(".features.", ".").partition(".")
+        result = self._fresh(owner, asked_at, now)
+        if field in ("ok", "cause"):
+            self._sources[owner].was_tested = True
+            cause = result.cause if isinstance(result, Refusal) else ""
+            return not cause if field == "ok" else cause
+        if isinstance(result, Refusal):
+            raise PulserigError(f"{owner} refused ({result.reason}) Test {owner}.ok first.")
+        known = {key: getattr(result, key, None) for key in FIELDS} | dict(result.features)
+        given = {key: value for key, value in known.items() if value is not None}
+        if field not in given:
+            raise PulserigError(f"{owner}'s reading has no {field}. {suggest(field, given)}")
+        return value if isinstance(value := given[field], str) else float(value)
+
+    def _fresh(self, name: str, asked_at: float, now: float) -> Reading | Refusal:
+        if not (source := self._sources.get(name)):
+            raise PulserigError(f"'{name}' gives no readings. {suggest(name, self._sources)}")
+        for upstream in source.upstream:
+            if self._sources[upstream].begun_at is not None:
+                self._fresh(upstream, asked_at, now)
+        if source.result and source.begun_at is None:
+            return source.result
+        if source.begun_by == "cycle" and not self._is_vented:
+            raise PulserigError(
+                f"{name} reads this cycle only once the cuff is vented. "
+                "To use the cycle before, keep its value with `set` before inflating."
+            )
+        is_awaited = source.begun_at is not None or not (source.begun_by or source.upstream)
+        since = max(asked_at, self._vented_at) if source.begun_by == "cycle" else asked_at
+        if is_awaited and now < since + source.seconds + ANALYSIS_S:
+            raise StillComputingError
+        when = "yet" if source.begun_at is None else f"of its latest {source.begun_by}"
+        raise PulserigError(f"{name} has given no reading {when}")
+
+    def _begin(self, what: str, now: float) -> None:
+        for source in self._sources.values():
+            if source.begun_by != what:
+                continue
+            if isinstance(source.result, Refusal) and source.was_tested:
+                self._publish(RETRIES, Marker(time=now, label=source.result.method))
+            source.begun_at, source.was_tested = now, False
+
+
+def _sources(graph: Graph) -> dict[str, _Source]:
+    topics = graph.topics
+    sources = {
+        topic.partition("/")[0]: _Source(0.0)
+        for topic in topics
+        if topic.partition("/")[2] in ("reading", "refusal")
+    }
+    from_cuff = {graph.cuff.pressure_topic} if graph.cuff else set()
+    for node, wiring in graph.nodes.items():  # upstream ones come first
+        follows_cuff = not from_cuff.isdisjoint(wiring.values())
+        own = [topic for topic in topics if topic.startswith(f"{node.name}/")]
+        from_cuff |= {t for t in own if follows_cuff and topics[t].message_type is Signal}
+        if source := sources.get(node.name):
+            inputs = (t for t in wiring.values() if topics[t].message_type is Reading)
+            source.upstream = tuple({t.partition("/")[0] for t in inputs} & sources.keys())
+            source.seconds = getattr(node.settings, "seconds", None) or 0.0
+            is_asked = MEASURE in wiring.values()
+            source.begun_by = "measure" if is_asked else "cycle" if follows_cuff else None
+    return sources
