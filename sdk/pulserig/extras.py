@@ -12,6 +12,10 @@ EXTRAS = {
     "pylsl": "lsl",
     "edfio": "export",
     "openpyxl": "export",
+    "wfdb": "formats",
+    "bioread": "formats",
+    "pyxdf": "formats",
+    "h5py": "formats",
 }
 """The extra that brings each module."""
 

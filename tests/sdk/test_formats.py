@@ -1,6 +1,9 @@
 """Every format gives the same signal, and a damaged or huge file gives its cause."""
 
 import gzip
+import io
+import struct
+import sys
 import zipfile
 from pathlib import Path
 
@@ -12,12 +15,14 @@ from pyedflib import highlevel
 from scipy.io import savemat, wavfile
 
 from pulserig import InputError, Recording
+from pulserig.files.formats import limits, read_table
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role
-from tests.support import FIXTURES
+from tests.support import FIXTURES, formats
 
 TIMES = np.arange(3000) / 100
 MMHG = (100 + 50 * np.sin(TIMES)).round(3)
+COUNTS = (100 * MMHG).round().astype(int)
 
 
 def read(path, rate=None, role="pressure"):
@@ -56,6 +61,28 @@ WRITERS = {
     "rows.npy": lambda p: np.save(p, np.array([TIMES, MMHG])),
     "named.npy": lambda p: np.save(p, np.rec.fromarrays([MMHG, TIMES], names="pressure,t")),
     "a.wav": lambda p: wavfile.write(p, 100, MMHG.astype("f4")),
+    "v4.mat": lambda p: savemat(p, {"pressure": MMHG, "fs": 100}, format="4"),
+    "packed.mat": lambda p: savemat(p, {"s": {"p": MMHG, "fs": 100}}, do_compression=True),
+    "v73.mat": lambda p: formats.mat73(
+        p, {"s": {"pressure": MMHG / 7.50062, "pressure_unit": "kPa", "Fs": 100}, "id": "abc"}
+    ),
+    "labchart.mat": lambda p: formats.labchart_mat(
+        p, ["ECG", "Pressure"], [[(TIMES, 50, "V"), (MMHG, 100, "mmHg")]]
+    ),
+    "a.acq": lambda p: formats.acq(p, 100, [("Pressure", "mmHg", 1, 0.01, COUNTS)]),
+    "mac.acq": lambda p: formats.acq(p, 100, [("Pressure", "mmHg", 1, 0.01, COUNTS)], ">"),
+    "a.xdf": lambda p: formats.xdf(
+        p, formats.xdf_stream(1, "rig", 100, TIMES + 500, MMHG, [("Pressure", "mmHg")])
+    ),
+    "a.hea": lambda p: formats.wfdb("a", 100, [("Pressure", "100/mmHg", COUNTS)]),
+    "a.lvm": lambda p: formats.lvm(
+        p, formats.lvm_segment("X_Value\tPressure", TIMES, MMHG / 0.750062, Y_Unit_Label="mbar")
+    ),
+    "labchart.txt": lambda p: Path(p).write_text(
+        formats.labchart_block(
+            TIMES, MMHG / 0.750062, Interval="0.01 s", ChannelTitle="Pressure", UnitName="mbar"
+        )
+    ),
     "long.csv": lambda p: np.savetxt(
         p, np.c_[TIMES, MMHG], "%.3f", ";", header="Visit\nt;pressure"
     ),
@@ -71,12 +98,94 @@ def test_a_format_is_read_by_its_content(name):
         assert series.values == pytest.approx(MMHG, abs=0.01)
 
 
-@pytest.mark.parametrize("name", ["a.xlsx", "a.mat", "a.npy", "a.edf", "a.wav"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "a.xlsx",
+        "a.mat",
+        "v4.mat",
+        "v73.mat",
+        "labchart.mat",
+        "a.npy",
+        "a.edf",
+        "a.wav",
+        "a.acq",
+        "a.xdf",
+    ],
+)
 def test_a_cut_file_is_named(name):
     WRITERS[name](name)
     Path(name).write_bytes(Path(name).read_bytes()[: 30 if name == "a.wav" else 300])
     with pytest.raises(InputError, match=name):
         read(name)
+
+
+@pytest.mark.parametrize("name", ["v4.mat", "packed.mat", "v73.mat", "a.acq", "a.xdf", "a.hea"])
+def test_the_limit_holds_for_what_a_header_claims(name, monkeypatch):
+    WRITERS[name](name)
+    monkeypatch.setattr(limits, "LIMIT_MB", 0)
+    with pytest.raises(InputError, match=f"{name}: it unpacks to more than the limit"):
+        read(name)
+
+
+def test_the_limit_holds_inside_a_packed_struct(monkeypatch):
+    savemat("a.mat", {"s": {"pressure": np.zeros(200_000)}}, do_compression=True)
+    monkeypatch.setattr(limits, "LIMIT_MB", 1)
+    with pytest.raises(InputError, match="limit of 1 MB"):
+        read("a.mat")
+
+
+@pytest.mark.parametrize(
+    ("name", "module"),
+    [("a.hea", "wfdb"), ("a.acq", "bioread"), ("a.xdf", "pyxdf"), ("v73.mat", "h5py")],
+)
+def test_a_missing_extra_gives_the_install_line(name, module, monkeypatch):
+    WRITERS[name](name)
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"{name}: .* pip install '\.\[formats\]'"):
+        read(name)
+
+
+def sound(size=None, tail=b"", cut=0):
+    """Stereo, with 100 frames of 4 bytes, and with the size fields that a recorder left."""
+    wavfile.write(file := io.BytesIO(), 100, np.c_[COUNTS[:100], -COUNTS[:100]].astype("i2"))
+    data = bytearray(file.getvalue())
+    if size is not None:
+        struct.pack_into("<I", data, 4, min(size + 36, 2**32 - 1) if size else 0)
+        struct.pack_into("<I", data, 40, size)
+    Path("a.wav").write_bytes(data[: len(data) - cut] + tail)
+    return read_table(Path("a.wav"))
+
+
+@pytest.mark.parametrize(
+    ("size", "cut", "frames"),
+    [(0, 0, 100), (2**32 - 1, 0, 100), (2**31 - 1, 1, 99), (120, 0, 100), (400, 42, 89)],
+)
+def test_sound_that_was_never_closed_is_read_to_its_end(size, cut, frames):
+    table = sound(size, cut=cut)
+    assert table.columns[1].numbers * -(2**15) == pytest.approx(COUNTS[:frames])
+    assert "not closed" in table.notes[0]
+
+
+@pytest.mark.parametrize("tail", [b"", b"cue \4\0\0\0abcd", b"TAG" + b"a" * 125, bytes(68)])
+def test_what_follows_closed_sound_is_no_sound(tail):
+    table = sound(tail=tail)
+    assert (len(table.columns[0].numbers), table.notes) == (100, [])
+
+
+@pytest.mark.parametrize(
+    ("content", "notes"),
+    [
+        (b"t,Druck \xb5\n1,5\n2,6\n3,7\n", ["line 1: the file is not UTF-8"]),
+        (b"t,cuff\n1,5\n2,\x006\n3,7\n", ["line 3: a character is damaged"]),
+        (b"M\xfcller\nt,cuff\n1,5\n2,6\n3,7\n", []),
+    ],
+)
+def test_a_guess_in_decoding_is_noted_if_it_bears_on_the_table(content, notes):
+    Path("a.csv").write_bytes(content)
+    found = read_table(Path("a.csv")).notes
+    assert len(found) == len(notes)
+    assert all(map(str.startswith, found, notes))
 
 
 @pytest.mark.parametrize(("dtype", "level"), [("u1", 192), ("i2", 2**14), ("i4", 2**30)])
@@ -107,7 +216,7 @@ def bomb(path):
     [
         ("a.xlsx", bomb, "limit of 256 MB"),
         ("a.npy", lambda p: np.save(p, np.array([{}], object)), "pickled"),
-        ("a.mat", lambda p: Path(p).write_bytes(b"MATLAB 7.3 MAT-file"), "-v7"),
+        ("a.dat", lambda p: Path(p).write_bytes(bytes(range(9)) * 99), "give the record's .hea"),
         ("a.xls", lambda p: Path(p).write_bytes(b"\xd0\xcf\x11\xe0...."), "Save it as .xlsx"),
         (
             "a.csv",

@@ -1,14 +1,19 @@
 """Driver that plays a table or a recording at its own pace."""
 
 import time
+from functools import reduce
 from pathlib import Path
+from typing import Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from pulserig import Driver, Marker, Output, Role, Settings, Signal, Subject
-from pulserig.toolkit import Wanted, read_signals
+from pulserig import Driver, InputError, Marker, Output, Role, Series, Settings, Signal, Subject
+from pulserig.toolkit import Wanted, read_signals, suggest
 from pulserig_drivers.columns import Column, add_ports
+
+_LEAST_SHARED = 0.6
+"""Columns at different rates share every second time at most."""
 
 
 class FileColumn(Column):
@@ -25,6 +30,30 @@ class FileSettings(Settings):
     """Its name or number. By default, found by name."""
     rate: float | None = Field(default=None, gt=0)
     """Samples a second, for a file without times."""
+    groups: dict[str, list[str]] = Field(default_factory=dict)
+    """Topics of several channels, as `ppg: [red, ir]`. Their columns get no topic of their own."""
+
+    @property
+    def topics(self) -> dict[str, list[str]]:
+        """The columns of each."""
+        grouped = {name for names in self.groups.values() for name in names}
+        return {name: [name] for name in self.columns if name not in grouped} | self.groups
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        for topic, names in self.groups.items():
+            if unknown := [name for name in names if name not in self.columns]:
+                hint = suggest(unknown[0], self.columns)
+                raise ValueError(
+                    f"group '{topic}' lists '{unknown[0]}', which is no column. {hint}"
+                )
+            if not names or len(set(names)) < len(names):
+                raise ValueError(f"group '{topic}' must list its columns, each of them once")
+            if len({self.columns[name].unit for name in names}) > 1:
+                raise ValueError(f"the columns of group '{topic}' must have the same unit")
+            if topic in self.columns and topic not in names:
+                raise ValueError(f"'{topic}' names both a group and a column. Rename one.")
+        return self
 
 
 class FileSensor(Driver):
@@ -39,7 +68,9 @@ class FileSensor(Driver):
 
     def __init__(self, name: str, settings: FileSettings) -> None:
         super().__init__(name, settings)
-        self._ports = add_ports(self, settings.columns)
+        self._ports = add_ports(
+            self, {topic: settings.columns[names[0]] for topic, names in settings.topics.items()}
+        )
 
     def simulate(self, subject: Subject) -> None:
         """A file needs no stand-in."""
@@ -53,11 +84,14 @@ class FileSensor(Driver):
         ]
         sources = {name: column.source for name, column in settings.columns.items()}
         chosen = {role: s for role, s in (sources | {"time": settings.time_column}).items() if s}
-        self._series, notes = read_signals(settings.path, Wanted(roles), chosen, settings.rate)
+        series, notes = read_signals(settings.path, Wanted(roles), chosen, settings.rate)
         for note in notes:
             self.warn(f"{settings.path}: {note}")
-        self._offset = self.now() - min(series.times[0] for series in self._series.values())
-        self._played = dict.fromkeys(self._series, 0)
+        self._signals = {
+            topic: self._signal(names, series) for topic, names in settings.topics.items()
+        }
+        self._offset = self.now() - min(signal.times[0] for signal in self._signals.values())
+        self._played = dict.fromkeys(self._signals, 0)
         self.ready = True
 
     def poll(self, *, wait: bool) -> None:
@@ -65,19 +99,35 @@ class FileSensor(Driver):
             time.sleep(0.02)
         if self.finished:
             return
-        for name, series in self._series.items():
-            due = int(np.searchsorted(series.times, self.now() - self._offset, side="right"))
-            if due > self._played[name]:
-                part, column = slice(self._played[name], due), self.settings.columns[name]
-                times, values = series.times[part] + self._offset, series.values[part]
-                values = values * column.scale + column.offset
-                self._ports[name].publish(
-                    Signal(times, values, (name,), (column.unit,), series.rate)
+        for topic, signal in self._signals.items():
+            due = int(np.searchsorted(signal.times, self.now() - self._offset, side="right"))
+            if due > self._played[topic]:
+                part = slice(self._played[topic], due)
+                times, values = signal.times[part] + self._offset, signal.values[part]
+                self._ports[topic].publish(
+                    Signal(times, values, signal.channels, signal.units, signal.nominal_rate)
                 )
-                self._played[name] = due
-        if all(self._played[name] == len(series.times) for name, series in self._series.items()):
+                self._played[topic] = due
+        if all(self._played[topic] == len(signal) for topic, signal in self._signals.items()):
             self.end.publish(Marker(time=self.now(), label=f"{self.settings.path.name} has ended"))
             self.finished = True
 
     def close(self) -> None:
         """The file was read whole in `open`."""
+
+    def _signal(self, names: list[str], series: dict[str, Series]) -> Signal:
+        """The columns side by side, at the times at which each has a value."""
+        own_times = [series[name].times for name in names]
+        times = reduce(np.intersect1d, own_times)
+        if len(times) <= _LEAST_SHARED * max(map(len, own_times)):
+            raise InputError(
+                f"{self.settings.path}: {' and '.join(names)} were not sampled together, so they "
+                "cannot be one signal. Leave them out of `groups`, and join them with `align`."
+            )
+        columns = [self.settings.columns[name] for name in names]
+        values = [
+            series[name].at(times) * column.scale + column.offset
+            for name, column in zip(names, columns, strict=True)
+        ]
+        units = tuple(column.unit for column in columns)
+        return Signal(times, np.column_stack(values), tuple(names), units, series[names[0]].rate)

@@ -4,6 +4,8 @@ import shlex
 from pathlib import Path
 
 from pulserig import Recording
+from pulserig.files.formats import is_recording, read_table
+from pulserig.files.summary import TableSummary, summarize_table
 from pulserig.recording.recover import recover
 from pulserig.recording.summary import Summary, summarize
 from pulserig_launch import output
@@ -12,23 +14,8 @@ from pulserig_launch.wording import reading_json, sentence
 
 
 def show_info(path: Path, as_json: bool) -> int:
-    recording = Recording(path)
-    summary, simulated = summarize(recording), recording.is_simulated
-    if note := note_on_code(recording):
-        output.note(note)
-    if as_json:
-        code = {source.file: source.sha256 for source in recorded_sources(recording)}
-        output.emit(_as_json(summary) | {"simulated": simulated, "code": code})
-        return 0
-    origin = "simulated" if simulated else "real devices"
-    output.say(f"{path}: {summary.duration_s:.1f} s, {origin}. {_state(summary, path)}")
-    rows = (
-        (name, str(t.samples), *(("", "") if t.rate is None else (f"{t.rate:.1f} Hz", str(t.gaps))))
-        for name, t in summary.topics.items()
-    )
-    output.table("", ("topic", "samples", "rate", "gaps"), rows)
-    for reading in summary.readings:
-        output.say(f"\n{sentence(reading)}")
+    show = _show_recording if is_recording(path) else _show_table
+    show(path, as_json)
     return 0
 
 
@@ -38,6 +25,26 @@ def run_recover(path: Path) -> int:
     else:
         output.say(f"{path} is whole, and was left as it is.")
     return 0
+
+
+def _show_recording(path: Path, as_json: bool) -> None:
+    recording = Recording(path)
+    summary, simulated = summarize(recording), recording.is_simulated
+    if note := note_on_code(recording):
+        output.note(note)
+    if as_json:
+        code = {source.file: source.sha256 for source in recorded_sources(recording)}
+        output.emit(_as_json(summary) | {"simulated": simulated, "code": code})
+        return
+    origin = "simulated" if simulated else "real devices"
+    output.say(f"{path}: {summary.duration_s:.1f} s, {origin}. {_state(summary, path)}")
+    rows = (
+        (name, str(t.samples), *(("", "") if t.rate is None else (f"{t.rate:.1f} Hz", str(t.gaps))))
+        for name, t in summary.topics.items()
+    )
+    output.table("", ("topic", "samples", "rate", "gaps"), rows)
+    for reading in summary.readings:
+        output.say(f"\n{sentence(reading)}")
 
 
 def _state(summary: Summary, path: Path) -> str:
@@ -72,4 +79,56 @@ def _as_json(summary: Summary) -> dict[str, object]:
         "duration_s": round(summary.duration_s, 3),
         "topics": topics,
         "readings": [reading_json(reading) for reading in summary.readings],
+    }
+
+
+def _show_table(path: Path, as_json: bool) -> None:
+    table = read_table(path)
+    summary = summarize_table(table)
+    for note in summary.notes:
+        output.note(f"{path}: {note}")
+    if as_json:
+        output.emit({"ok": True, "file": str(path), **_table_as_json(summary)})
+        return
+    timing = "Each has its own times." if table.is_timed else _timing(summary)
+    output.say(f"{path}: {len(summary.channels)} channel(s). {timing}")
+    rows = (
+        (
+            str(channel.column),
+            name,
+            channel.unit or "",
+            f"{channel.rate:.6g} Hz" if channel.rate else "",
+            str(channel.samples or "no numbers"),
+            f"{channel.duration_s:.1f} s" if channel.duration_s else "",
+        )
+        for name, channel in summary.channels.items()
+    )
+    output.table("", ("column", "channel", "unit", "rate", "samples", "duration"), rows)
+
+
+def _timing(summary: TableSummary) -> str:
+    if summary.time_column:
+        rate = f"{summary.rate:.6g} Hz" if summary.rate else "no rate"
+        return f"The time column '{summary.time_column}' gives {rate}."
+    if summary.rate:
+        return f"It has no time column, and states a rate of {summary.rate:.6g} Hz."
+    return "It has no time column. To analyze it, pass --rate HZ."
+
+
+def _table_as_json(summary: TableSummary) -> dict[str, object]:
+    channels = {
+        name: {
+            "column": channel.column,
+            "unit": channel.unit,
+            "rate_hz": channel.rate and round(channel.rate, 6),
+            "samples": channel.samples,
+            "duration_s": channel.duration_s and round(channel.duration_s, 3),
+        }
+        for name, channel in summary.channels.items()
+    }
+    return {
+        "time_column": summary.time_column,
+        "rate_hz": summary.rate and round(summary.rate, 6),
+        "channels": channels,
+        "notes": summary.notes,
     }

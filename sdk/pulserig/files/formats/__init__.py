@@ -1,0 +1,81 @@
+"""From a path to a table, whatever its format. The content decides, not the name."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from pulserig.errors import InputError, PulserigError, naming
+from pulserig.files.formats import (
+    biopac,
+    edf,
+    labchart_text,
+    labview,
+    matlab,
+    npy,
+    recording,
+    video,
+    wav,
+    wfdb,
+    workbook,
+    xdf,
+)
+from pulserig.files.formats.limits import LIMIT_MB
+from pulserig.files.formats.recording import signal_name
+from pulserig.files.formats.source import Source
+from pulserig.files.formats.text import read_plain_text
+from pulserig.files.table import Table
+
+__all__ = ["is_recording", "read_table", "signal_name"]
+
+
+class _Format(NamedTuple):
+    name: str
+    recognises: Callable[[Source], bool]
+    read: Callable[[Source], Table]
+
+
+# The first that recognises a file reads it. Recordings and videos have no limit of size, so they
+# come before any that loads the file. A WFDB header knows more than the .mat file that it names.
+_FORMATS = (
+    _Format("recording", recording.recognises, recording.read),
+    _Format("video", video.recognises, video.read),
+    _Format("WFDB", wfdb.recognises, wfdb.read),
+    _Format("WAV", wav.recognises, wav.read),
+    _Format("npy", npy.recognises, npy.read),
+    _Format("EDF", edf.recognises, edf.read),
+    _Format("xlsx", workbook.recognises, workbook.read),
+    _Format("XDF", xdf.recognises, xdf.read),
+    _Format("MATLAB", matlab.recognises, matlab.read),
+    _Format("BIOPAC", biopac.recognises, biopac.read),
+    _Format("LabVIEW", labview.recognises, labview.read),
+    _Format("LabChart", labchart_text.recognises, labchart_text.read),
+)
+
+
+def read_table(path: Path) -> Table:
+    source = Source(path, LIMIT_MB)
+    for form in _FORMATS:
+        if form.recognises(source):
+            return _guarded(form, source)
+    return read_plain_text(source)
+
+
+def is_recording(path: Path) -> bool:
+    return recording.recognises(Source(path, LIMIT_MB))
+
+
+def _guarded(form: _Format, source: Source) -> Table:
+    path = source.path
+    try:
+        with naming(path), warnings.catch_warnings(action="ignore"):
+            table = form.read(source)
+    except PulserigError as error:  # a missing extra or a bad video is this file's problem too
+        raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from error
+    except Exception as error:  # on damaged input, the libraries raise whatever they meet
+        raise InputError(
+            f"{path} is a damaged {form.name} file ({error}). Save or copy it again."
+        ) from error
+    if not table.columns or not len(table.columns[0].cells):
+        raise InputError("; ".join([f"{path} holds no samples", *table.notes]))
+    return table

@@ -1,0 +1,45 @@
+"""The MATLAB workspace that the cuff rig's original script saves."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from pulserig.errors import InputError
+from pulserig.files.table import Column, Table
+from pulserig.messages import Array
+
+_SCRIPT_GAIN, _SCRIPT_OFFSET, _SCRIPT_AUDIO_HZ = 9, 29, 8000
+
+
+def recognises(arrays: Mapping[str, Array]) -> bool:
+    return "handles.data1" in arrays
+
+
+def read(arrays: Mapping[str, Array], path: Path) -> Table:
+    """The rig's script turned mV into mmHg in every column, time too, and in all rows but one."""
+    board = arrays["handles.data1"].copy()
+    if board.ndim != 2:
+        raise InputError("handles.data1 holds no samples")
+    board[1:] = (board[1:] - _SCRIPT_OFFSET) / _SCRIPT_GAIN
+    times = (board[:, 0] - board[0, 0]) / 1000
+    signals = {"cuff/pressure [mmHg]": (times, board[:, 1] * _SCRIPT_GAIN + _SCRIPT_OFFSET)}
+    if board.shape[1] > 2:
+        signals["cuff/tag [count]"] = (times, board[:, 2].round())
+    # The streams share no clock, but the script stops them all at once.
+    if (ppg := arrays.get("handles.data3", np.empty(0))).ndim == 2:
+        ppg_times = (ppg[:, 0] - ppg[-1, 0]) / 1000 + times[-1]
+        signals["finger/ppg [count]"] = (ppg_times, ppg[:, 1])
+        if ppg.shape[1] > 2:
+            signals["finger/tag [count]"] = (ppg_times, ppg[:, 2])
+    if (audio := arrays.get("audioSignal1", np.empty(()))).ndim == 1:
+        signals["mic/audio [FS]"] = (
+            np.arange(-len(audio), 0) / _SCRIPT_AUDIO_HZ + times[-1],
+            audio,
+        )
+    columns = [
+        Column(number, name, values, times=own_times)
+        for number, (name, (own_times, values)) in enumerate(signals.items(), 1)
+    ]
+    note = "read as the cuff rig's workspace: time scaling undone, streams aligned at their ends"
+    return Table(path, columns, (), [note])

@@ -1,0 +1,33 @@
+"""The European Data Format, through edfio."""
+
+import warnings
+
+import numpy as np
+
+from pulserig.extras import import_extra
+from pulserig.files.formats.channels import Channel, table_of_channels
+from pulserig.files.formats.source import Source
+from pulserig.files.table import Table
+
+_VERSION = b"0       "
+_START_DAY = slice(168, 170)
+
+
+def recognises(source: Source) -> bool:
+    return source.data.startswith(_VERSION) and source.data[_START_DAY].isdigit()
+
+
+def read(source: Source) -> Table:
+    edfio, channels = import_extra("edfio"), []
+    with warnings.catch_warnings(record=True, action="always") as doubts:
+        edf = edfio.read_edf(source.data)
+        for signal in edf.signals:
+            name = signal.transducer_type if "/" in signal.transducer_type else signal.label
+            unit, rate = signal.physical_dimension, signal.sampling_frequency
+            channel = Channel.regular(name, unit, rate, signal.data.copy())
+            for note in edf.annotations:  # EDF cannot hold a gap, so `export` fills and marks it
+                if note.text == f"gap in {signal.transducer_type}":
+                    end = note.onset + note.duration
+                    channel.values[(channel.times >= note.onset) & (channel.times < end)] = np.nan
+            channels.append(channel)
+    return table_of_channels(source.path, channels, [str(doubt.message) for doubt in doubts or []])

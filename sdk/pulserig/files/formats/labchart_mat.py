@@ -1,0 +1,68 @@
+"""LabChart's MATLAB export.
+
+All samples lie end to end in `data`. The other matrices have a row for each channel and a column
+for each block, and their indices count from 1.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from pulserig.errors import InputError
+from pulserig.files.formats.channels import Block, Channel, Comment, table_of_blocks
+from pulserig.files.formats.limits import check_samples
+from pulserig.files.formats.matlab_variables import Variables
+from pulserig.files.table import Table
+from pulserig.messages import Array
+
+_DAY_S = 86400
+_FIELDS_OF_A_COMMENT = 5
+
+
+def recognises(variables: Variables) -> bool:
+    return {"datastart", "dataend", "samplerate"} <= variables.arrays.keys()
+
+
+def read(variables: Variables, path: Path) -> Table:
+    arrays = variables.arrays
+    if "data" not in arrays or "titles" not in variables.texts:
+        raise InputError("it lacks LabChart's `data` or `titles`. Export it again.")
+    check_samples(int(np.abs(arrays["dataend"] - arrays["datastart"]).sum()))
+    titles, blocks = variables.texts["titles"], []
+    for block in range(arrays["datastart"].size // len(titles)):
+        channels = [_channel(variables, row, block) for row in range(len(titles))]
+        start = arrays["blocktimes"].flat[block] * _DAY_S if "blocktimes" in arrays else None
+        blocks.append(Block([c for c in channels if c], start, _comments(variables, block)))
+    return table_of_blocks(path, blocks)
+
+
+def _channel(variables: Variables, row: int, block: int) -> Channel | None:
+    """None if the channel was switched off in that block."""
+    arrays, titles = variables.arrays, variables.texts["titles"]
+
+    def entry(name: str, default: float = 0) -> float:
+        if name not in arrays:
+            return default
+        return float(arrays[name].reshape(len(titles), -1)[row, block])
+
+    data, first, last = arrays["data"].reshape(-1), int(entry("datastart")), int(entry("dataend"))
+    if first < 1:
+        return None
+    if not first <= last <= len(data):
+        raise ValueError(f"'{titles[row]}' is said to lie outside the samples")
+    # Only an export of 16-bit integers has an offset and a scale.
+    values: Array = (data[first - 1 : last] + entry("scaleoffset")) * entry("scaleunits", 1)
+    unit_number = int(entry("unittextmap"))
+    unit = variables.texts["unittext"][unit_number - 1] if unit_number > 0 else ""
+    return Channel.regular(titles[row], unit, entry("samplerate"), values)
+
+
+def _comments(variables: Variables, block: int) -> list[Comment]:
+    arrays, texts = variables.arrays, variables.texts.get("comtext")
+    if not texts or not {"com", "tickrate"} <= arrays.keys():
+        return []
+    return [
+        Comment(tick / arrays["tickrate"].flat[block], texts[int(text) - 1])
+        for _, its_block, tick, _, text in arrays["com"].reshape(-1, _FIELDS_OF_A_COMMENT)
+        if its_block == block + 1
+    ]

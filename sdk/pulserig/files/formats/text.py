@@ -1,0 +1,102 @@
+"""Plain text, and what the readers of a tool's own text format share."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pulserig.errors import InputError
+from pulserig.files.delimited import parse_delimited
+from pulserig.files.formats.channels import Block, table_of_blocks
+from pulserig.files.formats.source import Source
+from pulserig.files.table import Column, Table
+from pulserig.messages import Array
+
+Row = list[str]
+
+_NAMED_LINES = re.compile(r"lines? ([\d, ]*\d)( and \d+ more)?")
+_NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+
+
+def read_plain_text(source: Source) -> Table:
+    try:
+        table = parse_delimited(source.decoded.text, source.path)
+    except InputError as error:
+        if source.path.suffix.lower() != ".dat":
+            raise
+        advice = "If it holds a WFDB record's signals, give the record's .hea file."
+        raise InputError(f"{str(error).removesuffix('.')}. {advice}".replace("?.", "?")) from error
+    table.notes += _doubts(source, table, table.lines)
+    return table
+
+
+def rows_of(source: Source, separator: str) -> Iterator[tuple[int, Row]]:
+    """Each line that is not blank, with its number, and without empty cells at its end."""
+    for number, line in enumerate(source.decoded.text.split("\n"), 1):
+        is_quoted = '"' in line
+        cells = (
+            next(csv.reader([line], delimiter=separator)) if is_quoted else line.split(separator)
+        )
+        row = [cell.strip() for cell in cells]
+        while row and not row[-1]:
+            row.pop()
+        if row:
+            yield number, row
+
+
+def cell(row: Row, index: int) -> str:
+    return row[index] if index < len(row) else ""
+
+
+def is_number(text: str) -> bool:
+    return bool(_NUMBER.fullmatch(text))
+
+
+def numbers(cells: Sequence[str]) -> Array:
+    """NaN for a cell without one. These tools group no thousands, so a comma marks decimals."""
+    return Column(1, "", [text.replace(",", ".") or "nan" for text in cells]).numbers
+
+
+def number(text: str) -> float | None:
+    value = float(numbers([text])[0])
+    return value if np.isfinite(value) else None
+
+
+def table_of_rows(
+    source: Source, blocks: list[Block], lines: list[int], skipped: list[int], *, is_timed: bool
+) -> Table:
+    """Channels that share their times get a time column, so that a `--rate` can overrule it."""
+    table = table_of_blocks(source.path, blocks)
+    if skipped:
+        table.notes.append(
+            f"skipped {len(skipped)} line(s) that do not fit the table, first line {min(skipped)}"
+        )
+    table.notes += _doubts(source, table, lines)
+    all_times = [column.times for column in table.columns if column.times is not None]
+    if not all_times:
+        return table
+    times = all_times[0]
+    if len(times) != len(lines) or not all(np.array_equal(times, other) for other in all_times):
+        if not is_timed:
+            raise InputError(
+                "it states no times, and its columns differ in length. Export it anew."
+            )
+        return table
+    columns = [Column(1, "time [s]", times), *table.columns] if is_timed else table.columns
+    plain = [replace(column, number=n, times=None) for n, column in enumerate(columns, 1)]
+    return Table(source.path, plain, lines, table.notes)
+
+
+def _doubts(source: Source, table: Table, lines: Sequence[int]) -> list[str]:
+    """What decoding had to guess, unless that lies only in a title or another skipped line."""
+    names_were_guessed = not all(column.name.isascii() for column in table.columns)
+    notes = []
+    for doubt in source.decoded.doubts:
+        note = doubt.removeprefix(f"{source.path}, ").removesuffix(".")
+        named = _NAMED_LINES.match(note)
+        may_be_in_rows = not named or named[2] or any(int(n) in lines for n in named[1].split(","))
+        if names_were_guessed or may_be_in_rows:
+            notes.append(note)
+    return notes

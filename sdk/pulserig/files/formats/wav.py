@@ -1,0 +1,84 @@
+"""WAV, also from a recorder that stopped before it wrote the true sizes into the header."""
+
+import io
+import re
+from typing import Literal
+
+import numpy as np
+
+from pulserig.files.formats.channels import Channel, table_of_channels
+from pulserig.files.formats.source import Source
+from pulserig.files.table import Table
+
+_Order = Literal["little", "big"]
+
+_FIRST_CHUNK = 12
+_CHUNK_HEAD = 8
+_FRAME_BYTES_IN_FMT = slice(12, 14)
+_DATA_SIZE_IN_DS64 = slice(8, 16)
+_CHUNK_NAME = re.compile(rb"[\w ]{4}")
+_TAGS = (b"LIST", b"ID3", b"TAG")
+"""What editors append, with a size that may be wrong or without one."""
+
+
+def recognises(source: Source) -> bool:
+    return source.data.startswith((b"RIFF", b"RIFX", b"RF64"))
+
+
+def read(source: Source) -> Table:
+    from scipy.io import wavfile
+
+    mended, notes = _with_true_sizes(source.data)
+    rate, samples = wavfile.read(io.BytesIO(mended))
+    values = np.atleast_2d(samples.T).astype(float)
+    if samples.dtype.kind != "f":
+        full_scale = 2.0 ** (8 * samples.dtype.itemsize - 1)
+        values = values / full_scale - (samples.dtype.kind == "u")
+    channels = [Channel.regular("", "", rate, row) for row in values if len(row)]
+    return table_of_channels(source.path, channels, notes)
+
+
+def _with_true_sizes(data: bytes) -> tuple[bytes, list[str]]:
+    """A file of only the format and the whole frames that are really there."""
+    order: _Order = "big" if data.startswith(b"RIFX") else "little"
+    chunks, start, stated = _up_to_samples(data, order)
+    if b"ds64" in chunks:
+        stated = int.from_bytes(chunks[b"ds64"][_DATA_SIZE_IN_DS64], order)
+    frame = int.from_bytes(chunks.get(b"fmt ", b"")[_FRAME_BYTES_IN_FMT], order)
+    if not frame:
+        raise ValueError("its header does not say how the samples are stored")
+    present = len(data) - start
+    is_closed = stated <= present and _holds_no_samples(data[start + stated :], order)
+    size = (stated if is_closed else present) // frame * frame
+
+    def chunk(name: bytes, content: bytes) -> bytes:
+        return name + len(content).to_bytes(4, order) + content + bytes(len(content) % 2)
+
+    body = chunk(b"fmt ", chunks[b"fmt "]) + chunk(b"data", data[start : start + size])
+    mended = chunk(b"RIFX" if order == "big" else b"RIFF", b"WAVE" + body)
+    if size // frame == stated // frame:
+        return mended, []
+    return mended, [
+        f"it was not closed, or was cut: its header gives the size of the samples as {stated} "
+        f"bytes, and the {size} that are there were read"
+    ]
+
+
+def _up_to_samples(data: bytes, order: _Order) -> tuple[dict[bytes, bytes], int, int]:
+    """The chunks before the samples, where the samples start, and their stated size."""
+    chunks: dict[bytes, bytes] = {}
+    at = _FIRST_CHUNK
+    while (start := at + _CHUNK_HEAD) <= len(data):
+        name, size = data[at : at + 4], int.from_bytes(data[at + 4 : start], order)
+        if name == b"data":
+            return chunks, start, size
+        chunks[name] = data[start : start + size]
+        at = start + size + size % 2
+    raise ValueError("it ends before its samples begin")
+
+
+def _holds_no_samples(tail: bytes, order: _Order) -> bool:
+    """Whether what follows the stated end is padding or a further chunk."""
+    tail = tail.removeprefix(b"\0")  # a chunk of an odd size is padded
+    fits = _CHUNK_HEAD + int.from_bytes(tail[4:_CHUNK_HEAD], order) <= len(tail)
+    return not any(tail) or tail.startswith(_TAGS) or (fits and bool(_CHUNK_NAME.match(tail)))

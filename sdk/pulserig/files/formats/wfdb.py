@@ -1,0 +1,163 @@
+"""PhysioNet's WFDB records, through wfdb.
+
+The library opens whatever a path or a header names, URLs too. So it is given only checked copies
+in a scratch folder.
+"""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from pulserig.errors import InputError
+from pulserig.extras import import_extra
+from pulserig.files.formats.channels import Block, Channel, table_of_blocks
+from pulserig.files.formats.limits import LIMIT_MB, check_bytes, check_samples
+from pulserig.files.formats.source import Source
+from pulserig.files.table import Table
+from pulserig.files.text import as_text, read_bytes
+from pulserig.saving import scratch_folder
+
+_HEADER_LIMIT_MB = 4
+_RECORD_LINE = re.compile(r"[-\w]+(?P<segments>/\d+)?\s+(?P<signals>\d+)(\s+[\d.].*)?")
+_SIGNAL_LINE = re.compile(r"\S*\.[A-Za-z]\w*\s+\d+([x:+]\d+)*(\s.*)?")
+_SEGMENT_LINE = re.compile(r"\S+\s+\d+")
+_PLAIN_NAME = re.compile(r"[-\w]+(\.\w+)?", re.ASCII)
+_NO_FILE = "~"
+_CHECKSUM_RANGE = 1 << 16
+_MICRO = str.maketrans("µμ", "uu")
+"""The library drops what is not ASCII, which would turn µV into V."""
+
+
+def recognises(source: Source) -> bool:
+    """A header, a file that the header of its name lists, or a record's bare name."""
+    return _header_beside(source.path) is not None or _is_header(_lines(source.opening))
+
+
+def read(source: Source) -> Table:
+    path = _header_beside(source.path)
+    lines = _read_header(path) if path else _lines(source.decoded.text)
+    record = _Record(path or source.path)
+    if _record_line(lines)["segments"]:
+        blocks = record.segments(lines)
+    else:
+        blocks = [Block(record.channels(lines))]
+    table = table_of_blocks(source.path, blocks)
+    table.notes += record.notes
+    return table
+
+
+class _Record:
+    """Reads the files that lie beside one header, and counts them against the limit."""
+
+    def __init__(self, header: Path) -> None:
+        self._header = header
+        self._bytes = self._samples = 0
+        self.notes: list[str] = []
+
+    def segments(self, lines: list[str]) -> list[Block]:
+        blocks, frames = [], 0
+        with scratch_folder() as folder:
+            record = import_extra("wfdb").rdheader(_write_header(lines, folder))
+        for line in lines[1:]:
+            name, length = line.split()[:2]
+            if name != _NO_FILE and int(length):  # neither a gap nor the list of all signals
+                segment = _read_header(self._beside(f"{name}.hea"))
+                blocks.append(Block(self.channels(segment), frames / record.fs))
+            frames += int(length)
+        return blocks
+
+    def channels(self, lines: list[str]) -> list[Channel]:
+        stated = _record_line(lines)
+        if stated["segments"] or int(stated["signals"]) != len(lines) - 1:
+            raise ValueError(f"its header does not list its {stated['signals']} signal(s)")
+        if len(lines) == 1:
+            return []
+        wfdb = import_extra("wfdb")
+        with scratch_folder() as folder:
+            stored = self._copy(_files_in(lines), folder)
+            name = _write_header(lines, folder)
+            header = wfdb.rdheader(name)
+            skew = max(skew or 0 for skew in header.skew)
+            per_frame = sum(header.samps_per_frame)
+            self._samples += (header.sig_len or stored // per_frame) * per_frame + skew * per_frame
+            check_samples(self._samples)
+            try:
+                record = wfdb.rdrecord(name, physical=False, smooth_frames=False)
+            except ValueError as error:
+                raise ValueError(f"its signals are not as the header says: {error}") from error
+        channels = []
+        for index, values in enumerate(record.dac(expanded=True)):
+            label, checksum = record.sig_name[index] or "", header.checksum[index]
+            error_in_sum = (int(record.e_d_signal[index].sum()) - (checksum or 0)) % _CHECKSUM_RANGE
+            if checksum and error_in_sum and not skew:
+                self.notes.append(f"'{label}' fails its checksum, so some samples may be damaged")
+            rate = record.fs * record.samps_per_frame[index]
+            channels.append(Channel.regular(label, record.units[index], rate, values))
+        return channels
+
+    def _copy(self, names: set[str], folder: Path) -> int:
+        """Returns how many bytes the files hold."""
+        before = self._bytes
+        for name in sorted(names):
+            data = read_bytes(self._beside(name), LIMIT_MB)
+            self._bytes += len(data)
+            check_bytes(self._bytes)
+            (folder / name).write_bytes(data)
+        return self._bytes - before
+
+    def _beside(self, name: str) -> Path:
+        path = self._header.parent / name
+        folders = (self._header.parent.resolve(), self._header.resolve().parent)
+        if not _PLAIN_NAME.fullmatch(name) or path.resolve().parent not in folders:
+            raise InputError(
+                f"its header names '{name}', which is not a plain file in the header's folder. "
+                "Put the file there, and name it without a path."
+            )
+        if not path.is_file():
+            raise InputError(
+                f"its header names {name}, which is missing. Put it beside the header."
+            )
+        return path
+
+
+def _header_beside(path: Path) -> Path | None:
+    with suppress(OSError, ValueError, InputError):  # the file itself is read, or refused, later
+        if not path.exists():
+            header = Path(f"{path}.hea")
+            return header if header.is_file() else None
+        header = path.with_suffix(".hea")
+        if header.is_file() and path.name in _files_in(_read_header(header)):
+            return header
+    return None
+
+
+def _files_in(lines: list[str]) -> set[str]:
+    return {line.split()[0] for line in lines[1:]}
+
+
+def _read_header(path: Path) -> list[str]:
+    return _lines(as_text(read_bytes(path, _HEADER_LIMIT_MB), path))
+
+
+def _write_header(lines: list[str], folder: Path) -> str:
+    """Returns the record's name as the library takes it."""
+    (folder / "header.hea").write_text("\n".join(lines).translate(_MICRO), "utf-8")
+    return str(folder / "header")
+
+
+def _lines(text: str) -> list[str]:
+    stripped = (line.strip() for line in text.splitlines())
+    return [line for line in stripped if line and not line.startswith("#")]
+
+
+def _is_header(lines: list[str]) -> bool:
+    record = _RECORD_LINE.fullmatch(lines[0]) if len(lines) > 1 else None
+    if not record:
+        return False
+    return bool((_SEGMENT_LINE if record["segments"] else _SIGNAL_LINE).fullmatch(lines[1]))
+
+
+def _record_line(lines: list[str]) -> re.Match[str]:
+    if not (record := _RECORD_LINE.fullmatch(lines[0] if lines else "")):
+        raise ValueError("its header does not start with the record's name and number of signals")
+    return record

@@ -1,0 +1,55 @@
+"""Excel workbooks, whose sheets are read like text."""
+
+import io
+import zipfile
+from datetime import datetime
+
+from pulserig.errors import InputError
+from pulserig.extras import import_extra
+from pulserig.files.delimited import tabulate
+from pulserig.files.formats.limits import check_bytes
+from pulserig.files.formats.source import Source
+from pulserig.files.table import Table
+from pulserig.files.times import side_by_side
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_MOST_CELLS = 20_000_000
+
+
+def recognises(source: Source) -> bool:
+    return source.data.startswith((_ZIP, _OLD_OFFICE))
+
+
+def read(source: Source) -> Table:
+    data, path = source.data, source.path
+    if data.startswith(_OLD_OFFICE):
+        raise InputError(f"{path} is an old or encrypted workbook. Save it as .xlsx or .csv.")
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError("it is an archive, but no .xlsx workbook. Unpack or convert it.")
+        check_bytes(sum(entry.file_size for entry in archive.infolist()))
+    book = import_extra("openpyxl").load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    tables: dict[str, Table] = {}
+    cells, refusal = 0, InputError(f"{path} is empty")
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()
+        rows = {}
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            if (cells := cells + len(values) + 1) > _MOST_CELLS:
+                raise InputError(f"it has more than the limit of {_MOST_CELLS} cells. Split it.")
+            if any(row := [_cell_text(value) for value in values]):
+                rows[line] = row[: max(at for at, cell in enumerate(row) if cell) + 1]
+        try:
+            tables |= {sheet.title: tabulate(rows, path)} if rows else {}
+        except InputError as error:
+            refusal = error
+    if not tables:
+        raise refusal
+    return side_by_side(tables)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(" ")
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,108 @@
+"""XDF, as LabRecorder writes the streams of the Lab Streaming Layer, through pyxdf."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from pulserig.extras import import_extra
+from pulserig.files.formats.channels import Channel, Comment, note_on, table_of_channels
+from pulserig.files.formats.logs import logged_errors
+from pulserig.files.formats.source import Source
+from pulserig.files.formats.xdf_chunks import SIGNATURE, sound_chunks
+from pulserig.files.table import Table
+from pulserig.messages import Array
+
+_BREAK_S = 1.0
+_BREAK_SAMPLES = 5
+"""A step longer than both is a break. By default, pyxdf would smooth over 500 lost samples."""
+_LONGEST_BREAK_S = 3600.0
+"""A longer step is taken for a clock that was set."""
+_SAME_RATE = 0.01
+"""Crystals are a hundred times better, so more means lost samples or a wrong declaration."""
+
+_Stream = dict[str, Any]
+
+
+def recognises(source: Source) -> bool:
+    return source.data.startswith(SIGNATURE)
+
+
+def read(source: Source) -> Table:
+    pyxdf = import_extra("pyxdf")
+    data, notes = sound_chunks(source.data)
+    with logged_errors("pyxdf") as errors:
+        streams, _ = pyxdf.load_xdf(
+            io.BytesIO(data),
+            jitter_break_threshold_seconds=_BREAK_S,
+            jitter_break_threshold_samples=_BREAK_SAMPLES,
+        )
+    if errors:
+        notes.append(f"skipped {len(errors)} damaged part(s)")
+    signals, markers = [], []
+    for stream in streams:
+        if not len(stream["time_stamps"]):
+            notes.append(f"stream '{_name(stream)}' holds no samples")
+        elif _text(stream["info"], "channel_format") == "string":
+            markers.append(stream)
+        else:
+            signals.append(stream)
+    times = [_forward_times(stream, notes) for stream in signals]
+    start = min((own[0] for own in times), default=0.0)
+    if times and max(own[0] for own in times) > min(own[-1] for own in times):
+        notes.append("some of its streams do not overlap in time, so their clocks may differ")
+    for stream in markers:
+        pairs = zip(stream["time_stamps"] - start, stream["time_series"], strict=True)
+        comments = [Comment(time, " ".join(texts)) for time, texts in pairs]
+        notes.append(note_on(f"marker(s) of stream '{_name(stream)}'", comments))
+    channels = [c for s, own in zip(signals, times, strict=True) for c in _channels(s, own - start)]
+    return table_of_channels(source.path, channels, notes)
+
+
+def _forward_times(stream: _Stream, notes: list[str]) -> Array:
+    """A reset of the clock that the file's offsets do not undo becomes a short gap."""
+    times = np.asarray(stream["time_stamps"], float)
+    if not np.isfinite(times).all():
+        raise ValueError(f"stream '{_name(stream)}' has times that are no numbers")
+    steps = np.diff(times, prepend=times[0])
+    resets = (steps < -_BREAK_S) | (steps > _LONGEST_BREAK_S)
+    if resets.any():
+        times = times + np.cumsum(np.where(resets, _BREAK_S - steps, 0))
+        notes.append(
+            f"the clock of stream '{_name(stream)}' jumps {times[resets][0] - times[0]:.1f} s "
+            "after its start, and from there it is not aligned with other streams"
+        )
+    nominal = float(_text(stream["info"], "nominal_srate"))
+    measured = float(stream["info"]["effective_srate"])
+    if nominal and measured > 0 and abs(measured / nominal - 1) > _SAME_RATE:
+        notes.append(
+            f"stream '{_name(stream)}' declares {nominal:g} Hz, and was read by its times, "
+            f"which give {measured:.4g} Hz"
+        )
+    return np.maximum.accumulate(times)
+
+
+def _channels(stream: _Stream, times: Array) -> list[Channel]:
+    info, columns = stream["info"], np.asarray(stream["time_series"], float).T
+    described = _child(_child(info, "desc"), "channels").get("channel", [])
+    kind, channels = _text(info, "type"), []
+    for index, values in enumerate(columns):
+        about = (described[index] if index < len(described) else None) or {}
+        label = _text(about, "label") or (kind if len(columns) == 1 else str(index + 1))
+        name = _name(stream) if label in ("", _name(stream)) else f"{_name(stream)}:{label}"
+        is_signal = "marker" not in kind.lower()
+        channels.append(Channel(name, _text(about, "unit"), times, values, is_signal))
+    return channels
+
+
+def _name(stream: _Stream) -> str:
+    return _text(stream["info"], "name")
+
+
+def _child(element: dict[str, Any], tag: str) -> dict[str, Any]:
+    """pyxdf gives an XML element as a list for each tag, of texts, of such elements or of None."""
+    return next((child for child in element.get(tag, []) if isinstance(child, dict)), {})
+
+
+def _text(element: dict[str, Any], tag: str) -> str:
+    return next((child.strip() for child in element.get(tag, []) if isinstance(child, str)), "")
