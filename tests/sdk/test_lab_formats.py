@@ -22,7 +22,7 @@ def read(path):
     """Each channel's times and values by its name, and the notes as one text."""
     table = read_table(Path(path))
     columns, times = table.columns, None
-    if columns[0].name == "time [s]":
+    if columns[0].name.endswith(" [s]"):
         columns, times = columns[1:], columns[0].numbers
     traces = {c.name: (times if c.times is None else c.times, c.numbers) for c in columns}
     return traces, "\n".join(table.notes)
@@ -94,15 +94,15 @@ class TestLabChartMat:
             [(WAVE, 10, "mmHg"), (RAMP[:5], 5, ""), None],
             [(RAMP, 10, "mmHg"), None, None],
         ]
-        more = {"blocktimes": 739000 + np.array([0, 30 / DAY]), "tickrate": [10.0, 10.0]}
+        more = {"blocktimes": 739000 + np.array([0, 6 / DAY]), "tickrate": [10.0, 10.0]}
         more |= {"com": [[-1.0, 2, 5, 1, 1]], "comtext": ["Systolic"]}
         formats.labchart_mat("a.mat", ["Cuff", "Pulse", "Off"], blocks, version, **more)
         traces, notes = read("a.mat")
         assert traces == {
-            "Cuff [mmHg]": trace(np.r_[TENTHS, 30 + TENTHS], np.r_[WAVE, RAMP]),
+            "Cuff [mmHg]": trace(np.r_[TENTHS, 6 + TENTHS], np.r_[WAVE, RAMP]),
             "Pulse": trace(RAMP[:5] / 5, RAMP[:5]),
         }
-        assert "'Systolic' at 30.5 s" in notes
+        assert "'Systolic' at 6.5 s" in notes
 
     def test_16_bit_samples_are_offset_and_then_scaled(self):
         scaling = {"scaleoffset": 10.0, "scaleunits": 0.5}
@@ -113,8 +113,14 @@ class TestLabChartMat:
         blocks = [[(WAVE, 10, "V")], [(RAMP, 10, "mmHg")]]
         formats.labchart_mat("a.mat", ["Cuff"], blocks, blocktimes=[739000.0, 739003.0])
         traces, notes = read("a.mat")
-        assert traces == {"Cuff [V]": trace(TENTHS, WAVE), "Cuff [mmHg]": trace(601 + TENTHS, RAMP)}
-        assert "pauses were cut to 600 s" in notes
+        assert traces == {"Cuff [V]": trace(TENTHS, WAVE), "Cuff [mmHg]": trace(11 + TENTHS, RAMP)}
+        assert "pauses were cut to 10 s" in notes
+
+    def test_blocks_a_day_apart_still_give_a_heart_rate(self, cli):
+        phase = 2 * np.pi * 1.2 * np.arange(1000) / 50
+        block = [(np.sin(phase) + 0.4 * np.sin(2 * phase), 50, "V")]
+        formats.labchart_mat("a.mat", ["Pulse"], [block, block], blocktimes=[739000.0, 739001.0])
+        assert cli("analyze", "beats", "a.mat", "--json").json["hr"] == pytest.approx(72, abs=0.5)
 
     def test_a_channel_beyond_the_data_is_damage(self):
         formats.labchart_mat("a.mat", ["Cuff"], [[(RAMP, 10, "V")]], dataend=11.0)
@@ -129,14 +135,14 @@ class TestLabChartText:
         header |= {"Range": "300.0 mmHg\t20.000 mV", "UnitName": "mmHg\t*"}
         comments = ["#* Cuff on" if row == 3 else "" for row in range(10)]
         text = labchart_block(7 + TENTHS, WAVE, RAMP, ExcelDateTime="4.5e+004\t3/15/23", **header)
-        text += labchart_block(TENTHS, RAMP, WAVE, comments, ExcelDateTime=45000.001, **header)
+        text += labchart_block(TENTHS, RAMP, WAVE, comments, ExcelDateTime=45000.0001, **header)
         traces, notes = read(write(text.replace(".", mark), "a.txt"))
-        times = np.r_[TENTHS, 86.4 + TENTHS]
+        times = np.r_[TENTHS, 8.64 + TENTHS]
         assert traces == {
             "Cuff [mmHg]": trace(times, np.r_[WAVE, RAMP]),
             "Finger pulse [mV]": trace(times, np.r_[RAMP, WAVE]),
         }
-        assert "'Cuff on' at 86.7 s" in notes
+        assert "'Cuff on' at 8.9 s" in notes
 
     @pytest.mark.parametrize(
         "before",
@@ -152,6 +158,11 @@ class TestLabChartText:
         text = labchart_block(TENTHS, WAVE, slow, Interval="0.1 s", ChannelTitle="A\tB")
         traces, _ = read(write(text, "a.txt"))
         assert traces == {"A": trace(TENTHS, WAVE), "B": trace(TENTHS[::2], [7] * 5)}
+
+    def test_a_time_column_with_a_title_does_not_shift_the_others(self):
+        times, values = np.arange(100) / 10, np.tile(WAVE, 10)
+        text = labchart_block(times, values, ChannelTitle="Time\tCuff", UnitName="s\tmbar")
+        assert read(write(text, "a.txt")) == ({"Cuff [mbar]": trace(times, values)}, "")
 
     def test_an_empty_last_channel_does_not_shift_the_others(self):
         times, values = np.arange(100) / 10, np.tile(WAVE, 10)

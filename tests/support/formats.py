@@ -43,8 +43,8 @@ def labchart_mat(path, titles, blocks, version="4", dtype="f4", **more):
                 start[row, column], end[row, column] = len(data) + 1, len(data) + len(values)
                 data += list(values)
                 if unit:
-                    units.append(unit)
-                    unit_map[row, column] = len(units)
+                    units += [] if unit in units else [unit]
+                    unit_map[row, column] = units.index(unit) + 1
     content = {"data": np.array(data, dtype), "datastart": start, "dataend": end}
     content |= {"titles": titles, "samplerate": rate, "unittext": units, "unittextmap": unit_map}
     savemat(path, content | more, format=version)

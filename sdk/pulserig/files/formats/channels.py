@@ -12,8 +12,8 @@ import numpy as np
 from pulserig.files.table import Column, Table
 from pulserig.messages import Array
 
-_LONGEST_PAUSE_S = 600.0
-"""Blocks may lie days apart, and no method reads a signal of such a length."""
+_LONGEST_PAUSE_S = 10.0
+"""Long enough to be a gap to any method. Blocks may lie days apart, which no method reads."""
 _LEAST_FILLED = 0.6
 """A slow channel among fast ones has a value in every second row at most."""
 _MOST_LISTED = 8

@@ -48,14 +48,14 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Table:
     parts, skipped = _parts(source)
-    blocks, lines, is_timed = [], [], True
+    blocks, is_timed = [], True
     for part in parts:
         skipped += _drop_misfits(part)
         times = _times(part)
         is_timed &= times is not None
         blocks.append(_block(part, np.arange(float(len(part.rows))) if times is None else times))
-        lines += part.rows
-    return table_of_rows(source, blocks, lines, skipped, is_timed=is_timed)
+    lines = [line for part in parts for line in part.rows]
+    return table_of_rows(source, blocks, lines, skipped, "time" if is_timed else None)
 
 
 def _parts(source: Source) -> tuple[list[_Part], list[int]]:
@@ -83,7 +83,8 @@ def _drop_misfits(part: _Part) -> list[int]:
     # A last channel that is slow, or was switched off, leaves rows short.
     widths = [len(row) for row in part.rows.values()]
     starts_with_time = len(widths) > _FEW_ROWS and _stamped_times(part, 0) is not None
-    width = max(widths[0], mode(widths), len(titles) + starts_with_time)
+    has_untitled_time = starts_with_time and not titles[0].lower().startswith("time")
+    width = max(widths[0], mode(widths), len(titles) + has_untitled_time)
     misfits = [line for line, row in part.rows.items() if len(row) > width]
     part.rows = {n: r + [""] * (width - len(r)) for n, r in part.rows.items() if len(r) <= width}
     return misfits

@@ -59,7 +59,7 @@ def read(source: Source) -> Table:
         blocks = [replace(b, start=_clock(s)) for b, s in zip(blocks, segments, strict=True)]
     is_timed = _state_times(blocks)
     lines = [line for segment in segments for line in segment.rows]
-    table = table_of_rows(source, blocks, lines, skipped, is_timed=is_timed)
+    table = table_of_rows(source, blocks, lines, skipped, _X if is_timed else None)
     if not is_timed:
         table.notes.append("its X values only count the samples, so it states no rate")
     return table

@@ -34,7 +34,7 @@ def read_plain_text(source: Source) -> Table:
 
 def rows_of(source: Source, separator: str) -> Iterator[tuple[int, Row]]:
     """Each line that is not blank, with its number, and without empty cells at its end."""
-    for number, line in enumerate(source.decoded.text.split("\n"), 1):
+    for number, line in enumerate(source.decoded.text.replace("\xa0", " ").split("\n"), 1):
         is_quoted = '"' in line
         cells = (
             next(csv.reader([line], delimiter=separator)) if is_quoted else line.split(separator)
@@ -65,9 +65,12 @@ def number(text: str) -> float | None:
 
 
 def table_of_rows(
-    source: Source, blocks: list[Block], lines: list[int], skipped: list[int], *, is_timed: bool
+    source: Source, blocks: list[Block], lines: list[int], skipped: list[int], time_name: str | None
 ) -> Table:
-    """Channels that share their times get a time column, so that a `--rate` can overrule it."""
+    """Channels that share their times get a time column, so that a `--rate` can overrule it.
+
+    There is no `time_name` if the file states no times, and the blocks' times only count rows.
+    """
     table = table_of_blocks(source.path, blocks)
     if skipped:
         table.notes.append(
@@ -79,12 +82,12 @@ def table_of_rows(
         return table
     times = all_times[0]
     if len(times) != len(lines) or not all(np.array_equal(times, other) for other in all_times):
-        if not is_timed:
+        if not time_name:
             raise InputError(
                 "it states no times, and its columns differ in length. Export it anew."
             )
         return table
-    columns = [Column(1, "time [s]", times), *table.columns] if is_timed else table.columns
+    columns = [Column(1, f"{time_name} [s]", times), *table.columns] if time_name else table.columns
     plain = [replace(column, number=n, times=None) for n, column in enumerate(columns, 1)]
     return Table(source.path, plain, lines, table.notes)
 
