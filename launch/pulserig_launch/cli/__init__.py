@@ -152,11 +152,14 @@ def replay(
 
 
 @app.command()
-def info(recording: RecordingPath, as_json: Json = False) -> int:
-    """Summarize a recording, whole or cut."""
+def info(
+    file: Annotated[Path, typer.Argument(help="A recording, or any data file.")],
+    as_json: Json = False,
+) -> int:
+    """Summarize a recording, whole or cut, or list a data file's channels."""
     from pulserig_launch.cli.recordings import show_info
 
-    return show_info(recording, as_json)
+    return show_info(file, as_json)
 
 
 @app.command()
