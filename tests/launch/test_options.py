@@ -19,6 +19,7 @@ GUIDED = "--sim --fast --no-console --set targets=[50,150,300,500] --set unloadi
 ACCEPTED = {
     "list nodes --json": '{"ok": true, "nodes"',
     "check cuff --set control_port=a --json": '"unset": ["pressure_port"]',
+    "check cuff-study --steps": "2.1",
     "check cuff --set sim.sbp=140": "is valid",
     f"{RUN} --set label=w --set label=x --no-console": "mark: x",
     f"{RUN} --set port=ignored --set demanded=1 --out here --json": "/here/rig-sim",
