@@ -1,7 +1,6 @@
 """Write a launch back as one self-contained file, for the recording."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import yaml
 
@@ -34,8 +33,11 @@ def resolved_yaml(
     groups = {name: group.written() for name, group in document.used_groups().items()}
     steps = {"groups": groups} if groups else {}
     procedure = {**steps, "procedure": [step.written() for step in document.procedure]}
-    dump = partial(yaml.safe_dump, sort_keys=False, allow_unicode=True)
-    return dump(content).replace("$", "$$") + dump(procedure)
+    return _dumped(content).replace("$", "$$") + _dumped(procedure)
+
+
+def _dumped(content: Mapping[str, object]) -> str:
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
 
 
 def _settings(entry: Entry[Driver] | Entry[Node]) -> dict[str, object]:

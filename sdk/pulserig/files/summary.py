@@ -9,8 +9,8 @@ import numpy as np
 from pulserig.errors import InputError
 from pulserig.files.table import Column, Table
 from pulserig.files.times import find_time, seconds
-from pulserig.files.units import spelled
 from pulserig.messages import GAP_PERIODS, Array
+from pulserig.units import spelled
 
 _UNIT_AT_END = re.compile(r"(.*?)\s*(?:\[([^\[\]]+)\]|\(([^()]+)\))")
 _MOST_GAPS = 0.01

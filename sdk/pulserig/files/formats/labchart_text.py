@@ -19,8 +19,8 @@ from pulserig.files.formats.text import (
     table_of_rows,
 )
 from pulserig.files.table import Table
-from pulserig.files.units import conversion
 from pulserig.messages import Array
+from pulserig.units import conversion
 
 _TITLES = re.compile(r'^ *"?ChannelTitle="? *([\t,;])', re.MULTILINE)
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)? *(.*)")

@@ -21,8 +21,8 @@ from pulserig.files.formats.text import (
     table_of_rows,
 )
 from pulserig.files.table import Table
-from pulserig.files.units import conversion
 from pulserig.messages import Array
+from pulserig.units import conversion
 
 _SIGNATURE = re.compile(r'\s*"?LabVIEW Measurement')
 _SEPARATOR = re.compile(r'^"?(?:Separator|Writer_Version|X_Value)"? *([\t,;])', re.MULTILINE)
