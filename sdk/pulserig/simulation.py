@@ -25,6 +25,9 @@ class Subject(Protocol):
     def pulse(self, times: Array, site: Site) -> Array:
         """The blood under an optical sensor: about 0 in diastole and 1 in a free systole."""
 
+    def ecg(self, times: Array) -> Array:
+        """Lead II, in mV. Each R peak comes before its beat's pulse."""
+
     def is_touching(self) -> bool:
         """Whether a finger is on the optical sensor."""
 

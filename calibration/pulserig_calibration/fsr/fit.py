@@ -1,5 +1,6 @@
 """A force sensor's curve, from counts and the weights that gave them."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -8,7 +9,7 @@ from scipy import optimize
 
 from pulserig import Array, Calibration, InputError
 from pulserig.force import MMHG_PER_GRAM_ON_MM2
-from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
+from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
 from pulserig_calibration.points import Point, column_of
 
 MODELS = ("exp2", "power", "spline")
@@ -18,6 +19,12 @@ _DIVIDER_COUNTS = (0, 2**16)
 
 _FEWEST = 4
 _COLLAPSE, _WIDEST_GAP = 5.0, 0.3
+_SWEEP_POINTS = 24
+"""So many come from a sweep, whose single points scatter too much to be judged one by one."""
+_MOST_REVERSAL = 0.1
+"""Of the range of weights: how far a point, or a sweep's trend, may stray from one direction."""
+_MOST_SCATTER = 0.5
+"""Of the weights' own SD: a sweep that scatters more about its trend is not of one curve."""
 
 
 def fit_fsr(points: Sequence[Point], model: str | None, contact_area_mm2: float) -> Fitted:
@@ -89,19 +96,34 @@ def _fits(counts: Array, grams: Array, models: Sequence[str]) -> list[Fit]:
 
 
 def _check_monotone(counts: Array, grams: Array) -> None:
-    """One stray point is only warned of."""
     if not np.ptp(grams):
         raise InputError(f"the weight is constant ({grams[0]:g} g). Take points at other weights.")
     order = np.argsort(counts)
     counts, grams = counts[order], grams[order]
     off = _off_the_trend(grams)
-    rest = np.delete(grams, off.argmax()) if len(grams) > 6 else grams
-    if _off_the_trend(rest).max() > 0.1 * np.ptp(rest):
+    if _sweep_turns(grams) if len(grams) >= _SWEEP_POINTS else _points_turn(grams):
         raise InputError(
             "the table is not monotone: the weight both rises and falls with the count, worst at "
             f"{grams[off.argmax()]:g} g and count {counts[off.argmax()]:g}. "
             "Check that the rows match, and that they are all from one sensor."
         )
+
+
+def _points_turn(grams: Array) -> bool:
+    """One stray point is only warned of."""
+    return _turns(np.delete(grams, _off_the_trend(grams).argmax()) if len(grams) > 6 else grams)
+
+
+def _sweep_turns(grams: Array) -> bool:
+    """Noise and hysteresis cancel among neighbours, and a true turn does not."""
+    groups = np.array_split(grams, math.isqrt(2 * len(grams)))
+    # The middle of the quartiles, as a median would jump between the two ways of a hysteresis.
+    trend = np.array([np.percentile(group, [25, 75]).mean() for group in groups])
+    return _turns(trend) or rms(_off_the_trend(grams)) > _MOST_SCATTER * float(grams.std())
+
+
+def _turns(grams: Array) -> bool:
+    return bool(_off_the_trend(grams).max() > _MOST_REVERSAL * np.ptp(grams))
 
 
 def _off_the_trend(grams: Array) -> Array:

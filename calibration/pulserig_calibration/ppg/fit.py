@@ -10,14 +10,15 @@ from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
 from pulserig_calibration.points import Point, column_of
 from pulserig_drivers.max3010x import registers
 from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
-from pulserig_nodes import measure_pulse
+from pulserig_nodes import Beats, measure_pulse
 from pulserig_nodes.methods.ptt.analysis import pair_beats
-from pulserig_nodes.spo2 import WINDOW_S, ratio_of_ratios
+from pulserig_nodes.methods.spo2.ratio import SWAPPED_RATIO, WINDOW_S, ratio_of_ratios
 
 LEAST_SPO2_SPAN = 10.0
 
 _AIM, _MOST_MA = 0.55, 30.0
-_SWAPPED_RATIO = 1.1
+_ONE_SITE_MS = 15.0
+"""The pulse takes longer than this from an ear to a finger, and two amplifiers differ by less."""
 
 
 @dataclass
@@ -41,11 +42,22 @@ class Survey:
             self.findings[f"{name}_polarity"] = -1 if pulse.beats.inverted else 1
             self.notes += [f"{name}: {warning}" for warning in pulse.result.warnings]
         if len(pulses) > 1:
-            first, second, *_ = pulses.values()
-            if len(delays := pair_beats(first.beats, second.beats)[1]["msus"]):
-                self.findings["channel_delay_ms"] = 1000 * float(np.median(delays))
+            self._delay({name: pulse.beats for name, pulse in pulses.items()})
         if "red" in channels and "ir" in channels:
             self._colours(times, channels, device)
+
+    def _delay(self, beats: Mapping[str, Beats]) -> None:
+        """The finger's after the ear's, or else the second channel's after the first's."""
+        first, second, *_ = ("ear", "finger") if {"ear", "finger"} <= beats.keys() else beats
+        if not len(delays := pair_beats(beats[first], beats[second])[1]["msus"]):
+            return
+        delay = 1000 * float(np.median(delays))
+        self.findings |= {"channel_delay_ms": delay, f"{second}_delay_ms": delay}
+        if abs(delay) > _ONE_SITE_MS:
+            self.notes.append(
+                f"{second} is {delay:+.0f} ms after {first}. Unless both were on one site, "
+                "that is a transit time, and must not be subtracted from others"
+            )
 
     def _channel(self, name: str, values: Array, height: float) -> None:
         level, dark = float(values.mean()), self.findings.get(f"{name}_dark", 0)
@@ -61,7 +73,7 @@ class Survey:
         self, times: Array, channels: Mapping[str, Array], device: Settings | None
     ) -> None:
         ratio = ratio_of_ratios(times, channels["red"], channels["ir"])
-        swapped = (ratio or 0) > _SWAPPED_RATIO
+        swapped = (ratio or 0) > SWAPPED_RATIO
         if ratio:
             self.findings["ratio"] = 1 / ratio if swapped else ratio
             self.settings["swap_red_ir"] = swapped != getattr(device, "swap_red_ir", False)

@@ -9,7 +9,7 @@ from pulserig_calibration.bench import Bench, port_of
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.points import Point
 from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
-from pulserig_nodes.spo2 import WINDOW_S
+from pulserig_nodes.methods.spo2.ratio import WINDOW_S
 
 _SETTLING_S = 1.5
 _REHEARSED_FALL = 18.0
@@ -62,7 +62,7 @@ class PpgRoutine:
     ) -> Generator[None, None, tuple[Array, dict[str, Array]]]:
         yield from bench.ask(task)
         if bench.subject:
-            bench.subject.act(touching=touching)
+            bench.subject.act(touching=touching, one_site=True)
         yield from bench.rig.pause(_SETTLING_S + seconds)
         times, values = bench.last(self._ppg, seconds)
         if not len(times):

@@ -10,12 +10,14 @@ from pydantic import Field, model_validator
 
 from pulserig import Array, Driver, ForceSource, Guide, Message, Pump, Reading
 from pulserig.toolkit import Site
-from pulserig_drivers.simulation import finger, sounds
+from pulserig_drivers.simulation import ecg, finger, sounds
 from pulserig_drivers.simulation.arm import Arm, lumen
 from pulserig_drivers.simulation.faults import FaultSettings, Trouble
 from pulserig_drivers.simulation.heart import Heart
 
 _TRANSIT_S = {"ear": 0.06, "finger": 0.11, "cuffed finger": 0.11, "pressing thumb": 0.11}
+_PRE_EJECTION_S = 0.09
+"""From the R peak until the aortic valve opens."""
 
 _CLIPS_ABOVE_MMHG = 20.0
 _JUMP_MMHG = (35.0, 100.0)
@@ -70,6 +72,7 @@ class SimulatedSubject:
         self._heart = Heart(settings.sbp, self._dbp, settings.hr, self.random("heart"))
         self._arm, self._thumb = Arm(), finger.Thumb()
         self._spo2, self._touching = settings.spo2, True
+        self._one_site = False
         self._arm.bleed *= settings.bleed
         self._sensor_range, self._sensor_offset = (-math.inf, math.inf), 0.0
         self._lock = threading.Lock()
@@ -90,6 +93,7 @@ class SimulatedSubject:
 
     def pulse(self, times: Array, site: Site) -> Array:
         truth, site = self._truth, self._sites.get(site, site)
+        site = "finger" if self._one_site and site == "ear" else site
         # Stiffer arteries carry the wave faster, and pressure stiffens them.
         delay = _TRANSIT_S[site] * math.exp((120 - truth.sbp) / 250)
         arterial = self.arterial_pressure(times - delay)
@@ -104,6 +108,13 @@ class SimulatedSubject:
                 floor = np.maximum(self._arm.air(times - delay), self._dbp - 5)
             arterial = np.maximum(arterial, floor)
         return (arterial - floor) / (truth.sbp - self._dbp)
+
+    def ecg(self, times: Array) -> Array:
+        if not len(times):
+            return times
+        with self._lock:
+            onsets = self._heart.onsets(times[0] - ecg.REACH_S, times[-1] + ecg.REACH_S)
+        return ecg.millivolts(times, onsets - _PRE_EJECTION_S, 60 / self._truth.hr)
 
     def sound(self, times: Array) -> Array:
         if not len(times):
@@ -130,8 +141,11 @@ class SimulatedSubject:
         with self._lock:
             self._thumb.aim(now, target)
 
-    def act(self, *, touching: bool = True, spo2: float | None = None) -> None:
-        """Do as a calibration routine asks."""
+    def act(
+        self, *, touching: bool = True, spo2: float | None = None, one_site: bool = False
+    ) -> None:
+        """Do as a calibration routine asks. With `one_site`, the ear's sensor is on the finger."""
+        self._one_site = one_site
         self._touching, self._spo2 = touching, spo2 or self._truth.spo2
 
     def block_bleed(self) -> None:

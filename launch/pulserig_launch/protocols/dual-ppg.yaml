@@ -7,6 +7,7 @@ args:
   seconds: {default: 30, help: "How long to record: 15, 30, 60 or 120"}
   arm_length: {default: 0.7, help: In metres}
   calibration: {default: "", help: "The subject's, from `calibrate bp`"}
+  ppg_calibration: {default: "", help: "The sensors', from `calibrate ppg`, for their delay"}
 
 devices:
   board: {driver: dual_pulse, port: $port}
@@ -22,6 +23,7 @@ nodes:
     seconds: $seconds
     arm_length: $arm_length
     calibration: $calibration
+    ppg_calibration: $ppg_calibration
 
 procedure:
   - wait: $rest

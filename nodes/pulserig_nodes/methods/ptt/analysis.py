@@ -1,35 +1,35 @@
 """Pulse transit time between two sites, and the speed of the wave."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
-from pulserig import Array, MethodSettings, Reading, Refusal
+from pulserig import Array, Reading, Refusal
 from pulserig.toolkit import with_pressure
 from pulserig_nodes.methods.beats.detection import POINTS, Beats, BeatSettings
 from pulserig_nodes.methods.beats.pulse import measure_pulse
+from pulserig_nodes.methods.ptt.delays import (
+    DOUBTED_QUALITY,
+    Delays,
+    delays_to,
+    doubts,
+    partners,
+    span_of,
+    summary,
+    too_few,
+    without_outliers,
+)
+from pulserig_nodes.methods.ptt.settings import PttSettings
 from pulserig_nodes.samples import Problem, Samples
 
 METHOD = "ptt"
 HR_AGREEMENT_BPM = 10.0
 
-_FEWEST_PAIRS = 4
-_SAME_BEAT_S, _OUTLIER_SDS, _FINEST_S = 0.12, 3.5, 0.001
-
-
-class PttSettings(MethodSettings):
-    calibration_kinds = ("ptt", "bp")
-
-    arm_length: float = Field(default=0.7, ge=0.1, le=2)
-    """In metres. The wave's speed is this over the transit time."""
-    proximal_channel: str | None = None
-    """In a launch, the channel nearer to the heart. By default `ear`, or else the only one."""
-    distal_channel: str | None = None
-    """By default `finger`, or else the only one."""
-    preset: Literal["default", "published"] = "default"
-    """`published` pairs beats by their index and keeps outliers."""
+_SIMULTANEOUS_S = 0.0001
+_SHORTEST_MS = 10.0
+"""Two sensors on one site may differ by nearly this much."""
+_LONGEST_MS = 300.0
+"""Even from the ear to a toe, the wave takes less."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Transit:
     distal: Beats
     times: Array
     """Of each pair of beats."""
-    delays: dict[str, Array]
+    delays: Delays
     """For each point, each pair's transit time in seconds."""
 
 
@@ -52,42 +52,42 @@ def measure_ptt(
     settings = settings or PttSettings()
     published, detection = settings.preset == "published", BeatSettings(preset=settings.preset)
     near, far = measure_pulse(*proximal, detection), measure_pulse(*distal, detection)
-    times, delays = pair_beats(near.beats, far.beats, by_index=published)
-    result = _result(near.result, far.result, delays, settings)
+    times, delays = pair_beats(
+        near.beats, far.beats, by_index=published, less_ms=settings.distal_delay_ms
+    )
+    result = _result(near.result, far.result, delays, span_of(proximal, distal), settings)
     return Transit(result, near.beats, far.beats, times, delays)
 
 
 def pair_beats(
-    near: Beats, far: Beats, *, by_index: bool = False
-) -> tuple[Array, dict[str, Array]]:
+    near: Beats, far: Beats, *, by_index: bool = False, less_ms: float = 0.0
+) -> tuple[Array, Delays]:
     """Each pair's time, and the delay at each point."""
-    first = second = np.arange(min(len(near), len(far)))
-    if len(first) and not by_index:
-        nearest = np.searchsorted((far.msus[1:] + far.msus[:-1]) / 2, near.msus)
-        lags = far.msus[nearest] - near.msus
-        # A beat whose partner was lost finds its neighbour's, a whole beat off.
-        first = np.flatnonzero(np.abs(lags - np.median(lags)) < _SAME_BEAT_S)
-        second = nearest[first]
-    delays = {p: getattr(far, p)[second] - getattr(near, p)[first] for p in POINTS}
-    return near.msus[first], delays
+    in_order = np.arange(min(len(near), len(far)))
+    first, second = (in_order, in_order) if by_index else partners(near.msus, far.msus)
+    starts = {point: getattr(near, point)[first] for point in POINTS}
+    return near.msus[first], delays_to(far, second, starts, less_ms)
 
 
 def _result(
-    near: Reading | Refusal, far: Reading | Refusal, delays: dict[str, Array], settings: PttSettings
+    near: Reading | Refusal,
+    far: Reading | Refusal,
+    delays: Delays,
+    span_s: float,
+    settings: PttSettings,
 ) -> Reading | Refusal:
     for site, pulse in (("proximal", near), ("distal", far)):
         if isinstance(pulse, Refusal):
             return replace(pulse, method=METHOD, advice=f"at the {site} site, {pulse.advice}")
     assert isinstance(near, Reading)
     assert isinstance(far, Reading)
-    if problem := _problem(near.hr or 0, far.hr or 0, delays["msus"]):
+    if problem := _problem(near.hr or 0, far.hr or 0, delays, settings.distal_delay_ms):
         return Refusal(time=far.time, method=METHOD, cause=problem[0], advice=problem[1])
 
-    features = {"arm_length": settings.arm_length, "beats": float(len(delays["msus"]))}
-    for point in POINTS:
-        features |= _statistics(point, delays[point], settings)
+    features = _features(delays, settings)
     for site, reading in (("proximal", near), ("distal", far)):
         features |= {f"{site}_{name}": value for name, value in reading.features.items()}
+    doubted = _implausible(features["ptt_msus"]) + doubts(delays, span_s, far.hr or 0)
     warnings = [f"proximal {w}" for w in near.warnings] + [f"distal {w}" for w in far.warnings]
     warnings += [
         f"at {point} the distal wave is not later: the two waves differ in shape"
@@ -98,39 +98,51 @@ def _result(
         time=far.time,
         method=METHOD,
         hr=far.hr,
-        quality=min(near.quality or 0, far.quality or 0),
-        warnings=tuple(warnings),
+        quality=round(
+            min(near.quality or 0, far.quality or 0) * DOUBTED_QUALITY ** len(doubted), 2
+        ),
+        warnings=(*doubted, *warnings),
         features=features,
     )
     return with_pressure(result, settings)
 
 
-def _problem(near_hr: float, far_hr: float, delays: Array) -> Problem | None:
+def _problem(near_hr: float, far_hr: float, delays: Delays, less_ms: float) -> Problem | None:
     if abs(near_hr - far_hr) > HR_AGREEMENT_BPM:
         return "heart rates differ", (
             f"the two sites give {near_hr:.0f} and {far_hr:.0f} bpm. Refit both sensors."
         )
-    if len(delays) < _FEWEST_PAIRS:
-        return "too few beats", f"only {len(delays)} were clean at both sites. Keep still."
-    if (lag := float(np.median(delays))) < _FINEST_S / 10:
+    if problem := too_few(delays):
+        return problem
+    if (lag := float(np.median(delays["msus"]))) < _SIMULTANEOUS_S:
+        less = f", less a channel delay of {less_ms:.1f} ms" if less_ms else ""
         return "distal site leads", (
-            f"its pulse is not later ({1000 * lag:+.1f} ms). Are the two channels swapped?"
+            f"its pulse is not later ({1000 * lag:+.1f} ms{less}). Are the two channels swapped?"
         )
     return None
 
 
-def _statistics(point: str, delays: Array, settings: PttSettings) -> dict[str, float]:
-    published = settings.preset == "published"
-    if not published:
-        off = np.abs(delays - np.median(delays))
-        delays = delays[off <= max(_OUTLIER_SDS * 1.4826 * float(np.median(off)), _FINEST_S)]
-    mean, sd = float(delays.mean()), float(delays.std(ddof=1))
-    features = {f"ptt_{point}": 1000 * mean, f"ptt_{point}_sd": 1000 * sd}
-    if mean <= 0:
-        return features
-    # A mean of each beat's speed is thrown far by one transit time near zero.
-    speed, speed_sd = settings.arm_length / mean, settings.arm_length * sd / mean**2
-    if published:
-        speeds = settings.arm_length / delays[delays > 0]
-        speed, speed_sd = float(speeds.mean()), float(speeds.std())
-    return features | {f"pwv_{point}": speed, f"pwv_{point}_sd": speed_sd}
+def _implausible(ptt_ms: float) -> list[str]:
+    told = f"not physiological: a transit time of {ptt_ms:.1f} ms"
+    if ptt_ms < _SHORTEST_MS:
+        return [f"{told} is too short. Are the sensors on two sites, one further from the heart?"]
+    if ptt_ms > _LONGEST_MS:
+        return [f"{told} is too long. Is one channel delayed, or are its beats paired wrongly?"]
+    return []
+
+
+def _features(delays: Delays, settings: PttSettings) -> dict[str, float]:
+    published, length = settings.preset == "published", settings.arm_length
+    kept = delays if published else {p: without_outliers(d) for p, d in delays.items()}
+    features = {"arm_length": length, "beats": float(len(delays["msus"]))}
+    features |= summary(METHOD, kept, settings.distal_delay_ms)
+    for point, times in kept.items():
+        if (mean := float(times.mean())) <= 0:
+            continue
+        # A mean of each beat's speed is thrown far by one transit time near zero.
+        speed, speed_sd = length / mean, length * float(times.std(ddof=1)) / mean**2
+        if published:
+            speeds = length / times[times > 0]
+            speed, speed_sd = float(speeds.mean()), float(speeds.std())
+        features |= {f"pwv_{point}": speed, f"pwv_{point}_sd": speed_sd}
+    return features

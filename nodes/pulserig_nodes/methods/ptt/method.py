@@ -16,9 +16,10 @@ from pulserig import (
     Signals,
 )
 from pulserig.toolkit import TimedNode
-from pulserig_nodes.methods.beats.detection import POINTS
 from pulserig_nodes.methods.beats.method import BEAT_UNITS, draw_beats, draw_points
-from pulserig_nodes.methods.ptt.analysis import PttSettings, Transit, measure_ptt
+from pulserig_nodes.methods.ptt.analysis import Transit, measure_ptt
+from pulserig_nodes.methods.ptt.delays import DELAY_HEADLINE, beat_table, by_point, draw_delays
+from pulserig_nodes.methods.ptt.settings import PttSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,12 +34,13 @@ class Ptt(Method):
     settings: PttSettings
     units: ClassVar = BEAT_UNITS | {
         "ptt_*": "ms",
+        "*_ms": "ms",
         "pwv_*": "m/s",
         "arm_length": "m",
         "proximal_*_amplitude": "{proximal}",
         "distal_*_amplitude": "{distal}",
     }
-    headline = ("PTT {ptt_msus:.1f} ms", "PWV {pwv_msus:.1f} m/s")
+    headline = ("PTT {ptt_msus:.1f} ms", "PWV {pwv_msus:.1f} m/s", DELAY_HEADLINE)
     recipe = Recipe(
         features=dict.fromkeys(("sbp", "dbp", "map"), "pwv_msus"),
         model="exponential",
@@ -50,11 +52,13 @@ class Ptt(Method):
     def measure(self, signals: Signals) -> Finding:
         transit = measure_ptt(signals["proximal"].trace, signals["distal"].trace, self.settings)
         features = transit.result.features if isinstance(transit.result, Reading) else {}
-        details = {
-            key: {p: features.get(name.format(p)) for p in POINTS} for key, name in _KEYS.items()
-        }
-        draw = partial(_draw, signals, transit)
-        return Finding(transit.result, draw, {"beats": len(transit.times), **details})
+        details = {key: by_point(form, features) for key, form in _KEYS.items()}
+        return Finding(
+            transit.result,
+            partial(_draw, signals, transit),
+            {"beats": len(transit.times), **details},
+            beats=beat_table(self.name, transit.times, transit.delays),
+        )
 
 
 class PttNode(TimedNode):
@@ -76,7 +80,4 @@ def _draw(signals: Signals, transit: Transit, figure: "Figure") -> None:
         if len(transit.times):
             draw_points(axes[site[0].upper()], signals[site], beats, np.median(transit.times))
     if len(transit.times):
-        for number, (point, delays) in enumerate(transit.delays.items(), 1):
-            axes["T"].plot(transit.times, 1000 * delays, ".", color=f"C{number}", label=point)
-        axes["T"].set(xlabel="time (s)", ylabel="transit time (ms)")
-        axes["T"].legend(ncols=4)
+        draw_delays(axes["T"], transit.times, transit.delays, "transit time")

@@ -1,0 +1,1 @@
+"""Pulse arrival time, from the R peak of an ECG to the pulse."""

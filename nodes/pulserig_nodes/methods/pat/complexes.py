@@ -1,0 +1,137 @@
+"""Find each QRS complex, and tell an ECG from noise, steps and pulse waves."""
+
+import numpy as np
+from scipy import ndimage
+
+from pulserig import Array
+from pulserig_nodes.methods.pat.lead import LONGEST_BEAT_S, Lead
+from pulserig_nodes.samples import Indices, Mask, unit_rows
+
+COMPLEX_S = 0.12
+"""Even a wide complex lies within this of its middle."""
+PEAK_S = 0.07
+"""And its R peak within this."""
+
+_REFRACTORY_S = 0.2
+"""No heart beats again this soon."""
+_SURE_SHARE = 0.5
+"""Of the usual complex's strength. P and T waves stay under it."""
+_LEAST_SHARE = 0.2
+"""A normal beat among tall ectopic ones may be this weak."""
+_TALL_SHARE = 0.7
+"""A wide ectopic beat may be weaker still, but has at least this share of the usual height."""
+_BLUNT_SHARE = 0.7
+"""However tall a T wave is, it has less than this share of its complex's sharpness."""
+_USUAL_BURSTS = 27
+"""Some ten seconds of them tell what is usual."""
+_P_WAVE_S = 0.3
+"""A P wave comes at most this long before its complex."""
+_T_WAVE_S = 0.42
+"""And the steep part of a T wave at most this long after it."""
+_QUIET_S = 0.5
+"""Within this of a complex, even a racing heart is quiet for a quarter of the time."""
+_WEAK_CONTRAST = 5.0
+"""A weak complex must be this many times stronger than that quiet."""
+_TRAIN = 9
+"""How many complexes are judged together, so that an odd one among them is kept."""
+_TRAIN_SHARE = 0.4
+"""So many of them must pass the next three tests. In bigeminy only every other one does."""
+_TRAIN_CONTRAST = 3.0
+"""The bumps of noise reach about 2.5."""
+_TRAIN_LIKENESS = 0.75
+"""The correlation of neighbours. Crackle from a loose lead has less."""
+_TRAIN_SHARPNESS = 0.25
+"""The share of the swing that is sharp. A pulse wave has about 0.1, and an ECG over 0.5."""
+_RETURN_SHARE = 0.3
+"""A complex comes back by at least this share of its swing, and a step does not."""
+_NEIGHBOURS = (-3, -2, -1, 1, 2, 3)
+_ROUNDING = 1e-6
+"""Under this share of the strongest burst, there is only the filters' own error."""
+
+
+def find_complexes(lead: Lead) -> Indices:
+    """The middle of each one."""
+    at = _bursts(lead)
+    at = at[~_is_p_or_t(lead, at)]
+    if len(at) <= len(_NEIGHBOURS) // 2:
+        return at[:0]
+    is_spike = _return_share(lead, at) >= _RETURN_SHARE
+    is_model = (
+        is_spike
+        & (_contrast(lead, at) >= _TRAIN_CONTRAST)
+        & (_likeness(lead, at) >= _TRAIN_LIKENESS)
+        & (_sharpness(lead, at) >= _TRAIN_SHARPNESS)
+    )
+    in_a_train = ndimage.uniform_filter1d(1.0 * is_model, _TRAIN, mode="mirror") >= _TRAIN_SHARE
+    is_whole = ~lead.missing[lead.around(at, PEAK_S)].any(axis=1)
+    return np.asarray(at[is_spike & in_a_train & is_whole & _is_among(lead, at, is_model)])
+
+
+def _bursts(lead: Lead) -> Indices:
+    """Of sharp waves, where they are strong enough beside the usual complex nearby."""
+    from scipy import signal
+
+    strength, apart = lead.strength, lead.samples(_REFRACTORY_S)
+    at = signal.find_peaks(strength, _ROUNDING * strength.max(), distance=apart)[0]
+    at = at[~lead.missing[at]]
+    share = _share_of_usual(lead, strength, at)
+    is_tall = _share_of_usual(lead, np.abs(lead.wave), at) >= _TALL_SHARE
+    is_clear = ((share >= _LEAST_SHARE) | is_tall) & (_contrast(lead, at) >= _WEAK_CONTRAST)
+    return np.asarray(at[(share >= _SURE_SHARE) | is_clear])
+
+
+def _share_of_usual(lead: Lead, sizes: Array, at: Indices) -> Array:
+    """The largest of any two seconds is a complex, unless it is one of a few jolts."""
+    largest = ndimage.maximum_filter1d(sizes, lead.samples(LONGEST_BEAT_S))[at]
+    usual = ndimage.median_filter(largest, _USUAL_BURSTS, mode="mirror")
+    return np.asarray(sizes[lead.around(at, PEAK_S)].max(axis=1) / usual)
+
+
+def _is_p_or_t(lead: Lead, at: Indices) -> Mask:
+    """Such a wave is close to a complex, and much weaker or much blunter than that."""
+    strength, sharpness = lead.strength[at], _sharpness(lead, at)
+    is_wave = np.zeros(len(at), bool)
+    for step in (1, 2):  # both sides of a T wave may make a burst
+        apart = (at[step:] - at[:-step]) / lead.rate
+        growth = strength[step:] / strength[:-step]
+        is_blunter = (sharpness[step:] < _BLUNT_SHARE * sharpness[:-step]) & (growth < 1)
+        is_wave[step:] |= (apart < _T_WAVE_S) & ((growth < _SURE_SHARE) | is_blunter)
+        is_wave[:-step] |= (apart < _P_WAVE_S) & (growth > 1 / _SURE_SHARE)
+    return is_wave
+
+
+def _is_among(lead: Lead, at: Indices, is_model: Mask) -> Mask:
+    """An odd complex needs a model one on each side, or it may be a lead that comes off."""
+    times = lead.times[at]
+    before = np.maximum.accumulate(np.where(is_model, times, -np.inf))
+    after = np.minimum.accumulate(np.where(is_model, times, np.inf)[::-1])[::-1]
+    return np.asarray(np.maximum(times - before, after - times) <= LONGEST_BEAT_S)
+
+
+def _contrast(lead: Lead, at: Indices) -> Array:
+    quiet = np.percentile(lead.strength[lead.around(at, _QUIET_S)], 25, axis=1)
+    return np.asarray(lead.strength[at] / quiet.clip(1e-100))
+
+
+def _sharpness(lead: Lead, at: Indices) -> Array:
+    rows = lead.around(at, PEAK_S)
+    return np.asarray(np.ptp(lead.sharp[rows], axis=1) / np.ptp(lead.wave[rows], axis=1))
+
+
+def _likeness(lead: Lead, at: Indices) -> Array:
+    """The second best of six neighbours counts, as in bigeminy only two are of its kind."""
+    shapes = lead.wave[lead.around(at, COMPLEX_S)]
+    shapes = unit_rows(shapes - shapes.mean(axis=1, keepdims=True))
+    alike = [(shapes * np.roll(shapes, step, axis=0)).sum(axis=1) for step in _NEIGHBOURS]
+    return np.asarray(np.sort(alike, axis=0)[-2])
+
+
+def _return_share(lead: Lead, at: Indices) -> Array:
+    """How far the best peak or trough stands out from both of its sides, as a share."""
+    rows = lead.around(at, _REFRACTORY_S)
+    shapes = lead.smooth[rows]
+    both_ways = np.array([shapes, -shapes])
+    before = np.minimum.accumulate(both_ways, axis=2)
+    after = np.minimum.accumulate(both_ways[..., ::-1], axis=2)[..., ::-1]
+    prominence = (both_ways - np.maximum(before, after)).max(axis=(0, 2))
+    return np.asarray(prominence / np.ptp(lead.wave[rows], axis=1))

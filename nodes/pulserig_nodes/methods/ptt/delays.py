@@ -1,0 +1,117 @@
+"""How long after an earlier event each pulse comes. Transit and arrival times share this."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pulserig import Array
+from pulserig_nodes.methods.beats.detection import POINTS, Beats
+from pulserig_nodes.samples import Indices, Problem, Samples, finite_samples
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Delays = dict[str, Array]
+"""For each point of the pulse, each pair's delay in seconds."""
+
+DELAY_HEADLINE = "less a channel delay of {channel_delay_ms:.1f} ms"
+NO_PARTNERS = (np.arange(0), np.arange(0))
+DOUBTED_QUALITY = 0.5
+"""Each doubt of the delay scales a reading's quality by this."""
+
+_FEWEST_PAIRS = 4
+_LEAST_PAIRED = 0.5
+"""Of the heart's beats. With fewer, the pairs may not stand for the whole test."""
+_SAME_BEAT_S = 0.12
+"""A beat whose partner was lost finds its neighbour's, which is further off than this."""
+_MOST_SCATTER_S = 0.04
+"""A resting subject's delay has an SD of 5 to 25 ms."""
+_OUTLIER_SDS = 3.5
+_FINEST_S = 0.001
+"""However alike the others are, a delay within this of them is no outlier."""
+
+
+def nearest(events: Array, to: Array) -> Indices:
+    """For each time in `to`, the index of the nearest of the `events`."""
+    return np.searchsorted((events[1:] + events[:-1]) / 2, to)
+
+
+def partners(early: Array, late: Array, lag: float = 0.0) -> tuple[Indices, Indices]:
+    """The indices of those that lie the usual time apart, which is looked for around `lag`."""
+    if not (len(early) and len(late)):
+        return NO_PARTNERS
+    # The usual time is taken from the fewer events, of which most have a partner.
+    if len(early) <= len(late):
+        usual = np.median(late[nearest(late, early + lag)] - early)
+    else:
+        usual = np.median(late - early[nearest(early, late - lag)])
+    second = nearest(late, early + usual)
+    first = np.flatnonzero(np.abs(late[second] - early - usual) < _SAME_BEAT_S)
+    return first, second[first]
+
+
+def delays_to(beats: Beats, which: Indices, starts: Mapping[str, Array], less_ms: float) -> Delays:
+    """From each point's `starts` to that point of the beats, less the channel's own delay."""
+    return {p: getattr(beats, p)[which] - starts[p] - less_ms / 1000 for p in POINTS}
+
+
+def without_outliers(delays: Array) -> Array:
+    reach = max(_OUTLIER_SDS * _robust_sd(delays), _FINEST_S)
+    return np.asarray(delays[np.abs(delays - np.median(delays)) <= reach])
+
+
+def summary(name: str, delays: Delays, less_ms: float) -> dict[str, float]:
+    """Features in ms: each point's mean and SD, and the channel's delay if there was one."""
+    features = {"channel_delay_ms": less_ms} if less_ms else {}
+    for point, values in delays.items():
+        features[f"{name}_{point}"] = 1000 * float(values.mean())
+        features[f"{name}_{point}_sd"] = 1000 * float(values.std(ddof=1))
+    return features
+
+
+def span_of(*signals: Samples) -> float:
+    """The length of the longest, in seconds."""
+    every = (finite_samples(*signal)[0] for signal in signals)
+    return max((float(np.ptp(times)) for times in every if len(times)), default=0.0)
+
+
+def too_few(delays: Delays) -> Problem | None:
+    if (pairs := len(delays["msus"])) < _FEWEST_PAIRS:
+        return "too few beats", f"only {pairs} were clean in both signals. Keep still."
+    return None
+
+
+def doubts(delays: Delays, span_s: float, hr: float) -> list[str]:
+    """Whether the pairs are too few or too scattered to stand for a test of `span_s`."""
+    found, pairs, beats = [], len(delays["msus"]), span_s * hr / 60
+    if pairs < _LEAST_PAIRED * beats:
+        found.append(
+            f"few beats: it rests on {pairs} of about {beats:.0f} in {span_s:.0f} s. "
+            "Refit the sensors, and keep still"
+        )
+    if (scatter := _robust_sd(delays["msus"])) > _MOST_SCATTER_S:
+        found.append(
+            f"unsteady delay: it scatters by {1000 * scatter:.0f} ms. "
+            "Keep still, and record both signals on one clock"
+        )
+    return found
+
+
+def by_point(form: str, features: Mapping[str, float]) -> dict[str, float | None]:
+    return {point: features.get(form.format(point)) for point in POINTS}
+
+
+def beat_table(name: str, times: Array, delays: Delays) -> dict[str, Array]:
+    return {"time_s": times} | {f"{name}_{p}_ms": 1000 * values for p, values in delays.items()}
+
+
+def draw_delays(axes: "Axes", times: Array, delays: Delays, label: str) -> None:
+    for number, (point, values) in enumerate(delays.items(), 1):
+        axes.plot(times, 1000 * values, ".", color=f"C{number}", label=point)
+    axes.set(xlabel="time (s)", ylabel=f"{label} (ms)")
+    axes.legend(ncols=4)
+
+
+def _robust_sd(values: Array) -> float:
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))

@@ -1,0 +1,55 @@
+"""The settings of a transit time, and the channel delay that they give."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from pulserig import Calibration, MethodSettings
+
+_OF_SENSORS = "ppg"
+
+
+class PttSettings(MethodSettings):
+    calibration_kinds = ("ptt", "bp")
+
+    arm_length: float = Field(default=0.7, ge=0.1, le=2)
+    """In metres. The wave's speed is this over the transit time."""
+    proximal_channel: str | None = None
+    """In a launch, the channel nearer to the heart. By default `ear`, or else the only one."""
+    distal_channel: str | None = None
+    """By default `finger`, or else the only one."""
+    preset: Literal["default", "published"] = "default"
+    """`published` pairs beats by their index and keeps outliers."""
+    ppg_calibration: Calibration | None = None
+    """From `calibrate ppg` with both sensors on one site. Its channel delay is subtracted."""
+    channel_delay_ms: float | None = Field(default=None, ge=-100, le=100)
+    """How much later the distal channel shows one and the same pulse. It overrides that one."""
+
+    @property
+    def distal_delay_ms(self) -> float:
+        if self.channel_delay_ms is not None or not self.ppg_calibration:
+            return self.channel_delay_ms or 0.0
+        findings = self.ppg_calibration.findings
+        is_reversed = f"{self.proximal_channel or 'ear'}_delay_ms" in findings
+        return -findings["channel_delay_ms"] if is_reversed else findings["channel_delay_ms"]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_the_sensors_calibration(cls, given: Any) -> Any:
+        """It may stand as `calibration`, as it does everywhere else."""
+        if not isinstance(given, dict) or given.get("ppg_calibration"):
+            return given
+        found = given.get("calibration")
+        kind = found.get("kind") if isinstance(found, dict) else getattr(found, "kind", None)
+        if kind != _OF_SENSORS:
+            return given
+        return given | {"calibration": None, "ppg_calibration": found}
+
+    @model_validator(mode="after")
+    def _has_a_delay(self) -> Self:
+        if self.ppg_calibration and "channel_delay_ms" not in self.ppg_calibration.findings:
+            raise ValueError(
+                "the sensors' calibration has no channel_delay_ms. "
+                "Run `pulserig calibrate ppg` with both sensors on one site"
+            )
+        return self
