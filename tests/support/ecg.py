@@ -56,8 +56,10 @@ def read_capnobase(path):
         (np.array(labels[f"ecg_{name}_x"].split(), float) - 1) / 300 for name in ("peak", "artif")
     )
     ppg, ecg = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(1, 2)).T
-    trusted = np.searchsorted(spans, peaks) % 2 == 0
-    return Record(np.arange(len(ecg)) / 300, ppg, ecg, peaks, trusted)
+    # An artefact has no labels, so its two ends stand as untrusted ones.
+    marks = np.union1d(peaks, spans)
+    trusted = (np.searchsorted(spans, marks) % 2 == 0) & ~np.isin(marks, spans)
+    return Record(np.arange(len(ecg)) / 300, ppg, ecg, marks, trusted)
 
 
 def real_oximetry(folder):

@@ -41,7 +41,7 @@ _TRAIN_CONTRAST = 3.0
 _TRAIN_LIKENESS = 0.75
 """The correlation of neighbours. Crackle from a loose lead has less."""
 _TRAIN_SHARPNESS = 0.25
-"""The share of the swing that is sharp. A pulse wave has about 0.1, and an ECG over 0.5."""
+"""A pulse wave has about 0.1, and an ECG over 0.5."""
 _RETURN_SHARE = 0.3
 """A complex comes back by at least this share of its swing, and a step does not."""
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)
@@ -60,7 +60,7 @@ def find_complexes(lead: Lead) -> Indices:
         is_spike
         & (_contrast(lead, at) >= _TRAIN_CONTRAST)
         & (_likeness(lead, at) >= _TRAIN_LIKENESS)
-        & (_sharpness(lead, at) >= _TRAIN_SHARPNESS)
+        & (sharpness(lead, at) >= _TRAIN_SHARPNESS)
     )
     in_a_train = ndimage.uniform_filter1d(1.0 * is_model, _TRAIN, mode="mirror") >= _TRAIN_SHARE
     is_whole = ~lead.missing[lead.around(at, PEAK_S)].any(axis=1)
@@ -89,22 +89,22 @@ def _share_of_usual(lead: Lead, sizes: Array, at: Indices) -> Array:
 
 def _is_p_or_t(lead: Lead, at: Indices) -> Mask:
     """Such a wave is close to a complex, and much weaker or much blunter than that."""
-    strength, sharpness = lead.strength[at], _sharpness(lead, at)
+    strength, sharp = lead.strength[at], sharpness(lead, at)
     is_wave = np.zeros(len(at), bool)
     for step in (1, 2):  # both sides of a T wave may make a burst
         apart = (at[step:] - at[:-step]) / lead.rate
         growth = strength[step:] / strength[:-step]
-        is_blunter = (sharpness[step:] < _BLUNT_SHARE * sharpness[:-step]) & (growth < 1)
+        is_blunter = (sharp[step:] < _BLUNT_SHARE * sharp[:-step]) & (growth < 1)
         is_wave[step:] |= (apart < _T_WAVE_S) & ((growth < _SURE_SHARE) | is_blunter)
         is_wave[:-step] |= (apart < _P_WAVE_S) & (growth > 1 / _SURE_SHARE)
     return is_wave
 
 
 def _is_among(lead: Lead, at: Indices, is_model: Mask) -> Mask:
-    """An odd complex needs a model one on each side, or it may be a lead that comes off."""
+    """An odd complex may be a lead that comes off, unless model ones or the ends flank it."""
     times = lead.times[at]
-    before = np.maximum.accumulate(np.where(is_model, times, -np.inf))
-    after = np.minimum.accumulate(np.where(is_model, times, np.inf)[::-1])[::-1]
+    before = np.maximum.accumulate(np.where(is_model, times, lead.times[0]))
+    after = np.minimum.accumulate(np.where(is_model, times, lead.times[-1])[::-1])[::-1]
     return np.asarray(np.maximum(times - before, after - times) <= LONGEST_BEAT_S)
 
 
@@ -113,7 +113,8 @@ def _contrast(lead: Lead, at: Indices) -> Array:
     return np.asarray(lead.strength[at] / quiet.clip(1e-100))
 
 
-def _sharpness(lead: Lead, at: Indices) -> Array:
+def sharpness(lead: Lead, at: Indices) -> Array:
+    """The share of each one's swing that is faster than P and T waves."""
     rows = lead.around(at, PEAK_S)
     return np.asarray(np.ptp(lead.sharp[rows], axis=1) / np.ptp(lead.wave[rows], axis=1))
 

@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pulserig import Array
-from pulserig_nodes.methods.pat.complexes import COMPLEX_S, PEAK_S, find_complexes
+from pulserig_nodes.methods.pat.complexes import COMPLEX_S, PEAK_S, find_complexes, sharpness
 from pulserig_nodes.methods.pat.lead import LONGEST_BEAT_S, Lead, too_little_ecg
 from pulserig_nodes.samples import Indices, finite_samples
 
@@ -49,11 +49,14 @@ def _peaks(lead: Lead, at: Indices, polarity: Polarity) -> RPeaks:
     rows = lead.around(at, PEAK_S)
     baseline = np.median(lead.wave[lead.around(at, COMPLEX_S)], axis=1, keepdims=True)
     shapes = lead.wave[rows] - baseline
-    points_down = bool(np.median(shapes.max(axis=1) + shapes.min(axis=1)) < 0)
+    # The sharper half decides, as every other beat may be a wide ectopic one.
+    sharp = sharpness(lead, at)
+    is_normal = sharp >= np.median(sharp)
+    points_down = bool(np.median((shapes.max(axis=1) + shapes.min(axis=1))[is_normal]) < 0)
     inverted = points_down if polarity == "auto" else polarity == "inverted"
     shapes = -shapes if inverted else shapes
     lean = -shapes.min(axis=1) / shapes.max(axis=1).clip(1e-100)
-    shapes[lean > _OTHER_WAY * max(float(np.median(lean)), 1)] *= -1
+    shapes[lean > _OTHER_WAY * max(float(np.median(lean[is_normal])), 1)] *= -1
     top = shapes.argmax(axis=1)
     return RPeaks(lead.times[rows[:, 0]] + _vertex(shapes, top) / lead.rate, inverted)
 

@@ -33,12 +33,14 @@ class Spo2Settings(Calibrated):
 
 def has_level(light: Array) -> bool:
     """Whether the steady part is still in it, against which a pulse's depth is measured."""
-    return bool(light.std() < _DEEPEST * light.mean())
+    return bool(light.std() <= _DEEPEST * light.mean())
 
 
 def ratio_of_ratios(times: Array, red: Array, ir: Array) -> float | None:
     """The red pulse's relative depth over the infrared's. None without a pulse in both."""
-    if not (len(times) > 1 and np.isfinite([red, ir]).all() and has_level(red) and has_level(ir)):
+    if len(times) < 2 or not np.isfinite([red, ir]).all():
+        return None
+    if not all(light.any() and has_level(light) for light in (red, ir)):
         return None
     if find_beats(times, ir).covered_s < np.ptp(times) / 2:
         return None
