@@ -19,8 +19,12 @@ if TYPE_CHECKING:
     from pulserig_nodes.methods.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
     from pulserig_nodes.methods.oscillometric.analysis import measure_oscillometric
     from pulserig_nodes.methods.oscillometric.settings import OscillometrySettings
-    from pulserig_nodes.methods.ptt.analysis import PttSettings, measure_ptt
+    from pulserig_nodes.methods.pat.analysis import PatSettings, measure_pat
+    from pulserig_nodes.methods.pat.r_peaks import find_r_peaks
+    from pulserig_nodes.methods.ptt.analysis import measure_ptt
+    from pulserig_nodes.methods.ptt.settings import PttSettings
     from pulserig_nodes.methods.ring.analysis import RingSettings, measure_ring
+    from pulserig_nodes.methods.spo2.analysis import OximetrySettings, measure_spo2
 
 __all__ = [
     "BeatSettings",
@@ -30,18 +34,23 @@ __all__ = [
     "FusionSettings",
     "KorotkoffSettings",
     "OscillometrySettings",
+    "OximetrySettings",
+    "PatSettings",
     "PttSettings",
     "RingSettings",
     "categorize",
     "find_beats",
+    "find_r_peaks",
     "measure_camera",
     "measure_finger_press",
     "measure_fusion",
     "measure_korotkoff",
     "measure_oscillometric",
+    "measure_pat",
     "measure_ptt",
     "measure_pulse",
     "measure_ring",
+    "measure_spo2",
 ]
 
 _QUICKEST_FIRST = (
@@ -51,6 +60,8 @@ _QUICKEST_FIRST = (
     "methods.camera.analysis",
     "methods.ptt.analysis",
     "methods.ring.analysis",
+    "methods.pat.analysis",
+    "methods.spo2.analysis",
     "methods.oscillometric.analysis",
     "methods.finger_press.analysis",
     "methods.korotkoff.analysis",

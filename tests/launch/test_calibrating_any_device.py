@@ -49,7 +49,7 @@ def rehearse(cli, kind, protocol, *options):
 def test_a_load_cell_is_calibrated_and_then_gives_grams(cli, column, slope):
     ran = rehearse(cli, "fsr", rig(cell=board(column)), *FEW, "--json")
     assert ran.json["parameters"]["slope"] == pytest.approx(slope, rel=0.03)
-    assert "Run `pulserig calibrate fsr`" not in ran.err
+    assert "no calibration" not in ran.err
     outcome = launch(rig(cell=board(column, "calibration: mine")), sim=True, fast=True)
     assert Recording(outcome.recording).signal("cell/force").values == pytest.approx(30, abs=2)
 

@@ -11,7 +11,7 @@ from pulserig_drivers import SimulatedSubject
 from pulserig_launch import launch, replay
 from tests.support import save_table, write
 
-NOISE = np.random.default_rng(0).normal(size=(8000, 8))
+NOISE = np.random.default_rng(0).normal(size=(8000, 10))
 JUNK = {
     "noise": (200, 100 + NOISE),
     "flat": (200, 100 + 0 * NOISE),
@@ -23,7 +23,7 @@ JUNK = {
 @pytest.mark.parametrize("junk", JUNK)
 def test_every_method_refuses_junk_with_the_cause(cli, junk):
     rate, values = JUNK[junk]
-    roles = ("ppg", "audio", "proximal", "distal", "red", "green", "blue", "pressure")
+    roles = ("ppg", "ecg", "audio", "proximal", "distal", "red", "ir", "green", "blue", "pressure")
     ramp = np.linspace(30, 200, len(values))
     columns = dict(zip(roles, values.T.round(3), strict=True))
     path = save_table(
@@ -33,7 +33,7 @@ def test_every_method_refuses_junk_with_the_cause(cli, junk):
         ran = cli("analyze", method, path, "--rate", 201 if rate > 2 else 2, "--json")
         assert (ran.status, ran.json["ok"]) == (1, False), method
         assert ran.json["cause"] in (
-            ("no pulse", "no taps") if rate > 2 else ("sample rate too low",)
+            ("no pulse", "no taps", "no ECG") if rate > 2 else ("sample rate too low",)
         )
 
 
@@ -43,6 +43,7 @@ def test_every_method_refuses_junk_with_the_cause(cli, junk):
         ("finger-press", "finger-press", ["finger-press"], {}),
         ("dual-ppg", "ptt", ["ptt"], {"seconds": 15}),
         ("dual-ppg-day", None, ["ptt", "manual"] * 2, {"seconds": 8, "tests": 2, "rest": 0}),
+        ("ecg-ppg", "pat", ["pat"], {"seconds": 10, "rest": 0}),
         ("ring", "ring", ["ring", "nonin", "manual"] * 2, {}),
         ("camera", "camera", ["camera"], {}),
         ("ppg", "beats", ["beats"], {}),

@@ -6,7 +6,7 @@ import numpy as np
 
 from pulserig import Array, Curve, LineEmulator, Subject, Timer
 from pulserig.toolkit import conversion
-from pulserig_drivers.columns.roles import RAW, LineColumn, Role, channel_names
+from pulserig_drivers.columns.roles import RAW, LineColumn, Role, channel_names, is_ecg
 from pulserig_drivers.columns.settings import ColumnSettings
 from pulserig_drivers.max3010x.light import Light
 
@@ -17,6 +17,8 @@ _IDLE_COUNTS, _COUNTS_EACH = 8400, 420
 """For a gram or a mmHg with no curve to go by: an HX711 with a load cell of 5 kg."""
 _MID_SCALE = 512
 """Of a 10-bit converter, about which a microphone swings."""
+_NOISE_MV, _COUNTS_PER_MV = 0.01, 200
+"""Of an ECG, behind an amplifier of gain 1000 on that converter."""
 _OTHER_COLOUR = {"red": "ir", "ir": "red"}
 
 
@@ -44,6 +46,11 @@ class ColumnEmulator(LineEmulator):
         if role == "audio":
             sound = self._random.normal(subject.sound(times), _NOISE_FS)
             return _unscaled(column, sound) if column.is_in("FS") else _MID_SCALE * (1 + sound)
+        if not role and is_ecg(name):
+            mv = self._random.normal(subject.ecg(times), _NOISE_MV)
+            if factor := conversion("mV", column.unit):
+                return _unscaled(column, mv * factor)
+            return np.round(_MID_SCALE + _COUNTS_PER_MV * mv)
         return self._optical(self._channels.get(name, name), times)
 
     def _gauge(self, name: str, role: Role, unit: str, true: Array) -> Array:

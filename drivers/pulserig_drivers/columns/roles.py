@@ -50,7 +50,7 @@ Roles = dict[Role, list[str]]
 def find_roles(columns: Mapping[str, LineColumn], needed: list[Role]) -> Roles:
     """Raises a ValueError if a `needed` role has no column, or one is claimed twice."""
     roles = _declared(columns)
-    guesses = {n: _suggested(n, c) for n, c in columns.items() if not c.serves_as}
+    guesses = {n: _suggested(n, c) for n, c in columns.items() if not (c.serves_as or is_ecg(n))}
     for role in dict.fromkeys(guess for guess in guesses.values() if guess):
         names = [name for name, guess in guesses.items() if guess == role]
         if role == "force":
@@ -74,6 +74,11 @@ def channel_names(names: list[str]) -> list[str]:
     """`IR_count` becomes the channel `ir`, unless that would leave two channels alike."""
     short = [next((_CHANNELS[w] for w in _words(n) if w in _CHANNELS), n) for n in names]
     return short if len(set(short)) == len(short) else names
+
+
+def is_ecg(name: str) -> bool:
+    """Such a column serves as nothing, and keeps its own topic."""
+    return bool({"ecg", "ekg"} & {*_words(name)})
 
 
 def _declared(columns: Mapping[str, LineColumn]) -> Roles:

@@ -38,6 +38,13 @@ class Heart:
         pressure += _BREATH_MMHG * np.sin(times * (2 * np.pi / _BREATH_S) + self._breath_phase)
         return np.asarray(pressure + self._dbp)
 
+    def onsets(self, start: float, end: float) -> Array:
+        """When each beat between the two times begins to eject."""
+        while self._onsets[-1] <= end:
+            self._add_beat()
+        first, last = bisect.bisect(self._onsets, start), bisect.bisect(self._onsets, end)
+        return np.array(self._onsets[first:last])
+
     def _add_beat(self) -> None:
         onset = self._onsets[-1]
         variation = _BREATHING_ARRHYTHMIA * math.sin(

@@ -30,11 +30,11 @@ class LiveStage:
             launcher, console=self._request.console, procedure=routine, reword=self._reword
         )
 
-    def _reword(self, message: Message) -> Message:
-        """A warning of no calibration still holds, but its advice is being followed."""
-        if isinstance(message, Fault):
-            return replace(message, text=message.text.partition(self._advice)[0])
-        return message
+    def _reword(self, message: Message) -> Message | None:
+        """A warning of no calibration is moot, unless there is a cuff, whose limits it bears on."""
+        if not (isinstance(message, Fault) and self._advice in message.text):
+            return message
+        return replace(message, text=message.text.partition(self._advice)[0]) if self.cuff else None
 
 
 def run_test(request: Request, plan: Plan, study: Study, subject: str, title: str) -> Outcome:

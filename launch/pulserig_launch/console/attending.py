@@ -25,14 +25,19 @@ def attend(
     console: bool,
     procedure: Waiting | None = None,
     title: str = "",
-    reword: Callable[[Message], Message] = lambda message: message,
+    reword: Callable[[Message], Message | None] = lambda message: message,
 ) -> Outcome:
-    """`reword` changes what is shown of a message, and not what is recorded."""
+    """`reword` changes or hides what is shown of a message, and not what is recorded."""
     plan, run, rig = launcher.plan, launcher.run, launcher.rig
     title = " ".join(filter(None, [plan.name, title, "(simulated)" if launcher.subject else ""]))
     show = Show(title, run.outcome.recording, run.abort, rig.mark, plan.steps, rig)
     with abort_on_signals(run.abort), _face(plan.graph, plan.graph.topics, show, console) as face:
-        run.executor.taps += [lambda topic, m, now: face.show(topic, reword(m), now), ring_at_alarm]
+
+        def tell(topic: str, message: Message, now: float) -> None:
+            if (shown := reword(message)) is not None:
+                face.show(topic, shown, now)
+
+        run.executor.taps += [tell, ring_at_alarm]
         return launcher.execute(face.ask, procedure)
 
 

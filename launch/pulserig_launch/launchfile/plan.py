@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pulserig import Calibrated, Driver, InputError, Node, Recording, Step
+from pulserig import Calibration, Driver, InputError, Node, Recording, Step
 from pulserig.recording.reader import refresh_types, topics_in
 from pulserig.registry import DRIVERS, NODES
 from pulserig.runtime.graph import Graph
@@ -153,8 +153,8 @@ def _refuse_simulated_calibrations(
     entries: list[Entry[Driver] | Entry[Node]], problems: Problems
 ) -> None:
     for entry in entries:
-        settings = entry.instance.settings if entry.instance else None
-        if isinstance(settings, Calibrated) and (found := settings.calibration) and found.simulated:
+        settings = dict(entry.instance.settings) if entry.instance else {}
+        if any(isinstance(one, Calibration) and one.simulated for one in settings.values()):
             text = f"{entry.name}'s calibration was made under --sim. Calibrate the real thing."
             problems.add(entry.place, text)
 
