@@ -1,4 +1,5 @@
 from fractions import Fraction
+from pathlib import Path
 
 import av
 import numpy as np
@@ -6,8 +7,10 @@ import pytest
 
 from pulserig import Recording
 from pulserig.testing import DriverHarness, check_driver
+from pulserig.toolkit import file_frames
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.camera.driver import Camera
+from pulserig_drivers.camera.loss import LossCounter
 from pulserig_launch import launch
 from tests.support import write
 
@@ -57,3 +60,55 @@ def test_live_capture_from_ffmpegs_test_source():
 def test_what_cannot_be_read_is_named(settings, message):
     write("not a video")
     assert message in DriverHarness(Camera, **settings).run(0.1).failure
+
+
+def test_a_large_frames_mean_is_exact():
+    pixels = np.random.default_rng(0).integers(250, 256, (1080, 1918, 3), np.uint8)
+    with av.open("a.avi", "w") as video:
+        stream = video.add_stream("rawvideo", rate=30, width=1918, height=1080, pix_fmt="bgr24")
+        video.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, format="rgb24")))
+    [(_, mean)] = file_frames(Path("a.avi"))
+    assert mean == pytest.approx(pixels.mean(axis=(0, 1)), abs=1e-9)
+
+
+@pytest.mark.parametrize(("settings", "warned"), [({}, False), ({"size": "320x240"}, True)])
+def test_a_small_size_is_asked_for_but_not_insisted_on(monkeypatch, settings, warned):
+    asked = []
+
+    def fussy_open(*arguments, options, real=av.open, **more):
+        asked.append(options.get("video_size"))
+        if asked[-1]:
+            raise av.error.OSError(5, "Input/output error")
+        return real(*arguments, options=options, **more)
+
+    monkeypatch.setattr(av, "open", fussy_open)
+    with DriverHarness(Camera, device="color=size=8x8,realtime", format="lavfi", **settings) as c:
+        while not (c.messages("colour") or c.failure):
+            c.run(0.05)
+    assert (c.failure, asked) == (None, [settings.get("size", "640x480"), None])
+    assert any("refuses the size" in fault.text for fault in c.faults) == warned
+
+
+def test_frames_that_a_live_camera_drops_are_reported():
+    source = "color=size=8x8:rate=30,select='not(eq(n,5)+between(n,10,12))',realtime"
+    with DriverHarness(Camera, device=source, format="lavfi") as camera:
+        while len(camera.messages("status")) < 2 and not camera.failure:
+            camera.run(0.1)
+    assert camera.messages("status")[-1].lost_samples == 4
+    assert any(fault.text.startswith("lost") for fault in camera.faults)
+
+
+@pytest.mark.parametrize(
+    ("periods", "lost"),
+    [
+        ([1, 1, 1, 2, 1, 1, 4, 1], 4),
+        ([1, 1, 2] * 20 + [1], 20),
+        ([1, 1, 1, 1.8, 0.2, 1, 1], 0),
+        ([1.5] * 40, 0),
+        ([2] * 40, 0),
+    ],
+    ids=["some", "steadily", "only late", "20 Hz", "15 Hz"],
+)
+def test_what_counts_as_a_lost_frame(periods, lost):
+    counter = LossCounter(30)
+    assert sum(counter.lost(time) for time in np.cumsum([0, *periods]) / 30) == lost

@@ -2,6 +2,9 @@
 
 import sys
 import time
+from contextlib import closing
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Self
 
@@ -11,6 +14,7 @@ from pydantic import Field, model_validator
 from pulserig import Array, DeviceError, Marker, Output, Sensor, Settings, Signal, Subject, Timer
 from pulserig.toolkit import Frames, file_frames, live_frames
 from pulserig_drivers.camera.emulator import emulated_frames
+from pulserig_drivers.camera.loss import LossCounter
 
 _CAPTURE_FORMAT = {"darwin": "avfoundation", "win32": "dshow"}.get(sys.platform, "v4l2")
 
@@ -24,6 +28,8 @@ class CameraSettings(Settings):
     """FFmpeg's input format for a live camera."""
     rate: float = Field(default=30, gt=0, le=1000)
     """Frames a second to ask for, and to expect."""
+    size: str | None = Field(default="640x480", pattern=r"^[1-9]\d*x[1-9]\d*$")
+    """The picture to ask a live camera for. A small one is enough, and keeps the frame rate up."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -59,7 +65,7 @@ class Camera(Sensor):
         elif self._subject:
             self._frames = emulated_frames(self._subject, self.now(), settings.rate)
         else:
-            self._frames = live_frames(settings.device or "", settings.format, settings.rate)
+            self._frames, self._loss = self._live_frames(), LossCounter(settings.rate)
         self._next = next(self._frames, None)
         if not self._next:
             raise DeviceError(f"{settings.path or settings.device} gives no frames")
@@ -71,7 +77,8 @@ class Camera(Sensor):
         if self._is_live:
             if not (frame := next(self._frames, None)):
                 raise DeviceError("the camera has stopped. Check its cable.")
-            self._emit(self.stamp(1, np.array([frame[0]])), frame[1])
+            taken_at, mean = frame
+            self._emit(self.stamp(1, np.array([taken_at]), lost=self._loss.lost(taken_at)), mean)
             self.watch()
             return
         if wait:
@@ -91,6 +98,21 @@ class Camera(Sensor):
     def close(self) -> None:
         if self._frames:
             self._frames.close()
+
+    def _live_frames(self) -> Frames:
+        """A camera that refuses the size is asked again, for its own."""
+        settings = self.settings
+        capture = partial(live_frames, settings.device or "", settings.format, settings.rate)
+        frames = capture(settings.size)
+        try:
+            first = list(islice(frames, 1))
+        except DeviceError:
+            frames = capture(None)
+            first = list(islice(frames, 1))
+            if "size" in settings.model_fields_set:
+                self.warn_once(f"it refuses the size {settings.size}, and runs at its own")
+        with closing(frames):
+            yield from chain(first, frames)
 
     def _emit(self, times: Array, mean: Array) -> None:
         self.emit(self.colour, times, red=mean[:1], green=mean[1:2], blue=mean[2:])

@@ -4,6 +4,9 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+import numpy.typing as npt
+
 from pulserig.errors import DeviceError
 from pulserig.extras import import_extra
 from pulserig.messages import Array
@@ -20,8 +23,10 @@ def file_frames(path: Path) -> Frames:
         raise DeviceError(f"cannot read {path}: {error.strerror}") from error
 
 
-def live_frames(device: str, capture_format: str, rate: float) -> Frames:
-    return _frames(device, capture_format, {"framerate": f"{rate:g}"}, device)
+def live_frames(device: str, capture_format: str, rate: float, size: str | None = None) -> Frames:
+    """`size` is what to ask the camera for, such as 640x480."""
+    options = {"framerate": f"{rate:g}"} | ({"video_size": size} if size else {})
+    return _frames(device, capture_format, options, device)
 
 
 def _frames(
@@ -32,9 +37,17 @@ def _frames(
         with av.open(source, "r", format=form, options=options) as container:
             if not container.streams.video:
                 raise DeviceError(f"{name} holds no video")
+            converter = av.video.reformatter.VideoReformatter()  # a frame would make its own
             for frame in container.decode(video=0):
                 if frame.time is None:
                     raise DeviceError(f"{name} has no frame times. Record it as MP4 or MKV.")
-                yield frame.time, frame.to_ndarray(format="rgb24").mean(axis=(0, 1))
+                yield frame.time, _mean(converter.reformat(frame, format="rgb24").to_ndarray())
     except (av.FFmpegError, ValueError) as error:
         raise DeviceError(f"cannot read video from {name} ({error}). Check its name.") from error
+
+
+def _mean(pixels: npt.NDArray[np.uint8]) -> Array:
+    """Adding whole rows as integers is many times quicker than `mean`, and as exact."""
+    height, width, _ = pixels.shape
+    columns = pixels.sum(axis=0, dtype=np.uint32)
+    return np.asarray(columns.sum(axis=0, dtype=float) / (height * width))
