@@ -132,6 +132,13 @@ def test_an_untrusted_clock_gives_the_newest_record_with_a_warning():
     assert "not checked" in reading.warnings[0]
 
 
+def test_only_an_undated_reading_is_flagged():
+    script = [(30, record(121, 29)), (60, struct.pack("<B3H", 0, 150, 80, 0))]
+    dated, undated = scripted(BleBloodPressure, script).run(70).messages("reading")
+    assert dated.warnings == ()
+    assert "no date, so it may be an old reading" in undated.warnings[0]
+
+
 def test_a_failed_measurement_and_a_cut_packet_are_reported():
     script = [(1, bytes.fromhex("10 FF07 FF07 FF07 0200")), (2, b"\x00\x78")]
     cuff = scripted(BleBloodPressure, script).run(10)

@@ -61,6 +61,27 @@ def test_a_sleeping_cuff_is_ready_and_only_its_new_record_is_a_reading(bluez):
     assert "bluetooth" not in [thread.name for thread in threading.enumerate()]
 
 
+@pytest.mark.parametrize("clock", ["plain", "omron"])
+def test_a_cuffs_clock_is_set(bluez, clock):
+    fake, began = bluez(CUFF, clock=clock), datetime.now().replace(microsecond=0)
+    fake.appear()
+    with DriverHarness(BleBloodPressure) as cuff:
+        until(cuff, lambda: fake.clock_writes)
+    *date, weekday, _fraction, reason = struct.unpack("<H8B", *fake.clock_writes)
+    assert began <= datetime(*date) <= datetime.now()
+    assert (weekday, reason) == (datetime(*date).isoweekday(), 1)
+
+
+@pytest.mark.parametrize(("clock", "trusted"), [("refusing", True), ("plain", False)])
+def test_a_clock_that_is_not_set_costs_no_reading(bluez, monkeypatch, clock, trusted):
+    monkeypatch.setattr("pulserig_drivers.ble.spot_check._QUIET_S", 0.3)
+    fake = bluez(CUFF, clock=clock)
+    fake.appear(record(121, 1))
+    with DriverHarness(BleBloodPressure, trust_clock=trusted) as cuff:
+        until(cuff, lambda: cuff.messages("reading"))
+        assert (fake.connected, fake.clock_writes, cuff.faults) == (True, [], [])
+
+
 def test_it_subscribes_again_after_a_dropout(bluez):
     fake = bluez(STRAP)
     with DriverHarness(BleHeartRate, address=ADDRESS.lower()) as strap:

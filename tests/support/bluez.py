@@ -66,8 +66,23 @@ class Bluez:
     """The device is off the air until `appear`."""
 
     def __init__(
-        self, bus_address, profile, *, name="Monitor", powered=True, paired=True, writes="write"
+        self,
+        bus_address,
+        profile,
+        *,
+        name="Monitor",
+        powered=True,
+        paired=True,
+        writes="write",
+        clock=None,
     ):
+        """A `clock` is "plain", "refusing", or "omron", which takes the time only in its turn."""
+        self.clock_writes, self._clock, self._subscribed, self._clock_is_open = (
+            [],
+            clock,
+            False,
+            False,
+        )
         self.written, self._writes = [], writes
         self.connected = self._on_air = self._scanning = False
         self._profile, self._name, self._paired, self._greeting = profile, name, paired, []
@@ -141,6 +156,8 @@ class Bluez:
         self._bus.export(f"{_SERVICE}/char0011", self._characteristic)
         if self._profile.commands:
             self._bus.export(f"{_SERVICE}/char0013", self._commands())
+        if self._clock:
+            self._bus.export(f"{_SERVICE}/char0015", self._current_time())
         await self._bus.request_name("org.bluez")
         self._advertising = asyncio.create_task(self._advertise())
 
@@ -152,6 +169,26 @@ class Bluez:
         }
         write = ("WriteValue", "ay a{sv}", self.written.append)
         return _interface("GattCharacteristic1", properties, [write])
+
+    def _current_time(self):
+        def announce():
+            self._clock_is_open = self._subscribed
+            characteristic.change(Value=bytes(10))
+
+        def write(value):
+            if not (self._clock == "plain" or self._clock_is_open):
+                raise DBusError("org.bluez.Error.NotPermitted", "Write not permitted")
+            self.clock_writes.append(value)
+
+        properties = {
+            "UUID": ("s", "00002a2b-0000-1000-8000-00805f9b34fb"),
+            "Service": ("o", _SERVICE),
+            "Flags": ("as", ["write", "notify"] if self._clock == "omron" else ["write"]),
+            "Value": ("ay", b""),
+        }
+        methods = [("StartNotify", "", announce), ("WriteValue", "ay a{sv}", write)]
+        characteristic = _interface("GattCharacteristic1", properties, methods)
+        return characteristic
 
     async def _stop(self):
         self._advertising.cancel()
@@ -175,5 +212,6 @@ class Bluez:
     def _subscribe(self):
         if not self._paired:
             raise DBusError("org.bluez.Error.NotPermitted", "Not paired")
+        self._subscribed = True
         for packet in self._greeting:
             self._characteristic.change(Value=packet)

@@ -12,6 +12,7 @@ from pulserig_drivers.ble.vitals import StoredReading
 _QUIET_S = 2.0
 _CLOCK_TOLERANCE_S = 60.0
 _UNCHECKED = "its age was not checked, so it may be an old reading"
+_UNDATED = "the device gave it no date, so it may be an old reading"
 
 
 class SpotCheckSettings(BleSettings):
@@ -32,6 +33,7 @@ class SpotCheckMonitor(BleMonitor):
 
     def __init__(self, name: str, settings: SpotCheckSettings) -> None:
         super().__init__(name, settings)
+        self.profile = replace(self.profile, sets_clock=settings.trust_clock and not self.streams)
         self._held: list[tuple[float, Measurement]] = []
         self._seen: set[Measurement] = set()
         self._requested_at: float | None = None
@@ -70,8 +72,9 @@ class SpotCheckMonitor(BleMonitor):
                 self._store(*record)
         if candidates:
             time, values = newest
-            if values.dated and not self.settings.trust_clock:
-                values = replace(values, warnings=(*values.warnings, _UNCHECKED))
+            if not (values.dated and self.settings.trust_clock):
+                doubt = _UNCHECKED if values.dated else _UNDATED
+                values = replace(values, warnings=(*values.warnings, doubt))
             self.reading.publish(self.as_reading(time, values))
         self._seen.update(values for _, values in held if values.taken_at)
 
@@ -90,8 +93,8 @@ class SpotCheckMonitor(BleMonitor):
                 return None
         return (
             f"the latest is dated {values.taken_at or 'unknown'}, and it is now "
-            f"{now:%Y-%m-%d %H:%M:%S}. If it was new, set the device's clock, "
-            "or set `trust_clock: false`."
+            f"{now:%Y-%m-%d %H:%M:%S}. If it was new, measure again: its clock has been set, if "
+            "it allows that. Otherwise set the device's clock, or set `trust_clock: false`."
         )
 
     def _date(self, time: float) -> datetime:

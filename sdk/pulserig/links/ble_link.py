@@ -25,6 +25,8 @@ class BleProfile:
     """Part of the advertised name, for a device that may not advertise its service."""
     commands: str | None = None
     """The characteristic to write to, for a device that takes commands."""
+    sets_clock: bool = False
+    """Whether to give the device this computer's local time, if it offers Current Time."""
 
     @classmethod
     def standard(cls, service: int, characteristic: int) -> "BleProfile":

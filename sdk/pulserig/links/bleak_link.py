@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from pulserig.errors import DeviceError
 from pulserig.links.ble_adapter import adapter_advice
+from pulserig.links.ble_clock import set_clock
 from pulserig.links.ble_link import PACKET_BYTES, WAIT_S, BleProfile, Packet
 
 if TYPE_CHECKING:
@@ -134,6 +135,8 @@ class BleakLink:
             await client.start_notify(profile.characteristic, keep)
             # After a dropout, another person's device must not take this one's place.
             self._address, self.trouble = device.address, None
+            if profile.sets_clock:
+                await set_clock(client)
             while profile.commands and not gone.is_set():
                 await self._send_commands(client, profile.commands)
                 await asyncio.sleep(WAIT_S)
