@@ -16,14 +16,14 @@ from pulserig_drivers.ring.driver import Ring
 from tests.support import ROOT
 
 FIRMWARE = ROOT / "drivers" / "firmware"
+SIMAVR_OPTIONS = ["-O2", "-w", "-I/usr/include/simavr", "-lsimavr", "-lutil"]
 
 
 @pytest.fixture(scope="module")
 def command_for(tmp_path_factory):
     simulator = tmp_path_factory.mktemp("simavr") / "uno"
     source = ROOT / "tests" / "support" / "simavr.c"
-    options = ["-O2", "-w", "-I/usr/include/simavr", "-lsimavr", "-lutil"]
-    subprocess.run(["gcc", source, "-o", simulator, *options], check=True)
+    subprocess.run(["gcc", source, "-o", simulator, *SIMAVR_OPTIONS], check=True)
 
     @cache
     def build(sketch, define):
@@ -100,6 +100,16 @@ def test_sensor_sketches(flash, sketch, driver, rate, expected):
     status = board.messages("status")[-1]
     assert (status.dropped_bytes, status.lost_samples) == (0, 0)
     assert status.measured_rate == pytest.approx(rate, rel=0.3)
+
+
+def test_a_chip_that_another_sketch_left_running_is_set_up(command_for):
+    source = ROOT / "tests" / "support" / "simavr_used_chip.c"
+    subprocess.run(["gcc", source, "-o", "used", *SIMAVR_OPTIONS], check=True)
+    uno = Uno(["./used", command_for("ppg_fsr", "")[1]])
+    with DriverHarness(FingerPressBoard, port=uno.port, protocol="framed") as board:
+        run_until(board, lambda: board.driver.ready)
+    registers = uno.process.communicate()[0].splitlines()[-1]
+    assert registers == "fifo 20 mode 03 sampling 68 red 90 ir 90"
 
 
 @pytest.mark.parametrize(
