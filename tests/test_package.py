@@ -6,7 +6,11 @@ from pathlib import Path
 from tests.support import ROOT, install
 
 
-def test_the_wheel_runs_the_demo_and_writes_a_project():
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("[!.]*.*")}
+
+
+def test_the_wheel_runs_the_demo_and_writes_a_project_and_the_sketches():
     environment = install(ROOT)
 
     def python(*words):
@@ -20,3 +24,5 @@ def test_the_wheel_runs_the_demo_and_writes_a_project():
     )["ok"]
     python("-m", "pulserig_launch", "new", "driver", "mine")
     assert Path("mine/tests/test_driver.py").exists()
+    python("-m", "pulserig_launch", "firmware", "book")
+    assert contents(Path("book")) == contents(ROOT / "drivers" / "firmware")

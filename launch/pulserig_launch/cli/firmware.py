@@ -1,0 +1,56 @@
+"""`firmware`: the Arduino sketches and their library, as a sketchbook."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pulserig_drivers
+from pulserig import InputError
+from pulserig.saving import all_or_none, write_new, writing
+from pulserig_launch import output
+
+
+def write_sketchbook(folder: Path) -> int:
+    """`folder` may be a sketchbook already. What it holds stays as it is."""
+    files = {folder / name: content for name, content in _bundled().items()}
+    with writing(folder):
+        present = [path for path in files if os.path.lexists(path)]
+        changed = [str(p) for p in present if not (p.is_file() and p.read_bytes() == files[p])]
+    if changed:
+        raise InputError(
+            f"nothing was written, so as to keep your version of {', '.join(changed)}. "
+            "Choose another folder, or move yours away."
+        )
+    _write_all({path: content for path, content in files.items() if path not in present})
+    sketches = sorted(path.stem for path in files if path.suffix == ".ino")
+    output.say(
+        f"The sketches {', '.join(sketches)} and their library are in {folder}. Next:\n"
+        f"  1. In the Arduino IDE's preferences, make {folder.resolve()} the sketchbook location.\n"
+        "  2. Open a sketch from File > Sketchbook, and upload it to an Uno. "
+        "For `cuff`, first enter your sensor's calibration at its top.\n"
+        "  3. Close the IDE's serial monitor, and run: pulserig monitor"
+    )
+    return 0
+
+
+def _bundled() -> dict[Path, bytes]:
+    """A wheel has them inside the drivers' package, and a checkout beside it."""
+    package = Path(pulserig_drivers.__file__).parent
+    for source in (package / "firmware", package.parent / "firmware"):
+        if any(source.glob("*/*.ino")):
+            paths = (path for path in sorted(source.rglob("[!.]*")) if path.is_file())
+            return {path.relative_to(source): path.read_bytes() for path in paths}
+    raise InputError("this installation has no sketches. Install pulserig again.")
+
+
+def _write_all(files: dict[Path, bytes]) -> None:
+    new_folders = {above for path in files for above in path.parents if not os.path.lexists(above)}
+    try:
+        with all_or_none() as written:
+            for path, content in files.items():
+                written.append(write_new(path, content))
+    except BaseException:
+        for folder in sorted(new_folders, reverse=True):
+            with suppress(OSError):
+                folder.rmdir()
+        raise
