@@ -8,10 +8,15 @@ from pathlib import Path
 import numpy as np
 import pyedflib
 import pytest
+from mcap.reader import make_reader
+from mcap_ros2.decoder import DecoderFactory
 from python_calamine import CalamineWorkbook
+from rosbags.highlevel import AnyReader
 from scipy.io import loadmat, savemat, wavfile
 
-from pulserig import Recording
+from pulserig import Recording, Signal
+from pulserig.recording.writer import Recorder
+from pulserig.topics import Topic
 from pulserig_launch import launch, replay
 from tests.support import write
 
@@ -107,6 +112,34 @@ def test_mat(cli, run):
     assert_events([[str(cell) for cell in row] for row in zip(*events.values(), strict=True)])
 
 
+def test_mcap_has_a_message_for_each_sample(cli, run):
+    path, voltage = Path(cli("export", run[0], "--to", "mcap").out.strip()), run[1]
+    assert list(run[0].parent.glob("*.mcap")) == [run[0]]
+    with path.open("rb") as file:
+        reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
+        assert reader.get_header().profile == "ros2"
+        entries = list(reader.iter_decoded_messages(log_time_order=False))
+    assert all("offered_qos_profiles" in entry.channel.metadata for entry in entries)
+    assert (np.diff([entry.message.log_time for entry in entries]) >= 0).all()
+    assert FORMULA in [getattr(entry.decoded_message, "label", "") for entry in entries]
+    start_ns = int(Recording(run[0]).metadata["start_ns"])
+    with AnyReader([path]) as bag:
+        read = [(c.topic, ns, bag.deserialize(data, c.msgtype)) for c, ns, data in bag.messages()]
+    rows = [((ns - start_ns) / 1e9, m.time, m.ring) for t, ns, m in read if t == "/ring/voltage"]
+    assert np.array(rows) == pytest.approx(np.c_[voltage.times, voltage.times, voltage.values])
+
+
+def test_mcap_makes_any_channel_a_ros_field(cli):
+    channels = ("Red (raw)", "red_raw", "time", "2nd", "µ")
+    recorder = Recorder(Path(), "odd", {"a/b": Topic(Signal, "V", "device")}, {})
+    recorder.write("a/b", Signal([0.5], [[1, 2, 3, 4, 5]], channels, ("V",) * 5, 1), 1)
+    recorder.close("")
+    assert cli("export", recorder.path, "--to", "mcap", "--out", "a.mcap").status == 0
+    with AnyReader([Path("a.mcap")]) as bag:
+        [m] = [bag.deserialize(data, c.msgtype) for c, _, data in bag.messages()]
+    assert (m.time, m.red_raw, m.red_raw2, m.time2, m.x2nd, m.x) == (0.5, 1, 2, 3, 4, 5)
+
+
 @pytest.mark.parametrize("kind", ["xlsx", "edf", "mat"])
 def test_our_own_reader_takes_an_export_and_none_is_overwritten(cli, run, kind):
     paths = [
@@ -161,6 +194,8 @@ def test_a_sensor_that_sent_nothing_spoils_no_command(cli):
     path = launch("protocol.yaml", sim=True, fast=True).recording
     topics = cli("info", path, "--json").json["topics"]
     assert topics["mute/signal"]["samples"] == 0 < topics["ring/ppg"]["samples"]
-    exports = [("export", path, "--to", kind) for kind in ("csv", "xlsx", "edf", "wav", "mat")]
+    exports = [
+        ("export", path, "--to", kind) for kind in ("csv", "xlsx", "edf", "wav", "mat", "mcap")
+    ]
     for words in (("replay", path, "--fast"), ("report", path), *exports):
         assert cli(*words).status == 0, words

@@ -18,6 +18,7 @@ import numpy as np
 from pulserig import Array, InputError
 from pulserig.extras import import_extra
 from pulserig.saving import Content, as_cell
+from pulserig_launch.export.samples import write_samples
 from pulserig_launch.export.spool import EVENT_FIELDS, Spool, Track
 from pulserig_launch.wording import printable
 
@@ -168,7 +169,19 @@ def to_mat(spool: Spool, save: Save) -> None:
     )
 
 
-WRITERS = {"csv": to_csv, "xlsx": to_xlsx, "edf": to_edf, "wav": to_wav, "mat": to_mat}
+def to_mcap(spool: Spool, save: Save) -> None:
+    """As a part, it goes in a folder, out of the way of `recordings/*.mcap`."""
+    save(spool.recording.path.stem, ".mcap", partial(write_samples, spool))
+
+
+WRITERS = {
+    "csv": to_csv,
+    "xlsx": to_xlsx,
+    "edf": to_edf,
+    "wav": to_wav,
+    "mat": to_mat,
+    "mcap": to_mcap,
+}
 
 
 def _range(track: Track) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """What makes an MCAP file a pulserig recording. The layout is in docs/recordings.md."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import IO
 
 from mcap.data_stream import RecordBuilder
@@ -36,6 +36,11 @@ def start_mcap(file: IO[bytes]) -> Writer:
     vars(writer)["_Writer__chunk_indices"] = _PackedIndex()
     writer.start(profile="ros2", library="pulserig")
     return writer
+
+
+def add_channel(writer: Writer, topic: str, schema: int, metadata: Mapping[str, str]) -> int:
+    """The ros2 profile requires the key for quality of service. Empty, it offers no profile."""
+    return writer.register_channel(topic, "cdr", schema, {"offered_qos_profiles": "", **metadata})
 
 
 def ros_topic(topic: str) -> str:

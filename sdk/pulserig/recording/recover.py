@@ -49,11 +49,8 @@ def _copy(path: Path, file: IO[bytes]) -> None:
                     record.name, record.encoding, record.data
                 )
             case records.Channel():
-                channels[record.id] = writer.register_channel(
-                    record.topic,
-                    record.message_encoding,
-                    schemas[record.schema_id],
-                    record.metadata,
+                channels[record.id] = format.add_channel(
+                    writer, record.topic, schemas[record.schema_id], record.metadata
                 )
             case records.Message() if record.channel_id in channels:
                 writer.add_message(

@@ -52,6 +52,11 @@ def encode(message: Message, message_type: type) -> bytes:
     return _LITTLE_ENDIAN_CDR + body
 
 
+def encode_numbers(numbers: Array) -> bytes:
+    """For a definition whose fields are all float64."""
+    return _LITTLE_ENDIAN_CDR + numbers.astype("<f8", copy=False).tobytes()
+
+
 def _encode_signal(signal: Signal) -> bytes:
     """As `encode` would, but quicker: nearly every message is one of these."""
     times, values = signal.times.astype("<f8", copy=False), signal.values.astype("<f8", copy=False)

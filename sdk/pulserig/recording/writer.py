@@ -96,9 +96,9 @@ class Recorder:
             for kind in dict.fromkeys(self._types.values())
         }
         self._channels = {
-            name: writer.register_channel(
+            name: format.add_channel(
+                writer,
                 format.ros_topic(name),
-                "cdr",
                 schemas[topic.message_type],
                 {"unit": topic.unit or "", "source": topic.source},
             )
