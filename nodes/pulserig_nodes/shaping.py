@@ -10,26 +10,15 @@ from scipy import signal as dsp
 
 from pulserig import Array, Input, Node, Output, PulserigError, Settings, Signal
 from pulserig.toolkit import GAP_PERIODS, interval_around, joined
+from pulserig_nodes.filtering import MeasuredRate, StreamFilter
 
-
-class _Filter:
-    """Starts as if the first sample had always been there. A missing sample repeats the last."""
-
-    def __init__(self, sections: Array) -> None:
-        self._sections = sections
-        self._state: Array | None = None
-        self._last: Array | float = 0.0
-
-    def __call__(self, values: Array) -> Array:
-        if not np.isfinite(values).all():
-            values = values.copy()
-            for at, row in enumerate(values):
-                row[:] = np.where(np.isfinite(row), row, values[at - 1] if at else self._last)
-        if self._state is None:
-            self._state = dsp.sosfilt_zi(self._sections)[:, :, None] * values[0]
-        self._last = values[-1]
-        filtered, self._state = dsp.sosfilt(self._sections, values, axis=0, zi=self._state)
-        return filtered
+_HIGHEST_CUT_OFF = 0.49
+"""Of the sample rate."""
+_NEARLY_POSSIBLE = 0.6
+"""Of the sample rate. A low-pass up to here was meant for a board that runs a little faster."""
+_SAME_RATE = 0.99
+"""A new rate above this share of the old one differs only as two clocks do."""
+_UNCHANGED = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
 def _butterworth(order: int, hz: float, kind: str, rate: float) -> Array:
@@ -40,9 +29,9 @@ def _interpolate(at: Array, block: Signal) -> Array:
     return np.column_stack([np.interp(at, block.times, channel) for channel in block.values.T])
 
 
-def _outside_gaps(at: Array, block: Signal) -> Array:
+def _outside_gaps(at: Array, block: Signal, rate: float) -> Array:
     """Those of the times `at` for which the block has samples on both sides, close by."""
-    close = interval_around(block.times, at) * block.nominal_rate <= GAP_PERIODS
+    close = interval_around(block.times, at) * rate <= GAP_PERIODS
     close |= np.isin(at, block.times)
     return np.asarray(at[close & (at >= block.times[0]) & (at <= block.times[-1])])
 
@@ -76,21 +65,25 @@ class FilterNode(Node):
     signal = Input(Signal)
     filtered = Output(Signal)
 
-    _filter: _Filter | None = None
+    _filter: StreamFilter | None = None
 
     def on_signal(self, block: Signal) -> None:
-        self._filter = self._filter or self._design(block.nominal_rate)
-        self.filtered.publish(replace(block, values=self._filter(block.values)))
+        self._filter = self._filter or StreamFilter(self._design, block.nominal_rate)
+        self.filtered.publish(replace(block, values=self._filter(block)))
 
-    def _design(self, rate: float) -> _Filter:
+    def _design(self, rate: float) -> Array:
         settings = self.settings
         edges = {"highpass": settings.high_pass_hz, "lowpass": settings.low_pass_hz}
+        if settings.low_pass_hz and rate / 2 <= settings.low_pass_hz < _NEARLY_POSSIBLE * rate:
+            edges["lowpass"] = _HIGHEST_CUT_OFF * rate
         if (top := max(hz or 0 for hz in (*edges.values(), settings.notch_hz))) >= rate / 2:
-            raise PulserigError(f"{top:g} Hz is too high for {rate:g} samples a second. Lower it.")
+            raise PulserigError(
+                f"{top:g} Hz is too high for {rate:.4g} samples a second. Lower it."
+            )
         sections = [_butterworth(settings.order, hz, k, rate) for k, hz in edges.items() if hz]
         if settings.notch_hz:
             sections.append(dsp.tf2sos(*dsp.iirnotch(settings.notch_hz, 15, rate)))
-        return _Filter(np.vstack(sections))
+        return np.vstack(sections)
 
 
 class ResampleSettings(Settings):
@@ -105,24 +98,32 @@ class ResampleNode(Node):
     signal = Input(Signal)
     resampled = Output(Signal)
 
-    _filter: _Filter | None = None
+    _filter: StreamFilter | None = None
     _last: Signal | None = None
     _next = 0
 
     def on_signal(self, block: Signal) -> None:
         rate = self.settings.rate
-        if not self._last:
+        if not self._filter:
             self._next = math.ceil(block.times[0] * rate)
-            if rate < block.nominal_rate:
-                self._filter = _Filter(_butterworth(8, 0.4 * rate, "lowpass", block.nominal_rate))
-        block = replace(block, values=self._filter(block.values)) if self._filter else block
+            self._filter = StreamFilter(self._design, block.nominal_rate)
+        smoothed = replace(block, values=self._filter(block))
+        block = smoothed if self._thins(self._filter.rate) else block
         known = joined([self._last, block]) if self._last else block
         grid = np.arange(self._next, math.floor(block.times[-1] * rate) + 2) / rate
         grid = grid[grid <= block.times[-1]]
         self._next, self._last = self._next + len(grid), _part(block, slice(-1, None))
-        if len(times := _outside_gaps(grid, known)):
+        if len(times := _outside_gaps(grid, known, self._filter.rate)):
             values = _interpolate(times, known)
             self.resampled.publish(Signal(times, values, block.channels, block.units, rate))
+
+    def _thins(self, rate: float) -> bool:
+        return self.settings.rate < _SAME_RATE * rate
+
+    def _design(self, rate: float) -> Array:
+        if not self._thins(rate):
+            return _UNCHANGED
+        return _butterworth(8, 0.4 * self.settings.rate, "lowpass", rate)
 
 
 class AlignSettings(Settings):
@@ -140,12 +141,15 @@ class AlignNode(Node):
 
     _waiting: Signal | None = None
     _known: Signal | None = None
+    _second_rate: MeasuredRate | None = None
 
     def on_first(self, block: Signal) -> None:
         self._waiting = self._extended(self._waiting, block)
         self._align()
 
     def on_second(self, block: Signal) -> None:
+        self._second_rate = self._second_rate or MeasuredRate(block.nominal_rate)
+        self._second_rate.add(block.times)
         self._known = self._extended(self._known, block)
         self._align()
 
@@ -157,11 +161,11 @@ class AlignNode(Node):
 
     def _align(self) -> None:
         first, second = self._waiting, self._known
-        if not (first and second):
+        if not (first and second and self._second_rate):
             return
         due = int(np.searchsorted(first.times, second.times[-1], side="right"))
         self._waiting = _part(first, slice(due, None)) if due < len(first) else None
-        if not len(times := _outside_gaps(first.times[:due], second)):
+        if not len(times := _outside_gaps(first.times[:due], second, self._second_rate.hz)):
             return
         own = first.values[np.isin(first.times, times)]
         names = tuple(f"second_{c}" if c in first.channels else c for c in second.channels)
@@ -183,13 +187,16 @@ class EnvelopeNode(Node):
     signal = Input(Signal)
     envelope = Output(Signal)
 
-    _filters: tuple[_Filter, _Filter] | None = None
+    _filters: tuple[StreamFilter, StreamFilter] | None = None
 
     def on_signal(self, block: Signal) -> None:
+        rate = block.nominal_rate
         if not self._filters:
-            keep = math.exp(-1 / (self.settings.seconds * block.nominal_rate))
-            average = np.array([[1 - keep, 0, 0, 1, -keep, 0]])
-            self._filters = _Filter(average), _Filter(average)
+            self._filters = StreamFilter(self._average, rate), StreamFilter(self._average, rate)
         level, power = self._filters
-        swing = power((block.values - level(block.values)) ** 2)
+        swing = power(replace(block, values=(block.values - level(block)) ** 2))
         self.envelope.publish(replace(block, values=np.sqrt(swing.clip(0))))
+
+    def _average(self, rate: float) -> Array:
+        keep = math.exp(-1 / (self.settings.seconds * rate))
+        return np.array([[1 - keep, 0, 0, 1, -keep, 0]])
