@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from pulserig.component import Component, Settings, clock_of
+from pulserig.emulated_wire import EmulatedWire
 from pulserig.errors import DeviceError, InputError
 from pulserig.messages import Array
 from pulserig.simulation import Emulator, Subject
@@ -88,6 +89,7 @@ class SerialDriver(Driver):
     """A device on a serial port. Under `--sim` only the transport changes."""
 
     settings: SerialSettings
+    _default_baud_counts = True
 
     def __init__(self, name: str, settings: SerialSettings) -> None:
         super().__init__(name, settings)
@@ -122,7 +124,7 @@ class SerialDriver(Driver):
 
     def simulate(self, subject: Subject) -> None:
         if emulator := self.emulator(subject):
-            self._transport = EmulatedTransport(emulator, clock_of(self))
+            self._transport = EmulatedTransport(on_wire(self, emulator), clock_of(self))
         else:
             super().simulate(subject)
 
@@ -134,6 +136,31 @@ class SerialDriver(Driver):
             f"{port} sent {repr(self._heard)[1:]}, which is not this device's protocol. "
             f"Are two ports swapped? Is {baud} baud right, and {framing_of(self.settings)}?"
         )
+
+
+def on_wire(driver: SerialDriver, emulator: Emulator) -> Emulator:
+    """The emulator behind the driver's baud rate. One left at its default only gets a warning."""
+    settings = driver.settings
+    is_chosen = "baud" in settings.model_fields_set
+    if not (is_chosen or driver._default_baud_counts):
+        return emulator
+    data_bits = int(framing_of(settings)[0])
+    bits_a_byte = 1 + data_bits + (settings.parity != "none") + settings.stop_bits
+
+    def warn(load: float) -> None:
+        driver.warn_once(
+            f"{settings.baud} baud is too slow: a real board would deliver only {1 / load:.0%} of "
+            f"its samples. Raise `baud` above {load * settings.baud:.0f}, here and on the board.",
+            "wire",
+        )
+
+    return EmulatedWire(emulator, settings.baud / bits_a_byte, warn, strict=is_chosen)
+
+
+def overlook_default_baud(driver: Driver) -> None:
+    """For a test of a driver, which says nothing of the wire unless it gives a `baud`."""
+    if isinstance(driver, SerialDriver):
+        driver._default_baud_counts = False
 
 
 def transport_of(driver: SerialDriver) -> Transport:

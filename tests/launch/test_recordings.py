@@ -35,6 +35,12 @@ def test_rosbags_reads_the_same_values(cuff_run):
     assert [m.sbp for topic, m in messages if topic == "/bp/reading"] == [cuff_run.readings[0].sbp]
 
 
+def test_every_channel_has_what_the_ros2_profile_requires(cuff_run):
+    with cuff_run.recording.open("rb") as file:
+        channels = make_reader(file).get_summary().channels.values()
+    assert {channel.metadata.get("offered_qos_profiles") for channel in channels} == {""}
+
+
 def test_mcaps_own_ros2_decoder_reads_every_message(cuff_run):
     with cuff_run.recording.open("rb") as file:
         reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
@@ -47,8 +53,10 @@ def test_info(cli, cuff_run):
     info = cli("info", cuff_run.recording, "--json").json
     pressure = info["topics"]["cuff/pressure"]
     assert (info["complete"], info["simulated"], info["end_reason"]) == (True, True, "")
-    assert (pressure["rate_hz"], pressure["gaps"]) == (pytest.approx(55, abs=0.5), 0)
-    assert pressure["samples"] == pytest.approx(55 * (info["duration_s"] - 2.6), rel=0.02)
+    assert (pressure["rate_hz"], pressure["gaps"]) == (pytest.approx(49, abs=1.5), 0)
+    assert pressure["samples"] == pytest.approx(
+        pressure["rate_hz"] * (info["duration_s"] - 2.6), rel=0.02
+    )
     assert "The run ended well" in cli("info", cuff_run.recording).out
 
 

@@ -38,12 +38,13 @@ class Ads1115Pressure(SerialSensor, PressureSource):
     raw = Output(Signal, unit="mV")
     aux = Output(Signal, unit="count")
 
-    nominal_rate = codec.LINES_PER_S
+    nominal_rate = codec.lines_per_s(codec.BAUD)
     timer = Timer("ms", tick_s=1e-3)
     start_command = codec.START
 
     def __init__(self, name: str, settings: PressureBoardSettings) -> None:
         super().__init__(name, settings)
+        self.nominal_rate = codec.lines_per_s(settings.baud)
         gain_was_given = settings.calibration or "mmhg_per_mv" in settings.model_fields_set
         self.has_default_gain = not gain_was_given
 
@@ -51,7 +52,8 @@ class Ads1115Pressure(SerialSensor, PressureSource):
         return codec.pressure_lines()
 
     def emulator(self, subject: Subject) -> Emulator:
-        return PressureBoardEmulator(subject, self.settings.mmhg_per_mv, self.settings.offset_mmhg)
+        gain, offset = self.settings.mmhg_per_mv, self.settings.offset_mmhg
+        return PressureBoardEmulator(subject, gain, offset, baud=self.settings.baud)
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
         mmhg = self.settings.mmhg_per_mv * columns["mv"] + self.settings.offset_mmhg

@@ -10,6 +10,8 @@ _NOISE_MMHG = 0.06
 _LINE_JITTER = 0.05
 _TAG_PERIOD_S, _TAG_HIGH_S = 5.05, 0.05
 _CLOCK_ERROR = 100e-6
+_LINES_AT_ONCE = 8
+"""They are paced by the length of those before them."""
 
 
 class PressureBoardEmulator:
@@ -21,9 +23,11 @@ class PressureBoardEmulator:
         mmhg_per_mv: float = codec.MMHG_PER_MV,
         offset_mmhg: float = codec.OFFSET_MMHG,
         boot_s: float = 0.3,
+        baud: int = codec.BAUD,
     ) -> None:
         self._subject, self._random = subject, subject.random("pressure board")
         self._gain, self._offset, self._boot_s = mmhg_per_mv, offset_mmhg, boot_s
+        self._byte_s, self._line_s = codec.BITS_A_BYTE / baud, 0.0
         self._opened_at: float | None = None
         self._input, self._input_at = b"", 0.0
         self._started_at: float | None = None
@@ -35,18 +39,29 @@ class PressureBoardEmulator:
 
     def transmit(self, now: float) -> bytes:
         self._is_listening(now)
-        times = []
-        while self._next_line_at <= now:
+        sent = b""
+        while self._started_at is not None and self._next_line_at <= now:
+            lines = self._lines(self._times_due(now), self._started_at)
+            self._line_s = self._byte_s * sum(map(len, lines)) / len(lines)
+            sent += b"".join(lines)
+        return sent
+
+    def _times_due(self, now: float) -> list[float]:
+        """Printing blocks, so a line that takes longer than the loop sets the pace."""
+        times: list[float] = []
+        while self._next_line_at <= now and len(times) < _LINES_AT_ONCE:
             times.append(self._next_line_at)
-            self._next_line_at += self._random.normal(1, _LINE_JITTER) / codec.LINES_PER_S
-        if not times or self._started_at is None:
-            return b""
+            loop_s = self._random.normal(1, _LINE_JITTER) / codec.LOOP_RATE
+            self._next_line_at += max(loop_s, self._line_s)
+        return times
+
+    def _lines(self, times: list[float], started_at: float) -> list[bytes]:
         lines = []
         for time, fields in zip(times, self._measure(np.array(times)), strict=True):
-            ms = int((time - self._started_at) * (1 + _CLOCK_ERROR) * 1000) % 2**32
+            ms = int((time - started_at) * (1 + _CLOCK_ERROR) * 1000) % 2**32
             tag = 1023 if time % _TAG_PERIOD_S >= _TAG_PERIOD_S - _TAG_HIGH_S else 0
             lines.append(b"%d %s\r\n" % (ms, fields % tag))
-        return b"".join(lines)
+        return lines
 
     def _is_listening(self, now: float) -> bool:
         """The firmware takes all that came before a second's silence as one word."""

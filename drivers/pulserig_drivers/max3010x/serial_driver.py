@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from pulserig import Array, Codec, Emulator, Output, PpgSource, SerialSensor, Signal, Subject
-from pulserig_drivers.ads1115_pressure.codec import LINES_PER_S, START
+from pulserig_drivers.ads1115_pressure.codec import LOOP_RATE, START
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import EitherProtocol
 from pulserig_drivers.fsr import codec as finger_press
@@ -50,7 +50,7 @@ class Max3010xSerial(SerialSensor, PpgSource):
         super().__init__(name, settings)
         self._on_cuff_rig = settings.board == "cuff"
         if self._on_cuff_rig:
-            self.nominal_rate, self.timer, self.start_command = LINES_PER_S, codec.TIMER, START
+            self.nominal_rate, self.timer, self.start_command = LOOP_RATE, codec.TIMER, START
             self.aux = Output(Signal, unit="count")
         else:
             self.nominal_rate, self.timer = finger_press.RATE, TIMER
@@ -62,7 +62,7 @@ class Max3010xSerial(SerialSensor, PpgSource):
 
     def emulator(self, subject: Subject) -> Emulator:
         if self._on_cuff_rig:
-            return CuffPpgEmulator(subject)
+            return CuffPpgEmulator(subject, self.settings.baud)
         return finger_press_emulator(
             subject, self.settings.colours, "finger", framed=self.settings.framed
         )

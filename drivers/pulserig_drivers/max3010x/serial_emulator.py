@@ -1,6 +1,7 @@
 """The cuff rig's PPG board, on a finger of the arm that wears the cuff."""
 
 from pulserig import Array, Subject
+from pulserig_drivers.ads1115_pressure.codec import BAUD
 from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
 from pulserig_drivers.max3010x.light import Light
 
@@ -8,8 +9,8 @@ from pulserig_drivers.max3010x.light import Light
 class CuffPpgEmulator(PressureBoardEmulator):
     """It starts, keeps time and samples the tag as the pressure board does."""
 
-    def __init__(self, subject: Subject) -> None:
-        super().__init__(subject)
+    def __init__(self, subject: Subject, baud: int = BAUD) -> None:
+        super().__init__(subject, baud=baud)
         self._pulse = subject.pulse
         self._random, self._light = subject.random("ppg board"), Light(subject)
 
