@@ -39,14 +39,14 @@ def assert_all_three_are_read(outcome):
 def test_cuff_fusion_without_sync_tags():
     devices = f"""
         finger: {{{LINES}, columns: {{light: count}}}},
-        mic: {{driver: serial_lines, port: b, rate: 400, columns: {{level: FS}}}}"""
+        mic: {{driver: serial_lines, port: b, baud: 115200, rate: 400, columns: {{level: FS}}}}"""
     assert_all_three_are_read(rehearse("cuff-fusion", devices))
 
 
 def test_cuff_study_on_one_board():
     devices = f"""
         controller: remove, finger: remove, mic: remove, monitor: {{driver: ble_blood_pressure}},
-        cuff: {{driver: serial_cuff, port: a, rate: 300, {COMMANDS},
+        cuff: {{driver: serial_cuff, port: a, baud: 230400, rate: 300, {COMMANDS},
                 columns: {{cuff: kPa, mic: count, IR: count}}}}"""
     once = "procedure: [{inflate: 160}, {deflate: 40}, vent, {reference: monitor}]"
     assert_all_three_are_read(rehearse("cuff-study", devices, once))

@@ -275,7 +275,9 @@ def report(
 @app.command()
 def export(
     recording: RecordingPath,
-    to: Annotated[Literal["csv", "xlsx", "edf", "wav", "mat"], typer.Option(help="The format.")],
+    to: Annotated[
+        Literal["csv", "xlsx", "edf", "wav", "mat", "mcap"], typer.Option(help="The format.")
+    ],
     out: Annotated[Path | None, typer.Option(help="A file or a folder.")] = None,
 ) -> int:
     """Write a recording in another tool's format."""
@@ -355,6 +357,14 @@ def doctor(as_json: Json = False) -> int:
     from pulserig_launch.cli.doctor import doctor
 
     return doctor(as_json)
+
+
+@app.command("firmware")
+def firmware_(folder: Annotated[Path, typer.Argument(help="The sketchbook's folder.")]) -> int:
+    """Write the Arduino sketches and their library."""
+    from pulserig_launch.cli.firmware import write_sketchbook
+
+    return write_sketchbook(folder)
 
 
 @app.command()

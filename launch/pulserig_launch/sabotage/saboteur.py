@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from pulserig import InputError, SerialDriver
-from pulserig.driver import set_transport, transport_of
+from pulserig.driver import on_wire, set_transport, transport_of
 from pulserig.errors import suggest
 from pulserig.interfaces import Actuator
 from pulserig.runtime.graph import Graph
@@ -87,4 +87,4 @@ class Saboteur:
         if isinstance(board, Actuator):  # its pins go low
             self._subject.drive_cuff(now, pump=0, valve_opening=1)
         if emulator := type(board).emulator(board, self._subject):
-            set_transport(board, EmulatedTransport(emulator, run.clock))
+            set_transport(board, EmulatedTransport(on_wire(board, emulator), run.clock))

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 
 from pulserig.component import clock_of
-from pulserig.driver import SerialDriver, set_transport
+from pulserig.driver import SerialDriver, on_wire, set_transport
 from pulserig.errors import DeviceError
 from pulserig.links.polled import PolledSensor, Sample
 from pulserig.simulation import Emulator, Subject
@@ -63,7 +63,8 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
 
     def simulate(self, subject: Subject) -> None:
         if emulator := self.emulator(subject):
-            set_transport(self, EmulatedTransport(_OnTime(emulator, self.now), clock_of(self)))
+            device = _OnTime(on_wire(self, emulator), self.now)
+            set_transport(self, EmulatedTransport(device, clock_of(self)))
         else:
             super().simulate(subject)
 

@@ -125,7 +125,9 @@ class Supervisor:
                 continue
             if isinstance(port := transport_of(device), SerialTransport):
                 command = device.release_command.hex()
-                orders.append(LastResort(port.address, port.baud, port.descriptor, command))
+                orders.append(
+                    LastResort(port.address, port.baud, port.descriptor, command, port.framing)
+                )
         self._guard = Guard(orders) if orders else None
         self._ticked_at, self._armed = self._clock.now(), True
 

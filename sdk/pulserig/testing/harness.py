@@ -6,7 +6,7 @@ from typing import Any, Generic, Self, TypeVar, cast
 
 from pulserig.clock import Clock, RealClock, VirtualClock
 from pulserig.component import attach, ports_of, settings_of
-from pulserig.driver import Driver
+from pulserig.driver import Driver, overlook_default_baud
 from pulserig.messages import Fault, Message, Signal, joined
 from pulserig.methods.derived import node_for
 from pulserig.methods.method import Method
@@ -59,6 +59,7 @@ class DriverHarness(_Collector, Generic[D]):
         self._clock: Clock = VirtualClock() if subject else RealClock()
         attach(self.driver, self._clock, self._collect)
         if subject:
+            overlook_default_baud(self.driver)
             self.driver.simulate(subject)
         self._worker = DeviceWorker(self.driver)
 
