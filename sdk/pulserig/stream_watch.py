@@ -11,8 +11,8 @@ BURST_S = 0.3
 """Bytes that a USB bridge kept from an earlier run have all arrived within this."""
 PAUSE_S = 0.5
 """A burst followed by this much silence was no live stream: the board is still rebooting."""
-RATE_TOLERANCE = 0.1
-"""A device may stray this far from its nominal rate before that counts as wrong."""
+RATE_TOLERANCE = 0.13
+"""Of the nominal rate. A board that fills its wire slows by 11 % as its time gains digits."""
 
 _STATUS_PERIOD_S = 1.0
 _WINDOW = 6
