@@ -8,8 +8,10 @@ import numpy as np
 import numpy.typing as npt
 
 from pulserig import Array, Settings
-from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S, find_upstrokes, upright
-from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave, around
+from pulserig_nodes.methods.beats.rhythm import is_irregular, plausible
+from pulserig_nodes.methods.beats.trains import find_trains
+from pulserig_nodes.methods.beats.upstrokes import upright
+from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave, around, gaussian
 from pulserig_nodes.samples import Indices, Mask, finite_samples, settled, too_little
 
 POINTS = ("psus", "ssus", "msus", "peak")
@@ -17,6 +19,8 @@ LOWEST_RATE_HZ, SHORTEST_S = 10.0, 3.0
 
 _REACH = np.arange(round(0.4 * RATE_HZ))
 _WIDTH_STEPS = np.linspace(0, 1, 64)
+_UPSTROKE_S = 0.04
+"""An upstroke's slope is about a bell of this standard deviation."""
 
 
 class BeatSettings(Settings):
@@ -42,29 +46,52 @@ class Beats:
     inverted: bool = False
     """Whether the signal falls in systole."""
     _wave: Wave | None = None
+    _spoilt: Mask | None = None
+
+    @classmethod
+    def none(cls) -> "Beats":
+        return cls(*np.empty((5, 0)))
 
     def __len__(self) -> int:
         return len(self.peak)
 
     @cached_property
+    def clean(self) -> Mask:
+        """For each beat, whether it is undisturbed. The others count in no rate or feature."""
+        return np.ones(len(self), bool) if self._spoilt is None else ~self._spoilt
+
+    @cached_property
     def regular(self) -> Mask:
-        """For each interval between two beats, whether no beat was lost or added in it."""
-        intervals = np.diff(self.msus)
-        usual = np.median(around(intervals, np.arange(len(intervals)), np.arange(-5, 6)), axis=1)
-        ratio = intervals / usual
-        regular = (ratio > 0.55) & (ratio < 1.65) & (intervals <= LONGEST_BEAT_S)
+        """For each interval, whether it joins two clean beats with none lost or added between."""
+        regular = plausible(np.diff(self.msus)) & self.clean[1:] & self.clean[:-1]
         if self._wave and self._wave.missing.any():  # a gap may hide a beat
             missed = np.interp(self.msus, self._wave.times, np.cumsum(self._wave.missing))
             regular &= np.diff(missed) == 0
         return np.asarray(regular)
 
+    @cached_property
+    def intervals(self) -> Array:
+        """From each upstroke to the next, in seconds. NaN where that is not `regular`."""
+        times = _upstroke_times(self._wave, self.msus) if self._wave else self.msus
+        return np.where(self.regular, np.diff(times), np.nan)
+
+    @cached_property
+    def irregular(self) -> bool:
+        """Whether the rhythm is, as in fibrillation or with many extra beats."""
+        return is_irregular(self.intervals)
+
     @property
     def covered_s(self) -> float:
-        return float(np.diff(self.msus)[self.regular].sum()) if len(self) > 1 else 0.0
+        return float(np.nansum(self.intervals))
 
     @property
     def heart_rate(self) -> float | None:
         return 60 * int(self.regular.sum()) / self.covered_s if self.covered_s else None
+
+    @property
+    def clarity(self) -> float:
+        """By which the best of several channels is chosen."""
+        return self.covered_s * float(np.median(self.likeness)) if len(self) else 0.0
 
     @cached_property
     def features(self) -> dict[str, Array]:
@@ -87,12 +114,26 @@ class Beats:
         }
 
     def typical(self) -> dict[str, float]:
-        """The median of each feature."""
-        known = {name: v[np.isfinite(v)] for name, v in self.features.items()}
+        """The median of each feature over the clean beats."""
+        known = {name: v[np.isfinite(v) & self.clean] for name, v in self.features.items()}
         return {name: float(np.median(v)) for name, v in known.items() if len(v)}
 
+    def table(self) -> dict[str, Array]:
+        """A row for each beat. Its interval is from the beat before, and NaN if that is unsure."""
+        features = self.features
+        return {
+            "time_s": self.peak,
+            "interval_ms": 1000 * np.append(np.nan, self.intervals)[: len(self)],
+            "amplitude": features["systolic_amplitude"],
+            "clean": self.clean.astype(float),
+            "likeness": self.likeness,
+            **{f"{point}_s": getattr(self, point) for point in POINTS[:-1]},
+            "systolic_time_s": features["systolic_time"],
+            "third_width_s": features["third_width"],
+        }
+
     def _level(self, times: Array) -> Array:
-        return self._wave.value_at(times * RATE_HZ - self._wave.first) if self._wave else times
+        return self._wave.level(times) if self._wave else times
 
     def _to_next(self, values: Array) -> Array:
         if len(values) < 2:
@@ -121,15 +162,15 @@ def find_beats(
     settings = settings or BeatSettings()
     times, ppg = settled(*finite_samples(times, ppg))
     if too_little(times, LOWEST_RATE_HZ, SHORTEST_S):
-        return Beats(*np.empty((5, 0)))
+        return Beats.none()
     wave = Wave.of(times, ppg, published=settings.preset == "published")
     inverted = upright(wave) < 0 if settings.polarity == "auto" else settings.polarity == "falling"
     wave = -wave if inverted else wave
-    upstrokes, likeness = find_upstrokes(wave)
+    upstrokes, likeness, spoilt = find_trains(wave)
     positions = _points(wave, upstrokes)
     whole = (positions[0] > 0) & (positions[3] < len(wave.values) - 2)
     psus, ssus, msus, peak = wave.time_at(positions[:, whole])
-    return Beats(psus, ssus, msus, peak, likeness[whole], inverted, wave)
+    return Beats(psus, ssus, msus, peak, likeness[whole], inverted, wave, spoilt[whole])
 
 
 def _points(wave: Wave, upstrokes: Indices) -> Array:
@@ -141,6 +182,13 @@ def _points(wave: Wave, upstrokes: Indices) -> Array:
     after_foot = (steepest - foot + 1)[:, None] >= _REACH
     start = steepest - np.where(after_foot, around(bend, steepest, -_REACH), -np.inf).argmax(axis=1)
     return np.array([foot, _vertex(bend, start).clip(foot), _vertex(slope, steepest), peak])
+
+
+def _upstroke_times(wave: Wave, steepest: Array) -> Array:
+    """Where a bell as wide as an upstroke fits each best. Noise moves this less than one point."""
+    slope, near = gaussian(wave.slope, _UPSTROKE_S), np.arange(-8, 9)
+    at = np.rint(steepest * RATE_HZ - wave.first).astype(np.intp)
+    return wave.time_at(_vertex(slope, at + near[around(slope, at, near).argmax(axis=1)]))
 
 
 def _distance_to_zero(slopes: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pulserig import Finding, Method, Role, Series, Signals
 from pulserig.toolkit import plot_signal
-from pulserig_nodes.methods.beats.detection import POINTS, Beats, BeatSettings, find_beats
+from pulserig_nodes.methods.beats.detection import POINTS, Beats, BeatSettings
 from pulserig_nodes.methods.beats.pulse import measure_pulse
 
 if TYPE_CHECKING:
@@ -16,14 +16,13 @@ if TYPE_CHECKING:
 
 PPG = Role("ppg", ("pleth", "ir", "infrared", "finger", "red", "green", "signal"), avoid=("spo2",))
 
-BEAT_UNITS = {"*_time": "s", "*w1": "s", "*third_width": "s"}
+BEAT_UNITS = {"*_time": "s", "*w1": "s", "*third_width": "s", "*_ms": "ms"}
 
 _CLOSE_UP_S = 5.0
 
 
-def _clearness(series: Series) -> float:
-    beats = find_beats(series.times, series.values)
-    return beats.covered_s * float(np.median(beats.likeness)) if len(beats) else 0.0
+def _clarity(series: Series) -> float:
+    return measure_pulse(*series.trace).beats.clarity
 
 
 class PulseWave(Method):
@@ -34,7 +33,7 @@ class PulseWave(Method):
     settings: BeatSettings
     units: ClassVar = BEAT_UNITS | {"*_amplitude": "{ppg}"}
     headline = ("rise {systolic_time:.2f} s",)
-    merit = _clearness
+    merit = _clarity
 
     def measure(self, signals: Signals) -> Finding:
         ppg = signals["ppg"]
@@ -42,7 +41,8 @@ class PulseWave(Method):
         keys = dict(zip(POINTS, ("psus_s", "ssus_s", "msus_s", "peaks_s"), strict=True))
         points = {key: getattr(pulse.beats, name).round(4).tolist() for name, key in keys.items()}
         details = {**points, "inverted": pulse.beats.inverted}
-        return Finding(pulse.result, partial(draw_pulse, ppg, pulse.beats), details)
+        draw = partial(draw_pulse, ppg, pulse.beats)
+        return Finding(pulse.result, draw, details, pulse.beats.table())
 
 
 def draw_pulse(ppg: Series, beats: Beats | None, figure: "Figure") -> None:
@@ -50,9 +50,8 @@ def draw_pulse(ppg: Series, beats: Beats | None, figure: "Figure") -> None:
     draw_beats(axes["A"], ppg, beats)
     if beats:
         draw_points(axes["C"], ppg, beats, float(np.median(beats.peak)))
-        rates = 60 / np.diff(beats.msus)[beats.regular]
         axes["H"].sharex(axes["A"])
-        axes["H"].plot(beats.peak[1:][beats.regular], rates, ".")
+        axes["H"].plot(beats.peak[1:], 60 / beats.intervals, ".")
         axes["H"].set(xlabel="time (s)", ylabel="heart rate (bpm)")
 
 

@@ -4,8 +4,8 @@ import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from statistics import fmean, median
 
+import numpy as np
 from pydantic import Field
 
 from pulserig import Array, Event, Input, Node, Output, Settings, Signal
@@ -19,12 +19,17 @@ from pulserig.toolkit import (
 from pulserig_nodes.methods.beats.detection import POINTS, BeatSettings, find_beats
 from pulserig_nodes.methods.beats.method import PulseWave
 from pulserig_nodes.methods.beats.quality import ADVICE, State, troubles
+from pulserig_nodes.methods.beats.rhythm import IRREGULAR, is_irregular, plausible
 from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
 from pulserig_nodes.samples import finite_samples
 
-_WINDOW_S, _HOP_S, _LOOK_AHEAD_S = 12.0, 1.0, 2.0
+_WINDOW_S = 30.0
+"""Room for the longest disturbance that is bridged, and a train on each side."""
+_HOP_S, _LOOK_AHEAD_S = 1.0, 2.0
 _SAME_BEAT_S = 0.2
 _BEATS_TO_TRUST_POLARITY = 8
+_RHYTHM_BEATS = 40
+"""A rhythm is judged over this many, so that a deep breath or an extra beat does not decide."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +41,8 @@ class Beat(Event):
     msus: float
     likeness: float
     features: Mapping[str, float] = field(default_factory=dict, hash=False)
+    clean: bool = True
+    """A disturbed beat is probably one, but its time and features are unsure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +57,8 @@ class BeatStreamSettings(BeatSettings, ChannelSettings):
 class BeatsNode(Node):
     """Each heartbeat with its four points and its features, 2 to 3 s after its peak.
 
-    The first beats of a train wait until there are enough of them to tell it from noise.
+    The first beats of a train wait until there are enough of them to tell it from noise, and
+    those in a disturbance wait until the train resumes.
     """
 
     settings: BeatStreamSettings
@@ -84,15 +92,22 @@ class BeatsNode(Node):
         for at in ((beats.peak > self._told_until) & (beats.peak <= until)).nonzero()[0]:
             psus, ssus, msus, peak = (float(getattr(beats, point)[at]) for point in POINTS)
             known = {n: float(v[at]) for n, v in beats.features.items() if math.isfinite(v[at])}
-            likeness = float(beats.likeness[at])
             self.beat.publish(
-                Beat(time=peak, psus=psus, ssus=ssus, msus=msus, likeness=likeness, features=known)
+                Beat(
+                    time=peak,
+                    psus=psus,
+                    ssus=ssus,
+                    msus=msus,
+                    likeness=float(beats.likeness[at]),
+                    features=known,
+                    clean=bool(beats.clean[at]),
+                )
             )
             self._told_until = peak + _SAME_BEAT_S
 
 
 class QualityNode(Node):
-    """A pulse wave's state, every 2 s: good, no contact, clipping, movement or weak pulse."""
+    """A pulse wave's state, every 2 s: good, or what is wrong with it."""
 
     settings: ChannelSettings
     ppg = Input(Signal)
@@ -128,19 +143,28 @@ class HeartRateNode(Node):
     rate = Output(Signal, unit="bpm")
 
     def configure(self) -> None:
-        self._intervals: deque[float] = deque(maxlen=self.settings.beats)
+        self._intervals: deque[float] = deque(maxlen=max(self.settings.beats, _RHYTHM_BEATS))
         self._last = -math.inf
 
     def on_beat(self, beat: Beat) -> None:
+        if not beat.clean:
+            self._last = math.nan
+            return
         interval, self._last = beat.msus - self._last, beat.msus
+        if math.isnan(interval):
+            return
         if interval > LONGEST_BEAT_S:
             self._intervals.clear()
             return
         self._intervals.append(interval)
-        usual = median(self._intervals)
-        regular = [i for i in self._intervals if 0.6 * usual < i < 1.6 * usual]
-        if len(regular) >= 2:
-            self.rate.publish(Signal.of(beat.time, "bpm", 1 / usual, hr=60 / fmean(regular)))
+        intervals = np.array(self._intervals)
+        intervals[~plausible(intervals)] = np.nan
+        recent = intervals[-self.settings.beats :]
+        if np.isfinite(recent).sum() >= 2:
+            usual = float(np.nanmean(recent))
+            self.rate.publish(Signal.of(beat.time, "bpm", 1 / usual, hr=60 / usual))
+        if len(intervals) >= _RHYTHM_BEATS and is_irregular(intervals):
+            self.warn_once(IRREGULAR)
 
 
 class PulseSettings(TimedSettings, BeatStreamSettings):

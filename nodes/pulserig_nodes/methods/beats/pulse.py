@@ -14,9 +14,23 @@ from pulserig_nodes.methods.beats.detection import (
     find_beats,
 )
 from pulserig_nodes.methods.beats.quality import ADVICE, State, has_pulse, troubles
+from pulserig_nodes.methods.beats.rhythm import IRREGULAR, variability
 from pulserig_nodes.samples import Problem, finite_samples, refusal, settled, too_little
 
-_MISSING_SHARE, _GAP_S = 0.2, 0.25
+_MISSING_SHARE = 0.2
+"""Losing the pulse for more than this share of the time is warned of."""
+_GAP_S = 0.25
+"""A pause in the samples that is this long can hide an upstroke."""
+_SLOW_BPM = 40
+"""So slow a pulse is as often half of a bigeminy whose early beats do not reach the sensor."""
+_SLOW = (
+    f"slow pulse: it is under {_SLOW_BPM} bpm. If every second beat is too weak to reach the "
+    "sensor, the heart's rate is twice this. An ECG would tell"
+)
+_DOUBT = 0.8
+"""What each trouble leaves of the quality."""
+_ARTIFICIAL = 0.1
+"""And what a machine's shape leaves."""
 
 
 @dataclass(frozen=True)
@@ -26,31 +40,47 @@ class Pulse:
 
 
 def measure_pulse(
-    times: npt.ArrayLike, ppg: npt.ArrayLike, settings: BeatSettings | None = None
+    times: npt.ArrayLike,
+    ppg: npt.ArrayLike,
+    settings: BeatSettings | None = None,
+    *,
+    even_gain: bool = True,
 ) -> Pulse:
-    """Heart rate, with the median of each per-beat feature."""
+    """Heart rate and its variability, with the median of each per-beat feature.
+
+    A sensor that sets its own exposure has no `even_gain`, so a change of size is no movement.
+    """
     times, ppg = settled(*finite_samples(times, ppg))
     beats = find_beats(times, ppg, settings)
     if problem := too_little(times, LOWEST_RATE_HZ, SHORTEST_S):
         return Pulse(refusal("beats", times, problem), beats)
-    states = troubles(times, ppg, beats)
+    states = troubles(times, ppg, beats, even_gain=even_gain)
+    if "ECG" in states:
+        return Pulse(refusal("beats", times, ("ECG", f"{ADVICE['ECG']}.")), Beats.none())
     if not has_pulse(times, beats):
         return Pulse(refusal("beats", times, _why_no_pulse(times, ppg, states)), beats)
+    return Pulse(_reading(times, beats, states), beats)
 
-    span = float(times[-1] - times[0])
+
+def _reading(times: Array, beats: Beats, states: list[State]) -> Reading:
+    span, hr = float(times[-1] - times[0]), beats.heart_rate or 0.0
     covered = min(beats.covered_s * (1 + 2 / len(beats)) / span, 1.0)
     warnings = [f"{state}: {ADVICE[state]}" for state in states]
+    if hr < _SLOW_BPM:
+        warnings.append(_SLOW)
+    trust = _ARTIFICIAL if "artificial" in states else _DOUBT ** len(warnings)
+    if beats.irregular:
+        warnings.append(IRREGULAR)
     if covered < 1 - _MISSING_SHARE:
         warnings.append(f"no pulse was found in {span - beats.covered_s:.0f} of {span:.0f} s")
-    reading = Reading(
+    return Reading(
         time=float(times[-1]),
         method="beats",
-        hr=round(beats.heart_rate or 0, 1),
-        quality=round(covered * float(np.median(beats.likeness)) * 0.8 ** len(states), 2),
+        hr=round(hr, 1),
+        quality=round(covered * float(np.median(beats.likeness)) * trust, 2),
         warnings=tuple(warnings),
-        features=beats.typical(),
+        features=beats.typical() | variability(beats.intervals, beats.likeness),
     )
-    return Pulse(reading, beats)
 
 
 def _why_no_pulse(times: Array, ppg: Array, states: list[State]) -> Problem:

@@ -6,47 +6,88 @@ import numpy as np
 
 from pulserig import Array
 from pulserig_nodes.methods.beats.detection import Beats
+from pulserig_nodes.methods.beats.impostors import is_artificial, is_ecg
+from pulserig_nodes.methods.beats.trains import FEWEST_BEATS
+from pulserig_nodes.methods.beats.wave import running_median
 
-State = Literal["good", "no contact", "clipping", "movement", "weak pulse"]
+State = Literal["good", "ECG", "artificial", "no contact", "clipping", "movement", "weak pulse"]
 
 ADVICE: dict[State, str] = {
+    "ECG": "this is an ECG, not a pulse wave. Give the PPG instead, "
+    "or give both to `pulserig analyze pat`",
+    "artificial": "the wave has a machine's shape, not a pulse's. "
+    "Is it a test signal, or a lamp's flicker? Shield the sensor from light",
     "no contact": "there is no pulse. Put the sensor on the skin",
     "clipping": "the signal hits the end of the sensor's range. Lower the gain or the LED current",
     "movement": "the signal jolts or changes size. Rest the hand, and keep the pressure even",
     "weak pulse": "it barely stands out of the noise. Warm the hand, and press less",
 }
 
-_FEWEST_BEATS, _LEAST_COVERED = 4, 0.1
-_JOLT, _SIZE_SWING = 4.0, 2.5
-_CLIPPED_TOP, _CLIPPED_FOOT = 0.04, 0.25
-_CLEAN_LIKENESS, _FAINT_PERFUSION = 0.9, 0.0005
+_LEAST_COVERED = 0.1
+"""Beats in less than this share of the time are chance."""
+_JOLT = 4.0
+"""A second that swings by this many times the pulse's height has a jolt."""
+_SHAKE = 2.0
+"""So has one that swings by this many, if its beats were lost."""
+_RESTLESS = 0.08
+"""Jolts in a smaller share of the seconds cost a few beats, and leave the reading as it is."""
+_SIZE_SWING = 3.2
+"""Breathing and the vessels' tone change the pulse's size by less than this factor."""
+_CLIPPED_TOP = 0.04
+"""The share of the samples at the very top that a rounded peak cannot explain."""
+_CLIPPED_FOOT = 0.25
+"""And at the very bottom, where a slow pulse lingers."""
+_CLEAN_LIKENESS = 0.9
+"""Beats that are less alike are noisy."""
+_FAINT_PERFUSION = 0.0005
+"""A pulse under this share of the light is near a sensor's noise."""
 
 
 def has_pulse(times: Array, beats: Beats) -> bool:
-    return len(beats) >= _FEWEST_BEATS and beats.covered_s >= _LEAST_COVERED * float(np.ptp(times))
+    least_s = _LEAST_COVERED * float(np.ptp(times)) if len(times) else 0.0
+    return len(beats) >= FEWEST_BEATS and beats.covered_s > least_s
 
 
-def troubles(times: Array, values: Array, beats: Beats) -> list[State]:
-    """The worst first. Empty for a good signal."""
-    swings = _swing_by_second(times, values)
+def troubles(times: Array, values: Array, beats: Beats, *, even_gain: bool = True) -> list[State]:
+    """The worst first. Empty for a good signal. Without `even_gain`, the size may change freely."""
+    if is_ecg(times, values):
+        return ["ECG"]
     if not has_pulse(times, beats):
+        _, swings = _swing_by_second(times, values)
         jolts = len(swings) > 2 and swings.max() > _JOLT * np.median(swings) > 0
         return ["movement" if jolts else "no contact"]
-    heights = beats.features["systolic_amplitude"]
+    if is_artificial(beats):
+        return ["artificial"]
+    heights = running_median(beats.features["systolic_amplitude"][beats.clean], 7)
     small, usual, large = np.percentile(heights, [10, 50, 90])
+    # An irregular heart fills unevenly, so its beats differ in size.
+    resized = even_gain and not beats.irregular and large > _SIZE_SWING * small
     upright = -values if beats.inverted else values
     found: dict[State, bool | np.bool_] = {
         "clipping": (upright == upright.max()).mean() > _CLIPPED_TOP
         or (upright == upright.min()).mean() > _CLIPPED_FOOT,
-        "movement": swings.max() > _JOLT * usual or large > _SIZE_SWING * small,
+        "movement": resized or _jolted_share(times, values, beats, heights) >= _RESTLESS,
         "weak pulse": np.median(beats.likeness) < _CLEAN_LIKENESS
         or usual < _FAINT_PERFUSION * abs(values.mean()),
     }
     return [state for state, applies in found.items() if applies]
 
 
-def _swing_by_second(times: Array, values: Array) -> Array:
+def _jolted_share(times: Array, values: Array, beats: Beats, heights: Array) -> float:
+    """Of the seconds from the first clean beat on. Before it, the finger was being placed."""
+    clean = beats.msus[beats.clean]
+    placed = np.searchsorted(times, clean[0])
+    starts, swings = _swing_by_second(times[placed:], values[placed:])
+    middles = starts + 0.5
+    lost = ~np.append(beats.regular, False)[np.searchsorted(beats.msus, middles) - 1]
+    usual = np.interp(middles, clean, running_median(heights, 15))
+    return float((swings > np.where(lost, _SHAKE, _JOLT) * usual).mean())
+
+
+def _swing_by_second(times: Array, values: Array) -> tuple[Array, Array]:
+    """The start of each second, and the range of its values."""
     if not len(times):
-        return values
-    starts = np.flatnonzero(np.diff((times - times[0]) // 1, prepend=-1))
-    return np.asarray(np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts))
+        return times, values
+    starts = np.unique(np.searchsorted(times, np.arange(times[0], times[-1] + 1e-9)))
+    starts = starts[starts < len(times)]
+    return times[starts], np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from pulserig import Array
-from pulserig_nodes.samples import Indices, Mask, mean_rate
+from pulserig_nodes.samples import Indices, Mask, mean_rate, unit_rows
 
 RATE_HZ = 125.0
 
@@ -65,6 +65,9 @@ class Wave:
     def time_at(self, position: Array) -> Array:
         return (self.first + position) / RATE_HZ
 
+    def level(self, times: Array) -> Array:
+        return self.value_at(times * RATE_HZ - self.first)
+
     def value_at(self, position: Array) -> Array:
         return np.interp(position, np.arange(len(self.values)), self.values)
 
@@ -78,6 +81,11 @@ class Wave:
         slope = gaussian(self.slope, 0.02)
         return slope - moving_mean(slope, 1.5)
 
+    def shapes(self, centres: Indices, offsets: Indices) -> Array:
+        """A row of `rise` for each centre, scaled so that two rows' product is a correlation."""
+        rows = around(self.rise, centres, offsets)
+        return unit_rows(rows - rows.mean(axis=1, keepdims=True))
+
 
 def local_maxima(values: Array) -> Indices:
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
@@ -86,3 +94,15 @@ def local_maxima(values: Array) -> Indices:
 def around(values: Array, centres: Indices, offsets: Indices) -> Array:
     """A row for each centre."""
     return values.take(centres[:, None] + offsets, mode="clip")
+
+
+def neighbours(count: int, each_side: int, stride: int = 1) -> Indices:
+    """For each of `count` beats, a row of those around it. At the ends they are mirrored."""
+    own = np.arange(count)[:, None]
+    steps = stride * np.delete(np.arange(-each_side, each_side + 1), each_side)
+    inside = (own + steps >= 0) & (own + steps < count)
+    return np.asarray(np.where(inside, own + steps, own - steps) % count)
+
+
+def running_median(values: Array, size: int) -> Array:
+    return np.asarray(ndimage.median_filter(values, size, mode="mirror"))

@@ -18,7 +18,15 @@ COLOURS = ("red", "green", "blue")
 
 _SHORTEST_S = 7.5
 _BLACK, _WHITE, _PUBLISHED_RED = 0.02, 250, 128
-_FEATURES = ("systolic_time", "diastolic_time", "cycle_time", "w1", "third_width")
+_FEATURES = (
+    "systolic_time",
+    "diastolic_time",
+    "cycle_time",
+    "w1",
+    "third_width",
+    "rmssd_ms",
+    "sdnn_ms",
+)
 
 
 class CameraSettings(MethodSettings):
@@ -58,8 +66,8 @@ def measure_camera(
 
     colours = COLOURS[: 1 if published else 3] if settings.colour == "auto" else (settings.colour,)
     traces = {c: finite_samples(times[usable], frames[usable, COLOURS.index(c)]) for c in colours}
-    pulses = {colour: measure_pulse(*trace) for colour, trace in traces.items()}
-    colour = max(pulses, key=lambda c: pulses[c].beats.covered_s)
+    pulses = {colour: measure_pulse(*trace, even_gain=False) for colour, trace in traces.items()}
+    colour = max(pulses, key=lambda c: pulses[c].beats.clarity)
     result, beats = replace(pulses[colour].result, method=METHOD), pulses[colour].beats
     if isinstance(result, Refusal):
         return Fingertip(result, colour, beats)
@@ -68,7 +76,7 @@ def measure_camera(
         result,
         hr=(published and _spectral_rate(*traces[colour])) or result.hr,
         warnings=result.warnings + (() if usable.all() else (unusable,)),
-        features={name: result.features[name] for name in _FEATURES},
+        features={name: result.features[name] for name in _FEATURES if name in result.features},
     )
     return Fingertip(with_pressure(result, settings), colour, beats)
 

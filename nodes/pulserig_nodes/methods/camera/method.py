@@ -36,7 +36,8 @@ class Camera(Method):
         frames = np.column_stack([signals[colour].at(times) for colour in COLOURS])
         found = measure_camera(times, frames, self.settings)
         draw = partial(draw_pulse, signals[found.colour], found.beats)
-        return Finding(found.result, draw, {"colour": found.colour})
+        table = found.beats.table() if found.beats else {}
+        return Finding(found.result, draw, {"colour": found.colour}, table)
 
 
 class CameraNode(TimedNode):

@@ -1,0 +1,123 @@
+"""Signals that beat like a pulse wave and are none: an ECG, and a machine's wave."""
+
+import numpy as np
+from scipy import ndimage
+
+from pulserig import Array
+from pulserig_nodes.methods.beats.detection import SHORTEST_S, Beats, upright_wave
+from pulserig_nodes.methods.beats.trains import FEWEST_BEATS
+from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
+from pulserig_nodes.methods.beats.wave import RATE_HZ, around, local_maxima
+from pulserig_nodes.samples import mean_rate, too_little, unit_rows
+
+_EXCERPTS = 7
+"""This many, spread over the signal, are looked at, and most of them decide."""
+_EXCERPT_S = 10.0
+"""Long enough for a slow heart's train of beats."""
+_ECG_LOWEST_HZ = 45.0
+"""Slower sampling cannot show a QRS complex."""
+_FEWEST_LEVELS = 10
+"""The spikes of a signal with fewer distinct values are a converter's last bit."""
+_MAINS_S = 0.02
+"""A mean over this long takes most of the hum away."""
+_QRS_S = 0.11
+"""A median over this long removes a QRS complex, and keeps an edge and most of a pulse."""
+_SPIKE_SHARE = 0.55
+"""What it removes from an ECG is this share of the beat's height, or more. From a pulse, a fifth."""
+_SPIKES_ALIKE = 0.8
+"""The correlation of one complex with the next. The spikes of noise differ."""
+_SOONEST_S = 0.25
+"""Complexes are this far apart. Those of noise come at any time."""
+
+_CYCLES = 8
+"""A mean of this many cycles has little noise left."""
+_PHASES = 64
+"""The points of a mean cycle."""
+_EXACT = 0.996
+"""A machine's wave correlates this well with its ideal. No pulse does."""
+_EDGE_S = 0.023
+"""The blur of an instant edge after sampling and smoothing, as a Gaussian's SD."""
+_RIVAL = 0.8
+"""In flicker faster than any heart, the beats are outnumbered by rises of this share of theirs."""
+
+
+def is_ecg(times: Array, values: Array) -> bool:
+    if too_little(times, _ECG_LOWEST_HZ, SHORTEST_S):
+        return False
+    starts = np.unique(np.linspace(times[0], max(times[-1] - _EXCERPT_S, times[0]), _EXCERPTS))
+    bounds = np.searchsorted(times, [starts, starts + _EXCERPT_S]).T
+    votes = [_has_complexes(times[start:stop], values[start:stop]) for start, stop in bounds]
+    return sum(votes) > len(votes) / 2
+
+
+def _has_complexes(times: Array, values: Array) -> bool:
+    """Whether it is ruled by brief spikes, either way up, that look alike and come as beats do."""
+    if (rate := mean_rate(times)) < _ECG_LOWEST_HZ or len(np.unique(values)) < _FEWEST_LEVELS:
+        return False
+    unglitched = ndimage.median_filter(values, 3)
+    level = ndimage.uniform_filter1d(unglitched, max(round(_MAINS_S * rate), 1))
+    level = np.interp(np.arange(times[0], times[-1], 1 / RATE_HZ), times, level)
+    spikes = level - ndimage.median_filter(level, round(_QRS_S * RATE_HZ) | 1)
+    size, half = np.abs(spikes), round(_QRS_S * RATE_HZ)
+    usual = np.median(ndimage.maximum_filter1d(size, round(LONGEST_BEAT_S * RATE_HZ)))
+    at = local_maxima(size)
+    at = at[(size[at] > usual / 2) & (size[at] >= ndimage.maximum_filter1d(size, half | 1)[at])]
+    if len(at) < FEWEST_BEATS:
+        return False
+    near, wider = np.arange(-half, half + 1), np.arange(-2 * half, 2 * half + 1)
+    shares = np.ptp(around(spikes, at, near), axis=1) / np.ptp(around(level, at, wider), axis=1)
+    shapes = around(level, at, near)
+    shapes = unit_rows(shapes - shapes.mean(axis=1, keepdims=True))
+    return bool(
+        np.median(shares) >= _SPIKE_SHARE
+        and np.median((shapes[1:] * shapes[:-1]).sum(axis=1)) >= _SPIKES_ALIKE
+        and np.percentile(np.diff(at), 10) >= _SOONEST_S * RATE_HZ
+    )
+
+
+def is_artificial(beats: Beats) -> bool:
+    """Whether the wave is too fast for a heart, the same backwards, or an exact sawtooth.
+
+    An even rhythm alone says nothing, since a paced heart has one.
+    """
+    if _flickers(beats):
+        return True
+    if beats.irregular:  # its mean cycle is a blur, and so symmetrical
+        return False
+    cycles, periods = _mean_cycles(beats)
+    harmonics = np.arange(1, _PHASES // 2 + 1)
+    blur = np.exp(-2 * (np.pi * _EDGE_S * harmonics / periods[:, None]) ** 2)
+    sawtooth = np.fft.irfft(np.pad(-1j * blur / harmonics, ((0, 0), (1, 0))))
+    return max(_match(cycles, cycles[:, ::-1]), _match(cycles, sawtooth)) >= _EXACT
+
+
+def _flickers(beats: Beats) -> bool:
+    wave = upright_wave(beats)
+    at = local_maxima(wave.rise)
+    times = wave.time_at(at.astype(float))
+    strength = np.interp(beats.msus, times, wave.rise[at])
+    rivals = times[wave.rise[at] >= _RIVAL * np.interp(times, beats.msus, strength)]
+    return bool(np.median(np.diff(np.searchsorted(rivals, beats.psus))) > 1)
+
+
+def _mean_cycles(beats: Beats) -> tuple[Array, Array]:
+    """For each excerpt, its mean cycle at an even pace, without drift, and its period."""
+    wave, count = upright_wave(beats), min(_CYCLES, len(beats) - 1)
+    firsts = np.linspace(0, len(beats) - 1 - count, _EXCERPTS).astype(int)
+    numbers = np.arange(count + 1)
+    periods, starts = np.polyfit(numbers, beats.msus[firsts + numbers[:, None]], 1)
+    phases = np.linspace(0, 1, _PHASES + 1)
+    times = starts[:, None, None] + periods[:, None, None] * (numbers[:-1, None] + phases)
+    cycles = wave.level(times).mean(axis=1)
+    cycles -= (cycles[:, -1:] - cycles[:, :1]) * phases
+    return cycles[:, :-1], periods
+
+
+def _match(cycles: Array, ideals: Array) -> float:
+    """The median of each row's correlation with its ideal, at the best shift."""
+    ours, theirs = (
+        np.fft.rfft(unit_rows(rows - rows.mean(axis=1, keepdims=True))) for rows in (cycles, ideals)
+    )
+    finer = 4
+    correlations = finer * np.fft.irfft(ours * theirs.conj(), finer * _PHASES)
+    return float(np.median(correlations.max(axis=1)))
