@@ -1,4 +1,7 @@
-"""NeuroKit2 on a table's PPG column. Usage: time FILE RATE REPEATS, or peaks RATE FILE..."""
+"""NeuroKit2 on a table's PPG column.
+
+Usage: time FILE RATE REPEATS, or peaks METHOD COLUMN RATE FILE...
+"""
 
 import json
 import sys
@@ -15,6 +18,9 @@ if sys.argv[1] == "time":
         seconds.append(time.perf_counter() - start)
     print(json.dumps({"seconds": min(seconds)}))
 else:
-    rate, signals = int(sys.argv[2]), (pd.read_csv(path)["pleth_y"] for path in sys.argv[3:])
-    found = (nk.ppg_process(ppg, sampling_rate=rate)[1]["PPG_Peaks"] / rate for ppg in signals)
-    print(json.dumps([peaks.tolist() for peaks in found]))
+    method, column, rate, found = sys.argv[2], sys.argv[3], int(sys.argv[4]), []
+    for path in sys.argv[5:]:
+        ppg = pd.read_csv(path)[column].interpolate(limit_direction="both")
+        peaks = nk.ppg_findpeaks(nk.ppg_clean(ppg, rate), rate, method=method)["PPG_Peaks"]
+        found.append((peaks / rate).tolist())
+    print(json.dumps(found))

@@ -23,8 +23,9 @@ def finite_samples(
     if t.ndim != 1 or t.shape != v.shape:
         raise InputError(f"times {t.shape} and values {v.shape} must be equal rows")
     finite = np.isfinite(t) & (np.abs(v) < 1e30)
-    t, v = t[finite], v[finite]
-    if (np.diff(t) < 0).any():
+    if not finite.all():
+        t, v = t[finite], v[finite]
+    if (t[1:] < t[:-1]).any():
         raise InputError("times must not run backwards")
     if len(t) and t[-1] - t[0] > longest_s:
         raise InputError(

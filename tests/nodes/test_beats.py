@@ -30,7 +30,7 @@ def test_any_rate_and_polarity_gives_the_same_points(rate, sign):
         assert getattr(beats, point) == pytest.approx(getattr(best, point), abs=0.6 / rate)
 
 
-@pytest.mark.parametrize("hr", [35, 72, 180])
+@pytest.mark.parametrize("hr", [30, 72, 180])
 @pytest.mark.parametrize("preset", ["default", "published"])
 def test_heart_rate(hr, preset):
     result = measure_pulse(*pulse(hr=hr, noise=0.005), BeatSettings(preset=preset)).result
@@ -91,6 +91,7 @@ def test_the_stream_gives_the_same_beats_in_any_blocks_within_its_delay():
         ("clipping", lambda times, wave: wave.clip(max=0.8)),
         ("movement", lambda times, wave: wave + 8 * (times > 17)),
         ("weak pulse", lambda times, wave: wave + 10_000),
+        ("artificial", lambda times, wave: np.sin(7 * times)),
     ],
 )
 def test_quality(state, spoil):

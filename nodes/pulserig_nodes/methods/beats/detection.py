@@ -11,7 +11,7 @@ from pulserig import Array, Settings
 from pulserig_nodes.methods.beats.rhythm import is_irregular, plausible
 from pulserig_nodes.methods.beats.trains import find_trains
 from pulserig_nodes.methods.beats.upstrokes import upright
-from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave, around, gaussian
+from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave, around
 from pulserig_nodes.samples import Indices, Mask, finite_samples, settled, too_little
 
 POINTS = ("psus", "ssus", "msus", "peak")
@@ -87,11 +87,6 @@ class Beats:
     @property
     def heart_rate(self) -> float | None:
         return 60 * int(self.regular.sum()) / self.covered_s if self.covered_s else None
-
-    @property
-    def clarity(self) -> float:
-        """By which the best of several channels is chosen."""
-        return self.covered_s * float(np.median(self.likeness)) if len(self) else 0.0
 
     @cached_property
     def features(self) -> dict[str, Array]:
@@ -186,9 +181,13 @@ def _points(wave: Wave, upstrokes: Indices) -> Array:
 
 def _upstroke_times(wave: Wave, steepest: Array) -> Array:
     """Where a bell as wide as an upstroke fits each best. Noise moves this less than one point."""
-    slope, near = gaussian(wave.slope, _UPSTROKE_S), np.arange(-8, 9)
     at = np.rint(steepest * RATE_HZ - wave.first).astype(np.intp)
-    return wave.time_at(_vertex(slope, at + near[around(slope, at, near).argmax(axis=1)]))
+    shifts, offsets = np.arange(-9, 10), np.arange(-28, 29)
+    bells = np.exp(-(((offsets[:, None] - shifts) / (_UPSTROKE_S * RATE_HZ)) ** 2) / 2)
+    fits = around(wave.slope, at, offsets) @ bells
+    rows = np.arange(len(at)) * len(shifts)
+    best = _vertex(fits.ravel(), rows + 1 + fits[:, 1:-1].argmax(axis=1)) - rows
+    return wave.time_at(at + shifts[0] + best)
 
 
 def _distance_to_zero(slopes: Array) -> Array:

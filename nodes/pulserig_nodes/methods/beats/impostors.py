@@ -23,7 +23,7 @@ _MAINS_S = 0.02
 _QRS_S = 0.11
 """A median over this long removes a QRS complex, and keeps an edge and most of a pulse."""
 _SPIKE_SHARE = 0.55
-"""What it removes from an ECG is this share of the beat's height, or more. From a pulse, a fifth."""
+"""What it removes from an ECG is over this share of the beat's height. From a pulse, a fifth."""
 _SPIKES_ALIKE = 0.8
 """The correlation of one complex with the next. The spikes of noise differ."""
 _SOONEST_S = 0.25
@@ -35,6 +35,8 @@ _PHASES = 64
 """The points of a mean cycle."""
 _EXACT = 0.996
 """A machine's wave correlates this well with its ideal. No pulse does."""
+_UNEVEN = 0.1
+"""If intervals change by this share, the mean cycle is a blur, and so symmetrical."""
 _EDGE_S = 0.023
 """The blur of an instant edge after sampling and smoothing, as a Gaussian's SD."""
 _RIVAL = 0.8
@@ -82,7 +84,8 @@ def is_artificial(beats: Beats) -> bool:
     """
     if _flickers(beats):
         return True
-    if beats.irregular:  # its mean cycle is a blur, and so symmetrical
+    intervals = beats.intervals[beats.regular]
+    if len(intervals) < 2 or np.median(np.abs(np.diff(intervals))) > _UNEVEN * intervals.mean():
         return False
     cycles, periods = _mean_cycles(beats)
     harmonics = np.arange(1, _PHASES // 2 + 1)

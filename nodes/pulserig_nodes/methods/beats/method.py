@@ -22,7 +22,7 @@ _CLOSE_UP_S = 5.0
 
 
 def _clarity(series: Series) -> float:
-    return measure_pulse(*series.trace).beats.clarity
+    return measure_pulse(*series.trace).clarity
 
 
 class PulseWave(Method):

@@ -38,6 +38,11 @@ class Pulse:
     result: Reading | Refusal
     beats: Beats
 
+    @property
+    def clarity(self) -> float:
+        """By which the best of several channels is chosen."""
+        return (self.result.quality or 0.0) if isinstance(self.result, Reading) else -1.0
+
 
 def measure_pulse(
     times: npt.ArrayLike,

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from scipy import ndimage
 
 from pulserig import Array
 from pulserig_nodes.methods.beats.detection import Beats
@@ -26,7 +27,7 @@ ADVICE: dict[State, str] = {
 _LEAST_COVERED = 0.1
 """Beats in less than this share of the time are chance."""
 _JOLT = 4.0
-"""A second that swings by this many times the pulse's height has a jolt."""
+"""A second that swings by this many times the height of the fuller beats has a jolt."""
 _SHAKE = 2.0
 """So has one that swings by this many, if its beats were lost."""
 _RESTLESS = 0.08
@@ -58,8 +59,8 @@ def troubles(times: Array, values: Array, beats: Beats, *, even_gain: bool = Tru
         return ["movement" if jolts else "no contact"]
     if is_artificial(beats):
         return ["artificial"]
-    heights = running_median(beats.features["systolic_amplitude"][beats.clean], 7)
-    small, usual, large = np.percentile(heights, [10, 50, 90])
+    heights = beats.features["systolic_amplitude"][beats.clean]
+    small, usual, large = np.percentile(running_median(heights, 7), [10, 50, 90])
     # An irregular heart fills unevenly, so its beats differ in size.
     resized = even_gain and not beats.irregular and large > _SIZE_SWING * small
     upright = -values if beats.inverted else values
@@ -80,8 +81,8 @@ def _jolted_share(times: Array, values: Array, beats: Beats, heights: Array) -> 
     starts, swings = _swing_by_second(times[placed:], values[placed:])
     middles = starts + 0.5
     lost = ~np.append(beats.regular, False)[np.searchsorted(beats.msus, middles) - 1]
-    usual = np.interp(middles, clean, running_median(heights, 15))
-    return float((swings > np.where(lost, _SHAKE, _JOLT) * usual).mean())
+    full = np.interp(middles, clean, ndimage.percentile_filter(heights, 70, 15, mode="mirror"))
+    return float((swings > np.where(lost, _SHAKE, _JOLT) * full).mean())
 
 
 def _swing_by_second(times: Array, values: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ _MERGED = 1.65
 """One over this many times the long ones around it has lost a beat."""
 _JUMP = 0.15
 """Breathing seldom changes the interval by this share from one beat to the next."""
-_IRREGULAR_SHARE = 0.3
+_IRREGULAR_SHARE = 0.25
 """A rhythm is irregular if this share of its intervals jump."""
 _FEWEST_CHANGES = 8
 """Fewer pairs of intervals than this say nothing about a rhythm."""

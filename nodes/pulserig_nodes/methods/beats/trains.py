@@ -27,6 +27,8 @@ _ALIKE_IF_LOPSIDED = 0.88
 """Beats whose systoles are this alike need no rhythm, if they are lopsided."""
 _LOPSIDED = 1.35
 """A pulse rises this many times faster than it falls. Noise is the same forwards and backwards."""
+_FEWEST_LOPSIDED = 9
+"""Fewer bumps of noise may be lopsided by chance."""
 _SPOILT = 0.5
 """A beat that is less like its neighbours than this is spoilt."""
 _BRIDGE_S = 20.0
@@ -58,6 +60,7 @@ def _pulsing(wave: Wave, at: Indices) -> Mask:
     steady = running_median(np.abs(np.diff(intervals, prepend=usual[0])) / usual, 7) <= _STEADY
     fall = -around(wave.rise, at, _AROUND).min(axis=1)
     lopsided = running_median(fall / wave.rise[at], 15) <= 1 / _LOPSIDED
+    lopsided &= len(at) >= _FEWEST_LOPSIDED
     beats_alike = running_median(_likeness(wave, at, _BEAT), 7)
     systoles_alike = running_median(_likeness(wave, at, _SYSTOLE), 7)
     pulsing = (
@@ -65,8 +68,8 @@ def _pulsing(wave: Wave, at: Indices) -> Mask:
         | (steady & (beats_alike >= _ALIKE_IF_STEADY))
         | (lopsided & (systoles_alike >= _ALIKE_IF_LOPSIDED))
     )
-    lasting = ndimage.binary_opening(pulsing, np.ones(FEWEST_BEATS, bool))
-    return np.asarray(lasting & (usual <= LONGEST_BEAT_S))
+    pulsing &= usual <= LONGEST_BEAT_S
+    return np.asarray(ndimage.binary_opening(pulsing, np.ones(FEWEST_BEATS, bool)))
 
 
 def _bridged(wave: Wave, at: Indices, pulsing: Mask) -> Mask:
@@ -89,5 +92,6 @@ def _bridged(wave: Wave, at: Indices, pulsing: Mask) -> Mask:
 def _likeness(wave: Wave, at: Indices, offsets: Indices) -> Array:
     """Correlation with the four beats on each side. The fourth best counts, for bigeminy."""
     shapes = wave.shapes(at, offsets)
-    alike = np.einsum("ik,ijk->ij", shapes, shapes[neighbours(len(at), 4)])
-    return np.asarray(np.sort(alike, axis=1)[:, -4])
+    each_side = min(4, len(at) - 1)
+    alike = np.einsum("ik,ijk->ij", shapes, shapes[neighbours(len(at), each_side)])
+    return np.asarray(np.sort(alike, axis=1)[:, each_side])

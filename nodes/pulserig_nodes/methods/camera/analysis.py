@@ -35,7 +35,7 @@ class CameraSettings(MethodSettings):
     seconds: float = Field(default=20, ge=8, le=600)
     """How long one measurement lasts in a launch."""
     colour: Literal["auto", "red", "green", "blue"] = "auto"
-    """`auto` takes the one with the most clean beats."""
+    """`auto` takes the one whose pulse has the best quality."""
     preset: Literal["default", "published"] = "default"
     """`published` needs a mean red of 128, and takes the heart rate from its spectrum."""
 
@@ -67,7 +67,7 @@ def measure_camera(
     colours = COLOURS[: 1 if published else 3] if settings.colour == "auto" else (settings.colour,)
     traces = {c: finite_samples(times[usable], frames[usable, COLOURS.index(c)]) for c in colours}
     pulses = {colour: measure_pulse(*trace, even_gain=False) for colour, trace in traces.items()}
-    colour = max(pulses, key=lambda c: pulses[c].beats.clarity)
+    colour = max(pulses, key=lambda c: pulses[c].clarity)
     result, beats = replace(pulses[colour].result, method=METHOD), pulses[colour].beats
     if isinstance(result, Refusal):
         return Fingertip(result, colour, beats)
