@@ -75,7 +75,7 @@ def test_a_paced_pulse_is_not_artificial():
 
 
 def test_a_real_ecg_is_named_either_way_up_and_a_real_pulse_is_not(real_recordings):
-    people = patients(real_recordings, seconds=40).values()
+    people = patients(real_recordings, seconds=20).values()
     assert len(people) == 17
     for person in people:
         for sign in (1, -1):

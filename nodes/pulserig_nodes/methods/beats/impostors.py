@@ -37,6 +37,8 @@ _EXACT = 0.996
 """A machine's wave correlates this well with its ideal. No pulse does."""
 _UNEVEN = 0.1
 """If intervals change by this share, the mean cycle is a blur, and so symmetrical."""
+_FRAME_S = 0.045
+"""Slow sampling alone changes an edge's interval by up to this."""
 _EDGE_S = 0.023
 """The blur of an instant edge after sampling and smoothing, as a Gaussian's SD."""
 _RIVAL = 0.8
@@ -60,10 +62,11 @@ def _has_complexes(times: Array, values: Array) -> bool:
     level = ndimage.uniform_filter1d(unglitched, max(round(_MAINS_S * rate), 1))
     level = np.interp(np.arange(times[0], times[-1], 1 / RATE_HZ), times, level)
     spikes = level - ndimage.median_filter(level, round(_QRS_S * RATE_HZ) | 1)
-    size, half = np.abs(spikes), round(_QRS_S * RATE_HZ)
-    usual = np.median(ndimage.maximum_filter1d(size, round(LONGEST_BEAT_S * RATE_HZ)))
-    at = local_maxima(size)
-    at = at[(size[at] > usual / 2) & (size[at] >= ndimage.maximum_filter1d(size, half | 1)[at])]
+    # A complex may swing both ways. The larger swing marks it, so that all line up.
+    size = spikes if _usual_top(spikes) >= _usual_top(-spikes) else -spikes
+    half, at = round(_QRS_S * RATE_HZ), local_maxima(size)
+    highest = size[at] >= ndimage.maximum_filter1d(size, 2 * half + 1)[at]
+    at = at[highest & (size[at] > _usual_top(size) / 2)]
     if len(at) < FEWEST_BEATS:
         return False
     near, wider = np.arange(-half, half + 1), np.arange(-2 * half, 2 * half + 1)
@@ -77,6 +80,10 @@ def _has_complexes(times: Array, values: Array) -> bool:
     )
 
 
+def _usual_top(values: Array) -> float:
+    return float(np.median(ndimage.maximum_filter1d(values, round(LONGEST_BEAT_S * RATE_HZ))))
+
+
 def is_artificial(beats: Beats) -> bool:
     """Whether the wave is too fast for a heart, the same backwards, or an exact sawtooth.
 
@@ -85,7 +92,8 @@ def is_artificial(beats: Beats) -> bool:
     if _flickers(beats):
         return True
     intervals = beats.intervals[beats.regular]
-    if len(intervals) < 2 or np.median(np.abs(np.diff(intervals))) > _UNEVEN * intervals.mean():
+    uneven = max(_UNEVEN * intervals.mean(), _FRAME_S)
+    if len(intervals) < 2 or np.median(np.abs(np.diff(intervals))) > uneven:
         return False
     cycles, periods = _mean_cycles(beats)
     harmonics = np.arange(1, _PHASES // 2 + 1)

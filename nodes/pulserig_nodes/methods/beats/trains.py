@@ -37,6 +37,8 @@ _BRIDGE_SHARE = 0.3
 """If they have this share of the trains' strength: a lifted finger leaves only faint noise."""
 _BRIDGE_LIKENESS = 0.75
 """And if, on average, they are this like the beats before them, which loud noise is not."""
+_FRINGE_LIKENESS = 0.85
+"""Beside a single train, they must be this like its beats."""
 
 
 def find_trains(wave: Wave) -> tuple[Indices, Array, Mask]:
@@ -49,7 +51,7 @@ def find_trains(wave: Wave) -> tuple[Indices, Array, Mask]:
     at = np.union1d(strong[kept], weak_beats(wave, upstrokes, strong[kept]))
     likeness = _likeness(wave, at, _SYSTOLE)
     spoilt = (np.interp(at, strong, pulsing) < 1) | (likeness < _SPOILT)
-    whole = ~around(wave.missing, at, _BEAT).any(axis=1)
+    whole = ~wave.missing.take(at[:, None] + _BEAT, mode="clip").any(axis=1)
     return at[whole], likeness[whole], spoilt[whole]
 
 
@@ -73,7 +75,7 @@ def _pulsing(wave: Wave, at: Indices) -> Mask:
 
 
 def _bridged(wave: Wave, at: Indices, pulsing: Mask) -> Mask:
-    """The upstrokes in a break between two trains that are probably disturbed heartbeats."""
+    """The upstrokes between and beside the trains that are probably disturbed heartbeats."""
     trains = at[pulsing]
     breaks = np.searchsorted(trains, at)
     before, after = (breaks - 1).clip(0), breaks.clip(max=len(trains) - 1)
@@ -84,9 +86,12 @@ def _bridged(wave: Wave, at: Indices, pulsing: Mask) -> Mask:
 
     shapes = wave.shapes(at, _SYSTOLE)
     typical = unit_rows(ndimage.uniform_filter1d(shapes[pulsing], 15, axis=0))
-    surplus = (shapes * typical[before]).sum(axis=1) - _BRIDGE_LIKENESS
-    alike = np.bincount(breaks, surplus * ~pulsing)[breaks] >= 0
-    return np.asarray(brief & strong & alike)
+    likeness = (shapes * typical[before]).sum(axis=1)
+    alike = np.bincount(breaks, (likeness - _BRIDGE_LIKENESS) * ~pulsing)[breaks] >= 0
+
+    distance = np.minimum(np.abs(at - trains[before]), np.abs(at - trains[after])) / RATE_HZ
+    fringe = (distance <= _BRIDGE_S / 2) & (running_median(likeness, 5) >= _FRINGE_LIKENESS)
+    return np.asarray(strong & ((brief & alike) | fringe))
 
 
 def _likeness(wave: Wave, at: Indices, offsets: Indices) -> Array:

@@ -115,7 +115,7 @@ def weak_beats(wave: Wave, upstrokes: Upstrokes, beats: Indices) -> Indices:
     paired = (expected > _RECURRING) & falls_again & (room > _echo_reach(wave, beats[cycle]))
 
     at = at[((unexpected & roomy) | paired) & (intervals[cycle] < 2 * LONGEST_BEAT_S)]
-    return at[~_echoes(wave, at)]
+    return np.asarray(at[~_echoes(wave, at)])
 
 
 def _echoes(wave: Wave, at: Indices) -> Mask:
