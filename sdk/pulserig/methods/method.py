@@ -13,7 +13,7 @@ from pulserig.component import Settings
 from pulserig.errors import InputError
 from pulserig.files.signals import Series
 from pulserig.files.table import Role
-from pulserig.messages import Reading, Refusal
+from pulserig.messages import Array, Reading, Refusal
 from pulserig.methods.cuffless import with_pressure
 from pulserig.methods.features import described, mistake_in_words
 from pulserig.methods.plots import draw_signals
@@ -37,6 +37,8 @@ class Finding:
     """Draws on an empty matplotlib figure. By default the signals are shown."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys for the JSON of `analyze`."""
+    beats: Mapping[str, Array] = field(default_factory=dict)
+    """A table with a row for each beat. A column's name ends in its unit, as in `time_s`."""
 
     def doubted(self, *warnings: str) -> "Finding":
         """With these added to a reading's warnings."""
@@ -155,7 +157,7 @@ def apply(method: Method, signals: Signals, *, from_file: bool = False) -> Findi
         if isinstance(method.settings, MethodSettings):
             result = with_pressure(result, method.settings)
         result = describe(type(method), result, {role: s.unit for role, s in signals.items()})
-    return Finding(result, finding.draw or partial(draw_signals, signals), finding.details)
+    return replace(finding, result=result, draw=finding.draw or partial(draw_signals, signals))
 
 
 def describe(
