@@ -38,7 +38,7 @@ class Finding:
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys for the JSON of `analyze`."""
     beats: Mapping[str, Array] = field(default_factory=dict)
-    """A table with a row for each beat. Each column is named with its unit, as in `time_s`."""
+    """A table with a row for each beat. A column's name ends in its unit, as in `time_s`."""
 
     def doubted(self, *warnings: str) -> "Finding":
         """With these added to a reading's warnings."""
