@@ -64,6 +64,7 @@ def measure_pat(ecg: Samples, ppg: Samples, settings: PatSettings | None = None)
     pulses = pulse.beats.msus - settings.channel_delay_ms / 1000
     lags = find_lags(peaks.times, pulses)
     first, second = partners(peaks.times, pulses, lags[0]) if len(lags) else NO_PARTNERS
+    first, second = first[is_clean := pulse.beats.clean[second]], second[is_clean]
     times = peaks.times[first]
     delays = delays_to(pulse.beats, second, dict.fromkeys(POINTS, times), settings.channel_delay_ms)
 

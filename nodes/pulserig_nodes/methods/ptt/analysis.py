@@ -65,6 +65,8 @@ def pair_beats(
     """Each pair's time, and the delay at each point."""
     in_order = np.arange(min(len(near), len(far)))
     first, second = (in_order, in_order) if by_index else partners(near.msus, far.msus)
+    are_clean = near.clean[first] & far.clean[second]
+    first, second = first[are_clean], second[are_clean]
     starts = {point: getattr(near, point)[first] for point in POINTS}
     return near.msus[first], delays_to(far, second, starts, less_ms)
 
