@@ -15,7 +15,8 @@ Columns = dict[str, Array]
 _LEAST_TICKS = 40
 """Enough that a timer in whole milliseconds gives the rate of a 2 kHz board within 5 %."""
 _LEAST_S, _LEAST_ARRIVALS = 1.0, 4
-"""Arrivals scatter by some 20 ms, so this gives the rate within 2 %."""
+_ARRIVAL_ERROR = 0.03
+"""Arrivals scatter by some 20 ms, so a second of them gives the rate within this."""
 _SLOW_BOARD_S = 2.0
 """A board that needs longer for its ticks is not waited for."""
 _GAP_STEPS = 3
@@ -56,11 +57,11 @@ class CadenceMeter:
                 return None
             names = filter(self._may_be_timer, columns if len(columns) > 1 else ())
             if not (timer := _find_timer({name: columns[name] for name in names}, rate)):
-                return Cadence(self._settled(rate), None, columns)
+                return Cadence(self._settled(rate, _ARRIVAL_ERROR), None, columns)
         ticks = columns[timer.column]
         timer = replace(timer, wrap=wrap_of(ticks, timer.tick_s))
         rate = self._by_timer(ticks, timer)
-        return Cadence(self._settled(rate), timer, columns) if rate else None
+        return Cadence(self._settled(rate, RATE_TOLERANCE), timer, columns) if rate else None
 
     def _was_leftover(self, now: float) -> bool:
         """One burst and then silence was an earlier run's. A slow board pauses every time."""
@@ -85,16 +86,17 @@ class CadenceMeter:
         rate = 1 / float(sound.mean())
         is_enough = len(sound) >= _LEAST_TICKS or (sound.sum() >= _SLOW_BOARD_S and len(sound) > 2)
         # Microseconds in an int wrap within 66 ms, and that must be seen.
-        is_as_declared = self._bears_out(rate) and (
+        is_as_declared = self._bears_out(rate, RATE_TOLERANCE) and (
             timer.wrap == SHORT_WRAP or ticks.max() > SHORT_WRAP
         )
         return rate if is_enough or is_as_declared else None
 
-    def _bears_out(self, rate: float) -> bool:
-        return bool(self._declared and abs(rate / self._declared - 1) <= RATE_TOLERANCE)
+    def _bears_out(self, rate: float, tolerance: float) -> bool:
+        return bool(self._declared and abs(rate / self._declared - 1) <= tolerance)
 
-    def _settled(self, rate: float) -> float:
-        return self._declared if self._declared and self._bears_out(rate) else float(f"{rate:.3g}")
+    def _settled(self, rate: float, tolerance: float) -> float:
+        is_as_declared = self._bears_out(rate, tolerance)
+        return self._declared if self._declared and is_as_declared else float(f"{rate:.3g}")
 
 
 def _find_timer(columns: Columns, rate: float) -> Timer | None:

@@ -12,6 +12,8 @@ _WINDOWS_KEPT = 300
 _WINDOWS_FOR_DRIFT = 5
 _SETTLING_S = 1.0
 _JUMP_S = 1.0
+_AHEAD_S = 0.1
+_LEAST_STRETCH = 0.01
 
 TIMER_TOLERANCE = 0.01
 """Twice a ceramic resonator's. A timer that seems slower than this is on a link that lags."""
@@ -65,7 +67,7 @@ class ClockFit:
         self._device_s += float(elapsed[-1])
         fresh = not self._minima
         self._observe(arrival - self._device_s)
-        times = self._anchor(elapsed, arrival) if fresh else self._follow(elapsed)
+        times = self._anchor(elapsed, arrival) if fresh else self._follow(elapsed, arrival)
         self._last_time = float(times[-1])
         return times
 
@@ -94,12 +96,14 @@ class ClockFit:
     def _anchor(self, elapsed: Array, arrival: float) -> Array:
         return np.asarray(np.maximum(arrival - elapsed[-1] + elapsed, self._last_time))
 
-    def _follow(self, elapsed: Array) -> Array:
+    def _follow(self, elapsed: Array, arrival: float) -> Array:
         span = float(elapsed[-1])
         fitted = self._device_s * (1 + self._slope) + self._intercept
         error = fitted - (self._last_time + span * (1 + self._slope))
         stretch = 1 + self._slope + error / max(span, _SETTLING_S)
-        return self._last_time + elapsed * max(stretch, 0.1)
+        # With a tick that is far too long, settling alone would let the times run ahead.
+        most = (arrival + _AHEAD_S - self._last_time) / span if span else stretch
+        return self._last_time + elapsed * max(min(stretch, most), _LEAST_STRETCH)
 
 
 def slope_under(points: list[tuple[float, float]]) -> float:

@@ -16,7 +16,7 @@ from pulserig.interfaces import PressureSource
 from pulserig.messages import Array, DeviceStatus, Signal
 from pulserig.outliers import OutlierFilter
 from pulserig.ports import Output
-from pulserig.stream_watch import StreamWatch, wrong_rate
+from pulserig.stream_watch import RATE_TOLERANCE, StreamWatch, wrong_rate
 from pulserig.timers import Timer, wrap_of
 
 # Arduino's readString returns after 1 s of silence, so a quicker retry would read "startstart".
@@ -172,7 +172,8 @@ class SampleStream:
         sensor, holds_back = self._sensor, self._sensor.rate_is == "unknown"
         if not (cadence := self._meter.add(columns, sensor.now())):
             return {} if holds_back else columns
-        if sensor.rate_is == "declared" and cadence.rate != sensor.nominal_rate:
+        is_wrong = abs(cadence.rate / sensor.nominal_rate - 1) > RATE_TOLERANCE
+        if is_wrong and sensor.rate_is == "declared":
             sensor.warn_once(wrong_rate(cadence.rate, sensor.nominal_rate), "rate")
         if (cadence.rate, cadence.timer) != (sensor.nominal_rate, sensor.timer):
             sensor.nominal_rate, sensor.timer = cadence.rate, cadence.timer

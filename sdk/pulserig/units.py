@@ -5,12 +5,13 @@ import re
 _SCALES: dict[str, dict[str, float]] = {
     "mmhg": {
         **dict.fromkeys(("mmhg", "hgmm", "torr"), 1),
-        "pa": 0.00750062,
-        "hpa": 0.750062,
-        "kpa": 7.50062,
-        "mbar": 0.750062,
+        "cmhg": 10,
+        **dict.fromkeys(("pa", "pascal"), 0.00750062),
+        **dict.fromkeys(("hpa", "hectopascal", "mbar", "mbarg", "millibar"), 0.750062),
+        **dict.fromkeys(("kpa", "kilopascal"), 7.50062),
+        **dict.fromkeys(("psi", "psig", "psia"), 51.7149),
         "bar": 750.062,
-        "psi": 51.7149,
+        "atm": 760,
         "cmh2o": 0.735559,
         "mmh2o": 0.0735559,
         "inh2o": 1.86832,
@@ -38,7 +39,7 @@ _UNCONVERTED = ("%", "bpm", "hz", "c", "°c", "*c", "°f", "lux", "ma", "ohm", "
 
 _PRESSURE_UNIT = re.compile(
     r"(\d ?)?(?:(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))"
-    r"((?i:mm ?hg|hgmm|torr|[hk]pa|mbar|psi|[cm]mh2o|inh2o|inhg)|Pa)(?![^\W_])"
+    r"((?i:mm ?hg|hgmm|torr|[hk]pa|mbar|millibar|psi|[cm]mh2o|inh2o|inhg)|Pa)(?![^\W_])"
 )
 """Not `bar`, which is a word too."""
 

@@ -35,10 +35,11 @@ def test_lines():
             ["  1.5 kg G", "  2.5 kg ? NET", " 30 g ?", "  9 g T", "S S     100.00 g"],
             [1500, 2500, 30, 100],
         ),
+        (["+ 1,234.5 g", "+ 999.5 g", "+ 1,234 g"], [1234.5, 999.5, 1234]),
         (["Reference mass: 20.00", *["cell_1 value: 150.00"] * 4, "Known mass: 9"], [150] * 4),
         (["Reading: 1.0 kg calibration_factor: -7050"] * 3, [1000] * 3),
     ],
-    ids=["A&D", "Sartorius", "Ohaus and Mettler", "a prompt", "further numbers"],
+    ids=["A&D", "Sartorius", "Ohaus and Mettler", "thousands", "a prompt", "further numbers"],
 )
 def test_weights_among_errors_and_prompts(lines, grams):
     samples = ScaleCodec("g").feed("\r\n".join([*lines, ""]).encode())

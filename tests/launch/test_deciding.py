@@ -77,7 +77,10 @@ DESIGN = """
           for: condition
           in: [rest, cold, grip]
           shuffle: true
-          steps: [{mark: "${condition}"}, {send: {device: lamp, text: "L1\\n"}}, {call: lab.py:blink}]
+          steps:
+            - mark: ${condition}
+            - send: {device: lamp, text: "L1\\n"}
+            - call: lab.py:blink
 """
 
 
@@ -110,7 +113,8 @@ procedure:
 
 
 def test_a_recorded_seed_gives_the_same_order():
-    loop = "procedure: [{repeat: {for: x, in: [a, b, c, d, e, f, g], shuffle: true, %s steps: [mark: '${x}']}}]"
+    items = "for: x, in: [a, b, c, d, e, f, g], shuffle: true"
+    loop = "procedure: [{repeat: {" + items + ", %s steps: [mark: '${x}']}}]"
     first = run(write(LAMP + loop % ""))
     again = run(write(LAMP + loop % f"seed: {first.values['x_seed']:.0f},"))
     assert labels(first) == labels(again)
@@ -341,7 +345,16 @@ def test_the_outline_tells_the_duration_of_rounds_branches_and_rests(cli):
           - repeat: {times: 2, until: bp.ok, steps: [{inflate: {to: 60, rate: 6}}, vent]}
     """
     found = cli("check", write(protocol), "--steps", "--json").json
-    assert [step["number"] for step in found["steps"]] == "1 1.1 2 2.1 2.2 3 3.1 3.2".split()
+    assert [step["number"] for step in found["steps"]] == [
+        "1",
+        "1.1",
+        "2",
+        "2.1",
+        "2.2",
+        "3",
+        "3.1",
+        "3.2",
+    ]
     cycle = 10 + found["steps"][-1]["expected_s"]
     assert (found["expected_s"], found["longest_s"]) == (24 + cycle, 24 + 60 + 2 * cycle + 30)
     assert found["open_ended"]

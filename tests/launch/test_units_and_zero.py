@@ -33,7 +33,7 @@ def analyze(cli):
         ("pressure", MMHG, [], "states no unit and was read as mmHg"),
         ("pressure [mmHg]", MMHG + 25, ["zero=auto"], "cuff's 25.0 mmHg was subtracted"),
         ("pressure [kPa]", MMHG / 7.50062 - 2, ["zero=-2"], ""),
-        ("pressure [hPa]", MMHG / 0.750062 + 1003, [], "absolute: the air's 752.3 mmHg"),
+        ("pressure [hPa]", MMHG / 0.750062 + 1003, [], "absolute, and the empty cuff's 752.3 mmHg"),
         ("pressure", MMHG * 133.322 + 99_000, [], "read as Pa"),
         ("signal [V]", 0.7 + 0.002 * MMHG, ["zero=0.7", "scale=1/0.002"], ""),
         ("signal", 0.7 + 0.002 * MMHG, ["pressure_calibration=sensor.yaml"], ""),
@@ -59,6 +59,13 @@ def test_an_empty_cuff_that_does_not_read_zero_is_warned_of(analyze, offset):
         ("signal [mV]", 0.1 * MMHG, [], "are in mV"),
         ("value", np.round(750 + 1.2 * MMHG), [], "a converter's counts"),
         ("signal", 0.002 * MMHG, ["scale=0.002"], "upside down"),
+        ("pressure_raw", np.round(1.5 * MMHG), [], "are in count"),
+        (
+            "pressure [hPa]",
+            1003 + MMHG.clip(40) / 0.75,
+            [],
+            "absolute, and the empty cuff is never",
+        ),
         ("pressure", 170 - 3 * TIMES, ["zero=auto"], "never seen at rest"),
     ],
 )

@@ -72,7 +72,8 @@ def test_on_samples():
     assert evaluate_samples(expression, lambda _: np.array([1.0, 3, 4])).tolist() == [-1, 1.5, -4]
 
 
-WORDS = [*VALUES, *"1 0 2.5 'a' true + - * / ** % < == ( ) , and or not if else min round".split()]
+OPERATORS = ("+", "-", "*", "/", "**", "%", "<", "==", "and", "or", "not", "if", "else")
+WORDS = [*VALUES, *OPERATORS, "1", "0", "2.5", "'a'", "true", "(", ")", ",", "min", "round"]
 
 
 @given(st.lists(st.sampled_from(WORDS), min_size=1, max_size=7).map(" ".join))

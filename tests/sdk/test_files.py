@@ -24,7 +24,7 @@ def table(head, row, end="\n", scale=(1, 1)):
 
 def read(content, rate=None, **chosen):
     Path("a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    wanted = Wanted([Role("pressure", ("cuff",), "mmHg")])
+    wanted = Wanted([Role("pressure", ("cuff", "mmhg"), "mmHg")])
     found, notes = read_signals(Path("a.csv"), wanted, chosen, rate)
     return found["pressure"], notes
 
@@ -67,6 +67,14 @@ SAVED = {
     "unit in the title": table(["# Units: mbar", "time,p"], "{t:.2f},{p}", scale=(1, 1 / 0.750062)),
     "a quantity in the title": table(["# Ambient 1013 hPa", "time,p"], "{t:.2f},{p}"),
     "unit before the name": table(["time,kPa_cuff"], "{t:.2f},{p}", scale=(1, 1 / 7.50062)),
+    "unit below": table(["time,p"], "{t:.2f},{p}", scale=(1, 1 / 0.735559)) + "Units: cmH2O\n",
+    "unit as a field": table([], "t={t:.2f} p={p} unit=kPa", scale=(1, 1 / 7.50062)),
+    "several units": table([], "10:15:{t:06.3f} -> {p} torr\n10:15:{t:06.3f} -> 1 atm"),
+    "beside its raw value": table(["time,pressure_raw,mmHg"], "{t:.2f},512,{p}"),
+    "beside a coarse clock": table(["pc_time,millis,cuff"], "7,{t:.0f},{p}", scale=(1e3, 1)),
+    "circuitpython": table(["code.py output:"], "({t:.2f}, {p})"),
+    "esp-idf": table([], "\x1b[0;32mI ({t:.0f}) app: cuff={p}\x1b[0m", scale=(1e3, 1)),
+    "teleplot": table([], ">cuff:{t:.0f}:{p}", scale=(1e3, 1)),
     "Hgmm": table(["time,pressure [Hgmm]"], "{t:.2f},{p}"),
     "a channel a line": table([], "---\ntime: {t:.2f}\npressure: {p}"),
     "preamble of pairs": table(["Samples\t20", "Gain\t2", "time\tcuff"], "{t:.2f}\t{p}"),
@@ -129,6 +137,13 @@ def test_a_rate_that_contradicts_the_times_is_warned_of():
     assert read(CLEAN, rate=51)[1] == []
     [note] = read(CLEAN, rate=100)[1]
     assert "contradicts its time column 1 'time_s', which gives 50 Hz" in note
+
+
+def test_received_times_outweigh_a_guessed_unit_and_follow_a_change_of_rate():
+    times = np.r_[np.arange(0, 20, 0.02), np.arange(20, 40, 0.04)]
+    lines = (f"10:15:{t // 0.033 * 0.033:06.3f} -> {10 * n},9\n" for n, t in enumerate(times))
+    error = read("".join(lines))[0].times - times
+    assert np.median(np.abs(error)) < 0.02
 
 
 def test_an_assumed_unit_is_noted():

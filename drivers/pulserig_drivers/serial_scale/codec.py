@@ -17,6 +17,8 @@ _STATE = re.compile(r"\b(?:[A-Z]{1,2}|(?i:net|gross|(?:un)?stable))\b[#?]?|\?")
 """Such as ST and US for stable and unstable, or G and N for gross and net."""
 _GAP_AFTER_SIGN = re.compile(r"(?<=[-+]) +(?=[\d.])")
 _DECIMAL_COMMA = re.compile(r"^(\D*\d+),(\d+\D*)$")
+_POINT_LAST = re.compile(r"\d\.\d+(?![\d,])")
+_GROUPING = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _SCALE_LINE = re.compile(rb"[A-Z, ]*[-+ ] *[\d.,]+ *(g|kg|oz|lb)[A-Z ?]*\r?")
 _LINES_TO_TRUST = 3
 """A sketch's prompt, such as `Reference mass: 20`, comes once. Its weights keep coming."""
@@ -29,6 +31,7 @@ class ScaleCodec:
     def __init__(self, unit: str) -> None:
         self._unit, self._lines, self._unreadable_bytes = unit, LineSplitter(), 0
         self._label: str | None = None
+        self._uses_points = False
         self._on_trial = defaultdict[str, list[float]](list)
 
     @property
@@ -48,7 +51,7 @@ class ScaleCodec:
 
     def _weight(self, printed: str) -> tuple[str, float] | None:
         """Its label and its grams. Of several numbers, the first with a unit of weight counts."""
-        line = read_line(_DECIMAL_COMMA.sub(r"\1.\2", _GAP_AFTER_SIGN.sub("", printed)))
+        line = read_line(self._with_a_point(_GAP_AFTER_SIGN.sub("", printed)))
         if not line.numbers or is_complaint(printed) or _STATE.sub("", line.form.remark).strip():
             return None
         fields = line.form.fields
@@ -58,6 +61,13 @@ class ScaleCodec:
         if not factor or not abs(grams := factor * line.numbers[at]) < np.inf:
             return None
         return (label, grams) if label or len(fields) == 1 else None
+
+    def _with_a_point(self, printed: str) -> str:
+        """Once a scale has printed a decimal point, its commas only group thousands."""
+        self._uses_points = self._uses_points or bool(_POINT_LAST.search(printed))
+        if self._uses_points and _GROUPING.search(printed):
+            return _GROUPING.sub("", printed)
+        return _DECIMAL_COMMA.sub(r"\1.\2", printed)
 
     def _trusted(self, label: str, grams: float) -> list[float]:
         if not label or label == self._label:

@@ -63,7 +63,7 @@ def _is_printed(layout: Layout) -> bool:
     """Whether there is more to its lines than a spreadsheet's cells could hold."""
     [form, *others] = layout.forms
     is_wrapped = form.key[0].startswith(("(", "[", "{", "<"))
-    return form.is_labelled or is_wrapped or (bool(others) and bool(form.tags))
+    return form.is_labelled or is_wrapped or (bool(others) and any(form.key))
 
 
 def _has_headings(head: list[str], separator: str) -> bool:
@@ -100,7 +100,7 @@ def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table |
     if values.shape[1] != len(head.columns) or any(c.doubtful_cell for c in head.columns):
         return None
     columns = [Column(c.number, c.name, v) for c, v in zip(head.columns, values.T, strict=True)]
-    return Table(path, columns, numbers[first:], head.notes, preamble=head.preamble)
+    return Table(path, columns, numbers[first:], head.notes, prose=head.prose)
 
 
 def tabulate(rows: dict[int, Row], path: Path) -> Table:
@@ -124,7 +124,7 @@ def tabulate(rows: dict[int, Row], path: Path) -> Table:
     data = {n: row for n, row in data.items() if len(row) == width and n > header_line}
     names = [f"{name} [{units[i]}]" if i in units else name for i, name in enumerate(names)]
     table = _table(path, names, list(zip(*data.values(), strict=True)), list(data))
-    table.preamble = [" ".join(row) for n, row in takewhile(lambda r: r[0] < first, rows.items())]
+    table.prose = [" ".join(row) for n, row in rows.items() if n not in data]
     begun = header_line or first
     table.note_skipped([n for n in rows if n > begun and n not in data])
     return table

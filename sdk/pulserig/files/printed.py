@@ -32,7 +32,8 @@ def read_printed(every_line: list[str], layout: Layout, path: Path) -> Table:
         )
     ]
     first = next(iter(rows))
-    table = Table(path, columns, [index + 1 for index in rows], preamble=every_line[:first])
+    prose = {line.form.remark for line in lines}  # also the `unit=hPa` after each sample
+    table = Table(path, columns, [index + 1 for index in rows], prose=[*prose])
     table.note_skipped(
         [
             number

@@ -13,9 +13,10 @@ from pulserig.errors import InputError
 from pulserig.files.formats import read_table
 from pulserig.files.runs import one_run
 from pulserig.files.table import Column, Role, Table, check_roles
-from pulserig.files.times import TIME, counts_up, find_time, seconds, steady_times
+from pulserig.files.times import TIME, counts_up, find_time, own_times
 from pulserig.messages import Array
 from pulserig.timers import steady_step
+from pulserig.units import conversion
 
 _SAME_RATE = 0.05
 """A device's true rate may be off its nominal one by this share."""
@@ -23,6 +24,7 @@ _BARE_NAME = re.compile(
     r"([a-z]|ain|adc|analog|ch|chan|channel|col|column|in|input|pin|sensor|val|value)?[\d_]*(_v)?"
 )
 """One that tells where a signal came in, and not what it is."""
+_COUNTS_NAME = re.compile(r"(.*_)?(raw|analog|a\d|ain\d|sensor_?value)(_.*)?")
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,10 @@ def _options(
     if role.optional:
         return []
     others = [c for c in table.unclaimed(chosen) if c is not time and c.is_numeric]
+    in_unit = [c for c in others if c.unit and conversion(c.unit, role.unit or "")]
+    if len(in_unit) > 1 and not any(column.name_without_unit for column in in_unit):
+        table.notes.append(f"of its values in several units, column {in_unit[0]} was read")
+        return in_unit[:1]
     if sum(not r.optional and r.name not in chosen for r in wanted.roles) == 1:
         unnamed = all(_BARE_NAME.fullmatch(column.name_without_unit) for column in others)
         if len(others) == 1 or (others and unnamed and wanted.merit):
@@ -143,28 +149,23 @@ def _options(
 
 
 def _times(table: Table, column: Column | None, rate: float | None) -> Array:
-    if column and not rate:
-        return seconds(table, column)
     if rate:
         _hold_against_its_times(table, column, rate)
-    if rate := rate or table.rate:
         return np.arange(len(table.lines)) / rate
-    if table.logged_s is not None and np.nanmax(table.logged_s) > np.nanmin(table.logged_s):
-        table.notes.append("its rate was taken from the times at which its lines were received")
-        return steady_times(table.logged_s)
-    raise InputError(
-        f"{table.path} has no time column. Pass its sample rate with --rate HZ, "
-        "or name the column with --column time=NAME_OR_NUMBER."
-    )
+    if (times := own_times(table, column)) is None:
+        raise InputError(
+            f"{table.path} has no time column. Pass its sample rate with --rate HZ, "
+            "or name the column with --column time=NAME_OR_NUMBER."
+        )
+    return times
 
 
 def _hold_against_its_times(table: Table, column: Column | None, rate: float) -> None:
-    own, source = table.rate, "the rate that it states"
+    own = None
     with suppress(InputError):  # a broken time column is why a rate is given
-        if column or table.logged_s is not None:
-            times = _times(replace(table, notes=[], rate=None), column, None)
+        if (times := own_times(replace(table, notes=[]), column)) is not None:
             own = 1 / (steady_step(times[np.isfinite(times)]) or np.nan)
-            source = f"its time column {column}" if column else "the times of its lines"
+    source = f"its time column {column}" if column else "its own timing"
     if own and abs(own / rate - 1) > _SAME_RATE:
         table.notes.append(
             f"warning: the rate of {rate:g} Hz was used, but contradicts {source}, "
@@ -177,6 +178,8 @@ def _series(
 ) -> Series:
     stated, unit = table.unit_of(column, role.unit), role.unit if converts else None
     values, times = table.values(column, unit), column.times if times is None else times
+    if not (converts or stated) and _COUNTS_NAME.fullmatch(column.name_without_unit):
+        stated = None if np.nansum(values % 1) else "count"
     if unit and not stated:
         table.notes.append(f"column {column} states no unit and was read as {unit}")
     assert times is not None

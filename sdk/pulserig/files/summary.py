@@ -8,7 +8,7 @@ import numpy as np
 
 from pulserig.errors import InputError
 from pulserig.files.table import Column, Table
-from pulserig.files.times import find_time, seconds
+from pulserig.files.times import find_time, own_times
 from pulserig.messages import GAP_PERIODS, Array
 from pulserig.units import spelled
 
@@ -42,10 +42,7 @@ def summarize_table(table: Table) -> TableSummary:
     time, times = None, None
     try:
         time = None if table.is_timed else find_time(table, {})
-        if time:
-            times = seconds(table, time)
-        elif table.rate and not table.is_timed:
-            times = np.arange(len(table.lines)) / table.rate
+        times = None if table.is_timed else own_times(table, time)
     except InputError as error:
         table.notes.append(str(error).removeprefix(str(table.path)).lstrip(":, "))
     columns = [column for column in table.columns if column is not time]

@@ -110,8 +110,8 @@ class Table:
     """What was skipped or assumed, for the user to see."""
     rate: float | None = None
     """Samples a second, if the file states it."""
-    preamble: Sequence[str] = ()
-    """The lines above the first row."""
+    prose: Sequence[str] = ()
+    """The text around its rows, which may name a unit."""
     logged_s: Array | None = None
     """For each row, the time of day at which a terminal program received it."""
 
@@ -133,10 +133,10 @@ class Table:
             )
 
     def unit_of(self, column: Column, wanted: str | None) -> str | None:
-        """Its header's. For a pressure without one, the only one that the preamble names."""
+        """Its header's. For a pressure without one, the only one that the prose names."""
         if column.unit or not conversion(wanted or "", "mmHg"):
             return column.unit
-        named = {spelled(unit) for line in self.preamble for unit in pressure_units_in(line)}
+        named = {spelled(unit) for line in self.prose for unit in pressure_units_in(line)}
         return named.pop() if len(named) == 1 else None
 
     def find(self, role: Role, chosen: Mapping[str, str]) -> Column | None:
@@ -145,6 +145,10 @@ class Table:
             return self.lookup(chosen[role.name])
         free = [c for c in self.unclaimed(chosen) if not set(role.avoid) & set(c.words)]
         words = (role.name.lower(), *role.aliases)
+        if role.unit and not any(c.name_without_unit == words[0] for c in free):
+            # Beside `pressure_raw`, the column `mmHg` is the pressure.
+            in_unit = [c for c in free if conversion(c.unit or "", role.unit)]
+            free = [c for c in in_unit if set(words) & set(c.words)] or free
         for word in words:
             exact = [c for c in free if word in (c.name.lower(), c.name_without_unit)]
             matches = exact or [c for c in free if word in c.words]

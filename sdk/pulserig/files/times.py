@@ -23,6 +23,8 @@ _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AP]M)?")
 _DAY_S = 86400.0
 _LOGGER_PAUSE_S = 1.5
 """A terminal program takes lines in batches, but never waits this long between two."""
+_SMOOTHED_S = 3.0
+"""Long enough to even out batches 50 ms apart to about 1 ms."""
 _SHORTEST_S, _FASTEST_HZ = 1.0, 2000
 """Less than a heartbeat of samples at more than a sensor's rate: the header's unit is wrong."""
 _SLOWEST_HZ = 0.6
@@ -30,12 +32,36 @@ _SLOWEST_HZ = 0.6
 
 
 def find_time(table: Table, chosen: Mapping[str, str]) -> Column | None:
-    if named := table.find(TIME, chosen):
-        return named
     free = table.unclaimed(chosen)
+    if named := table.find(TIME, chosen):
+        # A logger's coarse clock may stand beside the board's own timer.
+        timers = (c for c in free if set(c.words) & {"millis", "micros"} and counts_up(c))
+        return named if TIME.name in chosen or counts_up(named) else next(timers, named)
     in_time_units = (c for c in free if conversion(c.unit or "", "s") and counts_up(c))
     unnamed_first = (c for c in free[:1] if not c.name and len(table.columns) > 1 and counts_up(c))
     return next(in_time_units, None) or next(unnamed_first, None)
+
+
+def own_times(table: Table, column: Column | None) -> Array | None:
+    """By its time column, by the rate that it states, or by when its lines were received."""
+    logged_s = table.logged_s
+    is_logged = logged_s is not None and np.nanmax(logged_s) > np.nanmin(logged_s)
+    received = _steady_times(logged_s) if logged_s is not None and is_logged else None
+    if column and (received is None or column.unit or _agree(table, column, received)):
+        return seconds(table, column)
+    if table.rate:
+        return np.arange(len(table.lines)) / table.rate
+    if received is not None:
+        table.notes.append("its rate was taken from the times at which its lines were received")
+    return received
+
+
+def _agree(table: Table, column: Column, received: Array) -> bool:
+    """A column that states no unit may count something else."""
+    with suppress(InputError):
+        duration_s = np.nanmax(seconds(replace(table, notes=[]), column))
+        return bool(abs(duration_s - received[-1]) < 0.1 * received[-1] + _LOGGER_PAUSE_S)
+    return False
 
 
 def seconds(table: Table, column: Column) -> Array:
@@ -69,19 +95,27 @@ def seconds(table: Table, column: Column) -> Array:
     return result
 
 
-def steady_times(logged_s: Array) -> Array:
-    """From when a terminal received the lines: even steps, fitted between the pauses."""
-    rows = np.arange(len(logged_s))
-    known = np.isfinite(logged_s)
+def _steady_times(logged_s: Array) -> Array:
+    """From when a terminal received the lines, without the jitter of its batches."""
+    rows, known = np.arange(len(logged_s)), np.isfinite(logged_s)
     arrivals = np.interp(rows, rows[known], _past_midnight(logged_s)[known])
-    times = []
-    for part in np.split(arrivals, np.flatnonzero(np.diff(arrivals) > _LOGGER_PAUSE_S) + 1):
-        count = np.arange(len(part))
-        times.append(
-            np.polyval(np.polyfit(count, part - part[0], min(len(part) - 1, 1)), count) + part[0]
-        )
-    steady = np.maximum.accumulate(np.concatenate(times))
+    parts = np.split(arrivals, np.flatnonzero(np.diff(arrivals) > _LOGGER_PAUSE_S) + 1)
+    steady = np.maximum.accumulate(np.concatenate([_smoothed(part) for part in parts]))
     return np.asarray(steady - steady[0])
+
+
+def _smoothed(arrivals: Array) -> Array:
+    """Straight between the middles of short stretches, so that a change of rate is followed."""
+    rows = np.arange(len(arrivals))
+    if len(rows) < 2:
+        return arrivals
+    count = min(max(int(np.ptp(arrivals) / _SMOOTHED_S), 2), len(rows))
+    middles = np.array([(r.mean(), arrivals[r].mean()) for r in np.array_split(rows, count)]).T
+    first_step, last_step = (np.diff(middles[1]) / np.diff(middles[0]))[[0, -1]]
+    beyond = rows - rows.clip(middles[0, 0], middles[0, -1])
+    return np.asarray(
+        np.interp(rows, *middles) + beyond * np.where(beyond < 0, first_step, last_step)
+    )
 
 
 def side_by_side(tables: Mapping[str, Table]) -> Table:

@@ -25,6 +25,9 @@ _PREFIXED = re.compile(rf"(?:[A-Za-z]*+{_VALUE}[ \t,;]*+)++")
 _PIN_AND_VALUE = re.compile(r"[A-Za-z]\d\d?[ \t,;]+[-+.\d]")
 """But in `A0 512`, the 0 belongs to the label."""
 _DECIMAL_COMMA = re.compile(r"([:=] *-?\d+),(\d+ ?([^\W\d]\w*))")
+_TERMINAL_CODE = re.compile(r"\x1b(\[[0-?]*[@-~]|\][^\x07\x1b]*(\x07|\x1b\\))")
+_OWN_TIME = re.compile(r"^[IWED] \((\d+)\) [\w.-]+: |^>(\w+:)(\d+):")
+"""Milliseconds in an ESP32's `I (7200) tag: `, or in Teleplot's `>ir:7200:512`."""
 _STAMP = re.compile(
     r"\[?(?:\d+[-/.]\d+[-/.]\d+[ T])?(\d\d?):(\d\d):(\d\d)(?:[.:,](\d{3,6}))?\]?"
     r"(?:[ \t]*(?:->|[>:,;|])|[ \t])[ \t]*"
@@ -72,7 +75,8 @@ class Line(NamedTuple):
 
 
 def read_line(text: str) -> Line:
-    text, logged_s = split_stamp(text.strip())
+    text, logged_s = split_stamp(_TERMINAL_CODE.sub("", text).strip())
+    text = _OWN_TIME.sub(r"millis:\1\3 \2", text)
     if "," in text:
         text = _DECIMAL_COMMA.sub(_with_a_point, text)
     is_prefixed = text[:1].isalpha() and _PREFIXED.fullmatch(text)

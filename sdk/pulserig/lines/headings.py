@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pulserig.lines.grammar import Field
 from pulserig.units import is_unit
 
-_BOOT_LOG = re.compile(r"0x[\da-f]|^ets |^[IWE] \(\d+\)|^\w+:\w*,? ?\w+ ?\w*:|\ufffd")
+_BOOT_LOG = re.compile(r"0x[\da-f]|^ets |^[IWE] \(\d+\)|^millis:\d|^\w+:\w*,? ?\w+ ?\w*:|\ufffd")
 _BANNER = re.compile(
-    r"\.\.\.$|!$|\b(starting|started|initiali[sz]\w+|booting|found|ready|hello|welcome)\b",
+    r"\.\.\.$|[!:]$|\b(starting|started|initiali[sz]\w+|booting|found|ready|hello|welcome)\b",
     re.IGNORECASE,
 )
 _NAME_AND_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]|(.+)[_ ](\w+)")

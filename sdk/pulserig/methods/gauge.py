@@ -18,8 +18,8 @@ _REST_SHARE, _FLOOR_SHARE = 0.003, 0.02
 """How level that second is, and how near the lowest, as shares of the whole sweep."""
 _ZERO_MMHG = 5.0
 """A gauge may be 3 mmHg off, and a cuff on an arm keeps a little pressure."""
-_AIR_MMHG = (480.0, 800.0)
-"""From 3700 m above sea level to the highest weather."""
+_AIR_MMHG = (480.0, 782.0)
+"""From 3700 m above sea level to a strong high of 1042 hPa."""
 _ABSOLUTE_UNITS = ("mmHg", "hPa", "kPa", "Pa", "psi")
 _SWEEP_MMHG = (60.0, 330.0)
 _LOWEST_PEAK_MMHG, _HIGHEST_PEAK_MMHG = 45.0, 400.0
@@ -80,7 +80,8 @@ def gauged(raw: Series, gauge: Gauge) -> Gauged:
         return Gauged(raw)
     is_stated = gauge.converts or bool(raw.unit)
     values = raw.values - (gauge.zero if isinstance(gauge.zero, float) else 0)
-    unit = "mmHg" if gauge.converts else raw.unit or _unit_by_the_air(raw) or "mmHg"
+    known_unit = "mmHg" if gauge.converts else raw.unit or _unit_by_the_air(raw)
+    unit = known_unit or "mmHg"
     if not (factor := conversion(unit, "mmHg")):
         return Gauged(
             raw, problem=("not mmHg", f"its values are in {spelled(unit)}. {_HOW_TO_SCALE}")
@@ -88,32 +89,33 @@ def gauged(raw: Series, gauge: Gauge) -> Gauged:
     if calibration := gauge.pressure_calibration:
         values = calibration.curves["mmhg"](values)
     series = replace(raw, values=values * factor * (gauge.scale or 1), unit="mmHg")
-    result = _zeroed(series, gauge, is_whole=not is_stated and unit == "mmHg" and _is_whole(raw))
+    result = _zeroed(series, gauge, may_be_absolute=bool(known_unit))
     if not is_stated:
         result = replace(result, notes=(f"it states no unit and was read as {unit}", *result.notes))
     return replace(result, problem=result.problem or _misfit(result.series, is_stated=is_stated))
 
 
-def _zeroed(series: Series, gauge: Gauge, *, is_whole: bool) -> Gauged:
-    """Whole numbers with no unit that rest near 760 are as likely a converter's counts."""
+def _zeroed(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> Gauged:
     rest = _rest(series)
     floor = float(series.values.min()) if rest is None else rest
-    is_absolute = _AIR_MMHG[0] <= floor <= _AIR_MMHG[1] and not is_whole
-    if rest is None and (is_absolute or gauge.zero == "auto"):
+    is_absolute = _AIR_MMHG[0] <= floor <= _AIR_MMHG[1] + _SWEEP_MMHG[1] and may_be_absolute
+    if is_absolute or gauge.zero == "auto":
         what = "its pressure is absolute, and " * is_absolute
-        advice = f"{what}the empty cuff is never seen at rest. Give its value with --set zero=Z."
-        return Gauged(series, problem=("no zero", advice))
-    if rest is not None and (is_absolute or gauge.zero == "auto"):
-        what = "its pressure is absolute: the air's" if is_absolute else "the empty cuff's"
-        note = f"{what} {rest:.1f} mmHg was subtracted"
+        if rest is None or (is_absolute and rest > _AIR_MMHG[1]):
+            advice = f"{what}the empty cuff is never seen at rest. Give its value: --set zero=Z."
+            return Gauged(series, problem=("no zero", advice))
+        note = f"{what}the empty cuff's {rest:.1f} mmHg was subtracted"
         return Gauged(replace(series, values=series.values - rest), notes=(note,))
-    if rest is not None and abs(rest) > _ZERO_MMHG:
-        warning = (
-            f"the empty cuff seems to read {rest:.0f} mmHg, and the pressures would be off by as "
-            "much. To subtract it, pass --set zero=auto."
-        )
-        return Gauged(series, warnings=(warning,))
-    return Gauged(series)
+    if abs(floor) <= _ZERO_MMHG:
+        return Gauged(series)
+    if rest is None:
+        note = f"its lowest pressure is {floor:.0f} mmHg and not at rest, so its zero is unchecked"
+        return Gauged(series, notes=(note,) * (gauge.zero is None))
+    warning = (
+        f"the empty cuff seems to read {rest:.0f} mmHg, and the pressures would be off by as "
+        "much. To subtract it, pass --set zero=auto."
+    )
+    return Gauged(series, warnings=(warning,))
 
 
 def _rest(series: Series) -> float | None:
@@ -131,7 +133,10 @@ def _rest(series: Series) -> float | None:
 
 
 def _unit_by_the_air(raw: Series) -> str | None:
-    """The unit in which it rests at the air's pressure, and rises by a cuff's."""
+    """The unit in which it rests at the air's pressure, and rises by a cuff's.
+
+    Whole numbers that do so are as likely a converter's counts, unless they are pascals.
+    """
     if (rest := _rest(raw)) is None:
         return None
     for unit in _ABSOLUTE_UNITS:

@@ -49,4 +49,5 @@ def _vectors(variables: Variables, path: Path) -> Table:
     table = side_by_side({", ".join(g): Table.of(path, g) for _, g in longest_first})
     rates = [a for name, a in arrays.items() if name.rpartition(".")[2].lower() in _RATE_NAMES]
     table.rate = next((float(rate) for rate in rates if not rate.ndim and rate > 0), None)
+    table.prose = [text for texts in variables.texts.values() for text in texts]
     return table
