@@ -146,6 +146,14 @@ def test_received_times_outweigh_a_guessed_unit_and_follow_a_change_of_rate():
     assert np.median(np.abs(error)) < 0.02
 
 
+def test_rows_that_are_stamped_in_bursts_are_evened_out():
+    series, notes = read(
+        "millis,mmHg\n" + "".join(f"{n // 16 * 320 + n % 16},9\n" for n in range(999))
+    )
+    assert np.diff(series.times) == pytest.approx(0.02, rel=0.03)
+    assert "in bursts" in notes[0]
+
+
 def test_an_assumed_unit_is_noted():
     assert read(SAVED["no header"])[1] == ["column 2 states no unit and was read as mmHg"]
 

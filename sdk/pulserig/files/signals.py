@@ -21,9 +21,10 @@ from pulserig.units import conversion
 _SAME_RATE = 0.05
 """A device's true rate may be off its nominal one by this share."""
 _BARE_NAME = re.compile(
-    r"([a-z]|ain|adc|analog|ch|chan|channel|col|column|in|input|pin|sensor|val|value)?[\d_]*(_v)?"
+    r"([a-z]|ain|adc|analog|ch|chan|channel|col|column|in|input|pin|raw|sensor|val|value"
+    r"|pulse|bpm|ibi)?[\d_]*(_v)?"
 )
-"""One that tells where a signal came in, and not what it is."""
+"""One that tells only where a signal came in, or that sketches give to a wave and a rate alike."""
 _COUNTS_NAME = re.compile(r"(.*_)?(raw|analog|a\d|ain\d|sensor_?value)(_.*)?")
 
 
@@ -180,6 +181,9 @@ def _series(
     values, times = table.values(column, unit), column.times if times is None else times
     if not (converts or stated) and _COUNTS_NAME.fullmatch(column.name_without_unit):
         stated = None if np.nansum(values % 1) else "count"
+        table.notes += [f"warning: column {column} is named like a converter's counts"] * (
+            not stated
+        )
     if unit and not stated:
         table.notes.append(f"column {column} states no unit and was read as {unit}")
     assert times is not None

@@ -23,6 +23,8 @@ _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AP]M)?")
 _DAY_S = 86400.0
 _LOGGER_PAUSE_S = 1.5
 """A terminal program takes lines in batches, but never waits this long between two."""
+_BURST_SHARE = 0.3
+"""A usual step this much shorter than the mean is no jitter."""
 _SMOOTHED_S = 3.0
 """Long enough to even out batches 50 ms apart to about 1 ms."""
 _SHORTEST_S, _FASTEST_HZ = 1.0, 2000
@@ -91,8 +93,18 @@ def seconds(table: Table, column: Column) -> Array:
     ticks = np.flatnonzero(np.diff(times[rows], prepend=-np.inf))
     result = np.full(len(times), np.nan)
     result[rows] = np.interp(np.arange(len(rows)), ticks, times[rows][ticks]) - times[rows[0]]
+    if _comes_in_bursts(np.diff(result[rows])):
+        table.notes.append(f"column {column} stamps its rows in bursts, so they were evened out")
+        result[rows] = _steady_times(result[rows])
     _doubt_its_unit(table, column, float(result[rows[-1]]), len(rows))
     return result
+
+
+def _comes_in_bursts(steps: Array) -> bool:
+    """As when a sketch empties a sensor's queue, and stamps each sample as it prints it."""
+    within = steps[steps < _LOGGER_PAUSE_S / 2]
+    is_throughout = len(steps) - len(within) <= len(steps) // 1000
+    return bool(is_throughout and np.median(within) < _BURST_SHARE * within.mean())
 
 
 def _steady_times(logged_s: Array) -> Array:

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PPG = Role(
-    "ppg", ("pleth", "ir", "infrared", "finger", "red", "green", "signal", "pulse"), avoid=("spo2",)
-)
+PPG = Role("ppg", ("pleth", "ir", "infrared", "finger", "red", "green", "signal"), avoid=("spo2",))
 
 BEAT_UNITS = {"*_time": "s", "*w1": "s", "*third_width": "s", "*_ms": "ms"}
 
