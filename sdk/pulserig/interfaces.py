@@ -108,3 +108,16 @@ class Valve(Actuator):
     @abstractmethod
     def set_valve(self, *, closed: bool) -> None:
         """A closed valve may still bleed slowly; an open one empties the cuff."""
+
+    def set_opening(self, opening: float) -> None:
+        """Write this only if the device can stay partly open, by PWM or by pulses of its own.
+
+        `opening` lies between 0 and 1, and more must let more air out. `set_valve`, `release` and
+        `release_command` each end it. Without this, the supervisor pulses `set_valve`.
+        """
+        raise NotImplementedError
+
+    @property
+    def opens_partly(self) -> bool:
+        """Whether `set_opening` can be used. Override it if that depends on the firmware."""
+        return type(self).set_opening is not Valve.set_opening

@@ -22,21 +22,24 @@ const float MV_PER_COUNT = 0.015625;
 
 enum Trip : uint8_t { NONE, SILENCE, OVER_PRESSURE, OVER_TIME, NO_SENSOR };
 struct { uint8_t pump, valve; Trip trip; } state;
+uint16_t openUs;  // in the pulsed mode, for how much of each 65536 us the valve is open
 
 const Chip adc = {0x48};
 Announcer identity = {{'I'}, "pulserig cuff 1"};
 Announcer missing = {{'T'}, "ADS1115 not found"};
-Sender sampleSender = {'S'}, stateSender = {'A'};
+Sender sampleSender = {'S'}, stateSender = {'A'}, pulseSender = {'P'};
 Receiver receiver;
 uint32_t heardMs, emptyMs, dueUs;
 bool empty;
 
 bool driven() { return state.pump || state.valve; }
 
-void apply(uint8_t pump, uint8_t valve, Trip trip) {
+void apply(uint8_t pump, uint8_t valve, Trip trip, uint16_t pulseUs = 0) {
   state = {pump, valve, trip};
-  analogWrite(VALVE_PIN, valve);
+  openUs = pulseUs;
+  if (!openUs) analogWrite(VALVE_PIN, valve);
   analogWrite(PUMP_PIN, pump);
+  pulseSender.send(micros(), &openUs, sizeof openUs);
   stateSender.send(micros(), &state, sizeof state);
 }
 
@@ -47,10 +50,11 @@ void ventIf(bool breached, Trip why) {
 // A trip holds until the host itself asks for a vent and the cuff is empty.
 void obey() {
   heardMs = millis();
-  const uint8_t pump = receiver.payload(0), valve = receiver.payload(1);
-  const bool allowed = state.trip == NONE || (!pump && !valve && empty);
-  if (receiver.kind() == 'C' && allowed) apply(pump, valve, NONE);
-  else apply(state.pump, state.valve, state.trip);
+  const uint8_t first = receiver.payload(0), second = receiver.payload(1);
+  const bool allowed = state.trip == NONE || (!first && !second && empty);
+  if (receiver.kind() == 'C' && allowed) apply(first, second, NONE);
+  else if (receiver.kind() == 'P' && state.trip == NONE) apply(0, 255, NONE, word(second, first));
+  else apply(state.pump, state.valve, state.trip, openUs);
 }
 
 // A chip that lost its setup would repeat its last result for ever, so the setup is read back.
@@ -92,6 +96,7 @@ void setup() {
 
 void loop() {
   wdt_reset();
+  if (openUs) digitalWrite(VALVE_PIN, (uint16_t)micros() >= openUs);
   if (Serial.available() && receiver.take(Serial.read())) obey();
   if ((int32_t)(micros() - dueUs) >= 0) {
     dueUs = micros() - dueUs < PERIOD_US ? dueUs + PERIOD_US : micros() + PERIOD_US;

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from pulserig_drivers.framed.codec import Frame, FramedCodec
 
 BOARD, RATE, FULL = "cuff", 100.0, 255
-COMMAND, HEARTBEAT, STATE = b"C", b"H", b"A"
+COMMAND, PULSES, HEARTBEAT, STATE = b"C", b"P", b"H", b"A"
+PULSE_PERIOD_US = 2**16
 SILENCE, OVER_PRESSURE, OVER_TIME, NO_SENSOR = 1, 2, 3, 4
 TRIPS = {
     SILENCE: "it heard nothing from the computer for a second",
@@ -16,14 +17,32 @@ TRIPS = {
 }
 
 
-class State(NamedTuple):
+class Order(NamedTuple):
+    """What the pins are to do. The default is the vent."""
+
     pump: int = 0
     valve: int = 0
-    trip: int = 0
+    open_us: int = 0
+    """Of each period, in the pulsed mode."""
+
+    @classmethod
+    def pulsed(cls, open_us: int) -> "Order":
+        return cls(0, FULL, open_us)
+
+    def encode(self) -> bytes:
+        if self.open_us:
+            return host_frame(PULSES, self.open_us.to_bytes(2, "little"))
+        return host_frame(COMMAND, bytes([self.pump, self.valve]))
 
 
-def host_frame(kind: bytes, state: State) -> bytes:
-    return Frame(kind, 0, 0, bytes(state[:2])).encode()
+class State(NamedTuple):
+    order: Order
+    trip: int
+    can_pulse: bool
+
+
+def host_frame(kind: bytes, payload: bytes = bytes(2)) -> bytes:
+    return Frame(kind, 0, 0, payload).encode()
 
 
 class CuffCodec(FramedCodec):
@@ -31,7 +50,13 @@ class CuffCodec(FramedCodec):
         """`reported` gets each state that the board sends."""
         super().__init__(BOARD, ("count", "centi_mmhg"))
         self._reported = reported
+        self._open_us: int | None = None
 
     def on_frame(self, frame: Frame) -> None:
-        if frame.kind == STATE and len(frame.payload) == len(State._fields):
-            self._reported.append(State(*frame.payload))
+        """A sketch that has the pulsed mode sends its open time before each state."""
+        match frame.kind, tuple(frame.payload):
+            case kind, (_, _) if kind == PULSES:
+                self._open_us = int.from_bytes(frame.payload, "little")
+            case kind, (pump, valve, trip) if kind == STATE:
+                order = Order(pump, valve, self._open_us or 0)
+                self._reported.append(State(order, trip, can_pulse=self._open_us is not None))

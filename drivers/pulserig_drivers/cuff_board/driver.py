@@ -14,7 +14,6 @@ from pulserig import (
     PressureSource,
     Pump,
     SerialSensor,
-    SerialSettings,
     Signal,
     Subject,
     Valve,
@@ -22,16 +21,18 @@ from pulserig import (
 from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
 from pulserig_drivers.ads1115_pressure.codec import MMHG_PER_MV, MV_PER_COUNT, default_mmhg
 from pulserig_drivers.cuff_board import codec
-from pulserig_drivers.cuff_board.codec import CuffCodec, State
+from pulserig_drivers.cuff_board.codec import CuffCodec, Order, State
 from pulserig_drivers.cuff_board.emulator import CuffBoardEmulator
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import BAUD
+from pulserig_drivers.omron_controller.settings import ValveBoardSettings
 
 _HEARTBEAT_S, _CONFIRM_WITHIN_S = 0.2, 0.5
+_MOST_REPORTS = 64
 _ONE_COUNT_MMHG = MV_PER_COUNT * MMHG_PER_MV
 
 
-class CuffBoardSettings(SerialSettings, PressureSettings):
+class CuffBoardSettings(ValveBoardSettings, PressureSettings):
     raw_column = "count"
 
     baud: int = Field(default=BAUD, gt=0)
@@ -46,16 +47,17 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
 
     nominal_rate = codec.RATE
     timer = TIMER
-    release_command = codec.host_frame(codec.COMMAND, State())
+    release_command = Order().encode()
 
     def __init__(self, name: str, settings: CuffBoardSettings) -> None:
         super().__init__(name, settings)
         self._lock = threading.RLock()
-        self._wanted = State()
-        self._reported: deque[State] = deque(maxlen=1)
-        self._unconfirmed_since: float | None = None
+        self._wanted = Order()
+        self._reported: deque[State] = deque(maxlen=_MOST_REPORTS)
+        self._awaited: list[tuple[Order, float]] = []
+        """Each order that the board has yet to report, and since when."""
         self._heartbeat_at = 0.0
-        self._greeted = self._was_commanded = self._failed = False
+        self._greeted = self._was_commanded = self._failed = self._can_pulse = False
 
     def codec(self) -> Codec:
         return CuffCodec(self._reported)
@@ -64,17 +66,28 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         return CuffBoardEmulator(subject)
 
     def set_pump(self, power: float) -> None:
-        self._command(self._wanted._replace(pump=round(power * codec.FULL)))
+        pwm = round(power * codec.FULL)
+        self._command(Order(pwm, self._wanted.valve) if pwm else self._wanted._replace(pump=0))
 
     def set_valve(self, *, closed: bool) -> None:
-        self._command(self._wanted._replace(valve=codec.FULL * closed))
+        self._command(Order(self._wanted.pump, codec.FULL * closed))
+
+    def set_opening(self, opening: float) -> None:
+        if self.settings.valve == "proportional":
+            self._command(Order(valve=round((1 - opening) * codec.FULL)))
+        else:
+            self._command(Order.pulsed(max(int(opening * codec.PULSE_PERIOD_US), 1)))
+
+    @property
+    def opens_partly(self) -> bool:
+        return self._can_pulse or self.settings.valve == "proportional"
 
     def release(self) -> None:
-        self._command(State())
+        self._command(Order())
 
     @property
     def confirmed(self) -> bool:
-        return self._unconfirmed_since is None
+        return not self._awaited
 
     def on_text(self, line: str) -> None:
         if not self._greeted:  # later on, the board vents and reports a trip
@@ -99,26 +112,34 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
             self.fail(problem)
 
     def _converse(self, now: float) -> str | None:
-        state = self._reported.pop() if self._reported else None
         if now >= self._heartbeat_at:
             self._greeted, self._heartbeat_at = True, now + _HEARTBEAT_S
             # Until the first command the heartbeat is a vent, which clears an earlier run's trip.
-            kind = codec.HEARTBEAT if self._was_commanded else codec.COMMAND
-            self.write(codec.host_frame(kind, State()))
-        if state and state[:2] == self._wanted[:2]:
-            self._unconfirmed_since = None
-        elif state and self.confirmed:  # as after a reboot
-            self._unconfirmed_since = now
+            self.write(codec.host_frame(codec.HEARTBEAT if self._was_commanded else codec.COMMAND))
+        state = None
+        while self._reported:
+            state = self._reported.popleft()
+            self._can_pulse = state.can_pulse
+            self._tick_off(state.order, now)
         if not self._was_commanded:  # it may be rebooting behind an earlier run's bytes
             return None
         if state and state.trip:
             return f"the board vented by itself: {codec.TRIPS.get(state.trip, state.trip)}"
-        if now - (self._unconfirmed_since or now) > _CONFIRM_WITHIN_S:
+        if self._awaited and now - self._awaited[0][1] > _CONFIRM_WITHIN_S:
             return f"it did not confirm a command within {_CONFIRM_WITHIN_S} s. Check its cable."
         return None
 
-    def _command(self, state: State) -> None:
+    def _tick_off(self, reported: Order, now: float) -> None:
+        """While the valve is steered, newer orders may be under way before one is reported."""
+        orders = [order for order, _ in self._awaited]
+        if reported in orders:
+            del self._awaited[: orders.index(reported) + 1]
+        elif not orders and reported != self._wanted:  # as after a reboot
+            self._awaited.append((self._wanted, now))
+
+    def _command(self, order: Order) -> None:
         with self._lock:
-            self._wanted, self._unconfirmed_since = state, self._unconfirmed_since or self.now()
-            self._was_commanded = True
-            self.write(codec.host_frame(codec.COMMAND, state))
+            if not self._awaited or order != self._wanted:
+                self._awaited.append((order, self.now()))
+            self._wanted, self._was_commanded = order, True
+            self.write(order.encode())

@@ -5,29 +5,37 @@ import numpy as np
 from pulserig import Array, Subject
 from pulserig_drivers.ads1115_pressure.codec import MMHG_PER_MV, MV_PER_COUNT, OFFSET_MMHG
 from pulserig_drivers.cuff_board import codec
-from pulserig_drivers.cuff_board.codec import State
-from pulserig_drivers.framed.codec import Deframer
+from pulserig_drivers.cuff_board.codec import Order
+from pulserig_drivers.framed.codec import Deframer, Frame
 from pulserig_drivers.framed.emulator import FramedEmulator
+from pulserig_drivers.simulation.pins import Pins
 
 _MAX_MMHG, _EMPTY_MMHG, _MAX_INFLATED_S, _MAX_SILENCE_S = 290, 15, 170, 0.95
 
 
 class CuffBoardEmulator(FramedEmulator):
-    def __init__(self, subject: Subject) -> None:
+    """Without `can_pulse`, it is a board that was flashed before the sketch had a pulsed mode."""
+
+    def __init__(self, subject: Subject, *, can_pulse: bool = True) -> None:
         super().__init__(codec.BOARD, codec.RATE, self._rows)
         self._subject, self._random = subject, subject.random("cuff board")
-        self._deframer, self._state, self._output = Deframer(), State(), b""
+        self._pins, self._can_pulse = Pins(subject), can_pulse
+        self._deframer, self._output = Deframer(), b""
+        self._order, self._trip = Order(), 0
         self._mmhg = self._heard_at = self._empty_at = 0.0
 
     def receive(self, data: bytes, now: float) -> None:
         for frame in self._deframer.feed(data):
-            self._heard_at, wanted = now, State(*frame.payload[:2])
-            allowed = not self._state.trip or (wanted == State() and self._mmhg < _EMPTY_MMHG)
-            self._apply(wanted if frame.kind == codec.COMMAND and allowed else self._state, now)
+            self._heard_at, order = now, self._order_in(frame)
+            if order and (not self._trip or (order == Order() and self._mmhg < _EMPTY_MMHG)):
+                self._apply(order, 0, now)
+            else:
+                self._apply(self._order, self._trip, now)
 
     def transmit(self, now: float) -> bytes:
+        self._pins.run(now)
         samples = super().transmit(now)
-        driven = self._state.pump or self._state.valve
+        driven = self._order != Order()
         self._empty_at = now if self._mmhg < _EMPTY_MMHG and not driven else self._empty_at
         breaches = {
             codec.SILENCE: now - self._heard_at >= _MAX_SILENCE_S,
@@ -37,15 +45,25 @@ class CuffBoardEmulator(FramedEmulator):
         }
         for trip, breached in breaches.items():
             if breached and driven:
-                self._apply(State(trip=trip), now)
+                self._apply(Order(), trip, now)
         output, self._output = samples + self._output, b""
         return output
 
-    def _apply(self, state: State, now: float) -> None:
-        self._state = state
-        pump, opening = state.pump / codec.FULL, 1 - state.valve / codec.FULL
-        self._subject.drive_cuff(now, pump=pump, valve_opening=opening)
-        self._output += self.frame(codec.STATE, now, bytes(state))
+    def _order_in(self, frame: Frame) -> Order | None:
+        if frame.kind == codec.PULSES and self._can_pulse:
+            return Order.pulsed(int.from_bytes(frame.payload, "little"))
+        return Order(*frame.payload[:2]) if frame.kind == codec.COMMAND else None
+
+    def _apply(self, order: Order, trip: int, now: float) -> None:
+        self._order, self._trip, pump = order, trip, order.pump / codec.FULL
+        if order.open_us:
+            open_s, period_s = order.open_us / 1e6, codec.PULSE_PERIOD_US / 1e6
+            self._pins.pulse(now, pump=pump, open_s=open_s, period_s=period_s)
+        else:
+            self._pins.hold(now, pump=pump, valve_opening=1 - order.valve / codec.FULL)
+        if self._can_pulse:
+            self._output += self.frame(codec.PULSES, now, order.open_us.to_bytes(2, "little"))
+        self._output += self.frame(codec.STATE, now, bytes([order.pump, order.valve, trip]))
 
     def _rows(self, times: Array) -> Array:
         mmhg = self._random.normal(self._subject.cuff_pressure(times), 0.06)

@@ -3,10 +3,11 @@
 import math
 import threading
 
-from pulserig import Emulator, Pump, SerialDriver, SerialSettings, Subject, Valve
+from pulserig import Emulator, Pump, SerialDriver, Subject, Valve
 from pulserig.toolkit import BURST_S
 from pulserig_drivers.omron_controller import codec
 from pulserig_drivers.omron_controller.emulator import ControllerEmulator
+from pulserig_drivers.omron_controller.settings import ValveBoardSettings
 
 _ECHO_WITHIN_S = 0.5
 
@@ -18,13 +19,16 @@ class OmronController(SerialDriver, Pump, Valve):
     the run.
     """
 
+    settings: ValveBoardSettings
     release_command = codec.VENT
 
-    def __init__(self, name: str, settings: SerialSettings) -> None:
+    def __init__(self, name: str, settings: ValveBoardSettings) -> None:
         super().__init__(name, settings)
         self._echoes = codec.Echoes()
         self._lock = threading.RLock()
         self._failed = False
+        self._pulses = b""
+        """The command that timed them, while the pulsed mode is on."""
         self._opened_at = self._greeted_at = -math.inf
 
     def emulator(self, subject: Subject) -> Emulator:
@@ -38,10 +42,22 @@ class OmronController(SerialDriver, Pump, Valve):
         self._send(codec.pump_command(power))
 
     def set_valve(self, *, closed: bool) -> None:
-        self._send(codec.valve_command(closed=closed))
+        with self._lock:
+            stop, self._pulses = codec.STOP_PULSES if self._pulses else b"", b""
+            self._send(stop + codec.valve_command(0 if closed else 1))
+
+    def set_opening(self, opening: float) -> None:
+        if self.settings.valve == "proportional":
+            self._send(codec.valve_command(opening))
+            return
+        with self._lock:
+            before, self._pulses = self._pulses, codec.pulse_command(opening)
+            if self._pulses != before:
+                self._send(self._pulses + (b"" if before else codec.START_PULSES))
 
     def release(self) -> None:
         with self._lock:
+            self._pulses = b""
             self._echoes.forget()
             self._send(codec.VENT)
 

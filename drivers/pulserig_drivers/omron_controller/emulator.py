@@ -4,6 +4,7 @@ import re
 
 from pulserig import Subject
 from pulserig_drivers.omron_controller.codec import BANNER, FULL
+from pulserig_drivers.simulation.pins import Pins
 
 _READ_TIMEOUT_S = 1.0
 _LEADING_NUMBER = re.compile(rb"\s*[+-]?\d+")
@@ -13,7 +14,7 @@ class ControllerEmulator:
     """`boot_s` is how long the board is deaf after the port opens."""
 
     def __init__(self, subject: Subject, boot_s: float = 0.3) -> None:
-        self._subject, self._boot_s = subject, boot_s
+        self._pins, self._boot_s = Pins(subject), boot_s
         self._booted_at: float | None = None
         self._input, self._input_at = b"", 0.0
         self._output = BANNER + b"\r\n"
@@ -32,6 +33,7 @@ class ControllerEmulator:
             return b""
         if self._input and now - self._input_at >= _READ_TIMEOUT_S:
             self.receive(b"\n", now)
+        self._pins.run(now)
         output, self._output = self._output, b""
         return output
 
@@ -47,7 +49,9 @@ class ControllerEmulator:
             return
         registers[letter] = min(int(number[0]) if number else 0, FULL)
         self._output += b"%s%d\r\n" % (letter, registers[letter])
-        opening = 1 - registers[b"X"] / FULL
-        if registers[b"S"]:  # the pulses are taken at their average
-            opening = min(registers[b"W"] / max(registers[b"P"], 1), 1)
-        self._subject.drive_cuff(now, pump=registers[b"M"] / FULL, valve_opening=opening)
+        pump = registers[b"M"] / FULL
+        if registers[b"S"]:
+            open_s, period_s = registers[b"W"] / 1000, max(registers[b"P"], 1) / 1000
+            self._pins.pulse(now, pump=pump, open_s=open_s, period_s=period_s)
+        else:
+            self._pins.hold(now, pump=pump, valve_opening=1 - registers[b"X"] / FULL)

@@ -1,6 +1,8 @@
 """The cuff's pneumatics, and the artery under it."""
 
 import math
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,17 +37,25 @@ def lumen(transmural: Array) -> Array:
     return np.asarray(stretch / (1 + np.exp(-transmural / 3)))
 
 
+class _Command(NamedTuple):
+    at: float
+    pump: float
+    valve_opening: float
+
+
 class Arm:
     def __init__(self) -> None:
         self._power = self.motor = 0.0
         self._valve_opening = 1.0
         self.bleed, self.valve_blocks_below = _BLEED_ML_S, 0.0
+        self._commands: deque[_Command] = deque()
         self._first_step = 0
         self._history = [0.0]
 
-    def drive(self, now: float, pump: float, valve_opening: float) -> None:
-        self._advance(now)
-        self._power, self._valve_opening = pump, valve_opening
+    def drive(self, at: float, pump: float, valve_opening: float) -> None:
+        while self._commands and self._commands[-1].at >= at:
+            self._commands.pop()
+        self._commands.append(_Command(at, pump, valve_opening))
 
     def air(self, times: Array) -> Array:
         """The cuff's pressure without the pulses."""
@@ -67,13 +77,23 @@ class Arm:
             cuff = air + mmhg_per_lumen * filling
         return np.asarray(cuff)
 
+    def _obey(self, until: float) -> float:
+        """Returns the valve's mean opening in the step before, so that the shortest pulse tells."""
+        mean = self._valve_opening
+        while self._commands and self._commands[0].at <= until:
+            at, self._power, opening = self._commands.popleft()
+            mean += (opening - self._valve_opening) * min((until - at) / _STEP_S, 1)
+            self._valve_opening = opening
+        return mean
+
     def _advance(self, now: float) -> None:
         pressure = self._history[-1]
-        while (self._first_step + len(self._history) - 1) * _STEP_S < now:
+        while (reached := (self._first_step + len(self._history) - 1) * _STEP_S) < now:
+            mean_opening = self._obey(reached)
             self.motor += (self._power - self.motor) * _STEP_S / _PUMP_LAG_S
             turning = max(self.motor - _PUMP_STALL_POWER, 0) / (1 - _PUMP_STALL_POWER)
             inflow = _PUMP_ML_S * turning * (1 - pressure / _PUMP_STALL_MMHG)
-            opening = 0 if pressure < self.valve_blocks_below else self._valve_opening
+            opening = 0 if pressure < self.valve_blocks_below else mean_opening
             outflow = (self.bleed + _VALVE_ML_S * opening) * math.sqrt(pressure)
             pressure = max(
                 pressure + float((inflow - outflow) * _STEP_S / _compliance(pressure)), 0

@@ -1,178 +1,20 @@
-"""Steps that move the cuff. Each leaves the pump off, and each acts through the supervisor."""
+"""The base of the steps that move the cuff, and `vent`. Each of them leaves the pump off."""
 
-import math
-from collections import deque
-from collections.abc import Callable
-from statistics import linear_regression
+from pulserig import Rig, Step, Waiting
 
-from pydantic import Field
-
-from pulserig import Condition, Rig, Step, TimedStep, Waiting
-from pulserig.toolkit import EMPTY_MMHG
-
-_FULL_PWM = 255
-_HOLD_BAND_MMHG, _HOLD_POWER = 3.0, 0.6
-# A new low is looked for, as movement only raises the pressure. This is under 0.5 mmHg/s, the
-# slowest sweep that is read, and the time spans two beats of a slow heart.
-_LEAST_FALL_MMHG = 1.5
-_FALL_WITHIN_S = 3.5
+_USUAL_VENT_S = 2.0
 
 
 class CuffStep(Step):
     needs_cuff = True
 
 
-class _Pumping(CuffStep, TimedStep):
-    shorthand = "to"
-    to: float = Field(gt=EMPTY_MMHG)
-    """The pressure to stop at, in mmHg."""
-    until: Condition | None = None
-    """Stop earlier, when this is met."""
-
-    @property
-    def highest_mmhg(self) -> float:
-        return self.to
-
-    def _goal(self) -> str:
-        return (
-            f"until {self.until}, at most {self.to:g} mmHg"
-            if self.until
-            else f"to {self.to:g} mmHg"
-        )
-
-    def _pump(self, rig: Rig, power_after: Callable[[float], float]) -> Waiting:
-        yield from rig.prepare_cuff()
-        start = rig.now()
-        with rig.watching(self.until) as met:
-            for _ in self.wait_for(rig, lambda: met() or rig.cuff.pressure >= self.to):
-                rig.cuff.drive(power_after(rig.now() - start))
-                yield
-            if self.until and not met():
-                rig.warn(f"inflation stopped at {rig.cuff.pressure:.0f} mmHg, before {self.until}")
-        rig.cuff.drive(0)
-
-
-class Inflate(_Pumping):
-    """Close the valve and pump, at full power or at a steady rate."""
-
-    rate: float | None = Field(default=None, ge=2, le=20)
-    """In mmHg a second. Without it the pump runs at full power."""
-
-    def __str__(self) -> str:
-        return f"inflate {f'at {self.rate:g} mmHg/s ' if self.rate else ''}{self._goal()}"
-
-    def run(self, rig: Rig) -> Waiting:
-        if not self.rate:
-            return self._pump(rig, lambda _: 1.0)
-        control = RateControl(self.rate)
-        return self._pump(rig, lambda elapsed: control.power(elapsed, rig.cuff.pressure))
-
-
-class RateControl:
-    """Steers the pump's power too slowly to react to a pulse, or to imitate one.
-
-    Power changes by a factor, not by a sum, which gives weak and strong pumps the same loop gain.
-    """
-
-    _WINDOW_S, _PERIOD_S, _GAIN_PER_S = 2.0, 0.2, 0.3
-
-    def __init__(self, rate: float) -> None:
-        self._rate, self._power = rate, 0.4
-        self._history: deque[tuple[float, float]] = deque()
-        self._next_at = self._WINDOW_S / 4
-
-    def power(self, now: float, pressure: float) -> float:
-        self._history.append((now, pressure))
-        while self._history[0][0] < now - self._WINDOW_S:
-            self._history.popleft()
-        if now >= self._next_at and now > self._history[0][0]:
-            self._next_at = now + self._PERIOD_S
-            times, pressures = zip(*self._history, strict=True)
-            shortfall = max(1 - linear_regression(times, pressures).slope / self._rate, -1.5)
-            factor = math.exp(self._GAIN_PER_S * self._PERIOD_S * min(shortfall, 1.5))
-            self._power = min(max(self._power * factor, 0.05), 1.0)
-        return self._power
-
-
-class Ramp(_Pumping):
-    """Close the valve and raise the pump's power on a fixed schedule, without feedback."""
-
-    from_pwm: int = Field(default=70, ge=1, le=_FULL_PWM)
-    """The power to start with, out of 255."""
-    pwm_per_s: float = Field(default=1, ge=0)
-    """How much is added each second."""
-
-    def __str__(self) -> str:
-        return f"ramp from PWM {self.from_pwm} {self._goal()}"
-
-    def run(self, rig: Rig) -> Waiting:
-        return self._pump(
-            rig, lambda elapsed: min(int(self.from_pwm + self.pwm_per_s * elapsed) / _FULL_PWM, 1)
-        )
-
-
-class Hold(CuffStep):
-    """Keep a pressure, topping it up in bursts. The time counts from when it is reached."""
-
-    at: float = Field(gt=EMPTY_MMHG)
-    """In mmHg."""
-    seconds: float = Field(gt=0, le=170)
-
-    @property
-    def highest_mmhg(self) -> float:
-        return self.at
-
-    def __str__(self) -> str:
-        return f"hold {self.at:g} mmHg for {self.seconds:g} s"
-
-    def run(self, rig: Rig) -> Waiting:
-        yield from rig.prepare_cuff()
-        pumping, end = False, math.inf
-        while rig.now() < end:
-            error = rig.cuff.pressure - self.at
-            pumping = error < (_HOLD_BAND_MMHG if pumping else -_HOLD_BAND_MMHG)
-            rig.cuff.drive(_HOLD_POWER if pumping else 0)
-            if abs(error) <= _HOLD_BAND_MMHG:
-                end = min(end, rig.now() + self.seconds)
-            yield
-        rig.cuff.drive(0)
-
-
-class Deflate(CuffStep, TimedStep):
-    """Let the cuff bleed down, with the pump off and the valve closed.
-
-    If it does not fall, the cuff is vented and the step gives up.
-    """
-
-    shorthand = "to"
-    to: float = Field(ge=0)
-    """The pressure to stop at, in mmHg."""
-    until: Condition | None = None
-    """Stop earlier, when this is met."""
-
-    def __str__(self) -> str:
-        return f"deflate to {self.to:g} mmHg"
-
-    def run(self, rig: Rig) -> Waiting:
-        with rig.watching(self.until) as met:
-            lowest, lowest_at = math.inf, rig.now()
-            for _ in self.wait_for(rig, lambda: met() or rig.cuff.pressure <= self.to):
-                pressure = rig.cuff.pressure
-                if pressure <= lowest - _LEAST_FALL_MMHG or pressure < EMPTY_MMHG:
-                    lowest, lowest_at = pressure, rig.now()
-                elif rig.now() - lowest_at > _FALL_WITHIN_S:
-                    self.give_up(
-                        rig,
-                        f"the pressure does not fall from {pressure:.0f} mmHg, so the cuff is "
-                        "vented. Look for a blocked bleed, a kinked hose or a stuck sensor.",
-                    )
-                    yield from Vent().run(rig)
-                    return
-                yield
-
-
 class Vent(CuffStep):
     """Stop the pump, open the valve, and wait until the cuff is empty."""
+
+    @property
+    def expected_s(self) -> float | None:
+        return _USUAL_VENT_S
 
     def __str__(self) -> str:
         return "vent"
@@ -182,3 +24,10 @@ class Vent(CuffStep):
         while not rig.cuff.is_empty:  # the supervisor raises the alarm if it stays full
             yield
         yield from rig.pause(0.1)  # for the nodes to see the empty cuff too
+
+
+def does_not_fall(pressure: float) -> str:
+    return (
+        f"the pressure does not fall from {pressure:.0f} mmHg, so the cuff is vented. "
+        "Look for a blocked bleed or valve, a kinked hose or a stuck sensor."
+    )

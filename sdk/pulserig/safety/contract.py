@@ -10,6 +10,7 @@ from pulserig.interfaces import Actuator, Pump, Valve
 _CALLS: dict[str, tuple[type, str, tuple[object, ...], dict[str, object]]] = {
     "set_pump": (Pump, "self, power", (0.0,), {}),
     "set_valve": (Valve, "self, *, closed", (), {"closed": False}),
+    "set_opening": (Valve, "self, opening", (0.5,), {}),
     "release": (Actuator, "self", (), {}),
 }
 """Each method's interface and parameters, and how the supervisor calls it."""
@@ -48,8 +49,9 @@ def _in_methods(device: Actuator) -> Iterator[str]:
     for name, (interface, parameters, arguments, keywords) in _CALLS.items():
         if isinstance(device, interface) and not _takes(getattr(device, name), arguments, keywords):
             yield f"`{name}` cannot be called as it is. Write `def {name}({parameters})`."
-    if inspect.isfunction(inspect.getattr_static(device, "confirmed")):
-        yield "`confirmed` is a method, which always counts as true. Put `@property` above it."
+    for name in ("confirmed", "opens_partly"):
+        if inspect.isfunction(inspect.getattr_static(device, name, None)):
+            yield f"`{name}` is a method, which always counts as true. Put `@property` above it."
 
 
 def _takes(method: object, arguments: tuple[object, ...], keywords: dict[str, object]) -> bool:

@@ -17,6 +17,7 @@ from pulserig.safety.guard import SILENCE_S, Guard, LastResort
 from pulserig.safety.intake import PressureIntake
 from pulserig.safety.limits import EMPTY_MMHG, Limits
 from pulserig.safety.rest import RestRecord
+from pulserig.safety.throttle import Throttle
 from pulserig.safety.unacknowledged import Unacknowledged
 from pulserig.safety.watch import CuffWatch
 from pulserig.topics import CUFF, FAULTS
@@ -63,6 +64,7 @@ class Supervisor:
         self._unacknowledged = Unacknowledged(cuff.actuators, cuff.sensor)
         self._heard: deque[tuple[Signal, float]] = deque()
         self._lock = threading.RLock()
+        self._throttle = Throttle(cuff.valve, clock, self._lock)
         self._guard: Guard | None = None
         self._rest_record: RestRecord | None = None
         self._armed = self._alarmed = self._closed = False
@@ -133,25 +135,13 @@ class Supervisor:
         """Close the valve and run the pump at this power, from 0 to 1."""
         if not 0 <= pump <= 1:
             raise ValueError(f"pump power runs from 0 to 1, not {pump}")
-        with self._lock:
-            watch, now = self._watch, self._clock.now()
-            if not self._armed or self._shut_at is not None:
-                return
-            if (watch.pump, watch.valve_closed) == (pump, True):
-                return
-            if not watch.driven:
-                self._require_sound_sensor()
-                if rest_s := watch.rest_left(now):
-                    raise PulserigError(f"the arm must rest for {rest_s:.0f} s more")
-            was_closed = watch.valve_closed
-            watch.command(pump, True, now)
-            self._unacknowledged.note_command(now)
-            if objection := self._objection(now):
-                raise PulserigError(objection)
-            if not was_closed:
-                self.cuff.valve.set_valve(closed=True)
-            self.cuff.pump.set_pump(pump)
-        self._publish(CUFF, CuffCommand(time=now, pump=pump, valve_closed=True))
+        self._command(pump, bleed=0.0)
+
+    def bleed(self, opening: float) -> None:
+        """Stop the pump and open the valve this far, from 0 to 1. A vented cuff stays vented."""
+        if not 0 <= opening <= 1:
+            raise ValueError(f"a valve's opening runs from 0 to 1, not {opening}")
+        self._command(0.0, bleed=opening, may_close=False)
 
     def vent(self) -> None:
         failures = []
@@ -160,6 +150,7 @@ class Supervisor:
             if self.driven:
                 self._unacknowledged.note_command(now)
             self._watch.command(0.0, False, now)
+            self._throttle.let_go()
             self.intake.valve_opened_at = now
             for device in self.cuff.actuators:
                 try:
@@ -234,17 +225,42 @@ class Supervisor:
         mute = self._unacknowledged.devices
         return all(device in mute or device.confirmed for device in self.cuff.actuators)
 
+    def _command(self, pump: float, *, bleed: float, may_close: bool = True) -> None:
+        with self._lock:
+            watch, now = self._watch, self._clock.now()
+            if not self._armed or self._shut_at is not None or not (watch.driven or may_close):
+                return
+            if not watch.driven:
+                self._require_sound_sensor()
+                if rest_s := watch.rest_left(now):
+                    raise PulserigError(f"the arm must rest for {rest_s:.0f} s more")
+            moves_valve = not watch.driven or bleed != watch.bleed
+            moves_pump = not watch.driven or pump != watch.pump
+            if not (moves_valve or moves_pump):
+                return
+            watch.command(pump, True, now, bleed)
+            if moves_pump:  # or a steered valve would hide a pump that runs on
+                self._unacknowledged.note_command(now)
+            if objection := self._objection(now):
+                raise PulserigError(objection)
+            if moves_valve:
+                self._throttle.set(bleed)
+            if moves_pump:
+                self.cuff.pump.set_pump(pump)
+        self._publish(CUFF, CuffCommand(time=now, pump=pump, valve_closed=True, bleed=bleed))
+
     def _stop_for(self, objection: str) -> None:
         if self._shut_at is None:
             self.shut()
             self._report("error", objection)
 
     def _repeat_commands(self) -> str | None:
-        """Returns why that failed, if it did."""
+        """Also the valve's pulses. Returns why that failed, if it did."""
         try:
             with self._lock:
                 if not self._closed:
-                    self._unacknowledged.repeat(self._watch, self._clock.now())
+                    self._unacknowledged.repeat(self._watch, self._throttle, self._clock.now())
+            self._throttle.pulse()
         except Exception as error:
             return f"a command could not be repeated: {explain(error)}"
         return None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
+from pulserig.safety.throttle import Throttle
 from pulserig.safety.watch import CuffWatch
 
 _REPEAT_S = 0.25
@@ -31,7 +32,7 @@ class Unacknowledged:
     def have_booted(self, now: float) -> bool:
         return now >= self._booted_at
 
-    def repeat(self, watch: CuffWatch, now: float) -> None:
+    def repeat(self, watch: CuffWatch, throttle: Throttle, now: float) -> None:
         """From when each is ready, which also vents a cuff that an earlier run left full."""
         for device in [device for device in self._unconnected if device.ready]:
             self._unconnected.remove(device)
@@ -44,7 +45,7 @@ class Unacknowledged:
         self._repeat_at = now + _REPEAT_S
         with ExitStack() as each_in_turn:  # so that one's failure does not cost the other its vent
             for device in self.devices:
-                each_in_turn.callback(_tell, device, watch)
+                each_in_turn.callback(_tell, device, watch, throttle)
 
     def note_command(self, now: float) -> None:
         self._stopped_at, self._lowest = now + _STOPPED_WITHIN_S, math.inf
@@ -72,11 +73,11 @@ class Unacknowledged:
         )
 
 
-def _tell(device: Actuator, watch: CuffWatch) -> None:
+def _tell(device: Actuator, watch: CuffWatch, throttle: Throttle) -> None:
     if not watch.driven:
         device.release()
         return
     if isinstance(device, Valve):
-        device.set_valve(closed=watch.valve_closed)
+        throttle.tell()
     if isinstance(device, Pump):
         device.set_pump(watch.pump)

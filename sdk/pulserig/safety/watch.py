@@ -45,6 +45,8 @@ class CuffWatch:
         self.limits = limits
         self.pressure = math.nan
         self.pump, self.valve_closed = 0.0, False
+        self.bleed = 0.0
+        """How far the closed valve is let open. The cuff counts as driven all the same."""
         self.stream = Freshness(limits.max_stale_s)
         self.emptied_at = self._opened_at = -math.inf
         self._pumping = Pumping(limits.max_pressure)
@@ -99,7 +101,8 @@ class CuffWatch:
         if not self.driven:
             self._follow_emptying(sampled_at)
 
-    def command(self, pump: float, valve_closed: bool, now: float) -> None:
+    def command(self, pump: float, valve_closed: bool, now: float, bleed: float = 0.0) -> None:
+        self.bleed = bleed
         self._pumping.command(pump, self.pressure, now)
         was_driven, self.pump, self.valve_closed = self.driven, pump, valve_closed
         if self.driven:
@@ -169,7 +172,8 @@ class CuffWatch:
     def _look_for_jumps(self, block: Signal) -> None:
         if self.is_empty:
             return
-        fastest = _FASTEST_MMHG_PER_S if self.driven else _FASTEST_VENT_MMHG_PER_S
+        opening = self.bleed if self.driven else 1.0
+        fastest = max(_FASTEST_MMHG_PER_S, opening * _FASTEST_VENT_MMHG_PER_S)
         samples = zip(block.times.tolist(), block.values[:, 0].tolist(), strict=True)
         newest = (self.stream.sampled_at, self.pressure)
         for (then, before), (time, after) in pairwise([newest, *samples]):

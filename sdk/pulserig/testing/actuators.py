@@ -12,6 +12,7 @@ from pulserig.simulation import Subject
 from pulserig.testing.harness import DriverHarness
 
 _FILL_S, _EMPTY_S = 3.0, 3.0
+_SLIGHTLY, _WIDELY = 0.01, 0.9
 _IDLE_MMHG = 2.0
 """A pump that still runs against the open valve keeps more than this in the cuff."""
 
@@ -46,6 +47,24 @@ def check_actuator(harness: DriverHarness[Driver], subject: Subject) -> None:
         mmhg_after(1, lambda: _drive(device, 1))
         left = mmhg_after(_EMPTY_S, vent)
         assert not is_whole or left < _IDLE_MMHG, f"{name} must stop the pump and open the valve"
+
+    if not (isinstance(device, Valve) and device.opens_partly):
+        return
+    endings = {"set_valve(closed=False)": lambda: device.set_valve(closed=False), **vents}
+    for name, vent in endings.items():
+        mmhg_after(0, device.release)
+        mmhg_after(_FILL_S, lambda: _drive(device, 1))
+        mmhg_after(0.2, lambda: _drive(device, 0), lambda: device.set_opening(_SLIGHTLY))
+        left = mmhg_after(_EMPTY_S, vent)
+        assert not is_whole or left < _IDLE_MMHG, f"{name} must end what set_opening began"
+    mmhg_after(0, device.release)
+    full = mmhg_after(_FILL_S, lambda: _drive(device, 1))
+    mmhg_after(0, lambda: device.set_opening(_WIDELY))
+    held = mmhg_after(1, lambda: _drive(device, 0))
+    assert not is_whole or held > full / 2, "set_valve(closed=True) must end what set_opening began"
+    left = mmhg_after(_EMPTY_S, lambda: device.set_opening(_WIDELY))
+    assert not is_whole or left < EMPTY_MMHG, "set_opening lets no air out"
+    mmhg_after(1, device.release)
 
 
 def _drive(device: Actuator, power: float) -> None:

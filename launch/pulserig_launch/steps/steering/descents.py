@@ -1,0 +1,121 @@
+"""The ways down: by the fixed bleed, at a rate, to a level, and in steps."""
+
+import math
+from abc import ABC, abstractmethod
+
+from pulserig_launch.steps.steering.valve import ValveModel
+
+_LEAST_FALL_MMHG = 1.5
+"""A new low is looked for, as movement only raises the pressure."""
+_FALL_WITHIN_S = 3.5
+"""Two beats of a slow heart. It makes the least fall slower than any sweep that is read."""
+_SEARCH_S = 5.0
+"""To open a valve all the way, by degrees."""
+_STEER_EVERY_S = 0.075
+"""A pulsed valve acts no more often than this."""
+
+_CATCH_UP_S = 4.0
+_MOST_CATCH_UP = 0.1
+"""Of the rate. What cannot be made up at this pace is written off."""
+
+_DROP_MMHG_PER_S = 15.0
+"""On the way to a level. A fifth of a second's delay then overshoots it by little."""
+_LANDING_MMHG_PER_S = 2.0
+_EASING_S = 0.3
+_ARRIVED_MMHG = 0.5
+_MADE_UP = 0.25
+"""So much of a step, lost to a leak or an overshoot, is taken off the next."""
+
+
+class Descent:
+    """By the fixed bleed alone, with the valve closed. Give `follow` the pressure at every turn."""
+
+    def __init__(self, to: float) -> None:
+        self.opening = 0.0
+        self.is_over = self.is_stalled = False
+        self._to = to
+        self._fall_within_s = _FALL_WITHIN_S
+        self._lowest = self._lowest_at = math.inf
+
+    def follow(self, now: float, pressure: float) -> None:
+        if pressure <= self._lowest - _LEAST_FALL_MMHG:
+            self._lowest, self._lowest_at = pressure, now
+        self.is_stalled = now - self._lowest_at > self._fall_within_s
+        self.is_over = self._has_arrived(pressure)
+
+    def _has_arrived(self, pressure: float) -> bool:
+        return pressure <= self._to
+
+
+class _Steered(Descent, ABC):
+    def __init__(self, now: float, pressure: float, to: float) -> None:
+        super().__init__(to)
+        self._fall_within_s += _SEARCH_S
+        self._valve, self._steered_at = ValveModel(pressure), now
+
+    def follow(self, now: float, pressure: float) -> None:
+        if (seconds := now - self._steered_at) >= _STEER_EVERY_S:
+            self._steered_at = now
+            self._valve.observe(pressure, seconds)
+            self.opening = self._valve.steer(self._wanted_rate(now, seconds))
+        super().follow(now, pressure)
+
+    @abstractmethod
+    def _wanted_rate(self, now: float, seconds: float) -> float:
+        """In mmHg/s. It was last asked for `seconds` ago."""
+
+    def _is_at(self, level: float) -> bool:
+        return self._valve.pressure <= level + _ARRIVED_MMHG
+
+    def _rate_towards(self, level: float) -> float:
+        eased = _LANDING_MMHG_PER_S + max(self._valve.pressure - level, 0) / _EASING_S
+        return min(eased, _DROP_MMHG_PER_S)
+
+
+class AtRate(_Steered):
+    def __init__(self, now: float, pressure: float, to: float, rate: float) -> None:
+        super().__init__(now, pressure, to)
+        self._rate, self._due = rate, pressure
+
+    def _wanted_rate(self, now: float, seconds: float) -> float:
+        pressure, most = self._valve.pressure, self._rate * _MOST_CATCH_UP * _CATCH_UP_S
+        behind = min(max(pressure - (self._due - self._rate * seconds), -most), most)
+        self._due = pressure - behind
+        return self._rate + behind / _CATCH_UP_S
+
+
+class ToLevel(_Steered):
+    """As quickly as it can without overshooting."""
+
+    def _wanted_rate(self, now: float, seconds: float) -> float:
+        return self._rate_towards(self._to)
+
+    def _has_arrived(self, pressure: float) -> bool:
+        return self._is_at(self._to)
+
+
+class InSteps(_Steered):
+    """It dwells at every level, the first and the last included."""
+
+    def __init__(self, now: float, pressure: float, to: float, step: float, dwell: float) -> None:
+        super().__init__(now, pressure, to)
+        self._fall_within_s += dwell
+        self._step, self._dwell = step, dwell
+        self._level = pressure
+        self._dwell_until: float | None = now + dwell
+        self._is_done = pressure <= to
+
+    def _wanted_rate(self, now: float, seconds: float) -> float:
+        if self._dwell_until is not None and now >= self._dwell_until:
+            self._leave_level()
+        if self._dwell_until is None and self._is_at(self._level):
+            self._dwell_until = now + self._dwell
+        return self._rate_towards(self._level) if self._dwell_until is None else 0.0
+
+    def _leave_level(self) -> None:
+        left = min(self._level, self._valve.pressure + _MADE_UP * self._step)
+        self._is_done = left <= self._to + _ARRIVED_MMHG or self._is_at(self._to)
+        self._level, self._dwell_until = max(left - self._step, self._to), None
+
+    def _has_arrived(self, pressure: float) -> bool:
+        return self._is_done

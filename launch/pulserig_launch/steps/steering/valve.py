@@ -1,0 +1,126 @@
+"""Learn what a valve does to the pressure, while using it.
+
+Valves differ a hundredfold in strength, and many do nothing over the first half of their range, so
+no one gain suits them. Some thousands of candidate valves are therefore run beside the real one.
+Each is believed as far as it has foretold the pressure, and the opening is their weighted median.
+"""
+
+import math
+
+import numpy as np
+
+from pulserig import Array
+
+_DEAD_BANDS = 0.8 * np.linspace(0, 1, 140) ** 2
+"""The opening at which air begins to flow. They lie closest near zero, where pulsed valves are."""
+_STRENGTHS = np.geomspace(10, 3000, 18)
+"""In mmHg/s for each unit of opening beyond the dead band."""
+_BACKLASHES = np.array([0, 0.015, 0.04, 0.08])
+"""How far the opening must come back before the valve follows it."""
+
+_RATED_AT_MMHG = 150.0
+_FLOW_EXPONENT = 0.75
+"""Flow goes with the pressure's root through an orifice, and with the pressure through a tube."""
+_LAG_S = 0.1
+"""From a command to the first sample that shows it."""
+
+_PULSE_NOISE = 0.3
+"""What heartbeats add to the pressure, in mmHg² s. It keeps the estimates from following them."""
+_RATE_DRIFT = 0.08
+"""How fast the fall changes by itself, in (mmHg/s)² a second."""
+_UNKNOWN_MMHG = 3.0
+_UNKNOWN_LEAK = 3.0
+"""In mmHg/s."""
+
+_MEMORY_S = 15.0
+_INDEPENDENT_S = 0.3
+"""Errors this far apart count as separate evidence."""
+_LEAST_ERROR_MMHG = 0.3
+"""No candidate is the real valve, so a closer fit than this proves nothing."""
+_NEGLIGIBLE = 1e-4
+
+_FIRST_OPENING = 0.003
+"""The strongest valve lets out 1 mmHg/s here."""
+_GROWTH_PER_S = 2.5
+_MOST_GROWTH_PER_S = 0.2
+"""A steep valve loses several mmHg before its dead band is seen to have ended."""
+
+
+class ValveModel:
+    """Call `observe` about ten times a second, and then `steer`."""
+
+    def __init__(self, pressure: float) -> None:
+        grid = np.meshgrid(_DEAD_BANDS, _STRENGTHS, _BACKLASHES)
+        self._dead_band, self._strength, self._backlash = (axis.ravel() for axis in grid)
+        self._position = np.zeros_like(self._dead_band)
+        self._pressure = np.full_like(self._position, pressure)
+        self._leak = np.zeros_like(self._position)
+        """The fall that the candidate's valve does not explain, at the rated pressure."""
+        self._flow = np.zeros_like(self._position)
+        self._misfit = np.zeros_like(self._position)
+        self._belief = np.full_like(self._position, 1 / len(self._position))
+        self._covariance = np.diag([_UNKNOWN_MMHG**2, _UNKNOWN_LEAK**2])
+        self._remembered_s = 0.0
+        self._widest = _FIRST_OPENING
+        self._opening = 0.0
+
+    @property
+    def pressure(self) -> float:
+        """Without the pulses, and with the air that has left but does not show yet."""
+        return float(self._belief @ (self._pressure - _LAG_S * self._flow * self._scale))
+
+    def observe(self, pressure: float, seconds: float) -> None:
+        """The pressure, this long after the last one."""
+        flow = self._strength * np.maximum(self._position - self._dead_band, 0)
+        earlier = min(_LAG_S / seconds, 1)
+        shown = earlier * self._flow + (1 - earlier) * flow
+        self._pressure -= (shown + self._leak) * self._scale * seconds
+        self._flow = flow
+
+        error = pressure - self._pressure
+        pressure_gain, fall_gain, surprise = self._kalman_gains(seconds)
+        self._pressure += pressure_gain * error
+        self._leak += fall_gain * error / self._scale
+        self._weigh(surprise * error**2, seconds)
+        if self._opening >= self._widest:
+            growth = min(_GROWTH_PER_S * self._widest, _MOST_GROWTH_PER_S * (1 + self._widest))
+            self._widest = min(self._widest + growth * seconds, 1)
+
+    def steer(self, rate: float) -> float:
+        """The opening for a fall of `rate` mmHg/s. It widens only by degrees."""
+        flow = rate / self._scale - self._leak
+        position = self._dead_band + flow / self._strength
+        openings = np.where(position < self._position, position - self._backlash, position)
+        wanted = self._median(np.where(flow > 0, openings, 0)) if rate else 0.0
+        self._opening = opening = min(max(wanted, 0.0), self._widest)
+        self._position = self._position.clip(opening, opening + self._backlash if opening else 0)
+        return opening
+
+    @property
+    def _scale(self) -> float:
+        """The flow at the present pressure, as a share of that at the rated one."""
+        return math.pow(max(self._belief @ self._pressure, 1) / _RATED_AT_MMHG, _FLOW_EXPONENT)
+
+    def _kalman_gains(self, seconds: float) -> tuple[float, float, float]:
+        """For the pressure and its fall, and the share of an error that was not to be expected."""
+        step = np.array([[1, -seconds], [0, 1]])
+        covariance = step @ self._covariance @ step.T + np.diag([0, _RATE_DRIFT * seconds])
+        gains = covariance[0] / (covariance[0, 0] + _PULSE_NOISE / seconds)
+        self._covariance = covariance - np.outer(gains, covariance[0])
+        return gains[0], gains[1], 1 - gains[0]
+
+    def _weigh(self, squared_error: Array, seconds: float) -> None:
+        """Misfits count relative to the least, which strong pulses raise for all candidates."""
+        kept = math.exp(-seconds / _MEMORY_S)
+        self._misfit = kept * self._misfit + (squared_error + _LEAST_ERROR_MMHG**2) * seconds
+        self._remembered_s = kept * self._remembered_s + seconds
+        evidence = self._remembered_s / _INDEPENDENT_S
+        belief = (self._misfit.min() / self._misfit) ** (evidence / 2)
+        self._belief = belief / belief.sum()
+
+    def _median(self, values: Array) -> float:
+        likely = self._belief > _NEGLIGIBLE * self._belief.max()
+        values, belief = values[likely], self._belief[likely]
+        order = np.argsort(values)
+        below = np.cumsum(belief[order])
+        return float(values[order[np.searchsorted(below, below[-1] / 2)]])
