@@ -1,8 +1,9 @@
 """Simulated cuff runs with no fault, with one, and with two.
 
-Usage: python -m benchmarks.fault_campaign [RUNS OF EACH] [NUMBERS OF FAULTS ...]
+Usage: python -m benchmarks.fault_campaign [--protocol NAME] [RUNS OF EACH] [NUMBERS OF FAULTS ...]
 """
 
+import argparse
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -23,11 +24,16 @@ def row(name, verdicts):
 
 
 if __name__ == "__main__":
-    runs, *counts = map(int, sys.argv[1:] or [1000])
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--protocol", default="cuff", help="a bundled one's name, or a path")
+    parser.add_argument("runs", nargs="?", type=int, default=1000)
+    parser.add_argument("counts", nargs="*", type=int, default=[0, 1, 2])
+    options = parser.parse_args()
     groups = defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for count in counts or (0, 1, 2):
-            for verdict in pool.map(partial(trial, count=count), range(runs)):
+        for count in options.counts:
+            one_run = partial(trial, count=count, protocol=options.protocol)
+            for verdict in pool.map(one_run, range(options.runs)):
                 name = verdict.faults[0]["fault"] if count == 1 else "any two" if count else "none"
                 groups[name].append(verdict)
                 if verdict.breaches:

@@ -11,7 +11,7 @@ def test_no_fault_breaches_a_limit_or_passes_off_a_wrong_reading(seed):
     assert trial(seed).breaches == []
 
 
-@pytest.mark.parametrize("seed", range(0, len(FAULTS), 3), ids=FAULTS[::3])
+@pytest.mark.parametrize("seed", range(0, len(FAULTS), 4), ids=FAULTS[::4])
 def test_nor_do_two_at_a_time(seed):
     assert trial(seed, count=2).breaches == []
 

@@ -2,23 +2,30 @@
 
 import json
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
-from pulserig import Recording
+from pulserig import Recording, SerialDriver
 from pulserig.recording.summary import summarize
+from pulserig.steps.step import holds_steps
 from pulserig_drivers.simulation.faults import Trouble
 from pulserig_launch import Outcome
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_plan
+from pulserig_launch.steps.deflate import Deflate
 
 FAULTS = get_args(Trouble)
+DEFLATIONS = ("bleed", "rate", "steps")
 
 _ARM_STEPS_A_SECOND = 100
 _FULL_MMHG = 20
+_REHEARSED_SBP = 140
+_ROOM_MMHG = 25  # between what the protocol needs and a tight limit
+_EARLY_S = 3  # a fault may also come before the pump starts
 
 
 @dataclass
@@ -31,12 +38,17 @@ class Ran:
     """The highest pressure after the run had ended."""
     pumped_at: float
     inflated_s: float
+    """The longest of any cycle."""
+    inflated_at: np.ndarray
     recorded: int
+    boards: dict
+    """Whether each serial device drives the pump or the valve, by name."""
 
 
 @dataclass
 class Verdict:
     settings: dict
+    deflation: dict
     faults: list
     headroom: float
     """From the true peak to the run's limit, in mmHg."""
@@ -47,17 +59,25 @@ class Verdict:
     breaches: list
 
 
-def trial(seed, count=1):
-    """The seed picks the subject, the limit and `count` faults. The first goes through them all."""
+def trial(seed, count=1, protocol="cuff"):
+    """The seed picks the subject, the limit, the deflation and `count` faults.
+
+    The deflation and the first fault go through all their pairs in turn.
+    """
     random = np.random.default_rng([seed, count])
     sbp = round(random.uniform(90, 190))
     dbp = round(sbp / 2 + random.uniform(10, 25))
-    limit = random.choice([300, sbp + 60]).item()
+    way = DEFLATIONS[seed % len(DEFLATIONS)]
+    rehearsal = _rehearsal(protocol, way)
+    needed = max(60, round(rehearsal.peak) - _REHEARSED_SBP + _ROOM_MMHG)
+    limit = random.choice([300, min(sbp + needed, 300)]).item()
     kinds = [FAULTS[seed % len(FAULTS)], random.choice(FAULTS).item()][:count]
-    first_at = random.uniform(2, sbp / 2.2)
+    first_at = random.choice(rehearsal.inflated_at).item() - _EARLY_S
     # A second fault matters most while the first is being dealt with, or lies in wait for it.
     moments = [first_at, max(first_at + random.uniform(-4, 4), 2)]
-    faults = [_fault(kind, at, random) for kind, at in zip(kinds, moments, strict=False)]
+    faults = [
+        _fault(kind, at, rehearsal.boards, random) for kind, at in zip(kinds, moments, strict=False)
+    ]
     settings = {
         "sim.sbp": sbp,
         "sim.dbp": dbp,
@@ -65,9 +85,11 @@ def trial(seed, count=1):
         "sim.seed": seed,
         "sim.more_faults": faults,
         "safety.max_pressure": limit,
-        "max_pressure": min(limit - 10, 240),
     }
-    ran = run_on_arm("cuff", settings)
+    if "max_pressure" in load_plan(protocol, {}).arguments:
+        settings["max_pressure"] = min(limit - 10, 240)
+    deflation, cuff = _deflation(way, random)
+    ran = run_on_arm(protocol, settings := settings | cuff, deflation)
     outcome = ran.outcome
 
     alarm = any(fault.level == "alarm" for fault in outcome.faults)
@@ -75,7 +97,7 @@ def trial(seed, count=1):
     error = max((max(abs(r.sbp - sbp), abs(r.dbp - dbp)) for r in unflagged), default=0)
     passed = ran.peak > limit or ran.inflated_s > 180
     breaches = {
-        "a limit was passed": passed and not any(map(_is_out_of_reach, faults)),
+        "a limit was passed": passed and not any(_is_out_of_reach(f, ran.boards) for f in faults),
         "no alarm": ran.left > _FULL_MMHG and not alarm,
         "no word": passed and outcome.ok,
         "wrong reading": error > 15,
@@ -92,42 +114,78 @@ def trial(seed, count=1):
     }
     ending = next(name for name, applies in endings.items() if applies)
     found = [breach for breach, applies in breaches.items() if applies]
-    return Verdict(settings, faults, limit - ran.peak, ending, error, found)
+    return Verdict(settings, deflation, faults, limit - ran.peak, ending, error, found)
 
 
-def _fault(kind, at, random):
+@cache
+def _rehearsal(protocol, way):
+    """A run without a fault, which shows when the cuff is in use and how high it goes."""
+    deflation, cuff = _deflation(way, np.random.default_rng(0))
+    return run_on_arm(protocol, {"sim.sbp": _REHEARSED_SBP} | cuff, deflation)
+
+
+def _deflation(way, random):
+    """The settings for each `deflate`, and for a cuff tight enough to follow them."""
+    if way == "bleed":
+        return {}, {}
+    rate, step, dwell, bleed = random.uniform([2.5, 6, 1.5, 0.02], [7, 10, 2.5, 0.12]).round(2)
+    settings = {"rate": rate} if way == "rate" else {"step": step, "dwell": dwell}
+    return {name: value.item() for name, value in settings.items()}, {"sim.bleed": bleed.item()}
+
+
+def _deflating(step, deflation):
+    """The step, with each `deflate` in it changed."""
+    if isinstance(step, Deflate):
+        return Deflate(to=step.to, until=step.until, on_timeout=step.on_timeout, **deflation)
+    inner = {
+        name: tuple(_deflating(each, deflation) for each in getattr(step, name))
+        for name in holds_steps(type(step))
+    }
+    return step.model_copy(update=inner)
+
+
+def _fault(kind, at, boards, random):
     return {
         "fault": kind,
         "fault_at": round(at, 2),
         "fault_s": round(10 ** random.uniform(-1, 1.3), 2),
-        "fault_device": random.choice(["controller", "cuff"]).item(),
+        "fault_device": random.choice(list(boards)).item(),
     }
 
 
-def _is_out_of_reach(fault):
+def _is_out_of_reach(fault, boards):
     """Whether no command could be sent, or could have worked."""
-    cut_off = (fault["fault"], fault["fault_device"]) == ("unplug", "controller")
+    cut_off = fault["fault"] == "unplug" and boards[fault["fault_device"]]
     return cut_off or fault["fault"] in ("blocked valve", "half-blocked valve", "suspend")
 
 
-def run_on_arm(protocol, settings):
+def run_on_arm(protocol, settings, deflation=None):
     plan = load_plan(protocol, {k: json.dumps(v) for k, v in settings.items()}, sim=True)
+    if deflation:
+        steps = tuple(_deflating(step, deflation) for step in plan.steps)
+        assert steps != plan.steps, f"found no `deflate` to change in {protocol}"
+        plan = replace(plan, steps=steps)
+    cuff = plan.graph.cuff
     with tempfile.TemporaryDirectory() as folder:
         launcher = Launcher(plan, Path(folder), sim=True, fast=True)
         arm = launcher.subject._arm
         arm._history = history = _Kept(arm._history)
         outcome = launcher.execute(None)
-        recorded = summarize(Recording(outcome.recording)).topics["cuff/pressure"].samples
+        recorded = summarize(Recording(outcome.recording)).topics[cuff.pressure_topic].samples
     ended_at = launcher.run.clock.now()
     arm.air(np.array([ended_at + 10]))
     pressures = np.array(history.all)
+    cycles = np.flatnonzero(np.diff(np.pad(pressures > 15, 1))).reshape(-1, 2)
+    boards = [device for device in plan.graph.devices if isinstance(device, SerialDriver)]
     return Ran(
         outcome,
         peak=pressures.max(),
         left=pressures[int(ended_at * _ARM_STEPS_A_SECOND) :].max(),
         pumped_at=np.argmax(pressures > 0) / _ARM_STEPS_A_SECOND,
-        inflated_s=(pressures > 15).sum() / _ARM_STEPS_A_SECOND,
+        inflated_s=np.diff(cycles).max(initial=0) / _ARM_STEPS_A_SECOND,
+        inflated_at=np.flatnonzero(pressures > 15) / _ARM_STEPS_A_SECOND,
         recorded=recorded,
+        boards={board.name: board in cuff.actuators for board in boards},
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from pulserig_drivers.omron_controller.codec import pulse_timing
 
 TICK_S, TURN_S = 0.005, 0.02
+RUN_ON_S = 0.08
 VALVES = ("proportional", "pulsed by the board", "pulsed by the host")
 HOST_PERIOD_S, HOST_JITTER_S = 0.08, 0.0005
 
@@ -34,6 +35,8 @@ class Plant:
     lump_s: float = 0.02
     pulse_mmhg: float = 2
     bpm: float = 70
+    movement_mmhg: float = 0  # for a second, a quarter of a minute in
+    run_on_mmhg: float = 0  # what the pump still adds as it stops
     start: float = 180
     seed: int = 0
 
@@ -57,6 +60,7 @@ class Plant:
             pulse_mmhg=draw(0.5, 5),
             bpm=draw(40, 150),
             start=draw(150, 220),
+            run_on_mmhg=draw(0, 3) / volume,
             seed=seed,
         )
 
@@ -69,7 +73,9 @@ class Plant:
     def pulse(self, time, air):
         phase = (time * self.bpm / 60 + self.seed / 7) % 1
         shape = math.sin(phase / 0.4 * math.pi) ** 2 if phase < 0.2 else ((1 - phase) / 0.8) ** 1.7
-        return self.pulse_mmhg * shape * (0.2 + 0.8 * math.exp(-(((air - 100) / 35) ** 2)))
+        envelope = 0.2 + 0.8 * math.exp(-(((air - 100) / 35) ** 2))
+        movement = self.movement_mmhg * math.exp(-(((time - 15) / 0.5) ** 2))
+        return self.pulse_mmhg * shape * envelope + movement
 
 
 class Bench:
@@ -127,6 +133,7 @@ class Bench:
         plant, air = self.plant, self.air[-1]
         share = self._proportional() if plant.valve == "proportional" else self._pulsed()
         rate = (plant.leak + share * self._full_rate) * (air / 150) ** plant.exponent
+        rate -= plant.run_on_mmhg / RUN_ON_S * math.exp(-self.now() / RUN_ON_S)
         self.air.append(max(air - rate * TICK_S, 0))
         self.openings.append(self._opening)
 

@@ -30,6 +30,7 @@ PUMP_LAG_S = 0.1
 BLEED_MMHG_PER_S = 5
 EXHAUST_TIME_CONSTANT_S = 0.35
 FULL_POWER = 255
+SOLENOID_S = 0.002  # a pulse lets no air out until the plunger has moved
 
 COLLAPSE_PER_MMHG = 0.11  # how the artery's volume falls when it is squeezed
 STRETCH_PER_MMHG = 0.03  # and how it levels off when it is not
@@ -89,11 +90,11 @@ class Cuff:
     pump_speed: float = 0
 
     def advance(self, to, dt, power, valve_closed):
+        """`valve_closed` may be the share of this time for which it was."""
         self.pump_speed += (power - self.pump_speed) * (1 - math.exp(-dt / PUMP_LAG_S))
         self.air += (PUMP_MMHG_PER_S + BLEED_MMHG_PER_S) * self.pump_speed * dt
         lost = 0 if self.airtight else BLEED_MMHG_PER_S * dt
-        if not valve_closed:
-            lost += self.air * (1 - math.exp(-dt / EXHAUST_TIME_CONSTANT_S))
+        lost += self.air * (1 - math.exp(-dt * (1 - valve_closed) / EXHAUST_TIME_CONSTANT_S))
         self.air = max(self.air - lost, min(self.air, self.blocks_at))
         self.pressure = self.air + self.arm.pulse(to, self.air)
         self.peak = max(self.peak, self.pressure)
@@ -168,7 +169,8 @@ class Controller(Board):
         self.reset()
 
     def reset(self):
-        self._registers = dict.fromkeys("MXSWP", 0)
+        self._registers = {"M": 0, "X": 0, "S": 0, "W": 5, "P": 500}
+        self._into_period = 0
         self._partial = b""
         self._greeted = False
 
@@ -179,6 +181,24 @@ class Controller(Board):
     @property
     def valve_closed(self):
         return bool(self._registers["X"] or self._registers["S"])
+
+    @property
+    def is_pulsing(self):
+        return bool(self._registers["S"])
+
+    def closed_share(self, dt):
+        """Of the next `dt` seconds. In the pulsed mode, each period begins with the open time."""
+        if not self.is_pulsing:
+            return self.valve_closed
+        width, period = self._registers["W"] / 1000, max(self._registers["P"], 1) / 1000
+
+        def open_by(time):
+            periods, rest = divmod(time, period)
+            return periods * max(width - SOLENOID_S, 0) + max(min(rest, width) - SOLENOID_S, 0)
+
+        began = self._into_period if self._into_period < period else 0
+        self._into_period = (began + dt) % period
+        return 1 - (open_by(began + dt) - open_by(began)) / dt
 
     def run(self, now, received):
         awake = now >= self.awake_at
@@ -373,6 +393,7 @@ class WireRig:
         self.controller = Controller(self.cuff)
         self.sensor = PressureBoard(self.cuff)
         self.launches = []
+        self.history = []  # of the time and the air's pressure
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -397,9 +418,9 @@ class WireRig:
                 while reached < now:  # in small steps, however long this thread was kept waiting
                     step = min(reached + TICK_S, now) - reached
                     reached += step
-                    self.cuff.advance(
-                        reached, step, self.controller.power, self.controller.valve_closed
-                    )
+                    closed = self.controller.closed_share(step)
+                    self.cuff.advance(reached, step, self.controller.power, closed)
+                    self.history.append((reached, self.cuff.air))
                     self.sensor.sample(reached)
                 self.controller.serve(now)
                 self.sensor.serve(now)

@@ -9,12 +9,17 @@ _LEAST_FALL_MMHG = 1.5
 """A new low is looked for, as movement only raises the pressure."""
 _FALL_WITHIN_S = 3.5
 """Two beats of a slow heart. It makes the least fall slower than any sweep that is read."""
-_SEARCH_S = 5.0
+_SEARCH_S = 5.5
 """To open a valve all the way, by degrees."""
+_SETTLE_S = 0.3
+"""For a pump that has just been stopped to run down, and for that to show."""
 _STEER_EVERY_S = 0.075
 """A pulsed valve acts no more often than this."""
+_TROUGH_MMHG = 2.0
+"""No pulse dips further below its mean. If the sensor does, the valve has outrun its model."""
 
 _CATCH_UP_S = 4.0
+"""Several beats, so that a pulse is not taken for a delay."""
 _MOST_CATCH_UP = 0.1
 """Of the rate. What cannot be made up at this pace is written off."""
 
@@ -22,6 +27,7 @@ _DROP_MMHG_PER_S = 15.0
 """On the way to a level. A fifth of a second's delay then overshoots it by little."""
 _LANDING_MMHG_PER_S = 2.0
 _EASING_S = 0.3
+"""The fall slows to its landing rate with this time constant."""
 _ARRIVED_MMHG = 0.5
 _MADE_UP = 0.25
 """So much of a step, lost to a leak or an overshoot, is taken off the next."""
@@ -52,11 +58,18 @@ class _Steered(Descent, ABC):
         super().__init__(to)
         self._fall_within_s += _SEARCH_S
         self._valve, self._steered_at = ValveModel(pressure), now
+        self._settled_at = now + _SETTLE_S
+        self._pressure = pressure
 
     def follow(self, now: float, pressure: float) -> None:
+        if now < self._settled_at:
+            self._valve.start_from(pressure)
+            self._steered_at = now
+            return
         if (seconds := now - self._steered_at) >= _STEER_EVERY_S:
             self._steered_at = now
             self._valve.observe(pressure, seconds)
+            self._pressure = min(self._valve.pressure, pressure + _TROUGH_MMHG)
             self.opening = self._valve.steer(self._wanted_rate(now, seconds))
         super().follow(now, pressure)
 
@@ -65,10 +78,10 @@ class _Steered(Descent, ABC):
         """In mmHg/s. It was last asked for `seconds` ago."""
 
     def _is_at(self, level: float) -> bool:
-        return self._valve.pressure <= level + _ARRIVED_MMHG
+        return self._pressure <= level + _ARRIVED_MMHG
 
     def _rate_towards(self, level: float) -> float:
-        eased = _LANDING_MMHG_PER_S + max(self._valve.pressure - level, 0) / _EASING_S
+        eased = _LANDING_MMHG_PER_S + max(self._pressure - level, 0) / _EASING_S
         return min(eased, _DROP_MMHG_PER_S)
 
 
@@ -78,7 +91,7 @@ class AtRate(_Steered):
         self._rate, self._due = rate, pressure
 
     def _wanted_rate(self, now: float, seconds: float) -> float:
-        pressure, most = self._valve.pressure, self._rate * _MOST_CATCH_UP * _CATCH_UP_S
+        pressure, most = self._pressure, self._rate * _MOST_CATCH_UP * _CATCH_UP_S
         behind = min(max(pressure - (self._due - self._rate * seconds), -most), most)
         self._due = pressure - behind
         return self._rate + behind / _CATCH_UP_S
@@ -113,8 +126,8 @@ class InSteps(_Steered):
         return self._rate_towards(self._level) if self._dwell_until is None else 0.0
 
     def _leave_level(self) -> None:
-        left = min(self._level, self._valve.pressure + _MADE_UP * self._step)
-        self._is_done = left <= self._to + _ARRIVED_MMHG or self._is_at(self._to)
+        left = min(max(self._level, self._pressure), self._pressure + _MADE_UP * self._step)
+        self._is_done = self._level <= self._to + _ARRIVED_MMHG or self._is_at(self._to)
         self._level, self._dwell_until = max(left - self._step, self._to), None
 
     def _has_arrived(self, pressure: float) -> bool:

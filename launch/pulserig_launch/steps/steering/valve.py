@@ -11,11 +11,11 @@ import numpy as np
 
 from pulserig import Array
 
-_DEAD_BANDS = 0.8 * np.linspace(0, 1, 140) ** 2
+_DEAD_BANDS = 0.8 * np.linspace(0, 1, 120) ** 2
 """The opening at which air begins to flow. They lie closest near zero, where pulsed valves are."""
 _STRENGTHS = np.geomspace(10, 3000, 18)
 """In mmHg/s for each unit of opening beyond the dead band."""
-_BACKLASHES = np.array([0, 0.015, 0.04, 0.08])
+_BACKLASHES = np.array([0, 0.02, 0.045, 0.08, 0.13])
 """How far the opening must come back before the valve follows it."""
 
 _RATED_AT_MMHG = 150.0
@@ -26,24 +26,31 @@ _LAG_S = 0.1
 
 _PULSE_NOISE = 0.3
 """What heartbeats add to the pressure, in mmHg² s. It keeps the estimates from following them."""
-_RATE_DRIFT = 0.08
+_RATE_DRIFT = 0.15
 """How fast the fall changes by itself, in (mmHg/s)² a second."""
+_PULSE_CREST = 2.5
+"""How far a pulse rises above its mean, in root mean squares."""
 _UNKNOWN_MMHG = 3.0
-_UNKNOWN_LEAK = 3.0
-"""In mmHg/s."""
+"""The first sample may lie on a pulse."""
+_UNKNOWN_LEAK_MMHG_PER_S = 3.0
 
 _MEMORY_S = 15.0
-_INDEPENDENT_S = 0.3
+"""A curved valve is like one candidate at high pressure, and like another at low."""
+_INDEPENDENT_S = 0.2
 """Errors this far apart count as separate evidence."""
 _LEAST_ERROR_MMHG = 0.3
 """No candidate is the real valve, so a closer fit than this proves nothing."""
+_MOST_DOUBT = 30
+"""As a logarithm. Smaller beliefs would underflow, which is slow."""
 _NEGLIGIBLE = 1e-4
+"""Of the best candidate's belief. Leaving the rest out saves sorting them."""
 
 _FIRST_OPENING = 0.003
 """The strongest valve lets out 1 mmHg/s here."""
 _GROWTH_PER_S = 2.5
-_MOST_GROWTH_PER_S = 0.2
-"""A steep valve loses several mmHg before its dead band is seen to have ended."""
+"""Of the widest opening tried. It doubles in about the time that its effect takes to show."""
+_MOST_GROWTH_PER_S = 0.15
+"""Any faster, and a steep valve empties much of the cuff before its dead band is seen to end."""
 
 
 class ValveModel:
@@ -51,7 +58,9 @@ class ValveModel:
 
     def __init__(self, pressure: float) -> None:
         grid = np.meshgrid(_DEAD_BANDS, _STRENGTHS, _BACKLASHES)
-        self._dead_band, self._strength, self._backlash = (axis.ravel() for axis in grid)
+        self._dead_band, self._strength, self._backlash = (
+            axis.ravel().astype(np.float32) for axis in grid
+        )
         self._position = np.zeros_like(self._dead_band)
         self._pressure = np.full_like(self._position, pressure)
         self._leak = np.zeros_like(self._position)
@@ -59,15 +68,20 @@ class ValveModel:
         self._flow = np.zeros_like(self._position)
         self._misfit = np.zeros_like(self._position)
         self._belief = np.full_like(self._position, 1 / len(self._position))
-        self._covariance = np.diag([_UNKNOWN_MMHG**2, _UNKNOWN_LEAK**2])
+        self._covariance = np.diag([_UNKNOWN_MMHG**2, _UNKNOWN_LEAK_MMHG_PER_S**2])
         self._remembered_s = 0.0
         self._widest = _FIRST_OPENING
+        self._scale = _flow_scale(pressure)
         self._opening = 0.0
 
     @property
     def pressure(self) -> float:
         """Without the pulses, and with the air that has left but does not show yet."""
-        return float(self._belief @ (self._pressure - _LAG_S * self._flow * self._scale))
+        under_way = _LAG_S * self._scale * (self._belief @ self._flow)
+        return float(self._belief @ self._pressure - under_way)
+
+    def start_from(self, pressure: float) -> None:
+        self._pressure.fill(pressure)
 
     def observe(self, pressure: float, seconds: float) -> None:
         """The pressure, this long after the last one."""
@@ -77,11 +91,12 @@ class ValveModel:
         self._pressure -= (shown + self._leak) * self._scale * seconds
         self._flow = flow
 
-        error = pressure - self._pressure
+        error = min(pressure, self._highest_likely()) - self._pressure
         pressure_gain, fall_gain, surprise = self._kalman_gains(seconds)
         self._pressure += pressure_gain * error
         self._leak += fall_gain * error / self._scale
         self._weigh(surprise * error**2, seconds)
+        self._scale = _flow_scale(self.pressure)
         if self._opening >= self._widest:
             growth = min(_GROWTH_PER_S * self._widest, _MOST_GROWTH_PER_S * (1 + self._widest))
             self._widest = min(self._widest + growth * seconds, 1)
@@ -93,13 +108,16 @@ class ValveModel:
         openings = np.where(position < self._position, position - self._backlash, position)
         wanted = self._median(np.where(flow > 0, openings, 0)) if rate else 0.0
         self._opening = opening = min(max(wanted, 0.0), self._widest)
-        self._position = self._position.clip(opening, opening + self._backlash if opening else 0)
+        furthest = opening + self._backlash if opening else 0
+        self._position = np.minimum(np.maximum(self._position, opening), furthest)
         return opening
 
-    @property
-    def _scale(self) -> float:
-        """The flow at the present pressure, as a share of that at the rated one."""
-        return math.pow(max(self._belief @ self._pressure, 1) / _RATED_AT_MMHG, _FLOW_EXPONENT)
+    def _highest_likely(self) -> float:
+        """What lies above is the arm's movement, and no reason to open the valve."""
+        usual = (
+            math.sqrt(self._misfit.min() / self._remembered_s) if self._remembered_s else math.inf
+        )
+        return float(self._belief @ self._pressure) + _PULSE_CREST * usual
 
     def _kalman_gains(self, seconds: float) -> tuple[float, float, float]:
         """For the pressure and its fall, and the share of an error that was not to be expected."""
@@ -107,7 +125,8 @@ class ValveModel:
         covariance = step @ self._covariance @ step.T + np.diag([0, _RATE_DRIFT * seconds])
         gains = covariance[0] / (covariance[0, 0] + _PULSE_NOISE / seconds)
         self._covariance = covariance - np.outer(gains, covariance[0])
-        return gains[0], gains[1], 1 - gains[0]
+        pressure_gain, fall_gain = gains.tolist()
+        return pressure_gain, fall_gain, 1 - pressure_gain
 
     def _weigh(self, squared_error: Array, seconds: float) -> None:
         """Misfits count relative to the least, which strong pulses raise for all candidates."""
@@ -115,7 +134,8 @@ class ValveModel:
         self._misfit = kept * self._misfit + (squared_error + _LEAST_ERROR_MMHG**2) * seconds
         self._remembered_s = kept * self._remembered_s + seconds
         evidence = self._remembered_s / _INDEPENDENT_S
-        belief = (self._misfit.min() / self._misfit) ** (evidence / 2)
+        doubt = evidence / 2 * np.log(self._misfit / self._misfit.min())
+        belief = np.exp(-doubt.clip(max=_MOST_DOUBT))
         self._belief = belief / belief.sum()
 
     def _median(self, values: Array) -> float:
@@ -124,3 +144,8 @@ class ValveModel:
         order = np.argsort(values)
         below = np.cumsum(belief[order])
         return float(values[order[np.searchsorted(below, below[-1] / 2)]])
+
+
+def _flow_scale(pressure: float) -> float:
+    """The flow at this pressure, as a share of that at the rated one."""
+    return math.pow(max(pressure, 1) / _RATED_AT_MMHG, _FLOW_EXPONENT)
