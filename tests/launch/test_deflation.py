@@ -171,7 +171,7 @@ def test_steering_does_not_hide_a_pump_that_runs_on(own_step, monkeypatch):
         ("serial_cuff", "stuck sensor", "does not fall"),
         ("serial_cuff", "abort", "operator"),
         ("cuff_board", "sensor jump", "jumped"),
-        ("cuff_board", "reboot", "did not confirm"),
+        ("cuff_board", "reboot", "rebooted"),
     ],
 )
 def test_a_fault_while_the_valve_is_partly_open(rig, fault, because):

@@ -40,7 +40,14 @@ def test_the_rate_is_held(plant, rate):
 def test_a_movement_does_not_dump_the_cuff():
     bench = deflate(Plant(movement_mmhg=12), to=110, rate=3)
     each_second = np.interp(np.arange(13, 21), bench.times, bench.air)
-    assert -np.diff(each_second) == pytest.approx(3, abs=2)
+    assert -np.diff(each_second).min() < 6
+    assert bench.warnings == []
+    assert bench.rate_between(125, 110) == pytest.approx(3, rel=0.15)
+
+
+def test_a_huge_pulse_is_not_waited_out_for_ever():
+    bench = deflate(Plant(pulse_mmhg=12, start=120), rate=5)
+    assert bench.rate_between(100, 62) == pytest.approx(5, rel=0.15)
 
 
 @pytest.mark.parametrize("name", HARD)

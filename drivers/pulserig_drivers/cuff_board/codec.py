@@ -39,6 +39,8 @@ class State(NamedTuple):
     order: Order
     trip: int
     can_pulse: bool
+    has_booted: bool
+    """Whether this is its first report since it started."""
 
 
 def host_frame(kind: bytes, payload: bytes = bytes(2)) -> bytes:
@@ -51,6 +53,7 @@ class CuffCodec(FramedCodec):
         super().__init__(BOARD, ("count", "centi_mmhg"))
         self._reported = reported
         self._open_us: int | None = None
+        self._next_sequence = 0
 
     def on_frame(self, frame: Frame) -> None:
         """A sketch that has the pulsed mode sends its open time before each state."""
@@ -59,4 +62,7 @@ class CuffCodec(FramedCodec):
                 self._open_us = int.from_bytes(frame.payload, "little")
             case kind, (pump, valve, trip) if kind == STATE:
                 order = Order(pump, valve, self._open_us or 0)
-                self._reported.append(State(order, trip, can_pulse=self._open_us is not None))
+                counts_anew = frame.sequence == 0 and self._next_sequence != 0
+                has_booted = counts_anew and order == Order()
+                self._next_sequence = (frame.sequence + 1) % 256
+                self._reported.append(State(order, trip, self._open_us is not None, has_booted))

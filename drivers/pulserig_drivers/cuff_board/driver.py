@@ -121,6 +121,8 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
             state = self._reported.popleft()
             self._can_pulse = state.can_pulse
             self._tick_off(state.order, now)
+            if state.has_booted and self._wanted != Order():  # the next order would hide it
+                return "the board rebooted. The pump or the valve may be pulling its supply down."
         if not self._was_commanded:  # it may be rebooting behind an earlier run's bytes
             return None
         if state and state.trip:

@@ -23,6 +23,7 @@ class CuffBoardEmulator(FramedEmulator):
         self._deframer, self._output = Deframer(), b""
         self._order, self._trip = Order(), 0
         self._mmhg = self._heard_at = self._empty_at = 0.0
+        self._report(0)
 
     def receive(self, data: bytes, now: float) -> None:
         for frame in self._deframer.feed(data):
@@ -61,9 +62,13 @@ class CuffBoardEmulator(FramedEmulator):
             self._pins.pulse(now, pump=pump, open_s=open_s, period_s=period_s)
         else:
             self._pins.hold(now, pump=pump, valve_opening=1 - order.valve / codec.FULL)
+        self._report(now)
+
+    def _report(self, now: float) -> None:
+        order = self._order
         if self._can_pulse:
             self._output += self.frame(codec.PULSES, now, order.open_us.to_bytes(2, "little"))
-        self._output += self.frame(codec.STATE, now, bytes([order.pump, order.valve, trip]))
+        self._output += self.frame(codec.STATE, now, bytes([order.pump, order.valve, self._trip]))
 
     def _rows(self, times: Array) -> Array:
         mmhg = self._random.normal(self._subject.cuff_pressure(times), 0.06)

@@ -13,6 +13,11 @@ _SEARCH_S = 5.5
 """To open a valve all the way, by degrees."""
 _SETTLE_S = 0.3
 """For a pump that has just been stopped to run down, and for that to show."""
+_MOVEMENT_MMHG = 6.0
+"""A rise that is more than a pulse."""
+_MOVEMENT_S = 1.2
+_HABITUATION = 1.25
+"""Each next movement must be larger, or a huge pulse would keep the valve closed for good."""
 _STEER_EVERY_S = 0.075
 """A pulsed valve acts no more often than this."""
 _TROUGH_MMHG = 2.0
@@ -59,12 +64,14 @@ class _Steered(Descent, ABC):
         self._fall_within_s += _SEARCH_S
         self._valve, self._steered_at = ValveModel(pressure), now
         self._settled_at = now + _SETTLE_S
+        self._trough, self._movement_mmhg = pressure, _MOVEMENT_MMHG
         self._pressure = pressure
 
     def follow(self, now: float, pressure: float) -> None:
+        self._look_for_movement(now, pressure)
         if now < self._settled_at:
             self._valve.start_from(pressure)
-            self._steered_at = now
+            self.opening, self._steered_at, self._trough = self._valve.steer(0), now, pressure
             return
         if (seconds := now - self._steered_at) >= _STEER_EVERY_S:
             self._steered_at = now
@@ -76,6 +83,13 @@ class _Steered(Descent, ABC):
     @abstractmethod
     def _wanted_rate(self, now: float, seconds: float) -> float:
         """In mmHg/s. It was last asked for `seconds` ago."""
+
+    def _look_for_movement(self, now: float, pressure: float) -> None:
+        """It would pass for a stuck valve, so it is waited out with the valve closed."""
+        self._trough = min(self._trough, pressure)
+        if pressure > self._trough + self._movement_mmhg:
+            self._settled_at = now + _MOVEMENT_S
+            self._movement_mmhg *= _HABITUATION
 
     def _is_at(self, level: float) -> bool:
         return self._pressure <= level + _ARRIVED_MMHG

@@ -19,7 +19,7 @@ _LOST_IN_DWELL = 1 / 3
 """Of a step. With more, the levels run into each other."""
 
 _WINDOW_S = 2.0
-"""It holds an upstroke of the slowest heart."""
+"""It holds a whole beat of the slowest heart, and outlasts a movement."""
 _STEEPER = 1.5
 """A heartbeat rises faster than it falls, and noise is even. A valve's pulse only falls."""
 _LEAST_DROP_MMHG = 0.5
@@ -72,7 +72,8 @@ class Course:
 def review_rate(course: Course, rate: float) -> str | None:
     for closed in course.closed_stretches():
         excess = closed.rate - rate
-        if excess > _TOLERANCE * rate and excess * closed.seconds > _LARGEST_PULSE_MMHG:
+        is_sure = closed.seconds > _WINDOW_S and excess * closed.seconds > _LARGEST_PULSE_MMHG
+        if is_sure and excess > _TOLERANCE * rate:
             return (
                 f"the fixed bleed is faster than the {rate:g} mmHg/s asked for: with the valve "
                 f"closed, the cuff fell at {closed}. Close the bleed, or look for a leak."

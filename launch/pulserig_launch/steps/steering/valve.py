@@ -81,7 +81,10 @@ class ValveModel:
         return float(self._belief @ self._pressure - under_way)
 
     def start_from(self, pressure: float) -> None:
+        """After a change of pressure that was not the valve's doing."""
         self._pressure.fill(pressure)
+        self._flow.fill(0)
+        self._covariance[0, 0] = _UNKNOWN_MMHG**2
 
     def observe(self, pressure: float, seconds: float) -> None:
         """The pressure, this long after the last one."""
