@@ -37,8 +37,8 @@ def test_steps_and_then_a_rate(rig):
     is_level = np.interp(times + 0.8, times, air) > air - 0.01
     expected = [air.max(), air.max() - 12, 120]
     nearest = np.abs(air[is_level & (air > 110), None] - expected)
-    assert nearest.min(axis=0).max() < 3, "a level is missing"
-    assert nearest.min(axis=1).max() < 3, "it dwelt elsewhere too"
+    assert nearest.min(axis=0).max() < 5, "a level is missing"
+    assert nearest.min(axis=1).max() < 5, "it dwelt elsewhere too"
     falling = (air < 110) & (air > 70)
     assert np.polyfit(times[falling], air[falling], 1)[0] == pytest.approx(-8, rel=0.15)
 

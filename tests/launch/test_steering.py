@@ -38,11 +38,11 @@ def test_the_rate_is_held(plant, rate):
 
 
 def test_a_movement_does_not_dump_the_cuff():
-    bench = deflate(Plant(movement_mmhg=12), to=110, rate=3)
+    bench = deflate(Plant(movement_mmhg=12), to=100, rate=3)
     each_second = np.interp(np.arange(13, 21), bench.times, bench.air)
-    assert -np.diff(each_second).min() < 6
+    assert each_second[0] - each_second[-1] == pytest.approx(3 * 7, abs=5)
     assert bench.warnings == []
-    assert bench.rate_between(125, 110) == pytest.approx(3, rel=0.15)
+    assert bench.rate_between(115, 102) == pytest.approx(3, rel=0.15)
 
 
 def test_a_huge_pulse_is_not_waited_out_for_ever():

@@ -13,8 +13,8 @@ _SEARCH_S = 5.5
 """To open a valve all the way, by degrees."""
 _SETTLE_S = 0.3
 """For a pump that has just been stopped to run down, and for that to show."""
-_MOVEMENT_MMHG = 6.0
-"""A rise that is more than a pulse."""
+_MOVEMENT_MMHG = 4.5
+"""More than a pulse rises above its mean."""
 _MOVEMENT_S = 1.2
 _HABITUATION = 1.25
 """Each next movement must be larger, or a huge pulse would keep the valve closed for good."""
@@ -64,14 +64,14 @@ class _Steered(Descent, ABC):
         self._fall_within_s += _SEARCH_S
         self._valve, self._steered_at = ValveModel(pressure), now
         self._settled_at = now + _SETTLE_S
-        self._trough, self._movement_mmhg = pressure, _MOVEMENT_MMHG
+        self._movement_mmhg = _MOVEMENT_MMHG
         self._pressure = pressure
 
     def follow(self, now: float, pressure: float) -> None:
         self._look_for_movement(now, pressure)
         if now < self._settled_at:
             self._valve.start_from(pressure)
-            self.opening, self._steered_at, self._trough = self._valve.steer(0), now, pressure
+            self.opening, self._steered_at, self._pressure = self._valve.steer(0), now, pressure
             return
         if (seconds := now - self._steered_at) >= _STEER_EVERY_S:
             self._steered_at = now
@@ -86,8 +86,7 @@ class _Steered(Descent, ABC):
 
     def _look_for_movement(self, now: float, pressure: float) -> None:
         """It would pass for a stuck valve, so it is waited out with the valve closed."""
-        self._trough = min(self._trough, pressure)
-        if pressure > self._trough + self._movement_mmhg:
+        if now >= self._settled_at and pressure > self._pressure + self._movement_mmhg:
             self._settled_at = now + _MOVEMENT_S
             self._movement_mmhg *= _HABITUATION
 

@@ -117,9 +117,9 @@ class ValveModel:
 
     def _highest_likely(self) -> float:
         """What lies above is the arm's movement, and no reason to open the valve."""
-        usual = (
-            math.sqrt(self._misfit.min() / self._remembered_s) if self._remembered_s else math.inf
-        )
+        if not self._remembered_s:
+            return math.inf
+        usual = math.sqrt(self._misfit.min() / self._remembered_s)
         return float(self._belief @ self._pressure) + _PULSE_CREST * usual
 
     def _kalman_gains(self, seconds: float) -> tuple[float, float, float]:
