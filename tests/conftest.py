@@ -16,6 +16,7 @@ REAL_TIME = (
     "console",
     "serial_cuff_on_the_wire",
     "mishaps_on_the_wire",
+    "deflation_on_the_wire",
     "reconnecting",
     "ble_on_bluez",
     "contact_mic",

@@ -170,6 +170,9 @@ class CuffCommand(Event):
     pump: float
     """Power, from 0 to 1."""
     valve_closed: bool
+    """False is the vent."""
+    bleed: float = 0.0
+    """How far the closed valve is let open, from 0 to 1."""
 
 
 @dataclass(frozen=True, kw_only=True)

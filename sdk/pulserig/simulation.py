@@ -20,7 +20,10 @@ class Subject(Protocol):
         """In mmHg, at times up to the present."""
 
     def drive_cuff(self, now: float, *, pump: float, valve_opening: float) -> None:
-        """Set the pump's power and how far the valve is open, each from 0 to 1."""
+        """Set the pump's power and how far the valve is open, each from 0 to 1.
+
+        A time ahead plans the change, and any call drops what was planned for after its time.
+        """
 
     def pulse(self, times: Array, site: Site) -> Array:
         """The blood under an optical sensor: about 0 in diastole and 1 in a free systole."""

@@ -35,6 +35,9 @@ class CuffControl(Protocol):
     def drive(self, pump: float) -> None:
         """Close the valve and run the pump at this power, from 0 to 1."""
 
+    def bleed(self, opening: float) -> None:
+        """Stop the pump and open the valve this far, from 0 to 1. A vented cuff stays vented."""
+
     def vent(self) -> None:
         """Stop the pump and open the valve."""
 
