@@ -6,7 +6,7 @@ from dataclasses import replace
 from pydantic import ConfigDict, SkipValidation
 
 from pulserig import Expression, PulserigError, Rig, Step, Waiting
-from pulserig.expressions.values import Scalar
+from pulserig.expressions.values import Scalar, from_text
 from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.tree import Item
 
@@ -23,6 +23,14 @@ class Computed(Step):
     inner: tuple[Step, ...]
     """The steps that it will hold."""
     drives_the_cuff: bool
+    usual_s: float | None
+    """How long it takes, if that does not depend on its settings."""
+
+    @property
+    def expected_s(self) -> float | None:
+        """Its `seconds`, if it has that setting and it is written out."""
+        seconds = from_text(str(self.settings.at(["seconds"]).value))
+        return seconds if isinstance(seconds, float) else self.usual_s
 
     def __str__(self) -> str:
         own = self.settings.entries("", Problems())

@@ -1,6 +1,7 @@
 """Build a procedure's steps, and check all that can be known of them before they run."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -119,6 +120,7 @@ class ProcedureBuilder:
             finish=finish,
             inner=inner,
             drives_the_cuff=kind.needs_cuff,
+            usual_s=_usual_s(kind),
         )
 
     def _finish(
@@ -129,3 +131,9 @@ class ProcedureBuilder:
         self.rig.check_pressure(step, settings, problems)
         self.expressions.check_answer(step, problems)
         return step.model_copy(update=nested)
+
+
+def _usual_s(kind: type[Step]) -> float | None:
+    with suppress(AttributeError):  # it asked for a setting
+        return kind.model_construct().expected_s
+    return None
