@@ -17,6 +17,7 @@ REAL_TIME = (
     "monitor",
     "serial_cuff_on_the_wire",
     "mishaps_on_the_wire",
+    "deflation_on_the_wire",
     "reconnecting",
     "ble_on_bluez",
     "contact_mic",

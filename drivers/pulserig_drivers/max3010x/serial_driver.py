@@ -16,7 +16,7 @@ from pulserig import (
     Signal,
     Subject,
 )
-from pulserig_drivers.ads1115_pressure.codec import LINES_PER_S, START
+from pulserig_drivers.ads1115_pressure.codec import LOOP_RATE, START
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import EitherProtocol
 from pulserig_drivers.fsr import codec as finger_press
@@ -62,14 +62,14 @@ class Max3010xSerial(SerialSensor, PpgSource):
         super().__init__(name, settings)
         self._on_cuff_rig = settings.board == "cuff"
         if self._on_cuff_rig:
-            self.nominal_rate, self.timer, self.start_command = LINES_PER_S, codec.TIMER, START
+            self.nominal_rate, self.timer, self.start_command = LOOP_RATE, codec.TIMER, START
             self.aux = Output(Signal, unit="count")
         else:
             self.nominal_rate, self.timer = finger_press.RATE, TIMER
 
     @classmethod
     def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
-        is_like_it = prints(heard, rb" \d{4,6} \d{1,4} ?", 1e3 / LINES_PER_S)
+        is_like_it = prints(heard, rb" \d{4,6} \d{1,4} ?", 1e3 / LOOP_RATE)
         return {} if is_like_it and baud == SerialSettings.model_fields["baud"].default else None
 
     def codec(self) -> Codec:
@@ -79,7 +79,7 @@ class Max3010xSerial(SerialSensor, PpgSource):
 
     def emulator(self, subject: Subject) -> Emulator:
         if self._on_cuff_rig:
-            return CuffPpgEmulator(subject)
+            return CuffPpgEmulator(subject, self.settings.baud)
         return finger_press_emulator(
             subject, self.settings.colours, "finger", framed=self.settings.framed
         )

@@ -102,11 +102,18 @@ def schema() -> int:
 
 
 @app.command()
-def check(launch: Launch, settings: Set = None, as_json: Json = False) -> int:
+def check(
+    launch: Launch,
+    settings: Set = None,
+    steps: Annotated[
+        bool, typer.Option("--steps", help="Print the procedure, and how long it should take.")
+    ] = False,
+    as_json: Json = False,
+) -> int:
     """Report every mistake in a launch file, without opening a device."""
     from pulserig_launch.cli.running import check
 
-    return check(launch, _pairs("--set", settings), as_json)
+    return check(launch, _pairs("--set", settings), steps=steps, as_json=as_json)
 
 
 @app.command()
@@ -179,11 +186,14 @@ def replay(
 
 
 @app.command()
-def info(recording: RecordingPath, as_json: Json = False) -> int:
-    """Summarize a recording, whole or cut."""
+def info(
+    file: Annotated[Path, typer.Argument(help="A recording, or any data file.")],
+    as_json: Json = False,
+) -> int:
+    """Summarize a recording, whole or cut, or list a data file's channels."""
     from pulserig_launch.cli.recordings import show_info
 
-    return show_info(recording, as_json)
+    return show_info(file, as_json)
 
 
 @app.command()
@@ -302,7 +312,9 @@ def report(
 @app.command()
 def export(
     recording: RecordingPath,
-    to: Annotated[Literal["csv", "xlsx", "edf", "wav", "mat"], typer.Option(help="The format.")],
+    to: Annotated[
+        Literal["csv", "xlsx", "edf", "wav", "mat", "mcap"], typer.Option(help="The format.")
+    ],
     out: Annotated[Path | None, typer.Option(help="A file or a folder.")] = None,
 ) -> int:
     """Write a recording in another tool's format."""
@@ -382,6 +394,14 @@ def doctor(as_json: Json = False) -> int:
     from pulserig_launch.cli.doctor import doctor
 
     return doctor(as_json)
+
+
+@app.command("firmware")
+def firmware_(folder: Annotated[Path, typer.Argument(help="The sketchbook's folder.")]) -> int:
+    """Write the Arduino sketches and their library."""
+    from pulserig_launch.cli.firmware import write_sketchbook
+
+    return write_sketchbook(folder)
 
 
 @app.command()

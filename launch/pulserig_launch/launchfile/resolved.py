@@ -29,9 +29,15 @@ def resolved_yaml(
         },
         "safety": safety.model_dump(mode="json"),
         "sim": {key: item.plain() for key, item in document.sim.items()},
-        "procedure": [step.plain() for step in document.procedure],
     }
-    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True).replace("$", "$$")
+    groups = {name: group.written() for name, group in document.used_groups().items()}
+    steps = {"groups": groups} if groups else {}
+    procedure = {**steps, "procedure": [step.written() for step in document.procedure]}
+    return _dumped(content).replace("$", "$$") + _dumped(procedure)
+
+
+def _dumped(content: Mapping[str, object]) -> str:
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
 
 
 def _settings(entry: Entry[Driver] | Entry[Node]) -> dict[str, object]:
