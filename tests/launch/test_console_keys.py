@@ -12,11 +12,11 @@ from pulserig_launch.console import attending
 from tests.support import write
 from tests.support.desk import Desk, Operator, Viewer
 
-RIG = "devices: {board: {driver: ring, port: p}}\n"
+RIG = "devices: {board: {driver: ring, port: p}}"
 
 
 def operator(procedure="[wait: 4]"):
-    return Operator(write(f"{RIG}procedure: {procedure}"))
+    return Operator(write(f"{RIG}\nprocedure: {procedure}"))
 
 
 def test_a_mark_has_the_time_of_its_key_and_the_label_typed_after_it():
@@ -80,27 +80,28 @@ def test_a_question_shows_over_paused_traces_and_waits_for_a_label():
     assert desk.run(script()).ok
 
 
-def test_steps_are_numbered_and_the_running_row_is_the_innermost_step():
-    write(
-        """
-        from pulserig import Step
-
-        class Outer(Step):
-            def run(self, rig):
-                yield from rig.do("wait", seconds=2)
-        """,
-        "lab.py",
-    )
-    desk = operator("[mark: a, repeat: {times: 1, steps: [lab.py:Outer]}, mark: b]")
+def test_steps_are_numbered_and_the_running_row_has_its_computed_target():
+    write(f"""
+        {RIG}
+        procedure:
+          - repeat:
+              for: n
+              in: [1, 2]
+              steps:
+                - if: {{when: "${{n == 1}}", then: [mark: one], else: [mark: two]}}
+                - wait: ${{n * 1.5}}
+    """)
+    desk = Operator("protocol.yaml")
 
     def script():
-        yield from desk.wait(1.5)
+        yield from desk.wait(3.5)
         rows = [row.partition("│")[2].rstrip() for row in desk.screen().splitlines()]
         assert [row for row in rows if re.match(r" . \d", row)] == [
-            " ✓ 1 mark: a",
-            "   2 repeat 1 times",
-            " ▶ 3   wait 2 s",
-            "   4 mark: b",
+            "   1 repeat for n in 1, 2",
+            " ✓ 2   if n == 1",
+            "   3     mark: one",
+            " ✓ 4     mark: two",
+            " ▶ 5   wait 3 s",
         ]
 
     assert desk.run(script()).ok
@@ -162,7 +163,7 @@ def test_escape_ends_a_paused_replay(cuff_run):
 
 
 def test_the_innermost_step_has_the_keys_and_none_is_left_over():
-    keyboard = Keyboard(VirtualClock(), simulated=False)
+    keyboard = Keyboard(VirtualClock())
     keyboard.is_attended = True
     with keyboard.taking({"a": "outer"}) as outer:
         with keyboard.taking({"b": "inner"}) as inner:
@@ -175,15 +176,14 @@ def test_the_innermost_step_has_the_keys_and_none_is_left_over():
 
 
 @pytest.mark.parametrize(
-    ("key", "simulated", "rehearsal", "reason"),
+    ("key", "rehearsal", "reason"),
     [
-        (" ", True, [], "cannot take the key ' '"),
-        ("escape", True, [], "cannot take the key 'escape'"),
-        ("a", False, [(0, "a")], "need the console"),
-        ("a", True, None, "need the console"),
+        (" ", [], "cannot take the key ' '"),
+        ("escape", [], "cannot take the key 'escape'"),
+        ("a", None, "need the console"),
     ],
 )
-def test_keys_that_cannot_be_taken(key, simulated, rehearsal, reason):
-    keyboard = Keyboard(VirtualClock(), simulated=simulated)
+def test_keys_that_cannot_be_taken(key, rehearsal, reason):
+    keyboard = Keyboard(VirtualClock())
     with pytest.raises(PulserigError, match=reason), keyboard.taking({key: "go"}, rehearsal):
         pass

@@ -24,13 +24,14 @@ class History:
         self.last, self.times, self.values = first, first.times[:0], first.values[:0]
         self._whole: deque[Signal] = deque()
         self._whole_count = 0
-        self._progress: deque[tuple[float, int]] = deque(maxlen=25)
+        began = float(first.times[0]) - 1 / (first.nominal_rate or 1)
+        self._progress = deque([(began, 0)], maxlen=25)
 
     @property
     def rate(self) -> float:
         """Samples a second, of late."""
         (start, _), *later = self._progress
-        return sum(count for _, count in later) / (later[-1][0] - start or 1) if later else 0.0
+        return sum(count for _, count in later) / (later[-1][0] - start or 1)
 
     @property
     def gap_s(self) -> float:

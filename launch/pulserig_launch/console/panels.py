@@ -19,6 +19,7 @@ def gauge(state: State, width: int) -> list[Line]:
     pressure, limit = state.latest(cuff.pressure_topic), cuff.limits.max_pressure
     command, known = state.command, math.isfinite(pressure)
     doing = "open" if not (command and command.valve_closed) else "closed"
+    doing = f"bleed {command.bleed:.0%}" if command and command.bleed else doing
     doing = f"pump {command.pump:.0%}" if command and command.pump else doing
     room = max(width - 41, 5)
     full = round(min(max(pressure / limit, 0), 1) * room) if known else 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pulserig import Step
 from pulserig.runtime.rig import LiveRig
-from pulserig.steps.step import holds_steps
+from pulserig.steps.step import parts_of
 from pulserig_launch.console.state import State
 from pulserig_launch.console.text import Line, clock
 from pulserig_launch.console.view import Show
@@ -108,5 +108,5 @@ def _line(row: _Row, width: int) -> Line:
 def _flattened(steps: Sequence[Step], depth: int = 0) -> Iterator[tuple[int, Step]]:
     for step in steps:
         yield depth, step
-        for key in holds_steps(type(step)):
-            yield from _flattened(getattr(step, key), depth + 1)
+        for parts in parts_of(step).values():
+            yield from _flattened(parts, depth + 1)

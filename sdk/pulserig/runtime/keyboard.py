@@ -12,12 +12,12 @@ _UNREAD_KEYS = 100
 
 
 class Keyboard:
-    def __init__(self, clock: Clock, *, simulated: bool) -> None:
+    def __init__(self, clock: Clock) -> None:
         self.is_attended = False
         """Whether a console passes keys on."""
         self.taken: Mapping[str, str] = {}
         """What each key does, in the words of the innermost step that takes any."""
-        self._clock, self._simulated = clock, simulated
+        self._clock = clock
         self._unread: deque[str] = deque(maxlen=_UNREAD_KEYS)
 
     def press(self, key: str) -> bool:
@@ -52,7 +52,7 @@ class Keyboard:
         """What stands in for the operator, if anything has to."""
         if self.is_attended:
             return ()
-        if self._simulated and rehearsal is not None:
+        if rehearsal is not None:
             return rehearsal
         raise PulserigError(
             "the step is steered by keys, which need the console. "
