@@ -95,7 +95,7 @@ def _replay(
     graph = load_for_replay(recording, launch, overrides, subject)
     replay = Replay(recording, graph, fast=True)
     events: list[Event] = []
-    replay.executor.taps.append(
+    replay.taps.append(
         lambda topic, m, now: (
             events.append((topic, m, now)) if isinstance(m, Reading | Refusal) else None
         )

@@ -2,10 +2,10 @@
 
 import math
 import weakref
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future
-from contextlib import contextmanager
-from itertools import chain
+from contextlib import AbstractContextManager, contextmanager
+from itertools import chain, count
 
 from pydantic import ValidationError
 
@@ -17,6 +17,7 @@ from pulserig.expressions.values import Scalar
 from pulserig.interfaces import ReferenceMonitor
 from pulserig.messages import Fault, Guide, Marker, Message, Reading, Refusal
 from pulserig.registry import STEPS as INSTALLED_STEPS
+from pulserig.runtime.keyboard import Keyboard
 from pulserig.runtime.results import Results, StillComputingError
 from pulserig.runtime.run import Run
 from pulserig.runtime.sending import recipient
@@ -30,7 +31,7 @@ _COUNTDOWN_S = 5.0
 
 
 class LiveRig:
-    """`Rig` says what each method does. `steps` and `span` are for the console."""
+    """`Rig` says what each method does. The attributes beyond it are for the console."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._topics = run, run.graph.topics
@@ -42,6 +43,11 @@ class LiveRig:
         """The step that is running, after those that it is a part of."""
         self.span: tuple[float, float | None] = (0.0, None)
         """When the present wait began, and when it will end if that is known."""
+        self.turns: dict[int, int] = {}
+        """By a step's id, how many steps had begun when it last did."""
+        self._turn = count(1)
+        self.listened_to: frozenset[str] = frozenset()
+        self.keyboard = Keyboard(run.clock)
         self.is_simulated = False
         self.answers: Mapping[str, str] = {}
         self.earlier_answers: Mapping[str, str] = {}
@@ -74,6 +80,7 @@ class LiveRig:
     @contextmanager
     def listening(self, topic: str, callback: Callable[[Message], None]) -> Iterator[None]:
         self._run.executor.subscribe(self._known(topic), callback)
+        self.listened_to |= {topic}
         try:
             yield
         finally:
@@ -95,6 +102,11 @@ class LiveRig:
 
     def ask(self, question: str) -> Future[str]:
         return self.asker(question)
+
+    def taking_keys(
+        self, keys: Mapping[str, str], rehearsal: Iterable[tuple[float, str]] | None = None
+    ) -> AbstractContextManager[Callable[[], list[str]]]:
+        return self.keyboard.taking(keys, rehearsal if self.is_simulated else None)
 
     def evaluate(self, expression: Expression | str) -> Generator[None, None, Scalar]:
         parsed = Expression.parse(expression) if isinstance(expression, str) else expression
@@ -155,8 +167,9 @@ class LiveRig:
         settings = (found.settings for found in self._run.graph.nodes if found.name == node)
         return getattr(next(settings, None), "seconds", None)
 
-    def mark(self, label: str) -> None:
-        self._label(MARKS, label)
+    def mark(self, label: str, at: float | None = None) -> None:
+        time = self.now() if at is None else at
+        self._run.executor.publish(MARKS, Marker(time=time, label=str(label)))
 
     def tell(self, text: str) -> None:
         self._label(STEPS, text)
@@ -188,6 +201,7 @@ class LiveRig:
 
     def _do(self, step: Step) -> Waiting:
         self.steps.append(step)
+        self.turns[id(step)] = next(self._turn)
         self.tell(str(step))
         self.expect(None)
         for _ in chain(step.run(self) or (), [None]):  # one that never waits needs no yield

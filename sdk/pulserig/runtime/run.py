@@ -48,6 +48,8 @@ class Run:
         )
         self.outcome = Outcome(recorder.path)
         self.recorder, self._subject = recorder, subject
+        self.before_closing: Callable[[], None] = lambda: None
+        """The last chance to publish something for the recording."""
         self.graph_worker = GraphWorker(self.executor, clock)
         self._intakes: list[PressureIntake] = []
         self._devices = [self._attach(driver) for driver in graph.devices]
@@ -171,6 +173,7 @@ class Run:
 
     def _close_recording(self) -> None:
         """A disk that hangs is left behind, and sooner if someone wants the run to end."""
+        self.before_closing()
         recorder = self.recorder
         while not recorder.close(self.outcome.reason, TICK_S):
             if recorder.blocked_s > (_STOP_WITHIN_S if self._ending else _MAX_LAG_IDLE_S):

@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from keyword import iskeyword
@@ -98,6 +98,15 @@ class Rig(Protocol):
 
     def ask(self, question: str) -> Future[str]:
         """Yield until the answer is `done()`. Under --sim it is empty, and comes at once."""
+
+    def taking_keys(
+        self, keys: Mapping[str, str], rehearsal: Iterable[tuple[float, str]] | None = None
+    ) -> AbstractContextManager[Callable[[], list[str]]]:
+        """Gives a function that returns the keys pressed since its last call.
+
+        `keys` has a word for each, for the key line. Without a console it fails, except that under
+        --sim each key of a `rehearsal` is pressed at its number of seconds.
+        """
 
     def evaluate(self, expression: Expression | str) -> Generator[None, None, Scalar]:
         """`sbp = yield from rig.evaluate("bp.sbp")` waits for a reading that is being computed."""
