@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pulserig import Step
 from pulserig.steps.step import parts_of
+from pulserig_launch.console.text import clock
 from pulserig_launch.launchfile.computed import Computed
 from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.steps.control import If, Repeat
@@ -26,7 +27,7 @@ class Duration:
         return Duration(least_s, most_s, self.is_open or other.is_open)
 
     def __str__(self) -> str:
-        span = " to ".join(dict.fromkeys(map(_clock, (self.least_s, self.most_s))))
+        span = " to ".join(dict.fromkeys(clock(round(s)) for s in (self.least_s, self.most_s)))
         return "?" if self.is_open and not self.most_s else f"{span}{' + ?' * self.is_open}"
 
 
@@ -119,12 +120,3 @@ def _pumps(step: Step) -> bool:
 
 def _vents(step: Step) -> bool:
     return any(isinstance(each, Vent) for each in _within(step))
-
-
-def _clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
-    return (
-        f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-        if minutes >= 60
-        else f"{minutes}:{second:02}"
-    )

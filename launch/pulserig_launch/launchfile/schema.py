@@ -6,12 +6,13 @@ from pydantic import BaseModel
 
 from pulserig import Input, Step
 from pulserig.component import Component, ports_of, settings_of
-from pulserig.registry import DRIVERS, NODES, STEPS, Registry
+from pulserig.registry import DRIVERS, NODES, STEPS, Registry, protocols
 from pulserig.steps.step import holds_steps
 from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.components import Need
 from pulserig_launch.launchfile.cuff import Safety
-from pulserig_launch.launchfile.document import FORMAT_VERSION, ONE_INPUT
+from pulserig_launch.launchfile.document import FORMAT_VERSION, ONE_INPUT, Loader
+from pulserig_launch.launchfile.problems import Problems
 
 Schema = dict[str, Any]
 
@@ -27,8 +28,7 @@ def launch_schema() -> Schema:
     steps = {name: _step(cls, definitions) for name, cls in STEPS.loadable().items()}
     step = _mapping(steps) | {"minProperties": 1, "maxProperties": 1}
     step["patternProperties"] = {_REFERENCE["pattern"]: {}}
-    # A group's name cannot be told from a misspelt step's, so only `check` objects to one.
-    forms = [_TEXT, step]
+    forms = [{"enum": [*steps]}, step, _TEXT]  # any other text may be a group's name
     definitions["procedure"] = {"type": "array", "items": {"anyOf": forms}}
     argument = {
         "anyOf": [_mapping({"default": {}, "sim": {}, "help": _TEXT}), {"not": {"type": "object"}}]
@@ -46,7 +46,20 @@ def launch_schema() -> Schema:
         "procedure": _PROCEDURE,
     }
     dialect = "https://json-schema.org/draft/2020-12/schema"
-    return {"$schema": dialect, **_mapping(sections), "$defs": definitions}
+    return {
+        "$schema": dialect,
+        **_mapping(sections),
+        **_known_words([*steps]),
+        "$defs": definitions,
+    }
+
+
+def _known_words(steps: list[str]) -> Schema:
+    """In a file that defines no groups, a bare word is a step or a bundled protocol's group."""
+    bundled = filter(None, map(Loader(Problems()).load, protocols().values()))
+    words = sorted({*steps, *(name for document in bundled for name in document.groups)})
+    step = {"anyOf": [{"enum": words}, _REFERENCE, {"type": "object"}]}
+    return {"if": {"required": ["groups"]}, "else": {"properties": {"procedure": {"items": step}}}}
 
 
 def _step(step: type[Step], definitions: Schema) -> Schema:
