@@ -67,16 +67,17 @@ class CycleNode(MethodNode):
     def on_pressure(self, block: Signal) -> None:
         for _, _, over in self._cycle.follow(block):
             if over:
-                self.report(self._measure_cycle())
+                for finding in self._measure_cycle().all:
+                    self.report(finding)
 
     def deactivate(self) -> None:
         if not self._cycle:
             return
-        finding = self._measure_cycle()
-        if isinstance(finding.result, Reading):
-            self.report(finding)
-        else:
-            self.warn(f"the data ended in mid-cycle, without a reading ({finding.result.cause})")
+        for finding in self._measure_cycle().all:
+            if isinstance(result := finding.result, Reading):
+                self.report(finding)
+            else:
+                self.warn(f"the data ended in mid-cycle, without a reading ({result.cause})")
 
     def _measure_cycle(self) -> Finding:
         """A cycle that was cut short leaves only its inflation, with little seen past systolic."""

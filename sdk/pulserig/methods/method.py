@@ -37,6 +37,13 @@ class Finding:
     """Draws on an empty matplotlib figure. By default the signals are shown."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Further keys for the JSON of `analyze`."""
+    others: "Sequence[Finding]" = ()
+    """Further results of the same test, such as its other sweep's. A node publishes them too."""
+
+    @property
+    def all(self) -> "list[Finding]":
+        """Itself and the others, in time order."""
+        return sorted([*self.others, self], key=lambda finding: finding.result.time)
 
     def doubted(self, *warnings: str) -> "Finding":
         """With these added to a reading's warnings."""
@@ -50,7 +57,10 @@ class Recipe:
     """What `calibrate bp` does with a method's tests, unless it is told otherwise."""
 
     features: Mapping[str, str] = field(default_factory=dict)
-    """The feature that explains each of `sbp`, `dbp` and `map` that is to be fitted."""
+    """The feature that explains each of `sbp`, `dbp` and `map` that is to be fitted.
+
+    Of the features that match a pattern like `sbp_*`, the one nearest the references is taken.
+    """
     model: str = "linear"
     averaged: tuple[str, ...] = ()
     """In place of a fit: features whose means become the settings of the same names."""
@@ -58,6 +68,8 @@ class Recipe:
     """Of the calibration, if it is not the method's name."""
     protocol: Path | None = None
     """A launch file that takes one test and its reference, for calibrating at the rig."""
+    of_a_rig: bool = False
+    """It is meant for `--pooled`. That settles which of a study's methods is calibrated."""
 
 
 class Method(ABC):
@@ -103,6 +115,11 @@ class Method(ABC):
         """As `measure`, for the signals of a file, whose units may have to be made out first."""
         return self.measure(signals)
 
+    def tests_in(self, signals: Signals) -> list[tuple[float, float]]:
+        """When each test of a long signal starts and ends. By default the whole is one."""
+        spans = [series.times[[0, -1]] for series in signals.values() if len(series.times)]
+        return [(float(min(s[0] for s in spans)), float(max(s[1] for s in spans)))] if spans else []
+
     def from_name(self, path: Path) -> Mapping[str, object]:
         """What a file's name tells, for the output of `analyze`."""
         return {}
@@ -143,7 +160,10 @@ def apply(method: Method, signals: Signals, *, from_file: bool = False) -> Findi
         found = method.refusal("no data", advice)
     else:
         found = method.analyze(signals) if from_file else method.measure(signals)
-    finding = found if isinstance(found, Finding) else Finding(found)
+    return _completed(found if isinstance(found, Finding) else Finding(found), method, signals)
+
+
+def _completed(finding: Finding, method: Method, signals: Signals) -> Finding:
     if not isinstance(result := finding.result, Reading | Refusal):
         raise InputError(
             f"the method {method.name} gave {result!r:.60}. "
@@ -155,7 +175,8 @@ def apply(method: Method, signals: Signals, *, from_file: bool = False) -> Findi
         if isinstance(method.settings, MethodSettings):
             result = with_pressure(result, method.settings)
         result = describe(type(method), result, {role: s.unit for role, s in signals.items()})
-    return Finding(result, finding.draw or partial(draw_signals, signals), finding.details)
+    others = [_completed(other, method, signals) for other in finding.others]
+    return Finding(result, finding.draw or partial(draw_signals, signals), finding.details, others)
 
 
 def describe(

@@ -1,6 +1,7 @@
 """From a press's force and pulse to its oscillogram, and the points read from that."""
 
 from dataclasses import dataclass, replace
+from itertools import compress, pairwise
 from typing import Literal
 
 import numpy as np
@@ -11,11 +12,12 @@ from pulserig import Array, MethodSettings, Reading, Refusal
 from pulserig.toolkit import with_pressure
 from pulserig_nodes.methods.beats.upstrokes import upright
 from pulserig_nodes.methods.beats.wave import Wave
-from pulserig_nodes.methods.finger_press.press import find_presses, press_problem
+from pulserig_nodes.methods.finger_press.press import find_presses, find_releases, press_problem
 from pulserig_nodes.methods.oscillometric import estimators
 from pulserig_nodes.methods.oscillometric.envelope import Envelope
-from pulserig_nodes.methods.oscillometric.pulses import Pulses, find_pulses
-from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, clean, smooth
+from pulserig_nodes.methods.oscillometric.measuring import find_pulses
+from pulserig_nodes.methods.oscillometric.pulses import Pulses
+from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, clean, smooth
 from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
 
 METHOD = "finger-press"
@@ -26,6 +28,13 @@ _FLAG_SBP, _FLAG_DBP = 120, 80
 # The force may be in any unit, so the press is stretched over the span of a cuff's sweep.
 _AS_CUFF_MMHG = (30.0, 200.0)
 
+_NO_PULSE = "no pulse", "no steady heartbeats show. Centre the fingertip, and keep it still."
+_NO_PRESS = (
+    "no press",
+    "the force never rises far. Start with a light touch, and press slowly harder.",
+)
+_NO_RELEASE = "no release", "the force never falls slowly. Press hard, and let go over about 30 s."
+
 
 class FingerPressSettings(MethodSettings):
     calibration_kinds = ("finger-press", "bp")
@@ -34,6 +43,8 @@ class FingerPressSettings(MethodSettings):
     """Envelope height at systolic, over its maximum."""
     dbp_ratio: float = Field(default=0.85, ge=0.2, le=0.95)
     """Envelope height at diastolic, over its maximum."""
+    direction: Literal["auto", "press", "release"] = "auto"
+    """Whether the rising force is read, or a slow release. `auto` prefers the press."""
     preset: Literal["default", "published"] = "default"
     """`published` takes the envelope from a narrow band-pass and a 12th-order polynomial."""
 
@@ -62,19 +73,53 @@ def measure_finger_press(
         force_times, 0, _SHORTEST_S
     ):
         return Press(refusal(METHOD, times, problem))
-    grid = np.arange(times[0], times[-1], 1 / RATE_HZ)
-    forces = np.interp(grid, force_times, forces)
-    presses = []
-    for part in find_presses(forces):
+    grid, forces = _on_grid(times, force_times, forces)
+    found = []
+    for part, is_release in _ramps(forces, settings.direction):
         inside = (times >= grid[part.start]) & (times <= grid[part.stop])
-        if problem := press_problem(forces[part]) or too_little(times[inside], 0, _SHORTEST_S / 2):
-            presses.append(Press(refusal(METHOD, times, problem)))
+        rising = forces[part][::-1] if is_release else forces[part]
+        if problem := press_problem(rising) or too_little(times[inside], 0, _SHORTEST_S / 2):
+            press = Press(refusal(METHOD, times, problem))
         else:
-            presses.append(_read(times[inside], light[inside], grid, forces, settings))
-    if not presses:
-        advice = "the force never rises far. Start with a light touch, and press slowly harder."
-        return Press(refusal(METHOD, times, ("no press", advice)))
-    return ([p for p in presses if isinstance(p.result, Reading)] or presses)[-1]
+            press = _read(times[inside], light[inside], grid, forces, settings)
+        if is_release and isinstance(press.result, Reading):
+            press = replace(press, result=replace(press.result, direction="release"))
+        found.append(press)
+    if not found:
+        return Press(
+            refusal(METHOD, times, _NO_RELEASE if settings.direction == "release" else _NO_PRESS)
+        )
+    return ([press for press in found if isinstance(press.result, Reading)] or found)[-1]
+
+
+def press_spans(force: Samples, direction: str) -> list[tuple[float, float]]:
+    """The whole signal, cut at the lightest touch between each two tops of the force."""
+    times, forces = finite_samples(*force)
+    if too_little(times, 0, _SHORTEST_S):
+        return []
+    grid, forces = _on_grid(times, times, forces)
+    ramps = sorted(_ramps(forces, direction), key=lambda ramp: ramp[0].start)
+    cuts = []
+    for (earlier, was_release), (later, is_release) in pairwise(ramps):
+        start, stop = sorted((earlier.stop, later.start))
+        lightest = start + int(forces[start : stop + 1].argmin())
+        is_one_test = is_release and not was_release and forces[lightest] > forces[earlier].mean()
+        cuts += [] if is_one_test else [float(grid[lightest])]
+    return [*pairwise([float(times[0]), *cuts, float(times[-1])])]
+
+
+def _on_grid(span: Array, times: Array, forces: Array) -> tuple[Array, Array]:
+    grid = np.arange(span[0], span[-1], 1 / RATE_HZ)
+    return grid, np.interp(grid, times, forces)
+
+
+def _ramps(forces: Array, direction: str) -> list[tuple[slice, bool]]:
+    """Each with whether it is a release. The last is preferred."""
+    releases = [(part, True) for part in find_releases(forces) if direction != "press"]
+    presses = [(part, False) for part in find_presses(forces) if direction != "release"]
+    # A quick press only leads up to a slow release, and is no test of its own.
+    is_slow = [part.stop - part.start >= _SHORTEST_S * RATE_HZ for part, _ in presses]
+    return [*releases, *compress(presses, is_slow)] if releases else presses
 
 
 def _read(
@@ -115,9 +160,6 @@ def _read(
     return Press(result, as_force(pressures), heights, curve, span)
 
 
-_NO_PULSE = "no pulse", "no steady heartbeats show. Centre the fingertip, and keep it still."
-
-
 def _published_heights(times: Array, light: Array, pulses: Pulses) -> Array:
     for hz, kind in ((1.8, "highpass"), (4.3, "lowpass")):
         light = signal.sosfiltfilt(signal.butter(8, hz, kind, fs=RATE_HZ, output="sos"), light)  # type: ignore[call-overload]
@@ -135,9 +177,12 @@ def _points(
     sbp = envelope.above.crossing(settings.sbp_ratio)
     dbp = envelope.below.crossing(settings.dbp_ratio)
     if sbp is None:
-        return "press too light", "the pulse had not faded at the end. Go on to a higher force."
+        return "press too light", "the pulse had not faded at the highest force. Press harder."
     if dbp is None:
-        return "press began too hard", "the pulse was strongest at once. Begin more lightly."
+        return (
+            "press began too hard",
+            "the pulse was still strong at the lowest force. Touch more lightly.",
+        )
     slope = estimators.derivative(envelope)
     return {
         "ratio_sbp": sbp,

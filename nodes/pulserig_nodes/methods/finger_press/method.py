@@ -1,6 +1,5 @@
 """The finger press as a method, which also reads the original firmware's saved files."""
 
-import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -20,17 +19,18 @@ from pulserig import (
     Signals,
 )
 from pulserig.toolkit import conversion, describe, plot_signal
+from pulserig_nodes.file_names import told_by_name
 from pulserig_nodes.methods.beats.method import PPG
 from pulserig_nodes.methods.finger_press.analysis import (
     FingerPressSettings,
     Press,
     measure_finger_press,
+    press_spans,
 )
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_SAVED_AS = re.compile(r"(?P<subject>.+?)-(?P<sbp>\d{2,3})[-_](?P<dbp>\d{2,3})(?:[-_]\w+)?")
 _COUNTS = {"count": 1, "counts": 1, "adc": 1, "centicount": 0.01}
 
 
@@ -88,12 +88,15 @@ class FingerPress(Method):
             force = Series(force.times, force.values * mmhg, "mmHg")
         return self.measure({**signals, "force": force}).doubted(*doubts)
 
+    def tests_in(self, signals: Signals) -> list[tuple[float, float]]:
+        spans = press_spans(signals["force"].trace, self.settings.direction)
+        return spans or super().tests_in(signals)
+
     def from_name(self, path: Path) -> dict[str, object]:
-        found = _SAVED_AS.fullmatch(path.name.partition(".")[0])
-        if not found or not 30 <= int(found["dbp"]) < int(found["sbp"]) <= 300:
+        if not (named := told_by_name(path)):
             return {}
-        reference = {"sbp": int(found["sbp"]), "dbp": int(found["dbp"])}
-        return {"subject": found["subject"], "reference": reference}
+        reference = {"reference": {"sbp": named.sbp, "dbp": named.dbp}}
+        return {"subject": named.subject, **reference} if named.subject else {**reference}
 
 
 def draw_press(force: Series, ppg: Series, press: Press, figure: "Figure") -> None:

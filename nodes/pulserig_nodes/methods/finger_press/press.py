@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from pulserig import Array
-from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, smooth
+from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, smooth
 from pulserig_nodes.samples import Problem
 
 _SHORTEST_S = 8.0
@@ -26,6 +26,22 @@ def find_presses(force: Array) -> list[slice]:
         presses.append(slice(int(start), int(stop[stop >= start][0])))
         previous = int(top)
     return presses
+
+
+def find_releases(force: Array) -> list[slice]:
+    """Likewise from the top down, where that is slow enough to have been meant."""
+    last = len(force) - 1
+    backwards = find_presses(force[::-1])[::-1]
+    releases = (slice(last - part.stop, last - part.start) for part in backwards)
+    return [part for part in releases if _is_slow(force[part])]
+
+
+def _is_slow(release: Array) -> bool:
+    """Letting go after a hold also takes long, but the fall itself does not."""
+    if not len(release):
+        return False
+    low, high = release.min() + np.ptp(release) * np.array([0.1, 0.9])
+    return bool(((release > low) & (release < high)).sum() >= 0.8 * _SHORTEST_S * RATE_HZ)
 
 
 def press_problem(force: Array) -> Problem | None:

@@ -12,7 +12,8 @@ from pulserig_nodes.methods.korotkoff.analysis import (
     KorotkoffSettings,
     measure_korotkoff,
 )
-from pulserig_nodes.methods.oscillometric.analysis import Oscillogram, measure_oscillometric
+from pulserig_nodes.methods.oscillometric.analysis import measure_oscillometric
+from pulserig_nodes.methods.oscillometric.reading import Oscillogram
 from pulserig_nodes.methods.oscillometric.settings import OscillometrySettings
 from pulserig_nodes.samples import Samples
 
@@ -48,7 +49,7 @@ def measure_fusion(
     heard = measure_korotkoff(audio, pressure, listening) if audio else None
     parts = [oscillogram.result, *([heard.result] if heard else [])]
     if ppg:
-        parts.append(measure_ppg_occlusion(ppg, pressure))
+        parts.append(measure_ppg_occlusion(ppg, pressure, settings.direction))
     result = fuse(parts)
     if isinstance(result, Reading) and heard:
         result = replace(result, features={**result.features, **_ratios(oscillogram, heard)})
@@ -56,22 +57,15 @@ def measure_fusion(
 
 
 def fuse(parts: list[Reading | Refusal]) -> Reading | Refusal:
+    """A part that is refused counts only if no other has the same number."""
     readings = [part for part in parts if isinstance(part, Reading)]
-    if not any(reading.dbp for reading in readings):
-        return replace(next(p for p in parts if isinstance(p, Refusal)), method=METHOD)
-    warnings = [f"without {p.method} ({p.cause})" for p in parts if isinstance(p, Refusal)]
+    refused = [part for part in parts if isinstance(part, Refusal)]
+    fused, features, disagreement = _vote(readings)
+    if "dbp" not in fused:
+        known, of_parts, _ = _vote([part.partial_reading for part in refused])
+        return replace(refused[0], method=METHOD, partial=known | fused | of_parts | features)
+    warnings = [f"without {part.method} ({part.cause})" for part in refused]
     warnings += [f"{r.method}: {warning}" for r in readings for warning in r.warnings]
-    features, fused, disagreement = dict[str, float](), {}, 0.0
-    for name in ("sbp", "dbp", "hr"):
-        given = {r: value for r in readings if (value := getattr(r, name)) is not None}
-        values = np.array([*given.values()])
-        weights = np.array([max(r.quality or 0, 0.05) ** 2 for r in given])
-        if len(values) > 2:  # two that agree outvote the third
-            weights *= np.abs(values - np.median(values)) <= _ODD_ONE_MMHG
-        fused[name] = round(float(np.average(values, weights=weights)), 1)
-        if name != "hr":
-            features |= {f"{r.method.replace('-', '_')}_{name}": v for r, v in given.items()}
-            disagreement = max(disagreement, float(np.ptp(values)))
     if disagreement > _DISAGREEMENT_MMHG:
         warnings.append(f"the methods disagree by {disagreement:.0f} mmHg")
     quality = max(r.quality or 0 for r in readings) * min(
@@ -92,6 +86,23 @@ def fuse(parts: list[Reading | Refusal]) -> Reading | Refusal:
         warnings=tuple(warnings),
         features=features | {"disagreement": round(disagreement, 1)},
     )
+
+
+def _vote(readings: list[Reading]) -> tuple[dict[str, float], dict[str, float], float]:
+    """The weighted means, each part's pressures as features, and how far apart those are."""
+    fused, features, disagreement = dict[str, float](), dict[str, float](), 0.0
+    for name in ("sbp", "dbp", "hr"):
+        if not (given := {r: value for r in readings if (value := getattr(r, name)) is not None}):
+            continue
+        values = np.array([*given.values()])
+        weights = np.array([max(r.quality or 0, 0.05) ** 2 for r in given])
+        if len(values) > 2:  # two that agree outvote the third
+            weights *= np.abs(values - np.median(values)) <= _ODD_ONE_MMHG
+        fused[name] = round(float(np.average(values, weights=weights)), 1)
+        if name != "hr":
+            features |= {f"{r.method.replace('-', '_')}_{name}": v for r, v in given.items()}
+            disagreement = max(disagreement, float(np.ptp(values)))
+    return fused, features, disagreement
 
 
 def _ratios(oscillogram: Oscillogram, heard: Auscultation) -> dict[str, float]:

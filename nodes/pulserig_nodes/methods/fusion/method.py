@@ -4,17 +4,18 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar
 
-from pulserig import Finding, Method, Reading, Recipe, Signals
+from pulserig import Finding, Reading, Recipe, Signals
 from pulserig.toolkit import describe
 from pulserig_nodes.methods.beats.method import PPG
 from pulserig_nodes.methods.fusion.analysis import FusionSettings, measure_fusion
 from pulserig_nodes.methods.korotkoff.method import AUDIO, Korotkoff, draw_taps
-from pulserig_nodes.methods.oscillometric.method import PRESSURE
+from pulserig_nodes.methods.oscillometric.cuff_method import PRESSURE, CuffMethod
+from pulserig_nodes.methods.oscillometric.method import Oscillometric
 
 RATIOS = ("sbp_ratio", "dbp_ratio")
 
 
-class Fused(Method):
+class Fused(CuffMethod):
     """One blood pressure from a cuff's pulses, its sounds and the pulse beyond it."""
 
     name = "fusion"
@@ -23,15 +24,17 @@ class Fused(Method):
     units: ClassVar = {"*_?bp": "mmHg", "disagreement": "mmHg"}
     headline = ("parts differ by {disagreement:.0f} mmHg",)
     recipe = Recipe(averaged=RATIOS, kind="oscillometric")
-    per_cuff_cycle = True
     launch_only = ("learn_ratios",)
 
-    def measure(self, signals: Signals) -> Finding:
+    def measure_sweep(self, signals: Signals) -> Finding:
         traces = {role: series.trace for role, series in signals.items()}
         fusion = measure_fusion(
             traces["pressure"], traces.get("audio"), traces.get("ppg"), self.settings
         )
-        # Of the parts, only the auscultatory one has features.
-        parts = [describe(Korotkoff, p, {}) for p in fusion.parts if isinstance(p, Reading)]
+        parts = [
+            describe(Korotkoff if part.method == Korotkoff.name else Oscillometric, part, {})
+            for part in fusion.parts
+            if isinstance(part, Reading)
+        ]
         details = {"parts": parts, "taps_s": fusion.taps.round(3).tolist()}
         return Finding(fusion.result, partial(draw_taps, signals, fusion.taps), details)

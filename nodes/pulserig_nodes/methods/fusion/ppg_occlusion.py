@@ -6,6 +6,7 @@ from scipy import signal
 from pulserig import Array, Reading, Refusal
 from pulserig_nodes.methods.beats.detection import LOWEST_RATE_HZ, find_beats, upright_wave
 from pulserig_nodes.methods.beats.wave import RATE_HZ
+from pulserig_nodes.methods.oscillometric.problems import no_sweep
 from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
 from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal, too_little
 
@@ -14,23 +15,33 @@ METHOD = "ppg-occlusion"
 _FAINTEST, _NOISE_SDS, _SILENT = 0.03, 5.0, 0.06
 _LONGEST_PAUSE = 2.3
 _TRANSIT_S = 0.1
+_BEYOND_S = 10.0
 
 
-def measure_ppg_occlusion(ppg: Samples, pressure: Samples) -> Reading | Refusal:
+def measure_ppg_occlusion(
+    ppg: Samples, pressure: Samples, direction: str = "auto"
+) -> Reading | Refusal:
     """The sensor is on a finger of the arm that wears the cuff. The last sweep is read."""
     times, light = finite_samples(*ppg)
-    if not (sweeps := sweeps_in(*finite_samples(*pressure))):
-        return refusal(METHOD, times, ("no sweep", "the pressure never rises or falls steadily."))
+    cuff_times, cuff = finite_samples(*pressure)
+    if not (sweeps := sweeps_in(cuff_times, cuff, direction)):
+        return refusal(METHOD, times, no_sweep(cuff_times, cuff, direction))
     sweep = sweeps[-1]
     inside = (times >= sweep.trace.times[0]) & (times <= sweep.trace.times[-1])
+    # The pulse may show in only a few seconds of the sweep, but it goes on beyond the low end.
+    start, end = sweep.trace.times[[0, -1]]
+    start, end = (
+        (start - _BEYOND_S, end) if sweep.direction == "inflation" else (start, end + _BEYOND_S)
+    )
+    seen = (times >= start) & (times <= end)
     found = too_little(times[inside], LOWEST_RATE_HZ, MIN_DURATION_S)
-    result = found or _read(sweep, times[inside], light[inside])
+    result = found or _read(sweep, times[seen], light[seen])
     return result if isinstance(result, Reading) else refusal(METHOD, sweep.trace.times, result)
 
 
 def _read(sweep: Sweep, times: Array, light: Array) -> Reading | Problem:
     cuff_times, cuff = sweep.trace.times, sweep.trace.trend
-    if np.diff([cuff_times[0], *times, cuff_times[-1]]).max() > 0.5:
+    if np.diff([cuff_times[0], *times.clip(*cuff_times[[0, -1]]), cuff_times[-1]]).max() > 0.5:
         return "gap in the pulse", "the sensor was not heard all along. Check its cable."
     beats = find_beats(times, light)
     if not (hr := beats.heart_rate):

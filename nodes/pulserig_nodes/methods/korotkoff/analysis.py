@@ -11,7 +11,13 @@ from pulserig.toolkit import mean_pressure
 from pulserig_nodes.methods.korotkoff import taps as listening
 from pulserig_nodes.methods.korotkoff.error_model import Side, interval_95
 from pulserig_nodes.methods.korotkoff.taps import Sounds
-from pulserig_nodes.methods.oscillometric.pulses import find_pulses
+from pulserig_nodes.methods.oscillometric.measuring import pulses_of
+from pulserig_nodes.methods.oscillometric.problems import (
+    NO_DIASTOLIC,
+    NO_SYSTOLIC,
+    implausibility,
+    no_sweep,
+)
 from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
 from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
 
@@ -25,8 +31,8 @@ _PUBLISHED_MEDIAN_S, _PUBLISHED_SHARE = 100 / 8000, 0.2
 
 
 class KorotkoffSettings(Settings):
-    direction: Literal["auto", "inflation", "deflation"] = "auto"
-    """Which sweep to read. `auto` prefers deflation."""
+    direction: Literal["auto", "inflation", "deflation", "both"] = "auto"
+    """Which sweep to read. `auto` prefers deflation, and `both` gives a result for each."""
     preset: Literal["default", "published"] = "default"
     """`published` thresholds the median-filtered sound, and reads the first and last tap."""
 
@@ -55,11 +61,9 @@ def measure_korotkoff(
             return Auscultation(refusal(METHOD, times, _NO_TAPS))
         return Auscultation(_heard(train, float(times[-1])), train.times)
 
-    sweeps = sweeps_in(*finite_samples(*pressure))
-    sweeps = [s for s in sweeps if settings.direction in ("auto", s.direction)][-2:]
-    if not sweeps:
-        advice = "the pressure never rises or falls steadily. Sweep it at 2 to 10 mmHg/s."
-        return Auscultation(refusal(METHOD, times, ("no sweep", advice)))
+    cuff_times, cuff = finite_samples(*pressure)
+    if not (sweeps := sweeps_in(cuff_times, cuff, settings.direction)[-2:]):
+        return Auscultation(refusal(METHOD, times, no_sweep(cuff_times, cuff, settings.direction)))
     sweeps.sort(key=lambda sweep: (sweep.direction == "deflation", sweep.trace.times[0]))
     found = [_read_sweep(sweep, sounds, times, published) for sweep in reversed(sweeps)]
     best = next((one for one in found if isinstance(one.result, Reading)), found[0])
@@ -95,15 +99,13 @@ def _heard(train: Sounds, time: float) -> Reading:
 def _read_sweep(sweep: Sweep, sounds: Sounds, heard: Array, published: bool) -> Auscultation:
     times, trend = sweep.trace.times, sweep.trace.trend
     sounds, period = sounds[(sounds.times > times[0]) & (sounds.times < times[-1])], None
-    if (pulses := find_pulses(sweep.trace)) and pulses.are_heartbeats and not published:
+    if (pulses := pulses_of(sweep)) and pulses.are_heartbeats and not published:
         sounds, period = listening.in_step_with(sounds, pulses.times), 60 / pulses.heart_rate
     if not (train := listening.tap_train(sounds, period)):
         return Auscultation(refusal(METHOD, times, _NO_TAPS))
 
     reading = _heard(train, float(times[-1]))
     beat_s = 60 / (reading.hr or 60)
-    if problem := _cut_short(sweep, train.times, heard, beat_s):
-        return Auscultation(refusal(METHOD, times, problem), train.times)
     # The first tap comes up to a beat after the cuff passes systolic: half a beat, on average.
     taps, silent = train.times[[0, -1]], train.times[[0, -1]] + [-beat_s, beat_s]
     at_taps, beyond = (
@@ -112,6 +114,10 @@ def _read_sweep(sweep: Sweep, sounds: Sounds, heard: Array, published: bool) -> 
     )
     midway, steps = (at_taps + beyond) / 2, np.abs(at_taps - beyond)
     dbp, sbp = (round(float(p), 1) for p in (at_taps if published else midway))
+    if problem := _cut_short(sweep, train.times, heard, beat_s):
+        known = ({"sbp": sbp} if problem[0] == NO_DIASTOLIC else {}) | {"hr": round(60 / beat_s, 1)}
+        return Auscultation(replace(refusal(METHOD, times, problem), partial=known), train.times)
+    reading = replace(reading, warnings=(*reading.warnings, *implausibility(sbp, dbp)))
     features = dict(reading.features)
     sides: tuple[Side, Side] = ("dbp", "sbp")
     for side, pressure, step in zip(sides, midway, steps, strict=True):
@@ -136,7 +142,7 @@ def _cut_short(sweep: Sweep, taps: Array, heard: Array, beat_s: float) -> Proble
     at_ends = [taps[0] - start < margin, end - taps[-1] < margin]
     at_top, at_bottom = at_ends if sweep.direction == "deflation" else at_ends[::-1]
     if at_top:
-        return "sweep does not span systolic", "there were taps at its top. Inflate higher."
+        return NO_SYSTOLIC, "there were taps at its top. Inflate higher."
     if at_bottom:
-        return "sweep does not span diastolic", "there were taps at its bottom. Sweep lower."
+        return NO_DIASTOLIC, "there were taps at its bottom. Sweep lower."
     return None

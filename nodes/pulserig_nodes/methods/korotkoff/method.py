@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from pulserig import Array, Finding, Marker, Method, Output, Role, Signal, Signals
+from pulserig import Array, Finding, Marker, Output, Role, Signal, Signals
 from pulserig.toolkit import CycleNode, draw_signals
 from pulserig_nodes.methods.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
-from pulserig_nodes.methods.oscillometric.method import PRESSURE
+from pulserig_nodes.methods.oscillometric.cuff_method import PRESSURE, CuffMethod
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,16 +17,15 @@ if TYPE_CHECKING:
 AUDIO = Role("audio", ("sound", "mic", "microphone"))
 
 
-class Korotkoff(Method):
+class Korotkoff(CuffMethod):
     """Blood pressure from the taps that a microphone hears under a cuff."""
 
     roles = (AUDIO, replace(PRESSURE, optional=True))
     settings: KorotkoffSettings
     units: ClassVar = {"?bp_*": "mmHg"}
     headline = ("95 % within {sbp_low:.0f}-{sbp_high:.0f}/{dbp_low:.0f}-{dbp_high:.0f} mmHg",)
-    per_cuff_cycle = True
 
-    def measure(self, signals: Signals) -> Finding:
+    def measure_sweep(self, signals: Signals) -> Finding:
         traces = {role: series.trace for role, series in signals.items()}
         heard = measure_korotkoff(traces["audio"], traces.get("pressure"), self.settings)
         details = {"taps_s": heard.taps.round(3).tolist()}

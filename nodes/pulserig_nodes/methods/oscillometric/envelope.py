@@ -11,6 +11,10 @@ from pulserig_nodes.methods.oscillometric.pulses import Pulses
 _STEP_MMHG = 0.25
 _SMOOTHING_MMHG = 5.0
 _TOP = 0.85
+_LEVEL = 0.93
+_CLEARLY_FALLEN = 0.82  # breathing makes dips in the top that are nearly this deep
+_REACH_MMHG = 5.0  # about one beat of a sweep
+_LEVEL_OVER_MMHG = 10.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,12 @@ class Envelope:
         return float(np.average(self.pressures, weights=weights))
 
     @property
+    def has_levelled_off(self) -> bool:
+        """Whether the top has been seen, though the sweep may end on it."""
+        earlier = np.interp(self.pressures[0] + _LEVEL_OVER_MMHG, self.pressures, self.heights)
+        return bool(earlier >= _LEVEL * self.heights[0])
+
+    @property
     def above(self) -> "Flank":
         top = self.heights.argmax()
         return Flank(self.pressures[top:], self.heights[top:] / self.maximum)
@@ -65,6 +75,17 @@ class Flank:
         """The pressure at which the flank first falls to `ratio`, if it does."""
         beyond = np.flatnonzero(self.ratios <= ratio)
         return float(self.pressures[beyond[0]]) if len(beyond) else None
+
+    def reaching(self, ratio: float) -> float | None:
+        """As `crossing`, also if the sweep ends just before it, on a flank that clearly falls."""
+        if (crossed := self.crossing(ratio)) is not None or self.ratios[-1] > _CLEARLY_FALLEN:
+            return crossed
+        last = round(_SMOOTHING_MMHG / _STEP_MMHG)
+        pressures, ratios = self.pressures[-last:], self.ratios[-last:]
+        left, fall = ratios[-1] - ratio, ratios[0] - ratios[-1]
+        if left > fall * _REACH_MMHG / _SMOOTHING_MMHG:
+            return None
+        return float(pressures[-1] + (pressures[-1] - pressures[0]) * left / fall)
 
     def steepest(self) -> float:
         return float(self.pressures[np.argmin(np.diff(self.ratios))])

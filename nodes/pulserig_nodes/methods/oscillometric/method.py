@@ -1,28 +1,31 @@
 """Oscillometry as a method and as a node, and its plot."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
-from pulserig import Finding, Method, Reading, Role, Series, Signals
+from pulserig import Finding, Reading, Recipe, Series, Signals
 from pulserig.toolkit import CycleNode
-from pulserig_nodes.methods.oscillometric.analysis import Oscillogram, measure_oscillometric
+from pulserig_nodes.methods.oscillometric.analysis import measure_oscillometric
+from pulserig_nodes.methods.oscillometric.cuff_method import PRESSURE, CuffMethod
+from pulserig_nodes.methods.oscillometric.flanks import CANDIDATES
+from pulserig_nodes.methods.oscillometric.reading import Oscillogram
 from pulserig_nodes.methods.oscillometric.settings import OscillometrySettings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-PRESSURE = Role("pressure", ("cuff", "mmhg", "p"), "mmHg")
 
-
-class Oscillometric(Method):
+class Oscillometric(CuffMethod):
     """Blood pressure and heart rate from the pulses in a cuff's pressure."""
 
     roles = (PRESSURE,)
     settings: OscillometrySettings
-    per_cuff_cycle = True
+    units: ClassVar = dict.fromkeys(CANDIDATES.values(), "mmHg")
+    headline = ("{pulses:.0f} pulses",)
+    recipe = Recipe(features=CANDIDATES, model="offset", of_a_rig=True)
 
-    def measure(self, signals: Signals) -> Finding:
+    def measure_sweep(self, signals: Signals) -> Finding:
         cuff = signals["pressure"]
         oscillogram = measure_oscillometric(*cuff.trace, self.settings)
         estimates = {

@@ -5,12 +5,15 @@ from pydantic import Field
 from pulserig import Array, Input, Marker, Node, Output, Settings, Signal
 from pulserig.toolkit import Cycle
 from pulserig_nodes.methods.oscillometric.envelope import Envelope
-from pulserig_nodes.methods.oscillometric.pulses import find_pulses
-from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, clean
+from pulserig_nodes.methods.oscillometric.measuring import find_pulses
+from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S
+from pulserig_nodes.methods.oscillometric.trace import clean
 
 _LOOK_EVERY_MMHG = 3.0
 _FADED = 0.5
 _FAINT = 0.4
+_USUAL_BEAT_S = 1.2
+_FIRST_FALL_MMHG_S = 12.0
 _LOWEST_PEAK_MMHG = 45.0
 
 
@@ -27,7 +30,11 @@ def systolic_passed(times: Array, pressure: Array, margin: float) -> bool:
         return False
     # Pump noise can keep the pulses from looking faint; then it takes twice the margin.
     faint = envelope.above.ratios[-1] <= _FAINT
-    return bool(pressure[-1] >= faded_at + margin * (1 if faint else 2))
+    # A slow heart may not beat at all in the deflation's first seconds.
+    wait_s = max(60 / pulses.heart_rate - _USUAL_BEAT_S, 0)
+    return bool(
+        pressure[-1] >= faded_at + margin * (1 if faint else 2) + wait_s * _FIRST_FALL_MMHG_S
+    )
 
 
 class OcclusionSettings(Settings):

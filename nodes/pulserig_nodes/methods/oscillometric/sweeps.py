@@ -1,4 +1,4 @@
-"""Find the stretches of a cuff recording in which the pressure rises or falls steadily."""
+"""Find the stretches of a cuff recording in which the pressure rises or falls, and its cycles."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,84 +9,89 @@ import numpy as np
 from scipy import ndimage, signal
 
 from pulserig import Array
+from pulserig_nodes.methods.oscillometric.steps import find_steps
+from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, Trace, clean, samples
+from pulserig_nodes.samples import Indices
 
 Direction = Literal["inflation", "deflation"]
 
-RATE_HZ = 100.0
-PULSE_BAND_HZ = 6.0
 MIN_SPAN_MMHG = 30.0
 MIN_DURATION_S = 5.0
+LONGEST_S = 4 * 3600
 SLOWEST_MMHG_S = 0.5
 FASTEST_MMHG_S = 20.0
 
-_TREND_SIGMA_S = 0.6
-_SPIKE_S = 0.012
-_GAP_S = 0.25
-
-
-@dataclass(frozen=True)
-class Trace:
-    """Cuff pressure on an even time grid, without spikes, hum or pump ripple."""
-
-    times: Array
-    pressure: Array
-    missing: Array
-    """1 where samples were lost and the pressure is only interpolated."""
-
-    def __getitem__(self, part: slice) -> "Trace":
-        return Trace(self.times[part], self.pressure[part], self.missing[part])
-
-    @property
-    def trend(self) -> Array:
-        """The pressure without its pulses."""
-        return smooth(self.pressure, _TREND_SIGMA_S)
+_JOLT_S = 1.5  # a jolt is over within this time, and a dump is not
+_DUMP_BEGINS = 0.3  # at this share of its top speed
+_RINGING_S = 0.08  # of the low-pass filter, ahead of a dump
 
 
 @dataclass(frozen=True)
 class Sweep:
     direction: Direction
     trace: Trace
+    steps: Indices
+    """Where in the trace the pressure jumps, if that is how it moves."""
+    leg: int
+    """Which of the recording's rises and falls it is part of."""
 
 
-def smooth(values: Array, sigma_s: float) -> Array:
-    """Gaussian smoothing that carries a slope on through both ends."""
-    margin = round(4 * sigma_s * RATE_HZ) + 1
-    padded = np.pad(values, margin, mode="reflect", reflect_type="odd")
-    return np.asarray(ndimage.gaussian_filter1d(padded, sigma_s * RATE_HZ)[margin:-margin])
-
-
-def clean(times: Array, pressure: Array) -> Trace:
-    """Filter at the native rate first, so that hum cannot alias into the pulse band."""
-    intervals = np.diff(times)
-    rate = max(1 / float(np.median(intervals[intervals > 0])), RATE_HZ)
-    native = np.arange(times[0], times[-1], 1 / rate)
-    despiked = ndimage.median_filter(pressure, 2 * int(_SPIKE_S * rate / 2) + 3, mode="nearest")
-    low_pass = signal.butter(4, PULSE_BAND_HZ, fs=rate, output="sos")
-    filtered = signal.sosfiltfilt(low_pass, np.interp(native, times, despiked))
-    grid = np.arange(times[0], times[-1], 1 / RATE_HZ)
-    missing = intervals[np.searchsorted(times, grid, side="right").clip(1, len(intervals)) - 1]
-    return Trace(grid, np.interp(grid, native, filtered), (missing > _GAP_S).astype(float))
-
-
-def sweeps_in(times: Array, pressure: Array) -> list[Sweep]:
-    """Every sweep, in time order, without the fill, hold and dump around it."""
+def sweeps_in(times: Array, pressure: Array, direction: str = "auto") -> list[Sweep]:
+    """Every sweep, or every one in a direction, without the fill, hold and dump around it."""
     if len(times) < 2 or times[-1] - times[0] < MIN_DURATION_S:
         return []
-    trace, sweeps = clean(times, pressure), []
-    for start, stop in pairwise(_turning_points(trace)):
-        leg = trace[start:stop]
-        if stop - start < MIN_DURATION_S * RATE_HZ:
-            continue
-        rising = leg.pressure[-1] > leg.pressure[0]
-        steady = leg[_steady_part(np.gradient(leg.trend) * RATE_HZ * (1 if rising else -1))]
-        if len(steady.times) >= MIN_DURATION_S * RATE_HZ and np.ptp(steady.trend) >= MIN_SPAN_MMHG:
-            sweeps.append(Sweep("inflation" if rising else "deflation", steady))
-    return sweeps
+    trace = clean(times, pressure)
+    legs = (trace[start:stop] for start, stop in pairwise(_turning_points(trace)))
+    sweeps = (_sweep_of(leg, number) for number, leg in enumerate(legs) if _is_wide(leg))
+    return [s for s in sweeps if s and direction in ("auto", "both", s.direction)]
+
+
+def cycles_of(sweeps: list[Sweep]) -> list[list[Sweep]]:
+    """Each is an inflation and the deflation after it, or one of them alone."""
+    cycles: list[list[Sweep]] = []
+    for sweep in sweeps:
+        if cycles and _continues(cycles[-1][-1], sweep):
+            cycles[-1].append(sweep)
+        else:
+            cycles.append([sweep])
+    return cycles
+
+
+def cycle_spans(times: Array, pressure: Array) -> list[tuple[float, float]]:
+    """The whole signal, cut between each two cycles in the middle of the cuff's rest."""
+    cuts = []
+    for earlier, later in pairwise(cycles_of(sweeps_in(times, pressure))):
+        start, end = earlier[-1].trace.times[-1], later[0].trace.times[0]
+        between = slice(np.searchsorted(times, start) - 1, np.searchsorted(times, end) + 1)
+        level = ndimage.median_filter(pressure[between], 5, mode="nearest")
+        at_rest = times[between][level <= level.min() + MIN_SPAN_MMHG / 10]
+        cuts.append(float(np.median(at_rest)))
+    return [*pairwise([float(times[0]), *cuts, float(times[-1])])] if len(times) else []
+
+
+def _continues(earlier: Sweep, later: Sweep) -> bool:
+    is_turn = (earlier.direction, later.direction) == ("inflation", "deflation")
+    return is_turn and earlier.leg + 1 == later.leg
+
+
+def _is_wide(trace: Trace) -> bool:
+    return len(trace.times) >= samples(MIN_DURATION_S) and np.ptp(trace.trend) >= MIN_SPAN_MMHG
+
+
+def _sweep_of(leg: Trace, number: int) -> Sweep | None:
+    rising = leg.pressure[-1] > leg.pressure[0]
+    sign = 1 if rising else -1
+    if not rising and not _is_wide(leg := leg[_between_dumps(leg.pressure)]):
+        return None
+    if not len(steps := find_steps(-sign * leg.pressure)):
+        leg = leg[_steady_part(sign * np.gradient(leg.trend) * RATE_HZ)]
+    direction: Direction = "inflation" if rising else "deflation"
+    return Sweep(direction, leg, steps, number) if _is_wide(leg) else None
 
 
 def _turning_points(trace: Trace) -> Iterator[int]:
     """The first and last sample, and each top or bottom that is left by a whole sweep's span."""
-    trend, near = trace.trend, round(2 * RATE_HZ)
+    trend, near = trace.trend, samples(2)
     turns = [
         (int(index), sign)
         for sign in (1, -1)
@@ -100,6 +105,23 @@ def _turning_points(trace: Trace) -> Iterator[int]:
     yield len(trend)
 
 
+def _between_dumps(pressure: Array) -> slice:
+    """The part of a fall that spans most, up to the very moment at which the valve opens wide."""
+    second, jolt = samples(1), samples(_JOLT_S)
+    padded = np.pad(pressure, (jolt, second + jolt), mode="edge")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, jolt + 1)
+    lost = windows[: len(pressure)].min(axis=1) - windows[second + jolt :].max(axis=1)
+    labels, _ = ndimage.label(lost < FASTEST_MMHG_S)
+    parts = [part for (part,) in ndimage.find_objects(labels)]
+    part = max(parts, key=lambda p: np.ptp(pressure[p]) * (p.stop - p.start))
+    if part.stop == len(pressure):
+        return slice(part.start, part.stop)
+    slope = np.gradient(pressure[: part.stop + jolt])
+    steepest = part.stop + int(slope[part.stop :].argmin())
+    gentle = np.flatnonzero(slope[:steepest] > _DUMP_BEGINS * slope[steepest])
+    return slice(part.start, max(gentle.max(initial=0) - samples(_RINGING_S), 0))
+
+
 def _steady_part(speed: Array) -> slice:
     """Trim from both ends whatever moves much faster or slower than the leg usually does."""
     plausible = (speed > SLOWEST_MMHG_S) & (speed < FASTEST_MMHG_S)
@@ -107,5 +129,5 @@ def _steady_part(speed: Array) -> slice:
         return slice(0)
     usual = np.median(speed[plausible])
     steady = plausible & (speed > usual / 4) & (speed < usual * 3)
-    lasting = np.flatnonzero(ndimage.binary_opening(steady, np.ones(round(RATE_HZ), bool)))
+    lasting = np.flatnonzero(ndimage.binary_opening(steady, np.ones(samples(1), bool)))
     return slice(lasting[0], lasting[-1] + 1) if len(lasting) else slice(0)

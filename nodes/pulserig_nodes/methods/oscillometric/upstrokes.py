@@ -1,0 +1,91 @@
+"""Find when each heartbeat arrives, whether or not the heart keeps a rhythm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from pulserig import Array
+from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, Trace, samples, smooth
+from pulserig_nodes.samples import Indices
+
+SLOWEST_BPM = 27
+FASTEST_BPM = 200
+
+_LONGEST_PULSE_S = 1.0  # a slower heart only rests longer
+_REFRACTORY_S = 0.3
+_QUIET = 0.04  # noise over the pulses' swing, up to which nothing needs smoothing away
+_BAND_SIGMA_S = 0.026  # the Gaussian that passes as much noise as the pulse band does
+_WIDEST_SIGMA = 0.08  # of a pulse's length; a wider one would flatten the pulse too
+_EXTRA_OF_NEIGHBOURS = 0.35  # a dicrotic wave rises less steeply than this
+_EXTRA_OF_STEEPEST = 0.2
+_EXTRA_NOISE_SDS = 4.0
+_FEWEST_EXTRAS = 3  # fewer are likelier jolts, and a lone early beat does no harm unseen
+_HABIT = 0.15
+_PAUSE_OF_NEIGHBOURS = 0.2
+
+
+@dataclass(frozen=True)
+class Upstrokes:
+    """Positions and lengths are in samples."""
+
+    at: Indices
+    pressure: Array
+    """Smoothed as far as its noise calls for."""
+    slope: Array
+    """Of the pulses alone."""
+    period: int
+    length: int
+    """Of one pulse, without a slow heart's rest after it."""
+
+
+def find_upstrokes(trace: Trace) -> Upstrokes:
+    period = _beat_period(_slope_of(trace.pressure))
+    length = min(period, samples(_LONGEST_PULSE_S))
+    sigma_s = _smoothing_for(trace, length)
+    pressure = smooth(trace.pressure, sigma_s) if sigma_s else trace.pressure
+    slope = smooth(_slope_of(pressure), 0.04 * length / RATE_HZ)
+
+    # The rhythm finds beats that are too faint to stand out, and their size those off the rhythm.
+    on_beat = signal.find_peaks(slope, distance=0.65 * period)[0]
+    steepest_near = ndimage.maximum_filter1d(slope, 2 * period + 1)
+    on_beat = on_beat[slope[on_beat] >= _PAUSE_OF_NEIGHBOURS * steepest_near[on_beat]]
+    width_s = np.hypot(np.hypot(sigma_s, _BAND_SIGMA_S), 0.04 * length / RATE_HZ)
+    slope_noise = trace.noise * np.sqrt(_BAND_SIGMA_S / (2 * width_s**3))
+    least = max(_EXTRA_OF_STEEPEST * np.percentile(slope, 99), _EXTRA_NOISE_SDS * slope_noise)
+    clear = np.maximum(_EXTRA_OF_NEIGHBOURS * steepest_near, least)
+    off_beat = signal.find_peaks(slope, height=clear, distance=samples(_REFRACTORY_S))[0]
+    extras = len(np.setdiff1d(off_beat, on_beat))
+    is_habit = extras >= max(_FEWEST_EXTRAS, _HABIT * len(off_beat))
+    at = np.union1d(on_beat, off_beat) if is_habit else on_beat
+    return Upstrokes(at[at >= round(0.25 * length)], pressure, slope, period, length)
+
+
+def _slope_of(pressure: Array) -> Array:
+    slope = np.gradient(pressure) * RATE_HZ
+    return np.asarray(slope - smooth(slope, 0.6))
+
+
+def _smoothing_for(trace: Trace, length: int) -> float:
+    """Noise would add to every height, and so keep the faint pulses from looking faint."""
+    wave, beat = trace.pressure - trace.trend, samples(60 / SLOWEST_BPM)
+    swings = ndimage.maximum_filter1d(wave, beat) - ndimage.minimum_filter1d(wave, beat)
+    swing = float(np.percentile(swings, 70))  # above that are the fill's kink and any jolts
+    if trace.noise <= _QUIET * swing:
+        return 0.0
+    too_much = trace.noise / max(_QUIET * swing, 1e-300)
+    return float(min(_BAND_SIGMA_S * np.sqrt(too_much**4 - 1), _WIDEST_SIGMA * length / RATE_HZ))
+
+
+def _beat_period(slope: Array) -> int:
+    """From the autocorrelation of the upstrokes."""
+    slope = smooth(slope, 0.03)
+    rises = smooth(np.clip(slope, 0, abs(np.percentile(slope, 98))), 0.03)
+    rises -= smooth(rises, 1.0)
+    repeats = signal.correlate(rises, rises)[len(rises) - 1 :]
+    lags = signal.find_peaks(repeats[: samples(60 / SLOWEST_BPM)], height=0)[0]
+    lags = lags[lags >= samples(60 / FASTEST_BPM)]
+    if not len(lags):
+        return samples(1)
+    # Two periods repeat about as well as one: take the shortest lag that comes near the best.
+    return int(lags[repeats[lags] >= 0.7 * repeats[lags].max()][0])
