@@ -26,6 +26,7 @@ class Request:
     fast: bool
     resume: bool
     console: bool
+    pooled: bool = False
 
     def admit(self, mode: str, *options: str) -> None:
         """Refuse what `mode` would ignore. `--set` admits every key, and `--set first` that one.
@@ -39,6 +40,7 @@ class Request:
             "--rate": self.rate,
             "--sim": self.sim,
             "--resume": self.resume,
+            "--pooled": self.pooled,
         }
         given = [option for option, value in plain.items() if value]
         given += [f"--column {role}" for role in self.columns]

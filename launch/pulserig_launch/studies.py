@@ -3,18 +3,23 @@
 import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
-from pulserig import InputError, Reading, Recording, Refusal
+from pulserig import InputError, Reading, Recording, Refusal, Settings
 from pulserig.runtime.replay import Replay
 from pulserig_calibration.studies.cells import tidy
+from pulserig_calibration.studies.files import Entry
+from pulserig_calibration.studies.labels import Pressures
+from pulserig_calibration.studies.references import give
 from pulserig_calibration.studies.revision import enter, overruled, revise
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.runs import CUT_SHORT, Event, Result, Run, read_run
 from pulserig_calibration.studies.study import Draft, Study
 from pulserig_launch.launchfile.plan import load_for_replay
+from pulserig_launch.study_files import reanalyse_file
 
 
 class _Replayed(NamedTuple):
@@ -24,7 +29,12 @@ class _Replayed(NamedTuple):
 
 
 def add_to_study(
-    study: Study, path: Path, subject: str, comment: str, failure: str = ""
+    study: Study,
+    path: Path,
+    subject: str,
+    comment: str,
+    failure: str = "",
+    reference: Pressures | None = None,
 ) -> list[Row]:
     """`failure` is why the launch failed, in case its recording could not say."""
     if not tidy(subject):
@@ -38,11 +48,17 @@ def add_to_study(
             run.failure = draft.ledger.failures[name] = failure.replace("\n", "; ")
         new = enter(run, name, subject.strip(), comment, draft.ledger)
         draft.rows += new
+        if reference:
+            give(new, *reference)
     return new
 
 
 def reanalyze(
-    study: Study, launch: str | None, overrides: Mapping[str, str], subject: str | None
+    study: Study,
+    launch: str | None,
+    overrides: Mapping[str, str],
+    subject: str | None,
+    method: str | None = None,
 ) -> Iterator[tuple[int, str]]:
     """Yields the number of recordings and any trouble as each is done, then rewrites the table."""
     chosen = [t for t in study.read() if t["recording"] and subject in (None, t["subject"])]
@@ -53,7 +69,7 @@ def reanalyze(
     workers = min(len(visits), os.cpu_count() or 1)
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
         jobs = {
-            pool.submit(_replay, study.folder / name, owner, launch, overrides): (name, owner)
+            pool.submit(_redo, study.folder / name, owner, launch, overrides, method): (name, owner)
             for name, owner in visits
         }
         for job in as_completed(jobs):
@@ -88,6 +104,23 @@ def _revise(study: Study, draft: Draft, redone: Mapping[tuple[str, str], _Replay
                 )
 
 
+def _redo(
+    path: Path, subject: str, launch: str | None, overrides: Mapping[str, str], method: str | None
+) -> _Replayed:
+    if not (entry := Entry.beside(path)):
+        return _replay(path, subject, launch, overrides)
+    if launch:
+        raise InputError(f"{path} is a data file, which has no nodes for --launch to replace.")
+    run, settings, _ = reanalyse_file(path, entry, subject, overrides, method)
+    # What the file gave when it was entered is in the ledger, and is not this.
+    return _Replayed(replace(run, results=[]), run.results, {entry.method: _fitted_on(settings)})
+
+
+def _fitted_on(settings: Settings) -> set[float]:
+    calibration = getattr(settings, "calibration", None)
+    return {point["id"] for point in calibration.points if "id" in point} if calibration else set()
+
+
 def _replay(
     path: Path, subject: str, launch: str | None, overrides: Mapping[str, str]
 ) -> _Replayed:
@@ -103,10 +136,6 @@ def _replay(
     if errors := [f for f in replay.execute().faults if f.level != "warning"]:
         raise InputError(f"{recording.path}: {errors[0].source}: {errors[0].text}")
     durations = {node.name: getattr(node.settings, "seconds", None) for node in graph.nodes}
-    fitted_ids = {
-        node.name: {point["id"] for point in calibration.points if "id" in point}
-        for node in graph.nodes
-        if (calibration := getattr(node.settings, "calibration", None))
-    }
+    fitted_ids = {node.name: _fitted_on(node.settings) for node in graph.nodes}
     run = read_run(recording)
     return _Replayed(run, run.results_of(events, durations), fitted_ids)

@@ -1,6 +1,8 @@
 """One subject's blood-pressure model, from tests that each have a reference."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from fnmatch import filter as matching
 from typing import Literal
 
 import numpy as np
@@ -11,10 +13,11 @@ from pulserig.errors import suggest
 from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
 from pulserig_calibration.points import Point, column_of
 
-MODELS = ("scale", "linear", "quadratic", "exponential", "decay", "waveform")
+MODELS = ("offset", "scale", "linear", "quadratic", "exponential", "decay", "waveform")
 
 _ANY_METHOD = "bp"
 _NARROW_MMHG = 10.0
+_COMMON = 0.9  # a feature that fewer tests have would often leave the method without an answer
 
 
 class BpSettings(Settings):
@@ -24,9 +27,13 @@ class BpSettings(Settings):
     """By how far a test's heart rate is from its reference's: 11 - |dHR|, or 1 / |dHR|."""
 
 
-def fit_bp(tests: Sequence[Point], recipe: Recipe, settings: BpSettings) -> Fitted:
+def fit_bp(
+    tests: Sequence[Point], recipe: Recipe, settings: BpSettings, *, own: bool = True
+) -> Fitted:
+    """`own` is whether the tests are one subject's, whose mean the model then has to beat."""
     check_model(recipe.model, MODELS)
-    training, rest = tests[: settings.first], tests[settings.first or len(tests) :]
+    features, usable = _chosen(recipe.features, tests, settings.first)
+    training, rest = usable[: settings.first], usable[settings.first or len(usable) :]
     if recipe.model == "waveform":
         fits = _waveform(training)
     else:
@@ -39,14 +46,17 @@ def fit_bp(tests: Sequence[Point], recipe: Recipe, settings: BpSettings) -> Fitt
                 feature=name,
                 weights=weights,
             )
-            for target, name in recipe.features.items()
+            for target, name in features.items()
         }
     kept = {"id", "sbp", "dbp", "map", *(fit.curve.feature for fit in fits.values())}
+    notes = [note for target, fit in fits.items() for note in _doubts(target, fit, own=own)]
+    if left_out := len(tests) - len(usable):
+        notes.append(f"{left_out} test(s) lack {' or '.join(features.values())}, and are not used")
     calibration = Calibration(
         kind=recipe.kind or _ANY_METHOD,
         curves={target: fit.curve for target, fit in fits.items()},
         settings=_ratios_to_map(training) if set(fits) == {"map"} else {},
-        notes=tuple(note for target, fit in fits.items() for note in _doubts(target, fit)),
+        notes=tuple(notes),
         points=tuple({k: v for k, v in test.items() if k in kept} for test in training),
     )
     held_out = {target: _score(fit.curve, rest, target) for target, fit in fits.items() if rest}
@@ -71,6 +81,26 @@ def fit_means(tests: Sequence[Point], recipe: Recipe) -> Fitted:
     return Fitted(calibration, {})
 
 
+def _chosen(
+    patterns: Mapping[str, str], tests: Sequence[Point], first: int | None
+) -> tuple[dict[str, str], Sequence[Point]]:
+    """For a pattern, the feature that needs the least correction; and the tests that have it."""
+    features = dict(patterns)
+    for target, pattern in patterns.items():
+        training = tests[:first]
+        counts = Counter(name for test in training for name in matching(test, pattern))
+        if "*" not in pattern or not counts:
+            continue
+        biases = {
+            name: abs(np.nanmean(column_of(training, name) - column_of(training, target)))
+            for name, count in counts.items()
+            if count >= _COMMON * max(counts.values())
+        }
+        features[target] = min(biases, key=biases.__getitem__)
+        tests = [test for test in tests if features[target] in test]
+    return features, tests
+
+
 def _rounded(mean: float) -> float:
     """To three decimals, or to three digits where that keeps more."""
     return round(mean, 3) if abs(mean) >= 1 else float(f"{mean:.3g}")
@@ -78,6 +108,8 @@ def _rounded(mean: float) -> float:
 
 def _column(tests: Sequence[Point], name: str) -> Array:
     if not np.isfinite(values := column_of(tests, name)).all():
+        if "*" in name:
+            raise InputError(f"no test has a feature like '{name}'. Run `study reanalyze` first.")
         raise InputError(f"not every test has '{name}'. {suggest(name, tests[0])}")
     return values
 
@@ -121,14 +153,14 @@ def _ratios_to_map(tests: Sequence[Point]) -> dict[str, bool | int | float]:
     return {name: round(float(r.mean()), 4) for name, r in ratios.items() if np.isfinite(r).all()}
 
 
-def _doubts(target: str, fit: Fit) -> list[str]:
+def _doubts(target: str, fit: Fit, *, own: bool) -> list[str]:
     notes = []
-    if fit.baseline_rmse is not None and (fit.curve.cv_rmse or 0) >= fit.baseline_rmse:
+    if own and fit.baseline_rmse is not None and (fit.curve.cv_rmse or 0) >= fit.baseline_rmse:
         notes.append(
             f"{target}: the model does not beat the baseline, the subject's calibration mean "
             f"(cross-validated RMSE {fit.curve.cv_rmse:.1f} against {fit.baseline_rmse:.1f})"
         )
-    if np.ptp(fit.y) < _NARROW_MMHG:
+    if fit.curve.model != "offset" and np.ptp(fit.y) < _NARROW_MMHG:
         notes.append(f"{target}: the references span only {np.ptp(fit.y):.0f} mmHg")
     return notes
 

@@ -1,6 +1,6 @@
 """The modes of `calibrate bp`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,11 +9,13 @@ from pulserig.errors import suggest
 from pulserig.files.table import Table
 from pulserig_calibration.bp.fit import BpSettings, fit_bp, fit_means
 from pulserig_calibration.bp.methods import methods_among, recipe_of, sole_method, usable_tests
+from pulserig_calibration.bp.pooled import fit_pooled
 from pulserig_calibration.bp.routine import GuidedBpSettings, take_tests
-from pulserig_calibration.bp.table import read_tests
+from pulserig_calibration.bp.table import SUBJECT, read_tests
 from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.host import Host
 from pulserig_calibration.kind import Kind
+from pulserig_calibration.points import Point
 from pulserig_calibration.request import AT_THE_RIG, Request
 from pulserig_calibration.studies.study import Study
 
@@ -22,7 +24,7 @@ _WAVEFORM = "the model waveform, which takes the means of two fixed features"
 
 
 class Bp(Kind):
-    """A subject's blood-pressure model, from tests that each have a reference."""
+    """A subject's blood-pressure model, or a rig's, from tests that each have a reference."""
 
     settings_model = GuidedBpSettings
 
@@ -31,10 +33,15 @@ class Bp(Kind):
         out, name = request.out, request.name
         if name and out and not out.is_dir() and out.stem != name:
             raise InputError("--name and --out both name a subject's calibration. Keep one.")
+        if request.pooled and not request.source:
+            raise InputError("--pooled fits saved tests of several subjects. Pass --from STUDY.")
+        if request.pooled and (request.subject or "first" in request.options):
+            option = "--subject" if request.subject else "--set first"
+            raise InputError(f"--pooled fits every test of every subject. Leave {option} out.")
         self._named = host.method(request.method) if request.method else None
 
     def from_file(self, path: Path) -> Iterator[Fitted]:
-        self.request.admit("saved tests", "--method", "--model", "--column", "--set")
+        self.request.admit("saved tests", "--method", "--model", "--column", "--set", "--pooled")
         settings = self.host.settings(BpSettings)
         if Study.is_at(path):
             study = Study(path, self.host.note)
@@ -56,32 +63,52 @@ class Bp(Kind):
         self, study: Study, method: type[Method] | None, only: str | None, settings: BpSettings
     ) -> Iterator[Fitted]:
         tests = [test for test in study.read() if only in (None, test["subject"])]
-        method = method or sole_method(tests)
+        method = method or sole_method(tests, pooled=self.request.pooled)
         if not (method and (usable := usable_tests(tests, method))):
             whose = f" of {only}" if only else ""
             raise InputError(f"{study.path} has tests{whose} of {methods_among(tests)}")
         self._admit_for_tests(recipe := recipe_of(method))
         features = {t: self.request.columns.get("feature", f) for t, f in recipe.features.items()}
         recipe = replace(recipe, features=features, model=self.request.model or recipe.model)
-        for subject, points in usable.items():
+        try:
+            for subject, fitted in self._fit(usable, recipe, settings):
+                own = (
+                    t for t in tests if t["method"] == method.name and subject in ("", t["subject"])
+                )
+                yield fitted.of(
+                    subject=subject, simulated=any(t["simulated"] == "yes" for t in own)
+                )
+        except InputError as error:
+            counted = "valid tests" if recipe.averaged else "valid tests with a reference"
+            raise InputError(f"{study.path}, {error} Only {counted} count.") from error
+
+    def _fit(
+        self, tests: Mapping[str, Sequence[Point]], recipe: Recipe, settings: BpSettings
+    ) -> Iterator[tuple[str, Fitted]]:
+        """Each subject's, or one that is nobody's."""
+        pooled = self.request.pooled
+
+        def fitter(points: Sequence[Point]) -> Fitted:
+            if recipe.averaged:
+                return fit_means(points, recipe)
+            return fit_bp(points, recipe, settings, own=not pooled)
+
+        if pooled:
+            yield "", fit_pooled(tests, fitter)
+            return
+        for subject, points in tests.items():
             try:
-                if recipe.averaged:
-                    fitted = fit_means(points, recipe)
-                else:
-                    fitted = fit_bp(points, recipe, settings)
+                fitted = fitter(points)
             except InputError as error:
-                counted = "valid tests" if recipe.averaged else "valid tests with a reference"
-                raise InputError(
-                    f"{study.path}, subject {subject}: {error} Only {counted} count."
-                ) from error
-            own = (t for t in tests if (t["subject"], t["method"]) == (subject, method.name))
-            yield fitted.of(subject=subject, simulated=any(t["simulated"] == "yes" for t in own))
+                whose = f"subject {subject}: " if subject else ""
+                raise InputError(f"{whose}{error}") from error
+            yield subject, fitted
 
     def _admit_for_tests(self, recipe: Recipe) -> None:
         """For a study's tests, be they saved or still to be taken at the rig."""
         request = self.request
         of_the_rig = (f"--set {key}" for key in request.overrides(BpSettings))
-        always = ("--method", *AT_THE_RIG, *of_the_rig)
+        always = ("--method", "--pooled", *AT_THE_RIG, *of_the_rig)
         if recipe.averaged:
             request.admit(f"the plain means of {' and '.join(recipe.averaged)}", *always)
         elif (request.model or recipe.model) == "waveform":
@@ -96,18 +123,15 @@ class Bp(Kind):
         model, usual = request.model or recipe.model, recipe.features
         if model == "waveform":
             columns = (f"--column {role}" for role in request.columns if role != "feature")
-            request.admit(_WAVEFORM, "--method", "--model", "--set first", *columns)
+            request.admit(_WAVEFORM, "--method", "--model", "--set first", "--pooled", *columns)
             usual = {"sbp": "high_voltage"}
         tests, features = read_tests(table, request.columns, usual)
+        if request.pooled and list(tests) == [""]:
+            raise table.ask_for(SUBJECT, "--pooled needs to know whose each test is")
         if (only := request.subject) and list(tests) != [""]:
             if only not in tests:
                 raise InputError(f"no subject '{only}'. {suggest(only, tests)}")
             tests = {only: tests[only]}
         recipe = replace(recipe, model=model, features=features)
-        for subject, points in tests.items():
-            try:
-                fitted = fit_bp(points, recipe, settings)
-            except InputError as error:
-                whose = f"subject {subject}: " if subject else ""
-                raise InputError(f"{whose}{error}") from error
+        for subject, fitted in self._fit(tests, recipe, settings):
             yield fitted.of(subject=subject or only or "")

@@ -20,10 +20,11 @@ def recipe_of(method: type[Method]) -> Recipe:
     return replace(recipe, kind=recipe.kind or method.name)
 
 
-def sole_method(tests: Sequence[Row]) -> type[Method] | None:
+def sole_method(tests: Sequence[Row], *, pooled: bool) -> type[Method] | None:
     """The only one of theirs with a recipe. A study is data, so it can name only installed ones."""
     installed = {test["method"] for test in tests} & {*METHODS.names()}
     methods = [method for method in map(METHODS.load, sorted(installed)) if method.recipe]
+    methods = [m for m in methods if m.recipe and m.recipe.of_a_rig == pooled] or methods
     return methods[0] if len(methods) == 1 else None
 
 

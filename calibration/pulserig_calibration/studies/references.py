@@ -77,6 +77,12 @@ def attach(pairing: Pairing, tests: Sequence[Row]) -> int:
     return len(open_tests)
 
 
+def give(tests: Sequence[Row], sbp: float, dbp: float) -> int:
+    """As `attach`, for one reading that is known to be of these tests."""
+    own = {t: Reference(t.time, sbp, dbp, None) for t in tests if t.provenance.slot != WHOLE_RUN}
+    return attach(Pairing(own, []), tests)
+
+
 def heart_rate_objection(test: Row, analysed: dict[str, str]) -> dict[str, str]:
     """The cells that reject an otherwise valid result, or none."""
     apart = abs(number(analysed.get("hr", "")) - number(test["ref_hr"], "ref_hr"))

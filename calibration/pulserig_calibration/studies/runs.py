@@ -85,7 +85,7 @@ class Run:
                 slot = self.slot(node, event.method, event.time or arrival, durations[node])
                 start_s = min(max(slot.start_s, last_ends.get(slot.source, 0.0)), slot.end_s)
                 last_ends[slot.source] = slot.end_s
-                cells = _cells(event, _lasted(durations[node], slot.end_s - start_s))
+                cells = cells_of(event, _lasted(durations[node], slot.end_s - start_s))
                 results.append(Result(slot._replace(start_s=start_s), cells))
         return results
 
@@ -173,12 +173,13 @@ def _lasted(set_s: float | None, span_s: float) -> float | None:
     return round(span_s, 1) if set_s and span_s < set_s - 2 * _CLOCKS_DIFFER_S else set_s
 
 
-def _cells(event: Reading | Refusal, duration_s: float | None) -> dict[str, str]:
+def cells_of(event: Reading | Refusal, duration_s: float | None) -> dict[str, str]:
     numbers = {"duration_s": duration_s}
     if isinstance(event, Refusal):
         cells = {"valid": "no", "reason": event.reason}
     else:
         cells = {"valid": "yes", "warnings": "; ".join(event.warnings)}
+        cells |= {"direction": event.direction} if event.direction else {}
         numbers |= {name: getattr(event, name) for name in MEASURES}
         numbers |= {
             f"feature_{name}" if name in FIELDS else name: value

@@ -36,7 +36,7 @@ def save(fitted: Fitted, target: Path) -> Path:
 
 def present(fitted: Fitted, path: Path, as_json: bool) -> None:
     calibration, plot = fitted.calibration, path.with_suffix(".png")
-    title = f"{path.name}: {calibration.subject or calibration.device}"
+    title = ": ".join(filter(None, (path.name, calibration.subject or calibration.device)))
     try:
         plot = write_new(plot, image_of(partial(_draw, fitted), title, plot))
     except InputError as error:
@@ -95,8 +95,11 @@ def _as_text(fitted: Fitted) -> None:
         )
         if score := fitted.held_out.get(target):
             verdict = "beats" if score["mae"] < score["baseline_mae"] else "does not beat"
+            tests = f"on the {score['n']} later tests"
+            if "subjects" in score:
+                tests = f"with each of {score['subjects']} subjects left out in turn"
             output.say(
-                f"  on the {score['n']} later tests, MAE {score['mae']:.2f}, which {verdict} "
+                f"  {tests}, MAE {score['mae']:.2f}, which {verdict} "
                 f"the calibration mean's {score['baseline_mae']:.2f}"
             )
     found = calibration.findings.items()

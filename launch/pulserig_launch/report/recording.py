@@ -19,7 +19,7 @@ from pulserig_launch.launchfile.code import recorded_sources
 from pulserig_launch.launchfile.plan import Wired, nodes_for_report
 from pulserig_launch.report.excerpts import Excerpt, excerpts_for
 from pulserig_launch.report.page import Page
-from pulserig_launch.wording import headlines, is_auxiliary, pressure_of, sentence
+from pulserig_launch.wording import headlines, is_auxiliary, partly, pressure_of, sentence
 from pulserig_nodes.category import categorize
 from pulserig_nodes.methods.beats.nodes import SignalQuality
 
@@ -146,7 +146,8 @@ def _worded(topic: str, result: Reading | Refusal, nodes: Wired) -> Reading | Re
 
 def _result_row(result: Reading | Refusal) -> tuple[str, ...]:
     if isinstance(result, Refusal):
-        return f"{result.time:.0f}", result.method, "refused", "", result.reason, ""
+        details = result.reason + partly(result)
+        return f"{result.time:.0f}", result.method, "refused", "", details, ""
     category = categorize(result.sbp, result.dbp) if result.sbp and result.dbp else ""
     details, warnings = ", ".join(headlines(result)), "; ".join(result.warnings)
     return f"{result.time:.0f}", result.method, pressure_of(result), category, details, warnings

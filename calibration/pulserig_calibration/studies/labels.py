@@ -1,0 +1,114 @@
+"""Whose test a file is, and its reference: from options, a table of files, or its name."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+from pulserig import InputError
+from pulserig_calibration.studies.cells import number, tidy
+from pulserig_calibration.studies.sheets import read_sheet
+from pulserig_nodes.file_names import told_by_name
+
+_TYPED = re.compile(r"\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
+_PLAUSIBLE_MMHG = (10, 350)
+_HEADINGS = {
+    "file": re.compile(r"file|file[ _]?name|path|recording"),
+    "subject": re.compile(r"subject|participant|person"),
+    "sbp": re.compile(r"(ref_)?(sbp|sys|systolic)( ?[(\[]mmhg[)\]])?"),
+    "dbp": re.compile(r"(ref_)?(dbp|dia|diastolic)( ?[(\[]mmhg[)\]])?"),
+}
+
+Pressures = tuple[float, float]
+
+
+class Label(NamedTuple):
+    subject: str = ""
+    reference: Pressures | None = None
+
+
+class Labels:
+    """An option goes before the table, and the table before the name."""
+
+    def __init__(self, subject: str | None, reference: str | None, warn: Callable[[str], None]):
+        if subject is not None and not tidy(subject):
+            raise InputError("--subject is empty. Say who was measured.")
+        self._warn, self._rows = warn, dict[Path, Label]()
+        self._given = Label((subject or "").strip())
+        self.table: Path | None = None
+        if reference is None:
+            return
+        if typed := _TYPED.fullmatch(reference):
+            self._given = Label(self._given.subject, _checked(*typed.groups(), "--reference"))
+        elif Path(reference).is_file():
+            self.table = Path(reference)
+            self._rows = _read(self.table, warn)
+        else:
+            raise InputError(
+                f"--reference: '{reference}' is neither a pressure, such as 120/80, "
+                "nor a table with the columns file, sbp and dbp."
+            )
+
+    def of(self, path: Path) -> Label:
+        named = told_by_name(path)
+        by_name = Label(named.subject, (named.sbp, named.dbp)) if named else Label()
+        sources = (self._given, self._listed(path), by_name)
+        if not (subject := next((label.subject for label in sources if label.subject), "")):
+            raise InputError(f"{path}: nothing says who was measured. Pass --subject ID.")
+        return Label(subject, next(filter(None, (label.reference for label in sources)), None))
+
+    def _listed(self, path: Path) -> Label:
+        """By its path from the table's folder, or else by its name if that leaves no doubt."""
+        if label := self._rows.get(path.resolve()):
+            return label
+        names = (path.name, path.name.partition(".")[0])
+        alike = [label for listed, label in self._rows.items() if listed.name in names]
+        if len(alike) > 1:
+            raise InputError(
+                f"{self.table} has several rows that may be {path}. "
+                "Give each file's path from the table's folder."
+            )
+        if self.table and not alike:
+            self._warn(f"{self.table} has no row for {path}.")
+        return alike[0] if alike else Label()
+
+
+def _read(table: Path, warn: Callable[[str], None]) -> dict[Path, Label]:
+    sheet = read_sheet(
+        table, lambda cells: _places(cells).keys() >= {"file", "sbp", "dbp"}, "file, sbp and dbp"
+    )
+    for doubt in sheet.doubts:
+        warn(doubt)
+    places, rows = _places(sheet.headings), dict[Path, Label]()
+    for line, cells in sheet.rows.items():
+        row = {name: tidy("".join(cells[place : place + 1])) for name, place in places.items()}
+        if not row["file"]:
+            continue
+        where, given = f"{table}, line {line}", row["sbp"] or row["dbp"]
+        label = Label(
+            row.get("subject", ""), _checked(row["sbp"], row["dbp"], where) if given else None
+        )
+        path = (table.parent / PureWindowsPath(row["file"]).as_posix()).resolve()
+        if rows.setdefault(path, label) != label:
+            raise InputError(f"{where}: {row['file']} has another row above. Keep one.")
+    return rows
+
+
+def _places(headings: list[str]) -> dict[str, int]:
+    """Of `sbp` and `ref_sbp`, the second is the reference."""
+    names = sorted(enumerate(tidy(h).lower() for h in headings), key=lambda h: "ref_" in h[1])
+    return {
+        role: place
+        for place, name in names
+        for role, pattern in _HEADINGS.items()
+        if pattern.fullmatch(name)
+    }
+
+
+def _checked(systolic: str, diastolic: str, where: str) -> Pressures:
+    sbp, dbp = number(systolic, "ref_sbp"), number(diastolic, "ref_dbp")
+    if not _PLAUSIBLE_MMHG[0] <= dbp < sbp <= _PLAUSIBLE_MMHG[1]:
+        raise InputError(
+            f"{where}: {systolic}/{diastolic} is no blood pressure. Give systolic first, in mmHg."
+        )
+    return sbp, dbp
