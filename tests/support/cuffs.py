@@ -66,3 +66,11 @@ def bulb(strokes, period_s=0.85, rebound=0.3):
     one = (since / 0.2).clip(max=1) * (1 + rebound * np.exp(-(since - 0.2).clip(0) / 0.15))
     levels = np.cumsum([0, *strokes])
     return np.concatenate([low + size * one for low, size in zip(levels, strokes, strict=False)])
+
+
+def cut(times, pressure, at, *, dump):
+    """As if the recording had ended at that time, or the valve had opened."""
+    later = (times - at).clip(0)
+    emptying = np.interp(at, times, pressure) * np.exp(-later / 0.4)
+    kept = later <= 2 * dump
+    return times[kept], np.where(later > 0, emptying, pressure)[kept]

@@ -57,7 +57,6 @@ class Addition:
     def run(self, folder: Path, paths: list[Path]) -> int:
         """A bad file does not stop the others."""
         study = Study(folder, output.note)
-        study.check()
         labels = Labels(self.subject, self.reference, study.warn)
         reading = FileReading(self.method or _USUAL_METHOD, self.options, self.columns, self.rate)
         status, count = 0, 0

@@ -24,6 +24,8 @@ METHOD = "finger-press"
 
 _LOWEST_RATE_HZ, _SHORTEST_S, _COARSE_HZ = 4.0, 8.0, 15.0
 _DISTURBED_REFUSE, _DISTURBED_WARN = 0.5, 0.2
+_ALIKE = 0.9
+_FEWEST_COARSE = 10
 _FLAG_SBP, _FLAG_DBP = 120, 80
 # The force may be in any unit, so the press is stretched over the span of a cuff's sweep.
 _AS_CUFF_MMHG = (30.0, 200.0)
@@ -134,6 +136,8 @@ def _read(
     if not pulses or pulses.crest <= 1e-9 * np.abs(light).max():
         return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)
 
+    if coarse:  # the samples' own timing would make beats seem early
+        pulses = replace(pulses, early=np.zeros_like(pulses.early))
     under = np.interp(pulses.times, grid, smooth(forces, 0.4))
     scale = np.polynomial.polyutils.mapparms((under.min(), under.max()), _AS_CUFF_MMHG)
     published = settings.preset == "published"
@@ -142,7 +146,9 @@ def _read(
     pulses = replace(
         pulses, pressures=scale[0] + scale[1] * under, heights=pulses.heights / pulses.crest
     )
-    if not pulses.are_heartbeats:
+    # Coarse samples scatter the pulses' times and heights, and leave only their likeness.
+    is_alike = coarse and pulses.regularity >= _ALIKE and pulses.usable.sum() >= _FEWEST_COARSE
+    if not (pulses.are_heartbeats or is_alike):
         return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)
 
     def as_force(pressure: Array | float) -> Array:

@@ -17,6 +17,7 @@ _NEIGHBOURS = 3
 _ALIKE = 0.7
 _EARLY = 0.75  # of the longer of the intervals beside it
 _SHORT = 0.9  # of the mean interval, lest a missed beat make the next seem early
+_SMALLER = 0.95
 _OFF_BEAT = 0.35
 _MATTERS = 0.4  # of the crest
 _STUNTED = 0.25
@@ -115,7 +116,7 @@ def _early(intervals: Array, heights: Array) -> Mask:
     before = np.append(np.inf, intervals[:-1])
     longer_beside = np.maximum(intervals, np.append([0, 0], intervals[:-2]))
     is_soon = (before < _EARLY * longer_beside) & (before < _SHORT * intervals.mean())
-    return np.asarray(is_soon & (heights < np.mean(_beside(heights), axis=0)))
+    return np.asarray(is_soon & (heights < _SMALLER * np.mean(_beside(heights), axis=0)))
 
 
 def _disturbed(pulses: Pulses) -> Mask:

@@ -5,6 +5,10 @@ import numpy as np
 from pulserig import Array
 from pulserig_nodes.methods.oscillometric.envelope import Envelope
 from pulserig_nodes.methods.oscillometric.pulses import SLACK_CUFF_MMHG, Pulses
+from pulserig_nodes.methods.oscillometric.strokes import (
+    is_let_down_in_strokes,
+    is_pumped_in_strokes,
+)
 from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep
 from pulserig_nodes.samples import Problem, mean_rate
 
@@ -19,11 +23,6 @@ DISTURBED_WARN = 0.2
 
 _DISTURBED_REFUSE = 0.4
 _MOVEMENT_MMHG = 3.0
-_TALLEST_PULSE_MMHG = 10.0  # an arm's reach 6
-_STROKES_ALIKE = 0.9
-_IN_PROPORTION = 0.68  # of the lower fifth to the upper; real hearts give 0.1 to 0.6
-_ROUGHLY_IN_PROPORTION = 0.5
-_STANDSTILL = 1.7  # 1, and the filter's ringing
 _NOISY_MMHG = 0.15  # within the pulses' band; it hides a thin arm's pulses
 _UNSEEN_MMHG = 15.0  # more than an ordinary sweep moves in a beat
 _MAY_BE_CLOSED_MMHG = 95
@@ -50,12 +49,12 @@ def no_sweep(times: Array, pressure: Array, direction: str) -> Problem:
 
 
 def pulse_problem(sweep: Sweep, pulses: Pulses | None) -> Problem | None:
-    if sweep.direction == "inflation" and (len(sweep.steps) or are_strokes(pulses)):
+    if sweep.direction == "inflation" and is_pumped_in_strokes(sweep, pulses):
         return "pump strokes", (
             "the pressure rises in strokes, as from a hand bulb, and they hide any heartbeat. "
             "Pump up, then let the cuff down at 2 to 5 mmHg/s."
         )
-    if not len(sweep.steps) and are_strokes(pulses):
+    if sweep.direction == "deflation" and is_let_down_in_strokes(sweep, pulses):
         return "no pulse", (
             "the ripple in the pressure follows the flow of air, as a pulsed valve's does, and "
             "not an artery. Check that the cuff is on an arm, and let it down smoothly."
@@ -77,9 +76,10 @@ def pulse_problem(sweep: Sweep, pulses: Pulses | None) -> Problem | None:
             f"no heartbeats show through {sweep.trace.noise:.1f} mmHg of noise. Check the "
             "sensor's wiring and supply, or average more samples, and that the cuff is snug."
         )
+    remedy = "take smaller steps, or dwell longer" if len(sweep.steps) else "sweep slowly"
     return "no pulse", (
         "there is no train of heartbeats in the sweep. "
-        "Check that the cuff is snug on a bare arm, and sweep slowly."
+        f"Check that the cuff is snug on a bare arm, and {remedy}."
     )
 
 
@@ -88,19 +88,6 @@ def _is_jolted(sweep: Sweep, pulses: Pulses) -> bool:
     pressure = sweep.trace.pressure
     rise = (pressure - np.minimum.accumulate(pressure)).max()
     return bool(min(np.quantile(pulses.heights, 0.9), rise) > _MOVEMENT_MMHG)
-
-
-def are_strokes(pulses: Pulses | None) -> bool:
-    """A bulb or a valve moves the air, so all its strokes are as steep as the sweep is fast."""
-    if not pulses or not pulses.usable.any() or pulses.regularity < _STROKES_ALIKE:
-        return False
-    used = pulses.usable
-    speeds = pulses.climbs[used] / pulses.intervals[used]
-    low, high = np.quantile(pulses.rises[used] / np.abs(speeds).clip(1e-9), [0.2, 0.8])
-    # Between a bulb's strokes the pressure stands still, and so it does when a valve is shut.
-    stands_still = low > _STANDSTILL if np.median(speeds) > 0 else high < _STANDSTILL
-    in_proportion = low > (_ROUGHLY_IN_PROPORTION if stands_still else _IN_PROPORTION) * high
-    return bool(in_proportion or (pulses.are_heartbeats and pulses.crest > _TALLEST_PULSE_MMHG))
 
 
 def no_systolic(sweep: Sweep, envelope: Envelope) -> Problem:

@@ -11,15 +11,15 @@ from pulserig_nodes.samples import Mask
 
 FEWEST_PULSES = 6
 SLACK_CUFF_MMHG = 25.0
+REGULAR = 0.82
 
 _FAINTEST_MMHG = 0.15
-_REGULAR = 0.85
 _BEYOND_CHANCE = 10  # noise keeps no rhythm for so many beats
 _ENVELOPE_WIDTH_MMHG = 35.0  # pulses that lie far apart on it differ by its bend alone
 _SCATTER_OF_CREST = 0.15
 _SCATTER_OF_SD = 0.6  # from one height to the next; for unrelated heights it is 1
 _LOPSIDED = 1.2  # a pulse rises this much faster than it falls, at least
-_OFF_BEAT = 0.2  # breathing changes an interval by less
+_OFF_BEAT = 0.16  # breathing changes an interval by less
 _IRREGULAR_SHARE = 0.25  # of the intervals; one early beat or a jolt spoils fewer
 _STEADY_JUMP = 0.13  # from one interval to the next; in fibrillation it is about 0.2
 _SLOW_S = 1.2
@@ -90,7 +90,7 @@ class Pulses:
         strong = self.strong & self.usable
         if self.usable.sum() < FEWEST_PULSES or strong.sum() < 3 or self.crest < _FAINTEST_MMHG:
             return False
-        if self.regularity < _REGULAR:
+        if self.regularity < REGULAR:
             return False
         if self.is_steady and strong.sum() >= _BEYOND_CHANCE:
             return True
@@ -106,7 +106,7 @@ class Pulses:
     @property
     def _at_the_top(self) -> Mask:
         """Where even a weak beat is seen."""
-        return np.asarray(self._level >= 0.6 * self.crest)
+        return np.asarray(self._level >= 0.5 * self.crest)
 
     @cached_property
     def _level(self) -> Array:

@@ -9,17 +9,21 @@ from pulserig import Array
 from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, Trace, samples, smooth
 from pulserig_nodes.samples import Indices, Mask
 
-_LONGEST_DROP_S = 0.4
+_WINDOW_S = 0.4  # long enough to bridge a pulse that comes during a step
+_LEAK_QUANTILE = 0.3  # the valve is shut for longer than this share of the time
 _SMALLEST_MMHG = 2.0
-_SHORTEST_DWELL_S = 1.1  # a shorter one cannot show a pulse between the steps' own swings
-_ABRUPT = 2.5  # times the mean speed; between large pulses, a steady fall reaches twice that
-_SHARE_OF_FALL = 0.65  # the rest is leak
+_SHORTEST_PERIOD_S = 1.15  # quicker steps leave no room for a pulse between them
 _FEWEST = 4
-_RINGING_S = 0.3  # the low-pass filter announces a step this long before
-_SETTLING_S = 1.1
-_QUIET_SHARE = 0.4  # about this many of a sweep's steps lie where the pulses are faint
+_SHARE_OF_FALL = 0.35  # the rest is leak
+_SHARE_OF_RISE = 0.85
+_SHARE_OF_TIME = 0.45
+_HIGHEST_FIRST = 0.3  # of the fall; pulses too make a staircase, but not where they are faint
+_REBOUND = 0.6  # of a step; a pulse first rises by as much as it falls
 _VALVE_OPEN = 0.2  # of a step's top speed
 _MARGIN_S = 0.03
+_RINGING_S = 0.2  # the low-pass filter announces a step this long before
+_SETTLING_S = 0.9
+_QUIET_SHARE = 0.4  # about this many of a sweep's steps lie where the pulses are faint
 _UPSTROKE_S = 0.12
 _PERIODS_S = np.geomspace(0.3, 2.2, 100)
 _USUAL_PERIOD_S = 0.85
@@ -35,36 +39,72 @@ class Levelled:
     """Where the valve was open, and no pulse can be seen."""
 
 
-def find_steps(pressure: Array) -> Indices:
-    """The middle of each step, or none unless steps make up most of the fall."""
+def find_strokes(pressure: Array) -> Indices:
+    """As `find_steps`, of a rise. Tall pulses on a slow pump make steps too, but only some."""
+    return find_steps(-pressure, _SHARE_OF_RISE)
+
+
+def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
+    """A row for each step, with its first and last sample. None unless the sweep goes by steps."""
     # A pulse falls back to where it began, and only a step goes on to a new low.
-    lowest, reach = np.minimum.accumulate(pressure), samples(_LONGEST_DROP_S / 2)
-    padded = np.pad(lowest, reach, mode="edge")
-    falls = padded[: -2 * reach] - padded[2 * reach :]
-    least = max(_SMALLEST_MMHG, _ABRUPT * float(falls.mean()))
-    found = signal.find_peaks(falls, height=least, distance=samples(_SHORTEST_DWELL_S))[0]
-    if len(found) < _FEWEST or falls[found].sum() < _SHARE_OF_FALL * np.ptp(lowest):
-        return found[:0]
-    near = (found[:, None] + np.arange(-reach, reach + 1)).clip(0, len(pressure) - 1)
-    speed = np.gradient(smooth(pressure, _MARGIN_S))
-    return np.asarray(near[np.arange(len(found)), speed[near].argmin(axis=1)])
+    lowest = np.minimum.accumulate(pressure)
+    speed = -np.gradient(lowest)
+    lasting = ndimage.uniform_filter1d(speed, samples(_WINDOW_S))
+    leak = np.quantile(lasting, _LEAK_QUANTILE)
+    least = _SMALLEST_MMHG / 2 / samples(_WINDOW_S)
+    middles = signal.find_peaks(lasting - leak, least, distance=samples(2 * _WINDOW_S))[0]
+    falling = -np.gradient(smooth(pressure, _MARGIN_S)) - leak
+    found = [_extent(middle, lasting - leak, speed - leak, falling) for middle in middles]
+    steps = np.unique(np.array(found, np.intp).reshape(-1, 2), axis=0)
+    sizes = -np.diff(lowest[steps]).ravel() - leak * np.diff(steps).ravel()
+    is_step = sizes >= max(_SMALLEST_MMHG, 0.4 * np.quantile([0, *sizes], 0.75))
+    steps, sizes = steps[is_step], sizes[is_step]
+    is_enough = len(steps) >= _FEWEST and sizes.sum() >= share * np.ptp(lowest)
+    return steps if is_enough and _is_a_staircase(pressure, lowest, steps, sizes) else steps[:0]
+
+
+def _extent(middle: int, lasting: Array, speed: Array, falling: Array) -> tuple[int, int]:
+    """The speeds are of the lowest pressure so far, over a window and not, and of the pressure."""
+    start, stop = _run_about(middle, lasting > 0.35 * lasting[middle])
+    open_from = _VALVE_OPEN * (within := speed[start:stop].clip(0)).max()
+    first, last = start + np.flatnonzero(within >= open_from)[[0, -1]]
+    # From a pulse's top, a step falls for a while before it reaches a new low.
+    first = max(_run_about(first, falling > open_from)[0], first - samples(_WINDOW_S / 2))
+    return int(first), int(last)
+
+
+def _run_about(middle: int, holds: Mask) -> tuple[int, int]:
+    breaks = np.flatnonzero(~holds)
+    before, after = breaks[breaks < middle], breaks[breaks > middle]
+    return int(before.max(initial=-1)) + 1, int(after.min(initial=len(holds)))
+
+
+def _is_a_staircase(pressure: Array, lowest: Array, steps: Indices, sizes: Array) -> bool:
+    fall, duration = np.ptp(lowest), steps[-1, 1] - steps[0, 0]
+    rebounds = np.maximum.reduceat(pressure - lowest, steps[:, 1])[:-1]
+    return bool(
+        np.diff(steps).sum() <= _SHARE_OF_TIME * duration
+        and np.median(np.diff(steps[:, 0])) >= samples(_SHORTEST_PERIOD_S)
+        and lowest[0] - lowest[steps[1, 0]] <= _HIGHEST_FIRST * fall
+        and np.quantile(rebounds, 0.25) <= _REBOUND * np.median(sizes)
+    )
 
 
 def level(trace: Trace, steps: Indices) -> Levelled:
     """Every step overshoots and settles alike, as those with the faintest pulses show best."""
-    slope, before = np.gradient(trace.pressure), samples(_RINGING_S)
-    offsets = np.arange(-before, samples(_SETTLING_S))
-    around = (steps[:, None] + offsets).clip(0, len(slope) - 1)
-    responses = slope[around]
-    is_open = _open_part(np.median(responses, axis=0), before)
-    sizes = -responses[:, is_open].sum(axis=1, keepdims=True).clip(max=-_SMALLEST_MMHG)
-    unrest = np.abs(responses / sizes)[:, ~is_open].sum(axis=1)
-    quiet = unrest <= np.quantile(unrest, _QUIET_SHARE)
-    usual = np.median((responses / sizes)[quiet], axis=0)
-
-    hidden = np.zeros(len(slope), bool)
-    hidden[around[:, is_open]] = True
-    np.subtract.at(slope, around, _steadied(sizes) * usual)
+    slope, hidden = np.gradient(trace.pressure), np.zeros(len(trace.times), bool)
+    for first, last in steps:
+        hidden[max(first - samples(_MARGIN_S), 0) : last + samples(_MARGIN_S) + 1] = True
+    ringing = steps[:, :1] + np.arange(-samples(_RINGING_S), 0)
+    settling = steps[:, 1:] + np.arange(samples(_SETTLING_S))
+    around = np.hstack([ringing, settling]).clip(0, len(slope) - 1)
+    # A pulse that comes during a step falsifies its size, but hardly its neighbours' too.
+    sizes = -np.diff(trace.pressure[steps]).clip(max=-_SMALLEST_MMHG)
+    sizes = ndimage.median_filter(sizes, (3, 1), mode="nearest")
+    responses = np.where(hidden, 0, slope)[around] / sizes
+    unrest = np.abs(responses).sum(axis=1)
+    usual = np.median(responses[unrest <= np.quantile(unrest, _QUIET_SHARE)], axis=0)
+    np.subtract.at(slope, around, sizes * usual)
     slope[hidden] = 0
     return Levelled(replace(trace, pressure=np.cumsum(slope)), hidden)
 
@@ -92,16 +132,3 @@ def _misfit(period: float, beats: Indices, hidden: Mask) -> float:
     # Steps that keep time with the heart hide every second beat, and leave only this to go by.
     unusual = abs(np.log(period / samples(_USUAL_PERIOD_S)))
     return float(off_beat + (~hidden[expected]).sum() + unusual)
-
-
-def _open_part(response: Array, middle: int) -> Mask:
-    slow = np.flatnonzero(response > _VALVE_OPEN * response[middle])
-    first = slow[slow < middle].max(initial=0) - samples(_MARGIN_S)
-    last = slow[slow > middle].min(initial=len(response)) + samples(_MARGIN_S)
-    return (np.arange(len(response)) >= first) & (np.arange(len(response)) <= last)
-
-
-def _steadied(sizes: Array) -> Array:
-    """A pulse that comes during a step falsifies its size, but hardly its neighbours' too."""
-    beside = np.pad(sizes, ((1, 1), (0, 0)), mode="edge")
-    return np.asarray(np.median([beside[:-2], sizes, beside[2:]], axis=0))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from pulserig import Array
-from pulserig_nodes.methods.oscillometric.steps import find_steps
+from pulserig_nodes.methods.oscillometric.steps import find_steps, find_strokes
 from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, Trace, clean, samples
 from pulserig_nodes.samples import Indices
 
@@ -31,7 +31,7 @@ class Sweep:
     direction: Direction
     trace: Trace
     steps: Indices
-    """Where in the trace the pressure jumps, if that is how it moves."""
+    """The first and last sample of each jump, if that is how the pressure moves."""
     leg: int
     """Which of the recording's rises and falls it is part of."""
 
@@ -79,14 +79,16 @@ def _is_wide(trace: Trace) -> bool:
 
 
 def _sweep_of(leg: Trace, number: int) -> Sweep | None:
-    rising = leg.pressure[-1] > leg.pressure[0]
-    sign = 1 if rising else -1
-    if not rising and not _is_wide(leg := leg[_between_dumps(leg.pressure)]):
+    if leg.pressure[-1] > leg.pressure[0]:
+        leg = leg[_steady_part(np.gradient(leg.trend) * RATE_HZ)]
+        return (
+            Sweep("inflation", leg, find_strokes(leg.pressure), number) if _is_wide(leg) else None
+        )
+    if not _is_wide(leg := leg[_between_dumps(leg.pressure)]):
         return None
-    if not len(steps := find_steps(-sign * leg.pressure)):
-        leg = leg[_steady_part(sign * np.gradient(leg.trend) * RATE_HZ)]
-    direction: Direction = "inflation" if rising else "deflation"
-    return Sweep(direction, leg, steps, number) if _is_wide(leg) else None
+    if not len(steps := find_steps(leg.pressure)):
+        leg = leg[_steady_part(-np.gradient(leg.trend) * RATE_HZ)]
+    return Sweep("deflation", leg, steps, number) if _is_wide(leg) else None
 
 
 def _turning_points(trace: Trace) -> Iterator[int]:

@@ -1,5 +1,6 @@
 """Find when each heartbeat arrives, whether or not the heart keeps a rhythm."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import ndimage, signal
 
 from pulserig import Array
 from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, Trace, samples, smooth
-from pulserig_nodes.samples import Indices
+from pulserig_nodes.samples import Indices, Mask
 
 SLOWEST_BPM = 27
 FASTEST_BPM = 200
@@ -18,8 +19,8 @@ _QUIET = 0.04  # noise over the pulses' swing, up to which nothing needs smoothi
 _BAND_SIGMA_S = 0.026  # the Gaussian that passes as much noise as the pulse band does
 _WIDEST_SIGMA = 0.08  # of a pulse's length; a wider one would flatten the pulse too
 _EXTRA_OF_NEIGHBOURS = 0.35  # a dicrotic wave rises less steeply than this
-_EXTRA_OF_STEEPEST = 0.2
-_EXTRA_NOISE_SDS = 4.0
+_CLEAR_OF_STEEPEST = 0.2
+_CLEAR_NOISE_SDS = 4.0
 _FEWEST_EXTRAS = 3  # fewer are likelier jolts, and a lone early beat does no harm unseen
 _HABIT = 0.15
 _PAUSE_OF_NEIGHBOURS = 0.2
@@ -34,31 +35,36 @@ class Upstrokes:
     """Smoothed as far as its noise calls for."""
     slope: Array
     """Of the pulses alone."""
-    period: int
     length: int
     """Of one pulse, without a slow heart's rest after it."""
 
 
 def find_upstrokes(trace: Trace) -> Upstrokes:
+    """The rhythm finds the beats too faint to stand out, and their size those off the rhythm."""
     period = _beat_period(_slope_of(trace.pressure))
     length = min(period, samples(_LONGEST_PULSE_S))
-    sigma_s = _smoothing_for(trace, length)
+    sigma_s, slope_sigma_s = _smoothing_for(trace, length), 0.04 * length / RATE_HZ
     pressure = smooth(trace.pressure, sigma_s) if sigma_s else trace.pressure
-    slope = smooth(_slope_of(pressure), 0.04 * length / RATE_HZ)
+    slope = smooth(_slope_of(pressure), slope_sigma_s)
+    width_s = math.hypot(_BAND_SIGMA_S, sigma_s, slope_sigma_s)
+    slope_noise = trace.noise * math.sqrt(_BAND_SIGMA_S / (2 * width_s**3))
+    clear = max(_CLEAR_OF_STEEPEST * np.percentile(slope, 99), _CLEAR_NOISE_SDS * slope_noise)
 
-    # The rhythm finds beats that are too faint to stand out, and their size those off the rhythm.
-    on_beat = signal.find_peaks(slope, distance=0.65 * period)[0]
+    at = signal.find_peaks(slope, distance=0.65 * period)[0]
+    at = at[~_in_a_pause(slope[at], clear)]
     steepest_near = ndimage.maximum_filter1d(slope, 2 * period + 1)
-    on_beat = on_beat[slope[on_beat] >= _PAUSE_OF_NEIGHBOURS * steepest_near[on_beat]]
-    width_s = np.hypot(np.hypot(sigma_s, _BAND_SIGMA_S), 0.04 * length / RATE_HZ)
-    slope_noise = trace.noise * np.sqrt(_BAND_SIGMA_S / (2 * width_s**3))
-    least = max(_EXTRA_OF_STEEPEST * np.percentile(slope, 99), _EXTRA_NOISE_SDS * slope_noise)
-    clear = np.maximum(_EXTRA_OF_NEIGHBOURS * steepest_near, least)
-    off_beat = signal.find_peaks(slope, height=clear, distance=samples(_REFRACTORY_S))[0]
-    extras = len(np.setdiff1d(off_beat, on_beat))
-    is_habit = extras >= max(_FEWEST_EXTRAS, _HABIT * len(off_beat))
-    at = np.union1d(on_beat, off_beat) if is_habit else on_beat
-    return Upstrokes(at[at >= round(0.25 * length)], pressure, slope, period, length)
+    least = np.maximum(_EXTRA_OF_NEIGHBOURS * steepest_near, clear)
+    by_size = signal.find_peaks(slope, height=least, distance=samples(_REFRACTORY_S))[0]
+    if len(np.setdiff1d(by_size, at)) >= max(_FEWEST_EXTRAS, _HABIT * len(by_size)):
+        at = np.union1d(at, by_size)
+    return Upstrokes(at[at >= round(0.25 * length)], pressure, slope, length)
+
+
+def _in_a_pause(slopes: Array, clear: float) -> Mask:
+    """Where the rhythm expects a beat between two clear ones, and there is none."""
+    beside = np.pad(slopes, 1)
+    gentler = np.minimum(beside[:-2], beside[2:])
+    return np.asarray((gentler > clear) & (slopes < _PAUSE_OF_NEIGHBOURS * gentler))
 
 
 def _slope_of(pressure: Array) -> Array:
