@@ -1,7 +1,7 @@
 """Whose test a file is, and its reference: from options, a table of files, or its name."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class Labels:
         if reference is None:
             return
         if typed := _TYPED.fullmatch(reference):
-            self._given = Label(self._given.subject, _checked(*typed.groups(), "--reference"))
+            self._given = Label(self._given.subject, _checked(typed[1], typed[2], "--reference"))
         elif Path(reference).is_file():
             self.table = Path(reference)
             self._rows = _read(self.table, warn)
@@ -94,7 +94,7 @@ def _read(table: Path, warn: Callable[[str], None]) -> dict[Path, Label]:
     return rows
 
 
-def _places(headings: list[str]) -> dict[str, int]:
+def _places(headings: Sequence[str]) -> dict[str, int]:
     """Of `sbp` and `ref_sbp`, the second is the reference."""
     names = sorted(enumerate(tidy(h).lower() for h in headings), key=lambda h: "ref_" in h[1])
     return {

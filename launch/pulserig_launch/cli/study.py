@@ -79,8 +79,7 @@ class Addition:
                     f"{path} is a recording, whose own results are entered. Leave --set, --column "
                     "and --rate out, or pass --method to analyse its signals as a file's."
                 )
-            reference = label.reference
-            return add_to_study(study, path, label.subject, self.comment, reference=reference)
+            return add_to_study(study, path, label.subject, self.comment, reference=label.reference)
         tests, notes = reading.add(study, path, label, self.comment)
         for line in notes:
             output.note(f"{path}: {line}")

@@ -106,7 +106,9 @@ def _likeness(shapes: Array, early: Mask) -> Array:
         return unit_rows(np.where(seen, rows - rows.mean(axis=1, where=seen, keepdims=True), 0))
 
     own = centred(shapes)
-    usual = np.ma.median(np.ma.array(own, mask=~seen)[_neighbours(len(own))], axis=1).filled(0)
+    others = np.where(seen, own, np.nan)[_neighbours(len(own))]
+    unknown = np.isnan(others).all(axis=1, keepdims=True)
+    usual = np.nanmedian(np.where(unknown, 0, others), axis=1)
     likeness[~early] = (own * centred(usual)).sum(axis=1)
     return likeness
 

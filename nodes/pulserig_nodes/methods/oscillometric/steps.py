@@ -54,8 +54,8 @@ def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
     least = _SMALLEST_MMHG / 2 / samples(_WINDOW_S)
     middles = signal.find_peaks(lasting - leak, least, distance=samples(2 * _WINDOW_S))[0]
     falling = -np.gradient(smooth(pressure, _MARGIN_S)) - leak
-    found = [_extent(middle, lasting - leak, speed - leak, falling) for middle in middles]
-    steps = np.unique(np.array(found, np.intp).reshape(-1, 2), axis=0)
+    found = [_extent(int(middle), lasting - leak, speed - leak, falling) for middle in middles]
+    steps: Indices = np.unique(np.array(found, np.intp).reshape(-1, 2), axis=0)
     sizes = -np.diff(lowest[steps]).ravel() - leak * np.diff(steps).ravel()
     is_step = sizes >= max(_SMALLEST_MMHG, 0.4 * np.quantile([0, *sizes], 0.75))
     steps, sizes = steps[is_step], sizes[is_step]

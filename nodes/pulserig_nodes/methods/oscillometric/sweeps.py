@@ -75,7 +75,8 @@ def _continues(earlier: Sweep, later: Sweep) -> bool:
 
 
 def _is_wide(trace: Trace) -> bool:
-    return len(trace.times) >= samples(MIN_DURATION_S) and np.ptp(trace.trend) >= MIN_SPAN_MMHG
+    is_long = len(trace.times) >= samples(MIN_DURATION_S)
+    return is_long and float(np.ptp(trace.trend)) >= MIN_SPAN_MMHG
 
 
 def _sweep_of(leg: Trace, number: int) -> Sweep | None:

@@ -64,7 +64,7 @@ def clean(times: Array, pressure: Array) -> Trace:
 
     def below(hz: float) -> Array:
         low_pass = signal.butter(4, hz, fs=rate, output="sos")
-        return np.interp(grid, native, signal.sosfiltfilt(low_pass, even))
+        return np.asarray(np.interp(grid, native, signal.sosfiltfilt(low_pass, even)))
 
     filtered = below(PULSE_BAND_HZ)
     around = intervals[np.searchsorted(times, grid, side="right").clip(1, len(intervals)) - 1]

@@ -15,7 +15,7 @@ FASTEST_BPM = 200
 
 _LONGEST_PULSE_S = 1.0  # a slower heart only rests longer
 _REFRACTORY_S = 0.3
-_QUIET = 0.04  # noise over the pulses' swing, up to which nothing needs smoothing away
+_QUIET = 0.05  # noise over the pulses' swing, up to which nothing needs smoothing away
 _BAND_SIGMA_S = 0.026  # the Gaussian that passes as much noise as the pulse band does
 _WIDEST_SIGMA = 0.08  # of a pulse's length; a wider one would flatten the pulse too
 _EXTRA_OF_NEIGHBOURS = 0.35  # a dicrotic wave rises less steeply than this
@@ -79,8 +79,9 @@ def _smoothing_for(trace: Trace, length: int) -> float:
     swing = float(np.percentile(swings, 70))  # above that are the fill's kink and any jolts
     if trace.noise <= _QUIET * swing:
         return 0.0
-    too_much = trace.noise / max(_QUIET * swing, 1e-300)
-    return float(min(_BAND_SIGMA_S * np.sqrt(too_much**4 - 1), _WIDEST_SIGMA * length / RATE_HZ))
+    # What is left of white noise falls with the root of the smoothing's width.
+    needed = _BAND_SIGMA_S * (trace.noise / max(_QUIET * swing, 0.1 * trace.noise)) ** 2
+    return min(math.sqrt(needed**2 - _BAND_SIGMA_S**2), _WIDEST_SIGMA * length / RATE_HZ)
 
 
 def _beat_period(slope: Array) -> int:
