@@ -123,6 +123,13 @@ def test_inflation_stops_soon_after_systolic(heart):
     assert 135 < np.interp(passed.time, times, pressure) < 180
 
 
+@pytest.mark.parametrize("hr", [45, 72])
+def test_a_bleed_that_slows_down_is_not_taken_for_steps(hr):
+    air = cycle(170 * np.exp(-np.arange(40 * RATE) / RATE / 20))
+    found = measure_oscillometric(*on_an_arm(air, 140, 90, hr))
+    assert (len(found.sweep.steps), found.result.sbp) == (0, pytest.approx(140, abs=6))
+
+
 def test_noise_that_hides_the_pulses_is_named():
     assert read(*on_a_dummy(BLEED, noise=1)).cause == "too much noise"
 

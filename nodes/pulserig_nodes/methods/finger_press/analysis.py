@@ -1,7 +1,6 @@
 """From a press's force and pulse to its oscillogram, and the points read from that."""
 
 from dataclasses import dataclass, replace
-from itertools import compress, pairwise
 from typing import Literal
 
 import numpy as np
@@ -12,7 +11,7 @@ from pulserig import Array, MethodSettings, Reading, Refusal
 from pulserig.toolkit import with_pressure
 from pulserig_nodes.methods.beats.upstrokes import upright
 from pulserig_nodes.methods.beats.wave import Wave
-from pulserig_nodes.methods.finger_press.press import find_presses, find_releases, press_problem
+from pulserig_nodes.methods.finger_press.press import find_ramps, on_grid, press_problem
 from pulserig_nodes.methods.oscillometric import estimators
 from pulserig_nodes.methods.oscillometric.envelope import Envelope
 from pulserig_nodes.methods.oscillometric.measuring import find_pulses
@@ -75,9 +74,9 @@ def measure_finger_press(
         force_times, 0, _SHORTEST_S
     ):
         return Press(refusal(METHOD, times, problem))
-    grid, forces = _on_grid(times, force_times, forces)
+    grid, forces = on_grid(times, force_times, forces)
     found = []
-    for part, is_release in _ramps(forces, settings.direction):
+    for part, is_release in find_ramps(forces, settings.direction):
         inside = (times >= grid[part.start]) & (times <= grid[part.stop])
         rising = forces[part][::-1] if is_release else forces[part]
         if problem := press_problem(rising) or too_little(times[inside], 0, _SHORTEST_S / 2):
@@ -92,36 +91,6 @@ def measure_finger_press(
             refusal(METHOD, times, _NO_RELEASE if settings.direction == "release" else _NO_PRESS)
         )
     return ([press for press in found if isinstance(press.result, Reading)] or found)[-1]
-
-
-def press_spans(force: Samples, direction: str) -> list[tuple[float, float]]:
-    """The whole signal, cut at the lightest touch between each two tops of the force."""
-    times, forces = finite_samples(*force)
-    if too_little(times, 0, _SHORTEST_S):
-        return []
-    grid, forces = _on_grid(times, times, forces)
-    ramps = sorted(_ramps(forces, direction), key=lambda ramp: ramp[0].start)
-    cuts = []
-    for (earlier, was_release), (later, is_release) in pairwise(ramps):
-        start, stop = sorted((earlier.stop, later.start))
-        lightest = start + int(forces[start : stop + 1].argmin())
-        is_one_test = is_release and not was_release and forces[lightest] > forces[earlier].mean()
-        cuts += [] if is_one_test else [float(grid[lightest])]
-    return [*pairwise([float(times[0]), *cuts, float(times[-1])])]
-
-
-def _on_grid(span: Array, times: Array, forces: Array) -> tuple[Array, Array]:
-    grid = np.arange(span[0], span[-1], 1 / RATE_HZ)
-    return grid, np.interp(grid, times, forces)
-
-
-def _ramps(forces: Array, direction: str) -> list[tuple[slice, bool]]:
-    """Each with whether it is a release. The last is preferred."""
-    releases = [(part, True) for part in find_releases(forces) if direction != "press"]
-    presses = [(part, False) for part in find_presses(forces) if direction != "release"]
-    # A quick press only leads up to a slow release, and is no test of its own.
-    is_slow = [part.stop - part.start >= _SHORTEST_S * RATE_HZ for part, _ in presses]
-    return [*releases, *compress(presses, is_slow)] if releases else presses
 
 
 def _read(

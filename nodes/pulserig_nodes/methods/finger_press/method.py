@@ -25,8 +25,8 @@ from pulserig_nodes.methods.finger_press.analysis import (
     FingerPressSettings,
     Press,
     measure_finger_press,
-    press_spans,
 )
+from pulserig_nodes.methods.finger_press.press import press_spans
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,12 +14,20 @@ from pulserig_nodes.methods.oscillometric.method import Oscillometric
 
 RATIOS = ("sbp_ratio", "dbp_ratio")
 
+# Beside a cuff's pressure, a channel called "Pulse" is the finger's.
+_FINGER = replace(
+    PPG,
+    optional=True,
+    aliases=(*PPG.aliases, "pulse"),
+    avoid=(*PPG.avoid, "rate", "bpm", "pressure"),
+)
+
 
 class Fused(CuffMethod):
     """One blood pressure from a cuff's pulses, its sounds and the pulse beyond it."""
 
     name = "fusion"
-    roles = (PRESSURE, replace(AUDIO, optional=True), replace(PPG, optional=True))
+    roles = (PRESSURE, replace(AUDIO, optional=True), _FINGER)
     settings: FusionSettings
     units: ClassVar = {"*_?bp": "mmHg", "disagreement": "mmHg"}
     headline = ("parts differ by {disagreement:.0f} mmHg",)

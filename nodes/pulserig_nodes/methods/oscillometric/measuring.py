@@ -60,7 +60,6 @@ def find_pulses(trace: Trace, hidden: Mask | None = None) -> Pulses | None:
     seen = peaks < len(pressure) - 0.1 * found.length
     if hidden is not None:
         seen &= [not hidden[max(a - 1, 0) : b + 2].any() for a, b in zip(feet, peaks, strict=True)]
-
     if seen.sum() < FEWEST_PULSES:
         return None
     if hidden is not None:

@@ -17,6 +17,8 @@ _FEWEST = 4
 _SHARE_OF_FALL = 0.35  # the rest is leak
 _SHARE_OF_RISE = 0.85
 _SHARE_OF_TIME = 0.45
+_DWELL_SPEED = 0.35  # of a step's
+_MOST = 0.8
 _HIGHEST_FIRST = 0.3  # of the fall; pulses too make a staircase, but not where they are faint
 _REBOUND = 0.6  # of a step; a pulse first rises by as much as it falls
 _VALVE_OPEN = 0.2  # of a step's top speed
@@ -60,7 +62,9 @@ def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
     is_step = sizes >= max(_SMALLEST_MMHG, 0.4 * np.quantile([0, *sizes], 0.75))
     steps, sizes = steps[is_step], sizes[is_step]
     is_enough = len(steps) >= _FEWEST and sizes.sum() >= share * np.ptp(lowest)
-    return steps if is_enough and _is_a_staircase(pressure, lowest, steps, sizes) else steps[:0]
+    if is_enough and _is_a_staircase(pressure, lowest, steps, sizes):
+        return steps
+    return np.empty((0, 2), np.intp)
 
 
 def _extent(middle: int, lasting: Array, speed: Array, falling: Array) -> tuple[int, int]:
@@ -82,8 +86,14 @@ def _run_about(middle: int, holds: Mask) -> tuple[int, int]:
 def _is_a_staircase(pressure: Array, lowest: Array, steps: Indices, sizes: Array) -> bool:
     fall, duration = np.ptp(lowest), steps[-1, 1] - steps[0, 0]
     rebounds = np.maximum.reduceat(pressure - lowest, steps[:, 1])[:-1]
+    # A bleed is fastest at the top, and that must not pass for steps on top of a leak.
+    edges = steps.ravel()
+    speeds = -np.diff(lowest[edges]) / np.diff(edges).clip(1)
+    dwells = speeds[1::2] < _DWELL_SPEED * np.maximum(speeds[:-1:2], speeds[2::2])
     return bool(
-        np.diff(steps).sum() <= _SHARE_OF_TIME * duration
+        dwells.mean() >= _MOST
+        and dwells[:_FEWEST].sum() >= _FEWEST - 1
+        and np.diff(steps).sum() <= _SHARE_OF_TIME * duration
         and np.median(np.diff(steps[:, 0])) >= samples(_SHORTEST_PERIOD_S)
         and lowest[0] - lowest[steps[1, 0]] <= _HIGHEST_FIRST * fall
         and np.quantile(rebounds, 0.25) <= _REBOUND * np.median(sizes)
