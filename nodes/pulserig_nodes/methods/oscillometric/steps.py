@@ -63,7 +63,7 @@ def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
     steps, sizes = steps[is_step], sizes[is_step]
     is_enough = len(steps) >= _FEWEST and sizes.sum() >= share * np.ptp(lowest)
     if is_enough and _is_a_staircase(pressure, lowest, steps, sizes):
-        return steps
+        return np.asarray(steps)
     return np.empty((0, 2), np.intp)
 
 
