@@ -108,6 +108,7 @@ def _spline(x: Array, y: Array, w: Array) -> Parameters:
 
 _SOLVERS: dict[str, Solver] = {
     "scale": lambda x, y, w: _linear([x], y, w)[0],
+    "offset": lambda x, y, w: _linear([x**0], y - x, w)[0],
     "linear": lambda x, y, w: _linear([x**0, x], y, w)[0],
     "quadratic": lambda x, y, w: _linear([x**0, x, x**2], y, w)[0],
     "decay": lambda t, y, w: _linear([t**0, np.exp(-t), t * np.exp(-t)], y, w)[0],

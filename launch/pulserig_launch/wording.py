@@ -35,7 +35,7 @@ def sentence(message: Message, *, features: bool = False) -> str | None:
         case Reading():
             return _reading(message, features)
         case Refusal():
-            return f"{message.method}: refused, {message.reason}"
+            return f"{message.method}: refused, {message.reason}{partly(message)}"
         case Marker():
             return message.label or None
         case Category():
@@ -49,6 +49,18 @@ def reading_json(reading: Reading) -> dict[str, object]:
     names = ("method", "sbp", "dbp", "map", "hr", "spo2", "quality", "direction", "warnings")
     by_feature = {"features": dict(reading.features), "units": dict(reading.units)}
     return {name: getattr(reading, name) for name in names} | by_feature
+
+
+def refusal_json(refusal: Refusal) -> dict[str, object]:
+    known = {"partial": reading_json(refusal.partial_reading)} if refusal.partial else {}
+    return {"reason": refusal.reason, "cause": refusal.cause, **known}
+
+
+def partly(refusal: Refusal) -> str:
+    """What it knows all the same, as a sentence to follow its reason."""
+    known = refusal.partial_reading
+    pressure = [f"{pressure_of(known)} mmHg"] if pressure_of(known) else []
+    return f" Partial result: {', '.join(pressure + headlines(known))}." if refusal.partial else ""
 
 
 def as_json(value: object) -> object:

@@ -13,6 +13,7 @@ from pulserig.messages import Array
 
 FORMS: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
     "scale": (("k",), lambda x, k: k * x),
+    "offset": (("offset",), lambda x, offset: x + offset),
     "linear": (("intercept", "slope"), lambda x, a, b: a + b * x),
     "quadratic": (("a0", "a1", "a2"), lambda x, a0, a1, a2: a0 + a1 * x + a2 * x**2),
     "exponential": (("a", "b"), lambda x, a, b: a * np.exp(b * x)),

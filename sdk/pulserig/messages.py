@@ -133,10 +133,20 @@ class Refusal(Event):
     cause: str
     """A short fixed phrase for scripts to match, such as `no pulse`."""
     advice: str
+    partial: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """What was measured all the same, such as `sbp` and `hr`. Other names are features."""
 
     @property
     def reason(self) -> str:
         return f"{self.cause}: {self.advice}"
+
+    @property
+    def partial_reading(self) -> Reading:
+        features = dict(self.partial)
+        sbp, dbp, mean, hr = (features.pop(name, None) for name in ("sbp", "dbp", "map", "hr"))
+        return Reading(
+            time=self.time, method=self.method, sbp=sbp, dbp=dbp, map=mean, hr=hr, features=features
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

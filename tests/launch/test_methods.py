@@ -104,7 +104,7 @@ def test_real_presses_give_an_oscillogram_or_a_reason(cli, real_recordings):
         "analyze", "finger-press", *real_recordings.glob("finger-press/*"), "--json"
     ).lines
     answered = [result["features"] for result in results if result["ok"]]
-    assert (len(results), len(answered)) == (15, 12)
+    assert (len(results), len(answered)) == (15, 13)
     assert all(f["ratio_dbp"] < f["peak"] < f["ratio_sbp"] for f in answered)
     assert all(result["cause"] for result in results if not result["ok"])
 

@@ -68,6 +68,7 @@ REFUSED = {
     "decode serial_lines capture --set rate=9 --set columns={a:\t{unit:\tV,\tscale:\t2}}": "a gain",
     f"decode fsr capture --set calibration={THUMB}": "curve",
     "calibrate bp --from bp.csv --name a --out b.yaml": "both name",
+    "calibrate bp --from bp.csv --column feature=x --pooled": "whose each test is",
     "calibrate ppg --from spo2.csv --column ration=1": "unknown role",
     "calibrate ppg --from a.mcap --rate 25 --column ppg=1": "its own times",
     "calibrate pressure --sim --set max_pressure=150": "the routine runs in place",

@@ -204,6 +204,9 @@ def calibrate(
     method: Annotated[
         str | None, typer.Option(help="For bp: one of `pulserig list methods`, or FILE.py:Name.")
     ] = None,
+    pooled: Annotated[
+        bool, typer.Option("--pooled", help="For bp: one model for all subjects.")
+    ] = False,
     launch: Annotated[str | None, typer.Option(help="Use this launch file's devices.")] = None,
     column: Columns = None,
     rate: Rate = None,
@@ -233,6 +236,7 @@ def calibrate(
         fast=fast,
         resume=resume,
         console=not no_console,
+        pooled=pooled,
     )
     return calibrate(kind, request, as_json)
 
@@ -305,12 +309,36 @@ def show_study(folder: StudyFolder) -> int:
 
 @study.command()
 def add(
-    folder: StudyFolder, recording: RecordingPath, subject: Whose, comment: Comment = ""
+    folder: StudyFolder,
+    recording: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Recordings, or what `analyze` reads.")
+    ],
+    subject: Annotated[
+        str | None, typer.Option(metavar="ID", help="Unless a table or the names tell.")
+    ] = None,
+    comment: Comment = "",
+    method: Annotated[
+        str | None, typer.Option(help="For data files; by default oscillometric.")
+    ] = None,
+    reference: Annotated[
+        str | None, typer.Option(help="As 120/80, or a table with file, sbp and dbp.")
+    ] = None,
+    column: Columns = None,
+    rate: Rate = None,
+    settings: Set = None,
 ) -> int:
-    """Enter a recording that was made without --study."""
-    from pulserig_launch.cli.study import add_recording
+    """Enter data files, or recordings that were made without --study."""
+    from pulserig_launch.cli.study import Addition
 
-    return add_recording(folder, recording, subject, comment)
+    return Addition(
+        subject=subject,
+        reference=reference,
+        comment=comment,
+        method=method,
+        options=_pairs("--set", settings),
+        columns=_pairs("--column", column),
+        rate=rate,
+    ).run(folder, recording)
 
 
 @study.command()
@@ -334,11 +362,14 @@ def reanalyze(
     subject: Annotated[
         str | None, typer.Option(metavar="ID", help="A filter: only this subject's tests.")
     ] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="FILE.py:Name", help="Your own, for its data files.")
+    ] = None,
 ) -> int:
     """Analyse the raw recordings again with new settings, on all cores."""
     from pulserig_launch.cli.study import run_reanalysis
 
-    return run_reanalysis(folder, launch, _pairs("--set", settings), subject)
+    return run_reanalysis(folder, launch, _pairs("--set", settings), subject, method)
 
 
 @app.command()

@@ -15,7 +15,7 @@ from pulserig_launch import output
 from pulserig_launch.launchfile.code import named_by_user
 from pulserig_launch.launchfile.options import settings_from_options
 from pulserig_launch.plots import image_of
-from pulserig_launch.wording import reading_json, sentence
+from pulserig_launch.wording import reading_json, refusal_json, sentence
 
 
 class Analysis:
@@ -75,13 +75,18 @@ def _report(
     for note in notes:
         output.note(f"{path}: {note}")
     result, about = finding.result, {"file": str(path), **known}
+    if finding.others:
+        about["readings"] = [
+            {"ok": False, **refusal_json(r)} if isinstance(r, Refusal) else reading_json(r)
+            for r in (one.result for one in finding.all)
+        ]
     if not as_json:
-        output.say(f"{path}: {sentence(result, features=True)}")
+        for one in finding.all:
+            output.say(f"{path}: {sentence(one.result, features=True)}")
         if known:
             output.say(f"  from its name: {', '.join(f'{k} {v}' for k, v in known.items())}")
     elif isinstance(result, Refusal):
-        refusal = {"reason": result.reason, "cause": result.cause}
-        output.emit({"ok": False, **about, **refusal, "notes": notes})
+        output.emit({"ok": False, **about, **refusal_json(result), "notes": notes})
     else:
         output.emit(
             {"ok": True, **about, **reading_json(result), **finding.details, "notes": notes}

@@ -111,11 +111,16 @@ def _enter(study: "Study", visit: Visit, outcome: Outcome) -> int:
 
 def _conclude(outcome: Outcome, as_json: bool) -> int:
     warnings = [f"{f.source}: {f.text}" for f in outcome.faults if f.level == "warning"]
+    partly_known = [refusal for refusal in outcome.refusals if refusal.partial]
     if as_json:
+        partial = (
+            {"partial": reading_json(partly_known[-1].partial_reading)} if partly_known else {}
+        )
         output.emit(
             {
                 "ok": outcome.ok,
                 **({} if outcome.ok else {"reason": outcome.reason}),
+                **partial,
                 "recording": str(outcome.recording.resolve()),
                 "readings": [reading_json(reading) for reading in outcome.readings],
                 "warnings": warnings,
@@ -123,6 +128,7 @@ def _conclude(outcome: Outcome, as_json: bool) -> int:
         )
     else:
         lines = _last([sentence(reading) or "" for reading in outcome.readings], "readings")
+        lines += _last([sentence(refusal) or "" for refusal in partly_known], "refusals")
         lines += _last([f"Warning, {text}" for text in dict.fromkeys(warnings)], "warnings")
         output.say("\n".join(["", *lines, f"Recording: {outcome.recording}"]))
         output.say(f"Next: pulserig report {shlex.quote(str(outcome.recording))}")
