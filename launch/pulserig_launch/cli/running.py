@@ -154,11 +154,16 @@ def _silent_port(launcher: Launcher) -> str | None:
 def _conclude(outcome: Outcome, as_json: bool, silent_port: str | None = None) -> int:
     warnings = [f"{f.source}: {f.text}" for f in outcome.faults if f.level == "warning"]
     warnings += [f"{r.method}: measured again after a refusal, {r.reason}" for r in outcome.retried]
+    partly_known = [refusal for refusal in outcome.refusals if refusal.partial]
     if as_json:
+        partial = (
+            {"partial": reading_json(partly_known[-1].partial_reading)} if partly_known else {}
+        )
         output.emit(
             {
                 "ok": outcome.ok,
                 **({} if outcome.ok else {"reason": outcome.reason}),
+                **partial,
                 "recording": str(outcome.recording.resolve()),
                 "readings": [reading_json(reading) for reading in outcome.readings],
                 "values": {name: _whole(value) for name, value in outcome.values.items()},
@@ -169,6 +174,7 @@ def _conclude(outcome: Outcome, as_json: bool, silent_port: str | None = None) -
         lines = _last([sentence(reading) or "" for reading in outcome.readings], "readings")
         if values := [f"{name} = {as_text(value)}" for name, value in outcome.values.items()]:
             lines.append(f"Values: {', '.join(values)}")
+        lines += _last([sentence(refusal) or "" for refusal in partly_known], "refusals")
         lines += _last([f"Warning, {text}" for text in dict.fromkeys(warnings)], "warnings")
         output.say("\n".join(["", *lines, f"Recording: {outcome.recording}"]))
         if outcome.ok or not silent_port:

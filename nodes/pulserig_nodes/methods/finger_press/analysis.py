@@ -11,20 +11,30 @@ from pulserig import Array, MethodSettings, Reading, Refusal
 from pulserig.toolkit import with_pressure
 from pulserig_nodes.methods.beats.upstrokes import upright
 from pulserig_nodes.methods.beats.wave import Wave
-from pulserig_nodes.methods.finger_press.press import find_presses, press_problem
+from pulserig_nodes.methods.finger_press.press import find_ramps, on_grid, press_problem
 from pulserig_nodes.methods.oscillometric import estimators
 from pulserig_nodes.methods.oscillometric.envelope import Envelope
-from pulserig_nodes.methods.oscillometric.pulses import Pulses, find_pulses
-from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, clean, smooth
+from pulserig_nodes.methods.oscillometric.measuring import find_pulses
+from pulserig_nodes.methods.oscillometric.pulses import Pulses
+from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, clean, smooth
 from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
 
 METHOD = "finger-press"
 
 _LOWEST_RATE_HZ, _SHORTEST_S, _COARSE_HZ = 4.0, 8.0, 15.0
 _DISTURBED_REFUSE, _DISTURBED_WARN = 0.5, 0.2
+_ALIKE = 0.9
+_FEWEST_COARSE = 10
 _FLAG_SBP, _FLAG_DBP = 120, 80
 # The force may be in any unit, so the press is stretched over the span of a cuff's sweep.
 _AS_CUFF_MMHG = (30.0, 200.0)
+
+_NO_PULSE = "no pulse", "no steady heartbeats show. Centre the fingertip, and keep it still."
+_NO_PRESS = (
+    "no press",
+    "the force never rises far. Start with a light touch, and press slowly harder.",
+)
+_NO_RELEASE = "no release", "the force never falls slowly. Press hard, and let go over about 30 s."
 
 
 class FingerPressSettings(MethodSettings):
@@ -34,6 +44,8 @@ class FingerPressSettings(MethodSettings):
     """Envelope height at systolic, over its maximum."""
     dbp_ratio: float = Field(default=0.85, ge=0.2, le=0.95)
     """Envelope height at diastolic, over its maximum."""
+    direction: Literal["auto", "press", "release"] = "auto"
+    """Whether the rising force is read, or a slow release. `auto` prefers the press."""
     preset: Literal["default", "published"] = "default"
     """`published` takes the envelope from a narrow band-pass and a 12th-order polynomial."""
 
@@ -62,19 +74,23 @@ def measure_finger_press(
         force_times, 0, _SHORTEST_S
     ):
         return Press(refusal(METHOD, times, problem))
-    grid = np.arange(times[0], times[-1], 1 / RATE_HZ)
-    forces = np.interp(grid, force_times, forces)
-    presses = []
-    for part in find_presses(forces):
+    grid, forces = on_grid(times, force_times, forces)
+    found = []
+    for part, is_release in find_ramps(forces, settings.direction):
         inside = (times >= grid[part.start]) & (times <= grid[part.stop])
-        if problem := press_problem(forces[part]) or too_little(times[inside], 0, _SHORTEST_S / 2):
-            presses.append(Press(refusal(METHOD, times, problem)))
+        rising = forces[part][::-1] if is_release else forces[part]
+        if problem := press_problem(rising) or too_little(times[inside], 0, _SHORTEST_S / 2):
+            press = Press(refusal(METHOD, times, problem))
         else:
-            presses.append(_read(times[inside], light[inside], grid, forces, settings))
-    if not presses:
-        advice = "the force never rises far. Start with a light touch, and press slowly harder."
-        return Press(refusal(METHOD, times, ("no press", advice)))
-    return ([p for p in presses if isinstance(p.result, Reading)] or presses)[-1]
+            press = _read(times[inside], light[inside], grid, forces, settings)
+        if is_release and isinstance(press.result, Reading):
+            press = replace(press, result=replace(press.result, direction="release"))
+        found.append(press)
+    if not found:
+        return Press(
+            refusal(METHOD, times, _NO_RELEASE if settings.direction == "release" else _NO_PRESS)
+        )
+    return ([press for press in found if isinstance(press.result, Reading)] or found)[-1]
 
 
 def _read(
@@ -89,6 +105,8 @@ def _read(
     if not pulses or pulses.crest <= 1e-9 * np.abs(light).max():
         return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)
 
+    if coarse:  # the samples' own timing would make beats seem early
+        pulses = replace(pulses, early=np.zeros_like(pulses.early))
     under = np.interp(pulses.times, grid, smooth(forces, 0.4))
     scale = np.polynomial.polyutils.mapparms((under.min(), under.max()), _AS_CUFF_MMHG)
     published = settings.preset == "published"
@@ -97,7 +115,9 @@ def _read(
     pulses = replace(
         pulses, pressures=scale[0] + scale[1] * under, heights=pulses.heights / pulses.crest
     )
-    if not pulses.are_heartbeats:
+    # Coarse samples scatter the pulses' times and heights, and leave only their likeness.
+    is_alike = coarse and pulses.regularity >= _ALIKE and pulses.usable.sum() >= _FEWEST_COARSE
+    if not (pulses.are_heartbeats or is_alike):
         return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)
 
     def as_force(pressure: Array | float) -> Array:
@@ -113,9 +133,6 @@ def _read(
     pressures, heights = pulses.by_pressure()
     curve = as_force(envelope.pressures), envelope.heights
     return Press(result, as_force(pressures), heights, curve, span)
-
-
-_NO_PULSE = "no pulse", "no steady heartbeats show. Centre the fingertip, and keep it still."
 
 
 def _published_heights(times: Array, light: Array, pulses: Pulses) -> Array:
@@ -135,9 +152,12 @@ def _points(
     sbp = envelope.above.crossing(settings.sbp_ratio)
     dbp = envelope.below.crossing(settings.dbp_ratio)
     if sbp is None:
-        return "press too light", "the pulse had not faded at the end. Go on to a higher force."
+        return "press too light", "the pulse had not faded at the highest force. Press harder."
     if dbp is None:
-        return "press began too hard", "the pulse was strongest at once. Begin more lightly."
+        return (
+            "press began too hard",
+            "the pulse was still strong at the lowest force. Touch more lightly.",
+        )
     slope = estimators.derivative(envelope)
     return {
         "ratio_sbp": sbp,
