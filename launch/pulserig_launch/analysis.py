@@ -1,17 +1,35 @@
-"""A method on a saved file: its options, its signals in the right unit, and its finding."""
+"""A method on a saved file: its options, its signals in the right unit, and its findings."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from pulserig import Finding, InputError, Series
+from pulserig import Calibration, Finding, InputError, Method, Series, Signals
 from pulserig.errors import naming
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.methods.gauge import Gauge, Gauged, gauged
-from pulserig.methods.method import Method, apply, settings_of_method
+from pulserig.methods.method import apply, settings_of_method
+from pulserig.methods.plots import draw_signals
+from pulserig.recording.span import WHOLE, Span
 from pulserig_launch.launchfile.options import settings_from_options
 
 _CUFF = "pressure"
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A file, as far as a method needs it."""
+
+    path: Path
+    signals: Signals
+    notes: list[str]
+    """On how it was read."""
+    cuff: Gauged | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return max(float(series.times[-1]) for series in self.signals.values())
 
 
 class FileAnalysis:
@@ -29,31 +47,59 @@ class FileAnalysis:
         own = {key: value for key, value in options.items() if key not in gauge_keys}
         self.method = method(settings_from_options(model, own, gauge_keys))
         self._gauge = settings_from_options(Gauge, {k: options[k] for k in options.keys() - own})
-        self._columns, self._rate = columns, rate
+        self._options, self._columns, self._rate = options, columns, rate
         for key in self.method.launch_only:
             if key in options and getattr(self.method.settings, key):
                 raise InputError(
-                    f"--set {key} has an effect only in a launch. `analyze` takes each file "
-                    "whole and by itself, and its signals as --column names them."
+                    f"--set {key} has an effect only in a launch. A file is taken by itself, "
+                    "and its signals as --column names them."
                 )
 
-    def run(self, path: Path, *, strict: bool) -> tuple[Finding, list[str]]:
-        """The finding, and notes on how the file was read. `strict` is that of `read_signals`."""
-        method = self.method
-        signals, notes, cuff = self._read(path, strict)
-        if cuff and cuff.problem:
-            return Finding(method.refusal(*cuff.problem)), notes
-        with naming(path):
-            finding = apply(method, signals, from_file=True)
-        return finding.doubted(*(cuff.warnings if cuff else ())), notes
+    @property
+    def self_contained_options(self) -> dict[str, str]:
+        """With each calibration's content in place of its name."""
+        values = dict(self._gauge) | dict(self.method.settings)
+        return {
+            key: found.model_dump_json(exclude_defaults=True)
+            if isinstance(found := values.get(key), Calibration)
+            else text
+            for key, text in self._options.items()
+        }
 
-    def _read(self, path: Path, strict: bool) -> tuple[dict[str, Series], list[str], Gauged | None]:
-        method = self.method
-        wanted = Wanted(method.roles, method.layouts, type(method).merit)
-        if method.per_cuff_cycle:
-            wanted = replace(wanted, unconverted=(_CUFF,))
+    def load(self, path: Path, *, strict: bool = False) -> Loaded:
+        """`strict` is that of `read_signals`."""
+        method = type(self.method)
+        unconverted = (_CUFF,) if method.per_cuff_cycle else ()
+        wanted = Wanted(method.roles, method.layouts, method.merit, unconverted)
         signals, notes = read_signals(path, wanted, self._columns, self._rate, strict=strict)
-        if not method.per_cuff_cycle:
-            return signals, notes, None
+        if _CUFF not in signals.keys() & unconverted:
+            return Loaded(path, signals, notes)
         cuff = gauged(signals[_CUFF], self._gauge)
-        return signals | {_CUFF: cuff.series}, [*notes, *cuff.notes], cuff
+        return Loaded(path, signals | {_CUFF: cuff.series}, [*notes, *cuff.notes], cuff)
+
+    def tests_in(self, file: Loaded, span: Span) -> list[Span]:
+        if file.cuff and file.cuff.problem:
+            return [span]
+        with naming(file.path):
+            return [Span(*test) for test in self.method.tests_in(_within(file, span))] or [span]
+
+    def find(self, file: Loaded, span: Span = WHOLE) -> Finding:
+        if file.cuff and file.cuff.problem:
+            refusal = self.method.refusal(*file.cuff.problem)
+            return Finding(
+                replace(refusal, time=file.duration_s), partial(draw_signals, file.signals)
+            )
+        with naming(file.path):
+            finding = apply(self.method, _within(file, span), from_file=True)
+        doubts = file.cuff.warnings if file.cuff else ()
+        others = [other.doubted(*doubts) for other in finding.others]
+        return replace(finding.doubted(*doubts), others=others)
+
+
+def _within(file: Loaded, span: Span) -> Signals:
+    span.refuse_if_beyond(file.duration_s, file.path)
+    return {role: _part(series, span.rows(series.times)) for role, series in file.signals.items()}
+
+
+def _part(series: Series, rows: slice) -> Series:
+    return replace(series, times=series.times[rows], values=series.values[rows])

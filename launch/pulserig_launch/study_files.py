@@ -5,10 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from pulserig import Calibration, InputError, Method, MethodSettings, Settings
+from pulserig import InputError, Method, MethodSettings, Settings
 from pulserig.errors import naming
-from pulserig.files.signals import Wanted, read_signals
-from pulserig.methods.method import apply, settings_of_method
+from pulserig.methods.method import settings_of_method
 from pulserig.registry import METHODS
 from pulserig_calibration.studies.files import Entry, place_for, store
 from pulserig_calibration.studies.labels import Label
@@ -17,8 +16,8 @@ from pulserig_calibration.studies.revision import enter
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.runs import Run
 from pulserig_calibration.studies.study import Study
+from pulserig_launch.analysis import FileAnalysis
 from pulserig_launch.launchfile.code import named_by_user
-from pulserig_launch.launchfile.options import settings_from_options
 
 _NODE = "bp"
 """As in the bundled cuff protocols, so that one `--set` serves recordings and files alike."""
@@ -37,13 +36,7 @@ class FileReading:
         self, name: str, options: Mapping[str, str], columns: Mapping[str, str], rate: float | None
     ) -> None:
         self._method, self._columns, self._rate = named_by_user(METHODS, name), dict(columns), rate
-        settings = settings_from_options(settings_of_method(self._method), options)
-        self._options = dict(options)
-        for key in options:
-            if isinstance(value := getattr(settings, key, None), Calibration):
-                self._options[key] = value.model_dump_json(exclude_defaults=True)
-            if key in self._method.launch_only and value:
-                raise InputError(f"--set {key} has an effect only in a launch. Leave it out.")
+        self._options = FileAnalysis(self._method, options, columns, rate).self_contained_options
 
     def add(
         self, study: Study, path: Path, label: Label, comment: str
@@ -87,15 +80,14 @@ def reanalyse_file(
 def _analyse(
     path: Path, entry: Entry, method: type[Method], subject: str, overrides: Mapping[str, str]
 ) -> Analysed:
-    model, wanted = settings_of_method(method), Wanted(method.roles, method.layouts, method.merit)
+    model = settings_of_method(method)
     visit = {"subject": subject, "measured_on": str(entry.saved.date())}
     options = {**(visit if issubclass(model, MethodSettings) else {}), **entry.options, **overrides}
-    signals, notes = read_signals(path, wanted, entry.columns, entry.rate)
     with naming(path):
-        settings = settings_from_options(model, options)
-        finding = apply(method(settings), signals, from_file=True)
-    duration_s = max(float(series.times[-1]) for series in signals.values())
-    return Analysed(entry.run([one.result for one in finding.all], duration_s), settings, notes)
+        analysis = FileAnalysis(method, options, entry.columns, entry.rate)
+    file = analysis.load(path)
+    results = [one.result for one in analysis.find(file).all]
+    return Analysed(entry.run(results, file.duration_s), analysis.method.settings, file.notes)
 
 
 def _last_changed(path: Path) -> datetime:

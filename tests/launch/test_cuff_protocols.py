@@ -57,3 +57,23 @@ def test_the_published_ramp_refuses_a_systolic_that_it_does_not_reach():
 def test_a_seed_gives_the_same_run_every_time(cuff_run):
     assert measure().readings == cuff_run.readings
     assert measure(seed=1).readings != cuff_run.readings
+
+
+def test_cuff_triple_gives_three_readings_and_their_mean():
+    outcome = measure("cuff-triple")
+    *readings, mean = outcome.readings
+    assert (outcome.reason, len(readings)) == ("", 3)
+    assert mean.sbp == pytest.approx(np.mean([reading.sbp for reading in readings]), abs=0.1)
+
+
+def test_cuff_hyperaemia_occludes_the_finger_at_systolic_plus_50():
+    outcome = launch("cuff-hyperaemia", sim=True, fast=True, settings={"seconds": 20})
+    [reading], recording = outcome.readings, Recording(outcome.recording)
+    marks = {mark.label: mark.time for _, mark, _ in recording.messages("run/marks")}
+    cuff, beats = recording.signal("cuff/pressure"), recording.messages("beats/beat")
+    held = (cuff.times > marks["release"] - 18) & (cuff.times < marks["release"])
+    assert (outcome.reason, outcome.faults) == ("", [])
+    assert cuff["pressure"][held] == pytest.approx(reading.sbp + 50, abs=6)
+    since_release = np.array([beat.time for _, beat, _ in beats]) - marks["release"]
+    assert not ((since_release > -18) & (since_release < 0)).any()
+    assert (since_release > 0).sum() > 15

@@ -47,6 +47,8 @@ Columns = Annotated[
     list[str] | None,
     typer.Option(metavar="ROLE=NAME_OR_NUMBER", help="Say which column is which."),
 ]
+Start = Annotated[float | None, typer.Option(metavar="S", help="Leave out what comes before.")]
+End = Annotated[float | None, typer.Option(metavar="S", help="Leave out what comes after.")]
 Subject = Annotated[str | None, typer.Option(metavar="ID", help="Who is measured.")]
 Whose = Annotated[str, typer.Option(metavar="ID", help="Who was measured.")]
 Comment = Annotated[str, typer.Option(help="For the study's table.")]
@@ -171,17 +173,20 @@ def monitor(
 def replay(
     recording: RecordingPath,
     launch: OtherNodes = None,
+    start: Start = None,
+    end: End = None,
     fast: Fast = False,
     settings: Set = None,
     no_console: NoConsole = False,
     as_json: Json = False,
 ) -> int:
     """Play a recording's raw data through its nodes again."""
+    from pulserig.recording.span import Span
     from pulserig_launch.cli.running import run_replay
 
-    overrides = _pairs("--set", settings)
+    overrides, span = _pairs("--set", settings), Span.of(start, end)
     return run_replay(
-        recording, launch, overrides, fast=fast, console=not no_console, as_json=as_json
+        recording, launch, overrides, span, fast=fast, console=not no_console, as_json=as_json
     )
 
 
@@ -215,13 +220,20 @@ def analyze(
     column: Columns = None,
     settings: Set = None,
     plot: Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the analysis.")] = None,
+    table: Annotated[Path | None, typer.Option(metavar="CSV", help="Write a row a beat.")] = None,
+    start: Start = None,
+    end: End = None,
+    every_test: Annotated[
+        bool, typer.Option("--all", help="Read every cuff cycle or press in each file.")
+    ] = False,
     as_json: Json = False,
 ) -> int:
     """Run a method on saved signals."""
-    from pulserig_launch.cli.analyze import Analysis
+    from pulserig.recording.span import Span
+    from pulserig_launch.cli.analyze import Analysis, Wishes
 
     analysis = Analysis(method, _pairs("--set", settings), _pairs("--column", column), rate)
-    return analysis.run(files, plot, as_json)
+    return analysis.run(files, Wishes(Span.of(start, end), every_test, plot, table, as_json))
 
 
 @app.command()
@@ -320,11 +332,14 @@ def export(
         Literal["csv", "xlsx", "edf", "wav", "mat", "mcap"], typer.Option(help="The format.")
     ],
     out: Annotated[Path | None, typer.Option(help="A file or a folder.")] = None,
+    start: Start = None,
+    end: End = None,
 ) -> int:
     """Write a recording in another tool's format."""
+    from pulserig.recording.span import Span
     from pulserig_launch.cli.products import run_export
 
-    return run_export(recording, to, out)
+    return run_export(recording, to, out, Span.of(start, end))
 
 
 @app.command("import")

@@ -1,18 +1,52 @@
 """`analyze`: one method on any number of files. A bad file does not stop the others."""
 
-from collections.abc import Mapping
+import csv
+import io
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from pulserig import Finding, InputError, Refusal
 from pulserig.files.formats import read_table
+from pulserig.recording.span import WHOLE, Span
 from pulserig.registry import METHODS
-from pulserig.saving import write_over
+from pulserig.saving import as_cell, write_over
 from pulserig_launch import output
-from pulserig_launch.analysis import FileAnalysis
+from pulserig_launch.analysis import FileAnalysis, Loaded
 from pulserig_launch.launchfile.code import named_by_user
 from pulserig_launch.plots import image_of
 from pulserig_launch.wording import reading_json, refusal_json, sentence
+
+BeatRow = dict[str, object]
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What to take of each file, and what to write."""
+
+    span: Span
+    every_test: bool
+    plot: Path | None
+    table: Path | None
+    as_json: bool
+
+
+@dataclass(frozen=True)
+class _Test:
+    file: Loaded
+    span: Span
+    finding: Finding
+    number: int | None
+    """Within its file, under --all."""
+
+    def __str__(self) -> str:
+        if self.number is None:
+            return str(self.file.path)
+        return (
+            f"{self.file.path}, test {self.number} ({self.span.start:.0f} to {self.span.end:.0f} s)"
+        )
 
 
 class Analysis:
@@ -22,30 +56,41 @@ class Analysis:
         self._analysis = FileAnalysis(named_by_user(METHODS, name), options, columns, rate)
         self._rate = rate
 
-    def run(self, files: list[Path], plot: Path | None, as_json: bool) -> int:
+    def run(self, files: list[Path], wishes: Wishes) -> int:
         """The exit status is that of the worst file."""
-        status = 0
+        for target in filter(None, [wishes.table, wishes.plot]):
+            if target.resolve() in map(Path.resolve, files):
+                raise InputError(f"{target} is one of the files to analyze. Name another.")
+        status, beats = 0, list[BeatRow]()
         # Among several files, a rate may be meant for only some.
         strict = not (self._rate and len(files) > 1 and any(map(_may_lack_times, files)))
         for number, path in enumerate(files, 1):
             try:
-                finding, notes = self._analysis.run(path, strict=strict)
+                tests = list(self._tests(path, wishes, strict=strict))
             except InputError as error:
                 status = 2
                 output.note(str(error))
-                if as_json:
+                if wishes.as_json:
                     output.emit({"ok": False, "file": str(path), "reason": str(error)})
                 continue
-            _report(path, finding, notes, self._analysis.method.from_name(path), as_json)
-            status = max(status, int(isinstance(finding.result, Refusal)))
-            if plot:
-                numbered = plot.with_stem(f"{plot.stem}-{number}")
-                target = plot if len(files) == 1 else numbered
-                target = target if target.suffix else target.with_suffix(".png")
-                title = f"{path.name}\n{sentence(finding.result)}"
-                write_over(target, image_of(finding.draw, title, target))
-                output.note(f"Plot: {target}")
+            for test in tests:
+                _report(test, self._analysis.method.from_name(path), wishes.as_json)
+                status = max(status, int(isinstance(test.finding.result, Refusal)))
+                beats += _beat_rows(test) if wishes.table else []
+                if wishes.plot:
+                    _plot(test, wishes.plot, number if len(files) > 1 else None)
+        if wishes.table:
+            status = max(status, _write_beats(beats, wishes.table, is_expected=not status))
         return status
+
+    def _tests(self, path: Path, wishes: Wishes, *, strict: bool) -> Iterator[_Test]:
+        file = self._analysis.load(path, strict=strict)
+        for note in file.notes:
+            output.note(f"{path}: {note}")
+        spans = self._analysis.tests_in(file, wishes.span) if wishes.every_test else [wishes.span]
+        for number, span in enumerate(spans, 1):
+            finding = self._analysis.find(file, span)
+            yield _Test(file, span, finding, number if wishes.every_test else None)
 
 
 def _may_lack_times(path: Path) -> bool:
@@ -54,25 +99,58 @@ def _may_lack_times(path: Path) -> bool:
     return True
 
 
-def _report(
-    path: Path, finding: Finding, notes: list[str], known: Mapping[str, object], as_json: bool
-) -> None:
-    for note in notes:
-        output.note(f"{path}: {note}")
-    result, about = finding.result, {"file": str(path), **known}
+def _report(test: _Test, known: Mapping[str, object], as_json: bool) -> None:
+    finding, result = test.finding, test.finding.result
+    if not as_json:
+        for one in finding.all:
+            output.say(f"{test}: {sentence(one.result, features=True)}")
+        if known:
+            output.say(f"  from its name: {', '.join(f'{k} {v}' for k, v in known.items())}")
+        return
+    about: dict[str, object] = {"file": str(test.file.path), **known}
+    if test.span != WHOLE:
+        start_s, end_s = max(test.span.start, 0), min(test.span.end, test.file.duration_s)
+        about |= {"start_s": round(start_s, 3), "end_s": round(end_s, 3)}
     if finding.others:
         about["readings"] = [
             {"ok": False, **refusal_json(r)} if isinstance(r, Refusal) else reading_json(r)
             for r in (one.result for one in finding.all)
         ]
-    if not as_json:
-        for one in finding.all:
-            output.say(f"{path}: {sentence(one.result, features=True)}")
-        if known:
-            output.say(f"  from its name: {', '.join(f'{k} {v}' for k, v in known.items())}")
-    elif isinstance(result, Refusal):
-        output.emit({"ok": False, **about, **refusal_json(result), "notes": notes})
-    else:
-        output.emit(
-            {"ok": True, **about, **reading_json(result), **finding.details, "notes": notes}
-        )
+    told = refusal_json(result) if isinstance(result, Refusal) else reading_json(result)
+    is_ok, notes = not isinstance(result, Refusal), test.file.notes
+    output.emit(
+        {"ok": is_ok, **about, **told, **(finding.details if is_ok else {}), "notes": notes}
+    )
+
+
+def _plot(test: _Test, plot: Path, file_number: int | None) -> None:
+    numbers = "".join(f"-{number}" for number in (file_number, test.number) if number)
+    target = plot.with_name(f"{plot.stem}{numbers}{plot.suffix or '.png'}")
+    title = f"{test.file.path.name}\n{sentence(test.finding.result)}"
+    write_over(target, image_of(test.finding.draw, title, target))
+    output.note(f"Plot: {target}")
+
+
+def _beat_rows(test: _Test) -> list[BeatRow]:
+    columns = test.finding.beats
+    about = {"file": as_cell(str(test.file.path)), **({"test": test.number} if test.number else {})}
+    return [
+        about
+        | {n: f"{v:.10g}" if math.isfinite(v) else "" for n, v in zip(columns, row, strict=True)}
+        for row in zip(*(map(float, values) for values in columns.values()), strict=True)
+    ]
+
+
+def _write_beats(rows: list[BeatRow], table: Path, *, is_expected: bool) -> int:
+    """Returns the exit status."""
+    if not rows:
+        why = "this method does not go beat by beat" if is_expected else "no beat was found"
+        output.note(f"{table} was not written: {why}.")
+        return 2 if is_expected else 0
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
+    writer.writeheader()
+    writer.writerows(rows)
+    write_over(table, text.getvalue().encode(errors="backslashreplace"))
+    output.note(f"Table: {table}")
+    return 0

@@ -4,6 +4,8 @@ import shlex
 from pathlib import Path
 
 from pulserig import InputError, Recording
+from pulserig.recording.span import WHOLE, Span
+from pulserig.recording.summary import summarize
 from pulserig.saving import Content, all_or_none, as_file_name, scratch_folder, write_new
 from pulserig_launch import output
 
@@ -29,7 +31,7 @@ def run_report(source: Path, out: Path | None, launch: str | None) -> int:
     return 0
 
 
-def run_export(source: Path, to: str, out: Path | None) -> int:
+def run_export(source: Path, to: str, out: Path | None, span: Span) -> int:
     from pulserig_launch.export.spool import Spool
     from pulserig_launch.export.writers import WRITERS
     from pulserig_launch.launchfile.code import note_on_code
@@ -37,6 +39,8 @@ def run_export(source: Path, to: str, out: Path | None) -> int:
     recording = Recording(source)
     if note := note_on_code(recording):
         output.note(note)
+    if span != WHOLE:
+        span.refuse_if_beyond(summarize(recording).duration_s, source)
     named = out if out and out.suffix.lower() == f".{to}" else None
     folder = named.parent if named else out
 
@@ -56,7 +60,7 @@ def run_export(source: Path, to: str, out: Path | None) -> int:
         return written[-1]
 
     with all_or_none() as written, scratch_folder() as scratch:
-        WRITERS[to](Spool(recording, scratch), save)
+        WRITERS[to](Spool(recording, scratch, span), save)
     output.say("\n".join(map(str, written)))
     return 0
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 from pulserig import InputError, Recording, SerialDriver
 from pulserig.expressions.values import Scalar, as_text
+from pulserig.recording.span import WHOLE, Span
+from pulserig.recording.summary import summarize
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.replay import Replay
 from pulserig.runtime.signals import abort_on_signals, exit_soon
@@ -102,6 +104,7 @@ def run_replay(
     path: Path,
     launch: str | None,
     overrides: Mapping[str, str],
+    span: Span,
     *,
     fast: bool,
     console: bool,
@@ -109,7 +112,9 @@ def run_replay(
 ) -> int:
     recording = Recording(path)
     graph = load_for_replay(recording, launch, overrides)
-    replay = Replay(recording, graph, fast=fast)
+    if span != WHOLE:
+        span.refuse_if_beyond(summarize(recording).duration_s, path)
+    replay = Replay(recording, graph, fast=fast, span=span)
     return _conclude(attend_replay(replay, graph, console=console), as_json)
 
 

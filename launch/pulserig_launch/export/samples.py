@@ -25,7 +25,10 @@ def write_samples(spool: Spool, file: BinaryIO) -> None:
     recording, writer = spool.recording, format.start_mcap(file)
     writer.add_metadata(_EXPORT_RECORD, recording.metadata)
     start_ns = int(recording.metadata["start_ns"])
-    streams = [_events(recording, writer)]
+    events = _events(recording, writer)
+    streams: list[Iterator[_Entry]] = [
+        (e for e in events if (e[-1] - start_ns) / 1e9 in spool.span)
+    ]
     type_names: list[str] = []
     for track in spool.tracks:
         type_names.append(_unique(_ros_name(track.topic).title().replace("_", ""), type_names))

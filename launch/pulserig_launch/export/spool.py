@@ -11,6 +11,7 @@ import numpy as np
 from pulserig import Array, Event, Recording, Signal
 from pulserig.files.formats import signal_name
 from pulserig.messages import GAP_PERIODS, interval_around
+from pulserig.recording.span import WHOLE, Span
 from pulserig.recording.summary import TopicSummary
 from pulserig_launch.wording import printable, sentence
 
@@ -27,6 +28,7 @@ class Track:
     channels: tuple[str, ...]
     units: tuple[str, ...]
     path: Path
+    origin: int
     start: float
     gap_s: float
     end: float = 0.0
@@ -60,11 +62,12 @@ class Track:
                 yield rows.reshape(-1, width)
 
     def on_grid(self, count: int) -> Iterator[Array]:
-        """`count` rows at `whole_rate` from time zero; NaN where there is no signal."""
+        """`count` rows at `whole_rate` from its `origin`; NaN where there is no signal."""
         done, rate, last = 0, self.whole_rate, np.empty((0, 1 + len(self.channels)))
         for chunk in self.chunks():
             rows = np.vstack([last, chunk])
-            times, last, due = rows[:, 0], rows[-1:], min(math.floor(rows[-1, 0] * rate) + 1, count)
+            times, last = rows[:, 0] - self.origin, rows[-1:]
+            due = min(math.floor(times[-1] * rate) + 1, count)
             for first in range(done, due, _CHUNK_ROWS):
                 grid = np.arange(first, min(first + _CHUNK_ROWS, due)) / rate
                 values = np.column_stack(
@@ -94,18 +97,27 @@ class Track:
 
 
 class Spool:
-    def __init__(self, recording: Recording, folder: Path) -> None:
-        self.recording, self._events = recording, folder / "events"
+    def __init__(self, recording: Recording, folder: Path, span: Span = WHOLE) -> None:
+        self.recording, self.span, self._events = recording, span, folder / "events"
+        self.origin = math.floor(max(span.start, 0))
+        """The second at which an even grid begins."""
         tracks: dict[str, Track] = {}
         with self._events.open("w") as events:
-            for topic, message, _ in recording.messages():
+            for topic, message, _ in span.clip(recording.messages()):
                 rows = [_event_row(topic, message)] if isinstance(message, Event) else []
                 if isinstance(message, Signal):
                     if topic not in tracks:
                         path, start = folder / str(len(tracks)), float(message.times[0])
                         gap_s = GAP_PERIODS / (message.nominal_rate or 1)
                         tracks[topic] = Track(
-                            topic, message.channels, message.units, path, start, gap_s, start
+                            topic,
+                            message.channels,
+                            message.units,
+                            path,
+                            self.origin,
+                            start,
+                            gap_s,
+                            start,
                         )
                     rows = _gap_rows(tracks[topic], message)
                     tracks[topic].add(message)

@@ -7,6 +7,7 @@ import re
 import wave
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from datetime import timedelta
 from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
@@ -108,7 +109,7 @@ def to_edf(spool: Spool, save: Save) -> None:
                 )
                 .round()
                 .astype(np.int16)
-                for c in track.on_grid(seconds * track.whole_rate)
+                for c in track.on_grid((seconds - spool.origin) * track.whole_rate)
             ]
         )
         for at, (name, unit) in enumerate(zip(track.names, track.units, strict=True)):
@@ -123,21 +124,21 @@ def to_edf(spool: Spool, save: Save) -> None:
                     digital_range=(-_EDF_FULL, _EDF_FULL),
                 )
             )
-            for start, end in ((0, track.start), (track.end, seconds)):
+            for start, end in ((spool.origin, track.start), (track.end, seconds)):
                 notes += [(start, end - start, f"gap in {name}")] if end > start else []
     for time, duration, topic, text, *_ in spool.events():
         if duration:
             notes += [(time, duration, f"gap in {name}") for name in tracks[str(topic)].names]  # type: ignore[misc]
         elif text:
             notes.append((time, None, f"{topic}: {text}"))  # type: ignore[arg-type]
-    started = spool.recording.started
+    started = spool.recording.started + timedelta(seconds=spool.origin)
     edf = edfio.Edf(
         signals,
         recording=edfio.Recording(startdate=started.date(), equipment_code="pulserig"),
         starttime=started.time().replace(microsecond=0),
         data_record_duration=1,
         annotations=[
-            edfio.EdfAnnotation(max(round(t, 6), 0), d and round(d, 6), text)
+            edfio.EdfAnnotation(max(round(t - spool.origin, 6), 0), d and round(d, 6), text)
             for t, d, text in notes
         ],
     )
@@ -202,7 +203,7 @@ def _write_sound(track: Track, offset: Array, scale: Array, size: int, file: Bin
     with wave.open(file, "wb") as sound:
         sound.setparams((len(track.channels), size, track.whole_rate, 0, "NONE", ""))
         full = 2.0 ** (8 * size - 1)
-        for chunk in track.on_grid(math.floor(track.end * track.whole_rate) + 1):
+        for chunk in track.on_grid(math.floor((track.end - track.origin) * track.whole_rate) + 1):
             levels = np.nan_to_num((chunk - offset) / scale * full).round().clip(-full, full - 1)
             sound.writeframes(levels.astype(f"=i{size}").tobytes())
 

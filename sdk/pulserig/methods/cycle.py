@@ -17,6 +17,10 @@ from pulserig.safety.limits import EMPTY_MMHG
 _INFLATED_MMHG = EMPTY_MMHG + 5
 _MOST_SAMPLES = 1_000_000
 _LONGEST_S, _LAG_S = 300.0, 5.0
+_HOLD_MMHG, _HOLD_S = 10.0, 4.0
+"""An inflation at 3 mmHg/s or more spends less time this near its top."""
+_DUMP_S = 8.0
+"""From the top to empty in this time is too fast for a sweep."""
 
 
 class Cycle:
@@ -57,7 +61,7 @@ class CycleNode(MethodNode):
     pressure = Input(Signal, unit="mmHg")
 
     def configure(self) -> None:
-        self._cycle = Cycle()
+        self._cycle, self._has_read = Cycle(), False
 
     def collect(self, role: str, times: Array, values: Array) -> None:
         buffer = self.buffers[role]
@@ -66,8 +70,9 @@ class CycleNode(MethodNode):
 
     def on_pressure(self, block: Signal) -> None:
         for _, _, over in self._cycle.follow(block):
-            if over:
+            if over and not self._is_an_occlusion():
                 for finding in self._measure_cycle().all:
+                    self._has_read |= isinstance(finding.result, Reading)
                     self.report(finding)
 
     def deactivate(self) -> None:
@@ -78,6 +83,14 @@ class CycleNode(MethodNode):
                 self.report(finding)
             else:
                 self.warn(f"the data ended in mid-cycle, without a reading ({result.cause})")
+
+    def _is_an_occlusion(self) -> bool:
+        """After a reading, a cuff that is held at its top and then dumped is no failed test."""
+        times, pressures = self._cycle.samples
+        held = times[pressures > pressures.max() - _HOLD_MMHG]
+        was_held = np.ptp(held) > _HOLD_S and times[-1] - held[-1] < _DUMP_S
+        reads_rising = getattr(self.settings, "direction", "auto") in ("inflation", "both")
+        return bool(self._has_read and was_held and not reads_rising)
 
     def _measure_cycle(self) -> Finding:
         """A cycle that was cut short leaves only its inflation, with little seen past systolic."""

@@ -2,16 +2,18 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from pulserig.clock import Clock, RealClock, VirtualClock
-from pulserig.messages import Fault
+from pulserig.messages import Fault, Marker
 from pulserig.recording.reader import Recording, topics_in
+from pulserig.recording.span import WHOLE, Arrival, Span
 from pulserig.runtime.executor import Executor, Tap
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome, collect
-from pulserig.topics import FAULTS, RUN
+from pulserig.topics import FAULTS, MEASURE, RUN
 
 _LONGEST_SLEEP_S = 0.05
 """So that a key is heeded at once."""
@@ -76,9 +78,12 @@ class Playhead:
 class Replay:
     """To go back it starts again with new nodes and a new outcome, so nothing counts twice."""
 
-    def __init__(self, recording: Recording, graph: Graph, *, fast: bool) -> None:
-        self.recording, self._graph = recording, graph
+    def __init__(
+        self, recording: Recording, graph: Graph, *, fast: bool, span: Span = WHOLE
+    ) -> None:
+        self.recording, self._graph, self._span = recording, graph, span
         self.playhead = Playhead(math.inf if fast else 1.0, RealClock())
+        self.playhead.position = max(span.start, 0)
         self.taps: list[Tap] = []
         self.on_rewind: Callable[[], None] = lambda: None
         """Called when what the taps have seen is void."""
@@ -115,7 +120,7 @@ class Replay:
         raw = [name for name, topic in topics.items() if topic.source != "node"]
         nodes = {name.partition("/")[0] for name in topics.keys() - raw}
         played = 0.0
-        for topic, message, arrival in self.recording.messages(*raw):
+        for topic, message, arrival in self._arrivals(raw):
             if not self.playhead.wait_for(arrival, played, self._is_aborted):
                 return False
             clock.sleep(arrival - clock.now())
@@ -127,6 +132,16 @@ class Replay:
             executor.publish(topic, message)
             executor.deliver()
         return self.playhead.wait_at_end(played, self._is_aborted)
+
+    def _arrivals(self, topics: list[str]) -> Iterator[Arrival]:
+        """A measurement that is under way where the span starts is begun there."""
+        span = self._span
+        if span != WHOLE and MEASURE in topics:
+            asked = [m for _, m, _ in self.recording.messages(MEASURE) if isinstance(m, Marker)]
+            earlier = [marker for marker in asked if marker.time < span.start]
+            if earlier and not any(marker.time in span for marker in asked):
+                yield MEASURE, replace(earlier[-1], time=span.start), span.start
+        yield from span.clip(self.recording.messages(*topics))
 
     def _is_aborted(self) -> bool:
         return self._abort_reason is not None

@@ -1,0 +1,52 @@
+"""A stretch of a recording or a file, as `--start` and `--end` give it."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pulserig.errors import InputError
+from pulserig.messages import Array, Event, Message, Signal
+
+Arrival = tuple[str, Message, float]
+
+
+@dataclass(frozen=True)
+class Span:
+    start: float = -math.inf
+    end: float = math.inf
+
+    @classmethod
+    def of(cls, start: float | None, end: float | None) -> "Span":
+        span = cls(-math.inf if start is None else start, math.inf if end is None else end)
+        if not span.start < span.end:
+            raise InputError("--end must be later than --start. Both are seconds from the start.")
+        return span
+
+    def __contains__(self, time: float) -> bool:
+        return self.start <= time <= self.end
+
+    def rows(self, times: Array) -> slice:
+        first, last = np.searchsorted(times, self.start), np.searchsorted(times, self.end, "right")
+        return slice(int(first), int(last))
+
+    def clip(self, arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
+        """By the messages' own times, with signals cut to the sample."""
+        for topic, message, arrival in arrivals:
+            if self == WHOLE or (isinstance(message, Event) and message.time in self):
+                yield topic, message, arrival
+            elif isinstance(message, Signal) and len(
+                message.times[rows := self.rows(message.times)]
+            ):
+                part = replace(message, times=message.times[rows], values=message.values[rows])
+                yield topic, part, arrival
+
+    def refuse_if_beyond(self, duration_s: float, what: object) -> None:
+        if self.start >= duration_s or self.end <= 0:
+            raise InputError(
+                f"{what} lasts {duration_s:.1f} s, so nothing lies between --start and --end."
+            )
+
+
+WHOLE = Span()
