@@ -33,7 +33,7 @@ ACCEPTED = {
     "analyze beats a.mcap --rate 40 --plot picture": "Plot: picture.png",
     "analyze beats wave.csv a.mcap --rate 25 --column ppg=1": "a.mcap: it has its own times",
     "analyze beats a.mcap --all --start 1 --end 5.5 --table t.csv": "test 1 (1 to 5 s)",
-    "replay a.mcap --fast --start 1 --end 3 --json": "too short",
+    "replay a.mcap --fast --start 0.5 --end 5.5 --json": '"method": "ring"',
     "export a.mcap --to csv --start 2 --end 3 --out t.csv": "\n2.0",
     "calibrate fsr --from fsr.csv --name thumb --out folder": "Saved folder/thumb.yaml",
     "calibrate fsr --from fsr.csv --model power --subject ann --fast --json": '"subject": "ann"',

@@ -90,6 +90,13 @@ def test_step_deflation(step, dwell, hr, how):
     assert read(*on_a_dummy(air)).cause == "no pulse"
 
 
+def test_the_fast_top_of_a_bleed_is_no_staircase():
+    air = cycle(145 * np.exp(-np.arange(3200) / 2000))
+    for seed in range(12):
+        times, pressure = on_an_arm(air, seed=seed)
+        assert read(times, (pressure / 0.4).round() * 0.4).sbp == pytest.approx(120, abs=8)
+
+
 @pytest.mark.parametrize(
     ("rhythm", "hr", "noise"),
     [

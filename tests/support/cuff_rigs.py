@@ -12,7 +12,7 @@ RIGS = {
     "cuff_board": {"controller": "remove", "cuff": {"driver": "cuff_board", "port": "a"}},
     "serial_cuff": {
         "controller": "remove",
-        "cuff": {"driver": "serial_cuff", "port": "a", **SERIAL_CUFF},
+        "cuff": {"driver": "serial_cuff", "port": "a", "baud": 115200, **SERIAL_CUFF},
     },
 }
 NO_NODES = {"bp": "remove", "occlusion": "remove"}

@@ -88,11 +88,10 @@ def run_launch(
     console: bool,
     as_json: bool,
 ) -> int:
-    study = _open_study(visit)
+    study, earlier_answers = _open_study(visit, sim=sim)
     plan = load_plan(launch, overrides, sim=sim, subject=visit.subject)
     launcher = Launcher(plan, out or (visit.study or Path()) / "recordings", sim=sim, fast=fast)
-    if study:
-        launcher.rig.earlier_answers = study.answers_of(visit.subject.strip(), simulated=sim)
+    launcher.rig.earlier_answers = earlier_answers
     with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
         outcome = attend(launcher, console=console, title=visit.subject)
         with abort_on_signals(exit_soon):
@@ -118,17 +117,18 @@ def run_replay(
     return _conclude(attend_replay(replay, graph, console=console), as_json)
 
 
-def _open_study(visit: Visit) -> "Study | None":
+def _open_study(visit: Visit, *, sim: bool) -> "tuple[Study | None, dict[str, str]]":
     """Before the measurement, so that nobody sits through one that cannot be entered."""
     if not visit.study:
-        return None
+        return None, {}
     if not visit.subject.strip():
         raise InputError("--study needs to know who is measured. Pass --subject ID.")
     from pulserig_calibration.studies.study import Study
 
     study = Study(visit.study, output.note)
+    earlier_answers = study.answers_of(visit.subject.strip(), simulated=sim)
     study.check()
-    return study
+    return study, earlier_answers
 
 
 def _enter(study: "Study", visit: Visit, outcome: Outcome) -> int:

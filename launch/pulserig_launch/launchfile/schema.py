@@ -98,9 +98,17 @@ def _properties(model: type[BaseModel], definitions: Schema) -> Schema:
 
 def _or_argument(properties: Schema) -> Schema:
     return {
-        key: {"description": value.get("description", ""), "anyOf": [value, _ARGUMENT]}
+        key: {"description": value.get("description", ""), "anyOf": [_as_typed(value), _ARGUMENT]}
         for key, value in properties.items()
     }
+
+
+def _as_typed(schema: Schema) -> Schema:
+    """To YAML, `30` is a number even where a setting takes it as a text."""
+    if schema.get("type") == "string" and "enum" not in schema:
+        return schema | {"type": ["string", "number", "boolean"]}
+    inner: Schema = {"anyOf": [*map(_as_typed, schema["anyOf"])]} if "anyOf" in schema else {}
+    return schema | inner | ({"items": _as_typed(schema["items"])} if "items" in schema else {})
 
 
 def _mapping(properties: Schema) -> Schema:

@@ -13,6 +13,7 @@ _WINDOW_S = 0.4  # long enough to bridge a pulse that comes during a step
 _LEAK_QUANTILE = 0.3  # the valve is shut for longer than this share of the time
 _SMALLEST_MMHG = 2.0
 _SHORTEST_PERIOD_S = 1.15  # quicker steps leave no room for a pulse between them
+_LONGEST_S = 3.0  # a slow valve takes a second or two for a step
 _FEWEST = 4
 _SHARE_OF_FALL = 0.35  # the rest is leak
 _SHARE_OF_RISE = 0.85
@@ -57,7 +58,7 @@ def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
     middles = signal.find_peaks(lasting - leak, least, distance=samples(2 * _WINDOW_S))[0]
     falling = -np.gradient(smooth(pressure, _MARGIN_S)) - leak
     found = [_extent(int(middle), lasting - leak, speed - leak, falling) for middle in middles]
-    steps: Indices = np.unique(np.array(found, np.intp).reshape(-1, 2), axis=0)
+    steps = _apart(np.array(sorted(found), np.intp).reshape(-1, 2))
     sizes = -np.diff(lowest[steps]).ravel() - leak * np.diff(steps).ravel()
     is_step = sizes >= max(_SMALLEST_MMHG, 0.4 * np.quantile([0, *sizes], 0.75))
     steps, sizes = steps[is_step], sizes[is_step]
@@ -65,6 +66,14 @@ def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
     if is_enough and _is_a_staircase(pressure, lowest, steps, sizes):
         return np.asarray(steps)
     return np.empty((0, 2), np.intp)
+
+
+def _apart(extents: Indices) -> Indices:
+    """The fast top of a bleed is one long fall, however many ripples it has. That is no step."""
+    is_new = (
+        extents[:, 0] > np.append(-1, np.maximum.accumulate(extents[:, 1])[:-1])[: len(extents)]
+    )
+    return extents[is_new & (np.diff(extents).ravel() <= samples(_LONGEST_S))]
 
 
 def _extent(middle: int, lasting: Array, speed: Array, falling: Array) -> tuple[int, int]:

@@ -8,12 +8,15 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from pulserig.errors import InputError
 from pulserig.extras import import_extra
 from pulserig.files.formats.channels import Block, Channel, table_of_blocks
 from pulserig.files.formats.limits import LIMIT_MB, check_bytes, check_samples
 from pulserig.files.formats.source import Source
 from pulserig.files.table import Table
+from pulserig.messages import Array
 from pulserig.files.text import as_text, read_bytes
 from pulserig.saving import scratch_folder
 
@@ -23,6 +26,11 @@ _SIGNAL_LINE = re.compile(r"\S*\.[A-Za-z]\w*\s+\d+([x:+]\d+)*(\s.*)?")
 _SEGMENT_LINE = re.compile(r"\S+\s+\d+")
 _PLAIN_NAME = re.compile(r"[-\w]+(\.\w+)?", re.ASCII)
 _NO_FILE = "~"
+_BITS = {"80": 8, "310": 10, "311": 10, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24}
+"""Of a sample, by its format."""
+_OVERFLOW = 0.6
+"""A step of more than this share of the range is shorter the other way round."""
+_MOST_TURNS = 3
 _CHECKSUM_RANGE = 1 << 16
 _MICRO = str.maketrans("µμ", "uu")
 """The library drops what is not ASCII, which would turn µV into V."""
@@ -91,6 +99,10 @@ class _Record:
             error_in_sum = (int(record.e_d_signal[index].sum()) - (checksum or 0)) % _CHECKSUM_RANGE
             if checksum and error_in_sum and not skew:
                 self.notes.append(f"'{label}' fails its checksum, so some samples may be damaged")
+            full_scale = 2 ** _BITS.get(record.fmt[index], 32) / abs(record.adc_gain[index])
+            if (unwrapped := _unwrapped(values, full_scale)) is not None:
+                self.notes.append(f"'{label}' overflows the range of its format, which was undone")
+                values = unwrapped
             rate = record.fs * record.samps_per_frame[index]
             channels.append(Channel.regular(label, record.units[index], rate, values))
         return channels
@@ -118,6 +130,18 @@ class _Record:
                 f"its header names {name}, which is missing. Put it beside the header."
             )
         return path
+
+
+def _unwrapped(values: Array, full_scale: float) -> Array | None:
+    """If it leaves one end of the range for the other, and always comes back."""
+    known = np.isfinite(values)
+    steps = np.diff(values[known], prepend=values[known][:1])
+    turns = np.cumsum(np.sign(steps) * (np.abs(steps) > _OVERFLOW * full_scale))
+    if not 0 < np.ptp(turns if len(turns) else 0) <= _MOST_TURNS:
+        return None
+    result = values.copy()
+    result[known] -= full_scale * (turns - np.median(turns))
+    return result
 
 
 def _header_beside(path: Path) -> Path | None:
