@@ -16,8 +16,8 @@ from pulserig.files.formats.channels import Block, Channel, table_of_blocks
 from pulserig.files.formats.limits import LIMIT_MB, check_bytes, check_samples
 from pulserig.files.formats.source import Source
 from pulserig.files.table import Table
-from pulserig.messages import Array
 from pulserig.files.text import as_text, read_bytes
+from pulserig.messages import Array
 from pulserig.saving import scratch_folder
 
 _HEADER_LIMIT_MB = 4
