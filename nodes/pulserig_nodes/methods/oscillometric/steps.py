@@ -58,7 +58,7 @@ def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
     middles = signal.find_peaks(lasting - leak, least, distance=samples(2 * _WINDOW_S))[0]
     falling = -np.gradient(smooth(pressure, _MARGIN_S)) - leak
     found = [_extent(int(middle), lasting - leak, speed - leak, falling) for middle in middles]
-    steps = _apart(np.array(sorted(found), np.intp).reshape(-1, 2))
+    steps = _joined(found)
     sizes = -np.diff(lowest[steps]).ravel() - leak * np.diff(steps).ravel()
     is_step = sizes >= max(_SMALLEST_MMHG, 0.4 * np.quantile([0, *sizes], 0.75))
     steps, sizes = steps[is_step], sizes[is_step]
@@ -68,12 +68,15 @@ def find_steps(pressure: Array, share: float = _SHARE_OF_FALL) -> Indices:
     return np.empty((0, 2), np.intp)
 
 
-def _apart(extents: Indices) -> Indices:
-    """The fast top of a bleed is one long fall, however many ripples it has. That is no step."""
-    is_new = (
-        extents[:, 0] > np.append(-1, np.maximum.accumulate(extents[:, 1])[:-1])[: len(extents)]
-    )
-    return extents[is_new & (np.diff(extents).ravel() <= samples(_LONGEST_S))]
+def _joined(extents: list[tuple[int, int]]) -> Indices:
+    """The fast top of a bleed is one long fall, however many ripples it has."""
+    falls: list[list[int]] = []
+    for first, last in sorted(extents):
+        if falls and first <= falls[-1][1]:
+            falls[-1][1] = max(falls[-1][1], last)
+        else:
+            falls.append([first, last])
+    return np.array(falls, np.intp).reshape(-1, 2)
 
 
 def _extent(middle: int, lasting: Array, speed: Array, falling: Array) -> tuple[int, int]:
@@ -102,6 +105,7 @@ def _is_a_staircase(pressure: Array, lowest: Array, steps: Indices, sizes: Array
     return bool(
         dwells.mean() >= _MOST
         and dwells[:_FEWEST].sum() >= _FEWEST - 1
+        and np.diff(steps).max() <= samples(_LONGEST_S)
         and np.diff(steps).sum() <= _SHARE_OF_TIME * duration
         and np.median(np.diff(steps[:, 0])) >= samples(_SHORTEST_PERIOD_S)
         and lowest[0] - lowest[steps[1, 0]] <= _HIGHEST_FIRST * fall
