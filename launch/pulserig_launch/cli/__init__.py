@@ -113,7 +113,7 @@ def check(
     as_json: Json = False,
 ) -> int:
     """Report every mistake in a launch file, without opening a device."""
-    from pulserig_launch.cli.running import check
+    from pulserig_launch.cli.checking import check
 
     return check(launch, _pairs("--set", settings), steps=steps, as_json=as_json)
 
