@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pulserig import Step
-from pulserig.steps.step import parts_of
+from pulserig.steps.step import parts_of, within
 from pulserig_launch.console.text import clock
 from pulserig_launch.launchfile.computed import Computed
 from pulserig_launch.launchfile.plan import Plan
@@ -51,15 +51,15 @@ class Outline:
     def entries(self) -> list[Entry]:
         return list(self._entries(self._plan.steps, "", 0))
 
-    def _entries(self, steps: Sequence[Step], within: str, before: int) -> Iterator[Entry]:
-        depth = within.count(".")
+    def _entries(self, steps: Sequence[Step], parent: str, before: int) -> Iterator[Entry]:
+        depth = parent.count(".")
         for number, step in enumerate(steps, before + 1):
-            yield Entry(f"{within}{number}", depth, str(step), self._of(step))
+            yield Entry(f"{parent}{number}", depth, str(step), self._of(step))
             listed = 0
             for key, parts in parts_of(step).items():
                 if listed and parts:
                     yield Entry("", depth, key, None)
-                yield from self._entries(parts, f"{within}{number}.", listed)
+                yield from self._entries(parts, f"{parent}{number}.", listed)
                 listed += len(parts)
 
     def _of_all(self, steps: Sequence[Step]) -> Duration:
@@ -99,24 +99,15 @@ class Outline:
         return getattr(node.settings, "seconds", None)
 
 
-def _within(step: Step) -> Iterator[Step]:
-    yield step
-    for parts in parts_of(step).values():
-        for part in parts:
-            yield from _within(part)
-
-
 def _drives(step: Step) -> bool:
-    return any(
-        s.drives_the_cuff if isinstance(s, Computed) else s.needs_cuff for s in _within(step)
-    )
+    return any(s.drives_the_cuff if isinstance(s, Computed) else s.needs_cuff for s in within(step))
 
 
 def _pumps(step: Step) -> bool:
     return any(
-        s.drives_the_cuff if isinstance(s, Computed) else s.highest_mmhg for s in _within(step)
+        s.drives_the_cuff if isinstance(s, Computed) else s.highest_mmhg for s in within(step)
     )
 
 
 def _vents(step: Step) -> bool:
-    return any(isinstance(each, Vent) for each in _within(step))
+    return any(isinstance(each, Vent) for each in within(step))

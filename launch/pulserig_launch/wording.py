@@ -40,7 +40,11 @@ def sentence(message: Message, *, features: bool = False) -> str | None:
         case Marker():
             return message.label or None
         case Value():
-            return f"{message.name} = {message.text}" if message.text else None
+            return (
+                f"{message.name} = {message.text}"
+                if message.text and not message.is_dated_back
+                else None
+            )
         case Category():
             return f"category: {message.label} ({message.scheme.upper()})"
         case Fault():

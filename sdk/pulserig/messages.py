@@ -166,6 +166,8 @@ class Value(Event):
     name: str
     text: str
     number: float | None = None
+    is_dated_back: bool = False
+    """It repeats one that came after a test, for the study to give to that test."""
 
 
 @dataclass(frozen=True, kw_only=True)

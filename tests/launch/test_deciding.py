@@ -136,6 +136,7 @@ def test_a_refusal_that_is_retried_does_not_fail_the_run_or_its_replay():
     ("sbps", "steps", "words"),
     [
         ([120, 0], "measure: bp, measure: bp, wait: '${bp.sbp}'", "bp refused (noise: -)"),
+        ([], "if: {when: bp.sbp_sd > 1, then: []}", "bp has given no reading yet"),
         ([], "wait: '${bp.sbp}'", "bp has given no reading yet"),
         ([120], "measure: bp, wait: '${bp.hr}'", "bp's reading has no hr"),
         ([120], "measure: bp, wait: '${100 - bp.sbp}'", "seconds: -20 is out of range"),
@@ -190,6 +191,10 @@ def test_a_reading_is_waited_for_and_never_that_of_the_test_before():
         ("repeat: {until: bp.ok, steps: [vent]}", "the most rounds"),
         ("repeat: {for: x, steps: [vent]}", "`in` a list"),
         ("set: {max_pressure: 3}", "is an argument too"),
+        ("wait: '${bp.systolic}'", "has no 'systolic'"),
+        ("repeat: {for: x, in: [a, b], steps: [if: {when: x == 'A', then: []}]}", "never 'A'"),
+        ("repeat: {times: 2, steps: [ask: {text: A, as: a, keep: true}]}", "inside a `repeat`"),
+        (r"send: {device: twin, text: L1\n}", "in double quotes"),
         ("set: {a b: 3}", "cannot name a value"),
         ("ask: {text: Age, as: age, min: 18, sim: 3}", "its own answer is not valid"),
         ("cycel", "Did you mean 'cycle'?"),
@@ -249,7 +254,12 @@ class Operator:
 @pytest.mark.parametrize(
     ("settings", "typed", "value", "complaint"),
     [
-        ({"min": 15, "max": 60}, ["", "abc", "nan", "70", "30,5"], 30.5, "70 is not in the range"),
+        (
+            {"min": 15, "max": 60},
+            ["", "abc", "nan", "30,500", "70", "30,5"],
+            30.5,
+            "70 is not in the range",
+        ),
         ({"choices": ["left arm", "leg"]}, ["le", "LEF"], "left arm", "'le' is not one of"),
         ({"choices": ["left", "right"]}, ["3", "2"], "right", "(1: left, 2: right)"),
         ({"choices": ["2", "1", "10"]}, ["3", "1"], 1, "(2, 1, 10)"),
@@ -275,6 +285,7 @@ VISIT = """procedure:
         - measure: bp
         - wait: 2
         - ask: {text: Pain, as: pain, sim: "${bp.sbp / 10}", kind: number}
+        - set: {pulse_pressure: "${bp.sbp - 100}"}
   - set: {hr: 1}
   - wait: 2
   - measure: bp
@@ -296,6 +307,7 @@ def test_each_test_of_a_study_carries_its_own_values(cli):
         ["33", "'=cold", "13", ""],
         ["33", "", "13", "1"],
     ]
+    assert [row["pulse_pressure"] for row in rows[:3]] == ["", "20", "30"]
     cli("report", last["recording"], "--out", "r.html")
     assert "<td>age</td><td>54</td>" in Path("r.html").read_text()
 

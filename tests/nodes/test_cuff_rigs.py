@@ -90,6 +90,12 @@ def test_step_deflation(step, dwell, hr, how):
     assert read(*on_a_dummy(air)).cause == "no pulse"
 
 
+def test_a_reading_says_when_a_later_cycle_was_refused():
+    air = np.concatenate([cycle(ramp(165, 40, 4)), cycle(ramp(112, 40, 4))])
+    [warning] = read(*on_an_arm(air)).warnings
+    assert "this is number 1: a later one was refused (sweep does not span systolic)" in warning
+
+
 def test_the_fast_top_of_a_bleed_is_no_staircase():
     air = cycle(145 * np.exp(-np.arange(3200) / 2000))
     for seed in range(12):

@@ -41,10 +41,8 @@ class Computed(Step):
         values: dict[Expression, Scalar] = {}
         for leaf in self.settings.leaves():
             for expression in leaf.template.expressions if leaf.template else ():
-                try:
-                    values[expression] = yield from rig.evaluate(expression)
-                except PulserigError as error:
-                    raise PulserigError(f"{leaf.place}: {error}") from error
+                placed = replace(expression, place=str(leaf.place))
+                values[expression] = yield from rig.evaluate(placed)
         problems = Problems()
         step = self.finish(_filled(self.settings, values), problems)
         if problems or not step:

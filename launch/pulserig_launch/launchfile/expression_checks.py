@@ -51,20 +51,23 @@ class ExpressionChecks:
         with suppress(ExpressionError):  # its step reports that
             condition = Expression.parse(str(item.plain()))
             with self._reporting(item):
-                check(condition, self.scope.kind_of, "true or false")
+                self._check(condition, "true or false")
 
     def declare(self, kind: type[Step], settings: Item) -> None:
         written = {key: i.plain() for key, i in settings.entries("", self.problems).items()}
         computed = {leaf.value: leaf for leaf in settings.leaves() if leaf.template}
-        kinds: dict[str, Kind] = {}
+        declared: list[tuple[str, Kind, list[str]]] = []
         for name, example in kind.names_given(written).items():
             items = example if isinstance(example, list) else [example]
-            leaves = [computed[i] for i in items if isinstance(i, str) and i in computed]
-            kinds[name] = self._kind(leaves[0], "unknown") if leaves else kind_of_written(example)
-        for name, found in kinds.items():
+            if leaves := [computed[i] for i in items if isinstance(i, str) and i in computed]:
+                declared.append((name, self._kind(leaves[0], "unknown"), []))
+            else:
+                choices = [*map(str, items)] if isinstance(example, list) else []
+                declared.append((name, kind_of_written(example), choices))
+        for name, found, choices in declared:  # only now, since none may use another
             if name in self.scope.arguments:
                 self.problems.add(settings.place, f"'{name}' is an argument too. Rename one.")
-            self.scope.declare(name, found)
+            self.scope.declare(name, found, choices)
 
     def check_answer(self, step: Step, problems: Problems) -> None:
         if isinstance(step, Ask) and (given := self.answers.get(step.name)):
@@ -73,14 +76,18 @@ class ExpressionChecks:
             except InputError as mistake:
                 problems.add(given.place, str(mistake))
 
+    def _check(self, expression: Expression, needed: Kind) -> Kind:
+        self.scope.check_choices(expression)
+        return check(expression, self.scope.kind_of, needed)
+
     def _kind(self, leaf: Item, needed: Kind) -> Kind:
         if not leaf.template:
             return "unknown"
         with self._reporting(leaf):
             if only := leaf.template.only:
-                return check(only, self.scope.kind_of, needed)
+                return self._check(only, needed)
             for expression in leaf.template.expressions:
-                check(expression, self.scope.kind_of)
+                self._check(expression, "unknown")
             if needed != "unknown":
                 raise ExpressionError(f"{needed} is needed. Put all of it in one ${{...}}.")
         return "unknown"

@@ -8,7 +8,7 @@ from functools import partial
 from pulserig import Expression, InputError, Step
 from pulserig.errors import suggest
 from pulserig.registry import STEPS
-from pulserig.steps.step import holds_steps, keys_of_type
+from pulserig.steps.step import holds_steps, keys_of_type, within
 from pulserig_launch.launchfile.code import Code
 from pulserig_launch.launchfile.components import with_files
 from pulserig_launch.launchfile.computed import Computed
@@ -17,6 +17,8 @@ from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.rig_checks import RigChecks
 from pulserig_launch.launchfile.tree import Item
 from pulserig_launch.launchfile.validation import validate
+from pulserig_launch.steps.control import Repeat
+from pulserig_launch.steps.values import Ask
 
 _CALL = "call"
 _MOST_STEPS, _DEEPEST_GROUPS = 20_000, 16
@@ -130,7 +132,16 @@ class ProcedureBuilder:
             return None
         self.rig.check_pressure(step, settings, problems)
         self.expressions.check_answer(step, problems)
-        return step.model_copy(update=nested)
+        conditions = {
+            key: replace(value, place=str(settings.at([key]).place))
+            for key, value in step
+            if isinstance(value, Expression)
+        }
+        step = step.model_copy(update={**nested, **conditions})
+        if isinstance(step, Repeat) and any(isinstance(s, Ask) and s.keep for s in within(step)):
+            text = "`keep` holds one answer for a subject, so it cannot be inside a `repeat`"
+            problems.add(settings.place, text)
+        return step
 
 
 def _usual_s(kind: type[Step]) -> float | None:

@@ -1,12 +1,14 @@
 """The names that an expression may use at one point of a procedure, each with its kind."""
 
-from collections.abc import Iterable, Mapping
+import ast
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatch
+from itertools import product
 
-from pulserig import Driver, Node
+from pulserig import Driver, Expression, Node
 from pulserig.errors import suggest
-from pulserig.expressions.syntax import ExpressionError
-from pulserig.expressions.values import Kind, from_text, kind_of
+from pulserig.expressions.syntax import ExpressionError, name_of
+from pulserig.expressions.values import TRUTHS, Kind, from_text, kind_of
 from pulserig.runtime.results import FIELDS
 from pulserig_launch.launchfile.components import Entry
 
@@ -18,12 +20,15 @@ class Scope:
         self.arguments = set(args)
         self._entries = entries
         self._values: dict[str, Kind] = {}
+        self._choices: dict[str, Sequence[str]] = {}
 
-    def declare(self, name: str, kind: Kind) -> None:
+    def declare(self, name: str, kind: Kind, choices: Sequence[str] = ()) -> None:
+        """Without `choices`, it may take any value of its kind."""
+        self._choices[name] = () if name in self._values else choices
         self._values[name] = kind if self._values.get(name, kind) == kind else "unknown"
 
     def kind_of(self, name: str) -> Kind:
-        owner, _, field = name.replace(".features.", ".").partition(".")
+        owner, _, field = name.partition(".")
         if field:
             return self._kind_of_result(owner, field)
         if name in self._values:
@@ -48,14 +53,28 @@ class Scope:
             raise ExpressionError(f"'{owner}' is no node or monitor that gives readings. {hint}")
         if field in FIELDS:
             return FIELDS[field]
-        # Features are known only by what a method declares, and it need not declare them all.
-        declared = getattr(getattr(self._entries[owner].cls, "method", None), "units", {})
-        is_declared = any(fnmatch(field, pattern) for pattern in declared)
-        hint = suggest(field, FIELDS)
-        has_none = getattr(self._entries[owner].cls, "method", None) and not declared
-        if not is_declared and (hint.startswith("Did") or has_none):
-            raise ExpressionError(f"a reading of {owner} has no '{field}'. {hint}")
+        # A method declares its features by their units. Of any other node, only a slip shows.
+        method, hint = getattr(self._entries[owner].cls, "method", None), suggest(field, FIELDS)
+        if method:
+            is_known = any(fnmatch(field, pattern) for pattern in method.units)
+        else:
+            is_known = not (len(field) <= len("spo2") and hint.startswith("Did"))
+        if not (is_known or field.startswith("features.")):
+            raise ExpressionError(
+                f"a reading of {owner} has no '{field}'. {hint} "
+                f"For a feature without a unit, write {owner}.features.{field}."
+            )
         return "a number"
+
+    def check_choices(self, expression: Expression) -> None:
+        """`side == 'Left'` would never be true of the choice `left`."""
+        for node in ast.walk(expression.tree):
+            sides = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+            constants = [side.value for side in sides if isinstance(side, ast.Constant)]
+            texts = [c for c in constants if isinstance(c, str) and c.lower() not in TRUTHS]
+            for name, text in product(filter(None, map(name_of, sides)), texts):
+                if (choices := self._choices.get(name)) and text not in choices:
+                    raise ExpressionError(f"{name} is never '{text}'. {suggest(text, choices)}")
 
 
 def kind_of_written(example: object) -> Kind:

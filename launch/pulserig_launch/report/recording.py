@@ -75,9 +75,8 @@ class _Contents:
         elif isinstance(message, SignalQuality):
             self.qualities.setdefault(topic, Counter())[message.state] += 1
         elif isinstance(message, Value):
-            self.values += [(f"{message.time:.0f}", message.name, message.text)] * bool(
-                message.text
-            )
+            if sentence(message):
+                self.values.append((f"{message.time:.0f}", message.name, message.text))
         elif isinstance(message, Event) and not is_auxiliary(topic) and (text := sentence(message)):
             fatal = isinstance(message, Fault) and message.level != "warning"
             if len(self.events) >= _MOST_ROWS and not fatal:

@@ -1,6 +1,8 @@
 """Steps that any rig can take."""
 
-from pydantic import Field
+import re
+
+from pydantic import Field, field_validator
 
 from pulserig import Condition, Rig, Step, TimedStep, Waiting
 from pulserig.toolkit import DeviceName, MonitorName, NodeName
@@ -116,6 +118,15 @@ class Send(Step):
     device: DeviceName
     text: str = Field(min_length=1, max_length=1024, pattern=r"^[\x00-\xff]*$")
     """For a line end or any other byte, write "L1\\n" or "\\xA5" in double quotes."""
+
+    @field_validator("text")
+    @classmethod
+    def _is_escaped(cls, text: str) -> str:
+        if re.search(r"\\[nrx]", text):
+            raise ValueError(
+                f'its backslash would be sent as it is. Write "{text}" in double quotes.'
+            )
+        return text
 
     @property
     def expected_s(self) -> float | None:

@@ -1,6 +1,7 @@
 """Steps that give a name a value, which the recording and the study keep."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Literal, Self
 
@@ -8,6 +9,8 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, model_vali
 
 from pulserig import InputError, Rig, Step, Waiting
 from pulserig.toolkit import Scalar, ValueName, as_text, from_text
+
+_THOUSANDS_OR_DECIMALS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 _Kind = Literal["number", "text", "choice"]
 
@@ -103,6 +106,8 @@ class Ask(Step):
         return next(text for text in given if text is not None)
 
     def _number(self, typed: str) -> float:
+        if _THOUSANDS_OR_DECIMALS.fullmatch(typed):
+            raise InputError(f"'{typed}' could be thousands or decimals. Type it without a comma.")
         try:
             number = float(typed.replace(",", ".").replace("_", "?"))
         except ValueError:

@@ -59,6 +59,8 @@ class Expression:
     """As the type of a setting, it takes the text with or without its `${` and `}`."""
 
     tree: ast.expr
+    place: str = ""
+    """Where it is written, for an error."""
 
     @classmethod
     def parse(cls, text: str) -> "Expression":

@@ -93,8 +93,12 @@ class Results:
         since = max(asked_at, self._vented_at) if source.begun_by == "cycle" else asked_at
         if is_awaited and now < since + source.seconds + ANALYSIS_S:
             raise StillComputingError
-        when = "yet" if source.begun_at is None else f"of its latest {source.begun_by}"
-        raise PulserigError(f"{name} has given no reading {when}")
+        if source.begun_at is None:
+            raise PulserigError(f"{name} has given no reading yet")
+        raise PulserigError(
+            f"{name} has given no reading of its latest {source.begun_by}. "
+            "To use an earlier one, keep its value with `set` before the next begins."
+        )
 
     def _begin(self, what: str, now: float) -> None:
         for source in self._sources.values():

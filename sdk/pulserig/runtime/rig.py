@@ -51,6 +51,8 @@ class LiveRig:
         self.is_simulated = False
         self.answers: Mapping[str, str] = {}
         self.earlier_answers: Mapping[str, str] = {}
+        self._has_used_a_result = False
+        """In the step that is running. What that step sets then describes the test before it."""
         self._values = Values(self.now, run.executor.publish)
         self._results = Results(run.graph, run.executor.publish)
         run.executor.taps += [self._observe, self._results.observe]
@@ -114,6 +116,7 @@ class LiveRig:
 
         def look_up(name: str) -> Scalar:
             is_a_result = "." in name
+            self._has_used_a_result |= is_a_result
             return (
                 self._results.look_up(name, asked_at, self.now())
                 if is_a_result
@@ -126,16 +129,18 @@ class LiveRig:
             except StillComputingError:
                 yield
             except PulserigError as error:
-                raise PulserigError(f"${{{parsed}}} cannot be worked out: {error}") from error
+                text = f"{parsed.place}: ${{{parsed}}} cannot be worked out: {error}"
+                raise PulserigError(text.removeprefix(": ")) from error
 
     def decide(self, condition: Expression | str) -> Generator[None, None, bool]:
-        return is_true((yield from self.evaluate(condition)))
+        holds = is_true((yield from self.evaluate(condition)))
+        self._has_used_a_result = False
+        return holds
 
     def set_value(self, name: str, value: Scalar | None, *, is_an_answer: bool = False) -> None:
-        is_a_number = not isinstance(value, str | bool | None)
-        self._values.set(
-            name, float(value or 0) if is_a_number else value, is_an_answer=is_an_answer
-        )
+        if value is not None and not isinstance(value, str | bool):
+            value = float(value)  # a plug-in may give an int
+        self._values.set(name, value, is_about_the_round=is_an_answer or self._has_used_a_result)
 
     @contextmanager
     def in_round(self, label: str) -> Iterator[None]:
@@ -212,6 +217,7 @@ class LiveRig:
                 )
             yield
         self.steps.pop()
+        self._has_used_a_result = False
 
     def _pause(self, seconds: float) -> Waiting:
         end = self.now() + seconds

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pulserig.errors import PulserigError
 from pulserig.expressions.values import Scalar, as_text
@@ -14,7 +14,7 @@ from pulserig.topics import VALUES
 class _Round:
     began_at: float
     trailing: dict[str, Scalar] = field(default_factory=dict)
-    """The answers given in it since its last result."""
+    """What was asked, or computed from a result, since its last test."""
     has_a_result: bool = False
 
 
@@ -32,7 +32,7 @@ class Values:
     def get(self, name: str) -> Scalar | None:
         return self._values.get(name)
 
-    def set(self, name: str, value: Scalar | None, *, is_an_answer: bool = False) -> None:
+    def set(self, name: str, value: Scalar | None, *, is_about_the_round: bool = False) -> None:
         """None takes it away."""
         self._values.pop(name, None)
         self._publish(VALUES, _event(self._now(), name, value))
@@ -40,7 +40,7 @@ class Values:
             self._values[name] = value
         for trailing in (each.trailing for each in self._rounds[-1:]):
             trailing.pop(name, None)
-            trailing |= {name: value} if is_an_answer and value is not None else {}
+            trailing |= {name: value} if is_about_the_round and value is not None else {}
 
     def note_a_test(self) -> None:
         for each in self._rounds:
@@ -48,13 +48,14 @@ class Values:
 
     @contextmanager
     def round(self) -> Iterator[None]:
-        """What is asked after a round's last test is about that round, so it is dated back."""
+        """What trails a round's last test is about that round, so it is dated back."""
         self._rounds.append(current := _Round(self._now()))
         yield
         self._rounds.pop()
         if current.has_a_result:
             for name, value in current.trailing.items():
-                self._publish(VALUES, _event(current.began_at, name, value))
+                event = _event(current.began_at, name, value)
+                self._publish(VALUES, replace(event, is_dated_back=True))
         elif self._rounds:
             self._rounds[-1].trailing |= current.trailing
 

@@ -211,3 +211,11 @@ def parts_of(step: Step) -> dict[str, tuple[Step, ...]]:
     """The steps that it holds, by their setting."""
     fields = type(step).model_fields.items()
     return {f.alias or n: getattr(step, n) for n, f in fields if f.annotation == tuple[Step, ...]}
+
+
+def within(step: Step) -> Iterator[Step]:
+    """The step, and all that it holds at any depth."""
+    yield step
+    for parts in parts_of(step).values():
+        for part in parts:
+            yield from within(part)

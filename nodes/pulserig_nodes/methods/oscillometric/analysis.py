@@ -6,7 +6,7 @@ import numpy.typing as npt
 from scipy import ndimage
 
 from pulserig import Reading, Refusal
-from pulserig_nodes.methods.oscillometric.cuff_method import last_of
+from pulserig_nodes.methods.oscillometric.cuff_method import which_cycle
 from pulserig_nodes.methods.oscillometric.problems import NO_SYSTOLIC, SAFE_MMHG, no_sweep
 from pulserig_nodes.methods.oscillometric.reading import (
     METHOD,
@@ -44,8 +44,9 @@ def measure_oscillometric(
     cycles = [_read_cycle(cycle, settings) for cycle in cycles_of(sweeps)]
     answered = [cycle for cycle in cycles if isinstance(cycle.result, Reading)]
     best = (answered or [cycle for cycle in cycles if cycle.envelope] or cycles)[-1]
-    if len(answered) > 1:
-        best = _warn(best, last_of(len(answered)))
+    # A leg without heartbeats, such as a slow fill or a cuff left to sag, was no measurement.
+    for warning in which_cycle([cycle.result for cycle in cycles if cycle.envelope]):
+        best = _warn(best, warning)
     if (highest := ndimage.median_filter(pressure, 3).max()) > SAFE_MMHG:  # not a lone sample
         peak = f"{highest:.0f} mmHg"
         best = _warn(best, f"the cuff passed the safe limit of {SAFE_MMHG} mmHg, reaching {peak}")

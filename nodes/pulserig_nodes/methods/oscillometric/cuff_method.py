@@ -1,6 +1,7 @@
 """What the cuff methods share: a test is one cycle, and either of its sweeps can be read."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 from pulserig import Finding, Method, Reading, Refusal, Role, Series, Signals
@@ -24,9 +25,7 @@ class CuffMethod(Method):
             return self.measure_sweep(signals)
         cycles = [self._both_ways(_within(signals, *span)) for span in self.tests_in(signals)]
         answered = [cycle for cycle in cycles if isinstance(cycle.result, Reading)]
-        if len(answered) > 1:
-            return answered[-1].doubted(last_of(len(answered)))
-        return (answered or cycles)[-1]
+        return (answered or cycles)[-1].doubted(*which_cycle([cycle.result for cycle in cycles]))
 
     def tests_in(self, signals: Signals) -> list[tuple[float, float]]:
         if "pressure" not in signals:
@@ -50,8 +49,15 @@ class CuffMethod(Method):
         return finding
 
 
-def last_of(count: int) -> str:
-    return f"there are {count} measurements here, and this is the last"
+def which_cycle(results: Sequence[Reading | Refusal]) -> tuple[str, ...]:
+    """A warning about the last reading among them, unless it is plainly the only measurement."""
+    answered = [at for at, result in enumerate(results) if isinstance(result, Reading)]
+    if not answered or (len(answered) == 1 and answered[0] == len(results) - 1):
+        return ()
+    which = "the last"
+    if isinstance(last := results[-1], Refusal):
+        which = f"number {answered[-1] + 1}: a later one was refused ({last.cause})"
+    return (f"there are {len(results)} measurements here, and this is {which}. See --all",)
 
 
 def _within(signals: Signals, start: float, end: float) -> dict[str, Series]:

@@ -54,7 +54,10 @@ def pulse_problem(sweep: Sweep, pulses: Pulses | None) -> Problem | None:
             "the pressure rises in strokes, as from a hand bulb, and they hide any heartbeat. "
             "Pump up, then let the cuff down at 2 to 5 mmHg/s."
         )
+    may_be_closed = (lowest := sweep.trace.pressure.min()) > _MAY_BE_CLOSED_MMHG
     if sweep.direction == "deflation" and is_let_down_in_strokes(sweep, pulses):
+        if may_be_closed:
+            return _stays_high(lowest)
         return "no pulse", (
             "the ripple in the pressure follows the flow of air, as a pulsed valve's does, and "
             "not an artery. Check that the cuff is on an arm, and let it down smoothly."
@@ -63,11 +66,8 @@ def pulse_problem(sweep: Sweep, pulses: Pulses | None) -> Problem | None:
         return None
     if sweep.trace.missing.mean() > DISTURBED_WARN:
         return "too many gaps", "much of the sweep's data was lost. Check the sensor's link."
-    if (lowest := sweep.trace.pressure.min()) > _MAY_BE_CLOSED_MMHG:
-        return "no pulse", (
-            f"no heartbeats show, but the sweep stays above {lowest:.0f} mmHg, where the artery "
-            "may be closed. Sweep down to 50 mmHg, with the cuff snug on a bare arm."
-        )
+    if may_be_closed:
+        return _stays_high(lowest)
     is_noisy = sweep.trace.noise > _NOISY_MMHG
     if pulses and (_is_jolted(sweep, pulses) or (pulses.are_heartbeats and not is_noisy)):
         return "too much movement", "jolts hide the pulses. Rest the arm, keep still and repeat."
@@ -80,6 +80,13 @@ def pulse_problem(sweep: Sweep, pulses: Pulses | None) -> Problem | None:
     return "no pulse", (
         "there is no train of heartbeats in the sweep. "
         f"Check that the cuff is snug on a bare arm, and {remedy}."
+    )
+
+
+def _stays_high(lowest: float) -> Problem:
+    return "no pulse", (
+        f"no heartbeats show, but the sweep stays above {lowest:.0f} mmHg, where the artery "
+        "may be closed. Sweep down to 50 mmHg, with the cuff snug on a bare arm."
     )
 
 

@@ -28,6 +28,8 @@ _SAME_BEAT_S = 0.12
 _MOST_SCATTER_S = 0.04
 """A resting subject's delay has an SD of 5 to 25 ms."""
 _OUTLIER_SDS = 3.5
+_MOST_OUTLIERS = 0.2
+"""More than this share of the beats are no slips, but another state of the artery."""
 _FINEST_S = 0.001
 """However alike the others are, a delay within this of them is no outlier."""
 
@@ -88,7 +90,12 @@ def doubts(delays: Delays, span_s: float, hr: float) -> list[str]:
     if pairs < _LEAST_PAIRED * beats:
         found.append(
             f"few beats: it rests on {pairs} of about {beats:.0f} in {span_s:.0f} s. "
-            "Refit the sensors, and keep still"
+            "Refit the sensors and keep still, unless the heart has beats that make no pulse"
+        )
+    if (outliers := pairs - len(without_outliers(delays["msus"]))) > _MOST_OUTLIERS * pairs:
+        found.append(
+            f"changing delay: {outliers} of {pairs} beats lie far from the rest. "
+            "See each beat's with --table"
         )
     if (scatter := _robust_sd(delays["msus"])) > _MOST_SCATTER_S:
         found.append(

@@ -21,6 +21,8 @@ from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal
 METHOD = "spo2"
 
 _HOP_S = WINDOW_S / 2
+_STEADY_POINTS = 5.0
+"""A desaturation is a fall of 3 or 4 points, and one window's own error is 1 or 2."""
 _LEAST_READ = 0.5
 """With a ratio in a smaller share of the windows, it may not stand for the whole stretch."""
 _SURELY_SWAPPED = 1.6
@@ -118,6 +120,9 @@ def _reading(
     warnings = [*doubts(settings.curve, ratio), *pulse.warnings]
     if read < _LEAST_READ:
         warnings.append(f"the two colours share a pulse for only {read:.0%} of the time")
+    ends = [saturation(settings.curve, end) for end in np.nanpercentile(ratios, [90, 10])]
+    if (highest := ends[1] or 100) - (lowest := ends[0] or 0) > _STEADY_POINTS:
+        warnings.append(f"unsteady: this is the median of {lowest:.0f} to {highest:.0f} %")
     features = {
         "ratio": ratio,
         "ratio_sd": float(np.nanstd(ratios)),
