@@ -39,12 +39,8 @@ def sentence(message: Message, *, features: bool = False) -> str | None:
             return f"{message.method}: refused, {message.reason}{partly(message)}"
         case Marker():
             return message.label or None
-        case Value():
-            return (
-                f"{message.name} = {message.text}"
-                if message.text and not message.is_dated_back
-                else None
-            )
+        case Value(is_dated_back=False) if message.text:
+            return f"{message.name} = {message.text}"
         case Category():
             return f"category: {message.label} ({message.scheme.upper()})"
         case Fault():
