@@ -7,11 +7,10 @@ from typing import Protocol
 
 import numpy as np
 
-from pulserig.lines.grammar import read_line
+from pulserig.lines.grammar import LONGEST_LINE, read_line
 from pulserig.lines.layout import Layout
 from pulserig.messages import Array
 
-_LONGEST_LINE = 512
 _BULK_LINES = 16
 _SEPARATORS = bytes.maketrans(b",;\r", b"   ")
 _NUMERIC = b"0123456789eE+-.,; \t\r\n"
@@ -52,10 +51,10 @@ class LineSplitter:
         *lines, self._partial = (self._partial + data).split(b"\n")
         if lines and self._overlong:
             self.dropped_bytes, self._overlong = self.dropped_bytes + len(lines.pop(0)) + 1, False
-        whole = [line for line in lines if len(line) <= _LONGEST_LINE]
+        whole = [line for line in lines if len(line) <= LONGEST_LINE]
         if len(whole) < len(lines):
-            self.dropped_bytes += sum(len(line) + 1 for line in lines if len(line) > _LONGEST_LINE)
-        if self._overlong or len(self._partial) > _LONGEST_LINE:
+            self.dropped_bytes += sum(len(line) + 1 for line in lines if len(line) > LONGEST_LINE)
+        if self._overlong or len(self._partial) > LONGEST_LINE:
             self.dropped_bytes += len(self._partial)
             self._partial, self._overlong = b"", True
         return whole

@@ -75,6 +75,7 @@ SAVED = {
     "circuitpython": table(["code.py output:"], "({t:.2f}, {p})"),
     "esp-idf": table([], "\x1b[0;32mI ({t:.0f}) app: cuff={p}\x1b[0m", scale=(1e3, 1)),
     "teleplot": table([], ">cuff:{t:.0f}:{p}", scale=(1e3, 1)),
+    "colons in the header": table(["Time:,Other:,Cuff:"], "{t:.2f},7,{p}"),
     "Hgmm": table(["time,pressure [Hgmm]"], "{t:.2f},{p}"),
     "a channel a line": table([], "---\ntime: {t:.2f}\npressure: {p}"),
     "preamble of pairs": table(["Samples\t20", "Gain\t2", "time\tcuff"], "{t:.2f}\t{p}"),

@@ -67,11 +67,9 @@ class ProcedureBuilder:
         return (step,) if step else ()
 
     def _called(self, body: Item) -> tuple[str, Item]:
-        keys = (
-            {"step": body}
-            if isinstance(body.value, str)
-            else body.entries(_CALL, self.problems, ("step", "with"))
-        )
+        if isinstance(body.value, str):
+            return body.value, Item(None, body.place)
+        keys = body.entries(_CALL, self.problems, ("step", "with"))
         nothing = Item(None, body.place)
         return str(keys.get("step", nothing).plain() or ""), keys.get("with", nothing)
 
@@ -95,9 +93,7 @@ class ProcedureBuilder:
         self.rig.check_names(kind, name, body, keys)
         lists, conditions = holds_steps(kind), keys_of_type(kind, Expression)
         # The step itself works out a condition, as often as it needs to.
-        own = {
-            key: replace(i, template=None) if key in conditions else i for key, i in keys.items()
-        }
+        own = keys | {key: replace(keys[key], template=None) for key in conditions if key in keys}
         own |= {key: replace(keys[key], value=[]) for key in lists if key in keys}
         settings = replace(body, value=own)
         is_computed = any(leaf.template for leaf in settings.leaves())

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from itertools import islice, pairwise, takewhile
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from pulserig.units import is_unit
 _SAMPLE_LINES = 200
 _MOST_COLUMNS = 64
 _LONGEST_LINE_MB = 8
-_LONGEST_PRINTED = 512
 _LOGGED = re.compile(r"\[[\d :.,/T-]+\d:\d\d:[\d.,]+\]|[\d:.]+ -?>")
 """A terminal program's time before a line. One with no brackets or arrow is a column."""
 _RAGGED_SHARE = 0.02
@@ -53,7 +53,7 @@ def _parse(every_line: list[str], path: Path) -> Table:
     head = list(islice(lines.values(), _SAMPLE_LINES))
     above = list(takewhile(lambda line: not is_value(line.split(",")[0].strip()), head))
     separator = find_separator(sample, above)
-    layout = layout_of(every_line) if len(sample[-1]) < _LONGEST_PRINTED else None
+    layout = layout_of(every_line)
     if layout and _is_printed(layout) and not _has_headings(head, separator):
         return read_printed(every_line, layout, path)
     return _plain_numbers(lines, separator, path) or _tabulate_lines(lines.items(), separator, path)
@@ -70,11 +70,10 @@ def _has_headings(head: list[str], separator: str) -> bool:
     """Under headings, a cell such as `Subject 12` is a name, not a label and its number."""
     rows = [split(line, separator) for line in head]
     above = list(takewhile(lambda row: not is_data(row), rows))
-    return (
-        separator != " "
-        and len(above) < len(rows) / 2 + 1 <= len(rows)
-        and any(len(row) >= len(rows[-1]) > 1 and could_be_headings(row) for row in above)
-    )
+    widths = [len(row) for row in rows if is_data(row)]
+    if separator == " " or not widths or (width := mode(widths)) < 2:
+        return False
+    return any(len(row) >= width and could_be_headings(row) for row in above)
 
 
 def _tabulate_lines(lines: Iterable[tuple[int, str]], separator: str, path: Path) -> Table:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pulserig.files.table import Column, Table
-from pulserig.lines.grammar import read_line
+from pulserig.lines.grammar import LONGEST_LINE, Line, read_line
 from pulserig.lines.layout import Layout, learn_layout, rows_in, with_headings
 from pulserig.units import spelled
 
@@ -15,7 +15,7 @@ _LINES_TO_LEARN = 400
 
 def layout_of(lines: list[str]) -> Layout | None:
     first = max(len(lines) - _LINES_TO_LEARN, 0) // 2
-    middle = [read_line(line) for line in lines[first : first + _LINES_TO_LEARN]]
+    middle = _read(lines[first : first + _LINES_TO_LEARN])
     layout = learn_layout(middle)
     with_numbers = sum(bool(line.numbers) for line in middle)
     is_usual = layout and len(rows_in(middle, layout)) * len(layout.forms) > with_numbers / 3
@@ -23,7 +23,7 @@ def layout_of(lines: list[str]) -> Layout | None:
 
 
 def read_printed(every_line: list[str], layout: Layout, path: Path) -> Table:
-    lines = [read_line(line) for line in every_line]
+    lines = _read(every_line)
     layout, rows = with_headings(layout, lines[:_LINES_TO_LEARN]), rows_in(lines, layout)
     columns = [
         Column(number, f"{label} [{spelled(unit)}]".lstrip() if unit else label, values)
@@ -42,3 +42,8 @@ def read_printed(every_line: list[str], layout: Layout, path: Path) -> Table:
         ]
     )
     return table
+
+
+def _read(lines: list[str]) -> list[Line]:
+    """One that no board would print counts as damaged, as it does live."""
+    return [read_line(line if len(line) <= LONGEST_LINE else "\ufffd") for line in lines]

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from pulserig.units import looks_like_unit
 
+LONGEST_LINE = 512
+
 _VALUE = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?+"
 _NUMBER = re.compile(
     rf"""(

@@ -6,18 +6,18 @@ from collections.abc import Sequence
 from pulserig.lines.grammar import Field
 from pulserig.units import is_unit
 
-_BOOT_LOG = re.compile(r"0x[\da-f]|^ets |^[IWE] \(\d+\)|^millis:\d|^\w+:\w*,? ?\w+ ?\w*:|\ufffd")
-_BANNER = re.compile(
-    r"\.\.\.$|[!:]$|\b(starting|started|initiali[sz]\w+|booting|found|ready|hello|welcome)\b",
-    re.IGNORECASE,
+_BOOT_LOG = re.compile(r"0x[\da-f]|^ets |^[IWE] \(\d+\)|[a-z]:\d|\ufffd")
+_BANNER_END = re.compile(r"(\.\.\.|!|^[^:]*:)$")
+_BANNER_WORD = re.compile(
+    r"\b(starting|started|initiali[sz]\w+|booting|found|ready|hello|welcome)\b", re.IGNORECASE
 )
 _NAME_AND_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]|(.+)[_ ](\w+)")
 
 
 def could_be_headings(cells: Sequence[str]) -> bool:
     text = ",".join(cells)
-    # Among several names, one may well be `ready`. A banner has no comma, or ends like one.
-    is_banner = _BANNER.search(text) and (len(cells) <= 2 or text.endswith(("...", "!")))
+    # Among several names, one may well be `ready`.
+    is_banner = _BANNER_END.search(text) or (len(cells) <= 2 and _BANNER_WORD.search(text))
     return not (is_banner or _BOOT_LOG.search(text))
 
 

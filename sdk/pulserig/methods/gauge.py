@@ -22,6 +22,7 @@ _AIR_MMHG = (480.0, 782.0)
 """From 3700 m above sea level to a strong high of 1042 hPa."""
 _ABSOLUTE_UNITS = ("mmHg", "hPa", "kPa", "Pa", "psi")
 _SWEEP_MMHG = (60.0, 330.0)
+"""The least and the most that a cuff is pumped to."""
 _LOWEST_PEAK_MMHG, _HIGHEST_PEAK_MMHG = 45.0, 400.0
 """No arm is measured below the one, and no cuff holds the other."""
 _SWEEP_OVER_NOISE = 50
@@ -83,9 +84,7 @@ def gauged(raw: Series, gauge: Gauge) -> Gauged:
     known_unit = "mmHg" if gauge.converts else raw.unit or _unit_by_the_air(raw)
     unit = known_unit or "mmHg"
     if not (factor := conversion(unit, "mmHg")):
-        return Gauged(
-            raw, problem=("not mmHg", f"its values are in {spelled(unit)}. {_HOW_TO_SCALE}")
-        )
+        return Gauged(raw, problem=_not_mmhg(f"its values are in {spelled(unit)}."))
     if calibration := gauge.pressure_calibration:
         values = calibration.curves["mmhg"](values)
     series = replace(raw, values=values * factor * (gauge.scale or 1), unit="mmHg")
@@ -159,10 +158,11 @@ def _misfit(series: Series, *, is_stated: bool) -> tuple[str, str] | None:
     else:
         return None
     advice = f"its values run from {low:.4g} to {peak:.4g}, which looks like {like}."
-    return (
-        "not mmHg",
-        f"{advice} State a unit of pressure in its header, if it has one. {_HOW_TO_SCALE}",
-    )
+    return _not_mmhg(f"{advice} State a unit of pressure in its header, if it has one.")
+
+
+def _not_mmhg(what: str) -> tuple[str, str]:
+    return "not mmHg", f"{what} {_HOW_TO_SCALE}"
 
 
 def _is_a_sweep(values: Array) -> bool:
