@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import numpy.typing as npt
-from scipy import special
 
 from pulserig import Array, InputError
-from pulserig_calibration.fitting import correlation
+from pulserig_calibration.correlations import Correlation
+from pulserig_calibration.fitting import correlation, rms
+from pulserig_calibration.limits import Z_95, Limits, limits_of
 
 ISO_SUBJECTS, IEEE_SUBJECTS = 85, 45
 
@@ -38,6 +39,7 @@ class Agreement:
     worst: float
     r: float | None
     limits_of_agreement: tuple[float, float]
+    """As if every test were another subject's."""
     proportional_bias: float | None
     """The slope of the error against the mean of each pair."""
     proportional_bias_p: float | None
@@ -49,6 +51,9 @@ class Agreement:
     iso_criterion_2: bool | None
     """None without two subjects."""
     subject_sd: float | None
+    rmse: float | None = None
+    limits: Limits | None = None
+    """Allowing for repeated tests of a subject, and with confidence intervals."""
 
 
 def agreement(
@@ -76,7 +81,7 @@ def agreement(
         mae=mae,
         worst=float(np.abs(errors).max()),
         r=correlation(measured, reference),
-        limits_of_agreement=(mean - 1.96 * sd, mean + 1.96 * sd),
+        limits_of_agreement=(mean - Z_95 * sd, mean + Z_95 * sd),
         proportional_bias=slope,
         proportional_bias_p=p,
         within=within,
@@ -85,6 +90,8 @@ def agreement(
         iso_criterion_1=abs(mean) <= 5 + _ROUNDING and sd <= 8 + _ROUNDING,
         iso_criterion_2=None if subject_sd is None else _meets_criterion_2(mean, subject_sd),
         subject_sd=subject_sd,
+        rmse=rms(errors),
+        limits=limits_of(errors, owners),
     )
 
 
@@ -99,7 +106,6 @@ def _meets_criterion_2(mean: float, subject_sd: float) -> bool:
 
 
 def _trend(x: Array, y: Array) -> tuple[float | None, float | None]:
-    if len(x) < 3 or (r := correlation(x, y)) is None:
+    if not (found := Correlation.of(x, y, len(x))):
         return None, None
-    p = special.betainc((len(x) - 2) / 2, 0.5, max(1 - r**2, 0))
-    return r * float(y.std() / x.std()), float(p)
+    return found.r * float(y.std() / x.std()), found.p

@@ -1,6 +1,6 @@
 """Fit one curve, and see how it does on points that it was not shown."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy.typing as npt
 from pulserig import Array, Calibration, Curve, InputError
 from pulserig.curves import FORMS, evaluate
 from pulserig.errors import suggest
+from pulserig_calibration.ridge import ridge_lines
 from pulserig_calibration.solvers import solve
 
-_MOST_FOLDS = 25
+MOST_FOLDS = 25
+
 _SPLINE_POINTS = 5
 
 
@@ -22,6 +24,8 @@ class Fit:
     y: Array
     left_out: Array
     """For each point, the error of a fit that did not see it."""
+    baseline_errors: Array | None = None
+    """Likewise of the mean, where more than the point itself was left out."""
 
     @property
     def residuals(self) -> Array:
@@ -39,6 +43,8 @@ class Fit:
     @property
     def baseline_rmse(self) -> float | None:
         """Of guessing each point by the mean of the others."""
+        if self.baseline_errors is not None:
+            return rms(self.baseline_errors)
         count = len(self.y)
         return float(self.y.std()) * count / (count - 1) if count > 1 else None
 
@@ -85,7 +91,7 @@ def fit_curve(
     x, y = np.asarray(x, float), np.asarray(y, float)
     w = np.ones(len(x)) if weights is None else np.asarray(weights, float)
     _check_points(x[w > 0], model, feature)
-    folds, left_out = np.arange(len(x)) % _MOST_FOLDS, np.empty(len(x))
+    folds, left_out = np.arange(len(x)) % MOST_FOLDS, np.empty(len(x))
     try:
         parameters = solve(model, x, y, w)
         for fold in np.unique(folds):
@@ -106,6 +112,28 @@ def fit_curve(
             f"the model {model} cannot be fitted to these points. Try another."
         ) from error
     return Fit(curve, x, y, left_out)
+
+
+def fit_ridge(features: Mapping[str, Array], y: Array, penalty: float) -> Fit:
+    """A line through an index, which is the features' weighted sum. Validated as a curve is."""
+    x, penalties = np.array([*features.values()]), np.array([penalty])
+    folds, left_out = np.arange(len(y)) % MOST_FOLDS, np.empty(len(y))
+    for fold in np.unique(folds):
+        seen = folds != fold
+        left_out[~seen] = ridge_lines(x[:, seen], y[seen], penalties)(x[:, ~seen])[0] - y[~seen]
+    lines = ridge_lines(x, y, penalties)
+    index = lines.slopes[0] @ x
+    curve = Curve(
+        model="linear",
+        parameters={"intercept": float(y.mean() - index.mean()), "slope": 1},
+        feature="index",
+        terms=dict(zip(features, lines.slopes[0].tolist(), strict=True)),
+        valid=(float(index.min()), float(index.max())),
+        rmse=rms(lines(x)[0] - y),
+        cv_rmse=rms(left_out),
+        mean=float(y.mean()),
+    )
+    return Fit(curve, index, y, left_out)
 
 
 def _check_points(x: Array, model: str, feature: str) -> None:

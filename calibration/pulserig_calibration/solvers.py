@@ -12,6 +12,14 @@ from pulserig.curves import FORMS, evaluate
 Parameters = dict[str, float]
 Solver = Callable[[Array, Array, Array], Sequence[float]]
 
+BASES: dict[str, Callable[[Array], list[Array]]] = {
+    "scale": lambda x: [x],
+    "linear": lambda x: [x**0, x],
+    "quadratic": lambda x: [x**0, x, x**2],
+    "decay": lambda t: [t**0, np.exp(-t), t * np.exp(-t)],
+}
+"""The models that are a weighted sum of fixed terms."""
+
 _MOST_KNOTS = 8
 _EXPONENTS = (-20, -10, -5, -2.5, -1, -0.3, 0.3, 1, 2.5, 5, 10)
 
@@ -20,7 +28,10 @@ def solve(model: str, x: Array, y: Array, weights: Array) -> Parameters:
     with np.errstate(all="ignore"):
         if model == "spline":
             return _spline(x, y, np.sqrt(weights))
-        values = _SOLVERS[model](x, y, np.sqrt(weights))
+        if model in BASES:
+            values: Sequence[float] = _linear(BASES[model](x), y, np.sqrt(weights))[0]
+        else:
+            values = _SOLVERS[model](x, y, np.sqrt(weights))
     return dict(zip(FORMS[model][0], map(float, values), strict=True))
 
 
@@ -107,11 +118,7 @@ def _spline(x: Array, y: Array, w: Array) -> Parameters:
 
 
 _SOLVERS: dict[str, Solver] = {
-    "scale": lambda x, y, w: _linear([x], y, w)[0],
     "offset": lambda x, y, w: _linear([x**0], y - x, w)[0],
-    "linear": lambda x, y, w: _linear([x**0, x], y, w)[0],
-    "quadratic": lambda x, y, w: _linear([x**0, x, x**2], y, w)[0],
-    "decay": lambda t, y, w: _linear([t**0, np.exp(-t), t * np.exp(-t)], y, w)[0],
     "exponential": _exponential,
     "exp2": _exp2,
     "power": _power,

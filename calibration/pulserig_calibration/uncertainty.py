@@ -1,14 +1,14 @@
 """The uncertainty of an auscultatory reading, and of the difference of two, by Monte Carlo."""
 
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from pulserig import Array, Settings
+from pulserig_calibration.limits import Interval
 from pulserig_nodes.methods.korotkoff.error_model import WAVE_MMHG, Side, error_parts
-
-Interval = tuple[float, float]
 
 _HR_RANGE = (30, 200)
 _PUBLISHED_WAVE_MMHG, _PUBLISHED_MISS = 3.8, {"sbp": 0.3, "dbp": 0.4}
@@ -31,11 +31,26 @@ def auscultatory_uncertainty(
     settings: UncertaintySettings | None = None,
 ) -> dict[str, dict[str, Interval]]:
     """Intervals of the error in mmHg, by `sbp` and `dbp`."""
-    settings = settings or UncertaintySettings()
+    draws = simulated_errors(settings or UncertaintySettings())
+    return {side: intervals_of(errors) for side, errors in draws}
+
+
+def simulated_errors(settings: UncertaintySettings) -> Iterator[tuple[Side, dict[str, Array]]]:
+    """Of a `single` reading, of the `difference` of two, and of each part of that difference."""
     random = np.random.default_rng(settings.seed)
     steps = _steps(random, settings), _steps(random, settings)
     sides: tuple[Side, ...] = ("sbp", "dbp")
-    return {side: _intervals(random, steps, side, settings.preset == "published") for side in sides}
+    for side in sides:
+        yield side, _errors(random, steps, side, settings.preset == "published")
+
+
+def intervals_of(errors: Mapping[str, Array]) -> dict[str, Interval]:
+    intervals = {}
+    for name, draws in errors.items():
+        ordered = np.sort(draws)
+        for percent in (68, 95) if name == "difference" else (95,):
+            intervals[f"{name}_{percent}"] = _central(ordered, percent)
+    return intervals
 
 
 def _steps(random: np.random.Generator, settings: UncertaintySettings) -> Array:
@@ -47,9 +62,9 @@ def _steps(random: np.random.Generator, settings: UncertaintySettings) -> Array:
     return settings.deflation * 60 / rates
 
 
-def _intervals(
+def _errors(
     random: np.random.Generator, steps: tuple[Array, Array], side: Side, published: bool
-) -> dict[str, Interval]:
+) -> dict[str, Array]:
     wave = _PUBLISHED_WAVE_MMHG if published else WAVE_MMHG
     first = error_parts(random, steps[0], side, wave)
     second = error_parts(random, steps[0 if published else 1], side, wave)
@@ -57,13 +72,8 @@ def _intervals(
     if published:
         misses = random.random((2, len(steps[0]))) < _PUBLISHED_MISS[side]
         parts["threshold"] = parts["method"] * (misses[0].astype(float) - misses[1])
-    difference = np.sort(np.add.reduce([*parts.values()]))
-    return {
-        "single_95": _central(np.sort(np.add.reduce([*first.values()])), 95),
-        "difference_68": _central(difference, 68),
-        "difference_95": _central(difference, 95),
-        **{f"{name}_95": _central(np.sort(part), 95) for name, part in parts.items()},
-    }
+    single, difference = (np.add.reduce([*terms.values()]) for terms in (first, parts))
+    return {"single": single, "difference": difference, **parts}
 
 
 def _central(ordered: Array, percent: float) -> Interval:

@@ -3,22 +3,40 @@
 from collections.abc import Callable
 
 from pulserig_calibration import Agreement
+from pulserig_calibration.limits import Interval
+from pulserig_calibration.quantities import PRESSURES, UNITS
 from pulserig_calibration.validation import Validation
 
+Rows = dict[str, Callable[[Agreement], str]]
+
+
+def _span(interval: Interval | None) -> str:
+    return "{:+.1f} to {:+.1f}".format(*interval) if interval else ""
+
+
 _VERDICT = {True: "pass", False: "fail", None: "needs subjects"}
-_ROWS: dict[str, Callable[[Agreement], str]] = {
+_FIGURES: Rows = {
     "pairs": lambda a: str(a.n),
     "mean error": lambda a: f"{a.mean_error:+.2f}",
+    "  its 95 % interval": lambda a: _span(a.limits and a.limits.mean_95),
     "SD": lambda a: f"{a.sd:.2f}",
     "MAE": lambda a: f"{a.mae:.2f}",
+    "RMSE": lambda a: f"{a.rmse:.2f}",
     "worst": lambda a: f"{a.worst:.2f}",
     "r": lambda a: "" if a.r is None else f"{a.r:.3f}",
-    "limits of agreement": lambda a: "{:+.1f} to {:+.1f}".format(*a.limits_of_agreement),
+    "limits of agreement": lambda a: _span(a.limits_of_agreement),
+    "  for repeated tests": lambda a: (
+        _span((a.limits.low, a.limits.high)) if a.limits and a.limits.repeated else ""
+    ),
+    "  the lower's 95 % interval": lambda a: _span(a.limits and a.limits.low_95),
+    "  the upper's 95 % interval": lambda a: _span(a.limits and a.limits.high_95),
     "proportional bias": lambda a: (
         ""
         if a.proportional_bias is None
         else f"{a.proportional_bias:+.2f} p={a.proportional_bias_p:.2f}"
     ),
+}
+_GRADES: Rows = {
     "within 5/10/15": lambda a: "/".join(f"{100 * count / a.n:.0f}" for count in a.within) + " %",
     "BHS": lambda a: a.bhs,
     "IEEE 1708": lambda a: a.ieee_1708,
@@ -28,13 +46,23 @@ _ROWS: dict[str, Callable[[Agreement], str]] = {
 
 
 def grade_table(result: Validation) -> tuple[list[str], list[list[str]]]:
-    """Headings and rows."""
+    """Headings and rows. Only pressures have grades."""
     columns = {}
-    for side, score in result.scores.items():
-        columns[side.upper()] = score
-        if side in result.baselines:
-            columns[f"{side.upper()} baseline"] = result.baselines[side]
-    rows = [[name, *map(show, columns.values())] for name, show in _ROWS.items()]
+    for name, score in result.scores.items():
+        if name in PRESSURES:
+            columns[name.upper()] = _cells(score, _FIGURES | _GRADES)
+        else:
+            columns[f"{name.upper()} ({UNITS[name]})"] = _cells(score, _FIGURES)
+        if baseline := result.baselines.get(name):
+            columns[f"{name.upper()} baseline"] = _cells(baseline, _FIGURES | _GRADES)
+    rows = [
+        [row, *(cells.get(row, "") for cells in columns.values())] for row in _FIGURES | _GRADES
+    ]
     if (share := result.category_agreement) is not None:
         rows.append(["same AHA category", f"{share:.0%}", *[""] * (len(columns) - 1)])
-    return ["mmHg", *columns], rows
+    unit = "mmHg" if result.scores.keys() & PRESSURES else ""
+    return [unit, *columns], [row for row in rows if any(row[1:])]
+
+
+def _cells(score: Agreement, rows: Rows) -> dict[str, str]:
+    return {name: show(score) for name, show in rows.items()}

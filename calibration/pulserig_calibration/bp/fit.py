@@ -10,13 +10,16 @@ from pydantic import Field
 
 from pulserig import Array, Calibration, Curve, InputError, Recipe, Settings
 from pulserig.errors import suggest
-from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
+from pulserig_calibration.bp.features import features_among
+from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, fit_ridge, rms
 from pulserig_calibration.points import Point, column_of
+from pulserig_calibration.ridge import RIDGE
 
-MODELS = ("offset", "scale", "linear", "quadratic", "exponential", "decay", "waveform")
+MODELS = ("offset", "scale", "linear", "quadratic", "exponential", "decay", "waveform", RIDGE)
 
 _ANY_METHOD = "bp"
 _NARROW_MMHG = 10.0
+_LEAST_FOR_RIDGE = 3
 _COMMON = 0.9  # a feature that fewer tests have would often leave the method without an answer
 
 
@@ -25,6 +28,10 @@ class BpSettings(Settings):
     """Fit only the first this many tests, and score the model on the rest."""
     weights: Literal["none", "difference", "inverse"] = "none"
     """By how far a test's heart rate is from its reference's: 11 - |dHR|, or 1 / |dHR|."""
+    features: tuple[str, ...] = ()
+    """For the model ridge: names or patterns. By default every feature."""
+    penalty: float = Field(default=1, gt=0)
+    """For the model ridge: a lone feature's slope would shrink by 1 / (1 + penalty)."""
 
 
 def fit_bp(
@@ -32,12 +39,18 @@ def fit_bp(
 ) -> Fitted:
     """`own` is whether the tests are one subject's, whose mean the model then has to beat."""
     check_model(recipe.model, MODELS)
-    features, usable = _chosen(recipe.features, tests, settings.first)
+    if recipe.model == RIDGE:
+        features = {name: name for name in _common_features(tests[: settings.first], settings)}
+        usable: Sequence[Point] = [test for test in tests if test.keys() >= features.keys()]
+    else:
+        features, usable = _chosen(recipe.features, tests, settings.first)
     training, rest = usable[: settings.first], usable[settings.first or len(usable) :]
     if recipe.model == "waveform":
         fits = _waveform(training)
+    elif recipe.model == RIDGE:
+        fits = _ridges(training, [*features], [*recipe.features], settings.penalty)
     else:
-        weights = _weights(training, settings.weights)
+        weights = weights_of(training, settings.weights)
         fits = {
             target: fit_curve(
                 _column(training, name),
@@ -48,7 +61,13 @@ def fit_bp(
             )
             for target, name in features.items()
         }
-    kept = {"id", "sbp", "dbp", "map", *(fit.curve.feature for fit in fits.values())}
+    kept = {
+        "id",
+        "sbp",
+        "dbp",
+        "map",
+        *(name for fit in fits.values() for name in fit.curve.features),
+    }
     notes = [note for target, fit in fits.items() for note in _doubts(target, fit, own=own)]
     if left_out := len(tests) - len(usable):
         notes.append(f"{left_out} test(s) lack {' or '.join(features.values())}, and are not used")
@@ -89,7 +108,7 @@ def _chosen(
     for target, pattern in patterns.items():
         training = tests[:first]
         counts = Counter(name for test in training for name in matching(test, pattern))
-        if "*" not in pattern or not counts:
+        if not counts:
             continue
         biases = {
             name: abs(np.nanmean(column_of(training, name) - column_of(training, target)))
@@ -99,6 +118,27 @@ def _chosen(
         features[target] = min(biases, key=biases.__getitem__)
         tests = [test for test in tests if features[target] in test]
     return features, tests
+
+
+def _common_features(tests: Sequence[Point], settings: BpSettings) -> list[str]:
+    columns = {name: column_of(tests, name) for name in features_among(tests, settings.features)}
+    return [
+        name
+        for name, x in columns.items()
+        if np.isfinite(x).mean() >= _COMMON and np.nanmin(x) < np.nanmax(x)
+    ]
+
+
+def _ridges(
+    tests: Sequence[Point], names: Sequence[str], targets: Sequence[str], penalty: float
+) -> dict[str, Fit]:
+    if len(tests) < _LEAST_FOR_RIDGE or not names:
+        raise InputError(
+            f"too few points: there are {len(tests)}, with {len(names)} feature(s) that vary, and "
+            f"the model ridge needs {_LEAST_FOR_RIDGE}. Take more."
+        )
+    columns = {name: _column(tests, name) for name in names}
+    return {target: fit_ridge(columns, _column(tests, target), penalty) for target in targets}
 
 
 def _rounded(mean: float) -> float:
@@ -114,7 +154,7 @@ def _column(tests: Sequence[Point], name: str) -> Array:
     return values
 
 
-def _weights(tests: Sequence[Point], scheme: str) -> Array | None:
+def weights_of(tests: Sequence[Point], scheme: str) -> Array | None:
     if scheme == "none" or not tests:
         return None
     if not ("dhr" in tests[0] or {"hr", "ref_hr"} <= tests[0].keys()):
@@ -169,6 +209,6 @@ def _score(curve: Curve, tests: Sequence[Point], target: str) -> dict[str, float
     truth = _column(tests, target)
     return {
         "n": len(tests),
-        "mae": float(np.abs(curve(_column(tests, curve.feature)) - truth).mean()),
+        "mae": float(np.abs(curve([*map(curve.feature_in, tests)]) - truth).mean()),
         "baseline_mae": float(np.abs(curve.mean - truth).mean()) if curve.mean else 0.0,
     }

@@ -17,10 +17,12 @@ from pulserig_calibration.host import Host
 from pulserig_calibration.kind import Kind
 from pulserig_calibration.points import Point
 from pulserig_calibration.request import AT_THE_RIG, Request
+from pulserig_calibration.ridge import RIDGE
 from pulserig_calibration.studies.study import Study
 
 _DEFAULT_AT_THE_RIG = "finger-press"
-_WAVEFORM = "the model waveform, which takes the means of two fixed features"
+_OF_A_CURVE = ("--set first", "--set weights", "--column feature")
+_OPTIONS = {"waveform": ("--set first",), RIDGE: ("--set first", "--set features", "--set penalty")}
 
 
 class Bp(Kind):
@@ -111,23 +113,30 @@ class Bp(Kind):
         always = ("--method", "--pooled", *AT_THE_RIG, *of_the_rig)
         if recipe.averaged:
             request.admit(f"the plain means of {' and '.join(recipe.averaged)}", *always)
-        elif (request.model or recipe.model) == "waveform":
-            request.admit(_WAVEFORM, *always, "--model", "--set first")
         else:
-            request.admit("a study's tests", *always, "--model", "--column feature", "--set")
+            self._admit_for_model(recipe, *always)
+
+    def _admit_for_model(self, recipe: Recipe, *others: str) -> None:
+        model = self.request.model or recipe.model
+        self.request.admit(
+            f"the model {model}", *others, "--model", *_OPTIONS.get(model, _OF_A_CURVE)
+        )
 
     def _from_table(self, table: Table, settings: BpSettings) -> Iterator[Fitted]:
         request, recipe = self.request, recipe_of(self._named) if self._named else Recipe()
         if recipe.averaged:
             raise InputError(f"--method {request.method} averages a study's tests. Give a study.")
         model, usual = request.model or recipe.model, recipe.features
+        columns = (f"--column {role}" for role in request.columns if role != "feature")
+        self._admit_for_model(recipe, "--method", "--pooled", *columns)
         if model == "waveform":
-            columns = (f"--column {role}" for role in request.columns if role != "feature")
-            request.admit(_WAVEFORM, "--method", "--model", "--set first", "--pooled", *columns)
             usual = {"sbp": "high_voltage"}
-        tests, features = read_tests(table, request.columns, usual)
+        tests, features = read_tests(table, request.columns, usual, several=model == RIDGE)
         if request.pooled and list(tests) == [""]:
-            raise table.ask_for(SUBJECT, "--pooled needs to know whose each test is")
+            raise table.ask_for(
+                SUBJECT,
+                "--pooled needs to know whose each test is, and without it one model is fitted to all",
+            )
         if (only := request.subject) and list(tests) != [""]:
             if only not in tests:
                 raise InputError(f"no subject '{only}'. {suggest(only, tests)}")

@@ -27,14 +27,19 @@ def fit_pooled(by_subject: Mapping[str, Sequence[Point]], fitter: Fitter) -> Fit
     whole = fitter(tests)
     folds = [(own, _without(subject, by_subject, fitter)) for subject, own in by_subject.items()]
     findings, fits, scores = {"subjects": float(len(folds))}, {}, {}
-    was_fitted = [all(fit.curve.feature in test for fit in whole.fits.values()) for test in tests]
+    needed = {name for fit in whole.fits.values() for name in fit.curve.features}
+    was_fitted = [test.keys() >= needed for test in tests]
     for target, fit in whole.fits.items():
         errors = np.concatenate([_errors(other.fits[target], own, target) for own, other in folds])
-        guesses = [other.fits[target].y.mean() - column_of(own, target) for own, other in folds]
-        scores[target] = _score(errors, np.concatenate(guesses)) | {"subjects": len(folds)}
+        guesses = np.concatenate(
+            [other.fits[target].y.mean() - column_of(own, target) for own, other in folds]
+        )
+        scores[target] = _score(errors, guesses) | {"subjects": len(folds)}
         findings[f"{target}_left_out_mae"] = round(scores[target]["mae"], 2)
         curve = fit.curve.model_copy(update={"cv_rmse": rms(errors[np.isfinite(errors)])})
-        fits[target] = replace(fit, curve=curve, left_out=errors[was_fitted])
+        fits[target] = replace(
+            fit, curve=curve, left_out=errors[was_fitted], baseline_errors=guesses[was_fitted]
+        )
     for name in () if whole.fits else whole.calibration.settings:
         off = [other.calibration.settings[name] - column_of(own, name) for own, other in folds]
         findings[f"{name}_left_out_mae"] = float(np.abs(np.concatenate(off)).mean())
@@ -56,7 +61,7 @@ def _without(subject: str, by_subject: Mapping[str, Sequence[Point]], fitter: Fi
 
 def _errors(fit: Fit, tests: Sequence[Point], target: str) -> Array:
     """NaN for a test that lacks the fit's feature."""
-    return fit.curve(column_of(tests, fit.curve.feature)) - column_of(tests, target)
+    return fit.curve([*map(fit.curve.feature_in, tests)]) - column_of(tests, target)
 
 
 def _score(errors: Array, guesses: Array) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """Read tests from a table: blood pressures, the feature that is to explain them, and whose."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 
@@ -16,37 +16,53 @@ TARGETS = (
     Role("map", (), "mmHg"),
 )
 
+_ALL = "*"
 _FEATURE = Role("feature")
 _BOOKKEEPING = ("id", "test", "time", "date", "ref_hr", "dhr")
 _PLAUSIBLE_MMHG = (10, 350)
 
 
 def read_tests(
-    table: Table, chosen: Mapping[str, str], usual: Mapping[str, str] | None = None
+    table: Table,
+    chosen: Mapping[str, str],
+    usual: Mapping[str, str] | None = None,
+    *,
+    several: bool = False,
 ) -> tuple[dict[str, list[Point]], dict[str, str]]:
-    """Each subject's tests, and each target's feature, which is the `usual` one if it is there."""
+    """Each subject's tests, and each target's feature, which is the `usual` one if it is there.
+
+    `several` is for a model that takes many features, and chooses them itself.
+    """
     check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
     targets = {role.name: column for role in TARGETS if (column := table.find(role, chosen))}
     if not targets or not table.lines:
         raise table.ask_for(TARGETS[0], "no column is named sbp, dbp or map")
     subject = table.find(SUBJECT, chosen)
-    others = {
-        column.name_without_unit or f"column{column.number}": column
-        for column in table.columns
-        if column.is_numeric and column not in (subject, *targets.values())
-    }
+    others = numeric_columns(table, (subject, *targets.values()))
     known = {target: name for target, name in (usual or {}).items() if name in others}
     fallback = next(iter(known.values()), None)
-    features = {t: _feature(table, others, chosen, known.get(t, fallback)) for t in targets}
+    features = {
+        target: _ALL if several else _feature(table, others, chosen, known.get(target, fallback))
+        for target in targets
+    }
+    needed = [name for name in features.values() if name != _ALL]
     columns = {name: column.numbers for name, column in others.items()}
     columns |= {name: pressures(table, column) for name, column in targets.items()}
-    columns |= {name: table.values(others[name]) for name in features.values()}
+    columns |= {name: table.values(others[name]) for name in needed}
     columns["row"] = np.arange(float(len(table.lines)))
     owners = table.labels(subject) if subject else [""] * len(table.lines)
     tests: dict[str, list[Point]] = {}
-    for point in points_of(table, columns, [*targets, *features.values()]):
+    for point in points_of(table, columns, [*targets, *needed]):
         tests.setdefault(owners[int(point.pop("row"))], []).append(point)
     return tests or {"": []}, features
+
+
+def numeric_columns(table: Table, besides: Container[Column | None] = ()) -> dict[str, Column]:
+    return {
+        column.name_without_unit or f"column{column.number}": column
+        for column in table.columns
+        if column.is_numeric and column not in besides
+    }
 
 
 def pressures(table: Table, column: Column) -> Array:

@@ -1,12 +1,20 @@
 """A study's tests as the input of a fit or a validation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pulserig import InputError
 from pulserig.toolkit import mean_pressure
 from pulserig_calibration.points import Point
+from pulserig_calibration.quantities import SIDES, UNITS
+from pulserig_calibration.records import Record, study_records
 from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
-from pulserig_calibration.validation import SIDES, Validation, left_out_note, validate
+from pulserig_calibration.validation import Validation, validate
+
+_PULSES_AGREE = (
+    "HR: a study marks a test invalid if its heart rate is far from its reference's, so the largest "
+    "errors are not in this score."
+)
 
 
 def training_tests(tests: Sequence[Row], method: str) -> dict[str, list[Point]]:
@@ -22,20 +30,25 @@ def training_tests(tests: Sequence[Row], method: str) -> dict[str, list[Point]]:
     return found
 
 
-def validate_study(tests: Sequence[Row]) -> dict[str, Validation | InputError]:
+def validate_study(
+    tests: Sequence[Row], quantities: Sequence[str] = SIDES
+) -> dict[str, Validation | InputError]:
     """By method, or why that method cannot be scored."""
     results: dict[str, Validation | InputError] = {}
+    records = study_records(tests)
     for method in dict.fromkeys(test["method"] for test in tests if test["method"]):
-        own = [t for t in tests if t["method"] == method and is_valid(t)]
-        own = [t for t in own if any(t[side] and t[f"ref_{side}"] for side in SIDES)]
-        fresh = [test for test in own if test["fitted_on"] != "yes"]
-        notes = left_out_note(len(own) - len(fresh))
-        if any(test["simulated"] == "yes" for test in fresh):
-            notes.append("It holds simulated tests, which say nothing about people.")
         try:
-            results[method] = validate(
-                [*map(numbers_of, fresh)], [t["subject"] for t in fresh], notes
+            results[method] = validate_tests(
+                [r for r in records if r["method"] == method], quantities
             )
         except InputError as error:
             results[method] = error
     return results
+
+
+def validate_tests(records: Sequence[Record], quantities: Sequence[str] = (*UNITS,)) -> Validation:
+    """Of one method in a study."""
+    result = validate(records, quantities=quantities)
+    if "hr" not in result.scores:
+        return result
+    return replace(result, statements=[_PULSES_AGREE, *result.statements])

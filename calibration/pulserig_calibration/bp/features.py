@@ -1,0 +1,37 @@
+"""Which of a test's numbers may explain its pressure."""
+
+import re
+from collections.abc import Iterable, Sequence
+from fnmatch import filter as matching
+
+from pulserig import InputError
+from pulserig.errors import suggest
+from pulserig_calibration.points import Point
+from pulserig_calibration.quantities import REFERENCE_WORDS
+from pulserig_calibration.studies.rows import FIELDS
+
+_BOOKKEEPING = re.compile(
+    r"(subject|participant|person|test|run|trial|visit|session|row|record|file)(_?(id|no|number))?"
+    r"|.*_id|index|unnamed_\d+|column\d+|date|day|timestamp|count|dhr"
+)
+_PRESSURE = re.compile(
+    r"(value_|feature_|baseline_)?(sbp|dbp|map)(_sd)?|systolic|diastolic|sys|dia"
+)
+_FIELDS = {*FIELDS} - {"hr"}
+
+
+def features_among(tests: Iterable[Point], patterns: Sequence[str] = ()) -> list[str]:
+    """Neither the reading's own pressures, nor a reference, nor bookkeeping."""
+    names = [*filter(_is_feature, dict.fromkeys(name for test in tests for name in test))]
+    wanted: set[str] = set()
+    for pattern in patterns:
+        if not (matches := matching(names, pattern.lower())):
+            raise InputError(f"no feature is like '{pattern}'. {suggest(pattern, names)}")
+        wanted.update(matches)
+    return [name for name in names if name in wanted or not patterns]
+
+
+def _is_feature(name: str) -> bool:
+    is_reference = not {*REFERENCE_WORDS}.isdisjoint(name.split("_"))
+    is_other = name in _FIELDS or _BOOKKEEPING.fullmatch(name) or _PRESSURE.fullmatch(name)
+    return not (is_reference or is_other)

@@ -1,0 +1,117 @@
+"""Read the tests to validate from a plain table: as they stand, or through a calibration."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pulserig import Array, Calibration, InputError
+from pulserig.files.table import Column, Role, Table, check_roles
+from pulserig_calibration.bp.table import SUBJECT, TARGETS, numeric_columns
+from pulserig_calibration.points import Point
+from pulserig_calibration.quantities import (
+    PRESSURES,
+    SIDES,
+    UNITS,
+    measured_role,
+    reference_role,
+    values_of,
+)
+from pulserig_calibration.records import Record, found_columns, table_records
+
+_FEATURE = Role("feature")
+_DIGITS = 6
+
+
+def read_pairs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
+    """Any quantity may be left out, but a systolic or diastolic pressure needs its reference."""
+    roles = {name: _roles_of(name) for name in UNITS}
+    check_roles(chosen, [SUBJECT, *(role for own in roles.values() for role in own)])
+    values: dict[str, Array] = {}
+    for name, own in roles.items():
+        columns = _columns_of(table, chosen, name, derivable={"ref_sbp", "ref_dbp"} <= {*values})
+        values |= {
+            role.name: values_of(table, name, columns[role]) for role in own if role in columns
+        }
+    if not values:
+        raise table.ask_for(roles["sbp"][0], "no column is named sbp")
+    if not (whole := np.isfinite([*values.values()]).all(axis=0)).all():
+        line = table.lines[int(whole.argmin())]
+        table.notes.append(f"{(~whole).sum()} row(s) lack a value, first line {line}")
+    return table_records(table, values, found_columns(table, chosen))
+
+
+def _roles_of(name: str) -> tuple[Role, Role, Role]:
+    """The measurement, its reference and its baseline."""
+    measured = measured_role(name)
+    return measured, reference_role(name), Role(f"baseline_{name}", (), measured.unit)
+
+
+def _columns_of(
+    table: Table, chosen: Mapping[str, str], name: str, *, derivable: bool
+) -> dict[Role, Column]:
+    """`derivable` is whether a reference's mean pressure can be worked out."""
+    measured, reference, baseline = _roles_of(name)
+    if not (required := name in SIDES or bool({measured.name, reference.name} & {*chosen})):
+        if not (table.find(reference, chosen) or (name == "map" and derivable)):
+            return {}
+    found = {role: c for role in (measured, reference, baseline) if (c := table.find(role, chosen))}
+    missing = [role for role in (measured, reference) if role not in found]
+    if name == "map" and derivable and missing == [reference]:
+        missing = []
+    if required and len(missing) == 1:
+        raise table.ask_for(missing[0], f"no column is named {missing[0].name}")
+    is_empty = not required and not all(column.is_numeric for column in found.values())
+    return {} if missing or is_empty else found
+
+
+def read_with_model(
+    table: Table, chosen: Mapping[str, str], model: Calibration
+) -> tuple[list[Record], list[str]]:
+    """From a table like the one that it was fitted on: there `sbp` and so on are the references."""
+    curves = {target: curve for target, curve in model.curves.items() if target in PRESSURES}
+    if not curves:
+        raise InputError("the calibration has no curve for sbp, dbp or map.")
+    check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
+    targets, labels = found_columns(table, chosen, TARGETS), found_columns(table, chosen)
+    columns = numeric_columns(table) | targets
+    needed = list(dict.fromkeys(name for curve in curves.values() for name in curve.features))
+    if named := chosen.get("feature"):
+        if len(needed) > 1:
+            raise InputError(
+                "--column feature names one column, but the calibration needs "
+                f"{' and '.join(needed)}."
+            )
+        columns[needed[0]] = table.lookup(named)
+    scored = [target for target in curves if target in targets] or [*curves]
+    if missing := [name for name in (*scored, *needed) if name not in columns]:
+        raise InputError(
+            f"{table.path} has no column '{missing[0]}', which the calibration needs. "
+            "Name it with --column."
+        )
+    values = {name: table.values(columns[name]) for name in needed}
+    values |= {target: values_of(table, target, targets[target]) for target in scored}
+    records = table_records(table, values, labels)
+    own = [record for record in records if model.subject and record["subject"] == model.subject]
+    strangers = model.subject and not own and any(record["subject"] for record in records)
+    notes = [f"The model is {model.subject}'s, and none of these tests are."] if strangers else []
+    return _answered(own or records, model, scored, [*values]), notes
+
+
+def _answered(
+    records: list[Record], model: Calibration, targets: list[str], names: list[str]
+) -> list[Record]:
+    def mark(point: Point) -> tuple[float, ...]:
+        return tuple(round(point.get(name, 0), _DIGITS) for name in names)
+
+    seen, answered = {mark(point) for point in model.points}, []
+    for record in records:
+        numbers = {}
+        for target in targets:
+            curve = model.curves[target]
+            numbers[target] = float(curve(curve.feature_in(record.numbers)))
+            numbers[f"ref_{target}"] = record.numbers.get(target, np.nan)
+            numbers[f"baseline_{target}"] = curve.mean or np.nan
+        cells = {**record.cells, "fitted_on": "yes" if mark(record.numbers) in seen else "no"}
+        answered.append(replace(record, numbers=numbers, cells=cells))
+    return answered
