@@ -33,24 +33,27 @@ def validate(
     """A test that its calibration was fitted on is not scored."""
     records = [record for record in records if _has_a_pair(record.numbers, quantities)]
     fresh = [record for record in records if record["fitted_on"] != "yes"]
-    statements = [*_left_out_note(len(records) - len(fresh)), *notes, *simulation_note(fresh)]
+    statements = [*_left_out_note(len(records) - len(fresh)), *notes]
     tests = [_with_reference_map(record.numbers) for record in fresh]
     owners = np.array([record["subject"] for record in fresh])
-    scores, baselines = {}, {}
+    scores, baselines, lone = {}, {}, []
     for name in quantities:
         measured, truth = column_of(tests, name), column_of(tests, f"ref_{name}")
         paired = np.isfinite(measured + truth)
         if paired.sum() == 1:
-            statements.append(f"{name.upper()}: too few points, as an SD needs 2 pairs.")
+            lone.append(name.upper())
         elif paired.any():
             whose = list(owners[paired])
             scores[name] = agreement(measured[paired], truth[paired], whose)
             if np.isfinite(guess := column_of(tests, f"baseline_{name}")[paired]).all():
                 baselines[name] = agreement(guess, truth[paired], whose)
                 statements.append(_against_baseline(name, scores[name], baselines[name]))
+    too_few = f"too few points: there is 1 pair of {', '.join(lone)}, and an SD needs 2."
     if not scores:
-        lack = [] if fresh else ["no test has both a result and a reference."]
-        raise InputError(" ".join([*lack, *statements]))
+        problem = too_few if lone else "no test has both a result and a reference."
+        raise InputError(" ".join([problem, *statements]))
+    statements += [f"Not scored, {too_few}"] if lone else []
+    statements += simulation_note(fresh)
     if "map" in scores and any("ref_map" not in record.numbers for record in fresh):
         statements.append("MAP: a reference without one is taken as (SBP + 2 DBP) / 3.")
     count = len({*owners} - {""}) or None

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulserig import Array, Calibration, InputError
-from pulserig.files.table import Column, Role, Table, check_roles
+from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration.bp.table import SUBJECT, TARGETS, numeric_columns
 from pulserig_calibration.points import Point
 from pulserig_calibration.quantities import (
@@ -28,11 +28,15 @@ def read_pairs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
     roles = {name: _roles_of(name) for name in UNITS}
     check_roles(chosen, [SUBJECT, *(role for own in roles.values() for role in own)])
     values: dict[str, Array] = {}
-    for name, own in roles.items():
-        columns = _columns_of(table, chosen, name, derivable={"ref_sbp", "ref_dbp"} <= {*values})
-        values |= {
-            role.name: values_of(table, name, columns[role]) for role in own if role in columns
-        }
+    for name in UNITS:
+        required = name in SIDES or bool({name, f"ref_{name}"} & {*chosen})
+        derivable = name == "map" and {"ref_sbp", "ref_dbp"} <= {*values}
+        try:
+            values |= _pair_of(table, chosen, name, required=required, derivable=derivable)
+        except InputError as error:
+            if required:
+                raise
+            table.notes.append(f"{name} is not scored: {error}")
     if not values:
         raise table.ask_for(roles["sbp"][0], "no column is named sbp")
     if not (whole := np.isfinite([*values.values()]).all(axis=0)).all():
@@ -47,22 +51,21 @@ def _roles_of(name: str) -> tuple[Role, Role, Role]:
     return measured, reference_role(name), Role(f"baseline_{name}", (), measured.unit)
 
 
-def _columns_of(
-    table: Table, chosen: Mapping[str, str], name: str, *, derivable: bool
-) -> dict[Role, Column]:
-    """`derivable` is whether a reference's mean pressure can be worked out."""
-    measured, reference, baseline = _roles_of(name)
-    if not (required := name in SIDES or bool({measured.name, reference.name} & {*chosen})):
-        if not (table.find(reference, chosen) or (name == "map" and derivable)):
-            return {}
-    found = {role: c for role in (measured, reference, baseline) if (c := table.find(role, chosen))}
-    missing = [role for role in (measured, reference) if role not in found]
-    if name == "map" and derivable and missing == [reference]:
-        missing = []
+def _pair_of(
+    table: Table, chosen: Mapping[str, str], name: str, *, required: bool, derivable: bool
+) -> dict[str, Array]:
+    """`derivable` is whether its reference can be worked out from the others."""
+    measured, reference, _ = roles = _roles_of(name)
+    if not (required or derivable or table.find(reference, chosen)):
+        return {}
+    found = found_columns(table, chosen, roles)
+    if not required:
+        found = {role: column for role, column in found.items() if column.is_numeric}
+    needed = [measured] if derivable else [measured, reference]
+    missing = [role for role in needed if role.name not in found]
     if required and len(missing) == 1:
         raise table.ask_for(missing[0], f"no column is named {missing[0].name}")
-    is_empty = not required and not all(column.is_numeric for column in found.values())
-    return {} if missing or is_empty else found
+    return {} if missing else {role: values_of(table, name, c) for role, c in found.items()}
 
 
 def read_with_model(

@@ -58,7 +58,7 @@ def _draw_learning(axes: "Axes", finding: "Finding") -> None:
     axes.plot(counts, [step.mae for step in steps], "o-", label=f"{best.label}, {best.form}")
     axes.plot(counts, baselines, "x--", color="0.4", label="baseline")
     # A curve through very few tests can err without bound, and would flatten the rest.
-    top = min(axes.get_ylim()[1], 3 * max(baselines))
+    top = min(1.2 * axes.get_ylim()[1], 3 * max(baselines))
     axes.set(xlabel="calibration tests", ylabel="MAE on the rest (mmHg)", ylim=(0, top or None))
     axes.locator_params("x", integer=True)
     verdict = "beats" if finding.beats_baseline else "is not shown to beat"

@@ -69,6 +69,8 @@ def fit_bp(
         *(name for fit in fits.values() for name in fit.curve.features),
     }
     notes = [note for target, fit in fits.items() for note in _doubts(target, fit, own=own)]
+    if recipe.model == RIDGE:
+        notes.append(f"the index is a weighted sum of {', '.join(features)}")
     if left_out := len(tests) - len(usable):
         notes.append(f"{left_out} test(s) lack {' or '.join(features.values())}, and are not used")
     calibration = Calibration(

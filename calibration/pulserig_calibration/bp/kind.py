@@ -133,10 +133,8 @@ class Bp(Kind):
             usual = {"sbp": "high_voltage"}
         tests, features = read_tests(table, request.columns, usual, several=model == RIDGE)
         if request.pooled and list(tests) == [""]:
-            raise table.ask_for(
-                SUBJECT,
-                "--pooled needs to know whose each test is, and without it one model is fitted to all",
-            )
+            problem = "--pooled needs to know whose each test is (without it, all get one model)"
+            raise table.ask_for(SUBJECT, problem)
         if (only := request.subject) and list(tests) != [""]:
             if only not in tests:
                 raise InputError(f"no subject '{only}'. {suggest(only, tests)}")

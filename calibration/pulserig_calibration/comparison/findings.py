@@ -12,10 +12,9 @@ from pulserig_calibration.comparison.trial import Candidate, Trial
 from pulserig_calibration.correlations import Correlation, across_subjects, within_subjects
 
 CHANCE = 0.01
-"""For all of a method's pressures together. Errors of overlapping fits are not independent, which
-makes their t-test too eager, so this is stricter than the usual 0.05."""
+"""For all of a method's pressures together. Strict, as a study is compared many times."""
 
-_LEAST_GAIN = 0.02  # on skewed references, a slightly lower constant beats the mean by this much
+_LEAST_GAIN = 0.02  # a smaller share of the baseline's error is of no use, however sure it is
 _CURVE_POINTS = 12
 _FEWEST_TO_FIT = 3
 

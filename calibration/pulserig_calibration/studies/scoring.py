@@ -12,8 +12,8 @@ from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
 from pulserig_calibration.validation import Validation, validate
 
 _PULSES_AGREE = (
-    "HR: a study marks a test invalid if its heart rate is far from its reference's, so the largest "
-    "errors are not in this score."
+    "HR: a study marks a test invalid if its heart rate is far from its reference's, so the "
+    "largest errors are not in this score."
 )
 
 
