@@ -5,7 +5,9 @@ from itertools import product
 
 from pulserig import Array, InputError
 from pulserig.files.table import Column, Role, Table
+from pulserig.toolkit import mean_pressure
 from pulserig_calibration.bp.table import TARGETS, pressures
+from pulserig_calibration.points import Point
 
 SIDES = ("sbp", "dbp")
 PRESSURES = (*SIDES, "map")
@@ -28,6 +30,13 @@ def reference_role(quantity: str) -> Role:
     pairs = product(REFERENCE_WORDS, (role.name, *role.aliases))
     spellings = tuple("_".join(words) for pair in pairs for words in (pair, pair[::-1]))
     return Role(f"ref_{quantity}", spellings, role.unit)
+
+
+def with_reference_map(test: Point) -> Point:
+    """Worked out from the reference's other two pressures, unless it is given."""
+    if "ref_sbp" in test and "ref_dbp" in test:
+        return {"ref_map": mean_pressure(test["ref_sbp"], test["ref_dbp"])} | test
+    return test
 
 
 def values_of(table: Table, quantity: str, column: Column) -> Array:

@@ -6,10 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pulserig import InputError
-from pulserig.toolkit import mean_pressure
 from pulserig_calibration.agreement import IEEE_SUBJECTS, ISO_SUBJECTS, Agreement, agreement
 from pulserig_calibration.points import Point, column_of
-from pulserig_calibration.quantities import PRESSURES, UNITS
+from pulserig_calibration.quantities import PRESSURES, UNITS, with_reference_map
 from pulserig_calibration.quantities import SIDES as SIDES
 from pulserig_calibration.records import Record, simulation_note
 from pulserig_nodes import categorize
@@ -34,7 +33,7 @@ def validate(
     records = [record for record in records if _has_a_pair(record.numbers, quantities)]
     fresh = [record for record in records if record["fitted_on"] != "yes"]
     statements = [*_left_out_note(len(records) - len(fresh)), *notes]
-    tests = [_with_reference_map(record.numbers) for record in fresh]
+    tests = [with_reference_map(record.numbers) for record in fresh]
     owners = np.array([record["subject"] for record in fresh])
     scores, baselines, lone = {}, {}, []
     for name in quantities:
@@ -63,20 +62,14 @@ def validate(
 
 
 def _has_a_pair(test: Point, quantities: Sequence[str]) -> bool:
-    names = _with_reference_map(test).keys()
+    names = with_reference_map(test).keys()
     return any({name, f"ref_{name}"} <= names for name in quantities)
-
-
-def _with_reference_map(test: Point) -> Point:
-    if "ref_sbp" in test and "ref_dbp" in test:
-        return {"ref_map": mean_pressure(test["ref_sbp"], test["ref_dbp"])} | test
-    return test
 
 
 def _against_baseline(name: str, score: Agreement, baseline: Agreement) -> str:
     beats = "beats" if score.mae < baseline.mae else "does not beat"
     return (
-        f"{name.upper()}: the model {beats} the baseline, the subject's calibration mean "
+        f"{name.upper()}: the model {beats} the baseline, its calibration's mean "
         f"(MAE {score.mae:.2f} against {baseline.mae:.2f})."
     )
 

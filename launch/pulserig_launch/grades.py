@@ -10,15 +10,15 @@ from pulserig_calibration.validation import Validation
 Rows = dict[str, Callable[[Agreement], str]]
 
 
-def _span(interval: Interval | None) -> str:
-    return "{:+.1f} to {:+.1f}".format(*interval) if interval else ""
+def _span(interval: Interval) -> str:
+    return "{:+.1f} to {:+.1f}".format(*interval)
 
 
 _VERDICT = {True: "pass", False: "fail", None: "needs subjects"}
 _FIGURES: Rows = {
     "pairs": lambda a: str(a.n),
     "mean error": lambda a: f"{a.mean_error:+.2f}",
-    "  its 95 % interval": lambda a: _span(a.limits and a.limits.mean_95),
+    "  its 95 % interval": lambda a: _span(a.limits.mean_95) if a.limits else "",
     "SD": lambda a: f"{a.sd:.2f}",
     "MAE": lambda a: f"{a.mae:.2f}",
     "RMSE": lambda a: f"{a.rmse:.2f}",
@@ -28,8 +28,8 @@ _FIGURES: Rows = {
     "  for repeated tests": lambda a: (
         _span((a.limits.low, a.limits.high)) if a.limits and a.limits.repeated else ""
     ),
-    "  the lower's 95 % interval": lambda a: _span(a.limits and a.limits.low_95),
-    "  the upper's 95 % interval": lambda a: _span(a.limits and a.limits.high_95),
+    "  the lower's 95 % interval": lambda a: _span(a.limits.low_95) if a.limits else "",
+    "  the upper's 95 % interval": lambda a: _span(a.limits.high_95) if a.limits else "",
     "proportional bias": lambda a: (
         ""
         if a.proportional_bias is None

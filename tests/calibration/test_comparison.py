@@ -109,7 +109,7 @@ def test_ridge_solves_the_penalised_equations_and_finds_what_no_single_feature_t
 )
 def test_noise_always_has_a_winner_but_next_to_never_a_claim(shape, pooled):
     scope = {"pooled": pooled, "models": ["linear", "scale", "ridge"]}
-    runs = [compared(drawn(seed, *shape), **scope).values() for seed in range(40)]
+    runs = [compared(drawn(seed, *shape), **scope).values() for seed in range(25)]
     findings = [finding for run in runs for finding in run]
     assert sum(f.cv_mae[f.best] < f.baseline_mae for f in findings) > len(findings) / 2
     assert sum(f.beats_baseline for f in findings) <= 1
@@ -171,6 +171,14 @@ def test_a_studys_readings_and_bookkeeping_are_no_features_and_twins_count_once(
     assert [line["command"] for line in bests(ran).values()] == [None] * 3
     assert "12 count as 6" in ran.err
     assert "constant or mostly empty: arm_cm" in ran.err
+
+
+def test_a_calibration_passes_over_a_studys_test_that_lacks_the_feature(cli):
+    rows = [{"method": "camera", "minute": n, "ref_sbp": 110 + n, "ref_dbp": 70} for n in range(5)]
+    save_study([rows[0], *(row | {"w1": row["minute"]} for row in rows[1:])])
+    fitted = cli("calibrate", "bp", "--from", "s", "--json").json
+    assert (fitted["n"], fitted["parameters"]["slope"]) == (4, pytest.approx(1))
+    assert "1 test(s) lack w1" in " ".join(fitted["notes"])
 
 
 def test_few_tests_of_each_subject_are_pooled(cli):

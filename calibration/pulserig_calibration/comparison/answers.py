@@ -32,8 +32,8 @@ def ridge_answers(x: Array, y: Array, weights: Array, penalties: Array) -> Array
 
 def _sum_of_terms(terms: list[Array], y: Array, weights: Array) -> Array:
     basis = np.stack(terms, axis=-1)
-    present = np.isfinite(basis).all(axis=-1)
-    basis = np.where(present[..., None], basis, 0)
+    present = np.isfinite(basis.sum(axis=-1, keepdims=True))
+    basis = np.where(present, basis, 0)
     # Other terms with the same span give the same fit, and orthogonal ones keep its digits.
     basis, factors = np.linalg.qr(basis / np.abs(basis).max(axis=1, keepdims=True).clip(1e-300))
     distinct = np.abs(np.diagonal(factors, axis1=1, axis2=2)).min(axis=1) > _SINGULAR
@@ -43,9 +43,7 @@ def _sum_of_terms(terms: list[Array], y: Array, weights: Array) -> Array:
     gram[~solvable] = np.eye(len(terms))
     coefficients = np.linalg.solve(gram, moments[..., None])[..., 0]
     coefficients[~solvable] = np.nan
-    answers = coefficients.swapaxes(0, 1) @ np.where(present[..., None], basis, np.nan).swapaxes(
-        1, 2
-    )
+    answers = coefficients.swapaxes(0, 1) @ np.where(present, basis, np.nan).swapaxes(1, 2)
     return np.asarray(answers.swapaxes(0, 1))
 
 

@@ -69,7 +69,7 @@ class Finding:
         if self.nested_mae < self.baseline_mae:
             return (
                 f"nothing is shown to beat the baseline. The whole choice errs less ({figures}), "
-                f"but by too little to rule out chance (p = {self.nested_p:.2g})."
+                f"but these tests cannot rule out chance (p = {self.nested_p:.2g})."
             )
         return f"nothing beats the baseline. The whole choice errs no less ({figures})."
 

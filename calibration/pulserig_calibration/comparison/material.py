@@ -6,10 +6,9 @@ from datetime import timedelta
 from statistics import fmean
 
 from pulserig.files.table import Column, Table, check_roles
-from pulserig.toolkit import mean_pressure
 from pulserig_calibration.bp.features import features_among
 from pulserig_calibration.bp.table import SUBJECT, TARGETS, numeric_columns, pressures
-from pulserig_calibration.quantities import SIDES, reference_role
+from pulserig_calibration.quantities import SIDES, reference_role, with_reference_map
 from pulserig_calibration.records import (
     Record,
     found_columns,
@@ -28,18 +27,14 @@ def features_of(records: Sequence[Record], patterns: Sequence[str]) -> list[str]
 
 
 def referenced(records: Sequence[Record]) -> list[Record]:
-    """A study's tests that have a reference, with the mean pressure that `calibrate bp` takes."""
-    found = []
-    for record in records:
-        if (sbp := record.numbers.get("ref_sbp")) and (dbp := record.numbers.get("ref_dbp")):
-            numbers = record.numbers | {"ref_map": mean_pressure(sbp, dbp)}
-            found.append(replace(record, numbers=numbers))
-    return found
+    """A study's tests that have a reference, with its mean pressure."""
+    found = (record for record in records if record.numbers.keys() & {"ref_sbp", "ref_dbp"})
+    return [replace(record, numbers=with_reference_map(record.numbers)) for record in found]
 
 
 def one_for_each_reference(records: Sequence[Record]) -> list[Record]:
     """Tests that share a reference are averaged, or a fit would see what it is then asked for."""
-    merged = []
+    merged: list[Record] = []
     for own in grouped(records, lambda record: record["subject"]).values():
         runs: list[list[Record]] = []
         for record in own:
