@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -43,6 +44,8 @@ def test_python(code):
 @pytest.mark.parametrize("session", examples("console"))
 def test_commands(session, monkeypatch, cli):
     environment = os.environ
+    if "examples/papers" in session:
+        shutil.copytree(ROOT / "examples" / "papers", "examples/papers")
     for line in session.splitlines():
         program, *words = shlex.split(line.removeprefix("$ "))
         if program == "cd":

@@ -27,9 +27,9 @@ def figure_of(draw: "Draw", title: str, height: float = 8) -> "Figure":
     return figure
 
 
-def image_of(draw: "Draw", title: str, target: Path) -> bytes:
+def image_of(draw: "Draw", title: str, target: Path, height: float = 8) -> bytes:
     """In the format that the suffix of `target` names."""
-    figure, image = figure_of(draw, title), io.BytesIO()
+    figure, image = figure_of(draw, title, height), io.BytesIO()
     try:
         figure.savefig(image, format=target.suffix.removeprefix("."), dpi=110)
     except ValueError as error:

@@ -62,9 +62,21 @@ class Curve(Settings):
     """The error on points that were left out of the fit."""
     mean: float | None = None
     """Of the calibration's targets: the baseline that the curve has to beat."""
+    terms: dict[str, float] | None = None
+    """If given, the feature is the sum of these features, each times its factor."""
 
     def __call__(self, x: npt.ArrayLike) -> Array:
         return evaluate(self.model, self.parameters, x)
+
+    @property
+    def features(self) -> list[str]:
+        """Those that a test must have."""
+        return [*(self.terms or [self.feature])]
+
+    def feature_in(self, test: Mapping[str, float]) -> float:
+        """NaN if the test lacks one of `features`."""
+        terms = self.terms or {self.feature: 1}
+        return sum(factor * test.get(name, np.nan) for name, factor in terms.items())
 
     @property
     def is_monotone(self) -> bool:

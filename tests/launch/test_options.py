@@ -41,6 +41,7 @@ ACCEPTED = {
     "calibrate bp --from bp.csv --column feature=y --method ring --name a --out a.yaml": "from y",
     f"calibrate fsr {GUIDED} --model power --launch finger-press --resume": "4 points",
     "uncertainty --set draws=1000 --set preset=published --json": '"preset": "published"',
+    "uncertainty --set draws=1000 --plot errors": "Plot: errors.png",
     "report a.mcap --out folder --launch rig.yaml": "folder/a.html",
     "export a.mcap --to wav --out b.wav": "b.wav\nb-",
     "import w.mat --out folder": "Recording: folder/w-",

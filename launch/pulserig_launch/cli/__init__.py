@@ -52,6 +52,9 @@ End = Annotated[float | None, typer.Option(metavar="S", help="Leave out what com
 Subject = Annotated[str | None, typer.Option(metavar="ID", help="Who is measured.")]
 Whose = Annotated[str, typer.Option(metavar="ID", help="Who was measured.")]
 Comment = Annotated[str, typer.Option(help="For the study's table.")]
+Tests = Annotated[Path, typer.Argument(help="A study's folder, or a table of tests.")]
+Parts = Annotated[bool, typer.Option("--parts", help="Score a fusion's parts as methods too.")]
+Plot = Annotated[Path | None, typer.Option(metavar="PNG", help="Draw the result.")]
 StudyFolder = Annotated[Path, typer.Argument(help="The study's folder.")]
 
 
@@ -297,20 +300,27 @@ def validate(
         str | None, typer.Option(help="Score this model on the table's features.")
     ] = None,
     column: Columns = None,
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Score each of its values apart.")
+    ] = None,
+    parts: Parts = False,
     as_json: Json = False,
 ) -> int:
     """Score measurements against their references."""
-    from pulserig_launch.cli.validate import run_validate
+    from pulserig_launch.cli.validate import Scoring
 
-    return run_validate(table, _pairs("--column", column), calibration, as_json)
+    columns = _pairs("--column", column)
+    return Scoring(
+        source=table, columns=columns, model=calibration, by=by or [], parts=parts, as_json=as_json
+    ).run()
 
 
 @app.command()
-def uncertainty(settings: Set = None, as_json: Json = False) -> int:
+def uncertainty(settings: Set = None, plot: Plot = None, as_json: Json = False) -> int:
     """Simulate the error of an auscultatory reading."""
     from pulserig_launch.cli.validate import show_uncertainty
 
-    return show_uncertainty(_pairs("--set", settings), as_json)
+    return show_uncertainty(_pairs("--set", settings), plot, as_json)
 
 
 @app.command()
@@ -424,6 +434,61 @@ def reanalyze(
     from pulserig_launch.cli.study import run_reanalysis
 
     return run_reanalysis(folder, launch, _pairs("--set", settings), subject, method)
+
+
+@study.command()
+def compare(
+    source: Tests,
+    pooled: Annotated[
+        bool, typer.Option("--pooled", help="One model for all, with subjects left out.")
+    ] = False,
+    method: Annotated[str | None, typer.Option(help="Only this method's tests.")] = None,
+    subject: Annotated[str | None, typer.Option(metavar="ID", help="Only this subject's.")] = None,
+    feature: Annotated[list[str] | None, typer.Option(help="Only these, as in 'pwv_*'.")] = None,
+    model: Annotated[list[str] | None, typer.Option(help="Only these models.")] = None,
+    column: Columns = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> int:
+    """Find which feature and model tell the pressure, and whether any beats the mean."""
+    from pulserig_calibration.comparison.planning import Scope
+    from pulserig_launch.cli.compare import Comparison
+
+    return Comparison(
+        source=source,
+        scope=Scope(pooled, feature or (), model or ()),
+        columns=_pairs("--column", column),
+        method=method,
+        subject=subject,
+        plot=plot,
+        as_json=as_json,
+    ).run()
+
+
+@study.command()
+def repeatability(
+    source: Tests,
+    within: Annotated[
+        float, typer.Option(metavar="MINUTES", help="A longer pause starts another visit.")
+    ] = 60,
+    parts: Parts = False,
+    column: Columns = None,
+    settings: Set = None,
+    plot: Plot = None,
+    as_json: Json = False,
+) -> int:
+    """Hold each visit's second reading against its first. --set is that of `uncertainty`."""
+    from pulserig_launch.cli.repeatability import Repetition
+
+    return Repetition(
+        source=source,
+        columns=_pairs("--column", column),
+        options=_pairs("--set", settings),
+        within_min=within,
+        parts=parts,
+        plot=plot,
+        as_json=as_json,
+    ).run()
 
 
 @app.command()

@@ -18,12 +18,12 @@ def with_pressure(reading: Reading, settings: MethodSettings) -> Reading:
     features = {"hr": reading.hr or 0.0, **reading.features}
     doubts, pressures, baselines = _doubts(calibration, settings), {}, dict[str, float]()
     for target, curve in calibration.curves.items():
-        if curve.feature not in features:
+        if missing := [name for name in curve.features if name not in features]:
             raise InputError(
-                f"the calibration needs the feature '{curve.feature}', which {reading.method} "
-                f"did not give. {suggest(curve.feature, features)}"
+                f"the calibration needs the feature '{missing[0]}', which {reading.method} "
+                f"did not give. {suggest(missing[0], features)}"
             )
-        value, (low, high) = features[curve.feature], curve.valid
+        value, (low, high) = curve.feature_in(features), curve.valid
         pressures[target] = float(curve(value))
         baselines |= {f"baseline_{target}": curve.mean} if curve.mean else {}
         if not low - _RANGE_SLACK * (high - low) <= value <= high + _RANGE_SLACK * (high - low):
