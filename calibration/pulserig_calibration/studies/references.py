@@ -49,7 +49,7 @@ def pair(
         nearest = min(distances, key=distances.__getitem__)
         if len(instants(nearest.time, zones[test])) == 1:
             claim = (distances[nearest], test, nearest)
-            claims.setdefault((test["method"], *nearest[:4]), []).append(claim)
+            claims.setdefault((test["method"], test["direction"], *nearest[:4]), []).append(claim)
         elif not has_reference(test):
             doubts.append(
                 f"{nearest.place}: clocks change near {nearest.time:%Y-%m-%d %H:%M}, so that time "
