@@ -29,7 +29,11 @@ class Loaded:
 
     @property
     def duration_s(self) -> float:
-        return max(float(series.times[-1]) for series in self.signals.values())
+        return max(float(series.times[-1]) for series in self.signals.values() if len(series.times))
+
+    def within(self, span: Span) -> Signals:
+        span.refuse_if_beyond(self.duration_s, self.path)
+        return {role: _part(s, span.rows(s.times)) for role, s in self.signals.items()}
 
 
 class FileAnalysis:
@@ -81,7 +85,7 @@ class FileAnalysis:
         if file.cuff and file.cuff.problem:
             return [span]
         with naming(file.path):
-            return [Span(*test) for test in self.method.tests_in(_within(file, span))] or [span]
+            return [Span(*test) for test in self.method.tests_in(file.within(span))] or [span]
 
     def find(self, file: Loaded, span: Span = WHOLE) -> Finding:
         if file.cuff and file.cuff.problem:
@@ -90,15 +94,10 @@ class FileAnalysis:
                 replace(refusal, time=file.duration_s), partial(draw_signals, file.signals)
             )
         with naming(file.path):
-            finding = apply(self.method, _within(file, span), from_file=True)
+            finding = apply(self.method, file.within(span), from_file=True)
         doubts = file.cuff.warnings if file.cuff else ()
         others = [other.doubted(*doubts) for other in finding.others]
         return replace(finding.doubted(*doubts), others=others)
-
-
-def _within(file: Loaded, span: Span) -> Signals:
-    span.refuse_if_beyond(file.duration_s, file.path)
-    return {role: _part(series, span.rows(series.times)) for role, series in file.signals.items()}
 
 
 def _part(series: Series, rows: slice) -> Series:

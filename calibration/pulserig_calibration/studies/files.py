@@ -1,17 +1,18 @@
 """A study's copies of data files, each in a folder of its own with a note on how it is read."""
 
+import gzip
 import hashlib
-import shutil
 from collections.abc import Sequence
 from datetime import timedelta
-from functools import partial
 from pathlib import Path
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from pulserig import InputError, Reading, Refusal
+from pulserig.files.formats import wfdb
 from pulserig.files.text import read_text
-from pulserig.saving import as_file_name, write_over
+from pulserig.recording.span import Span
+from pulserig.saving import as_file_name, copy_of, write_over
 from pulserig_calibration.studies.labels import Pressures
 from pulserig_calibration.studies.references import Reference
 from pulserig_calibration.studies.rows import Slot
@@ -21,7 +22,7 @@ from pulserig_calibration.studies.sheets import LIMIT_MB
 FOLDER = "files"
 
 _NOTE = "pulserig.json"
-_WFDB = (".hea", ".dat")
+_GZIP = b"\x1f\x8b"
 _DIGITS = 12
 
 
@@ -33,6 +34,8 @@ class Entry(BaseModel):
     columns: dict[str, str] = {}
     options: dict[str, str] = {}
     """As `--set` gave them, but a calibration is here in full."""
+    every_test: bool = False
+    """Whether each of its cycles or presses is a test."""
     saved: AwareDatetime
     """When the file was last changed, which stands for the end of its test."""
     reference: Pressures | None = None
@@ -48,36 +51,47 @@ class Entry(BaseModel):
                 f"{note} is damaged. Restore it, or delete the file's rows and add it again."
             ) from error
 
-    def run(self, outcomes: Sequence[Reading | Refusal], duration_s: float) -> Run:
+    def run(self, duration_s: float) -> Run:
         """As if the file were a recording of one node, which has the method's name."""
         run = Run(self.saved - timedelta(seconds=duration_s), False, "", duration_s, [], [])
-        ends = [*(min(outcome.time, duration_s) for outcome in outcomes[:-1]), duration_s]
-        for outcome, start_s, end_s in zip(outcomes, [0.0, *ends], ends, strict=False):
-            slot = Slot(self.method, self.method, round(start_s, 2), round(end_s, 2))
-            run.results.append(Result(slot, cells_of(outcome, round(end_s - start_s, 1))))
         if self.reference:
             run.references.append(Reference(run.moment(duration_s), *self.reference, None))
         return run
 
+    def results(
+        self, outcomes: Sequence[Reading | Refusal], span: Span, duration_s: float
+    ) -> list[Result]:
+        """They share `span` between them, as the two sweeps of a cycle do."""
+        first_s, last_s = max(span.start, 0.0), min(span.end, duration_s)
+        ends = [*(min(outcome.time, last_s) for outcome in outcomes[:-1]), last_s]
+        return [
+            Result(
+                Slot(self.method, self.method, round(start_s, 2), round(end_s, 2)),
+                cells_of(outcome, round(end_s - start_s, 1)),
+            )
+            for outcome, start_s, end_s in zip(outcomes, [first_s, *ends], ends, strict=False)
+        ]
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The file to read comes first. A WFDB record has its header there, and then its samples."""
+    return wfdb.files_of(path) or [path]
+
 
 def place_for(path: Path, method: str) -> Path:
-    """Its copy's folder within a study. It depends on the content alone, whatever the name."""
-    digest = hashlib.sha256()
-    for part in _parts(path):
+    """Its copy's folder within a study. It depends on the content alone, packed or not."""
+    parts, digest = parts_of(path), hashlib.sha256()
+    for part in parts[1:] or parts:  # a header holds its record's name
         with part.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
+            content = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP) else file
+            digest.update(hashlib.file_digest(content, "sha256").digest())
     return Path(FOLDER, f"{as_file_name(method)}-{digest.hexdigest()[:_DIGITS]}")
 
 
-def store(path: Path, entry: Entry, folder: Path) -> None:
-    for part in _parts(path):
-        with part.open("rb") as file:
-            write_over(folder / part.name, partial(shutil.copyfileobj, file))
+def store(path: Path, entry: Entry, folder: Path) -> str:
+    """Returns the name of the copy to read."""
+    parts = parts_of(path)
+    for part in parts:
+        write_over(folder / part.name, copy_of(part))
     write_over(folder / _NOTE, entry.model_dump_json(indent=1).encode())
-
-
-def _parts(path: Path) -> list[Path]:
-    """A WFDB record is a header and its samples."""
-    if path.suffix.lower() not in _WFDB:
-        return [path]
-    return sorted({path, *filter(Path.is_file, map(path.with_suffix, _WFDB))})
+    return parts[0].name

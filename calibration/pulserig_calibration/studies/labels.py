@@ -34,6 +34,7 @@ class Labels:
         if subject is not None and not tidy(subject):
             raise InputError("--subject is empty. Say who was measured.")
         self._warn, self._rows = warn, dict[Path, Label]()
+        self._by_name: dict[str, list[Label]] = {}
         self._given = Label((subject or "").strip())
         self.table: Path | None = None
         if reference is None:
@@ -43,6 +44,8 @@ class Labels:
         elif Path(reference).is_file():
             self.table = Path(reference)
             self._rows = _read(self.table, warn)
+            for listed, label in self._rows.items():
+                self._by_name.setdefault(listed.name, []).append(label)
         else:
             raise InputError(
                 f"--reference: '{reference}' is neither a pressure, such as 120/80, "
@@ -61,8 +64,8 @@ class Labels:
         """By its path from the table's folder, or else by its name if that leaves no doubt."""
         if label := self._rows.get(path.resolve()):
             return label
-        names = (path.name, path.name.partition(".")[0])
-        alike = [label for listed, label in self._rows.items() if listed.name in names]
+        names = {path.name, path.name.removesuffix(".gz"), path.name.partition(".")[0]}
+        alike = [label for name in names for label in self._by_name.get(name, ())]
         if len(alike) > 1:
             raise InputError(
                 f"{self.table} has several rows that may be {path}. "

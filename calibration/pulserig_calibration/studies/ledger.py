@@ -30,9 +30,11 @@ class Ledger(BaseModel):
             ) from error
 
     def note(self, rows: Iterable[Row]) -> None:
+        known = {(name, slot) for name, slots in self.slots.items() for slot in slots}
         for row in rows:
             self.last_id = max(self.last_id, row.id or 0, row.shown_id or 0)
-            if (slot := row.provenance.slot) and slot not in self.slots.get(row["recording"], ()):
+            if (slot := row.provenance.slot) and (row["recording"], slot) not in known:
+                known.add((row["recording"], slot))
                 self.slots.setdefault(row["recording"], []).append(slot)
 
     def new_id(self) -> int:

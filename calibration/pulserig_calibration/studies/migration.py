@@ -1,7 +1,7 @@
 """Give a row without provenance, as all are in format 1, what its recording can still tell."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
@@ -40,13 +40,13 @@ class Migration:
         self._folder, self._warn, self._reanalysed = folder, warn, reanalysed
         self._runs: dict[Path, Run | None] = {}
 
-    def ids_given(self, rows: Sequence[Row], entering: Path | None) -> int:
+    def ids_given(self, rows: Sequence[Row], entering: Collection[Path]) -> int:
         """Each recorded result got one, also if its row has been deleted since."""
         listed = {(self._folder / row["recording"]).resolve() for row in rows if row["recording"]}
         if not listed:
             return 0
         beside = {path.resolve() for path in (self._folder / "recordings").glob("*.mcap")}
-        beside -= {entering.resolve()} if entering else set()
+        beside -= {path.resolve() for path in entering}
         return sum(len(run.results) or 1 for path in listed | beside if (run := self._run(path)))
 
     def adopt(self, rows: Sequence[Row], ledger: Ledger) -> None:

@@ -1,5 +1,6 @@
 """Enter a run's results in a study, and later give each row the new result of the same test."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 
@@ -36,13 +37,14 @@ def enter(run: Run, recording: str, subject: str, comment: str, ledger: Ledger) 
 
 def revise(
     rows: Sequence[Row],
+    chosen: Sequence[Row],
     subject: str,
     run: Run,
     results: Sequence[Result],
     fitted_ids: Mapping[str, Collection[float]],
     ledger: Ledger,
 ) -> list[Row]:
-    """Update `subject`'s among one recording's `rows`. Returns rows for the tests that are new.
+    """Update the `chosen` of one recording's `rows`. Returns `subject`'s rows for new tests.
 
     `fitted_ids` has, by node, the tests that its calibration was fitted on.
     """
@@ -50,7 +52,7 @@ def revise(
     filled = _give_empty_row_a_result(rows, run, results, ledger)
     present = {row.provenance.slot: row for row in rows if row.provenance.slot}
     entered = {*present, *ledger.slots.get(recording, ()), *(slot for slot, _ in run.results)}
-    heirs = match(entered - {WHOLE_RUN}, [slot for slot, _ in results])
+    heirs = heirs_among(results, entered, run)
     deleted = entered - present.keys()
     # Each outcome is for the test of this slot or, with None, for a new one.
     outcomes: list[tuple[Slot | None, Result]] = [
@@ -63,29 +65,47 @@ def revise(
         outcomes.append((slot, Result(slot, cells)))
     judged = run.judge([result for _, result in outcomes])
     tests = [test for test, _ in outcomes] + [WHOLE_RUN if WHOLE_RUN in entered else None]
-    new = []
+    new, to_update = [], {row.provenance.slot: row for row in chosen}
     for test, result in zip(tests, judged, strict=False):
         end_s = run.end_of(result.slot)
-        nearest = present[min(present, key=lambda slot: abs(slot.end_s - end_s))]
+        own = present.get(test) if test else None
+        nearest = own or present[min(present, key=lambda slot: abs(slot.end_s - end_s))]
         # The rows know the offset, also of an old recording and after the clocks changed.
         moment = run.moment(end_s).astimezone(nearest.provenance.zone)
         if not test:
             new.append(_new_row(result, moment, recording, subject, ledger))
-        for row in rows:
-            if test and row.provenance.slot == test and row["subject"] == subject:
-                fitted_on = yes_or_no(row.id in fitted_ids.get(result.slot.node, ()))
-                _update(row, result.cells | time_cells(moment) | {"fitted_on": fitted_on})
+        elif row := to_update.get(test):
+            _update(row, result.cells | time_cells(moment), fitted_ids.get(result.slot.node, ()))
     attach(pair([*rows, *new], run.references), [*filled, *new])
     return new
+
+
+def renew(row: Row, run: Run, result: Result, fitted_ids: Mapping[str, Collection[float]]) -> None:
+    """As `revise`, for one test whose result has not moved."""
+    when = {name: row.provenance.analysed.get(name, "") for name in ("time", "utc_offset")}
+    _update(row, run.judge([result])[0].cells | when, fitted_ids.get(result.slot.node, ()))
+
+
+def heirs_among(results: Sequence[Result], entered: Collection[Slot], run: Run) -> dict[Slot, Slot]:
+    """For the slot of a new result, the test that it is: one that was entered, or recorded."""
+    tests = {*entered, *(slot for slot, _ in run.results)} - {WHOLE_RUN}
+    return match(tests, [slot for slot, _ in results])
 
 
 def match(old: Collection[Slot], new: Collection[Slot]) -> dict[Slot, Slot]:
     """For a new slot, the old one that is the same test: of its source, and over its seconds."""
     sources = _successors({slot.source for slot in old}, {slot.source for slot in new})
+    by_end = sorted(new, key=lambda slot: slot.end_s)
+    ends = [slot.end_s for slot in by_end]
+    longest_s = max((slot.end_s - slot.start_s for slot in new), default=0.0)
+
+    def near(slot: Slot) -> list[Slot]:
+        return by_end[bisect_left(ends, slot.start_s) : bisect_right(ends, slot.end_s + longest_s)]
+
     candidates = sorted(
         (abs(before.end_s - after.end_s), before, after)
         for before in old
-        for after in new
+        for after in near(before)
         if sources.get(before.source) == after.source and before.overlaps(after)
     )
     heirs: dict[Slot, Slot] = {}
@@ -150,7 +170,8 @@ def _new_row(result: Result, moment: datetime, recording: str, subject: str, led
     return row
 
 
-def _update(row: Row, cells: dict[str, str]) -> None:
+def _update(row: Row, cells: dict[str, str], fitted_ids: Collection[float]) -> None:
+    cells = cells | {"fitted_on": yes_or_no(row.id in fitted_ids)}
     gone = dict.fromkeys(("reason", *row.provenance.analysed), "")
     row.take(gone | cells | heart_rate_objection(row, cells))
     row.provenance.inferred = False

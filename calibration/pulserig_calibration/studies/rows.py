@@ -24,12 +24,16 @@ from pulserig_calibration.studies.moments import offset_in
 FIELDS = (
     *("id", "valid", "comment", "time", "subject", "method", "ref_sbp", "ref_dbp", "ref_hr"),
     *("sbp", "dbp", "map", "hr", "quality", "duration_s", "reason", "warnings", "fitted_on"),
+    *("trim", "exclude", "correction"),
     *("simulated", "recording", "study_format", "utc_offset", "provenance"),
 )
 MEASURES = ("sbp", "dbp", "map", "hr", "quality")
 
 _YES_OR_NO = ("valid", "fitted_on", "simulated")
-_WORDS = ("subject", "comment", "reason", "warnings", "time", "recording")
+_WORDS = (
+    *("subject", "comment", "reason", "warnings", "time", "recording"),
+    *("trim", "exclude", "correction"),
+)
 _SLIGHT = 0.01  # a rounding that changes a number by more than this share may be a correction
 _ROUNDED_ALIKE = 4  # a person corrects a number or a reading's three; a cell format rounds many
 
@@ -72,6 +76,12 @@ class Provenance:
     """From the recording, so `analysed` may lack features that a re-analysis has added."""
     subject: str = ""
     """As it was entered."""
+    corrected: str = ""
+    """The correction under which `analysed` came about."""
+    launch: str = ""
+    """The `--launch` of its last re-analysis. It is only ever named, never opened."""
+    options: dict[str, str] = field(default_factory=dict)
+    """The `--set` of that re-analysis."""
 
     @property
     def time(self) -> datetime | None:
@@ -90,6 +100,9 @@ class Provenance:
             **{f"_{k}": v for k, v in (self.slot._asdict() if self.slot else {}).items()},
             "_typed": "\n".join(sorted(self.typed)),
             "_inferred": self.inferred or None,
+            "_corrected": self.corrected,
+            "_launch": self.launch.encode(errors="backslashreplace").decode(),
+            "_options": urlencode(self.options, errors="backslashreplace"),
         }
         return urlencode({k: v for k, v in (own | self.analysed).items() if v not in (None, "")})
 
@@ -104,9 +117,17 @@ class Provenance:
         if "_end_s" in found:
             source = found.pop("_node", ""), found.pop("_method", "")
             slot = Slot(*source, float(found.pop("_start_s")), float(found.pop("_end_s")))
-        typed, inferred = found.pop("_typed", ""), found.pop("_inferred", "")
-        entered_id, subject = int(found.pop("_id")), found.pop("_subject", "")
-        return cls(entered_id, slot, found, set(typed.splitlines()), bool(inferred), subject)
+        return cls(
+            id=int(found.pop("_id")),
+            slot=slot,
+            typed=set(found.pop("_typed", "").splitlines()),
+            inferred=bool(found.pop("_inferred", "")),
+            subject=found.pop("_subject", ""),
+            corrected=found.pop("_corrected", ""),
+            launch=found.pop("_launch", ""),
+            options=dict(parse_qsl(found.pop("_options", ""), keep_blank_values=True)),
+            analysed=found,
+        )
 
 
 @dataclass(eq=False)

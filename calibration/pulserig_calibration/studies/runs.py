@@ -1,8 +1,10 @@
 """What a recording tells a study: its results, when each was measured, and how the run ended."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -59,23 +61,33 @@ class Run:
 
     def spoils(self, slot: Slot) -> bool:
         """Whether the run failed before it had moved on from this test."""
+        if not self.failure or self.end_s - slot.end_s >= _LONG_BEFORE_S:
+            return False
         starts = (
             *self.inflations_s,
             *(marker.time for marker in self.measures),
             *(result.slot.start_s for result in self.results),
         )
         after = max(slot.end_s - _CLOCKS_DIFFER_S, slot.start_s)
-        moved_on = any(after < start < self.end_s for start in starts)
-        return bool(self.failure) and not moved_on and self.end_s - slot.end_s < _LONG_BEFORE_S
+        return not any(after < start < self.end_s for start in starts)
 
     def slot(self, node: str, method: str, end_s: float, duration_s: float | None) -> Slot:
         """It starts with the step that began the measurement, if the run had one."""
-        own = [marker.time for marker in self.measures if marker.label == node]
-        asked = own or [marker.time for marker in self.measures]
+        own = self._asked_s.get(node)
+        asked = own or self._asked_s[None]
         steps = asked if duration_s or own else self.inflations_s or asked
-        starts = [step for step in steps if step < end_s - _CLOCKS_DIFFER_S]
-        start_s = max(0.0, end_s - (duration_s or end_s), *starts)
+        earlier = bisect_left(steps, end_s - _CLOCKS_DIFFER_S)
+        start_s = max(0.0, end_s - (duration_s or end_s), steps[earlier - 1] if earlier else 0.0)
         return Slot(node, method, round(start_s, 2), round(end_s, 2))
+
+    @cached_property
+    def _asked_s(self) -> dict[str | None, list[float]]:
+        """When each node was asked to measure and, under None, when any was."""
+        times: dict[str | None, list[float]] = {None: []}
+        for marker in sorted(self.measures, key=lambda marker: marker.time):
+            times[None].append(marker.time)
+            times.setdefault(marker.label, []).append(marker.time)
+        return times
 
     def results_of(self, events: Iterable[Event], durations: Durations) -> list[Result]:
         results: list[Result] = []

@@ -3,7 +3,7 @@
 import re
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,7 @@ from pulserig.files.text import read_bytes
 from pulserig.recording.format import claim
 from pulserig.saving import write_new, write_over, writing
 from pulserig_calibration.studies.cells import number
+from pulserig_calibration.studies.corrections import correction_doubts
 from pulserig_calibration.studies.doubts import rewritten_subjects, subject_doubts, unit_doubts
 from pulserig_calibration.studies.ledger import Ledger
 from pulserig_calibration.studies.migration import Migration
@@ -48,11 +49,19 @@ class Study:
         return location.is_dir() or location.name == TABLE
 
     def read(self) -> list[Row]:
-        if not self.path.exists():
-            raise InputError(f"{self.folder} is no study. Start one with `launch --study`.")
-        rows = read_table(self.path, self.warn).rows
+        rows = self.rows()
         self._doubt(rows)
         return rows
+
+    def rows(self) -> list[Row]:
+        """As `read`, without the doubts that the coming change may settle, and tells if not."""
+        if not self.path.exists():
+            raise InputError(f"{self.folder} is no study. Start one with `launch --study`.")
+        return read_table(self.path, self.warn).rows
+
+    def preview(self, tests: Sequence[Row]) -> Draft:
+        """As a change would find them, migrated and with the ledger. Nothing is saved."""
+        return self._draft(Table([*tests]), ())
 
     def answers_of(self, subject: str, *, simulated: bool) -> dict[str, str]:
         tests = self.read() if self.path.exists() else []
@@ -66,10 +75,12 @@ class Study:
             Ledger.read(self._ledger_path)
 
     @contextmanager
-    def editing(self, *, keep_old: bool = False, entering: Path | None = None) -> Iterator[Draft]:
+    def editing(
+        self, *, keep_old: bool = False, entering: Collection[Path] = ()
+    ) -> Iterator[Draft]:
         """Other launches wait their turn, and a crash leaves the table as it was.
 
-        `entering` is a recording that has no rows yet, as opposed to one whose rows were deleted.
+        `entering` are recordings that have no rows yet, as opposed to those whose were deleted.
         """
         with self._turn():
             old = read_bytes(self.path, LIMIT_MB) if self.path.exists() else b""
@@ -91,7 +102,7 @@ class Study:
             self.warnings.append(text)
             self._tell(f"Warning, {text}")
 
-    def _draft(self, table: Table, entering: Path | None) -> Draft:
+    def _draft(self, table: Table, entering: Collection[Path]) -> Draft:
         edition = re.compile(rf"{re.escape(self.path.stem)}\.\d+\.csv")
         older = [path for path in self.folder.iterdir() if edition.fullmatch(path.name)]
         migration = Migration(self.folder, self.warn, reanalysed=bool(older))
@@ -117,5 +128,6 @@ class Study:
                 yield
 
     def _doubt(self, rows: list[Row]) -> None:
-        for doubt in (*rewritten_subjects(rows), *subject_doubts(rows), *unit_doubts(rows)):
-            self.warn(f"{self.path}: {doubt}")
+        for doubts in (rewritten_subjects, subject_doubts, unit_doubts, correction_doubts):
+            for doubt in doubts(rows):
+                self.warn(f"{self.path}: {doubt}")

@@ -33,7 +33,7 @@ _EDF_FULL = 32767
 def to_csv(spool: Spool, save: Save) -> None:
     for track in spool.tracks:
         save(track.topic, ".csv", partial(_write_samples, track))
-    save("events", ".csv", partial(_write_table, EVENT_FIELDS, spool.events()))
+    save("events", ".csv", partial(write_table, EVENT_FIELDS, spool.events()))
 
 
 def to_wav(spool: Spool, save: Save) -> None:
@@ -50,8 +50,8 @@ def to_wav(spool: Spool, save: Save) -> None:
                 [path.name, at + 1, name, unit, scale[at], offset[at], track.start, track.end]
             )
     header = ("file", "channel", "signal", "unit", "scale", "offset", "start [s]", "end [s]")
-    save("signals", ".csv", partial(_write_table, header, index))
-    save("events", ".csv", partial(_write_table, EVENT_FIELDS, spool.events()))
+    save("signals", ".csv", partial(write_table, header, index))
+    save("events", ".csv", partial(write_table, EVENT_FIELDS, spool.events()))
 
 
 def to_xlsx(spool: Spool, save: Save) -> None:
@@ -192,7 +192,7 @@ def _range(track: Track) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _write_samples(track: Track, file: BinaryIO) -> None:
-    _write_table(track.header, (), file)
+    write_table(track.header, (), file)
     line = b"%.6f" + b",%.10g" * len(track.channels) + b"\n"
     for chunk in track.chunks():
         file.write(line * len(chunk) % tuple(chunk.ravel().tolist()))
@@ -208,7 +208,7 @@ def _write_sound(track: Track, offset: Array, scale: Array, size: int, file: Bin
             sound.writeframes(levels.astype(f"=i{size}").tobytes())
 
 
-def _write_table(header: Sequence[str], rows: Iterable[Sequence[object]], file: BinaryIO) -> None:
+def write_table(header: Sequence[str], rows: Iterable[Sequence[object]], file: BinaryIO) -> None:
     cells = ([as_cell(c) if isinstance(c, str) else c for c in r] for r in chain([header], rows))
     csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n").writerows(cells)
 

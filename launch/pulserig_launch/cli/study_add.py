@@ -1,0 +1,102 @@
+"""`study add`: data files and recordings, many at once."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from pulserig import InputError, Recording
+from pulserig_calibration.studies.labels import Label, Labels
+from pulserig_calibration.studies.runs import read_run
+from pulserig_calibration.studies.study import Study
+from pulserig_launch import output
+from pulserig_launch.cli.study import outcome_of, pressures_of, progress_bar
+from pulserig_launch.study_additions import Additions, Newcomer
+from pulserig_launch.study_files import FileReading
+
+_USUAL_METHOD = "oscillometric"
+_MCAP = b"\x89MCAP"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Addition:
+    """The options of `study add`."""
+
+    subject: str | None
+    reference: str | None
+    comment: str
+    method: str | None
+    options: Mapping[str, str]
+    columns: Mapping[str, str]
+    rate: float | None
+    every_test: bool
+
+    def run(self, folder: Path, paths: list[Path]) -> int:
+        """A bad file does not stop the others. The table is written once, after the last."""
+        study = Study(folder, output.note)
+        labels = Labels(self.subject, self.reference, study.warn)
+        reading = FileReading(
+            self.method or _USUAL_METHOD,
+            self.options,
+            self.columns,
+            self.rate,
+            every_test=self.every_test,
+        )
+        study.check()
+        table = labels.table and labels.table.resolve()
+        paths = [path for path in paths if path.resolve() != table]  # a wildcard may take it in
+        newcomers, troubles = [], []
+        with progress_bar() as progress:
+            for path in progress.track(paths, description="analysing"):
+                try:
+                    newcomers.append(self._read(path, labels.of(path), reading))
+                except InputError as error:
+                    troubles.append(str(error))
+        for trouble in troubles:
+            output.note(trouble)
+        return 0 if self._enter(study, newcomers) and not troubles else 2
+
+    def _read(self, path: Path, label: Label, reading: FileReading) -> Newcomer:
+        if _is_recording(path) and not self.method:
+            if self.options or self.columns or self.rate or self.every_test:
+                raise InputError(
+                    f"{path} is a recording, whose own results are entered. Leave --set, --column, "
+                    "--rate and --all out, or pass --method to analyse its signals as a file's."
+                )
+            return Newcomer(path, label, read_run(Recording(path)))
+        entry, run, notes = reading.read(path, label)
+        for line in notes:
+            output.note(f"{path}: {line}")
+        return Newcomer(path, label, run, entry)
+
+    def _enter(self, study: Study, newcomers: list[Newcomer]) -> bool:
+        """Whether all went well."""
+        if not newcomers:
+            return False
+        entered, is_ok = [], True
+        with study.editing(entering=[newcomer.path for newcomer in newcomers]) as draft:
+            additions = Additions(study, draft, self.comment)
+            for newcomer in newcomers:
+                try:
+                    tests, note = additions.enter(newcomer)
+                except InputError as error:
+                    tests, note, is_ok = [], str(error), False
+                if note:
+                    output.note(note)
+                entered += [(newcomer.path, test) for test in tests]
+        for path, test in entered:
+            reference = pressures_of(test, "ref_") or "none"
+            output.say(
+                f"{path}: test {test['id']} of {test['subject']}, reference {reference}: "
+                f"{outcome_of(test)}"
+            )
+        if entered or is_ok:
+            output.say(f"Entered {len(entered)} test(s) in {study.path}.")
+        return is_ok
+
+
+def _is_recording(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:  # if it cannot be read, its reader says so
+        if file.read(len(_MCAP)) == _MCAP:
+            return True
+    return path.suffix.lower() == ".mcap"

@@ -1,0 +1,124 @@
+"""A study's tests with their corrected signals and findings, for plots, exports and corrections."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from pulserig import Finding, InputError, Signals
+from pulserig.recording.span import Span
+from pulserig_calibration.studies.cells import quantity, says_the_same
+from pulserig_calibration.studies.corrections import Correction, is_pending
+from pulserig_calibration.studies.files import Entry
+from pulserig_calibration.studies.ledger import Ledger
+from pulserig_calibration.studies.revision import heirs_among, renew
+from pulserig_calibration.studies.rows import Row, Slot
+from pulserig_calibration.studies.runs import Result, cells_of
+from pulserig_calibration.studies.study import Study
+from pulserig_launch.study_files import reanalyse_file
+from pulserig_launch.study_setups import Setup
+from pulserig_launch.study_sources import Analysed, extent_of, replayed
+
+_NO_SIGNALS = (
+    "it has no signals of its own to trim or exclude, as a mean of readings or a failed run has "
+    "none. Reject it, or correct the tests that it comes from."
+)
+_NOTHING_NAMED = Setup()
+
+
+@dataclass(frozen=True)
+class Examined:
+    test: Row
+    signals: Signals = field(default_factory=dict)
+    """By role, on the recording's or file's clock: trimmed, and with a gap for each exclusion."""
+    finding: Finding | None = None
+    """None if there is a `trouble`, or if no method measured it, as with a failed run."""
+    trouble: str = ""
+    """Why it could not be analysed."""
+    source: Analysed | None = None
+    result: Result | None = None
+
+    @property
+    def differs_from_table(self) -> bool:
+        """As it may if another release wrote the table, or if a correction is pending."""
+        tabled, cells = self.test.provenance.analysed, self.result.cells if self.result else {}
+        numbers = (name for name, text in cells.items() if quantity(text) and name in tabled)
+        return not all(says_the_same(tabled[name], cells[name]) for name in numbers)
+
+    def update_row(self) -> None:
+        """Give the test's row this result. Raises InputError if there was a trouble."""
+        if self.trouble:
+            raise InputError(f"test {self.test['id']}: {self.trouble}")
+        if self.source and self.result:
+            renew(self.test, self.source.run, self.result, self.source.fitted_ids)
+        self.test.provenance.corrected = str(Correction.of(self.test))
+
+
+def examine(
+    study: Study, tests: Sequence[Row], named: Setup = _NOTHING_NAMED
+) -> Iterator[Examined]:
+    """Each test with the settings of its last analysis, and the correction that its row has.
+
+    They come recording by recording, each of which is read once. `named` has the user's code.
+    """
+    ledger = study.preview(tests).ledger
+    groups: dict[tuple[object, ...], list[Row]] = {}
+    for test in tests:
+        known = test.provenance
+        alike = (test["recording"], test["subject"], known.launch, *known.options.items())
+        groups.setdefault(alike, []).append(test)
+    for group in groups.values():
+        try:
+            source = _as_last_time(study.folder, group, named, ledger)
+        except InputError as error:
+            yield from (Examined(test, trouble=str(error)) for test in group)
+        else:
+            yield from examine_in(source, group, ledger.slots.get(group[0]["recording"], ()))
+
+
+def analyse(path: Path, subject: str, setup: Setup, wanted: Sequence[Row]) -> Analysed:
+    """A recording or a file of a study. The `wanted` tests can be examined in it afterwards."""
+    if entry := Entry.beside(path):
+        return reanalyse_file(path, entry, subject, setup)
+    return replayed(path, subject, setup, [s for test in wanted if (s := test.provenance.slot)])
+
+
+def examine_in(
+    source: Analysed, tests: Sequence[Row], entered: Collection[Slot]
+) -> Iterator[Examined]:
+    """`entered` are all the tests that the study ever had of this source."""
+    heirs = heirs_among(source.results, entered, source.run)
+    results = {heirs.get(result.slot): result for result in source.results}
+    for test in tests:
+        slot = test.provenance.slot
+        examined = Examined(test, source=source, result=results.get(slot) if slot else None)
+        try:
+            yield _corrected(examined, source)
+        except InputError as error:
+            yield replace(examined, trouble=str(error))
+
+
+def _as_last_time(folder: Path, tests: Sequence[Row], named: Setup, ledger: Ledger) -> Analysed:
+    name = tests[0]["recording"]
+    if not name:
+        raise InputError("it has no recording.")
+    is_file = bool(Entry.beside(folder / name))
+    setup = named.resuming(tests[0].provenance, folder, is_file=is_file)
+    source = analyse(folder / name, tests[0]["subject"], setup, tests)
+    source.run.failure = ledger.failures.get(name, source.run.failure)
+    return source
+
+
+def _corrected(examined: Examined, source: Analysed) -> Examined:
+    correction, result = Correction.of(examined.test), examined.result
+    if not (result and (measured := source.measurements.get(result.slot))):
+        if is_pending(examined.test) or (correction and result):
+            raise InputError(_NO_SIGNALS)
+        return examined
+    if correction:
+        slot, seen, trim = result.slot, extent_of(measured.signals), correction.trim
+        whole = Span(min(slot.start_s, seen.start), max(slot.end_s, seen.end))
+        measured = measured.on(correction.apply(measured.signals, whole))
+        kept_s = max(min(slot.end_s, trim.end) - max(slot.start_s, trim.start), 0)
+        duration_s = round(kept_s, 1) if "duration_s" in result.cells else None
+        result = Result(slot, cells_of(measured.finding.result, duration_s))
+    return replace(examined, signals=measured.signals, finding=measured.finding, result=result)
