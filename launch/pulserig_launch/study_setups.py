@@ -29,7 +29,7 @@ class Setup:
     def kept_in(self, folder: Path) -> "Setup":
         """With a copy in the study of each calibration, whose name may mean another one later."""
         options = {
-            key: _copy(text, folder) if _names_a_calibration(key, text) else text
+            key: _copy(text, folder) if key.endswith("calibration") and text else text
             for key, text in self.options.items()
         }
         return replace(self, options=options)
@@ -55,12 +55,11 @@ def _may_name_code(key: str) -> bool:
     return key.partition(".")[2] in ("", "node", "driver")
 
 
-def _names_a_calibration(key: str, text: str) -> bool:
-    return key.endswith("calibration") and bool(text) and not text.startswith("{")
-
-
 def _copy(name: str, folder: Path) -> str:
-    content = load_calibration(name).model_dump_json(indent=1).encode()
+    try:
+        content = load_calibration(name).model_dump_json(indent=1).encode()
+    except InputError:  # the analysis took it, so it is given in full, or is another setting
+        return name
     copy = f"{_COPIES}/{hashlib.sha256(content).hexdigest()[:_DIGITS]}.yaml"
     write_over(folder / copy, content)
     return copy

@@ -1,16 +1,20 @@
 """Data files as a study's tests, and the rig's calibration that is made from them."""
 
+import gzip
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 from pulserig import Recording
 from pulserig_calibration.studies.study import Study
+from pulserig_calibration.studies.table import Table
 from pulserig_launch import replay
-from tests.support import save_table, write
+from tests.support import FIXTURES, save_table, write
 from tests.support.cuffs import cycle, on_an_arm, ramp
+from tests.support.studies import pulse_file
 
 POOLED = ("calibrate", "bp", "--pooled", "--json", "--from")
 
@@ -47,6 +51,68 @@ def test_a_file_counts_once_whatever_its_name(cli):
         assert "test 1 already" in ran.err
     assert cli("study", "add", "s", cuff_file("a.csv", 140), "--subject", "A").status == 0
     assert entered("id", "ref_sbp") == [("1", "120"), ("2", "")]
+
+
+def test_a_packed_file_is_the_same_file(cli):
+    Path("a.csv.gz").write_bytes(gzip.compress(pulse_file("a.csv", (8, 60)).read_bytes()))
+    table = write("file,subject,sbp,dbp\nold/place/a.csv,A,120,80\n", "refs.csv")
+    ran = cli("study", "add", "s", "a.csv.gz", "a.csv", "--method", "beats", "--reference", table)
+    assert (ran.status, entered("subject", "ref_sbp")) == (0, [("A", "120")])
+
+
+def test_a_wfdb_record_is_one_file_and_is_copied_whole(cli):
+    pulse = np.loadtxt(pulse_file("a.csv", (8, 60)), delimiter=",", skiprows=1)[:, 1]
+    for record, samples in (("one", "one.dat"), ("two", "samples.bin")):
+        (1000 * pulse).astype("<i2").tofile(samples)
+        write(f"{record} 1 50 {len(pulse)}\n{samples} 16 1000 16 0 0 0 0 PLETH\n", f"{record}.hea")
+    names = ("two", "two.hea", "one.hea", "one.dat")
+    assert cli("study", "add", "s", *names, "--subject", "A", "--method", "beats").status == 0
+    assert cli("study", "reanalyze", "s").status == 0
+    assert entered("valid") == [("yes",)]
+
+
+def test_all_makes_a_test_of_each_cycle(cli):
+    truths = (110, 130, 150)
+    cycles = [on_an_arm(cycle(ramp(sbp + 40, 35, 5)), sbp, sbp - 40)[1] for sbp in truths]
+    pressure = np.concatenate(cycles).round(2)
+    path = save_table("a.csv", time=np.arange(len(pressure)) / 100, pressure=pressure)
+    assert "3 cycles" in cli("study", "add", "last", path, "--subject", "A").err
+    cli("study", "add", "s", path, "--subject", "A", "--all", "--reference", "120/80")
+    before = entered("sbp", "ref_sbp")
+    assert [float(sbp) for sbp, _ in before] == pytest.approx(truths, abs=6)
+    cli("study", "correct", "s", 2, "--exclude", "52-54", "--reason", "cough")
+    assert cli("study", "reanalyze", "s").status == 0
+    after = entered("sbp", "ref_sbp")
+    assert [old == new for old, new in zip(before, after, strict=True)] == [True, False, True]
+    assert {reference for _, reference in after} == {"120"}
+
+
+def test_a_recording_from_outside_is_copied_in_and_counts_once(cli):
+    [recording] = (FIXTURES / "study-v2" / "recordings").iterdir()
+    names = [shutil.copy(recording, name) for name in ("a.mcap", "b.mcap")]
+    ran = cli("study", "add", "first", *names, "--subject", "A")
+    assert (ran.status, "already, as a.mcap" in ran.err) == (2, True)
+    assert "count twice" in cli("study", "add", "first", "b.mcap", "--subject", "B").err
+    Path("a.mcap").unlink()
+    Path("first").rename("s")
+    assert cli("study", "reanalyze", "s", "--subject", "A").status == 0
+    assert entered("subject") == [("A",)] * 3 + [("B",)] * 3
+
+
+def test_the_table_is_written_once_however_many_files_there_are(cli, monkeypatch):
+    written, as_bytes = [], Table.as_bytes
+    monkeypatch.setattr(Table, "as_bytes", lambda table: written.append(1) or as_bytes(table))
+    paths = [pulse_file(f"{bpm}.csv", (8, bpm)) for bpm in (60, 70, 80)]
+    cli("study", "add", "s", *paths, "--subject", "A", "--method", "beats")
+    assert (len(entered("id")), len(written)) == (3, 1)
+
+
+def test_an_oximeters_test_has_its_saturation(cli):
+    times, pulse = np.loadtxt(pulse_file("a.csv", (20, 60)), delimiter=",", skiprows=1).T
+    path = save_table("b.csv", time=times, red=1e5 - 300 * pulse, ir=1e5 - 600 * pulse)
+    cli("study", "add", "s", path, "--subject", "A", "--method", "spo2")
+    expected = cli("analyze", "spo2", path, "--json").json["spo2"]
+    assert float(*entered("spo2")[0]) == expected
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,17 @@ def test_format_2_remembers_what_was_deleted_and_what_was_typed(cli):
     ]
 
 
+def test_format_2_keeps_its_data_files_and_corrections(cli):
+    shutil.copytree(FIXTURES / "study-v2-files", "s")
+    shown = cli("study", "show", "s")
+    assert ("rejected: wrong arm" in shown.out, shown.err) == (True, "")
+    assert cli("study", "correct", "s", 1, "--trim", "10-20", "--reason", "moved").status == 0
+    assert float(columns("duration_s")[0]) == 10
+    reanalyze(cli)
+    assert [round(float(hr)) for hr in columns("hr")] == [90, 70]
+    assert columns("valid", "exclude", "ref_sbp") == [("yes", "14 to 15", "121"), ("no", "", "")]
+
+
 @pytest.mark.parametrize(
     ("change", "problem"),
     [({"study_format": "3"}, "Upgrade"), ({"provenance": "x"}, "`provenance` is damaged")],

@@ -7,13 +7,14 @@ from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import yaml
 
 import pulserig_launch
 from pulserig.saving import write_new
 from pulserig_calibration.studies.study import Study
 from pulserig_launch.studies import add_to_study
-from tests.support import write
+from tests.support import save_table, write
 
 TABLE = Path("s/tests.csv")
 RING = {"node": "ring", "inputs": {"voltage": "ring/voltage", "start": "run/measure"}, "seconds": 8}
@@ -44,6 +45,14 @@ def _recorded(tests, seconds, when):
     start_ns = time.time_ns() if when else (time.time_ns() // 60e9 * 60 + 2) * 1e9
     with patch("time.time_ns", return_value=int(start_ns)):
         return pulserig_launch.launch(steps, sim=True, fast=True).recording.read_bytes()
+
+
+def pulse_file(name, *stretches):
+    """Each stretch is its seconds and its heart rate."""
+    rates = np.concatenate([np.full(50 * seconds, bpm / 60) for seconds, bpm in stretches])
+    phase = 2 * np.pi * rates.cumsum() / 50
+    pulse = np.sin(phase) + 0.4 * np.sin(2 * phase)
+    return save_table(name, time=np.arange(len(pulse)) / 50, ppg=pulse.round(3))
 
 
 def reanalyze(cli, *options):

@@ -16,7 +16,7 @@ _MONTH = r"[^\W\d]{3,4}\.?"
 _DATE_FORMS = (
     rf"\d\d?\.?[- /]?{_MONTH}([- /]\d+)?",  # 05-Mar
     rf"{_MONTH}[- /]\d+",  # Dec-45
-    r"\d+([-/.]) ?\d+\1 ?\d+( [\d:]+)?",  # 2026-03-05
+    r"\d+(?P<mark>[-/.]) ?\d+(?P=mark) ?\d+( [\d:]+)?",  # 2026-03-05
     r"\d+/\d+|0\d-\d\d|\d+月\d+日",  # without the year
     r"\d{5}",  # days since 1900
 )

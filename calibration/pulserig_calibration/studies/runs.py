@@ -198,7 +198,7 @@ def cells_of(event: Reading | Refusal, duration_s: float | None) -> dict[str, st
     else:
         cells = {"valid": "yes", "warnings": "; ".join(event.warnings)}
         cells |= {"direction": event.direction} if event.direction else {}
-        numbers |= {name: getattr(event, name) for name in MEASURES}
+        numbers |= {name: getattr(event, name) for name in (*MEASURES, "spo2")}
         numbers |= {
             f"feature_{name}" if name in FIELDS else name: value
             for name, value in event.features.items()

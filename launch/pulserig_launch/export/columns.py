@@ -22,10 +22,12 @@ TESTS = {
     "dbp": Column("number", "mmHg", "Diastolic pressure"),
     "map": Column("number", "mmHg", "Mean pressure"),
     "hr": Column("number", "bpm", "Heart rate"),
+    "spo2": Column("number", "%", "Oxygen saturation"),
     "ref_sbp": Column("number", "mmHg", "The reference's systolic pressure"),
     "ref_dbp": Column("number", "mmHg", "The reference's diastolic pressure"),
     "ref_hr": Column("number", "bpm", "The reference's heart rate"),
     "quality": Column("number", "", "From 0, barely usable, to 1"),
+    "direction": Column("text", "", "The sweep or the part of a press that was read"),
     "start_s": Column("number", "s", f"Where the untrimmed test starts, {_CLOCK}"),
     "end_s": Column("number", "s", "Where it ends"),
     "duration_s": Column("number", "s", "How long it measured, after any trim"),
@@ -61,6 +63,11 @@ _OF_BEATS = {
     "amplitude": "The pulse's height, in the unit of its signal",
     "clean": "1 if the beat is trusted, else 0",
     "likeness": "The correlation of its shape with the other beats'",
+    "psus_s": "Its foot: the last zero of the first derivative before the upstroke",
+    "ssus_s": "The peak of the second derivative after its foot",
+    "msus_s": "The steepest point of its upstroke",
+    "systolic_time_s": "From its foot to its peak",
+    "third_width_s": "Its width at a third of its height",
     "pressure_mmhg": "The cuff's pressure under the pulse",
     "height_mmhg": "The pulse's height in the cuff",
 }
@@ -69,4 +76,4 @@ _OF_BEATS = {
 def beat_column(name: str, methods: str) -> Column:
     """A method ends the name of each column in its unit."""
     unit = _UNITS_BY_SUFFIX.get(name.rpartition("_")[2].lower(), "") if "_" in name else ""
-    return Column("number", unit, _OF_BEATS.get(name, f"Of each beat, by {methods}"))
+    return Column("number", unit, _OF_BEATS.get(name, f"Measured in each beat by {methods}"))

@@ -12,6 +12,7 @@ from pulserig_launch.export.columns import TESTS, Column
 Units = Mapping[str, Mapping[str, set[str]]]
 """For each feature, the methods that gave it in each unit."""
 
+_DESCRIBED = (*FIELDS, "spo2", "direction")
 # A code such as 007 or +49 is no number, and neither is one too long to be kept exactly.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?(e[-+]\d+)?", re.IGNORECASE)
 
@@ -22,7 +23,7 @@ class TidyTests:
         used = dict.fromkeys(name for test in tests for name in test.saved if test[name])
         self._further: dict[str, str] = {}
         self.columns = dict(TESTS)
-        for name in (name for name in used if name not in FIELDS):
+        for name in (name for name in used if name not in _DESCRIBED):
             heading = name
             while heading in self.columns:
                 heading += "_"
