@@ -42,7 +42,8 @@ class Addition:
             self.rate,
             every_test=self.every_test,
         )
-        study.check()
+        if study.path.exists():
+            study.rows()  # a table that is refused should not cost the analysis first
         table = labels.table and labels.table.resolve()
         paths = [path for path in paths if path.resolve() != table]  # a wildcard may take it in
         newcomers, troubles = [], []
