@@ -52,7 +52,7 @@ def import_references(folder: Path, export: Path, subject: str, within_min: floa
     if not within_min >= 0:
         raise InputError(f"--within must be 0 minutes or more, not {within_min:g}.")
     study = Study(folder, output.note)
-    subject = _known_subject(study, subject)
+    subject = _known_subject(study, study.read(), subject)
     references, notes = read_export(export)
     with study.editing() as draft:
         own = [test for test in draft.rows if test["subject"] == subject]
@@ -71,7 +71,7 @@ def import_references(folder: Path, export: Path, subject: str, within_min: floa
 
 def run_reanalysis(folder: Path, setup: Setup, subject: str | None) -> int:
     study, troubles, count = Study(folder, output.note), [], 0
-    subject = None if subject is None else _known_subject(study, subject)
+    subject = None if subject is None else _known_subject(study, study.rows(), subject)
     with progress_bar() as progress:
         task = progress.add_task("re-analysing", total=None)
         for done in reanalyze(study, setup, subject):
@@ -89,8 +89,8 @@ def progress_bar() -> Progress:
     return Progress(console=Console(stderr=True))
 
 
-def _known_subject(study: Study, subject: str) -> str:
-    subjects = {test["subject"] for test in study.rows()} - {""}
+def _known_subject(study: Study, tests: list[Row], subject: str) -> str:
+    subjects = {test["subject"] for test in tests} - {""}
     if tidy(subject) not in subjects:
         raise InputError(
             f"--subject: {study.path} has no subject '{subject}'. {suggest(subject, subjects)}"
