@@ -61,6 +61,7 @@ REFUSED = {
     "analyze beats a.mcap --start 3 --end 2": "later than --start",
     "analyze beats a.mcap --start 300": "nothing lies between",
     "analyze beats wave.csv --table wave.csv": "one of the files",
+    "export a.mcap --to csv --launch rig.yaml --method beats": "only for a study",
     "export a.mcap --to csv --start 300": "nothing lies between",
     "monitor ./none --sim": "needs a driver's name",
     "monitor ring --sim --save rig.yaml": "rig.yaml exists",

@@ -40,6 +40,9 @@ Set = Annotated[
 Sim = Annotated[bool, typer.Option("--sim", help="Emulate the devices.")]
 NoConsole = Annotated[bool, typer.Option("--no-console", help="Print plain lines.")]
 OtherNodes = Annotated[str | None, typer.Option(help="Use this launch file's nodes.")]
+OwnMethod = Annotated[
+    str | None, typer.Option(metavar="FILE.py:Name", help="Your own, for a study's data files.")
+]
 Rate = Annotated[
     float | None, typer.Option(metavar="HZ", help="The sample rate.", callback=_positive)
 ]
@@ -327,18 +330,33 @@ def report(
 
 @app.command()
 def export(
-    recording: RecordingPath,
+    recording: Annotated[Path, typer.Argument(help="A recording, or a study's folder.")],
     to: Annotated[
-        Literal["csv", "xlsx", "edf", "wav", "mat", "mcap"], typer.Option(help="The format.")
-    ],
+        Literal["csv", "xlsx", "edf", "wav", "mat", "mcap"] | None,
+        typer.Option(help="The format, which a recording needs."),
+    ] = None,
     out: Annotated[Path | None, typer.Option(help="A file or a folder.")] = None,
     start: Start = None,
     end: End = None,
+    launch: OtherNodes = None,
+    method: OwnMethod = None,
 ) -> int:
-    """Write a recording in another tool's format."""
+    """Write a recording in another tool's format, or a study as tidy tables."""
     from pulserig.recording.span import Span
+    from pulserig_calibration.studies.study import Study
     from pulserig_launch.cli.products import run_export
 
+    if Study.is_at(recording):
+        from pulserig_launch.cli.study_export import export_study
+        from pulserig_launch.study_setups import Setup
+
+        return export_study(recording, to, out, Span.of(start, end), Setup(launch, method=method))
+    if launch is not None or method is not None:
+        raise typer.BadParameter("--launch and --method have an effect only for a study.")
+    if not to:
+        raise typer.BadParameter(
+            "all but a study's folder need it, as in --to csv.", param_hint="--to"
+        )
     return run_export(recording, to, out, Span.of(start, end))
 
 
@@ -380,9 +398,12 @@ def add(
     column: Columns = None,
     rate: Rate = None,
     settings: Set = None,
+    every_test: Annotated[
+        bool, typer.Option("--all", help="Enter every cuff cycle or press in each file.")
+    ] = False,
 ) -> int:
     """Enter data files, or recordings that were made without --study."""
-    from pulserig_launch.cli.study import Addition
+    from pulserig_launch.cli.study_add import Addition
 
     return Addition(
         subject=subject,
@@ -392,6 +413,7 @@ def add(
         options=_pairs("--set", settings),
         columns=_pairs("--column", column),
         rate=rate,
+        every_test=every_test,
     ).run(folder, recording)
 
 
@@ -416,14 +438,37 @@ def reanalyze(
     subject: Annotated[
         str | None, typer.Option(metavar="ID", help="A filter: only this subject's tests.")
     ] = None,
-    method: Annotated[
-        str | None, typer.Option(metavar="FILE.py:Name", help="Your own, for its data files.")
-    ] = None,
+    method: OwnMethod = None,
 ) -> int:
     """Analyse the raw recordings again with new settings, on all cores."""
     from pulserig_launch.cli.study import run_reanalysis
+    from pulserig_launch.study_setups import Setup
 
-    return run_reanalysis(folder, launch, _pairs("--set", settings), subject, method)
+    return run_reanalysis(folder, Setup(launch, _pairs("--set", settings), method), subject)
+
+
+@study.command()
+def correct(
+    folder: StudyFolder,
+    test: Annotated[int, typer.Argument(metavar="ID", help="As `study show` lists it.")],
+    reject: Annotated[bool, typer.Option("--reject", help="Make the test invalid.")] = False,
+    trim: Annotated[
+        str | None, typer.Option(metavar="12-45", help="Keep only these seconds.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="20-23", help="Make these seconds a gap.")
+    ] = None,
+    reason: Annotated[str | None, typer.Option(help="Why; the report lists it.")] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Take its corrections back.")] = False,
+    launch: OtherNodes = None,
+    method: OwnMethod = None,
+) -> int:
+    """Reject a test, trim it or exclude a stretch, and analyse it again."""
+    from pulserig_launch.cli.study_correct import Amendment
+    from pulserig_launch.study_setups import Setup
+
+    amendment = Amendment(reject=reject, trim=trim, exclude=exclude or [], reason=reason, undo=undo)
+    return amendment.run(folder, test, Setup(launch, method=method))
 
 
 @app.command()

@@ -8,7 +8,7 @@ import numpy as np
 
 from pulserig.files.signals import Series
 from pulserig.messages import Array, Reading, Signal
-from pulserig.methods.method import Finding
+from pulserig.methods.method import Finding, Signals
 from pulserig.methods.node import MethodNode
 from pulserig.ports import Input
 from pulserig.safety.intake import pressure_outliers
@@ -93,9 +93,12 @@ class CycleNode(MethodNode):
         return bool(self._has_read and was_held and not reads_rising)
 
     def _measure_cycle(self) -> Finding:
-        """A cycle that was cut short leaves only its inflation, with little seen past systolic."""
         pressure = Series(*self._cycle.samples, "mmHg")
-        finding = self.find(self.between(*self._cycle.span) | {"pressure": pressure})
+        return self.take_test(self.between(*self._cycle.span) | {"pressure": pressure})
+
+    def examine(self, signals: Signals) -> Finding:
+        """A cycle that was cut short leaves only its inflation, with little seen past systolic."""
+        finding = self.find(signals)
         result, asked_for = finding.result, getattr(self.settings, "direction", "auto")
         if isinstance(result, Reading) and (result.direction, asked_for) == ("inflation", "auto"):
             doubt = "the deflation could not be read, and an inflation alone is less sure"

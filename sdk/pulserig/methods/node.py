@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import partialmethod
 from typing import ClassVar
 
@@ -21,6 +21,9 @@ class MethodNode(Node, ABC):
     method: ClassVar[type[Method]]
     input_of: ClassVar[Mapping[str, str]] = {}
     """For each role whose input has another name."""
+
+    witness: Callable[[Signals, Finding], None] | None = None
+    """Is shown each test. A study sets it, to examine a test again under a correction."""
 
     reading = Output(Reading)
     refusal = Output(Refusal)
@@ -53,6 +56,17 @@ class MethodNode(Node, ABC):
 
     def find(self, signals: Signals) -> Finding:
         return apply(self._method, signals)
+
+    def examine(self, signals: Signals) -> Finding:
+        """One test's finding, as it is reported."""
+        return self.find(signals)
+
+    def take_test(self, signals: Signals) -> Finding:
+        """As `examine`, when the signals are those of a new test."""
+        finding = self.examine(signals)
+        if self.witness:
+            self.witness(signals, finding)
+        return finding
 
     def illustrate(self, signals: Signals) -> list[Finding]:
         """What a report shows of one measurement."""

@@ -58,7 +58,7 @@ class TimedNode(MethodNode):
 
     def _measure_until(self, end: float) -> Finding:
         assert self.began is not None
-        return self.find(self.between(self.began, end))
+        return self.take_test(self.between(self.began, end))
 
     def _conclude(self, finding: Finding) -> None:
         result, before = finding.result, self._refused and self._refused.result

@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy import signal
 
 from pulserig import Array, MethodSettings, Reading, Refusal
-from pulserig.toolkit import with_pressure
+from pulserig.toolkit import interval_around, with_pressure
 from pulserig_nodes.methods.beats.upstrokes import upright
 from pulserig_nodes.methods.beats.wave import Wave
 from pulserig_nodes.methods.finger_press.press import find_ramps, on_grid, press_problem
@@ -25,6 +25,7 @@ _LOWEST_RATE_HZ, _SHORTEST_S, _COARSE_HZ = 4.0, 8.0, 15.0
 _DISTURBED_REFUSE, _DISTURBED_WARN = 0.5, 0.2
 _ALIKE = 0.9
 _FEWEST_COARSE = 10
+_COARSE_GAP_S = 0.6  # long enough to hide a beat; ragged samples lie closer
 _FLAG_SBP, _FLAG_DBP = 120, 80
 # The force may be in any unit, so the press is stretched over the span of a cuff's sweep.
 _AS_CUFF_MMHG = (30.0, 200.0)
@@ -101,6 +102,8 @@ def _read(
     light = -light if coarse or upright(Wave.of(times, light)) < 0 else light
     fine = np.arange(times[0], times[-1], 1 / RATE_HZ)
     trace = clean(fine, np.interp(fine, times, light)) if coarse else clean(times, light)
+    if coarse:
+        trace = replace(trace, missing=interval_around(times, trace.times) > _COARSE_GAP_S)
     pulses = find_pulses(trace)
     if not pulses or pulses.crest <= 1e-9 * np.abs(light).max():
         return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)

@@ -33,7 +33,15 @@ class Oscillometric(CuffMethod):
             for name, (sbp, dbp) in oscillogram.estimates.items()
         }
         draw = partial(_draw, cuff, oscillogram)
-        return Finding(oscillogram.result, draw, {"estimates": estimates})
+        beats = {}
+        if pulses := oscillogram.pulses:
+            beats = {
+                "time_s": pulses.times,
+                "pressure_mmhg": pulses.pressures,
+                "height_mmhg": pulses.heights,
+                "clean": pulses.usable.astype(float),
+            }
+        return Finding(oscillogram.result, draw, {"estimates": estimates}, beats)
 
 
 class OscillometricNode(CycleNode):

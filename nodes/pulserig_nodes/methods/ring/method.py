@@ -38,7 +38,8 @@ class Ring(Method):
 
     def measure(self, signals: Signals) -> Finding:
         pulse = measure_ring(*signals["ppg"].trace, self.settings)
-        return Finding(pulse.result, partial(draw_pulse, signals["ppg"], pulse.beats))
+        draw = partial(draw_pulse, signals["ppg"], pulse.beats)
+        return Finding(pulse.result, draw, beats=pulse.beats.table())
 
     def analyze(self, signals: Signals) -> Finding:
         ring, doubts = signals["ppg"], []

@@ -16,8 +16,8 @@ from pulserig.files.formats.channels import Block, Channel, table_of_blocks
 from pulserig.files.formats.limits import LIMIT_MB, check_bytes, check_samples
 from pulserig.files.formats.source import Source
 from pulserig.files.table import Table
-from pulserig.messages import Array
 from pulserig.files.text import as_text, read_bytes
+from pulserig.messages import Array
 from pulserig.saving import scratch_folder
 
 _HEADER_LIMIT_MB = 4
@@ -54,6 +54,20 @@ def read(source: Source) -> Table:
     return table
 
 
+def files_of(path: Path) -> list[Path]:
+    """The header of the record that `path` belongs to, and then its other files. Else none."""
+    header = path if path.suffix.lower() == ".hea" else _header_beside(path)
+    if not header:
+        return []
+    lines, record = _read_header(header), _Record(header)
+    names = sorted(_files_in(lines) - {_NO_FILE})
+    if not (_is_header(lines) and _record_line(lines)["segments"]):
+        return [header, *map(record.beside, names)]
+    segments = [record.beside(f"{name}.hea") for name in names]
+    samples = {name for segment in segments for name in _files_in(_read_header(segment))}
+    return [header, *segments, *map(record.beside, sorted(samples - {_NO_FILE}))]
+
+
 class _Record:
     """Reads the files that lie beside one header, and counts them against the limit."""
 
@@ -69,7 +83,7 @@ class _Record:
         for line in lines[1:]:
             name, length = line.split()[:2]
             if name != _NO_FILE and int(length):  # neither a gap nor the list of all signals
-                segment = _read_header(self._beside(f"{name}.hea"))
+                segment = _read_header(self.beside(f"{name}.hea"))
                 blocks.append(Block(self.channels(segment), frames / record.fs))
             frames += int(length)
         return blocks
@@ -111,13 +125,13 @@ class _Record:
         """Returns how many bytes the files hold."""
         before = self._bytes
         for name in sorted(names):
-            data = read_bytes(self._beside(name), LIMIT_MB)
+            data = read_bytes(self.beside(name), LIMIT_MB)
             self._bytes += len(data)
             check_bytes(self._bytes)
             (folder / name).write_bytes(data)
         return self._bytes - before
 
-    def _beside(self, name: str) -> Path:
+    def beside(self, name: str) -> Path:
         path = self._header.parent / name
         folders = (self._header.parent.resolve(), self._header.resolve().parent)
         if not _PLAIN_NAME.fullmatch(name) or path.resolve().parent not in folders:
