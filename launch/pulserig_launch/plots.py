@@ -1,5 +1,6 @@
 """Make a figure, and an image of it. matplotlib is imported only when one is drawn."""
 
+import base64
 import io
 import textwrap
 from collections.abc import Callable
@@ -35,3 +36,10 @@ def image_of(draw: "Draw", title: str, target: Path) -> bytes:
     except ValueError as error:
         raise InputError(f"cannot write the plot {target}: {error}") from error
     return image.getvalue()
+
+
+def data_url(figure: "Figure", dpi: int = 110) -> str:
+    """A PNG for a web page."""
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

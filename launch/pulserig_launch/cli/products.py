@@ -11,6 +11,9 @@ from pulserig_launch import output
 
 
 def run_report(source: Path, out: Path | None, launch: str | None) -> int:
+    from rich.console import Console
+    from rich.progress import track
+
     from pulserig_calibration.studies.study import Study
     from pulserig_launch.report.recording import recording_report
     from pulserig_launch.report.study import study_report
@@ -18,13 +21,14 @@ def run_report(source: Path, out: Path | None, launch: str | None) -> int:
     if Study.is_at(source):
         if launch:
             raise InputError("--launch would have no effect: a study's report reads its table.")
-        study = Study(source, output.note)
-        page, usual = study_report(study), study.folder / "report.html"
-    else:
-        page, usual = (
-            recording_report(Recording(source), launch, output.note),
-            source.with_suffix(".html"),
+        study, errors = Study(source, output.note), Console(stderr=True)
+        page = study_report(
+            study, lambda plots, total: track(plots, "plotting tests", total, console=errors)
         )
+        usual = study.folder / "report.html"
+    else:
+        page = recording_report(Recording(source), launch, output.note)
+        usual = source.with_suffix(".html")
     target = out / usual.name if out and out.is_dir() else out or usual
     target = write_new(target, str(page).encode(errors="replace"))
     output.say(f"Report: {target}")

@@ -1,17 +1,22 @@
 """Analyse the stretch behind each result again, for the plot that its method draws."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from pulserig import Finding, PulserigError, Signal
+from pulserig import Finding, PulserigError, Series, Signal
 from pulserig.messages import joined
 from pulserig.methods.node import MethodNode
+from pulserig.recording.span import Span
 from pulserig_launch.launchfile.plan import Wired
 from pulserig_nodes.methods.beats.nodes import BeatsNode
 
 MOST = 8
+LONGEST_CYCLE_S = 200.0
+"""A cuff may be inflated for three minutes."""
+AFTER_CYCLE_S = 3.0
+"""The cuff is seen to empty."""
 
-_CYCLE_S, _BEATS_S = 200.0, 30.0
+_BEATS_S = 30.0
 
 
 @dataclass
@@ -23,17 +28,26 @@ class Excerpt:
     blocks: dict[str, list[Signal]] = field(default_factory=dict)
 
     def add(self, topic: str, block: Signal) -> None:
-        if self.start <= block.times[0] <= self.end and topic in self.inputs.values():
+        overlaps = self.start <= block.times[-1] and block.times[0] <= self.end
+        if overlaps and topic in self.inputs.values():
             self.blocks.setdefault(topic, []).append(block)
 
-    def findings(self) -> list[Finding]:
+    def signals(self) -> dict[str, Series]:
+        """By role. Raises a PulserigError unless they are enough for the node's method."""
         heard = {port: self.blocks[t] for port, t in self.inputs.items() if t in self.blocks}
+        found = {}
+        for port, blocks in heard.items():
+            for role, series in self.node.split(port, joined(blocks)):
+                rows = Span(self.start, self.end).rows(series.times)
+                found[role] = replace(series, times=series.times[rows], values=series.values[rows])
+        for role in self.node.method.roles:
+            if not (role.optional or role.name in found):
+                raise PulserigError(f"nothing was recorded of its {role.name}")
+        return found
+
+    def findings(self) -> list[Finding]:
         try:
-            signals = dict(
-                role for port in heard for role in self.node.split(port, joined(heard[port]))
-            )
-            needed = {role.name for role in self.node.method.roles if not role.optional}
-            return self.node.illustrate(signals) if needed <= signals.keys() else []
+            return self.node.illustrate(self.signals())
         except PulserigError:
             return []  # the run's own error is in the list of events
 
@@ -47,9 +61,9 @@ def excerpts_for(
     for name, time in results:
         if node := measuring.get(name):
             seconds = None if node.method.per_cuff_cycle else getattr(node.settings, "seconds", 0)
-            start = time - seconds if seconds else max(previous[name], time - _CYCLE_S)
-            found.append(Excerpt(node, nodes[node], start, time if seconds else time + 3))
-            previous[name] = time + 3
+            start = time - seconds if seconds else max(previous[name], time - LONGEST_CYCLE_S)
+            previous[name] = time + AFTER_CYCLE_S
+            found.append(Excerpt(node, nodes[node], start, time if seconds else previous[name]))
     start = (duration_s - _BEATS_S) / 2
     found = found or [
         Excerpt(node.as_pulse_node(), inputs, start, start + _BEATS_S)

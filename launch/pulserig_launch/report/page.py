@@ -1,30 +1,27 @@
-"""An HTML page. Whatever goes in as text is escaped here, and nowhere else."""
+"""An HTML page. Whatever goes in as text is escaped here, also on its way into a script."""
 
 import base64
-import io
+import hashlib
+import json
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from functools import cache
 from html import escape
-from typing import TYPE_CHECKING
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
 
-from pulserig_launch.plots import figure_of
+import numpy as np
+
+from pulserig_launch.plots import data_url, figure_of
+from pulserig_launch.report.packing import deflated, pack
 from pulserig_launch.wording import printable
 
 if TYPE_CHECKING:
     from pulserig_launch.plots import Draw
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2733; max-width: 64rem; margin: 2rem auto;
-       padding: 0 1rem }
-h1 { margin-bottom: 0; overflow-wrap: anywhere } img { max-width: 100% }
-h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dbe1 }
-table { border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums }
-th, td { text-align: left; vertical-align: top; padding: .2rem 1.2rem .2rem 0 }
-th { border-bottom: 2px solid #d5dbe1 } td { border-bottom: 1px solid #eceff2 }
-pre { background: #f4f6f8; padding: 1rem; overflow-x: auto; font-size: 13px }
-.notice { background: #fff4d6; padding: .5rem 1rem } .quiet, footer { color: #5b6876 }
-footer { margin-top: 3rem }
-"""
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_ASSETS = files("pulserig_launch.report") / "assets"
+_SCRIPTS = ("packing", "page", "charts", "samples", "lanes", "signals", "tables", "tests", "main")
+"""They are joined into one module, so each sees the names of the others."""
 
 
 class Page:
@@ -42,31 +39,91 @@ class Page:
             f"<details><summary>{_text(summary)}</summary><pre>{_text(text)}</pre></details>"
         )
 
-    def table(self, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-        head = "".join(f"<th>{_text(heading)}</th>" for heading in headings)
-        body = "".join(f"<tr>{''.join(f'<td>{_text(c)}</td>' for c in row)}</tr>\n" for row in rows)
-        self._parts.append(f"<table><tr>{head}</tr>\n{body}</table>" if body else "<p>None.</p>")
+    def table(
+        self,
+        headings: Sequence[str],
+        rows: Iterable[Sequence[str]],
+        *,
+        times: Sequence[float] = (),
+        tests: Sequence[int] = (),
+        filters: Sequence[str] = (),
+    ) -> None:
+        """Each row may lead to one of `times` in the signals, or to one of `tests`.
 
-    def figure(self, draw: "Draw", caption: str, height: float = 7) -> None:
-        image = io.BytesIO()
-        figure_of(draw, caption, height).savefig(
-            image, format="png", dpi=110, metadata={"Software": None}
+        Such a table sorts. With `filters`, which are headings, it can also be searched.
+        """
+        links = [f' data-time="{t:.6f}"' for t in times] or [f' data-test="{t}"' for t in tests]
+        head = "".join(
+            f"<th{' data-filter' if heading in filters else ''}>{_text(heading)}</th>"
+            for heading in headings
         )
-        source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+        body = "".join(
+            f"<tr{links[at] if links else ''}>{''.join(f'<td>{_text(c)}</td>' for c in row)}</tr>\n"
+            for at, row in enumerate(rows)
+        )
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
+        self._parts.append(f'<div class="table">{table}</div>' if body else "<p>None.</p>")
+
+    def figure(self, draw: "Draw", caption: str) -> None:
+        source = data_url(figure_of(draw, caption, height=7))
         self._parts.append(f'<p><img alt="{_text(caption)}" src="{source}"></p>')
 
+    def view(self, kind: str, content: object) -> None:
+        """`assets/main.js` shows each kind in this place. `content` is for `as_json`."""
+        self._data(f'data-view="{kind}"', as_json(content))
+
+    def test(self, number: int, content: str) -> None:
+        """The JSON of what opens for a row or a point with this number."""
+        self._data(f'id="test-{number}"', content)
+
+    def _data(self, attribute: str, content: str) -> None:
+        safe = content.replace("<", "\\u003c")  # so that no text can end the element
+        self._parts.append(f'<script type="application/json" {attribute}>{safe}</script>')
+
     def __str__(self) -> str:
+        script = "\n".join((_ASSETS / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
+        library, library_hash = _library()
+        policy = (
+            "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+            f"script-src {library_hash} {_hash_of(script)}"
+        )
         return "\n".join(
             [
                 '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-                f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+                f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
                 '<meta name="viewport" content="width=device-width, initial-scale=1">',
-                f"<title>{self._title}</title><style>{_STYLE}</style></head><body>",
+                f"<title>{self._title}</title>",
+                f"<style>{(_ASSETS / 'report.css').read_text('utf-8')}</style></head><body>",
+                '<noscript><p class="notice">The charts need JavaScript.</p></noscript>',
                 *self._parts,
-                "<footer>Made with pulserig: research equipment, not a medical device.</footer>",
+                "<footer>Made with pulserig: research equipment, not a medical device.",
+                "Charts by plotly.js, under the MIT licence.</footer>",
+                f'<script type="text/plain" id="library">{library}</script>',
+                f'<script type="module">{script}</script>',
                 "</body></html>\n",
             ]
         )
+
+
+def as_json(content: object) -> str:
+    """It may hold dataclasses, and arrays, which are packed."""
+    return json.dumps(content, allow_nan=False, separators=(",", ":"), default=_plain)
+
+
+def _plain(value: Any) -> object:
+    return pack(value.astype(float)) if isinstance(value, np.ndarray) else asdict(value)
+
+
+@cache
+def _library() -> tuple[str, str]:
+    """Deflated, and its hash."""
+    source = (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+    return deflated(source.encode()), _hash_of(source)
+
+
+def _hash_of(script: str) -> str:
+    """By which the page's policy lets this script run, and no other."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
 def _text(text: str) -> str:

@@ -1,100 +1,96 @@
 """The report of a study."""
 
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Sequence
+from copy import deepcopy
 
-import numpy as np
-
-from pulserig_calibration.points import column_of
-from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
+from pulserig import InputError
+from pulserig_calibration.studies.ledger import Ledger
+from pulserig_calibration.studies.migration import Migration
+from pulserig_calibration.studies.rows import Row, is_valid
 from pulserig_calibration.studies.scoring import validate_study
 from pulserig_calibration.studies.study import Study
-from pulserig_calibration.validation import SIDES, Validation
+from pulserig_calibration.validation import Validation
 from pulserig_launch.grades import grade_table
 from pulserig_launch.report.page import Page
+from pulserig_launch.report.plotting import plots_of, title_of
+from pulserig_launch.report.study_charts import Numbered, agreement_charts, trend_charts
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+Plots = Iterable[tuple[int, str]]
 
-_MOST_IN_LEGEND = 10
+_NAMES = ("id", "time", "subject", "method")
+_RESULTS = ("valid", "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "comment")
+_CORRECTIONS = ("trim", "exclude", "correction")
 
 
-def study_report(study: Study) -> Page:
+def study_report(study: Study, watch: Callable[[Plots, int], Plots]) -> Page:
+    """`watch` gets the tests' plots as they are made, and their number, and hands them on."""
     tests, page = study.read(), Page(f"Study {study.folder.resolve().name}")
-    valid, subjects = [t for t in tests if is_valid(t)], {t["subject"] for t in tests}
+    numbered = dict(enumerate(tests))
+    valid = {number: test for number, test in numbered.items() if is_valid(test)}
+    subjects = {test["subject"] for test in tests}
     page.paragraph(
         f"{len(tests)} test(s) of {len(subjects)} subject(s), {len(valid)} valid.", "quiet"
     )
+    page.paragraph("A point or a row opens that test's plot.", "quiet hint")
     for warning in study.warnings:
         page.paragraph(warning, "notice")
+    page.view("tests", [title_of(test) for test in tests])
     for method, result in validate_study(tests).items():
         page.heading(method)
-        if isinstance(result, Validation):
-            for statement in result.statements:
-                page.paragraph(statement, "notice")
-            page.table(*grade_table(result))
-            page.figure(partial(_draw_agreement, result), "Bland-Altman and scatter plots")
-        else:
-            page.paragraph(f"Not scored: {result}", "notice")
-        own = [test for test in valid if test["method"] == method]
-        if any(test["sbp"] or test["ref_sbp"] for test in own):
-            page.figure(
-                partial(_draw_day, own),
-                "By time of day: measured (dots) and reference (crosses)",
-                4,
-            )
-    page.heading("Rejected tests")
-    names = ("id", "time", "subject", "method")
-    rejected = (
-        [*(test[name] for name in names), test.reasons or "marked invalid", test["comment"]]
-        for test in tests
-        if not is_valid(test)
-    )
-    page.table((*names, "reason", "comment"), rejected)
-    page.heading("Valid tests")
-    columns = (*names, "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "comment")
-    page.table(columns, ([test[name] for name in columns] for test in valid))
+        _method(page, result, {n: test for n, test in valid.items() if test["method"] == method})
+    _tables(page, numbered)
+    for number, plot in watch(plots_of(study.folder, _with_slots(study, tests)), len(tests)):
+        page.test(number, plot)
     return page
 
 
-def _draw_agreement(result: Validation, figure: "Figure") -> None:
-    grid = figure.subplots(len(result.scores), 2, squeeze=False)
-    for (errors, scatter), (side, score) in zip(grid, result.scores.items(), strict=True):
-        measured, truth = column_of(result.tests, side), column_of(result.tests, f"ref_{side}")
-        name = side.upper()
-        errors.plot((measured + truth) / 2, measured - truth, "o")
-        errors.axhline(score.mean_error, color="C1", label=f"mean {score.mean_error:+.1f}")
-        low, high = score.limits_of_agreement
-        errors.axhline(low, color="C1", linestyle="--", label=f"limits {low:+.1f}, {high:+.1f}")
-        errors.axhline(high, color="C1", linestyle="--")
-        errors.set(xlabel=f"mean {name} (mmHg)", ylabel="measured minus reference")
-        errors.margins(y=0.3)
-        errors.legend(loc="upper right", ncols=2, fontsize=8)
-        scatter.plot(truth, measured, "o", label="measured")
-        if side in result.baselines:
-            scatter.plot(
-                truth,
-                column_of(result.tests, f"baseline_{side}"),
-                "x",
-                color="0.5",
-                label="baseline",
-            )
-        scatter.axline((float(np.nanmean(truth)),) * 2, slope=1, color="0.7", linewidth=1)
-        scatter.set(xlabel=f"reference {name} (mmHg)", ylabel=f"{name} (mmHg)")
-        scatter.legend(fontsize=8)
+def _method(page: Page, result: Validation | InputError, valid: Numbered) -> None:
+    if isinstance(result, Validation):
+        for statement in result.statements:
+            page.paragraph(statement, "notice")
+        page.table(*grade_table(result))
+        page.view("charts", [*agreement_charts(result, valid)])
+    else:
+        page.paragraph(f"Not scored: {result}", "notice")
+    if trends := [*trend_charts(valid)]:
+        page.view("charts", trends)
+        page.paragraph("Dots are measured and crosses are references, in local time.", "quiet")
 
 
-def _draw_day(tests: list[Row], figure: "Figure") -> None:
-    subjects = sorted({test["subject"] for test in tests})
-    for axes, side in zip(figure.subplots(1, 2), SIDES, strict=True):
-        for number, subject in enumerate(subjects):
-            own = [test for test in tests if test["subject"] == subject]
-            times, points = [test.time for test in own], [*map(numbers_of, own)]
-            hours, colour = [t.hour + t.minute / 60 for t in times], f"C{number % 10}"
-            axes.plot(hours, column_of(points, side), "o", color=colour, label=f" {subject}")
-            axes.plot(hours, column_of(points, f"ref_{side}"), "x", color=colour)
-        axes.set(
-            xlabel="hour", ylabel=f"{side.upper()} (mmHg)", xlim=(0, 24), xticks=range(0, 25, 3)
+def _tables(page: Page, tests: Numbered) -> None:
+    corrected = {n: test for n, test in tests.items() if any(_cells(test, _CORRECTIONS))}
+    if corrected:
+        page.heading("Corrected by hand")
+        page.table(
+            (*_NAMES, "valid", "trim (s)", "exclude (s)", "reason"),
+            (_cells(test, (*_NAMES, "valid", *_CORRECTIONS)) for test in corrected.values()),
+            tests=[*corrected],
         )
-        if len(subjects) <= _MOST_IN_LEGEND:
-            axes.legend(fontsize=8)
+    rejected = {number: test for number, test in tests.items() if not is_valid(test)}
+    page.heading("Rejected tests")
+    page.table(
+        (*_NAMES, "reason", "comment"),
+        (
+            [*_cells(t, _NAMES), t.reasons or t["correction"] or "marked invalid", t["comment"]]
+            for t in rejected.values()
+        ),
+        tests=[*rejected],
+    )
+    page.heading("All tests")
+    page.table(
+        (*_NAMES, *_RESULTS),
+        (_cells(test, (*_NAMES, *_RESULTS)) for test in tests.values()),
+        tests=[*tests],
+        filters=("subject", "method", "valid"),
+    )
+
+
+def _cells(test: Row, columns: Sequence[str]) -> list[str]:
+    return [test[column] for column in columns]
+
+
+def _with_slots(study: Study, tests: list[Row]) -> list[Row]:
+    """A table of format 1 does not say where its tests are, but their recordings do."""
+    copies = [test if test.provenance.slot else deepcopy(test) for test in tests]
+    Migration(study.folder, lambda _warning: None, reanalysed=False).adopt(copies, Ledger())
+    return copies

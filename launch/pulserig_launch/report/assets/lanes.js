@@ -1,0 +1,132 @@
+// What Plotly draws for one view of a timeline.
+
+const LANE = { heading: 24, plot: 106 }; // heights in pixels
+const MARGIN = { l: 62, r: 12, t: 4, b: 40 };
+const STRIP_HEIGHT = 18; // of the row of events
+const PIXELS_A_DOT = 6; // samples at least this far apart are drawn as dots
+const PIXELS_A_TICK = 5; // beats that are closer would be one smear
+const MOST_LINES = 60; // across all lanes, for events in view
+const MOMENTS = {
+  event: { color: "#8a949e", symbol: "circle" },
+  result: { color: "#2a8a4a", symbol: "diamond" },
+  mark: { color: "#d62728", symbol: "triangle-down" },
+  fault: { color: "#c55a00", symbol: "square" },
+};
+
+function figureOf({ timeline, lanes, range, span, pixels, plot, top, height, dragmode }) {
+  const moments = timeline.moments.filter(({ time }) => time >= range[0] && time <= range[1]);
+  const stripAxis = `y${lanes.length + 1}`;
+  const layout = {
+    ...baseLayout(plot.clientWidth, plot.clientHeight),
+    dragmode,
+    margin: { ...MARGIN, autoexpand: false },
+    showlegend: false,
+    xaxis: {
+      ...BASE_AXIS,
+      range: [...range],
+      anchor: "free",
+      position: 0,
+      title: { text: "time (s)", standoff: 4, font: { size: 12 } },
+    },
+    shapes: [...timeline.shades.map(shadeOf), ...linesOf(moments)],
+  };
+  const traces = [];
+  for (const [at, lane] of lanes.entries()) {
+    const suffix = at ? at + 1 : "";
+    const line = lineOf(lane.stretches, lane.channel, span / pixels);
+    const [low, high] = rangeOf(line.y);
+    const below = (lanes.length - 1 - at) * (LANE.heading + LANE.plot);
+    layout[`yaxis${suffix}`] = {
+      ...BASE_AXIS,
+      domain: [below / height, (below + LANE.plot) / height],
+      range: [low, high],
+      fixedrange: true,
+      nticks: 5,
+      tickfont: { size: 11 },
+    };
+    const own = laneTraces(lane, line, high, range, pixels);
+    traces.push(...own.map((trace) => ({ ...trace, yaxis: `y${suffix}`, hoverinfo: "skip" })));
+  }
+  if (top) {
+    const domain = [1 - top / height, 1];
+    layout[`yaxis${lanes.length + 1}`] = { domain, range: [-1, 1], fixedrange: true, visible: false };
+    traces.push({ ...momentsTrace(moments), yaxis: stripAxis });
+  }
+  return { traces, layout };
+}
+
+/** With room above for the beats. */
+function rangeOf(values) {
+  const finite = values.filter(Number.isFinite);
+  if (!finite.length) return [0, 1];
+  const [low, high] = [Math.min(...finite), Math.max(...finite)];
+  const spread = high - low || 1;
+  return [low - 0.06 * spread, high + 0.16 * spread];
+}
+
+/** Its line and its beats. Its heading tells of what they cannot show. */
+function laneTraces(lane, line, top, [start, end], pixels) {
+  const isExact = lane.stretches.every((stretch) => stretch.exact);
+  const isSparse = isExact && line.x.length * PIXELS_A_DOT < pixels;
+  const isCoarse = !isExact && lane.track.outline.bin_s > (end - start) / pixels;
+  const ticks = lane.tickTimes.flatMap((all) => [
+    ...all.subarray(bisect(all, start), bisect(all, end)),
+  ]);
+  const isCrowded = ticks.length * PIXELS_A_TICK > pixels;
+  const details = [
+    isCoarse && `in outline: extremes of each ${lane.track.outline.bin_s.toPrecision(2)} s`,
+    isCrowded && `zoom in for ${ticks.length} ▼`,
+  ];
+  lane.detail.textContent = details.filter(Boolean).join("; ");
+  const marked = isCrowded ? [] : ticks;
+  return [
+    {
+      ...line,
+      mode: isSparse ? "lines+markers" : "lines",
+      line: { color: isCoarse ? "#7aa9cc" : "#1f6fb0", width: 1, simplify: false },
+      marker: { size: 4 },
+    },
+    {
+      x: marked,
+      y: marked.map(() => top),
+      mode: "markers",
+      marker: { symbol: "triangle-down", size: 7, color: INK },
+      cliponaxis: false,
+    },
+  ];
+}
+
+function momentsTrace(moments) {
+  const styles = moments.map(({ kind }) => MOMENTS[kind]);
+  const wrapped = (text) => text.replace(/(.{40,60}) /g, "$1\n");
+  return {
+    x: moments.map(({ time }) => time),
+    y: moments.map(() => 0),
+    text: moments.map(({ time, text }) => plain(wrapped(`${time.toFixed(1)} s: ${text}`))),
+    hoverinfo: "text",
+    mode: "markers",
+    marker: {
+      color: styles.map(({ color }) => color),
+      symbol: styles.map(({ symbol }) => symbol),
+      size: moments.map(({ kind }) => (kind === "event" ? 6 : 9)),
+    },
+    cliponaxis: false,
+  };
+}
+
+/** Of too many, only the marks and faults keep theirs. */
+function linesOf(moments) {
+  const own = moments.filter(({ kind }) => kind === "mark" || kind === "fault");
+  const drawn = [moments, own].find((some) => some.length <= MOST_LINES) ?? [];
+  return drawn.map(({ time, kind }) => ({
+    ...lineAcross("x", time, { color: MOMENTS[kind].color, dash: kind === "event" ? "dot" : "solid" }),
+    opacity: 0.6,
+  }));
+}
+
+function shadeOf({ start, end, text }) {
+  return {
+    ...band(start, end, "rgba(214, 39, 40, 0.13)"),
+    label: { text, textposition: "bottom center", font: { size: 11, color: "#a01d1e" } },
+  };
+}

@@ -1,0 +1,118 @@
+"""Fit a recording's signals into a page: all in outline, and the samples nearest to its results."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from pulserig import Array
+from pulserig.recording.summary import Summary
+from pulserig.topics import FAULTS, MARKS
+from pulserig_launch.export.spool import Track
+from pulserig_launch.report.contents import MOST_ROWS, Contents
+from pulserig_launch.report.packing import pack_times
+from pulserig_launch.report.signals import Lane, Moment, Outline, Piece, Samples, Ticks, Timeline
+from pulserig_launch.wording import sentence
+
+_SAMPLES_BYTES = 7_000_000
+"""With the outlines, the library and sixteen pictures, a page stays under 15 MB."""
+_OUTLINE_BINS = 200_000
+"""For all lanes together. They take 1.5 MB at most."""
+_MOST_BINS = 60_000
+"""For one lane. Over an hour they still show each pulse."""
+_PIECE_ROWS = 4096
+_MOST_LANES = 12
+_KINDS: Mapping[str, Literal["mark", "fault"]] = {MARKS: "mark", FAULTS: "fault"}
+
+
+def timeline_of(contents: Contents, summary: Summary, nodes: Mapping[str, Any]) -> Timeline:
+    """`nodes` is that section of the recorded launch file."""
+    tracks = [contents.tracks[topic] for topic in summary.topics if topic in contents.tracks]
+    shown, room = {}, _MOST_LANES
+    for track in tracks:
+        if room:
+            shown[track.topic] = _lanes(track, contents, nodes)[:room]
+            room -= len(shown[track.topic])
+    moments = [
+        *(Moment(r.time, "result", sentence(r) or "") for _, r in summary.results[:MOST_ROWS]),
+        *(Moment(time, _KINDS.get(topic, "event"), text) for time, topic, text in contents.events),
+    ]
+    samples = _within_budget(contents, shown, _interests(contents, summary))
+    notes = []
+    if unshown := sum(len(track.channels) for track in tracks) - (_MOST_LANES - room):
+        notes.append(f"{unshown} more signal(s) are not shown. `pulserig export` has them all.")
+    end = max([summary.duration_s, *(track.end for track in tracks)])
+    return Timeline(0.0, end, [samples[topic] for topic in shown], moments, notes=notes)
+
+
+def _lanes(track: Track, contents: Contents, nodes: Mapping[str, Any]) -> list[Lane]:
+    """Each with the beats and taps of the nodes that listen to it."""
+    lanes = [Lane(name, unit, []) for name, unit in zip(track.names, track.units, strict=True)]
+    for topic, times in (contents.beats | contents.taps).items():
+        node = nodes.get(topic.partition("/")[0], {})
+        if track.topic in node.get("inputs", {}).values():
+            for lane, channel in zip(lanes, track.channels, strict=True):
+                if node.get("channel") in (channel, None, ""):
+                    lane.ticks.append(Ticks(topic, pack_times(np.array(times))))
+    return lanes
+
+
+def _interests(contents: Contents, summary: Summary) -> list[Array]:
+    """The moments whose samples matter, with the weightiest kind first."""
+    results = [result.time for _, result in summary.results]
+    results = results or [(excerpt.start + excerpt.end) / 2 for excerpt in contents.excerpts]
+    marks = [event.time for event in contents.events if event.topic in _KINDS]
+    taps = [time for times in contents.taps.values() for time in times]
+    return [np.sort(times) for times in (results, marks, taps) if times] or [np.zeros(1)]
+
+
+def _within_budget(
+    contents: Contents, shown: Mapping[str, list[Lane]], interests: list[Array]
+) -> dict[str, Samples]:
+    """Each track gets an equal share, and a small one leaves what it needs not to the larger."""
+    by_size = sorted(
+        (contents.tracks[topic] for topic in shown),
+        key=lambda track: track.summary.samples * len(shown[track.topic]),
+    )
+    bins = min(_OUTLINE_BINS // (sum(map(len, shown.values())) or 1), _MOST_BINS)
+    found, budget = {}, _SAMPLES_BYTES
+    for done, track in enumerate(by_size):
+        lanes = shown[track.topic]
+        width = 1 + len(lanes)
+        pieces = _pieces(track, width, interests, budget // (len(by_size) - done))
+        budget -= sum(piece.size for piece in pieces)
+        outline, is_whole = None, len(pieces) * _PIECE_ROWS >= track.summary.samples
+        if track.summary.samples > 2 * bins or not is_whole:
+            chunks = (chunk[:, :width] for chunk in track.chunks())
+            outline = Outline.of(chunks, track.start, track.end, bins)
+        found[track.topic] = Samples(lanes, track.gap_s, pieces, outline)
+    return found
+
+
+def _pieces(track: Track, width: int, interests: list[Array], budget: int) -> list[Piece]:
+    def rows_from(number: int, count: int) -> Array:
+        columns = 1 + len(track.channels)
+        file.seek(number * _PIECE_ROWS * columns * np.dtype(float).itemsize)
+        return np.fromfile(file, count=count * columns).reshape(-1, columns)[:, :width]
+
+    with track.path.open("rb") as file:
+        numbers = range(math.ceil(track.summary.samples / _PIECE_ROWS))
+        starts = np.fromiter((rows_from(number, 1)[0, 0] for number in numbers), float)
+        ends = np.append(starts[1:], track.end)
+        distances = [_distances(starts, ends, times) for times in interests]
+        pieces = []
+        for number in np.lexsort([*reversed(distances), np.min(distances, axis=0)]):
+            piece = Piece.of(rows_from(number, _PIECE_ROWS))
+            if (budget := budget - piece.size) < 0:
+                break
+            pieces.append(piece)
+    return sorted(pieces, key=lambda piece: piece.start)
+
+
+def _distances(starts: Array, ends: Array, times: Array) -> Array:
+    """From each stretch to the nearest of the sorted `times`."""
+    padded = np.concatenate([[-np.inf], times, [np.inf]])
+    following = np.searchsorted(padded, starts)
+    nearest: Array = np.minimum(starts - padded[following - 1], padded[following] - ends)
+    return nearest.clip(0)
