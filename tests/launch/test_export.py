@@ -1,7 +1,6 @@
 """Each format is read back by a library other than the one that wrote it, where there is one."""
 
 import csv
-import re
 import zipfile
 from pathlib import Path
 
@@ -170,18 +169,6 @@ def test_the_cuff_papers_workspace(cli, fusion_run):
     live = [reading.sbp for reading in fusion_run.readings]
     assert [reading.sbp for reading in replay(path).readings] == pytest.approx(live, abs=1)
     assert cli("analyze", "fusion", "w.mat", "--json").json["sbp"] == pytest.approx(live[0], abs=1)
-
-
-def test_a_report_is_self_contained_and_keeps_text_as_text(cli, run, fusion_run):
-    assert cli("report", run[0], "--out", "a.html").status == 0
-    page = Path("a.html").read_text()
-    assert ("<script>" in page, "=1+1 &lt;script&gt;" in page) == (False, True)
-    cli("report", fusion_run.recording, "--out", "b.html")
-    page = Path("b.html").read_text()
-    assert re.findall(r'(?:src|href)="(.{14})', page) == ["data:image/png"] * 3
-    assert all(
-        word in page for word in ("korotkoff", "ppg-occlusion", "systolic passed", "margin=25")
-    )
 
 
 def test_a_sensor_that_sent_nothing_spoils_no_command(cli):

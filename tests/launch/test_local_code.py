@@ -116,7 +116,7 @@ def test_with_its_launch_file_the_recording_replays_and_is_plotted(made, cli):
     assert cli("report", recording, "--launch", "rig/rig.yaml", "--out", "with.html").err == ""
     cli("report", recording, "--out", "without.html")
     plots = [Path(page).read_text("utf-8").count("<img") for page in ("without.html", "with.html")]
-    assert plots == [1, 2]
+    assert plots == [0, 1]
 
 
 @pytest.mark.parametrize(

@@ -49,7 +49,11 @@ def test_a_study_is_built_edited_fitted_reanalysed_and_reported(cli):
 
     assert cli("report", "s").status == 0
     page = Path("s/report.html").read_text()
-    assert ("<b>" in page, "&lt;b&gt;$a$" in page, page.count("data:image/png")) == (False, True, 2)
+    assert ("<b>" in page, "&lt;b&gt;$a$" in page, '"name":"baseline"' in page) == (
+        False,
+        True,
+        True,
+    )
     assert "aborted by the simulated operator" in page
 
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,12 +12,12 @@ from pulserig.methods.node import MethodNode
 from pulserig.registry import METHODS
 from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.rows import Row
-from pulserig_launch.analysis import FileAnalysis, Loaded
+from pulserig_launch.analysis import FileAnalysis
 from pulserig_launch.launchfile.plan import Wired, nodes_for_report
 from pulserig_launch.report.excerpts import AFTER_CYCLE_S, LONGEST_CYCLE_S, Excerpt
 
 _LATE_S = 5.0
-"""How long after its own time a sample may arrive."""
+"""How far a sample's arrival may be from its own time."""
 
 
 class Evidence(NamedTuple):
@@ -53,7 +54,7 @@ def _in_file(path: Path, entry: Entry, tests: Sequence[Row]) -> Iterator[tuple[R
     file = analysis.load(path)
 
     def analyse(signals: Signals) -> list[Finding]:
-        return [analysis.find(Loaded(path, signals, file.notes, file.cuff))]
+        return [analysis.find(replace(file, signals=signals))]
 
     for test in tests:
         yield test, Evidence(lambda: file.signals, analyse)
@@ -63,24 +64,22 @@ def _in_recording(recording: Recording, tests: Sequence[Row]) -> Iterator[tuple[
     nodes, troubles = nodes_for_report(recording, None)
     wanted = [(test, found) for test in tests if (found := _excerpt(test, tests, nodes))]
     topics = {topic for _, excerpt in wanted for topic in excerpt.inputs.values()}
-    waiting = deque(sorted(wanted, key=lambda pair: pair[1].end))
+    waiting, begun = deque(sorted(wanted, key=lambda pair: pair[1].start)), dict[Row, Excerpt]()
     for topic, message, arrival in recording.messages(*topics.intersection(recording.topics)):
-        if isinstance(message, Signal):
-            for _, excerpt in waiting:
+        while waiting and waiting[0][1].start - _LATE_S <= arrival:
+            begun.update([waiting.popleft()])
+        for test, excerpt in list(begun.items()):
+            if isinstance(message, Signal):
                 excerpt.add(topic, message)
-        while waiting and waiting[0][1].end + _LATE_S < arrival:
-            yield from _given(*waiting.popleft())
-        if not waiting:
+            if excerpt.end + _LATE_S < arrival:
+                yield test, Evidence(excerpt.signals, excerpt.node.illustrate)
+                begun.pop(test).blocks.clear()
+        if not (waiting or begun):
             break
-    for pair in waiting:
-        yield from _given(*pair)
-    if troubles:
+    for test, excerpt in (*begun.items(), *waiting):
+        yield test, Evidence(excerpt.signals, excerpt.node.illustrate)
+    if troubles:  # they may be why some test has had none
         raise InputError(" ".join(troubles))
-
-
-def _given(test: Row, excerpt: Excerpt) -> Iterator[tuple[Row, Evidence]]:
-    yield test, Evidence(excerpt.signals, excerpt.node.illustrate)
-    excerpt.blocks.clear()
 
 
 def _excerpt(test: Row, siblings: Sequence[Row], nodes: Wired) -> Excerpt | None:

@@ -1,175 +1,62 @@
-"""What opens for each test of a study: its cells, its signals and its method's plot."""
+"""Plot all the tests of a study, file by file."""
 
-import math
 import os
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
-import numpy as np
-
-from pulserig import Finding, PulserigError, Series, Signals
+from pulserig import InputError, PulserigError
 from pulserig.errors import explain
-from pulserig.messages import GAP_PERIODS
-from pulserig.units import spelled
-from pulserig_calibration.studies.rows import Row, numbers_of
-from pulserig_calibration.validation import SIDES
-from pulserig_launch.plots import data_url, figure_of
-from pulserig_launch.report.charts import Chart
-from pulserig_launch.report.evidence import Evidence, evidence_in, signals_and_findings
-from pulserig_launch.report.packing import pack_times
-from pulserig_launch.report.page import as_json
-from pulserig_launch.report.signals import Lane, Outline, Piece, Samples, Shade, Ticks, Timeline
-from pulserig_launch.wording import sentence
+from pulserig_calibration.studies.rows import Row
+from pulserig_launch.report.evidence import evidence_in
+from pulserig_launch.report.one_test import plot_of, without_plot
 
 _STUDY_BYTES = 20_000_000
 """For the signals of all tests together. Their methods' plots take about as much again."""
-_BYTES_A_POINT = 3
-"""Of a noisy line, packed and with its time."""
-_FEWEST_POINTS = 500
-"""Of a line, however large the study: a pulse wave can still be made out."""
-_MOST_POINTS = 4000
-"""Of a line in a method's plot: more than a screen shows."""
-_PICTURE_DPI = 70
 _FILES_A_WORKER = 25
 """Fewer are plotted before another process has started."""
-_SAME_MMHG = 1.0
-_HIDDEN = ("provenance", "study_format")
-_STRETCH = re.compile(r"(\d+\.?\d*)?\s*[-\u2013]\s*(\d+\.?\d*)?")
-
-
-@dataclass(frozen=True)
-class _Analysis:
-    caption: str
-    charts: list[Chart]
-    picture: str = ""
-
-
-@dataclass
-class _Plot:
-    title: str
-    cells: list[tuple[str, str]]
-    notes: list[str] = field(default_factory=list)
-    timeline: Timeline | None = None
-    analyses: list[_Analysis] = field(default_factory=list)
 
 
 def plots_of(folder: Path, tests: Sequence[Row]) -> Iterator[tuple[int, str]]:
     """Each test's place among `tests`, and its plot as JSON. A large study takes all cores."""
-    by_file: dict[str, dict[int, Row]] = {}
+    by_file: dict[str, dict[Row, int]] = {}
     for number, test in enumerate(tests):
-        by_file.setdefault(test["recording"], {})[number] = test
-    plot = partial(_plots_in, folder, _STUDY_BYTES // (len(tests) or 1))
+        by_file.setdefault(test["recording"], {})[test] = number
+    budget = _STUDY_BYTES // (len(tests) or 1)
     workers = min(len(by_file) // _FILES_A_WORKER, os.cpu_count() or 1)
     if workers < 2:
-        for plots in map(plot, by_file.values()):
-            yield from plots
+        for numbers in by_file.values():
+            yield from _plots_in(folder, budget, numbers)
         return
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
-        for plots in pool.map(plot, by_file.values()):
+        for plots in pool.map(partial(_all_plots_in, folder, budget), by_file.values()):
             yield from plots
 
 
-def title_of(test: Row) -> str:
-    return ", ".join(filter(None, (f"Test {test['id']}", test["subject"], test["time"])))
+def _all_plots_in(folder: Path, budget: int, numbers: Mapping[Row, int]) -> list[tuple[int, str]]:
+    return list(_plots_in(folder, budget, numbers))
 
 
-def _plots_in(folder: Path, budget: int, tests: dict[int, Row]) -> list[tuple[int, str]]:
-    """Of the tests of one file. Whatever is wrong with it costs only their plots."""
-    rows, plots = list(tests.values()), {}
-    name = rows[0]["recording"]
+def _plots_in(folder: Path, budget: int, numbers: Mapping[Row, int]) -> Iterator[tuple[int, str]]:
+    """Of the tests of one file. A fault in it, or in a plug-in, costs only their plots."""
+    left, name = dict(numbers), next(iter(numbers))["recording"]
     trouble = f"no method measured it. `pulserig report {name}` shows that recording."
     try:
         if not name:
-            raise PulserigError("it names no recording.")
-        for test, evidence in evidence_in(folder / name, rows):
-            plots[test] = _plot(test, evidence, budget)
-    except PulserigError as error:
-        trouble = str(error)
-    return [
-        (number, plots.get(test) or as_json(_bare(test, f"There is no plot: {trouble}")))
-        for number, test in tests.items()
-    ]
+            raise InputError("it names no recording.")
+        for test, evidence in evidence_in(folder / name, list(numbers)):
+            try:
+                plot = plot_of(test, evidence, budget)
+            except Exception as error:
+                plot = without_plot(test, _reason(error))
+            yield left.pop(test), plot
+    except Exception as error:
+        trouble = _reason(error)
+    for test, number in left.items():
+        yield number, without_plot(test, trouble)
 
 
-def _bare(test: Row, *notes: str) -> _Plot:
-    cells = [(name, test[name]) for name in test.saved if test[name] and name not in _HIDDEN]
-    return _Plot(title_of(test), cells, [*notes])
-
-
-def _plot(test: Row, evidence: Evidence, budget: int) -> str:
-    try:
-        signals, findings = signals_and_findings(test, evidence)
-        plot = _bare(test, *_disagreements(test, findings[-1]))
-        plot.timeline = _timeline(test, signals, findings[-1], budget)
-        plot.analyses = [_analysis(finding, budget // len(findings)) for finding in findings]
-        return as_json(plot)
-    except Exception as error:  # a plug-in's plot must not cost the whole report
-        reason = str(error) if isinstance(error, PulserigError) else explain(error)
-        return as_json(_bare(test, f"There is no plot: {reason}"))
-
-
-def _disagreements(test: Row, finding: Finding) -> Iterator[str]:
-    listed = numbers_of(test)
-    for side in SIDES:
-        found = getattr(finding.result, side, None)
-        if side in listed and (found is None or abs(found - listed[side]) > _SAME_MMHG):
-            yield (
-                "The table has another pressure than this plot, which analyses the test by itself "
-                "with the settings that it was entered with."
-            )
-            return
-
-
-def _timeline(test: Row, signals: Signals, finding: Finding, budget: int) -> Timeline | None:
-    if not (heard := {role: series for role, series in signals.items() if len(series.times) > 1}):
-        return None
-    moments = {"beat": finding.beats.get("time_s", ()), "tap": finding.details.get("taps_s", ())}
-    ticks = [Ticks(name, pack_times(np.array(at))) for name, at in moments.items() if len(at)]
-    tracks = [
-        _samples(Lane(role, spelled(series.unit or ""), ticks), series, budget // len(heard))
-        for role, series in heard.items()
-    ]
-    start = min(float(series.times[0]) for series in heard.values())
-    end = max(float(series.times[-1]) for series in heard.values())
-    return Timeline(start, end, tracks, shades=[*_shades(test, start, end)])
-
-
-def _samples(lane: Lane, series: Series, budget: int) -> Samples:
-    """All of them if they fit, and otherwise their outline."""
-    rows = np.column_stack([series.times, series.values])
-    gap_s = GAP_PERIODS * float(np.median(np.diff(series.times)))
-    points = max(budget // _BYTES_A_POINT, _FEWEST_POINTS)
-    if (whole := Piece.of(rows)).size <= budget or len(rows) <= points:
-        return Samples([lane], gap_s, [whole], None)
-    return Samples([lane], gap_s, [], Outline.of([rows], whole.start, whole.end, points // 2))
-
-
-def _shades(test: Row, start: float, end: float) -> Iterator[Shade]:
-    """What a correction leaves out: all but `trim`, and each stretch of `exclude`."""
-    for first, last in _stretches(test["trim"]):
-        for before, after in ((start, first), (last, end)):
-            if before < after:
-                yield Shade(before, after, "trimmed")
-    for first, last in _stretches(test["exclude"]):
-        yield Shade(max(first, start), min(last, end), "excluded")
-
-
-def _stretches(cell: str) -> Iterator[tuple[float, float]]:
-    for first, last in _STRETCH.findall(cell.replace(",", ".")):
-        yield float(first or -math.inf), float(last or math.inf)
-
-
-def _analysis(finding: Finding, budget: int) -> _Analysis:
-    from pulserig_launch.report.panels import charts_of
-
-    figure, caption = figure_of(finding.draw, "", height=7), sentence(finding.result) or ""
-    points = budget // _BYTES_A_POINT // (len(figure.axes) or 1)
-    charts = charts_of(figure, min(max(points, _FEWEST_POINTS), _MOST_POINTS))
-    if charts is None:
-        return _Analysis(caption, [], data_url(figure, _PICTURE_DPI))
-    return _Analysis(caption, charts)
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, PulserigError) else explain(error)

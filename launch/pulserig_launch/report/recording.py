@@ -100,7 +100,7 @@ def _analysis(page: Page, contents: Contents, troubles: list[str]) -> None:
         page.paragraph(trouble, "notice")
     for excerpt in contents.excerpts:
         for finding in excerpt.findings():
-            caption = f"{excerpt.node}, up to {excerpt.end:.0f} s. {sentence(finding.result)}"
+            caption = f"{excerpt.node.name}, up to {excerpt.end:.0f} s. {sentence(finding.result)}"
             page.figure(finding.draw, caption)
 
 

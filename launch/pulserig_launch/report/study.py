@@ -11,8 +11,9 @@ from pulserig_calibration.studies.scoring import validate_study
 from pulserig_calibration.studies.study import Study
 from pulserig_calibration.validation import Validation
 from pulserig_launch.grades import grade_table
+from pulserig_launch.report.one_test import title_of
 from pulserig_launch.report.page import Page
-from pulserig_launch.report.plotting import plots_of, title_of
+from pulserig_launch.report.plotting import plots_of
 from pulserig_launch.report.study_charts import Numbered, agreement_charts, trend_charts
 
 Plots = Iterable[tuple[int, str]]

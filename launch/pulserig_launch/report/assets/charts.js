@@ -28,7 +28,7 @@ async function drawChart(plot, chart, tests) {
       xaxis: axisOf(chart.x),
       yaxis: axisOf(chart.y),
       showlegend: hasLegend,
-      legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
+      legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 11 } },
       shapes: [
         ...chart.bands.map(([start, end]) => band(start, end, "rgba(31, 119, 180, 0.1)")),
         ...chart.rules.map(ruleOf),
@@ -54,6 +54,7 @@ async function traceOf({ x, y, colour, name, symbol, dash, tests: numbers }, siz
     mode: [dash && "lines", symbol && "markers"].filter(Boolean).join("+") || "none",
     line: { color: colour, dash, width: 1.2 },
     marker: { color: colour, symbol, size, opacity: 0.8, line: { color: colour, width } },
+    cliponaxis: !opens,
     customdata: opens ? numbers : undefined,
     text: opens ? numbers.map((number) => plain(tests.titles[number])) : undefined,
     hoverinfo: opens ? "x+y+text" : tests ? "skip" : "x+y",

@@ -1,6 +1,6 @@
 // What Plotly draws for one view of a timeline.
 
-const LANE = { heading: 24, plot: 106 }; // heights in pixels
+const HEADING_HEIGHT = 24; // of a lane, in pixels
 const MARGIN = { l: 62, r: 12, t: 4, b: 40 };
 const STRIP_HEIGHT = 18; // of the row of events
 const PIXELS_A_DOT = 6; // samples at least this far apart are drawn as dots
@@ -13,9 +13,13 @@ const MOMENTS = {
   fault: { color: "#c55a00", symbol: "square" },
 };
 
+/** With its heading. A few lanes get more room, and twelve still fit on a sheet of paper. */
+function laneHeight(count) {
+  return Math.min(Math.round(840 / count), count > 2 ? 140 : 190);
+}
+
 function figureOf({ timeline, lanes, range, span, pixels, plot, top, height, dragmode }) {
   const moments = timeline.moments.filter(({ time }) => time >= range[0] && time <= range[1]);
-  const stripAxis = `y${lanes.length + 1}`;
   const layout = {
     ...baseLayout(plot.clientWidth, plot.clientHeight),
     dragmode,
@@ -35,10 +39,10 @@ function figureOf({ timeline, lanes, range, span, pixels, plot, top, height, dra
     const suffix = at ? at + 1 : "";
     const line = lineOf(lane.stretches, lane.channel, span / pixels);
     const [low, high] = rangeOf(line.y);
-    const below = (lanes.length - 1 - at) * (LANE.heading + LANE.plot);
+    const below = (lanes.length - 1 - at) * laneHeight(lanes.length);
     layout[`yaxis${suffix}`] = {
       ...BASE_AXIS,
-      domain: [below / height, (below + LANE.plot) / height],
+      domain: [below / height, (below + laneHeight(lanes.length) - HEADING_HEIGHT) / height],
       range: [low, high],
       fixedrange: true,
       nticks: 5,
@@ -50,7 +54,7 @@ function figureOf({ timeline, lanes, range, span, pixels, plot, top, height, dra
   if (top) {
     const domain = [1 - top / height, 1];
     layout[`yaxis${lanes.length + 1}`] = { domain, range: [-1, 1], fixedrange: true, visible: false };
-    traces.push({ ...momentsTrace(moments), yaxis: stripAxis });
+    traces.push({ ...momentsTrace(moments), yaxis: `y${lanes.length + 1}` });
   }
   return { traces, layout };
 }

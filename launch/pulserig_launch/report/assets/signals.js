@@ -9,7 +9,7 @@ class SignalsView {
       track.lanes.map((lane, channel) => ({ ...lane, track, channel, stretches: [] })),
     );
     this.top = timeline.moments.length ? STRIP_HEIGHT : 0;
-    this.height = this.top + this.lanes.length * (LANE.heading + LANE.plot);
+    this.height = this.top + this.lanes.length * laneHeight(this.lanes.length);
     this.dragmode = baseLayout().dragmode;
     this.plot = element("div", { style: `height: ${MARGIN.t + this.height + MARGIN.b}px` });
     this.cursor = element("div", { className: "cursor", style: `height: ${this.height}px` });
@@ -38,7 +38,7 @@ class SignalsView {
   }
 
   heading(lane, at) {
-    const top = MARGIN.t + this.top + at * (LANE.heading + LANE.plot);
+    const top = MARGIN.t + this.top + at * laneHeight(this.lanes.length);
     lane.value = element("output");
     lane.detail = element("span", { className: "quiet" });
     const name = element("b", {}, lane.unit ? `${lane.name} (${lane.unit})` : lane.name);

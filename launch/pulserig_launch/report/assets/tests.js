@@ -1,4 +1,4 @@
-// The dialog that shows one test of a study, as plotting.py describes it.
+// The dialog that shows one test of a study, as one_test.py describes it.
 
 const PANEL_HEIGHT = 220;
 
