@@ -1,7 +1,6 @@
 """The size and speed of reports. Usage: python -m benchmarks.reports [hours|studies]..."""
 
 import os
-import statistics
 import sys
 import tempfile
 import time
@@ -29,25 +28,30 @@ procedure: [repeat: {times: $cycles, every: 180, steps: [cycle]}, wait: 120]
 args: {cycles: {default: 1}}
 """
 OPENINGS = 3
+STARTING_S = 3
+"""The browser's own start is not counted."""
 DISTINCT_FILES = 10
 
 
-def opening_s(page):
-    """In a new browser, from the address until every chart is drawn. The median of a few."""
-    seconds = []
-    for _ in range(OPENINGS):
-        with tempfile.TemporaryDirectory() as profile, Browser(profile) as browser:
-            start = time.perf_counter()
-            browser.open(page)
-            seconds.append(time.perf_counter() - start)
-            assert not browser.troubles, browser.troubles
-    return statistics.median(seconds)
+def opening(page):
+    """Seconds on the clock and of the processor, in a new browser, until every chart is drawn."""
+    with tempfile.TemporaryDirectory() as profile, Browser(profile) as browser:
+        time.sleep(STARTING_S)
+        start, used = time.perf_counter(), browser.cpu_s()
+        browser.open(page)
+        assert not browser.troubles, browser.troubles
+        return time.perf_counter() - start, browser.cpu_s() - used
 
 
 def row(name, source, page):
-    seconds, memory_mb = measured("report", source, "--out", page)
-    cells = f"{seconds:.0f} s | {memory_mb:.0f} MB | {page.stat().st_size / 1e6:.1f} MB"
-    print(f"| {name} | {cells} | {opening_s(page):.1f} s |", flush=True)
+    before = os.times()
+    _, memory_mb = measured("report", source, "--out", page)
+    after = os.times()
+    cpu_s = after.children_user + after.children_system
+    cpu_s -= before.children_user + before.children_system
+    opens_s, opens_cpu_s = np.median([opening(page) for _ in range(OPENINGS)], axis=0)
+    cells = f"{cpu_s:.0f} s | {memory_mb:.0f} MB | {page.stat().st_size / 1e6:.1f} MB"
+    print(f"| {name} | {cells} | {opens_s:.1f} s | {opens_cpu_s:.1f} s |", flush=True)
 
 
 def hours(folder):
@@ -101,7 +105,7 @@ def studies(folder):
 
 
 if __name__ == "__main__":
-    print("| Report of | Takes | Memory | File | Opens in |\n|---|---|---|---|---|")
+    print("| Report of | CPU | Memory | File | Opens in | Browser's CPU |\n" + "|---" * 6 + "|")
     for name in sys.argv[1:] or ("hours", "studies"):
         with tempfile.TemporaryDirectory() as scratch:
             {"hours": hours, "studies": studies}[name](Path(scratch))

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import re
-from pathlib import Path
+from importlib.resources import files
 from unittest.mock import patch
 
 import numpy as np
@@ -51,7 +51,7 @@ def study_page(tmp_path_factory):
         studies.enter()
         studies.edit(
             {"time": "2025-03-01 08:00:00", "subject": AWKWARD, "comment": AWKWARD},
-            {"time": "2025-03-20 09:00:00", "trim": "2-35", "exclude": "20-23; 31-33"},
+            {"time": "2025-03-20 09:00:00", "trim": "2-35", "exclude": "20-23; 31 to 33"},
             {"time": "2025-05-02 21:00:00"},
             {"valid": "no", "correction": AWKWARD},
         )
@@ -61,7 +61,7 @@ def study_page(tmp_path_factory):
 
 def shown(browser, page):
     """A page is loaded once for the tests that follow each other, and none may leave a trouble."""
-    if browser.value("location.href") != page.as_uri():
+    if browser.value("[location.href, innerWidth]") != [page.as_uri(), 1200]:
         browser.open(page)
     yield browser
     troubles, browser.troubles = browser.troubles, []
@@ -121,11 +121,11 @@ def open_test(page, selector):
 def test_zooming_at_a_result_reaches_single_samples_and_their_values(recording):
     drag(recording, RESULT_S - 3, RESULT_S + 3)
     assert view(recording) == pytest.approx([RESULT_S - 3, RESULT_S + 3], abs=0.3)
-    assert trace(recording, 1)[0] == pytest.approx(np.arange(-2.5, 3) + RESULT_S)  # the beats
-    assert trace(recording, 3).size == 0  # which are not the other channel's
+    assert trace(recording, 2)[0] == pytest.approx(np.arange(-2.5, 3) + RESULT_S)  # the beats
+    assert trace(recording, 5).size == 0  # which are not the other channel's
     drag(recording, RESULT_S + 0.2, RESULT_S + 0.3)
     for channel in (0, 1):
-        times, values = trace(recording, 2 * channel)
+        times, values = trace(recording, 3 * channel)
         assert np.diff(times) == pytest.approx(0.001, abs=1e-6)
         assert values == pytest.approx(samples_at(times)[:, channel], abs=1e-7)
     saw, wave = under_the_cursor(recording, RESULT_S + 0.25)
@@ -137,6 +137,7 @@ def test_far_from_a_result_an_outline_says_that_it_is_one_and_a_gap_stays_a_gap(
     times, values = trace(recording, 0)
     assert times[np.isnan(values)] == pytest.approx([GAP_S[1]], abs=0.2)
     drag(recording, 100, 103)
+    assert (trace(recording, 0).size, np.nanmax(trace(recording, 1)[1])) == (0, 999)
     assert "in outline" in recording.texts(".lane span")[0]
     low, high = map(float, under_the_cursor(recording, 101.55)[0].split(" to "))
     assert (low, high) == pytest.approx((500, 600), abs=2)
@@ -166,7 +167,7 @@ def test_a_mark_and_a_channel_stay_text(recording):
     assert told.replace(" ", "") == f"10.0 s: {AWKWARD}".replace(" ", "")  # it is wrapped
 
 
-def test_numbers_come_back_as_they_were_packed(recording, recording_page):
+def test_numbers_come_back_as_they_were_packed(recording):
     cases = [
         [],
         [np.nan],
@@ -177,7 +178,7 @@ def test_numbers_come_back_as_they_were_packed(recording, recording_page):
         [0.1] * 2,
     ]
     packed = [*(pack(np.array(case, float)) for case in cases), pack_times(np.r_[1e-6, 86400.5])]
-    script = (Path(pack.__code__.co_filename).parent / "assets" / "packing.js").read_text()
+    script = (files("pulserig_launch.report") / "assets" / "packing.js").read_text()
     unpacking = f"Promise.all({json.dumps(packed)}.map(async (each) => [...(await unpack(each))]))"
     found = recording.value(f"(() => {{ {script}; return {unpacking} }})()")
     for values, case in zip(found, [*cases, [1e-6, 86400.5]], strict=True):
@@ -248,3 +249,15 @@ def test_it_fits_a_phone_and_a_sheet_of_paper(study):
     study.wait(f"{widest} < 375 && document.documentElement.scrollWidth <= 375")
     study.resize(1200, 900)
     study.wait(f"{widest} > 1000")
+
+
+def test_on_a_phone_a_tap_tells_the_values_and_keeps_the_zoom(browser, recording_page):
+    browser.open(recording_page, 375, 700, touch=True)
+    browser.click("tr[data-time] td")
+    browser.click("[title='Zoom in']")
+    zoomed, (x, y) = view(browser), at(browser, 27.5)
+    browser.call("Input.dispatchTouchEvent", type="touchStart", touchPoints=[{"x": x, "y": y}])
+    browser.call("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+    browser.wait("document.querySelector('.lane output').value")
+    assert float(browser.texts(".lane output")[0].split(" to ")[0]) == pytest.approx(500, abs=150)
+    assert (view(browser), browser.troubles) == (zoomed, [])

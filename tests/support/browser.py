@@ -48,9 +48,10 @@ class Browser:
         finally:
             self._process.kill()
 
-    def call(self, method, **params):
+    def call(self, method, in_tab=True, **params):
         self._calls += 1
-        message = {"id": self._calls, "method": method, "params": params, **self._tab}
+        message = {"id": self._calls, "method": method, "params": params}
+        message |= self._tab if in_tab else {}
         self._process.stdin.write(json.dumps(message).encode() + b"\0")
         self._process.stdin.flush()
         while (answer := self._receive()).get("id") != self._calls:
@@ -135,8 +136,10 @@ class Browser:
         self.drag(point, point)
         self.wait()
 
-    def screenshot(self, **options):
-        return base64.b64decode(self.call("Page.captureScreenshot", **options)["data"])
+    def cpu_s(self):
+        """Of all its processes so far."""
+        processes = self.call("SystemInfo.getProcessInfo", in_tab=False)["processInfo"]
+        return sum(process["cpuTime"] for process in processes)
 
     def pdf(self):
         return base64.b64decode(self.call("Page.printToPDF")["data"])

@@ -2,13 +2,16 @@
 
 from array import array
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from pulserig import Event, Fault, Marker, Reading, Recording, Signal, Value
 from pulserig.messages import GAP_PERIODS
+from pulserig.recording.span import Arrival
 from pulserig_launch.export.spool import Track
-from pulserig_launch.report.excerpts import Excerpt
+from pulserig_launch.plots import data_url, figure_of
+from pulserig_launch.report.excerpts import Excerpt, filled
 from pulserig_launch.wording import is_auxiliary, sentence
 from pulserig_nodes.methods.beats.nodes import Beat, SignalQuality
 
@@ -24,6 +27,11 @@ class Listed(NamedTuple):
     text: str
 
 
+class Picture(NamedTuple):
+    caption: str
+    url: str
+
+
 class Contents:
     def __init__(self, excerpts: list[Excerpt], scratch: Path) -> None:
         self.excerpts, self._scratch = excerpts, scratch
@@ -34,21 +42,27 @@ class Contents:
         self.values: list[tuple[str, str, str]] = []
         self.events: list[Listed] = []
         self.unlisted = 0
+        self.pictures: list[Picture] = []
 
     def read(self, recording: Recording) -> None:
-        for topic, message, _ in recording.messages():
-            if isinstance(message, Signal):
-                self._add_block(topic, message)
-            elif isinstance(message, Event) and not is_auxiliary(topic):
-                self._add_event(topic, message)
+        for excerpt in filled(self.excerpts, self._taken(recording.messages())):
+            for finding in excerpt.findings():
+                told = f"{excerpt.node.name}, up to {excerpt.end:.0f} s. {sentence(finding.result)}"
+                figure = figure_of(finding.draw, told, height=7)
+                self.pictures.append(Picture(told, data_url(figure)))
         for track in self.tracks.values():
             track.flush()
 
+    def _taken(self, arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
+        """Hands on each message, once what it adds has been noted."""
+        for topic, message, arrival in arrivals:
+            if isinstance(message, Signal) and not is_auxiliary(topic):
+                self._add_block(topic, message)
+            elif isinstance(message, Event) and not is_auxiliary(topic):
+                self._add_event(topic, message)
+            yield topic, message, arrival
+
     def _add_block(self, topic: str, block: Signal) -> None:
-        for excerpt in self.excerpts:
-            excerpt.add(topic, block)
-        if is_auxiliary(topic):
-            return
         if topic not in self.tracks:
             path, start = self._scratch / str(len(self.tracks)), float(block.times[0])
             gap_s = GAP_PERIODS / (block.nominal_rate or 1)

@@ -1,12 +1,11 @@
 """The signals behind a study's tests, from their recording or their data file."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pulserig import Finding, InputError, MethodSettings, Recording, Signal, Signals
+from pulserig import Finding, InputError, MethodSettings, Recording, Signals
 from pulserig.methods.method import settings_of_method
 from pulserig.methods.node import MethodNode
 from pulserig.registry import METHODS
@@ -14,10 +13,7 @@ from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.rows import Row
 from pulserig_launch.analysis import FileAnalysis
 from pulserig_launch.launchfile.plan import Wired, nodes_for_report
-from pulserig_launch.report.excerpts import AFTER_CYCLE_S, LONGEST_CYCLE_S, Excerpt
-
-_LATE_S = 5.0
-"""How far a sample's arrival may be from its own time."""
+from pulserig_launch.report.excerpts import AFTER_CYCLE_S, LONGEST_CYCLE_S, Excerpt, filled
 
 
 class Evidence(NamedTuple):
@@ -62,22 +58,10 @@ def _in_file(path: Path, entry: Entry, tests: Sequence[Row]) -> Iterator[tuple[R
 
 def _in_recording(recording: Recording, tests: Sequence[Row]) -> Iterator[tuple[Row, Evidence]]:
     nodes, troubles = nodes_for_report(recording, None)
-    wanted = [(test, found) for test in tests if (found := _excerpt(test, tests, nodes))]
-    topics = {topic for _, excerpt in wanted for topic in excerpt.inputs.values()}
-    waiting, begun = deque(sorted(wanted, key=lambda pair: pair[1].start)), dict[Row, Excerpt]()
-    for topic, message, arrival in recording.messages(*topics.intersection(recording.topics)):
-        while waiting and waiting[0][1].start - _LATE_S <= arrival:
-            begun.update([waiting.popleft()])
-        for test, excerpt in list(begun.items()):
-            if isinstance(message, Signal):
-                excerpt.add(topic, message)
-            if excerpt.end + _LATE_S < arrival:
-                yield test, Evidence(excerpt.signals, excerpt.node.illustrate)
-                begun.pop(test).blocks.clear()
-        if not (waiting or begun):
-            break
-    for test, excerpt in (*begun.items(), *waiting):
-        yield test, Evidence(excerpt.signals, excerpt.node.illustrate)
+    wanted = {excerpt: test for test in tests if (excerpt := _excerpt(test, tests, nodes))}
+    topics = {topic for excerpt in wanted for topic in excerpt.inputs.values()}
+    for excerpt in filled(wanted, recording.messages(*topics.intersection(recording.topics))):
+        yield wanted[excerpt], Evidence(excerpt.signals, excerpt.node.illustrate)
     if troubles:  # they may be why some test has had none
         raise InputError(" ".join(troubles))
 

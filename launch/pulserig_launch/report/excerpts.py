@@ -1,12 +1,13 @@
 """Analyse the stretch behind each result again, for the plot that its method draws."""
 
-from collections.abc import Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from pulserig import Finding, PulserigError, Series, Signal
 from pulserig.messages import joined
 from pulserig.methods.node import MethodNode
-from pulserig.recording.span import Span
+from pulserig.recording.span import Arrival, Span
 from pulserig_launch.launchfile.plan import Wired
 from pulserig_nodes.methods.beats.nodes import BeatsNode
 
@@ -17,9 +18,11 @@ AFTER_CYCLE_S = 3.0
 """The cuff is seen to empty."""
 
 _BEATS_S = 30.0
+_LATE_S = 5.0
+"""How far a sample's arrival may be from its own time."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Excerpt:
     node: MethodNode
     inputs: Mapping[str, str]
@@ -40,9 +43,9 @@ class Excerpt:
             for role, series in self.node.split(port, joined(blocks)):
                 rows = Span(self.start, self.end).rows(series.times)
                 found[role] = replace(series, times=series.times[rows], values=series.values[rows])
-        for role in self.node.method.roles:
-            if not (role.optional or role.name in found):
-                raise PulserigError(f"nothing was recorded of its {role.name}")
+        needed = {role.name for role in self.node.method.roles if not role.optional}
+        if missing := needed - found.keys():
+            raise PulserigError(f"nothing was recorded of its {min(missing)}.")
         return found
 
     def findings(self) -> list[Finding]:
@@ -50,6 +53,23 @@ class Excerpt:
             return self.node.illustrate(self.signals())
         except PulserigError:
             return []  # the run's own error is in the list of events
+
+
+def filled(excerpts: Iterable[Excerpt], arrivals: Iterable[Arrival]) -> Iterator[Excerpt]:
+    """Each as soon as it has its samples, which are let go when the next is asked for."""
+    waiting = deque(sorted(excerpts, key=lambda excerpt: excerpt.start))
+    begun: list[Excerpt] = []
+    for topic, message, arrival in arrivals:
+        while waiting and waiting[0].start - _LATE_S <= arrival:
+            begun.append(waiting.popleft())
+        for excerpt in begun.copy():
+            if isinstance(message, Signal):
+                excerpt.add(topic, message)
+            if excerpt.end + _LATE_S < arrival:
+                yield excerpt
+                excerpt.blocks.clear()
+                begun.remove(excerpt)
+    yield from (*begun, *waiting)
 
 
 def excerpts_for(

@@ -1,6 +1,5 @@
 """What opens for each test of a study: its cells, its signals and its method's plot."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -30,7 +29,7 @@ _MOST_POINTS = 4000
 _PICTURE_DPI = 70
 _SAME_MMHG = 1.0
 _HIDDEN = ("provenance", "study_format")
-_STRETCH = re.compile(r"(\d+\.?\d*)?\s*[-\u2013]\s*(\d+\.?\d*)?")
+_STRETCH = re.compile(r"(\d+(?:\.\d+)?)\s*(?:to|[-\u2013])\s*(\d+(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ def _shades(test: Row, start: float, end: float) -> Iterator[Shade]:
 
 def _stretches(cell: str) -> Iterator[tuple[float, float]]:
     for first, last in _STRETCH.findall(cell.replace(",", ".")):
-        yield float(first or -math.inf), float(last or math.inf)
+        yield float(first), float(last)
 
 
 def _analysis(finding: Finding, budget: int) -> _Analysis:

@@ -8,16 +8,12 @@ from dataclasses import asdict
 from functools import cache
 from html import escape
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pulserig_launch.plots import data_url, figure_of
 from pulserig_launch.report.packing import deflated, pack
 from pulserig_launch.wording import printable
-
-if TYPE_CHECKING:
-    from pulserig_launch.plots import Draw
 
 _ASSETS = files("pulserig_launch.report") / "assets"
 _SCRIPTS = ("packing", "page", "charts", "samples", "lanes", "signals", "tables", "tests", "main")
@@ -64,9 +60,8 @@ class Page:
         table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
         self._parts.append(f'<div class="table">{table}</div>' if body else "<p>None.</p>")
 
-    def figure(self, draw: "Draw", caption: str) -> None:
-        source = data_url(figure_of(draw, caption, height=7))
-        self._parts.append(f'<p><img alt="{_text(caption)}" src="{source}"></p>')
+    def picture(self, caption: str, url: str) -> None:
+        self._parts.append(f'<p><img alt="{_text(caption)}" src="{url}"></p>')
 
     def view(self, kind: str, content: object) -> None:
         """`assets/main.js` shows each kind in this place. `content` is for `as_json`."""

@@ -62,7 +62,7 @@ def _chart(axes: Axes, most_points: int) -> Chart:
     )
     for line in axes.lines:
         x, y = np.asarray(line.get_xydata(), float).T
-        colour, dash = to_hex(line.get_color()), _DASHES.get(line.get_linestyle(), "")
+        colour, dash = to_hex(line.get_color()), _DASHES.get(str(line.get_linestyle()), "")
         if line.get_transform() is axes.get_xaxis_transform():
             chart.rules.append(Rule("x", x[0], colour, dash, _name_of(line)))
         elif line.get_transform() is axes.get_yaxis_transform():

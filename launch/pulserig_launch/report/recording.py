@@ -16,7 +16,7 @@ from pulserig_launch.report.contents import MOST_ROWS, Contents
 from pulserig_launch.report.excerpts import excerpts_for
 from pulserig_launch.report.page import Page
 from pulserig_launch.report.timeline import timeline_of
-from pulserig_launch.wording import headlines, partly, pressure_of, sentence
+from pulserig_launch.wording import headlines, partly, pressure_of
 from pulserig_nodes.category import categorize
 
 
@@ -98,10 +98,8 @@ def _analysis(page: Page, contents: Contents, troubles: list[str]) -> None:
         page.heading("Analysis")
     for trouble in troubles:
         page.paragraph(trouble, "notice")
-    for excerpt in contents.excerpts:
-        for finding in excerpt.findings():
-            caption = f"{excerpt.node.name}, up to {excerpt.end:.0f} s. {sentence(finding.result)}"
-            page.figure(finding.draw, caption)
+    for caption, url in contents.pictures:
+        page.picture(caption, url)
 
 
 def _events(page: Page, contents: Contents) -> None:

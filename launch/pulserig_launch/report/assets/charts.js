@@ -28,7 +28,14 @@ async function drawChart(plot, chart, tests) {
       xaxis: axisOf(chart.x),
       yaxis: axisOf(chart.y),
       showlegend: hasLegend,
-      legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 11 } },
+      legend: {
+        orientation: "h",
+        x: 1,
+        xanchor: "right",
+        y: 1,
+        yanchor: "bottom",
+        font: { size: 11 },
+      },
       shapes: [
         ...chart.bands.map(([start, end]) => band(start, end, "rgba(31, 119, 180, 0.1)")),
         ...chart.rules.map(ruleOf),

@@ -18,6 +18,7 @@ function laneHeight(count) {
   return Math.min(Math.round(840 / count), count > 2 ? 140 : 190);
 }
 
+/** It also writes into each lane's heading the `note` of any trace that cannot show all. */
 function figureOf({ timeline, lanes, range, span, pixels, plot, top, height, dragmode }) {
   const moments = timeline.moments.filter(({ time }) => time >= range[0] && time <= range[1]);
   const layout = {
@@ -37,8 +38,9 @@ function figureOf({ timeline, lanes, range, span, pixels, plot, top, height, dra
   const traces = [];
   for (const [at, lane] of lanes.entries()) {
     const suffix = at ? at + 1 : "";
-    const line = lineOf(lane.stretches, lane.channel, span / pixels);
-    const [low, high] = rangeOf(line.y);
+    const drawn = signalTraces(lane, span / pixels, pixels);
+    const [low, high] = rangeOf(drawn.flatMap(({ y }) => y));
+    const ticks = ticksTrace(lane, high, range, pixels);
     const below = (lanes.length - 1 - at) * laneHeight(lanes.length);
     layout[`yaxis${suffix}`] = {
       ...BASE_AXIS,
@@ -48,12 +50,19 @@ function figureOf({ timeline, lanes, range, span, pixels, plot, top, height, dra
       nticks: 5,
       tickfont: { size: 11 },
     };
-    const own = laneTraces(lane, line, high, range, pixels);
-    traces.push(...own.map((trace) => ({ ...trace, yaxis: `y${suffix}`, hoverinfo: "skip" })));
+    for (const trace of [...drawn, ticks]) {
+      traces.push({ ...trace, yaxis: `y${suffix}`, hoverinfo: "skip" });
+    }
+    lane.detail.textContent = [...drawn, ticks].flatMap(({ note }) => note || []).join("; ");
   }
   if (top) {
     const domain = [1 - top / height, 1];
-    layout[`yaxis${lanes.length + 1}`] = { domain, range: [-1, 1], fixedrange: true, visible: false };
+    layout[`yaxis${lanes.length + 1}`] = {
+      domain,
+      range: [-1, 1],
+      fixedrange: true,
+      visible: false,
+    };
     traces.push({ ...momentsTrace(moments), yaxis: `y${lanes.length + 1}` });
   }
   return { traces, layout };
@@ -68,36 +77,46 @@ function rangeOf(values) {
   return [low - 0.06 * spread, high + 0.16 * spread];
 }
 
-/** Its line and its beats. Its heading tells of what they cannot show. */
-function laneTraces(lane, line, top, [start, end], pixels) {
-  const isExact = lane.stretches.every((stretch) => stretch.exact);
-  const isSparse = isExact && line.x.length * PIXELS_A_DOT < pixels;
-  const isCoarse = !isExact && lane.track.outline.bin_s > (end - start) / pixels;
-  const ticks = lane.tickTimes.flatMap((all) => [
-    ...all.subarray(bisect(all, start), bisect(all, end)),
-  ]);
-  const isCrowded = ticks.length * PIXELS_A_TICK > pixels;
-  const details = [
-    isCoarse && `in outline: extremes of each ${lane.track.outline.bin_s.toPrecision(2)} s`,
-    isCrowded && `zoom in for ${ticks.length} ▼`,
-  ];
-  lane.detail.textContent = details.filter(Boolean).join("; ");
-  const marked = isCrowded ? [] : ticks;
+/** A line, and an area where an outline is coarser than a `pixel` of time. */
+function signalTraces({ stretches, channel, track }, pixel, pixels) {
+  const isCoarse = ({ exact }) => !exact && track.outline.bin_s > pixel;
+  const coarse = stretches.filter(isCoarse);
+  const line = lineOf(
+    stretches.filter((stretch) => !isCoarse(stretch)),
+    channel,
+    pixel,
+  );
+  const isSparse = !coarse.length && line.x.length * PIXELS_A_DOT < pixels;
   return [
     {
       ...line,
       mode: isSparse ? "lines+markers" : "lines",
-      line: { color: isCoarse ? "#7aa9cc" : "#1f6fb0", width: 1, simplify: false },
+      line: { color: "#1f6fb0", width: 1, simplify: false },
       marker: { size: 4 },
     },
     {
-      x: marked,
-      y: marked.map(() => top),
-      mode: "markers",
-      marker: { symbol: "triangle-down", size: 7, color: INK },
-      cliponaxis: false,
+      ...areaOf(coarse, channel),
+      mode: "lines",
+      line: { color: "#7aa9cc", width: 1 },
+      fill: "toself",
+      fillcolor: "#c9dcec",
+      note: coarse.length && `in outline: extremes of each ${track.outline.bin_s.toPrecision(2)} s`,
     },
   ];
+}
+
+function ticksTrace({ tickTimes }, top, [start, end], pixels) {
+  const ticks = tickTimes.flatMap((all) => [...all.subarray(bisect(all, start), bisect(all, end))]);
+  const isCrowded = ticks.length * PIXELS_A_TICK > pixels;
+  const x = isCrowded ? [] : ticks;
+  return {
+    x,
+    y: x.map(() => top),
+    mode: "markers",
+    marker: { symbol: "triangle-down", size: 7, color: INK },
+    cliponaxis: false,
+    note: isCrowded && `zoom in for ${ticks.length} ▼`,
+  };
 }
 
 function momentsTrace(moments) {
@@ -123,7 +142,10 @@ function linesOf(moments) {
   const own = moments.filter(({ kind }) => kind === "mark" || kind === "fault");
   const drawn = [moments, own].find((some) => some.length <= MOST_LINES) ?? [];
   return drawn.map(({ time, kind }) => ({
-    ...lineAcross("x", time, { color: MOMENTS[kind].color, dash: kind === "event" ? "dot" : "solid" }),
+    ...lineAcross("x", time, {
+      color: MOMENTS[kind].color,
+      dash: kind === "event" ? "dot" : "solid",
+    }),
     opacity: 0.6,
   }));
 }

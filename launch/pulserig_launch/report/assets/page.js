@@ -20,8 +20,13 @@ function plain(text) {
   return text.replace(/[&<>\n]/g, (character) => entities[character]);
 }
 
-const PLOT_CONFIG = { displayModeBar: false, showTips: false, showAxisRangeEntryBoxes: false };
 const IS_TOUCHED = matchMedia("(pointer: coarse)").matches;
+const PLOT_CONFIG = {
+  displayModeBar: false,
+  showTips: false,
+  showAxisRangeEntryBoxes: false,
+  doubleClick: IS_TOUCHED ? false : "reset", // Plotly takes one tap for two clicks
+};
 
 function baseLayout(width, height) {
   return {

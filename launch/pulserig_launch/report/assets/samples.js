@@ -1,7 +1,5 @@
 // One track of signals.py: which points to draw for a view, and the value at a time.
 
-const MOST_UNPACKED = 250000; // rows in view, beyond which the outline is as good
-
 /** The first place in `sorted` whose value is not below `value`. */
 function bisect(sorted, value) {
   let [low, high] = [0, sorted.length];
@@ -26,12 +24,11 @@ async function unpackPiece(piece) {
 
 /**
  * The stretches that fill a view, in order. Each is some rows of a piece or, where the page
- * lacks the samples or there are too many, of the outline.
+ * lacks the samples or the outline is finer than a `pixel` of time, of the outline.
  */
-async function stretchesOf({ pieces, outline, gap_s }, start, end) {
+async function stretchesOf({ pieces, outline, gap_s }, [start, end], pixel) {
   let seen = pieces.filter((piece) => piece.end >= start - gap_s && piece.start <= end + gap_s);
-  const rows = seen.reduce((sum, piece) => sum + piece.times.length, 0);
-  if (outline && rows > MOST_UNPACKED) seen = [];
+  if (outline && outline.bin_s <= pixel) seen = [];
   const unpacked = await Promise.all(seen.map(unpackPiece));
   const rough = outline && (await unpackPiece(outline.rows));
   const stretches = [];
@@ -61,7 +58,7 @@ function lineOf(stretches, channel, pixel) {
   for (const { times, columns, first, last, reach } of stretches) {
     const values = columns[channel];
     const longest = Math.max(reach, pixel);
-    for (let at = first; at < last; ) {
+    for (let at = first; at < last;) {
       if (times[at] - previous > longest) {
         x.push(times[at]);
         y.push(NaN);
@@ -77,6 +74,23 @@ function lineOf(stretches, channel, pixel) {
         y.push(values[row]);
       }
       previous = times[at - 1];
+    }
+  }
+  return { x, y };
+}
+
+/** Stretches of an outline as closed shapes: out along the highest values, and back below. */
+function areaOf(stretches, channel) {
+  const [x, y] = [[], []];
+  for (const { times, columns, first, last, reach } of stretches) {
+    let rows = [];
+    for (let low = first; low < last; low += 2) {
+      if (Number.isFinite(columns[channel][low])) rows.push(low);
+      if (low + 2 < last && times[low + 2] - times[rows.at(-1)] <= reach) continue;
+      const around = [...rows.map((row) => row + 1), ...rows.reverse()];
+      x.push(...around.map((row) => times[row]), NaN);
+      y.push(...around.map((row) => columns[channel][row]), NaN);
+      rows = [];
     }
   }
   return { x, y };

@@ -31,7 +31,7 @@ class SignalsView {
         this.show(...this.plot.layout.xaxis.range);
       }
     });
-    this.plot.on("plotly_doubleclick", () => this.showAll());
+    if (!IS_TOUCHED) this.plot.on("plotly_doubleclick", () => this.showAll());
     this.frame.onpointermove = this.frame.onpointerdown = (event) => this.point(event);
     this.frame.addEventListener("wheel", (event) => this.wheel(event), { passive: false });
     return this;
@@ -47,7 +47,11 @@ class SignalsView {
   }
 
   toolbar() {
-    const modes = { zoom: "Drag zooms", pan: "Drag pans", ...(IS_TOUCHED && { "": "Drag scrolls" }) };
+    const modes = {
+      zoom: "Drag zooms",
+      pan: "Drag pans",
+      ...(IS_TOUCHED && { "": "Drag scrolls" }),
+    };
     const options = Object.entries(modes).map(([value, text]) => new Option(text, value));
     const mode = element("select", { ariaLabel: "What dragging does" }, ...options);
     mode.value = this.dragmode || "";
@@ -135,7 +139,8 @@ class SignalsView {
     const first = Math.max(Math.min(from, end - span), start);
     const range = (this.range = [first, first + span]);
     this.root.ariaBusy = true;
-    const found = await Promise.all(tracks.map((track) => stretchesOf(track, ...range)));
+    const pixel = span / this.pixels;
+    const found = await Promise.all(tracks.map((track) => stretchesOf(track, range, pixel)));
     if (range !== this.range) return;
     for (const lane of this.lanes) lane.stretches = found[tracks.indexOf(lane.track)];
     this.tell("", () => "");

@@ -6,21 +6,28 @@ const NUMBER = /^[-+]?\d+([.,]\d+)?(e[-+]?\d+)?(?=$|\s*[a-z%]+$)/i; // perhaps w
 /** `follow` gets the row that is chosen. */
 function enliven(table, follow) {
   const rows = [...table.tBodies[0].rows];
-  for (const row of rows) row.tabIndex = 0;
-  table.tBodies[0].onclick = ({ target }) => {
-    if (getSelection().isCollapsed) follow(target.closest("tr"));
-  };
-  table.tBodies[0].onkeydown = (event) => {
-    if (event.key !== "Enter") return;
-    event.preventDefault();
-    follow(event.target);
-  };
+  for (const row of rows) whenChosen(row, () => follow(row));
   for (const heading of table.tHead.rows[0].cells) {
-    const name = heading.textContent;
-    if (name) heading.replaceChildren(button(name, `Sort by ${name}`, () => sort(table, heading)));
+    if (!heading.textContent) continue;
+    heading.title = `Sort by ${heading.textContent}`;
+    whenChosen(heading, () => sort(table, heading)); // a button would not repeat on each sheet
   }
   const filtered = [...table.querySelectorAll("th[data-filter]")];
   if (filtered.length) table.parentElement.before(filtersOf(rows, filtered));
+}
+
+/** By a click that selects no text, or by Enter. */
+function whenChosen(target, act) {
+  target.tabIndex = 0;
+  target.onclick = () => {
+    const selection = getSelection();
+    if (selection.isCollapsed || !target.contains(selection.anchorNode)) act();
+  };
+  target.onkeydown = (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault();
+    act();
+  };
 }
 
 /** Numbers come before words, and empty cells last either way. */
@@ -46,7 +53,12 @@ function filtersOf(rows, headings) {
   const choices = headings.map(({ cellIndex, textContent: name }) => {
     const values = new Set(rows.map((row) => row.cells[cellIndex].textContent).filter(Boolean));
     const options = [...values].sort(COLLATOR.compare).map((value) => new Option(value, value));
-    const select = element("select", { ariaLabel: name }, new Option(`${name}: all`, ""), ...options);
+    const select = element(
+      "select",
+      { ariaLabel: name },
+      new Option(`${name}: all`, ""),
+      ...options,
+    );
     return { select, cellIndex };
   });
   const count = element("output", { className: "quiet" });

@@ -5,7 +5,12 @@ const PANEL_HEIGHT = 220;
 class TestDialog {
   constructor(titles) {
     this.titles = titles;
-    this.dialog = element("dialog", { closedBy: "any" });
+    this.dialog = element("dialog");
+    // Not on a click: the one that opened it from a chart would close it again.
+    this.dialog.onpointerdown = ({ clientX: x, clientY: y }) => {
+      const { left, right, top, bottom } = this.dialog.getBoundingClientRect();
+      if (x < left || x > right || y < top || y > bottom) this.dialog.close();
+    };
     this.showing = Promise.resolve();
     document.body.append(this.dialog);
   }
