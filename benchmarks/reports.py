@@ -34,13 +34,13 @@ DISTINCT_FILES = 10
 
 
 def opening(page):
-    """Seconds on the clock and of the processor, in a new browser, until every chart is drawn."""
+    """Seconds in a new browser until every chart is drawn."""
     with tempfile.TemporaryDirectory() as profile, Browser(profile) as browser:
         time.sleep(STARTING_S)
-        start, used = time.perf_counter(), browser.cpu_s()
+        start = time.perf_counter()
         browser.open(page)
         assert not browser.troubles, browser.troubles
-        return time.perf_counter() - start, browser.cpu_s() - used
+        return time.perf_counter() - start
 
 
 def row(name, source, page):
@@ -49,9 +49,9 @@ def row(name, source, page):
     after = os.times()
     cpu_s = after.children_user + after.children_system
     cpu_s -= before.children_user + before.children_system
-    opens_s, opens_cpu_s = np.median([opening(page) for _ in range(OPENINGS)], axis=0)
+    opens_s = np.median([opening(page) for _ in range(OPENINGS)])
     cells = f"{cpu_s:.0f} s | {memory_mb:.0f} MB | {page.stat().st_size / 1e6:.1f} MB"
-    print(f"| {name} | {cells} | {opens_s:.1f} s | {opens_cpu_s:.1f} s |", flush=True)
+    print(f"| {name} | {cells} | {opens_s:.1f} s |", flush=True)
 
 
 def hours(folder):
@@ -105,7 +105,7 @@ def studies(folder):
 
 
 if __name__ == "__main__":
-    print("| Report of | CPU | Memory | File | Opens in | Browser's CPU |\n" + "|---" * 6 + "|")
+    print("| Report of | CPU | Memory | File | Opens in |\n|---|---|---|---|---|")
     for name in sys.argv[1:] or ("hours", "studies"):
         with tempfile.TemporaryDirectory() as scratch:
             {"hours": hours, "studies": studies}[name](Path(scratch))

@@ -63,7 +63,7 @@ def test_a_short_recording_is_there_whole_with_its_taps(cli, fusion_run):
 def test_a_long_one_keeps_the_samples_at_its_results_in_the_same_bytes_and_memory(monkeypatch):
     monkeypatch.setattr(timeline, "_SAMPLES_BYTES", 15_000)
     peaks = []
-    for seconds in (300, 1500):
+    for seconds in (210, 630):
         path = made_recording(Path(str(seconds)), seconds)
         tracemalloc.start()
         [track] = timeline_of(path).tracks

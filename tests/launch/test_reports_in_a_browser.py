@@ -55,6 +55,7 @@ def study_page(tmp_path_factory):
             {"time": "2025-05-02 21:00:00"},
             {"valid": "no", "correction": AWKWARD},
         )
+        studies.edit(*[{"baseline_sbp": "115"}] * 3)
         assert main(["report", "s"]) == 0
     return folder / "s" / "report.html"
 
@@ -223,6 +224,7 @@ def test_a_row_opens_its_test_with_the_corrections_shaded(study):
 def test_a_point_opens_its_test_and_the_trend_runs_over_the_calendar(study):
     assert open_test(study, ".point:nth-child(3)").startswith("Test 3, B")
     study.click("[title=Close]")
+    assert study.texts(".legendtext")[:2] == ["measured", "baseline"]
     trend = ".wide .js-plotly-plot"
     axis = study.value(f"document.querySelector('{trend}').layout.xaxis")
     assert axis["type"] == "date"

@@ -49,11 +49,8 @@ def test_a_study_is_built_edited_fitted_reanalysed_and_reported(cli):
 
     assert cli("report", "s").status == 0
     page = Path("s/report.html").read_text()
-    assert ("<b>" in page, "&lt;b&gt;$a$" in page, '"name":"baseline"' in page) == (
-        False,
-        True,
-        True,
-    )
+    assert ("<b>" in page, "&lt;b&gt;$a$" in page) == (False, True)
+    assert all(f'"SBP{chart}"' in page for chart in (", Bland-Altman", " by time of day"))
     assert "aborted by the simulated operator" in page
 
 

@@ -48,10 +48,9 @@ class Browser:
         finally:
             self._process.kill()
 
-    def call(self, method, in_tab=True, **params):
+    def call(self, method, **params):
         self._calls += 1
-        message = {"id": self._calls, "method": method, "params": params}
-        message |= self._tab if in_tab else {}
+        message = {"id": self._calls, "method": method, "params": params, **self._tab}
         self._process.stdin.write(json.dumps(message).encode() + b"\0")
         self._process.stdin.flush()
         while (answer := self._receive()).get("id") != self._calls:
@@ -135,11 +134,6 @@ class Browser:
         point = self.place(selector)
         self.drag(point, point)
         self.wait()
-
-    def cpu_s(self):
-        """Of all its processes so far."""
-        processes = self.call("SystemInfo.getProcessInfo", in_tab=False)["processInfo"]
-        return sum(process["cpuTime"] for process in processes)
 
     def pdf(self):
         return base64.b64decode(self.call("Page.printToPDF")["data"])
