@@ -104,7 +104,7 @@ def files(folder):
         paths.append(next(out.iterdir()))
     print("| Command | 5 min | 50 min | Time ratio |\n|---|---|---|---|")
     exports = [["export", "--to", kind] for kind in ("csv", "wav", "edf", "mat", "xlsx")]
-    for command, *flags in (["info"], ["replay", "--fast"], ["report"], *exports):
+    for command, *flags in (["info"], ["replay", "--fast"], *exports):
         short, large = (measured(command, path, *flags) for path in paths)
         cells = " | ".join(f"{seconds:.1f} s, {mb:.0f} MB" for seconds, mb in (short, large))
         print(

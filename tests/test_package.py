@@ -26,3 +26,5 @@ def test_the_wheel_runs_the_demo_and_writes_a_project_and_the_sketches():
     assert Path("mine/tests/test_driver.py").exists()
     python("-m", "pulserig_launch", "firmware", "book")
     assert contents(Path("book")) == contents(ROOT / "drivers" / "firmware")
+    assets = Path("pulserig_launch", "report", "assets")
+    assert contents("installed" / assets) == contents(ROOT / "launch" / assets) != {}
