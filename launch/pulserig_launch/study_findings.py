@@ -9,14 +9,13 @@ from pulserig.recording.span import Span
 from pulserig_calibration.studies.cells import quantity, says_the_same
 from pulserig_calibration.studies.corrections import Correction, is_pending
 from pulserig_calibration.studies.files import Entry
-from pulserig_calibration.studies.ledger import Ledger
 from pulserig_calibration.studies.revision import heirs_among, renew
 from pulserig_calibration.studies.rows import Row, Slot
 from pulserig_calibration.studies.runs import Result, cells_of
 from pulserig_calibration.studies.study import Study
 from pulserig_launch.study_files import reanalyse_file
 from pulserig_launch.study_setups import Setup
-from pulserig_launch.study_sources import Analysed, extent_of, replayed
+from pulserig_launch.study_sources import Analysed, Measurement, extent_of, replayed
 
 _NO_SIGNALS = (
     "it has no signals of its own to trim or exclude, as a mean of readings or a failed run has "
@@ -38,6 +37,12 @@ class Examined:
     result: Result | None = None
 
     @property
+    def uncorrected(self) -> Measurement | None:
+        return (
+            self.source.measurements.get(self.result.slot) if self.source and self.result else None
+        )
+
+    @property
     def differs_from_table(self) -> bool:
         """As it may if another release wrote the table, or if a correction is pending."""
         tabled, cells = self.test.provenance.analysed, self.result.cells if self.result else {}
@@ -53,26 +58,56 @@ class Examined:
         self.test.provenance.corrected = str(Correction.of(self.test))
 
 
+@dataclass(frozen=True)
+class Batch:
+    """Tests of one recording or file that were last analysed alike. It is read once for them."""
+
+    folder: Path
+    tests: Sequence[Row]
+    entered: Collection[Slot]
+    failure: str | None
+    """As the study remembers it, if the run failed."""
+
+    def examine(self, named: Setup) -> Iterator[Examined]:
+        """With the settings of that analysis, and each row's correction. `named` has user code."""
+        try:
+            source = self._as_last_time(named)
+        except InputError as error:
+            yield from (Examined(test, trouble=str(error)) for test in self.tests)
+        else:
+            yield from examine_in(source, self.tests, self.entered)
+
+    def _as_last_time(self, named: Setup) -> Analysed:
+        first = self.tests[0]
+        if not first["recording"]:
+            raise InputError("it has no recording.")
+        path = self.folder / first["recording"]
+        setup = named.resuming(first.provenance, self.folder, is_file=bool(Entry.beside(path)))
+        source = analyse(path, first["subject"], setup, self.tests)
+        if self.failure is not None:
+            source.run.failure = self.failure
+        return source
+
+
+def batches_of(study: Study, tests: Sequence[Row]) -> list[Batch]:
+    ledger = study.preview(tests).ledger
+    groups: dict[tuple[str, str], list[Row]] = {}
+    for test in tests:
+        known = test.provenance
+        alike = repr((test["subject"], known.launch, known.options))
+        groups.setdefault((test["recording"], alike), []).append(test)
+    return [
+        Batch(study.folder, group, ledger.slots.get(name, ()), ledger.failures.get(name))
+        for (name, _), group in groups.items()
+    ]
+
+
 def examine(
     study: Study, tests: Sequence[Row], named: Setup = _NOTHING_NAMED
 ) -> Iterator[Examined]:
-    """Each test with the settings of its last analysis, and the correction that its row has.
-
-    They come recording by recording, each of which is read once. `named` has the user's code.
-    """
-    ledger = study.preview(tests).ledger
-    groups: dict[tuple[object, ...], list[Row]] = {}
-    for test in tests:
-        known = test.provenance
-        alike = (test["recording"], test["subject"], known.launch, *known.options.items())
-        groups.setdefault(alike, []).append(test)
-    for group in groups.values():
-        try:
-            source = _as_last_time(study.folder, group, named, ledger)
-        except InputError as error:
-            yield from (Examined(test, trouble=str(error)) for test in group)
-        else:
-            yield from examine_in(source, group, ledger.slots.get(group[0]["recording"], ()))
+    """They come recording by recording."""
+    for batch in batches_of(study, tests):
+        yield from batch.examine(named)
 
 
 def analyse(path: Path, subject: str, setup: Setup, wanted: Sequence[Row]) -> Analysed:
@@ -92,25 +127,14 @@ def examine_in(
         slot = test.provenance.slot
         examined = Examined(test, source=source, result=results.get(slot) if slot else None)
         try:
-            yield _corrected(examined, source)
+            yield _corrected(examined)
         except InputError as error:
             yield replace(examined, trouble=str(error))
 
 
-def _as_last_time(folder: Path, tests: Sequence[Row], named: Setup, ledger: Ledger) -> Analysed:
-    name = tests[0]["recording"]
-    if not name:
-        raise InputError("it has no recording.")
-    is_file = bool(Entry.beside(folder / name))
-    setup = named.resuming(tests[0].provenance, folder, is_file=is_file)
-    source = analyse(folder / name, tests[0]["subject"], setup, tests)
-    source.run.failure = ledger.failures.get(name, source.run.failure)
-    return source
-
-
-def _corrected(examined: Examined, source: Analysed) -> Examined:
+def _corrected(examined: Examined) -> Examined:
     correction, result = Correction.of(examined.test), examined.result
-    if not (result and (measured := source.measurements.get(result.slot))):
+    if not (result and (measured := examined.uncorrected)):
         if is_pending(examined.test) or (correction and result):
             raise InputError(_NO_SIGNALS)
         return examined

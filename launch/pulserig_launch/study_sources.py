@@ -38,12 +38,13 @@ class Measurement(NamedTuple):
     signals: Signals
     finding: Finding
     analyse: Callable[[Signals], Finding]
+    illustrate: Callable[[Signals], list[Finding]] = lambda _signals: []
 
     def on(self, signals: Signals) -> "Measurement":
         """Where both sweeps of a cycle are read, it stays with its own."""
         found, sweep = self.analyse(signals), _sweep_of(self.finding)
         own = next((one for one in found.all if _sweep_of(one) == sweep), found)
-        return Measurement(signals, own, self.analyse)
+        return self._replace(signals=signals, finding=own)
 
 
 @dataclass
@@ -105,7 +106,7 @@ class _Witness:
             return
         as_it_was = copy(node)  # it may learn from each cycle
         for one in finding.all:
-            measurement = Measurement(signals, one, as_it_was.examine)
+            measurement = Measurement(signals, one, as_it_was.examine, as_it_was.illustrate)
             self._seen[node.name, round(one.result.time, 2)].append(measurement)
 
     def behind(self, results: list[Result]) -> dict[Slot, Measurement]:

@@ -66,7 +66,7 @@ REFUSED = {
     "export a.mcap --to csv --start 300": "nothing lies between",
     "monitor ./none --sim": "needs a driver's name",
     "monitor ring --sim --save rig.yaml": "rig.yaml exists",
-    "report study --launch rig.yaml": "reads its table",
+    "report a.mcap --method beats": "only for a study",
     "analyze beats a.mcap --rate 25": "its own times",
     "analyze beats a.mcap a.mcap --rate 25": "its own times",
     "analyze beats a.mcap --column time=2": "its own times",

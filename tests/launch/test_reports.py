@@ -110,7 +110,27 @@ def test_a_plot_that_does_not_give_the_tables_pressure_says_so(cli):
     add_cuff_file(cli)
     assert plots(cli)[0]["notes"] == []
     studies.edit({"sbp": "150"})
-    assert "another pressure" in plots(cli)[0]["notes"][0]
+    assert "other numbers" in plots(cli)[0]["notes"][0]
+
+
+def test_a_plot_has_the_last_settings_and_the_correction(cli):
+    add_cuff_file(cli)
+    [before] = plots(cli)
+    assert cli("study", "reanalyze", "s", "--set", "estimator=derivative").status == 0
+    assert cli("study", "correct", "s", "1", "--exclude", "1-2", "--reason", "bump").status == 0
+    [plot], [sbp] = plots(cli), studies.columns("sbp")
+    assert plot["analyses"][0]["caption"] != before["analyses"][0]["caption"]
+    assert (plot["notes"], f"{float(sbp):.0f}/" in plot["analyses"][0]["caption"]) == ([], True)
+    assert plot["timeline"]["shades"] == [{"start": 1, "end": 2, "text": "excluded"}]
+    assert plot["timeline"]["tracks"][0]["pieces"] == before["timeline"]["tracks"][0]["pieces"]
+
+
+def test_a_column_of_words_can_be_filtered_by(cli):
+    add_cuff_file(cli)
+    studies.edit({"posture": "seated", "age": "41"})
+    plots(cli)
+    page = Path("s/report.html").read_text("utf-8")
+    assert ("<th data-filter>posture</th>" in page, ">age</th>" in page) == (True, False)
 
 
 def test_a_missing_recording_or_a_broken_plot_costs_only_that_plot(cli, monkeypatch):

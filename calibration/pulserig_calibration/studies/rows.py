@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timezone
 from typing import NamedTuple
@@ -221,6 +221,12 @@ class Row:
 
 def is_valid(test: Row) -> bool:
     return test["valid"] == "yes"
+
+
+def conditions_among(tests: Sequence[Row]) -> list[str]:
+    """The further columns that hold words: a sweep's direction, an answer, a person's label."""
+    further = ((name, test[name]) for test in tests for name in test.saved if name not in FIELDS)
+    return [*dict.fromkeys(name for name, text in further if text and not quantity(text))]
 
 
 def numbers_of(test: Row) -> Point:

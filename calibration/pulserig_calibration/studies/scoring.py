@@ -6,7 +6,7 @@ from dataclasses import replace
 from pulserig import InputError
 from pulserig.toolkit import mean_pressure
 from pulserig_calibration.points import Point
-from pulserig_calibration.quantities import SIDES, UNITS
+from pulserig_calibration.quantities import UNITS
 from pulserig_calibration.records import Record, study_records
 from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
 from pulserig_calibration.validation import Validation, validate
@@ -30,25 +30,21 @@ def training_tests(tests: Sequence[Row], method: str) -> dict[str, list[Point]]:
     return found
 
 
-def validate_study(
-    tests: Sequence[Row], quantities: Sequence[str] = SIDES
-) -> dict[str, Validation | InputError]:
+def validate_study(tests: Sequence[Row]) -> dict[str, Validation | InputError]:
     """By method, or why that method cannot be scored."""
     results: dict[str, Validation | InputError] = {}
     records = study_records(tests)
     for method in dict.fromkeys(test["method"] for test in tests if test["method"]):
         try:
-            results[method] = validate_tests(
-                [r for r in records if r["method"] == method], quantities
-            )
+            results[method] = validate_tests([r for r in records if r["method"] == method])
         except InputError as error:
             results[method] = error
     return results
 
 
-def validate_tests(records: Sequence[Record], quantities: Sequence[str] = (*UNITS,)) -> Validation:
+def validate_tests(records: Sequence[Record]) -> Validation:
     """Of one method in a study."""
-    result = validate(records, quantities=quantities)
+    result = validate(records, quantities=(*UNITS,))
     if "hr" not in result.scores:
         return result
     return replace(result, statements=[_PULSES_AGREE, *result.statements])

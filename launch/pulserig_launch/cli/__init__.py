@@ -331,11 +331,12 @@ def report(
     source: Annotated[Path, typer.Argument(help="A recording, or a study's folder.")],
     out: Annotated[Path | None, typer.Option(metavar="HTML", help="The file to write.")] = None,
     launch: OtherNodes = None,
+    method: OwnMethod = None,
 ) -> int:
     """Write one self-contained HTML file about a recording or a study."""
     from pulserig_launch.cli.products import run_report
 
-    return run_report(source, out, launch)
+    return run_report(source, out, launch, method)
 
 
 @app.command()

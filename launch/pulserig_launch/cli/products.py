@@ -10,22 +10,25 @@ from pulserig.saving import Content, all_or_none, as_file_name, scratch_folder, 
 from pulserig_launch import output
 
 
-def run_report(source: Path, out: Path | None, launch: str | None) -> int:
+def run_report(source: Path, out: Path | None, launch: str | None, method: str | None) -> int:
     from rich.console import Console
     from rich.progress import track
 
     from pulserig_calibration.studies.study import Study
     from pulserig_launch.report.recording import recording_report
     from pulserig_launch.report.study import study_report
+    from pulserig_launch.study_setups import Setup
 
     if Study.is_at(source):
-        if launch:
-            raise InputError("--launch would have no effect: a study's report reads its table.")
         study, errors = Study(source, output.note), Console(stderr=True)
         page = study_report(
-            study, lambda plots, total: track(plots, "plotting tests", total, console=errors)
+            study,
+            Setup(launch, method=method),
+            lambda plots, total: track(plots, "plotting tests", total, console=errors),
         )
         usual = study.folder / "report.html"
+    elif method is not None:
+        raise InputError("--method has an effect only for a study. A recording takes --launch.")
     else:
         page = recording_report(Recording(source), launch, output.note)
         usual = source.with_suffix(".html")

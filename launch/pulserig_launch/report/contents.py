@@ -78,7 +78,7 @@ class Contents:
                 if len(ticks) < _MOST_TICKS:
                     ticks.append(event.time)
             case Value():
-                if event.text and len(self.values) < MOST_ROWS:
+                if sentence(event) and len(self.values) < MOST_ROWS:
                     self.values.append((f"{event.time:.0f}", event.name, event.text))
             case _ if text := sentence(event):
                 fatal = isinstance(event, Fault) and event.level != "warning"

@@ -12,11 +12,11 @@ from pulserig_launch.launchfile.plan import Wired
 from pulserig_nodes.methods.beats.nodes import BeatsNode
 
 MOST = 8
-LONGEST_CYCLE_S = 200.0
-"""A cuff may be inflated for three minutes."""
-AFTER_CYCLE_S = 3.0
-"""The cuff is seen to empty."""
 
+_LONGEST_CYCLE_S = 200.0
+"""A cuff may be inflated for three minutes."""
+_AFTER_CYCLE_S = 3.0
+"""The cuff is seen to empty."""
 _BEATS_S = 30.0
 _LATE_S = 5.0
 """How far a sample's arrival may be from its own time."""
@@ -35,7 +35,7 @@ class Excerpt:
         if overlaps and topic in self.inputs.values():
             self.blocks.setdefault(topic, []).append(block)
 
-    def signals(self) -> dict[str, Series]:
+    def _signals(self) -> dict[str, Series]:
         """By role. Raises a PulserigError unless they are enough for the node's method."""
         heard = {port: self.blocks[t] for port, t in self.inputs.items() if t in self.blocks}
         found = {}
@@ -50,7 +50,8 @@ class Excerpt:
 
     def findings(self) -> list[Finding]:
         try:
-            return self.node.illustrate(self.signals())
+            signals = self._signals()
+            return [*self.node.illustrate(signals), self.node.find(signals)]
         except PulserigError:
             return []  # the run's own error is in the list of events
 
@@ -81,8 +82,8 @@ def excerpts_for(
     for name, time in results:
         if node := measuring.get(name):
             seconds = None if node.method.per_cuff_cycle else getattr(node.settings, "seconds", 0)
-            start = time - seconds if seconds else max(previous[name], time - LONGEST_CYCLE_S)
-            previous[name] = time + AFTER_CYCLE_S
+            start = time - seconds if seconds else max(previous[name], time - _LONGEST_CYCLE_S)
+            previous[name] = time + _AFTER_CYCLE_S
             found.append(Excerpt(node, nodes[node], start, time if seconds else previous[name]))
     start = (duration_s - _BEATS_S) / 2
     found = found or [

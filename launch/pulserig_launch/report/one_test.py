@@ -1,6 +1,5 @@
 """What opens for each test of a study: its cells, its signals and its method's plot."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -9,15 +8,16 @@ import numpy as np
 from pulserig import Finding, Series, Signals
 from pulserig.messages import GAP_PERIODS
 from pulserig.units import spelled
+from pulserig_calibration.quantities import SIDES
+from pulserig_calibration.studies.corrections import Correction
 from pulserig_calibration.studies.rows import Row, numbers_of
-from pulserig_calibration.validation import SIDES
 from pulserig_launch.plots import data_url, figure_of
 from pulserig_launch.report.charts import Chart
-from pulserig_launch.report.evidence import Evidence, signals_and_findings
 from pulserig_launch.report.packing import pack_times
 from pulserig_launch.report.page import as_json
 from pulserig_launch.report.panels import charts_of
 from pulserig_launch.report.signals import Lane, Outline, Piece, Samples, Shade, Ticks, Timeline
+from pulserig_launch.study_findings import Examined
 from pulserig_launch.wording import sentence
 
 _BYTES_A_POINT = 3
@@ -29,7 +29,10 @@ _MOST_POINTS = 4000
 _PICTURE_DPI = 70
 _SAME_MMHG = 1.0
 _HIDDEN = ("provenance", "study_format")
-_STRETCH = re.compile(r"(\d+(?:\.\d+)?)\s*(?:to|[-\u2013])\s*(\d+(?:\.\d+)?)")
+_DIFFERS = (
+    "The table has other numbers than this plot, which analyses the test again. They were typed "
+    "in, or are from another release or from before its correction."
+)
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,18 @@ def title_of(test: Row) -> str:
     return ", ".join(filter(None, (f"Test {test['id']}", test["subject"], test["time"])))
 
 
-def plot_of(test: Row, evidence: Evidence, budget: int) -> str:
+def plot_of(examined: Examined, budget: int) -> str:
     """As JSON. Its signals take `budget` bytes at most, and its method's plots about as many."""
-    signals, findings = signals_and_findings(test, evidence)
-    plot = _bare(test, *_disagreements(test, findings[-1]))
-    plot.timeline = _timeline(test, signals, findings[-1], budget)
+    test, finding, whole = examined.test, examined.finding, examined.uncorrected
+    if not (finding and whole):
+        shown = (
+            f"no method measured it. `pulserig report {test['recording']}` shows that recording."
+        )
+        return without_plot(test, examined.trouble or shown)
+    findings = [*whole.illustrate(examined.signals), finding]
+    differs = examined.differs_from_table or _has_another_pressure(test, finding)
+    plot = _bare(test, _DIFFERS) if differs else _bare(test)
+    plot.timeline = _timeline(test, whole.signals, finding, budget)
     plot.analyses = [_analysis(finding, budget // len(findings)) for finding in findings]
     return as_json(plot)
 
@@ -70,16 +80,10 @@ def _bare(test: Row, *notes: str) -> _Plot:
     return _Plot(title_of(test), cells, [*notes])
 
 
-def _disagreements(test: Row, finding: Finding) -> Iterator[str]:
+def _has_another_pressure(test: Row, finding: Finding) -> bool:
     listed = numbers_of(test)
-    for side in SIDES:
-        found = getattr(finding.result, side, None)
-        if side in listed and (found is None or abs(found - listed[side]) > _SAME_MMHG):
-            yield (
-                "The table has another pressure than this plot, which analyses the test by itself "
-                "with the settings that it was entered with."
-            )
-            return
+    pairs = ((getattr(finding.result, s, None), listed[s]) for s in SIDES if s in listed)
+    return any(found is None or abs(found - typed) > _SAME_MMHG for found, typed in pairs)
 
 
 def _timeline(test: Row, signals: Signals, finding: Finding, budget: int) -> Timeline | None:
@@ -108,17 +112,15 @@ def _samples(lane: Lane, series: Series, budget: int) -> Samples:
 
 def _shades(test: Row, start: float, end: float) -> Iterator[Shade]:
     """What a correction leaves out: all but `trim`, and each stretch of `exclude`."""
-    left_out = [(*stretch, "excluded") for stretch in _stretches(test["exclude"])]
-    for first, last in _stretches(test["trim"]):
-        left_out += [(start, first, "trimmed"), (last, end, "trimmed")]
+    correction = Correction.of(test)
+    left_out = [
+        (start, correction.trim.start, "trimmed"),
+        (correction.trim.end, end, "trimmed"),
+        *((span.start, span.end, "excluded") for span in correction.excluded),
+    ]
     for first, last, text in left_out:
         if max(first, start) < min(last, end):
             yield Shade(max(first, start), min(last, end), text)
-
-
-def _stretches(cell: str) -> Iterator[tuple[float, float]]:
-    for first, last in _STRETCH.findall(cell.replace(",", ".")):
-        yield float(first), float(last)
 
 
 def _analysis(finding: Finding, budget: int) -> _Analysis:

@@ -1,12 +1,9 @@
 """The report of a study."""
 
 from collections.abc import Callable, Iterable, Sequence
-from copy import deepcopy
 
 from pulserig import InputError
-from pulserig_calibration.studies.ledger import Ledger
-from pulserig_calibration.studies.migration import Migration
-from pulserig_calibration.studies.rows import Row, is_valid
+from pulserig_calibration.studies.rows import Row, conditions_among, is_valid
 from pulserig_calibration.studies.scoring import validate_study
 from pulserig_calibration.studies.study import Study
 from pulserig_calibration.validation import Validation
@@ -15,6 +12,7 @@ from pulserig_launch.report.one_test import title_of
 from pulserig_launch.report.page import Page
 from pulserig_launch.report.plotting import plots_of
 from pulserig_launch.report.study_charts import Numbered, agreement_charts, trend_charts
+from pulserig_launch.study_setups import Setup
 
 Plots = Iterable[tuple[int, str]]
 
@@ -23,7 +21,7 @@ _RESULTS = ("valid", "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "com
 _CORRECTIONS = ("trim", "exclude", "correction")
 
 
-def study_report(study: Study, watch: Callable[[Plots, int], Plots]) -> Page:
+def study_report(study: Study, named: Setup, watch: Callable[[Plots, int], Plots]) -> Page:
     """`watch` gets the tests' plots as they are made, and their number, and hands them on."""
     tests, page = study.read(), Page(f"Study {study.folder.resolve().name}")
     numbered = dict(enumerate(tests))
@@ -40,7 +38,7 @@ def study_report(study: Study, watch: Callable[[Plots, int], Plots]) -> Page:
         page.heading(method)
         _method(page, result, {n: test for n, test in valid.items() if test["method"] == method})
     _tables(page, numbered)
-    for number, plot in watch(plots_of(study.folder, _with_slots(study, tests)), len(tests)):
+    for number, plot in watch(plots_of(study, tests, named), len(tests)):
         page.test(number, plot)
     return page
 
@@ -77,21 +75,16 @@ def _tables(page: Page, tests: Numbered) -> None:
         ),
         tests=[*rejected],
     )
+    conditions = conditions_among([*tests.values()])
+    columns = (*_NAMES, *conditions, *_RESULTS)
     page.heading("All tests")
     page.table(
-        (*_NAMES, *_RESULTS),
-        (_cells(test, (*_NAMES, *_RESULTS)) for test in tests.values()),
+        columns,
+        (_cells(test, columns) for test in tests.values()),
         tests=[*tests],
-        filters=("subject", "method", "valid"),
+        filters=("subject", "method", *conditions, "valid"),
     )
 
 
 def _cells(test: Row, columns: Sequence[str]) -> list[str]:
     return [test[column] for column in columns]
-
-
-def _with_slots(study: Study, tests: list[Row]) -> list[Row]:
-    """A table of format 1 does not say where its tests are, but their recordings do."""
-    copies = [test if test.provenance.slot else deepcopy(test) for test in tests]
-    Migration(study.folder, lambda _warning: None, reanalysed=False).adopt(copies, Ledger())
-    return copies

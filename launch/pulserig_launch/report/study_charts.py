@@ -7,8 +7,9 @@ import numpy as np
 
 from pulserig import Array
 from pulserig_calibration.points import Point, column_of
+from pulserig_calibration.quantities import SIDES, UNITS
 from pulserig_calibration.studies.rows import Row, numbers_of
-from pulserig_calibration.validation import SIDES, Validation
+from pulserig_calibration.validation import Validation
 from pulserig_launch.report.charts import Axis, Chart, Rule, Trace
 
 Numbered = Mapping[int, Row]
@@ -19,7 +20,6 @@ _COLOURS = (
     *("#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"),
 )
 _BLUE, _ORANGE, _GREY = _COLOURS[0], "#c55a00", "#8a949e"
-_UNITS = {"hr": "bpm", "spo2": "%"}
 
 
 def agreement_charts(result: Validation, tests: Numbered) -> Iterator[Chart]:
@@ -94,7 +94,7 @@ def _hours(tests: list[Row]) -> Array:
 
 
 def _name_of(side: str) -> str:
-    return f"{side.upper()} ({_UNITS.get(side, 'mmHg')})"
+    return f"{side.upper()} ({UNITS[side]})"
 
 
 def _numbers_of(scored: Sequence[Point], tests: Numbered) -> list[int]:

@@ -69,8 +69,8 @@ class MethodNode(Node, ABC):
         return finding
 
     def illustrate(self, signals: Signals) -> list[Finding]:
-        """What a report shows of one measurement."""
-        return [self.find(signals)]
+        """What a report shows of a measurement before the finding itself."""
+        return []
 
     def report(self, finding: Finding) -> None:
         if isinstance(finding.result, Reading):

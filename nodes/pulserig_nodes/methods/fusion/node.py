@@ -23,8 +23,7 @@ class FusionNode(TapsNode):
         return apply(Fused(self._with_learnt_ratios()), signals)
 
     def illustrate(self, signals: Signals) -> list[Finding]:
-        cuff = {"pressure": signals["pressure"]}
-        return [apply(Oscillometric(self.settings), cuff), self.find(signals)]
+        return [apply(Oscillometric(self.settings), {"pressure": signals["pressure"]})]
 
     def report(self, finding: Finding) -> None:
         super().report(finding)
