@@ -90,6 +90,14 @@ def test_step_deflation(step, dwell, hr, how):
     assert read(*on_a_dummy(air)).cause == "no pulse"
 
 
+@pytest.mark.parametrize("last_step", [85, 93, 101])
+def test_a_sensor_that_sticks_on_a_step_is_not_read_as_diastolic(last_step):
+    steps = stairs(165, last_step, 8, 2)
+    times, pressure = on_an_arm(air := np.pad(steps, (0, 12 * RATE), "edge"), hr=90)
+    pressure[len(steps) :] = on_a_dummy(air)[1][len(steps) :]
+    assert "stuck sensor" in read(times, pressure).advice
+
+
 def test_a_reading_says_when_a_later_cycle_was_refused():
     air = np.concatenate([cycle(ramp(165, 40, 4)), cycle(ramp(112, 40, 4))])
     [warning] = read(*on_an_arm(air)).warnings

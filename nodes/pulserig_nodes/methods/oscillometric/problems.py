@@ -30,6 +30,8 @@ _FURTHER_MMHG = 20
 _USUAL_SBP = (70, 250)
 _USUAL_DBP = (35, 150)
 _NARROWEST_MMHG = 15
+_VANISHED = 0.2  # a step below strong pulses, an artery's are still about half as tall
+_ONE_LEVEL_MMHG, _A_STEP_MMHG = 2.0, 15.0
 
 
 def no_sweep(times: Array, pressure: Array, direction: str) -> Problem:
@@ -121,6 +123,21 @@ def no_diastolic(sweep: Sweep, envelope: Envelope) -> Problem:
         verb = "Sweep down to" if sweep.direction == "deflation" else "Begin the slow rise at"
         remedy = f"{verb} {goal:.0f} mmHg or lower."
     return NO_DIASTOLIC, f"the pulses were still strong at {seen:.0f} mmHg. {remedy}"
+
+
+def vanished_pulses(pulses: Pulses, envelope: Envelope) -> Problem | None:
+    """Strong pulses that give way to a flat line would pass for the fall at diastolic."""
+    pressures, heights = pulses.by_pressure()
+    above = pressures - pressures[0]
+    last, before = heights[above < _ONE_LEVEL_MMHG], heights[above < _A_STEP_MMHG]
+    strong = min(before.max(), envelope.maximum)
+    is_flat = len(last) > 1 and np.median(last) < _VANISHED * strong
+    if not (is_flat and strong > envelope.maximum / 2):
+        return None
+    return NO_DIASTOLIC, (
+        f"strong pulses stop at once at {pressures[0]:.0f} mmHg, as an artery's do not. "
+        "Look for a stuck sensor or a kinked hose."
+    )
 
 
 def implausibility(sbp: float, dbp: float | None) -> tuple[str, ...]:

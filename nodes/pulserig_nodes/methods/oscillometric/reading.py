@@ -73,6 +73,8 @@ class _Reader:
         is_far_beyond = sweep.trace.pressure.max() > _FAR_ABOVE_PEAK * envelope.peak_pressure
         if not (sbp and self._has("sbp") and (envelope.above.crossing(_FADED) or is_far_beyond)):
             return self._refusal(problems.no_systolic(sweep, envelope)), {}
+        if vanished := problems.vanished_pulses(self._pulses, envelope):
+            return self._refusal(vanished), {}
         if not (dbp and self._has("dbp")):
             known = self._calibrated("sbp", sbp) if envelope.has_levelled_off else None
             return self._refusal(problems.no_diastolic(sweep, envelope), known), {}
