@@ -81,6 +81,11 @@ class Sensor(Driver):
         return StreamWatch(self.nominal_rate, self.warn_once)
 
 
+def has_streamed(driver: Driver) -> bool:
+    """False for a sensor that has sent only one burst, which may be an earlier run's."""
+    return not (isinstance(driver, Sensor) and driver._fit and driver._watch.is_one_burst)
+
+
 def note_taken(sensor: Sensor, times: Array, lost: int) -> None:
     """In place of `stamp`, for samples whose times on the run's clock are known."""
     if not sensor.ready or not sensor._fit:

@@ -58,6 +58,10 @@ class StreamWatch:
         if not self._progress or self.last_time - self._progress[-1][0] >= _STATUS_PERIOD_S:
             self._progress.append((self.last_time, self._count))
 
+    @property
+    def is_one_burst(self) -> bool:
+        return self._arrived_at - self._began_at < BURST_S
+
     def has_stalled(self, now: float) -> bool:
         return self._is_silent(now, STALL_S)
 
@@ -66,7 +70,7 @@ class StreamWatch:
 
         So it must after leftover bytes, and after a sleep that the backlog has not made up for.
         """
-        if self._arrived_at - self._began_at < BURST_S:
+        if self.is_one_burst:
             return self._is_silent(now - count / self.nominal_rate, PAUSE_S)
         return self._arrived_at - self._woke_at > BURST_S
 

@@ -24,6 +24,7 @@ from tests.support import write
 from tests.support.campaign import run_on_arm
 
 ONE_BOARD = "{controller: remove, cuff: {driver: cuff_board, port: x}}"
+WITH_A_FINGER = "{finger: {driver: max3010x, port: y}}"
 NO_TIMER = "{cuff: {driver: serial_lines, port: x, rate: 55, columns: {pressure: mmHg}}}"
 
 
@@ -164,7 +165,7 @@ def test_only_a_deflation_too_slow_to_read_is_given_up(bleed, is_noticed):
     assert ran.left < 15
 
 
-@pytest.mark.parametrize("devices", ["{}", ONE_BOARD, NO_TIMER])
+@pytest.mark.parametrize("devices", ["{}", ONE_BOARD, NO_TIMER, WITH_A_FINGER])
 def test_leftover_bytes_start_nothing_and_spoil_nothing(devices):
     ran = run("[inflate: 60]", ("leftover bytes", 0), devices=devices)
     assert ran.outcome.ok
