@@ -14,6 +14,8 @@ from pulserig_calibration.solvers import solve
 
 MOST_FOLDS = 25
 
+_LEAST_GAIN = 0.02  # a smaller share of the baseline's error is of no use, however sure it is
+
 _SPLINE_POINTS = 5
 
 
@@ -63,6 +65,10 @@ class Fitted:
     def of(self, **facts: object) -> "Fitted":
         """With whose it is, or when it was made."""
         return replace(self, calibration=self.calibration.model_copy(update=facts))
+
+
+def beats_baseline(error: float, baseline_error: float) -> bool:
+    return error < (1 - _LEAST_GAIN) * baseline_error
 
 
 def rms(errors: Array) -> float:

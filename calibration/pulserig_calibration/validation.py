@@ -7,6 +7,7 @@ import numpy as np
 
 from pulserig import InputError
 from pulserig_calibration.agreement import IEEE_SUBJECTS, ISO_SUBJECTS, Agreement, agreement
+from pulserig_calibration.fitting import beats_baseline
 from pulserig_calibration.points import Point, column_of
 from pulserig_calibration.quantities import PRESSURES, UNITS, with_reference_map
 from pulserig_calibration.quantities import SIDES as SIDES
@@ -67,7 +68,7 @@ def _has_a_pair(test: Point, quantities: Sequence[str]) -> bool:
 
 
 def _against_baseline(name: str, score: Agreement, baseline: Agreement) -> str:
-    beats = "beats" if score.mae < baseline.mae else "does not beat"
+    beats = "beats" if beats_baseline(score.mae, baseline.mae) else "does not beat"
     return (
         f"{name.upper()}: the model {beats} the baseline, its calibration's mean "
         f"(MAE {score.mae:.2f} against {baseline.mae:.2f})."

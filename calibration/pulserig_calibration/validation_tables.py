@@ -60,7 +60,7 @@ def _pair_of(
         return {}
     found = found_columns(table, chosen, roles)
     if not required:
-        found = {role: column for role, column in found.items() if column.is_numeric}
+        found = {role: column for role, column in found.items() if column.holds_numbers}
     needed = [measured] if derivable else [measured, reference]
     missing = [role for role in needed if role.name not in found]
     if required and len(missing) == 1:

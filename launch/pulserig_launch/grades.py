@@ -33,7 +33,7 @@ _FIGURES: Rows = {
     "proportional bias": lambda a: (
         ""
         if a.proportional_bias is None
-        else f"{a.proportional_bias:+.2f} p={a.proportional_bias_p:.2f}"
+        else f"{a.proportional_bias:+.2f} p={a.proportional_bias_p:.2g}"
     ),
 }
 _GRADES: Rows = {

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulserig import InputError, Recording
+from pulserig.registry import METHODS
 from pulserig_calibration.studies.cells import tidy
 from pulserig_calibration.studies.corrections import Correction
+from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.revision import enter, overruled, revise
 from pulserig_calibration.studies.rows import Row, Slot
 from pulserig_calibration.studies.runs import CUT_SHORT, Result, Run, read_run
@@ -67,6 +69,7 @@ def reanalyze(study: Study, setup: Setup, subject: str | None) -> Iterator[Progr
             corrected += [test] if test["trim"] or test["exclude"] else []
     if not visits:
         raise InputError(f"{study.path} has no recording of {subject or 'any subject'}.")
+    _check_methods(study, setup, before.rows)
     redone = {}
     workers = min(len(visits), os.cpu_count() or 1)
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
@@ -97,8 +100,17 @@ def warn_of_typed_cells(study: Study, test: Row) -> None:
         )
 
 
+def _check_methods(study: Study, setup: Setup, tests: Sequence[Row]) -> None:
+    """A file passes over a setting for another method, so some test must have that method."""
+    if all(Entry.beside(study.folder / test["recording"]) for test in tests):
+        absent = {*METHODS.names()} - {test["method"] for test in tests}
+        if key := next((k for k in setup.options if "." in k and k.split(".")[0] in absent), None):
+            raise InputError(f"--set {key} would have no effect: no test has that method.")
+
+
 def _revise(study: Study, draft: Draft, redone: Mapping[_Visit, _Redone], setup: Setup) -> None:
     by_recording: dict[str, list[Row]] = {}
+    dropped: set[str] = set()
     for row in draft.rows:
         if row.provenance.slot:
             by_recording.setdefault(row["recording"], []).append(row)
@@ -112,9 +124,15 @@ def _revise(study: Study, draft: Draft, redone: Mapping[_Visit, _Redone], setup:
         draft.rows += new
         for row in (*own, *new):
             known = row.provenance
+            dropped |= known.options.keys() - setup.options.keys()
             known.launch, known.options = setup.launch or "", dict(setup.options)
             known.corrected = corrections.get(known.slot, "")
             warn_of_typed_cells(study, row)
+    if dropped:
+        study.warn(
+            f"the last re-analysis had --set {', '.join(sorted(dropped))}, and this one has not. "
+            "To keep that, run it again with the option."
+        )
 
 
 def _redo(

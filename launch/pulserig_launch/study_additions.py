@@ -48,7 +48,7 @@ class Additions:
             name = self._take_in(path, label.subject)
         new = enter(run, name.as_posix(), label.subject, self._comment, self._draft.ledger)
         if label.reference:
-            give(new, *label.reference)
+            give(new, *label.reference, label.reference_hr)
         self._draft.rows += new
         self._by_folder[name.parent] += new
         return new, ""
@@ -90,7 +90,7 @@ def _opening(path: Path) -> int:
 def _already_there(known: list[Row], label: Label) -> str:
     """Tests that lacked a reference take it. One that they have is never changed."""
     told = f"it is test {known[0]['id']} already, of {known[0]['subject']}"
-    if label.reference and give(known, *label.reference):
+    if label.reference and give(known, *label.reference, label.reference_hr):
         return f"{told}, which got the reference."
     return (
         f"{told}, and is left as it is. To change that test, edit the table. "

@@ -49,6 +49,7 @@ class FileReading:
             every_test=self._every_test,
             saved=_last_changed(parts_of(path)[0]),
             reference=label.reference,
+            reference_hr=label.reference_hr,
         )
         analysis = _analysis(path, entry, self._method, label.subject, {})
         file = analysis.load(path)
@@ -69,15 +70,23 @@ def reanalyse_file(copy: Path, entry: Entry, subject: str, setup: Setup) -> Anal
                 f"{copy}: its method {entry.method} is not installed. Pass --method FILE.py:Name."
             )
         method = METHODS.load(entry.method)
-    prefixes = (f"{entry.method}.", f"{_NODE}.")
-    own = {
-        key.partition(".")[2] if key.startswith(prefixes) else key: text
-        for key, text in setup.options.items()
-    }
+    own = _options_for(entry.method, setup.options)
     analysis = _analysis(copy, entry, method, subject, own)
     analysed = _analyse(analysis.load(copy), entry, analysis)
     # What the file gave when it was entered is in the ledger, and is not this.
     return replace(analysed, run=replace(analysed.run, results=[]))
+
+
+def _options_for(method: str, options: Mapping[str, str]) -> dict[str, str]:
+    """Those that name another method are for the study's other files."""
+    own = {}
+    for key, text in options.items():
+        owner, _, setting = key.partition(".")
+        if setting and owner in (method, _NODE):
+            own[setting] = text
+        elif not (setting and owner in METHODS.names()):
+            own[key] = text
+    return own
 
 
 def _analysis(

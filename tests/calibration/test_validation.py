@@ -3,6 +3,7 @@
 import shutil
 
 import numpy as np
+import openpyxl
 import pytest
 from scipy import stats
 
@@ -10,7 +11,7 @@ from pulserig import Reading
 from pulserig_calibration import agreement
 from pulserig_calibration.limits import limits_of
 from pulserig_calibration.studies.runs import cells_of
-from tests.support import ROOT, save_table
+from tests.support import ROOT, save_table, write
 from tests.support.typed_study import save_study
 
 # Bland and Altman (2007), table 1: each subject's ejection fractions, one method less the other.
@@ -124,3 +125,20 @@ def test_parts_need_a_fusion(cli):
 
 def test_a_saturation_reaches_the_study():
     assert cells_of(Reading(time=0, method="spo2", spo2=97.5), None)["spo2"] == "97.5"
+
+
+@pytest.mark.parametrize("blanks", [1, 2, 9])
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_blank_cells_in_the_last_column_cost_only_that_column(cli, blanks, suffix):
+    rows = [["ref_sbp", "ref_dbp", "ref_spo2", "sbp", "dbp", "spo2"]]
+    rows += [[120 + n, 80, 95, 122 + n, 81, None if n < blanks else 98] for n in range(12)]
+    if suffix == ".csv":
+        write("".join(",".join(f"{cell or ''}" for cell in row) + "\n" for row in rows), "t.csv")
+    else:
+        book = openpyxl.Workbook()
+        for row in rows:
+            book.active.append(row)
+        book.save("t.xlsx")
+    scores = cli("validate", f"t{suffix}", "--json").json
+    assert (scores["sbp"]["n"], scores["spo2"]["n"]) == (12, 12 - blanks)
+    assert scores["spo2"]["mean_error"] == 3

@@ -235,7 +235,8 @@ def test_a_point_opens_its_test_and_the_trend_runs_over_the_calendar(study):
 def test_a_subject_a_comment_and_a_reason_stay_text(study):
     assert AWKWARD in study.texts(".legendtext")
     assert AWKWARD in column(study, "comment")
-    assert study.texts("table:has([title='Sort by trim (s)']) td:last-child") == ["", AWKWARD]
+    corrections = study.texts("table:has([title^='Sort by correction']) td:last-child")
+    assert corrections[-1].endswith(f": {AWKWARD}")
     study.mouse("mouseMoved", study.place(".point"))
     study.wait("document.querySelector('.hovertext')?.textContent.includes('Test 1')")
     assert AWKWARD in study.texts(".hovertext")[0]

@@ -14,7 +14,7 @@ from pulserig_calibration.studies.table import Table
 from pulserig_launch import replay
 from tests.support import FIXTURES, save_table, write
 from tests.support.cuffs import cycle, on_an_arm, ramp
-from tests.support.studies import pulse_file
+from tests.support.studies import edit, pulse_file
 
 POOLED = ("calibrate", "bp", "--pooled", "--json", "--from")
 
@@ -191,3 +191,33 @@ def test_a_real_rigs_calibration_holds_for_a_subject_left_out(cli, real_recordin
     cli("study", "add", "s", *folder.glob("slow-*"), "--reference", folder / "reference.csv")
     sbp, dbp = (target["held_out"] for target in cli(*POOLED, "s").json["targets"].values())
     assert (sbp["n"], sbp["mae"] <= 5, dbp["n"], dbp["mae"] <= 4) == (12, True, 12, True)
+
+
+def test_a_table_of_files_gives_the_references_heart_rate(cli):
+    files = cuff_file("a.csv"), cuff_file("b.csv", 130)
+    table = write("file,subject,sbp,dbp,Pulse\na.csv,A,118,77,70\nb.csv,A,128,79,\n", "refs.csv")
+    assert cli("study", "add", "s", *files, "--reference", table).status == 0
+    assert entered("ref_sbp", "ref_hr") == [("118", "70"), ("128", "")]
+
+
+def test_a_setting_reaches_only_its_methods_files_and_is_not_dropped_unsaid(cli):
+    files = {"oscillometric": cuff_file("a.csv"), "beats": pulse_file("b.csv", (20, 60))}
+    for method, file in files.items():
+        assert cli("study", "add", "s", file, "--subject", "A", "--method", method).status == 0
+    before, setting = entered("sbp", "hr"), "oscillometric.estimator"
+    assert cli("study", "reanalyze", "s", "--set", f"{setting}=derivative").status == 0
+    assert [a == b for a, b in zip(before, entered("sbp", "hr"), strict=True)] == [False, True]
+    assert f"had --set {setting}" in cli("study", "reanalyze", "s").err
+    assert "no test has that method" in cli("study", "reanalyze", "s", "--set", "ptt.x=1").err
+
+
+def test_a_result_that_was_typed_over_is_listed_as_a_correction(cli):
+    cli("study", "add", "s", cuff_file("a.csv"), "--subject", "A")
+    [(sbp,)] = entered("sbp")
+    edit({"sbp": "131"})
+    cli("report", "s")
+    said = f"sbp 131 typed over {sbp}"
+    assert said in cli("export", "s").err
+    assert all(
+        said in Path(f"s/{f}").read_text("utf-8") for f in ("report.html", "export/tests.csv")
+    )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulserig import Array, InputError
-from pulserig_calibration.fitting import Fit, Fitted, rms
+from pulserig_calibration.fitting import Fit, Fitted, beats_baseline, rms
 from pulserig_calibration.points import Point, column_of
 
 Fitter = Callable[[Sequence[Point]], Fitted]
@@ -80,7 +80,7 @@ def _doubts(scores: Mapping[str, Mapping[str, float]], subjects: int, tests: int
         f"{target}: on subjects left out, the model does not beat the other subjects' mean "
         f"(MAE {score['mae']:.1f} against {score['baseline_mae']:.1f})"
         for target, score in scores.items()
-        if score["mae"] >= score["baseline_mae"]
+        if not beats_baseline(score["mae"], score["baseline_mae"])
     ]
     if subjects < _FEW_SUBJECTS or tests < _FEW_TESTS:
         notes.append(

@@ -10,11 +10,11 @@ from scipy import special
 from pulserig import Array
 from pulserig_calibration.comparison.trial import Candidate, Trial
 from pulserig_calibration.correlations import Correlation, across_subjects, within_subjects
+from pulserig_calibration.fitting import beats_baseline
 
 CHANCE = 0.01
 """For all of a method's pressures together. Strict, as a study is compared many times."""
 
-_LEAST_GAIN = 0.02  # a smaller share of the baseline's error is of no use, however sure it is
 _CURVE_POINTS = 12
 _FEWEST_TO_FIT = 3
 
@@ -52,7 +52,7 @@ class Finding:
 
     @property
     def beats_baseline(self) -> bool:
-        return self.nested_p < CHANCE and self.nested_mae < (1 - _LEAST_GAIN) * self.baseline_mae
+        return self.nested_p < CHANCE and beats_baseline(self.nested_mae, self.baseline_mae)
 
     def adjusted(self, p: float) -> float:
         """A correlation's p, by Bonferroni's rule."""

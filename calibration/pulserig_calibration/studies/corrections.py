@@ -120,6 +120,7 @@ def described(test: Row) -> str:
     """As in `rejected, trim 12 to 45: she coughed`."""
     done = ["rejected"] if is_rejected(test) else []
     done += [f"{column} {test[column]}" for column in ("trim", "exclude") if test[column]]
+    done += filter(None, [test.typed_over])
     return ": ".join(filter(None, (", ".join(done), test["correction"])))
 
 

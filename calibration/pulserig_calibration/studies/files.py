@@ -39,6 +39,7 @@ class Entry(BaseModel):
     saved: AwareDatetime
     """When the file was last changed, which stands for the end of its test."""
     reference: Pressures | None = None
+    reference_hr: float | None = None
 
     @classmethod
     def beside(cls, copy: Path) -> "Entry | None":
@@ -55,7 +56,9 @@ class Entry(BaseModel):
         """As if the file were a recording of one node, which has the method's name."""
         run = Run(self.saved - timedelta(seconds=duration_s), False, "", duration_s, [], [])
         if self.reference:
-            run.references.append(Reference(run.moment(duration_s), *self.reference, None))
+            run.references.append(
+                Reference(run.moment(duration_s), *self.reference, self.reference_hr)
+            )
         return run
 
     def results(

@@ -12,11 +12,13 @@ from pulserig_nodes.file_names import told_by_name
 
 _TYPED = re.compile(r"\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
 _PLAUSIBLE_MMHG = (10, 350)
+_PLAUSIBLE_BPM = (15, 300)
 _HEADINGS = {
     "file": re.compile(r"file|file[ _]?name|path|recording"),
     "subject": re.compile(r"subject|participant|person"),
     "sbp": re.compile(r"(ref_)?(sbp|sys|systolic)( ?[(\[]mmhg[)\]])?"),
     "dbp": re.compile(r"(ref_)?(dbp|dia|diastolic)( ?[(\[]mmhg[)\]])?"),
+    "hr": re.compile(r"(ref_)?(hr|pulse|heart[ _]rate)( ?[(\[]bpm[)\]])?"),
 }
 
 Pressures = tuple[float, float]
@@ -25,6 +27,7 @@ Pressures = tuple[float, float]
 class Label(NamedTuple):
     subject: str = ""
     reference: Pressures | None = None
+    reference_hr: float | None = None
 
 
 class Labels:
@@ -58,7 +61,7 @@ class Labels:
         sources = (self._given, self._listed(path), by_name)
         if not (subject := next((label.subject for label in sources if label.subject), "")):
             raise InputError(f"{path}: nothing says who was measured. Pass --subject ID.")
-        return Label(subject, next(filter(None, (label.reference for label in sources)), None))
+        return next((s for s in sources if s.reference), Label())._replace(subject=subject)
 
     def _listed(self, path: Path) -> Label:
         """By its path from the table's folder, or else by its name if that leaves no doubt."""
@@ -88,9 +91,8 @@ def _read(table: Path, warn: Callable[[str], None]) -> dict[Path, Label]:
         if not row["file"]:
             continue
         where, given = f"{table}, line {line}", row["sbp"] or row["dbp"]
-        label = Label(
-            row.get("subject", ""), _checked(row["sbp"], row["dbp"], where) if given else None
-        )
+        pressures = _checked(row["sbp"], row["dbp"], where) if given else None
+        label = Label(row.get("subject", ""), pressures, _heart_rate(row.get("hr", ""), where))
         path = (table.parent / PureWindowsPath(row["file"]).as_posix()).resolve()
         if rows.setdefault(path, label) != label:
             raise InputError(f"{where}: {row['file']} has another row above. Keep one.")
@@ -106,6 +108,12 @@ def _places(headings: Sequence[str]) -> dict[str, int]:
         for role, pattern in _HEADINGS.items()
         if pattern.fullmatch(name)
     }
+
+
+def _heart_rate(text: str, where: str) -> float | None:
+    if text and not _PLAUSIBLE_BPM[0] <= number(text, "ref_hr") <= _PLAUSIBLE_BPM[1]:
+        raise InputError(f"{where}: {text} is no heart rate. Correct it, or empty the cell.")
+    return number(text, "ref_hr") if text else None
 
 
 def _checked(systolic: str, diastolic: str, where: str) -> Pressures:

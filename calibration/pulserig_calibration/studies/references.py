@@ -77,9 +77,9 @@ def attach(pairing: Pairing, tests: Sequence[Row]) -> int:
     return len(open_tests)
 
 
-def give(tests: Sequence[Row], sbp: float, dbp: float) -> int:
+def give(tests: Sequence[Row], sbp: float, dbp: float, hr: float | None) -> int:
     """As `attach`, for one reading that is known to be of these tests."""
-    own = {t: Reference(t.time, sbp, dbp, None) for t in tests if t.provenance.slot != WHOLE_RUN}
+    own = {t: Reference(t.time, sbp, dbp, hr) for t in tests if t.provenance.slot != WHOLE_RUN}
     return attach(Pairing(own, []), tests)
 
 

@@ -175,6 +175,14 @@ class Row:
         objection = "" if is_valid(self) else self.provenance.analysed.get("reason", "")
         return "; ".join(dict.fromkeys(filter(None, (self["reason"], tidy(objection)))))
 
+    @property
+    def typed_over(self) -> str:
+        """The results that a person replaced, as in `sbp 131 typed over 137.8`."""
+        analysed, formatted = self.provenance.analysed, self._formatted()
+        typed = (c for c in MEASURES if analysed.get(c) and self._is_typed(c, formatted))
+        differing = (c for c in typed if quantity(self[c]) != quantity(analysed[c]))
+        return ", ".join(f"{c} {self[c]} typed over {analysed[c]}" for c in differing)
+
     def take(self, fresh: Mapping[str, str]) -> None:
         """Write the analysis's cells, except over what a person typed."""
         known, formatted = self.provenance, self._formatted()

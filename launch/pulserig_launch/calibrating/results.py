@@ -11,7 +11,7 @@ import yaml
 
 from pulserig import InputError
 from pulserig.saving import write_new
-from pulserig_calibration.fitting import Fit, Fitted
+from pulserig_calibration.fitting import Fit, Fitted, beats_baseline
 from pulserig_launch import output
 from pulserig_launch.launchfile.calibrations import FOLDER
 from pulserig_launch.plots import image_of
@@ -94,7 +94,8 @@ def _as_text(fitted: Fitted) -> None:
             + ", ".join(f"{n} {v:.4g}" for n, v in scores.items() if v is not None)
         )
         if score := fitted.held_out.get(target):
-            verdict = "beats" if score["mae"] < score["baseline_mae"] else "does not beat"
+            beats = beats_baseline(score["mae"], score["baseline_mae"])
+            verdict = "beats" if beats else "does not beat"
             tests = f"on the {score['n']} later tests"
             if "subjects" in score:
                 tests = f"with each of {score['subjects']} subjects left out in turn"

@@ -33,7 +33,17 @@ def show(folder: Path) -> int:
         )
         for test in Study(folder, output.note).read()
     )
-    headings = ("id", "time", "subject", "method", "mmHg", "reference", "valid", "correction", "")
+    headings = (
+        "id",
+        "time",
+        "subject",
+        "method",
+        "mmHg",
+        "reference",
+        "valid",
+        "correction",
+        "remarks",
+    )
     output.table("", headings, rows)
     return 0
 

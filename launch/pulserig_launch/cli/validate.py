@@ -59,7 +59,9 @@ class Scoring:
                 output.note(f"{method}: no pressure is scored. {_UNCALIBRATED}")
         if len(problems) == len(groups):
             why = " ".join(problems) or "It has no valid test."
-            advice = _UNCALIBRATED if is_study else ""
+            advice = (
+                _UNCALIBRATED if is_study and not any("sbp" in r.numbers for r in records) else ""
+            )
             raise InputError(f"{self.source} cannot be scored. {why} {advice}".rstrip())
         for problem in problems:
             output.note(f"not scored, {problem}")

@@ -50,6 +50,9 @@ class TidyStudy:
             self._notes[test] = note
             lack = "has no beats or events" if examined.trouble else "may not fit its beats"
             self._study.warn(f"test {test['id']} {lack}: {note}")
+        elif test.typed_over:
+            self._notes[test] = test.typed_over
+            self._study.warn(f"test {test['id']} has {test.typed_over}")
         if examined.source is not self._timeline.source:
             self._timeline = Timeline(examined.source)
         self._events[test] = self._timeline.of(examined)

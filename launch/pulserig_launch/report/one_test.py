@@ -8,9 +8,8 @@ import numpy as np
 from pulserig import Finding, Series, Signals
 from pulserig.messages import GAP_PERIODS
 from pulserig.units import spelled
-from pulserig_calibration.quantities import SIDES
 from pulserig_calibration.studies.corrections import Correction
-from pulserig_calibration.studies.rows import Row, numbers_of
+from pulserig_calibration.studies.rows import Row
 from pulserig_launch.plots import data_url, figure_of
 from pulserig_launch.report.charts import Chart
 from pulserig_launch.report.packing import pack_times
@@ -27,7 +26,6 @@ _FEWEST_POINTS = 500
 _MOST_POINTS = 4000
 """Of a line in a method's plot: more than a screen shows."""
 _PICTURE_DPI = 70
-_SAME_MMHG = 1.0
 _HIDDEN = ("provenance", "study_format")
 _DIFFERS = (
     "The table has other numbers than this plot, which analyses the test again. They were typed "
@@ -64,7 +62,7 @@ def plot_of(examined: Examined, budget: int) -> str:
         )
         return without_plot(test, examined.trouble or shown)
     findings = [*whole.illustrate(examined.signals), finding]
-    differs = examined.differs_from_table or _has_another_pressure(test, finding)
+    differs = examined.differs_from_table or test.typed_over
     plot = _bare(test, _DIFFERS) if differs else _bare(test)
     plot.timeline = _timeline(test, whole.signals, finding, budget)
     plot.analyses = [_analysis(finding, budget // len(findings)) for finding in findings]
@@ -78,12 +76,6 @@ def without_plot(test: Row, reason: str) -> str:
 def _bare(test: Row, *notes: str) -> _Plot:
     cells = [(name, test[name]) for name in test.saved if test[name] and name not in _HIDDEN]
     return _Plot(title_of(test), cells, [*notes])
-
-
-def _has_another_pressure(test: Row, finding: Finding) -> bool:
-    listed = numbers_of(test)
-    pairs = ((getattr(finding.result, s, None), listed[s]) for s in SIDES if s in listed)
-    return any(found is None or abs(found - typed) > _SAME_MMHG for found, typed in pairs)
 
 
 def _timeline(test: Row, signals: Signals, finding: Finding, budget: int) -> Timeline | None:

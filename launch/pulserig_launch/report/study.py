@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from pulserig import InputError
+from pulserig_calibration.studies.corrections import described
 from pulserig_calibration.studies.rows import Row, conditions_among, is_valid
 from pulserig_calibration.studies.scoring import validate_study
 from pulserig_calibration.studies.study import Study
@@ -18,7 +19,6 @@ Plots = Iterable[tuple[int, str]]
 
 _NAMES = ("id", "time", "subject", "method")
 _RESULTS = ("valid", "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "comment")
-_CORRECTIONS = ("trim", "exclude", "correction")
 
 
 def study_report(study: Study, named: Setup, watch: Callable[[Plots, int], Plots]) -> Page:
@@ -57,12 +57,11 @@ def _method(page: Page, result: Validation | InputError, valid: Numbered) -> Non
 
 
 def _tables(page: Page, tests: Numbered) -> None:
-    corrected = {n: test for n, test in tests.items() if any(_cells(test, _CORRECTIONS))}
-    if corrected:
+    if corrected := {number: test for number, test in tests.items() if described(test)}:
         page.heading("Corrected by hand")
         page.table(
-            (*_NAMES, "valid", "trim (s)", "exclude (s)", "reason"),
-            (_cells(test, (*_NAMES, "valid", *_CORRECTIONS)) for test in corrected.values()),
+            (*_NAMES, "valid", "correction, with times in s"),
+            ([*_cells(test, (*_NAMES, "valid")), described(test)] for test in corrected.values()),
             tests=[*corrected],
         )
     rejected = {number: test for number, test in tests.items() if not is_valid(test)}

@@ -20,6 +20,7 @@ _COLOURS = (
     *("#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"),
 )
 _BLUE, _ORANGE, _GREY = _COLOURS[0], "#c55a00", "#8a949e"
+_ROOM_FOR_LABELS = 0.12
 
 
 def agreement_charts(result: Validation, tests: Numbered) -> Iterator[Chart]:
@@ -27,14 +28,19 @@ def agreement_charts(result: Validation, tests: Numbered) -> Iterator[Chart]:
     numbers = _numbers_of(result.tests, tests)
     for side, score in result.scores.items():
         measured, truth = column_of(result.tests, side), column_of(result.tests, f"ref_{side}")
-        name, (low, high) = _name_of(side), score.limits_of_agreement
+        name, limits = _name_of(side), score.limits
+        low, high = (limits.low, limits.high) if limits else score.limits_of_agreement
+        word = "limit for repeated tests" if limits and limits.repeated else "limit"
+        seen = np.append(measured - truth, (low, high))
+        bottom, top = float(np.nanmin(seen)), float(np.nanmax(seen))
+        room = _ROOM_FOR_LABELS * (top - bottom) or 1
         yield Chart(
             Axis(f"mean {name}"),
-            Axis("measured minus reference"),
+            Axis("measured minus reference", (bottom - room, top + room)),
             [Trace((measured + truth) / 2, measured - truth, _BLUE, "", "circle", tests=numbers)],
             [
                 Rule("y", score.mean_error, _ORANGE, "solid", f"mean {score.mean_error:+.1f}"),
-                *(Rule("y", at, _ORANGE, "dash", f"limit {at:+.1f}") for at in (low, high)),
+                *(Rule("y", at, _ORANGE, "dash", f"{word} {at:+.1f}") for at in (low, high)),
             ],
             title=f"{side.upper()}, Bland-Altman",
         )

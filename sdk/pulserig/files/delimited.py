@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable
 from itertools import islice, pairwise, takewhile
 from pathlib import Path
 from statistics import mode
@@ -56,7 +56,7 @@ def _parse(every_line: list[str], path: Path) -> Table:
     layout = layout_of(every_line)
     if layout and _is_printed(layout) and not _has_headings(head, separator):
         return read_printed(every_line, layout, path)
-    return _plain_numbers(lines, separator, path) or _tabulate_lines(lines.items(), separator, path)
+    return _plain_numbers(lines, separator, path) or _tabulate_lines(lines, separator, path)
 
 
 def _is_printed(layout: Layout) -> bool:
@@ -76,8 +76,11 @@ def _has_headings(head: list[str], separator: str) -> bool:
     return any(len(row) >= width and could_be_headings(row) for row in above)
 
 
-def _tabulate_lines(lines: Iterable[tuple[int, str]], separator: str, path: Path) -> Table:
-    return tabulate({number: split(line, separator) for number, line in lines}, path)
+def _tabulate_lines(lines: dict[int, str], separator: str, path: Path) -> Table:
+    def is_cut(number: int, width: int) -> bool:
+        return separator == " " or lines[number].count(separator) + 1 < width
+
+    return tabulate({n: split(line, separator) for n, line in lines.items()}, path, is_cut)
 
 
 def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table | None:
@@ -85,7 +88,7 @@ def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table |
     if len(lines) < 10 * _SAMPLE_LINES:
         return None
     try:
-        head = _tabulate_lines(islice(lines.items(), _SAMPLE_LINES), separator, path)
+        head = _tabulate_lines(dict(islice(lines.items(), _SAMPLE_LINES)), separator, path)
         numbers = list(lines)
         first = numbers.index(head.lines[0])
         values = np.loadtxt(
@@ -102,8 +105,15 @@ def _plain_numbers(lines: dict[int, str], separator: str, path: Path) -> Table |
     return Table(path, columns, numbers[first:], head.notes, prose=head.prose)
 
 
-def tabulate(rows: dict[int, Row], path: Path) -> Table:
-    """Make a table of the rows (by line number) that look like most rows of numbers do."""
+def tabulate(
+    rows: dict[int, Row],
+    path: Path,
+    is_cut: Callable[[int, int], bool] = lambda _line, _width: False,
+) -> Table:
+    """Make a table of the rows (by line number) that look like most rows of numbers do.
+
+    Under a header, a short row only has its last cells blank, unless it `is_cut`.
+    """
     rows, units = _lift_units(rows)
     data = {number: row for number, row in rows.items() if is_data(row)}
     if not data:
@@ -114,12 +124,16 @@ def tabulate(rows: dict[int, Row], path: Path) -> Table:
 
     # A preamble's `Samples, 1200` may be as wide as the rows, but does not start like them.
     full = [(number, is_value(row[0])) for number, row in data.items() if len(row) == width]
-    first = next(number for number, start in full if start == full[len(full) // 2][1])
+    usual_start = full[len(full) // 2][1]
+    first = next(number for number, start in full if start == usual_start)
     names, header_line = _header({n: row for n, row in rows.items() if n < first}, width)
-    short = sum(len(row) < width for n, row in data.items() if n > header_line)
-    if len(names) > width or (header_line and short > _RAGGED_SHARE * len(data) + 2):
+    short = [n for n, row in data.items() if n > header_line and len(row) < max(width, len(names))]
+    if len(names) > width or len(short) > _RAGGED_SHARE * len(data) + 2:
         width = len(names)
-        data = {number: row + [""] * (width - len(row)) for number, row in data.items()}
+    else:
+        short = [n for n in short if is_value(data[n][0]) == usual_start and not is_cut(n, width)]
+    if header_line:
+        data |= {number: data[number] + [""] * (width - len(data[number])) for number in short}
     data = {n: row for n, row in data.items() if len(row) == width and n > header_line}
     names = [f"{name} [{units[i]}]" if i in units else name for i, name in enumerate(names)]
     table = _table(path, names, list(zip(*data.values(), strict=True)), list(data))

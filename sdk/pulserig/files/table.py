@@ -99,6 +99,14 @@ class Column:
     def is_numeric(self) -> bool:
         return bool(np.isfinite(self.numbers).mean() > 0.5)
 
+    @property
+    def holds_numbers(self) -> bool:
+        """As `is_numeric`, but however many of its cells are blank."""
+        count = np.isfinite(self.numbers).sum()
+        if self.is_numeric or isinstance(self.cells, np.ndarray):
+            return bool(count)
+        return bool(count > sum(map(bool, self.cells)) / 2)
+
 
 @dataclass
 class Table:
@@ -168,7 +176,7 @@ class Table:
 
     def values(self, column: Column, unit: str | None = None) -> Array:
         """The column's numbers in `unit`, NaN where a cell holds none."""
-        if not column.is_numeric:
+        if not column.holds_numbers:
             raise InputError(f"{self.path}: column {column} does not hold numbers")
         if cell := column.doubtful_cell:
             raise InputError(
