@@ -81,9 +81,9 @@ class Sensor(Driver):
         return StreamWatch(self.nominal_rate, self.warn_once)
 
 
-def has_streamed(driver: Driver) -> bool:
-    """False for a sensor that has sent only one burst, which may be an earlier run's."""
-    return not (isinstance(driver, Sensor) and driver._fit and driver._watch.is_one_burst)
+def has_sent_one_burst(driver: Driver) -> bool:
+    """And no more, as when a USB bridge hands over an earlier run's bytes."""
+    return isinstance(driver, Sensor) and bool(driver._fit) and driver._watch.is_one_burst
 
 
 def note_taken(sensor: Sensor, times: Array, lost: int) -> None:

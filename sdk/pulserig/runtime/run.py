@@ -21,7 +21,6 @@ from pulserig.runtime.outcome import Outcome, collect
 from pulserig.runtime.workers import TICK_S, DeviceWorker, GraphWorker, Worker
 from pulserig.safety.intake import PressureIntake
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
-from pulserig.sensor import has_streamed
 from pulserig.simulation import Subject
 from pulserig.topics import FAULTS, MARKS, RUN
 
@@ -91,7 +90,7 @@ class Run:
         publish = self.executor.publish
         if not isinstance(driver, PressureSource):
             attach(driver, self.clock, publish)
-            return DeviceWorker(driver, lambda: has_streamed(driver))
+            return DeviceWorker(driver)
         if self.supervisor and driver is self.supervisor.cuff.sensor:
             intake = self.supervisor.intake
         else:

@@ -11,6 +11,7 @@ from pulserig.driver import Driver
 from pulserig.errors import DeviceError, explain
 from pulserig.interfaces import Actuator
 from pulserig.runtime.executor import Executor
+from pulserig.sensor import has_sent_one_burst
 
 TICK_S = 0.02
 _REOPEN_PERIOD_S = 1.0
@@ -70,6 +71,7 @@ class DeviceWorker(Worker):
         self.driver, self._has_streamed = driver, has_streamed
         self.lost_at: float | None = None
         self._was_ready = False
+        self._may_be_rebooting = True
         self._ready_by = 0.0
         self._reopen_at: float | None = None
 
@@ -84,7 +86,7 @@ class DeviceWorker(Worker):
         except DeviceError as error:
             if not self._was_ready or isinstance(driver, Actuator):
                 raise
-            driver.ready = False
+            driver.ready = self._may_be_rebooting = False
             self._note_loss(f"{str(error).rstrip('.')}. Trying to reconnect.")
             driver.close()
             self._reopen_at = driver.now() + _REOPEN_PERIOD_S
@@ -101,11 +103,14 @@ class DeviceWorker(Worker):
         if driver.ready:
             self._was_ready = self._was_ready or self._has_streamed()
             self._ready_by = driver.now() + driver.ready_timeout_s
-            if self.lost_at is not None:
+            if self.lost_at is not None and not self._may_be_rebooting:
                 driver.warn(f"back after {driver.now() - self.lost_at:.1f} s; its data has a gap")
-                self.lost_at = None
+            self._may_be_rebooting &= self.lost_at is None and has_sent_one_burst(driver)
+            self.lost_at = None
         elif self._was_ready and self.lost_at is None:
             self._ready_by = driver.now() + driver.ready_timeout_s  # from now, even after a sleep
+            if self._may_be_rebooting:  # not worth a word, unless it never comes back
+                self.lost_at = driver.now()
             self._note_loss("it has stopped sending. Check its power and its cable.")
         elif driver.now() > self._ready_by and not driver.is_warming_up:
             raise DeviceError(driver.why_not_ready())
