@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.scale import continuous, measured
 from pulserig import Recording
+from pulserig.recording.span import WHOLE
 from pulserig_calibration.studies.files import FOLDER, Entry, store
 from pulserig_calibration.studies.revision import enter
 from pulserig_calibration.studies.runs import read_run
@@ -88,8 +89,9 @@ def study_of(count, folder, files, recording):
             entry = Entry(method="oscillometric", saved=when, reference=reference)
             store(path, entry, folder / FOLDER / str(number))
             os.link(recording, folder / "recordings" / f"{number}.mcap")
+            of_file = replace(entry.run(seconds), results=entry.results([reading], WHOLE, seconds))
             for name, one in (
-                (f"{FOLDER}/{number}/{path.name}", entry.run([reading], seconds)),
+                (f"{FOLDER}/{number}/{path.name}", of_file),
                 (f"recordings/{number}.mcap", replace(run, start=when)),
             ):
                 draft.rows += enter(one, name, subject, "", draft.ledger)
