@@ -22,7 +22,7 @@ def events(topic):
 
 def test_prompts_are_typed_inside_and_space_aborts_even_then():
     with Terminal("launch", write(TYPED)) as terminal:
-        terminal.wait_for(" [red]Ready?[2J?  ")
+        terminal.wait_for("\n [red]Ready?[2J?  ")  # the question itself, not its step's line
         terminal.type("\r")
         terminal.wait_for("Type the reading")
         terminal.type("1212/80\r")
@@ -30,7 +30,7 @@ def test_prompts_are_typed_inside_and_space_aborts_even_then():
         terminal.type("121/89\x7f0/66")
         terminal.wait_for("> 121/80/66")
         terminal.type("\r")
-        terminal.wait_for(" Again?    ")
+        terminal.wait_for("\n Again?    ")
         terminal.wait_for("manual stage 1")
         terminal.type(" ")
         assert terminal.finish() == 1
