@@ -29,7 +29,7 @@ class Board:
 
     def exchange(self, now):
         if self.unplugged:
-            return self.close()
+            return self._hang_up()
         with suppress(BlockingIOError):
             data = os.read(self.master, 4096)
             self.received.append((now, data))
@@ -40,9 +40,13 @@ class Board:
         return None
 
     def close(self):
+        self._hang_up()
+        os.close(self._slave)
+
+    def _hang_up(self):
+        """The open slave keeps the port's name from another test, as the launch will retry it."""
         if self.master is not None:
             os.close(self.master)
-            os.close(self._slave)
             self.master = None
 
 
