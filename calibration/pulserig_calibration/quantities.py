@@ -13,12 +13,13 @@ SIDES = ("sbp", "dbp")
 PRESSURES = (*SIDES, "map")
 UNITS = {**dict.fromkeys(PRESSURES, "mmHg"), "hr": "bpm", "spo2": "%"}
 REFERENCE_WORDS = ("ref", "reference", "true")
+PLAUSIBLE_BPM = (15, 300)
 
 _ROLES = {
     role.name: role
     for role in (*TARGETS, Role("hr", ("heart_rate", "pulse", "pulse_rate")), Role("spo2"))
 }
-_PLAUSIBLE = {"hr": (15, 300), "spo2": (20, 100)}
+_PLAUSIBLE = {"hr": PLAUSIBLE_BPM, "spo2": (20, 100)}
 
 
 def measured_role(quantity: str) -> Role:

@@ -9,8 +9,7 @@ from pulserig import InputError
 from pulserig_calibration.agreement import IEEE_SUBJECTS, ISO_SUBJECTS, Agreement, agreement
 from pulserig_calibration.fitting import beats_baseline
 from pulserig_calibration.points import Point, column_of
-from pulserig_calibration.quantities import PRESSURES, UNITS, with_reference_map
-from pulserig_calibration.quantities import SIDES as SIDES
+from pulserig_calibration.quantities import PRESSURES, SIDES, UNITS, with_reference_map
 from pulserig_calibration.records import Record, simulation_note
 from pulserig_nodes import categorize
 
@@ -27,17 +26,15 @@ class Validation:
     statements: list[str] = field(default_factory=list)
 
 
-def validate(
-    records: Sequence[Record], notes: Sequence[str] = (), quantities: Sequence[str] = (*UNITS,)
-) -> Validation:
+def validate(records: Sequence[Record], notes: Sequence[str] = ()) -> Validation:
     """A test that its calibration was fitted on is not scored."""
-    records = [record for record in records if _has_a_pair(record.numbers, quantities)]
+    records = [record for record in records if _has_a_pair(record.numbers)]
     fresh = [record for record in records if record["fitted_on"] != "yes"]
     statements = [*_left_out_note(len(records) - len(fresh)), *notes]
     tests = [with_reference_map(record.numbers) for record in fresh]
     owners = np.array([record["subject"] for record in fresh])
     scores, baselines, lone = {}, {}, []
-    for name in quantities:
+    for name in UNITS:
         measured, truth = column_of(tests, name), column_of(tests, f"ref_{name}")
         paired = np.isfinite(measured + truth)
         if paired.sum() == 1:
@@ -62,9 +59,9 @@ def validate(
     return Validation(tests, scores, baselines, count, _same_category(tests), statements)
 
 
-def _has_a_pair(test: Point, quantities: Sequence[str]) -> bool:
+def _has_a_pair(test: Point) -> bool:
     names = with_reference_map(test).keys()
-    return any({name, f"ref_{name}"} <= names for name in quantities)
+    return any({name, f"ref_{name}"} <= names for name in UNITS)
 
 
 def _against_baseline(name: str, score: Agreement, baseline: Agreement) -> str:

@@ -6,13 +6,13 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from pulserig import InputError
+from pulserig_calibration.quantities import PLAUSIBLE_BPM
 from pulserig_calibration.studies.cells import number, tidy
 from pulserig_calibration.studies.sheets import read_sheet
 from pulserig_nodes.file_names import told_by_name
 
 _TYPED = re.compile(r"\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
 _PLAUSIBLE_MMHG = (10, 350)
-_PLAUSIBLE_BPM = (15, 300)
 _HEADINGS = {
     "file": re.compile(r"file|file[ _]?name|path|recording"),
     "subject": re.compile(r"subject|participant|person"),
@@ -111,7 +111,7 @@ def _places(headings: Sequence[str]) -> dict[str, int]:
 
 
 def _heart_rate(text: str, where: str) -> float | None:
-    if text and not _PLAUSIBLE_BPM[0] <= number(text, "ref_hr") <= _PLAUSIBLE_BPM[1]:
+    if text and not PLAUSIBLE_BPM[0] <= number(text, "ref_hr") <= PLAUSIBLE_BPM[1]:
         raise InputError(f"{where}: {text} is no heart rate. Correct it, or empty the cell.")
     return number(text, "ref_hr") if text else None
 

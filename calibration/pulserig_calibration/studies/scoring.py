@@ -6,7 +6,6 @@ from dataclasses import replace
 from pulserig import InputError
 from pulserig.toolkit import mean_pressure
 from pulserig_calibration.points import Point
-from pulserig_calibration.quantities import UNITS
 from pulserig_calibration.records import Record, study_records
 from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
 from pulserig_calibration.validation import Validation, validate
@@ -44,7 +43,7 @@ def validate_study(tests: Sequence[Row]) -> dict[str, Validation | InputError]:
 
 def validate_tests(records: Sequence[Record]) -> Validation:
     """Of one method in a study."""
-    result = validate(records, quantities=(*UNITS,))
+    result = validate(records)
     if "hr" not in result.scores:
         return result
     return replace(result, statements=[_PULSES_AGREE, *result.statements])

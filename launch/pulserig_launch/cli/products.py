@@ -1,6 +1,7 @@
 """`report`, `export` and `import`: files made from other files. None replaces an older one."""
 
 import shlex
+from functools import partial
 from pathlib import Path
 
 from pulserig import InputError, Recording
@@ -11,21 +12,17 @@ from pulserig_launch import output
 
 
 def run_report(source: Path, out: Path | None, launch: str | None, method: str | None) -> int:
-    from rich.console import Console
-    from rich.progress import track
-
     from pulserig_calibration.studies.study import Study
+    from pulserig_launch.cli.study import progress_bar
     from pulserig_launch.report.recording import recording_report
     from pulserig_launch.report.study import study_report
     from pulserig_launch.study_setups import Setup
 
     if Study.is_at(source):
-        study, errors = Study(source, output.note), Console(stderr=True)
-        page = study_report(
-            study,
-            Setup(launch, method=method),
-            lambda plots, total: track(plots, "plotting tests", total, console=errors),
-        )
+        study = Study(source, output.note)
+        with progress_bar() as progress:
+            watch = partial(progress.track, description="plotting tests")
+            page = study_report(study, Setup(launch, method=method), watch)
         usual = study.folder / "report.html"
     elif method is not None:
         raise InputError("--method has an effect only for a study. A recording takes --launch.")

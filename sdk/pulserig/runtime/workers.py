@@ -109,8 +109,6 @@ class DeviceWorker(Worker):
             self.lost_at = None
         elif self._was_ready and self.lost_at is None:
             self._ready_by = driver.now() + driver.ready_timeout_s  # from now, even after a sleep
-            if self._may_be_rebooting:  # not worth a word, unless it never comes back
-                self.lost_at = driver.now()
             self._note_loss("it has stopped sending. Check its power and its cable.")
         elif driver.now() > self._ready_by and not driver.is_warming_up:
             raise DeviceError(driver.why_not_ready())
@@ -118,7 +116,8 @@ class DeviceWorker(Worker):
     def _note_loss(self, text: str) -> None:
         if self.lost_at is None:
             self.lost_at = self.driver.now()
-            self.driver.warn(text)
+            if not self._may_be_rebooting:  # that is worth a word only if it never comes back
+                self.driver.warn(text)
 
     def _end(self) -> None:
         self.driver.close()

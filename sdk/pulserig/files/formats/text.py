@@ -72,10 +72,7 @@ def table_of_rows(
     There is no `time_name` if the file states no times, and the blocks' times only count rows.
     """
     table = table_of_blocks(source.path, blocks)
-    if skipped:
-        table.notes.append(
-            f"skipped {len(skipped)} line(s) that do not fit the table, first line {min(skipped)}"
-        )
+    table.note_skipped(sorted(skipped))
     table.notes += _doubts(source, table, lines)
     all_times = [column.times for column in table.columns if column.times is not None]
     if not all_times:
