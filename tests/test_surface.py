@@ -1,16 +1,16 @@
-"""Nothing that was released may go. The fixture is never regenerated: see its first lines."""
+"""Nothing that was released may go. No fixture is ever regenerated: see its first lines."""
 
 from abc import abstractmethod
 
 import pytest
 
-import pulserig
+import pulserig.toolkit
 import pulserig_calibration
 from pulserig_launch.cli.commands import on_data
 from tests.support import FIXTURES
 from tests.support.surface import REQUIRED, breaches, commands, gather, python, read, settings
 
-RELEASED = read(FIXTURES / "surface-98a6d72.txt")
+RELEASES = {file.stem: read(file) for file in FIXTURES.glob("surface-*.txt")}
 
 
 @pytest.mark.linux
@@ -21,7 +21,12 @@ def test_the_released_surface_stands(cli, cuff_run, fusion_run):
         commands.json_keys(cli, cuff_run.recording, fusion_run.recording),
         settings.everything(cli),
     )
-    assert breaches(RELEASED, present) == []
+    for release, released in RELEASES.items():
+        assert breaches(released, present) == [], release
+    for path in present:
+        if path.endswith(" --json"):
+            cases = path.replace("command", "json").removesuffix("--json")
+            assert any(case.startswith(cases) for case in present), f"no test runs {path}"
 
 
 def test_what_is_taken_from_the_code_is_missed(monkeypatch):
@@ -34,6 +39,7 @@ def test_what_is_taken_from_the_code_is_missed(monkeypatch):
     before = collect()
     monkeypatch.setattr(pulserig, "__all__", [n for n in pulserig.__all__ if n != "Timer"])
     monkeypatch.delattr(pulserig.Recording, "signal")
+    monkeypatch.delattr(pulserig.toolkit.Cycle, "follow")
     monkeypatch.setattr(pulserig_calibration, "agreement", agreement)
     monkeypatch.setattr(pulserig.Node, "reset", abstractmethod(lambda _: None), raising=False)
     monkeypatch.setattr(pulserig.Node, "__abstractmethods__", {"reset"}, raising=False)
@@ -42,6 +48,7 @@ def test_what_is_taken_from_the_code_is_missed(monkeypatch):
     assert set(breaches(before, collect())) >= {
         "pulserig.Timer: gone",
         "pulserig.Recording .signal: gone",
+        "pulserig.toolkit.Cycle .follow: gone",
         "pulserig_calibration.agreement (weights): now required",
         "pulserig.Node .reset: now required",
         "command import --out: gone",
@@ -62,5 +69,6 @@ def test_what_is_taken_from_the_code_is_missed(monkeypatch):
 )
 def test_a_change_is_a_breach_and_an_addition_is_not(path, facts, breach):
     new_driver = {"driver new": set(), "driver new port": {REQUIRED}}
-    found = breaches(RELEASED, RELEASED | new_driver | {path: facts})
+    released = RELEASES["surface-f17d121"]
+    found = breaches(released, released | new_driver | {path: facts})
     assert found == ([f"{path}: {breach}"] if breach else [])

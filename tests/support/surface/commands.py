@@ -10,8 +10,11 @@ import pytest
 import typer
 
 from tests.support import FIXTURES, save_table, write
+from tests.support.cuffs import cycle, on_an_arm, ramp
+from tests.support.feature_tables import drawn
 from tests.support.surface import REQUIRED
 from tests.support.surface.python import choices
+from tests.support.typed_study import save_study
 
 _JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "text", list: "list"}
 _PROTOCOL_FOR = {
@@ -20,7 +23,13 @@ _PROTOCOL_FOR = {
     "finger-press": "finger-press",
     "ring": "ring --set references=1",
     "camera": "camera",
+    "pat": "ecg-ppg --set seconds=10 --set rest=0",
 }
+_PARTIAL_LAUNCH = """
+    devices: {cuff: {driver: file, path: partial.csv, columns: {pressure: mmHg}}}
+    nodes: {bp: {node: oscillometric, inputs: {pressure: cuff/pressure}}}
+    procedure: [{set: {side: left, count: 2}}, {wait: 40}]
+"""
 
 
 def options():
@@ -56,6 +65,7 @@ def json_keys(cli, cuff_recording, fusion_recording):
         launched = cli("launch", *protocol.split(), "--sim", "--fast", "--json").json
         yield from _keys(f"json launch {protocol.split()[0]} ", launched)
         recordings[method] = launched["recording"]
+    recordings["spo2"] = recordings["beats"]
     named = Path(recordings["finger-press"]).rename("ann-120-80.mcap")
     for method, recording in (recordings | {"finger-press": named}).items():
         yield from keys(f"analyze {method}", f"analyze {method}", recording)
@@ -65,15 +75,25 @@ def json_keys(cli, cuff_recording, fusion_recording):
     for case, words in {
         "list": "list",
         "check": "check cuff",
+        "check steps": "check cuff --steps",
         "failure": "check absent --set a=1",
         "launch failed": "launch cuff --sim --fast --set sim.fault=abort --set sim.fault_at=1",
+        "launch partial": "launch partial.yaml --sim --fast",
+        "monitor": "monitor ring --sim --seconds 0.5 --save board.yaml --out monitored",
+        "info table": "info both.csv",
+        "analyze both": "analyze oscillometric both.csv --set direction=both --start 0.5",
+        "analyze partial": "analyze oscillometric partial.csv",
         "analyze refused": "analyze beats flat.csv --rate 50",
         "analyze unreadable": "analyze beats absent.csv",
         "calibrate fsr": "calibrate fsr --from fsr.csv",
         "calibrate pressure": "calibrate pressure --from pressure.csv",
         "calibrate ppg": f"calibrate ppg --from {recordings['beats']}",
         "calibrate bp": "calibrate bp --from bp.csv --set first=4",
+        "calibrate pooled": "calibrate bp --from features.csv --pooled --model ridge",
+        "study compare": "study compare features.csv --model linear --feature f0",
+        "study repeatability": "study repeatability s --set draws=1000",
         "validate": "validate scores.csv",
+        "validate groups": "validate s --by direction",
         "validate study": "validate study",
         "uncertainty": "uncertainty --set draws=1000",
         "decode": "decode ads1115_pressure capture",
@@ -97,6 +117,22 @@ def _write_inputs():
     fitted_on = (FIXTURES / "study-v1" / "tests.csv").read_text("utf-8")
     write(fitted_on.replace(",yes,yes,recordings", ",no,yes,recordings"), "study/tests.csv")
     Path("capture").write_bytes(b"18 -3.22 0 512 \r\n36 1.50 1023 511 \r\n")
+    save_table("features.csv", **drawn(0, subjects=3, tests=6, features=2, effect=3))
+    references = {"ref_sbp": 120, "ref_dbp": 75, "ref_hr": 70, "ref_spo2": 96}
+    save_study(
+        [
+            {"minute": 2 * n, "subject": "ABC"[n // 2], "direction": "deflation", **references}
+            | {"sbp": 118 + n**2, "dbp": 70 + n**2, "map": 90 + n, "hr": 60 + n**2, "spo2": 92 + n}
+            for n in range(6)
+        ]
+    )
+    for name, air in {
+        "both.csv": cycle(ramp(30, 170, 6), ramp(170, 40, 6)),
+        "partial.csv": cycle(ramp(160, 84, 3)),
+    }.items():
+        times, pressure = on_an_arm(air)
+        save_table(name, time=times, pressure=pressure)
+    write(_PARTIAL_LAUNCH, "partial.yaml")
 
 
 def _keys(path, value):

@@ -13,6 +13,7 @@ from tests.support.surface import ANY_TEXT, REQUIRED
 
 PACKAGES = (
     "pulserig",
+    "pulserig.toolkit",
     "pulserig.testing",
     "pulserig_drivers",
     "pulserig_nodes",
@@ -31,19 +32,20 @@ def names():
         for module in [import_module(package)]
         for name in module.__all__
     }
-    classes = {thing: path for path, thing in public.items() if inspect.isclass(thing)}
+    classes = {path: thing for path, thing in public.items() if inspect.isclass(thing)}
     for path, thing in public.items():
         if inspect.isclass(thing):
-            yield path, [f"is a {classes[base]}" for base in thing.__mro__[1:] if base in classes]
+            bases = thing.__mro__[1:]
+            yield path, [f"is a {name}" for name, base in classes.items() if base in bases]
             yield path, choices(thing)
             yield from _parameters(path, thing)
             yield from _members(path, thing)
+            for name, annotation in _member_types(thing).items():
+                yield from _result(f"{path} .{name}", annotation)
         elif inspect.isfunction(thing):
             yield path, ["callable"]
             yield from _parameters(path, thing)
-            result = inspect.signature(thing).return_annotation
-            if inspect.isclass(result) and result not in classes:
-                yield from _members(f"{path} result", result)
+            yield from _result(path, inspect.signature(thing).return_annotation)
         else:
             yield path, choices(thing)
 
@@ -66,9 +68,9 @@ def _parameters(path, function, skip=0):
             yield f"{path} ({parameter.name})", facts
 
 
-def _members(path, cls):
+def _members(path, cls, is_subclassed=True):
     """A field, an attribute and a property read alike, so one may become another."""
-    abstract = getattr(cls, "__abstractmethods__", ())
+    abstract = getattr(cls, "__abstractmethods__", ()) if is_subclassed else ()
     found = {name for base in cls.__mro__ if _is_ours(base) for name in _declared_by(base)}
     for name in found - {*dir(BaseModel)}.difference(_SYNTAX):
         if name.startswith("_") and name not in (*_SYNTAX, *abstract):
@@ -80,6 +82,23 @@ def _members(path, cls):
             takes_self = inspect.isfunction(stored)
             yield place, ["callable" if takes_self else "callable on the class"]
             yield from _parameters(place, member, skip=int(takes_self))
+
+
+def _result(path, annotation):
+    """Collect the members of what a function or an attribute gives, whose class may be internal."""
+    for cls in filter(inspect.isclass, (annotation, *get_args(annotation))):
+        yield from _members(f"{path} result", cls, is_subclassed=False)
+
+
+def _member_types(cls):
+    """Return the types of a class's public fields and properties, with the inherited ones."""
+    types = {}
+    for base in filter(_is_ours, reversed(cls.__mro__)):
+        types |= inspect.get_annotations(base)
+        for name, member in vars(base).items():
+            if isinstance(member, property):
+                types[name] = inspect.signature(member.fget).return_annotation
+    return {name: annotation for name, annotation in types.items() if not name.startswith("_")}
 
 
 def _is_ours(cls):

@@ -10,18 +10,10 @@ import pytest
 import yaml
 
 from pulserig import Calibration, Input, Settings
+from tests.support import save_table, write
 from tests.support.surface import REQUIRED
 
-_METHODS = (
-    "oscillometric",
-    "korotkoff",
-    "fusion",
-    "beats",
-    "ptt",
-    "finger-press",
-    "ring",
-    "camera",
-)
+_METHODS = sorted(entry_points(group="pulserig.methods").names)
 _A_WRONG_SETTING = {
     **{f"analyze {method}": "file --set wrong=" for method in _METHODS},
     "calibrate fsr": "--sim --set targets=",
@@ -29,15 +21,35 @@ _A_WRONG_SETTING = {
     "calibrate ppg": "--sim --set pulse_s=",
     "calibrate bp": "--sim --set tests=",
     "uncertainty": "--set wrong=",
+    "study repeatability": "file --set wrong=",
 }
+_A_WRONG_CHOICE = {
+    **{f"--column of analyze {m}": f"analyze {m} file --column 0=1" for m in _METHODS},
+    **{
+        f"--column of {command}": f"{command} {source} --column 0=1"
+        for source, commands in {
+            "points.csv": ("validate", "study compare", "study repeatability"),
+            "--from points.csv": [f"calibrate {kind}" for kind in ("fsr", "pressure", "ppg", "bp")],
+        }.items()
+        for command in commands
+    },
+    "--model of calibrate fsr": "calibrate fsr --from points.csv --model 0",
+    "--model of calibrate pressure": "calibrate pressure --from points.csv --model 0",
+    "--model of calibrate bp": "calibrate bp --from points.csv --column feature=raw --model 0",
+    "--model of study compare": "study compare points.csv --model 0",
+    "function in an expression": "check function.yaml",
+    "topic of every run": "check topic.yaml",
+}
+_POINTS = ("adc", "grams", "raw", "mmhg", "sbp")
+_DESCRIBED = ("drivers", "nodes", "methods", "steps", "protocols")
 _TITLE = re.compile(r"^(?=(?:driver|node|method|step|protocol) [\w-]+: )", re.MULTILINE)
 
 
 def everything(cli):
-    for collect in (_launch_file_keys, _command_settings, _descriptions, _column_roles):
+    for collect in (_launch_file_keys, _command_settings, _descriptions, _choices):
         yield from collect(cli)
     yield from _needed_inputs()
-    yield from _rehearsal_defaults()
+    yield from _protocol_files()
 
 
 def _launch_file_keys(cli):
@@ -74,7 +86,7 @@ def _command_settings(cli):
 
 def _descriptions(cli):
     listed = cli("list", "--json").json
-    for name in {*listed["drivers"], *listed["nodes"], *listed["protocols"]}:
+    for name in {name for kind in _DESCRIBED for name in listed[kind]}:
         text = cli("describe", name).out.partition("takes with --set")[0]
         for part in _TITLE.split(text)[1:]:
             owner = part.partition(":")[0]
@@ -87,15 +99,23 @@ def _descriptions(cli):
             for argument, default, *_ in _rows(part, "argument"):
                 fact = REQUIRED if default == "required" else f"default '{default}'"
                 yield f"{owner} argument {argument}", [fact]
+            if owner.startswith(("step", "method")):  # the oldest list lacks what these require
+                owner = f"description of {owner}"
+                yield owner, []
             for setting, default, *_ in _rows(part, "setting"):
                 yield f"{owner} {setting}", [REQUIRED] * (default == "required")
+            for role, unit, *optional in _rows(part, "role"):
+                yield f"{owner} role {role}", [f"in {unit}", *([] if any(optional) else [REQUIRED])]
 
 
-def _column_roles(cli):
-    for method in _METHODS:
-        refusal = cli("analyze", method, "file", "--column", "0=1").err
-        roles = re.findall(r"\w+", refusal.partition("Choose from:")[2])
-        yield f"--column of analyze {method}", [f"takes {role}" for role in roles]
+def _choices(cli):
+    """Collect the words that a command offers when it refuses an unknown one."""
+    save_table("points.csv", subject="abc", **dict.fromkeys(_POINTS, (100, 120, 150)))
+    write('procedure: [{set: {a: "${zzz(1)}"}}]', "function.yaml")
+    write("nodes: {a: {node: lsl_out, inputs: {topic: zzz}}}", "topic.yaml")
+    for path, words in _A_WRONG_CHOICE.items():
+        [offered] = re.findall(r"Choose from: (.+?)\.", cli(*words.split()).err)
+        yield path, [f"takes {word}" for word in offered.split(", ")]
 
 
 def _needed_inputs():
@@ -104,10 +124,13 @@ def _needed_inputs():
             yield f"node {entry.name} input {name}", [REQUIRED] * (not port.optional)
 
 
-def _rehearsal_defaults():
+def _protocol_files():
     for entry in entry_points(group="pulserig.protocols"):
         for file in files(entry.module).glob("*.yaml"):
-            for name, argument in yaml.safe_load(file.read_text("utf-8")).get("args", {}).items():
+            content = yaml.safe_load(file.read_text("utf-8"))
+            for group in content.get("groups", {}):
+                yield f"group {group}", []
+            for name, argument in content.get("args", {}).items():
                 if isinstance(argument, dict) and "sim" in argument:
                     path = f"protocol {file.stem} argument {name}"
                     yield path, [f"under --sim '{argument['sim']}'"]
