@@ -32,7 +32,8 @@ _FLOORS: dict[Scheme, dict[str, tuple[int, int]]] = {
         "grade 3": (180, 110),
     },
 }
-_SEE_A_DOCTOR_FROM, _URGENT_ABOVE = 140, 180
+# Each advice with the pressures from which it is given, the most urgent first.
+_ADVICE = {"seek urgent care": _FLOORS["aha"]["crisis"], "see a doctor": _FLOORS["aha"]["stage 2"]}
 
 
 def categorize(sbp: float, dbp: float, scheme: Scheme = "aha") -> str:
@@ -50,12 +51,15 @@ class Category(Event):
 class CategorySettings(Settings):
     scheme: Scheme = "aha"
     """Whose categories to use: those of AHA 2017, JNC 7 or the WHO."""
+    preset: Literal["default", "published"] = "default"
+    """`published` refers by the systolic pressure alone, as the cuff rig's study did."""
 
 
 class CategoryNode(Node):
     """Names each reading's blood-pressure category, such as normal or stage 1.
 
-    From a systolic pressure of 140 it also gives a referral notice, which is urgent above 180.
+    It also gives a referral notice from 140 systolic or 90 diastolic, whatever the scheme. The
+    notice is urgent above 180 systolic or 120 diastolic.
     """
 
     settings: CategorySettings
@@ -64,13 +68,24 @@ class CategoryNode(Node):
     referral = Output(Marker)
 
     def on_reading(self, reading: Reading) -> None:
-        if reading.sbp is None or reading.dbp is None:
-            return
-        scheme, sbp = self.settings.scheme, round(reading.sbp)
-        label = categorize(sbp, reading.dbp, scheme)
-        self.category.publish(Category(time=reading.time, scheme=scheme, label=label))
-        if sbp >= _SEE_A_DOCTOR_FROM:
-            action = "seek urgent care" if sbp > _URGENT_ABOVE else "see a doctor"
-            notice = f"referral: systolic {sbp} mmHg. Advise the subject to {action}"
+        if reading.sbp is not None and reading.dbp is not None:
+            scheme = self.settings.scheme
+            label = categorize(reading.sbp, reading.dbp, scheme)
+            self.category.publish(Category(time=reading.time, scheme=scheme, label=label))
+        dbp = None if self.settings.preset == "published" else reading.dbp
+        if notice := _referral(reading.sbp, dbp):
             self.referral.publish(Marker(time=reading.time, label=notice))
             self.warn(notice)
+
+
+def _referral(sbp: float | None, dbp: float | None) -> str | None:
+    """Return the notice that either pressure calls for, naming those that do."""
+    for advice, floors in _ADVICE.items():
+        high = [
+            f"{name} {round(mmhg)}"
+            for name, mmhg, floor in zip(("systolic", "diastolic"), (sbp, dbp), floors, strict=True)
+            if mmhg is not None and round(mmhg) >= floor
+        ]
+        if high:
+            return f"referral: {' and '.join(high)} mmHg. Advise the subject to {advice}"
+    return None

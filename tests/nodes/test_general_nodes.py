@@ -97,12 +97,25 @@ def test_categories(sbp, dbp, labels):
     assert tuple(categorize(sbp, dbp, scheme) for scheme in ("aha", "jnc7", "who")) == labels
 
 
-def test_referrals():
-    node = NodeHarness(CategoryNode)
-    for sbp in (139, 140, 180, 181):
-        node.send("reading", Reading(time=0, method="", sbp=sbp, dbp=80))
-    advice = [m.label.rpartition(" to ")[2] for m in node.messages("referral")]
-    assert advice == ["see a doctor", "see a doctor", "seek urgent care"]
+@pytest.mark.parametrize(
+    ("sbp", "dbp", "preset", "notice"),
+    [
+        (139, 89.4, "default", None),
+        (140, 80, "default", "systolic 140 mmHg. Advise the subject to see a doctor"),
+        (130, 90, "default", "diastolic 90 mmHg. Advise the subject to see a doctor"),
+        (180, 120, "default", "systolic 180 and diastolic 120 mmHg. Advise the subject to see a"),
+        (138, 121, "default", "diastolic 121 mmHg. Advise the subject to seek urgent care"),
+        (170, 125, "default", "diastolic 125 mmHg. Advise the subject to seek urgent care"),
+        (181, None, "default", "systolic 181 mmHg. Advise the subject to seek urgent care"),
+        (138, 122, "published", None),
+        (170, 125, "published", "systolic 170 mmHg. Advise the subject to see a doctor"),
+    ],
+)
+def test_either_pressure_brings_a_referral(sbp, dbp, preset, notice):
+    node = NodeHarness(CategoryNode, preset=preset)
+    node.send("reading", Reading(time=0, method="", sbp=sbp, dbp=dbp))
+    given = [notice in marker.label for marker in node.messages("referral")]
+    assert given == ([True] if notice else [])
 
 
 def test_spo2_follows_the_ratio_and_needs_a_pulse():
