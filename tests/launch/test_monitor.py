@@ -75,6 +75,17 @@ def test_other_binary_data_is_shown_as_hex(cli):
     assert ran.status == 1
     assert "aa 55" in ran.out
     assert "as hex at 19200 baud" in ran.err
+    assert 4800 in board.bauds
+    assert not {1200, 2400} & {*board.bauds}, "these start bootloaders"
+
+
+@pytest.mark.parametrize(
+    ("baud", "boot_s", "words"), [(9600, 1.4, []), (2400, 0, ["--baud", 2400])]
+)
+def test_a_board_that_restarts_at_each_rate_or_needs_2400(cli, baud, boot_s, words):
+    with Board(lambda t: b"%d\n" % counts(t), 50, baud, boot_s=boot_s) as board:
+        found = cli("monitor", board.port, "--seconds", 0.1, *words, "--json").json
+    assert (found["driver"], found["baud"]) == ("serial_lines", baud)
 
 
 def test_a_launch_that_gets_no_sample_says_why_and_points_to_monitor(cli):

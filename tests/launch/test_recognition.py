@@ -8,6 +8,7 @@ from pulserig.registry import DRIVERS
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch.monitor.looks import appearance
+from pulserig_launch.monitor.probe import BAUDS, Probe
 from pulserig_launch.monitor.recognition import Recognized, Recognizer
 
 
@@ -55,6 +56,37 @@ def test_a_known_device_is_named(driver, settings):
 )
 def test_other_bytes(heard, recognized):
     assert Recognizer().recognize(heard, 256_000) == recognized
+
+
+class RestartingPort:
+    """A port and its clock. The board prints at 4800 baud, `boot_s` after each change of rate."""
+
+    def __init__(self, boot_s):
+        self.baud, self.time, self._boot_s, self._set_at = BAUDS[0], 0, boot_s, 0
+
+    def open(self):
+        pass
+
+    def now(self):
+        return self.time
+
+    def set_baud(self, baud):
+        self.baud, self._set_at = baud, self.time
+
+    def read(self, wait):
+        self.time += 0.02
+        if self.time < self._set_at + self._boot_s:
+            return b""
+        return (
+            b"512\n" if self.baud == 4800 else np.random.default_rng(int(self.time * 50)).bytes(9)
+        )
+
+
+@pytest.mark.parametrize(("boot_s", "found", "within_s"), [(0, 1, 6), (1.5, 1, 30), (99, 0, 12)])
+def test_restarts_do_not_use_up_the_probes_time(boot_s, found, within_s):
+    port = RestartingPort(boot_s)
+    heard = Probe(port, port, b"", lambda: False).find(None)
+    assert (bool(heard.recognized), port.time < within_s) == (found, True)
 
 
 TIMES = np.arange(400) / 50

@@ -17,10 +17,12 @@ class Board:
     """On a pseudo-terminal. It talks sense only at its own baud rate.
 
     `sample` gives the bytes for a time. `banner` comes first, and nothing before `start`.
+    With `boot_s`, each change of rate restarts it. `bauds` holds every rate that the host has set.
     """
 
-    def __init__(self, sample, rate, baud, banner=b"", start=b""):
-        self.received = b""
+    def __init__(self, sample, rate, baud, banner=b"", start=b"", boot_s=0):
+        self.received, self.bauds = b"", []
+        self._boot_s = boot_s
         self._sample, self._rate, self._baud = sample, rate, baud
         self._banner, self._start = banner, start
         self._near, self._far = pty.openpty()
@@ -56,7 +58,12 @@ class Board:
         begun, count = time.monotonic(), 0
         while not self._closing.wait(0.005):
             self._listen()
-            due = int((time.monotonic() - begun) * self._rate)
+            if [self._host_baud()] != self.bauds[-1:]:
+                self.bauds.append(self._host_baud())
+                if self._boot_s:
+                    self._send(b"\xf8\x00")  # the rest of a line
+                    begun, count = time.monotonic() + self._boot_s, 0
+            due = max(int((time.monotonic() - begun) * self._rate), 0)
             self._send(b"".join(self._sample(n / self._rate) for n in range(count, due)))
             count = due
 

@@ -13,14 +13,14 @@ from pulserig_launch.monitor.recognition import Recognized, Recognizer, is_promi
 
 BAUDS = (
     *(115_200, 9600, 57_600, 250_000, 256_000, 38_400, 19_200, 230_400),
-    *(500_000, 1_000_000, 921_600, 460_800, 2_000_000, 74_880, 4800, 2400),
+    *(500_000, 1_000_000, 921_600, 460_800, 2_000_000, 74_880, 4800),
 )
-"""The commonest first. Never 1200, which sends a Leonardo to its bootloader."""
+"""The commonest first. 1200 would send a Leonardo to its bootloader, and 2400 an Uno R4 WiFi."""
 
 _BOOT_S = 2.0
-"""Opening the port reboots an Uno."""
+"""Opening the port reboots an Uno, and each change of rate reboots a Nano Every."""
 _GLANCE_S, _SLOW_LINE_S = 0.2, 1.2
-"""How long silence is borne at one rate: at first, and once the board is known to talk."""
+"""How long silence is borne at one rate: at first, and after a boot once the board has talked."""
 _ENOUGH_BYTES = 400
 """To know that they make no sense."""
 _SENSE_S = 8.0
@@ -60,20 +60,23 @@ class Probe:
             if candidate != self._port.baud and not self._switch(candidate):
                 continue
             is_talking = any(self._heard.values()) or turn >= len(bauds)
-            patience = _BOOT_S if not turn else _SLOW_LINE_S if is_talking else _GLANCE_S
+            patience = _BOOT_S if not turn else _BOOT_S + _SLOW_LINE_S if is_talking else _GLANCE_S
             if recognized := self._listen(patience + 2 * _START_PERIOD_S * bool(self._start)):
                 return Heard(candidate, self._heard[candidate], recognized)
-            is_all_noise = turn >= len(bauds) - 1 and all(self._heard.values())
-            is_late = self._clock.now() - self._opened_at > _GIVE_UP_S
-            if (
-                is_late
-                or self._is_aborted()
-                or (is_all_noise and not is_text(self._heard[candidate]))
-            ):
+            if self._is_aborted() or self._is_hopeless(has_tried_all=turn >= len(bauds) - 1):
                 break
         likeliest = min(self._heard, key=lambda baud: _disorder(self._heard[baud]))
         self._switch(likeliest)
         return Heard(likeliest, self._heard[likeliest])
+
+    def _is_hopeless(self, *, has_tried_all: bool) -> bool:
+        """Return whether to give up. A board that sends noise gets every rate, however slowly."""
+        latest = self._heard[self._port.baud]
+        if has_tried_all and all(self._heard.values()) and not is_text(latest):
+            return True
+        has_printed_text = any(data and is_text(data) for data in self._heard.values())
+        is_rate_unknown = latest and not (has_tried_all or has_printed_text)
+        return self._clock.now() - self._opened_at > _GIVE_UP_S and not is_rate_unknown
 
     def _switch(self, baud: int) -> bool:
         try:
@@ -102,7 +105,7 @@ class Probe:
                 deadline = begun + _SENSE_S
             elif len(data) > _ENOUGH_BYTES:
                 break
-            else:
+            elif data != new or now() - begun > BURST_S:  # or else it may be from before a reboot
                 deadline = min(deadline, now() + _GLANCE_S)
             leftover *= len(data) < _KEPT_BYTES
         return None
