@@ -56,6 +56,21 @@ def test_the_controller_has_no_watchdog_and_pulsed_mode_overrides_the_valve(subj
     assert pressure_at(subject, 39) < 15
 
 
+@pytest.mark.parametrize(("width_ms", "at", "hangs"), [(3, 9.099, 1), (3, 9.05, 0), (7, 9.099, 0)])
+def test_a_command_at_the_end_of_a_period_stops_short_pulses(width_ms, at, hangs):
+    subject = SimulatedSubject(SubjectSettings(bleed=0))
+    board = ControllerEmulator(subject, boot_s=0)
+    board.receive(b"X255\nM255\n", 0)
+    board.receive(b"M0\nW%d\nP100\nS1\n" % width_ms, 9)
+    board.receive(b"P100\n", at)
+    assert board.transmit(at).endswith(b"S1\r\nP100\r\n")
+    for now in np.arange(9.1, 15, 0.1):
+        board.transmit(now)
+    assert (pressure_at(subject, 10) - pressure_at(subject, 15) < 5) == hangs
+    board.receive(b"S0\nX0\n", 15)
+    assert pressure_at(subject, 20) < 15
+
+
 def test_the_closed_cuff_bleeds_at_about_5_mmhg_a_second(subject):
     subject.drive_cuff(0, pump=1, valve_opening=0)
     subject.drive_cuff(8, pump=0, valve_opening=0)

@@ -10,7 +10,6 @@ from pulserig.testing import DriverHarness, check_driver
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.cuff_board.driver import CuffBoard
 from pulserig_drivers.cuff_board.emulator import CuffBoardEmulator
-from pulserig_drivers.omron_controller import codec
 from pulserig_drivers.omron_controller.driver import OmronController
 from pulserig_drivers.simulation import arm
 from pulserig_launch import launch
@@ -98,17 +97,19 @@ def test_a_proportional_valve_gets_pwm(monkeypatch, driver):
     assert openings == [pytest.approx(0.4)]
 
 
-def test_conformance_finds_a_vent_that_leaves_the_pulsed_mode_on(monkeypatch):
-    monkeypatch.setattr(OmronController, "release_command", b"M0\nX0\n")
+def test_conformance_finds_a_vent_that_leaves_the_pulsed_mode_on():
+    class Pulsing(OmronController):
+        release_command, opens_partly = b"M0\nX0\n", True
+
+        def set_opening(self, opening):
+            self.write(b"S1\n")
+
+        def set_valve(self, *, closed):
+            self.write(b"S0\n")
+            super().set_valve(closed=closed)
+
     with pytest.raises(AssertionError, match="release_command must end what set_opening began"):
-        check_driver(OmronController, SimulatedSubject)
-
-
-def test_the_original_firmware_is_given_only_times_that_it_takes():
-    openings = np.geomspace(1e-6, 0.9999, 500)
-    open_ms, period_ms = np.transpose([codec.pulse_timing(opening) for opening in openings])
-    assert (open_ms.min(), period_ms.max(), (open_ms <= period_ms).all()) == (1, 255, True)
-    assert open_ms / period_ms == pytest.approx(openings, rel=0.02, abs=1 / 255)
+        check_driver(Pulsing, SimulatedSubject)
 
 
 @pytest.mark.parametrize("rig", RIGS)

@@ -1,6 +1,5 @@
 """The real command steers the valve of a rig that shares no code with the emulators."""
 
-import re
 import signal
 import time
 
@@ -41,18 +40,20 @@ def test_steps_and_then_a_rate(rig):
     assert nearest.min(axis=1).max() < 5, "it dwelt elsewhere too"
     falling = (air < 110) & (air > 70)
     assert np.polyfit(times[falling], air[falling], 1)[0] == pytest.approx(-8, rel=0.15)
-
-    numbers = [re.fullmatch(r"[WP](\d+)", command.text) for command in rig.controller.commands]
-    assert {1 <= int(number[1]) <= 255 for number in numbers if number} == {True}
     assert not rig.controller.valve_closed
 
 
-def test_the_guard_ends_the_pulsed_mode_after_kill_9(rig):
-    run = launch(rig, "[inflate: 100, deflate: {to: 40, rate: 2}]")
-    run.wait_for(lambda: rig.controller.is_pulsing, "the pulsed mode")
+def test_a_slow_fall_does_not_stall_and_the_guard_ends_it_after_kill_9(rig):
+    """This rate needs pulses of 2 to 4 ms, at which the firmware's own pulses would hang."""
+    run = launch(rig, "[inflate: 100, deflate: {to: 40, rate: 3}]")
+    rig.wait_for_pressure(100)
+    run.wait_for(lambda: rig.cuff.air < 78, "a fall to 78 mmHg")
     killed_at = time.monotonic()
     run.process.kill()
     assert run.finish() == -signal.SIGKILL
-    assert killed_at < rig.vented_at < killed_at + 1
-    assert not rig.controller.is_pulsing
+    assert rig.vented_at < killed_at + 1
     assert "pulserig guard" in run.err
+    times, air = np.transpose(rig.history)
+    falling = (times > times[air.argmax()]) & (air < 98) & (times < killed_at)
+    assert air[falling].min() > 70, "the cuff was vented, not steered"
+    assert np.polyfit(times[falling], air[falling], 1)[0] == pytest.approx(-3, rel=0.15)

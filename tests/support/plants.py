@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pulserig_drivers.omron_controller.codec import pulse_timing
-
 TICK_S, TURN_S = 0.005, 0.02
 RUN_ON_S = 0.08
-VALVES = ("proportional", "pulsed by the board", "pulsed by the host")
-HOST_PERIOD_S, HOST_JITTER_S = 0.08, 0.0005
+AT_9600_BAUD = "pulsed by the host at 9600 baud"
+VALVES = ("proportional", "pulsed by the board", "pulsed by the host", AT_9600_BAUD)
+BOARD_PERIOD_S, HOST_PERIOD_S, HOST_JITTER_S = 0.065536, 0.08, 0.0005
+OPEN_COMMAND_S, CLOSE_COMMAND_S = 3 / 960, 5 / 960  # the lines X0 and X255
 
 
 @dataclass(frozen=True)
@@ -144,15 +144,17 @@ class Bench:
 
     def _pulsed(self):
         plant, now = self.plant, self.now()
-        if self._opening in (0, 1):
-            return self._opening
+        if self._opening == 1:
+            return 1
         open_s = self._open_within(now)
-        if self._next_pulse < now + TICK_S:
+        if self._opening and self._next_pulse < now + TICK_S:
             if plant.valve == "pulsed by the board":
-                width, period = (ms / 1000 for ms in pulse_timing(self._opening))
+                width, period = self._opening * BOARD_PERIOD_S, BOARD_PERIOD_S
             else:
                 late = self._random.expovariate(1 / HOST_JITTER_S)
                 width, period = self._opening * HOST_PERIOD_S + late, HOST_PERIOD_S
+            if plant.valve == AT_9600_BAUD:
+                width = max(width - OPEN_COMMAND_S, 0) + CLOSE_COMMAND_S
             began = max(self._next_pulse, now)
             self._next_pulse = began + period
             if width > plant.dead_s:

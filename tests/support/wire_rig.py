@@ -160,20 +160,28 @@ class Command:
 
 
 class Controller(Board):
-    """`commands` holds all that was sent to it, even while it was deaf."""
+    """`commands` holds all that was sent to it, even while it was deaf.
+
+    A line takes effect once it has crossed the wire. Reading it blocks the firmware, whose pulses
+    stop for good if a period ends meanwhile and the line outlasts a pulse.
+    """
+
+    BYTE_S = 10 / 9600
 
     def __init__(self, cuff):
         super().__init__()
         self.commands = []
         self.vented_since = None
         self._cuff = cuff
+        self._under_way = deque()  # of when a line was sent, and the line
+        self._read_for = 0  # the first of them
         self.reset()
 
     def reset(self):
         self._registers = {"M": 0, "X": 0, "S": 0, "W": 5, "P": 500}
-        self._into_period = 0
+        self._into_period = self._plunger_s = 0
         self._partial = b""
-        self._greeted = False
+        self._greeted = self._pulses_hang = False
 
     @property
     def power(self):
@@ -183,14 +191,24 @@ class Controller(Board):
     def valve_closed(self):
         return bool(self._registers["X"] or self._registers["S"])
 
-    @property
-    def is_pulsing(self):
-        return bool(self._registers["S"])
-
     def closed_share(self, dt):
-        """Of the next `dt` seconds. In the pulsed mode, each period begins with the open time."""
-        if not self.is_pulsing:
-            return self.valve_closed
+        """Run for `dt` seconds, and return the share of them in which no air could leave."""
+        open_s, left = 0, dt
+        while self._under_way and (needed := self._line_s() - self._read_for) <= left:
+            open_s, left, self._read_for = open_s + self._open_s(needed), left - needed, 0
+            self._obey(*self._under_way.popleft())
+        self._read_for += left if self._under_way else 0
+        return 1 - (open_s + self._open_s(left)) / dt
+
+    def _line_s(self):
+        return (len(self._under_way[0][1]) + 1) * self.BYTE_S if self._under_way else 0
+
+    def _open_s(self, dt):
+        """Work the valve for `dt` seconds. In the pulsed mode, each period begins with a pulse."""
+        if not self._registers["S"]:
+            plunger_s = max(self._plunger_s, 0)
+            self._plunger_s = SOLENOID_S if self.valve_closed else plunger_s - dt
+            return 0 if self.valve_closed else max(dt - plunger_s, 0)
         width, period = self._registers["W"] / 1000, max(self._registers["P"], 1) / 1000
 
         def open_by(time):
@@ -199,30 +217,28 @@ class Controller(Board):
 
         began = self._into_period if self._into_period < period else 0
         self._into_period = (began + dt) % period
-        return 1 - (open_by(began + dt) - open_by(began)) / dt
+        self._pulses_hang |= began + dt >= period and self._line_s() > width
+        return 0 if self._pulses_hang else open_by(began + dt) - open_by(began)
 
     def run(self, now, received):
-        awake = now >= self.awake_at
-        if awake and not self._greeted:
+        if now >= self.awake_at and not self._greeted:
             self._greeted = True
             self.send(b"Initialize Serial Monitor\r\n")
         *lines, self._partial = (self._partial + received).split(b"\n")
-        for line in lines:
-            text = line.decode(errors="replace").strip()
-            self.commands.append(Command(now, text, self._cuff.pressure))
-            if awake:
-                self._obey(text)
+        self._under_way.extend((now, line) for line in lines)
         if self.power or self.valve_closed:
             self.vented_since = None
         elif self.vented_since is None:
             self.vented_since = now
 
-    def _obey(self, text):
-        if re.fullmatch(r"[MXSWP]\d+", text):
-            self._registers[text[0]] = min(int(text[1:]), FULL_POWER)
-            self.send(f"{text}\r\n".encode())
-        else:
-            self.send(f"command not recognized - {text}\r\n".encode())
+    def _obey(self, sent_at, line):
+        text = line.decode(errors="replace").strip()
+        is_known = re.fullmatch(r"[MXSWP]\d+", text)
+        if sent_at >= self.awake_at:
+            if is_known:
+                self._registers[text[0]] = min(int(text[1:]), FULL_POWER)
+            self.send(f"{'' if is_known else 'command not recognized - '}{text}\r\n".encode())
+        self.commands.append(Command(sent_at, text, self._cuff.pressure))
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,6 @@ FULL = 255
 BANNER = b"Initialize Serial Monitor"
 # While pulsed mode is on the firmware keeps rewriting the valve's pin, so S0 must precede X0.
 VENT = b"M0\nS0\nX0\n"
-START_PULSES, STOP_PULSES = b"S1\n", b"S0\n"
-
-_PERIOD_MS = 100
-"""At most, so that the pulses come three times as fast as any heart beats."""
 
 
 def pump_command(power: float) -> bytes:
@@ -20,16 +16,6 @@ def pump_command(power: float) -> bytes:
 
 def valve_command(opening: float) -> bytes:
     return b"X%d\n" % round((1 - opening) * FULL)
-
-
-def pulse_timing(opening: float) -> tuple[int, int]:
-    """The open time and the period, in ms. The period makes up for the open time's rounding."""
-    open_ms = max(int(opening * _PERIOD_MS), 1)
-    return open_ms, round(min(open_ms / opening, FULL))
-
-
-def pulse_command(opening: float) -> bytes:
-    return b"W%d\nP%d\n" % pulse_timing(opening)
 
 
 class Echoes:

@@ -28,8 +28,6 @@ class OmronController(SerialDriver, Pump, Valve):
         self._echoes = codec.Echoes()
         self._lock = threading.RLock()
         self._failed = False
-        self._pulses = b""
-        """The command that timed them, while the pulsed mode is on."""
         self._opened_at = self._greeted_at = -math.inf
 
     @classmethod
@@ -47,22 +45,22 @@ class OmronController(SerialDriver, Pump, Valve):
         self._send(codec.pump_command(power))
 
     def set_valve(self, *, closed: bool) -> None:
-        with self._lock:
-            stop, self._pulses = codec.STOP_PULSES if self._pulses else b"", b""
-            self._send(stop + codec.valve_command(0 if closed else 1))
+        self._send(codec.valve_command(0 if closed else 1))
 
     def set_opening(self, opening: float) -> None:
-        if self.settings.valve == "proportional":
-            self._send(codec.valve_command(opening))
-            return
-        with self._lock:
-            before, self._pulses = self._pulses, codec.pulse_command(opening)
-            if self._pulses != before:
-                self._send(self._pulses + (b"" if before else codec.START_PULSES))
+        self._send(codec.valve_command(opening))
+
+    @property
+    def opens_partly(self) -> bool:
+        """Return False for an on-off valve, so that the supervisor pulses it.
+
+        The firmware's own pulsed mode is not used. Reading a command blocks its loop for up to
+        6 ms, and if that skips a whole pulse, the valve stays shut until the mode is turned off.
+        """
+        return self.settings.valve == "proportional"
 
     def release(self) -> None:
         with self._lock:
-            self._pulses = b""
             self._echoes.forget()
             self._send(codec.VENT)
 

@@ -7,11 +7,16 @@ from pulserig_drivers.omron_controller.codec import BANNER, FULL
 from pulserig_drivers.simulation.pins import Pins
 
 _READ_TIMEOUT_S = 1.0
+_BYTE_S = 10 / 9600
 _LEADING_NUMBER = re.compile(rb"\s*[+-]?\d+")
 
 
 class ControllerEmulator:
-    """`boot_s` is how long the board is deaf after the port opens."""
+    """Answers commands as the firmware does. It is deaf for `boot_s` after the port opens.
+
+    The pulses stop for good, with the valve shut, if a period ends during a command that takes
+    longer to read than a pulse lasts. The real board needs worse luck, so it hangs less often.
+    """
 
     def __init__(self, subject: Subject, boot_s: float = 0.3) -> None:
         self._pins, self._boot_s = Pins(subject), boot_s
@@ -19,6 +24,7 @@ class ControllerEmulator:
         self._input, self._input_at = b"", 0.0
         self._output = BANNER + b"\r\n"
         self._registers = {b"M": 0, b"X": 0, b"S": 0, b"W": 5, b"P": 500}
+        self._pulses_hang = False
 
     def receive(self, data: bytes, now: float) -> None:
         if not self._is_up(now):
@@ -50,8 +56,12 @@ class ControllerEmulator:
         registers[letter] = min(int(number[0]) if number else 0, FULL)
         self._output += b"%s%d\r\n" % (letter, registers[letter])
         pump = registers[b"M"] / FULL
-        if registers[b"S"]:
-            open_s, period_s = registers[b"W"] / 1000, max(registers[b"P"], 1) / 1000
-            self._pins.pulse(now, pump=pump, open_s=open_s, period_s=period_s)
-        else:
+        open_s, period_s = registers[b"W"] / 1000, max(registers[b"P"], 1) / 1000
+        reading_s = (len(line) + 1) * _BYTE_S
+        self._pulses_hang |= reading_s > max(open_s, self._pins.until_next_pulse(now))
+        if not registers[b"S"]:
             self._pins.hold(now, pump=pump, valve_opening=1 - registers[b"X"] / FULL)
+        elif self._pulses_hang:
+            self._pins.hold(now, pump=pump, valve_opening=0)
+        else:
+            self._pins.pulse(now, pump=pump, open_s=open_s, period_s=period_s)

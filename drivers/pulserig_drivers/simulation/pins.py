@@ -1,5 +1,7 @@
 """A board's pump and valve pins, for the emulator of a firmware that can pulse the valve."""
 
+import math
+
 from pulserig import Subject
 
 _AHEAD_S = 0.2
@@ -33,6 +35,11 @@ class Pins:
             for at, opening in ((start, 1), (start + self._open_s, 0)):
                 self._subject.drive_cuff(max(at, now), pump=self._pump, valve_opening=opening)
             start += self._period_s
+
+    def until_next_pulse(self, now: float) -> float:
+        """Return the seconds until the present period ends, or infinity if there are no pulses."""
+        period_s = self._period_s
+        return period_s - (now - self._began_at) % period_s if period_s else math.inf
 
     def _catch_up(self, now: float) -> None:
         if self._period_s:

@@ -11,8 +11,11 @@ import numpy as np
 
 from pulserig import Array
 
-_DEAD_BANDS = 0.8 * np.linspace(0, 1, 120) ** 2
-"""The opening at which air begins to flow. They lie closest near zero, where pulsed valves are."""
+_DEAD_BANDS = np.concatenate([-np.geomspace(0.36, 0.004, 14), 0.8 * np.linspace(0, 1, 120) ** 2])
+"""The opening at which air begins to flow. They lie closest near zero, where pulsed valves are.
+
+Below zero, even the least opening lets air out, as when a pulse must wait for a slow command.
+"""
 _STRENGTHS = np.geomspace(10, 3000, 18)
 """In mmHg/s for each unit of opening beyond the dead band."""
 _BACKLASHES = np.array([0, 0.02, 0.045, 0.08, 0.13])
@@ -45,6 +48,8 @@ _MOST_DOUBT = 30
 _NEGLIGIBLE = 1e-4
 """Of the best candidate's belief. Leaving the rest out saves sorting them."""
 
+_LEAST_OPENING = 1e-5
+"""It asks for the shortest pulse that the valve can make."""
 _FIRST_OPENING = 0.003
 """The strongest valve lets out 1 mmHg/s here."""
 _GROWTH_PER_S = 2.5
@@ -72,7 +77,7 @@ class ValveModel:
         self._remembered_s = 0.0
         self._widest = _FIRST_OPENING
         self._scale = _flow_scale(pressure)
-        self._opening = 0.0
+        self._opening = self._pulses_due = 0.0
 
     @property
     def pressure(self) -> float:
@@ -89,6 +94,7 @@ class ValveModel:
     def observe(self, pressure: float, seconds: float) -> None:
         """The pressure, this long after the last one."""
         flow = self._strength * np.maximum(self._position - self._dead_band, 0)
+        flow *= self._opening > 0
         earlier = min(_LAG_S / seconds, 1)
         shown = earlier * self._flow + (1 - earlier) * flow
         self._pressure -= (shown + self._leak) * self._scale * seconds
@@ -105,12 +111,21 @@ class ValveModel:
             self._widest = min(self._widest + growth * seconds, 1)
 
     def steer(self, rate: float) -> float:
-        """The opening for a fall of `rate` mmHg/s. It widens only by degrees."""
+        """Return the opening for a fall of `rate` mmHg/s. It widens only by degrees.
+
+        If even the shortest pulses would let out too much, it is 0 for some of the turns.
+        """
         flow = rate / self._scale - self._leak
         position = self._dead_band + flow / self._strength
         openings = np.where(position < self._position, position - self._backlash, position)
-        wanted = self._median(np.where(flow > 0, openings, 0)) if rate else 0.0
-        self._opening = opening = min(max(wanted, 0.0), self._widest)
+        # From here on, an opening of -0.3 stands for the least one with 30 % of its pulses skipped.
+        skipping = position / np.maximum(-self._dead_band, _LEAST_OPENING)
+        openings = np.where(position < 0, skipping, np.maximum(openings, 0))
+        wanted = self._median(np.where(flow > 0, openings, -1)) if rate else -1.0
+        if wanted < 0:
+            is_due, self._pulses_due = divmod(self._pulses_due + 1 + wanted, 1)
+            wanted = is_due * _LEAST_OPENING
+        self._opening = opening = min(wanted, self._widest)
         furthest = opening + self._backlash if opening else 0
         self._position = np.minimum(np.maximum(self._position, opening), furthest)
         return opening
