@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 
@@ -11,10 +12,14 @@ from pulserig.messages import Array, Reading, Signal
 from pulserig.methods.method import Finding, Signals
 from pulserig.methods.node import MethodNode
 from pulserig.ports import Input
-from pulserig.safety.intake import pressure_outliers
+from pulserig.safety.intake import RIPPLE_SPAN_MMHG, pressure_outliers
 from pulserig.safety.limits import EMPTY_MMHG
 
 _INFLATED_MMHG = EMPTY_MMHG + 5
+_BLIP_S = 0.25
+"""A tap on the cuff or a crest of ripple is over sooner, and no inflation is."""
+_DIP_S = 5.0
+"""Aliased ripple can be slow, but in this time even a slow pump has lifted its troughs."""
 _MOST_SAMPLES = 1_000_000
 _LONGEST_S, _LAG_S = 300.0, 5.0
 _HOLD_MMHG, _HOLD_S = 10.0, 4.0
@@ -26,15 +31,18 @@ _DUMP_S = 8.0
 class Cycle:
     """Collects the samples of one cuff cycle, from the moment the cuff is no longer empty.
 
-    It goes sample by sample, so the size of the blocks does not matter.
+    It goes sample by sample, so the size of the blocks does not matter. A pump's ripple neither
+    starts nor ends a cycle.
     """
 
     def __init__(self) -> None:
         self._times, self._pressures = array("d"), array("d")
         self._outliers = pressure_outliers()  # for a file or a stream that passed no intake
+        self._has_begun = False
+        self._peak = self._inflated_at = 0.0
 
     def __bool__(self) -> bool:
-        return bool(self._times)
+        return self._has_begun
 
     @property
     def span(self) -> tuple[float, float]:
@@ -45,17 +53,33 @@ class Cycle:
         return np.array(self._times), np.array(self._pressures)
 
     def follow(self, block: Signal) -> Iterator[tuple[float, float, bool]]:
-        """Each sample within a cycle: its time, its pressure, and whether it is the last."""
+        """Yield each sample within a cycle: its time, its pressure, and whether it is the last."""
         rows, _ = self._outliers.sift({"time": block.times, "mmhg": block.values[:, 0]})
         for time, pressure in zip(rows["time"].tolist(), rows["mmhg"].tolist(), strict=True):
-            if not self and not pressure >= _INFLATED_MMHG:
+            if not self and pressure < _INFLATED_MMHG:
+                self._clear()
                 continue
+            if not self and self._times and time - self._times[0] >= _BLIP_S:
+                self._has_begun = True
+                yield from zip(self._times, self._pressures, repeat(False))
             self._times.append(time)
             self._pressures.append(pressure)
-            over = pressure < EMPTY_MMHG or len(self._times) >= _MOST_SAMPLES
-            yield time, pressure, over
+            over = self._ends_with(time, pressure) or len(self._times) >= _MOST_SAMPLES
+            if self:
+                yield time, pressure, over
             if over:
-                del self._times[:], self._pressures[:]
+                self._clear()
+
+    def _ends_with(self, time: float, pressure: float) -> bool:
+        """Take note of a sample, and return whether it shows an empty cuff and not a trough."""
+        if pressure >= EMPTY_MMHG:
+            self._peak, self._inflated_at = max(self._peak, pressure), time
+            return False
+        return self._peak - pressure > RIPPLE_SPAN_MMHG or time - self._inflated_at > _DIP_S
+
+    def _clear(self) -> None:
+        del self._times[:], self._pressures[:]
+        self._has_begun, self._peak = False, 0.0
 
 
 class CycleNode(MethodNode):
@@ -81,8 +105,9 @@ class CycleNode(MethodNode):
     def deactivate(self) -> None:
         if not self._cycle:
             return
+        is_empty = self._cycle.samples[1][-1] < EMPTY_MMHG  # so soon that it might have been a dip
         for finding in self._measure_cycle().all:
-            if isinstance(result := finding.result, Reading):
+            if isinstance(result := finding.result, Reading) or is_empty:
                 self.report(finding)
             else:
                 self.warn(f"the data ended in mid-cycle, without a reading ({result.cause})")

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,11 +14,30 @@ from pulserig.outliers import OutlierFilter
 from pulserig.safety.limits import JUMP_MMHG, OPENING_S
 from pulserig.stream_watch import BURST_S, PAUSE_S, STALL_S
 
+RIPPLE_SPAN_MMHG = 24.0
+"""The most by which a running pump makes the pressure swing, from crest to trough."""
+_RIPPLE_SHOWS_S = 1.0
+"""Long enough to tell ripple from a lone leap, and for the filter to learn its steps."""
 _LEAST_LEAP_MMHG = 5.0
 """Several times what a pump or a pulse adds between two samples."""
 _USUAL_STEPS = 6
 """On a noisy or slow sensor, a leap is this many of its usual steps."""
 _RUN_OF, _RUN_WITHIN_S = 3, 0.25
+
+
+@dataclass
+class _SmallLeap:
+    """A dropped sample that may have been garbled, or the first of a pump's ripple."""
+
+    at: float
+    error: float
+    pressures: list[float] = field(default_factory=list)
+    """The samples from its block on."""
+
+    @property
+    def was_ripple(self) -> bool:
+        """Return whether more such steps followed than the two that a garbled sample makes."""
+        return int((np.abs(np.diff(self.pressures)) > abs(self.error) / 3).sum()) > 2
 
 
 class PressureIntake:
@@ -36,7 +55,8 @@ class PressureIntake:
         self._sensor, self._clock, self._publish = sensor, clock, publish
         self._doubts_first_burst = doubts_first_burst
         self._topic = f"{sensor.name}/pressure"
-        self._outliers = pressure_outliers()
+        self._small_leap: _SmallLeap | None = None
+        self._outliers = OutlierFilter("mmhg", self._likely_steps)
         self._burst: list[Signal] = []
         self._began_at = self._heard_at = -math.inf
         self._ignored = 0
@@ -56,6 +76,7 @@ class PressureIntake:
         return last - first <= _RUN_WITHIN_S and now - last <= PAUSE_S
 
     def close(self) -> None:
+        self._judge_small_leap()
         if self._ignored > 1:
             self._sensor.warn(f"ignored {self._ignored} impossible pressure samples in all")
 
@@ -77,7 +98,7 @@ class PressureIntake:
         self._burst.append(block)
         if now - self._began_at < BURST_S:
             return []
-        self._outliers = pressure_outliers()
+        self._outliers = OutlierFilter("mmhg", self._likely_steps)
         burst, self._burst, self.is_streaming = self._burst, [], True
         return burst
 
@@ -85,14 +106,32 @@ class PressureIntake:
         rows = {"time": block.times, "mmhg": block.values[:, 0], "row": block.values}
         kept, errors = self._outliers.sift(rows)
         for error in errors:
-            self._count(error)
+            self._note_dropped(error)
+        if leap := self._small_leap:
+            leap.pressures += rows["mmhg"].tolist()
+            if self._clock.now() - leap.at > _RIPPLE_SHOWS_S:
+                self._judge_small_leap()
         if kept is rows:
             return block
         return replace(block, times=kept["time"], values=kept["row"]) if len(kept["time"]) else None
 
-    def _count(self, error: float) -> None:
-        if self._clock.now() - self.valve_opened_at < OPENING_S:
+    def _likely_steps(self, usual: float) -> tuple[float, float]:
+        return _likely_steps(usual, RIPPLE_SPAN_MMHG if self._small_leap else _LEAST_LEAP_MMHG)
+
+    def _note_dropped(self, error: float) -> None:
+        if (now := self._clock.now()) - self.valve_opened_at < OPENING_S:
             return
+        if abs(error) > RIPPLE_SPAN_MMHG:
+            self._count(error)
+        elif not self._small_leap:
+            self._small_leap = _SmallLeap(now, error)
+
+    def _judge_small_leap(self) -> None:
+        leap, self._small_leap = self._small_leap, None
+        if leap and not leap.was_ripple:
+            self._count(leap.error)
+
+    def _count(self, error: float) -> None:
         self._ignored += 1
         if abs(error) > JUMP_MMHG:
             self._wild_at.append(self._clock.now())
@@ -108,6 +147,6 @@ def pressure_outliers() -> OutlierFilter:
     return OutlierFilter("mmhg", _likely_steps)
 
 
-def _likely_steps(usual: float) -> tuple[float, float]:
-    leap = min(max(_LEAST_LEAP_MMHG, _USUAL_STEPS * usual), JUMP_MMHG)
+def _likely_steps(usual: float, least: float = _LEAST_LEAP_MMHG) -> tuple[float, float]:
+    leap = min(max(least, _USUAL_STEPS * usual), JUMP_MMHG)
     return -leap, leap
