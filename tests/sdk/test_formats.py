@@ -245,3 +245,59 @@ def test_damage_in_a_recordings_head_is_never_a_crash():
     with pytest.raises(InputError, match="damaged"):
         Recording("a.mcap")
     assert refused
+
+
+def save_workbook(path, *sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for matrix in sheets:
+        sheet = book.create_sheet()
+        for row in matrix.tolist():
+            sheet.append(row)
+    book.save(path)
+
+
+def save_lvm(path, matrix):
+    names = "\t".join(["X_Value", *(f"c{n}" for n in range(1, matrix.shape[1]))])
+    np.savetxt(path, matrix, "%g", "\t", header=f"LabVIEW Measurement\n{names}", comments="")
+
+
+WIDE = np.arange(9 * 2001).reshape(9, 2001) % 97
+SAVE_ROWS = {
+    "a.csv": lambda path, matrix: np.savetxt(path, matrix, "%d", ","),
+    "a.txt": lambda path, matrix: np.savetxt(path, matrix, "%5d"),
+    "a.xlsx": save_workbook,
+    "a.lvm": save_lvm,
+    "a.npy": lambda path, matrix: np.save(path, np.resize(matrix, (2002, 2001)).astype("u1")),
+    "a.mat": lambda path, matrix: savemat(path, {f"v{n}": v for n, v in enumerate(matrix.T)}),
+}
+
+
+@pytest.mark.parametrize("name", SAVE_ROWS)
+def test_a_table_that_is_too_wide_is_refused(name):
+    SAVE_ROWS[name](name, WIDE)
+    with pytest.raises(InputError, match=f"^{name} has 2001 columns, and the limit is 2000. If"):
+        read_table(Path(name))
+
+
+def test_wide_text_is_refused_before_it_is_parsed(monkeypatch):
+    monkeypatch.delattr("pulserig.files.text_table.layout_of")
+    np.savetxt("a.csv", WIDE, "%d", ",")
+    with pytest.raises(InputError, match="2001 columns"):
+        read_table(Path("a.csv"))
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.txt", "a.xlsx"])
+def test_signals_saved_as_rows_may_be_longer(name):
+    SAVE_ROWS[name](name, WIDE[:8])
+    assert np.array_equal([column.numbers for column in read_table(Path(name)).columns], WIDE[:8])
+
+
+def test_the_limit_is_allowed_and_empty_cells_do_not_count():
+    np.savetxt("a.csv", WIDE[:, :2000], "%d", ",", newline=",,,\n")
+    assert len(read_table(Path("a.csv")).columns) == 2000
+
+
+def test_a_wide_sheet_does_not_spoil_a_workbook():
+    save_workbook("a.xlsx", WIDE, WIDE[:, :2])
+    table = read_table(Path("a.xlsx"))
+    assert (len(table.columns), "too many columns" in table.notes[-1]) == (2, True)

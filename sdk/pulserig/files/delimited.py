@@ -10,7 +10,7 @@ from pathlib import Path
 from pulserig.errors import InputError
 from pulserig.files.numbers import decimal_mark
 from pulserig.files.separators import WITH_UNIT, Row, is_data, is_value, split
-from pulserig.files.table import Column, Table
+from pulserig.files.table import MOST_COLUMNS, Column, Table, TooWideError
 from pulserig.lines.headings import could_be_headings
 from pulserig.progress import tracked
 from pulserig.units import is_unit
@@ -20,9 +20,24 @@ Rows = dict[int, Row]
 IsCut = Callable[[int, int], bool]
 """Whether the line of that number ends before a table of that width does."""
 
-_MOST_COLUMNS = 64
+_LONG_ROW, _MOST_LONG_ROWS = 64, 8
+"""In a table that is wider than the one and no taller than the other, each row is a signal."""
 _RAGGED_SHARE = 0.02
 """More short rows than this are no cut lines: the last columns end early."""
+
+
+@dataclass
+class WidthCheck:
+    """Refuses a table that is too wide from its first rows, to spare reading the rest."""
+
+    path: Path
+    wide_rows: int = 0
+
+    def add(self, row: Row) -> None:
+        """Count a row, and raise if there are now too many wide ones for each to be a signal."""
+        self.wide_rows += len(row) > MOST_COLUMNS and is_data(row)
+        if self.wide_rows > _MOST_LONG_ROWS:
+            raise TooWideError.of(self.path, len(row))
 
 
 @dataclass(frozen=True)
@@ -34,6 +49,13 @@ class TextRows:
     def rows(self) -> Rows:
         lines = tracked(self.lines.items(), "splitting lines", len(self.lines))
         return {number: split(line, self.separator) for number, line in lines}
+
+    def check_width(self, path: Path) -> None:
+        """Refuse a table that is too wide, splitting no more of its lines than that takes."""
+        check = WidthCheck(path)
+        for line in self.lines.values():
+            if len(line) > MOST_COLUMNS:
+                check.add(split(line, self.separator))
 
     def is_cut(self, number: int, width: int) -> bool:
         return self.separator == " " or self.lines[number].count(self.separator) + 1 < width
@@ -87,7 +109,7 @@ def tabulate(rows: Rows, path: Path, is_cut: IsCut = lambda _line, _width: False
     if not (data := data_among(rows)):
         raise InputError(f"{path} holds no rows of numbers. Is it the right file?")
     frame = Frame.of(rows, data)
-    if frame.width > _MOST_COLUMNS and len(data) <= 8:
+    if frame.width > _LONG_ROW and len(data) <= _MOST_LONG_ROWS:
         return _from_long_rows(data, path)
     names = [f"{name} [{units[i]}]" if i in units else name for i, name in enumerate(frame.names)]
     return replace(frame, names=names).fill(rows, data, path, is_cut)

@@ -17,10 +17,24 @@ from pulserig.units import conversion, is_unit, pressure_units_in, spelled
 
 Mask = npt.NDArray[np.bool_]
 
+MOST_COLUMNS = 2000
+"""Several times the channels of any amplifier. A wider table has its samples across the columns."""
+
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _TOPIC_OWNER = re.compile(r"^\w+/(?=\w{3})")
 _WORD = re.compile(r"[^\W_]+")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]{2})")
+
+
+class TooWideError(InputError):
+    """A table has more than `MOST_COLUMNS`."""
+
+    @classmethod
+    def of(cls, path: Path, columns: int) -> "TooWideError":
+        return cls(
+            f"{path} has {columns} columns, and the limit is {MOST_COLUMNS}. If each row is a "
+            "signal, transpose the table. Otherwise save only the columns that you need."
+        )
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from pulserig.lines.headings import could_be_headings
 from pulserig.lines.layout import Layout
 from pulserig.messages import Array
 
-_SAMPLE_LINES = 200
+_SAMPLE_LINES, _SAMPLE_LETTERS = 200, 4096
 _LONGEST_LINE_MB = 8
 _LOGGED = re.compile(r"\[[\d :.,/T-]+\d:\d\d:[\d.,]+\]|[\d:.]+ -?>")
 """A terminal program's time before a line. One with no brackets or arrow is a column."""
@@ -70,8 +70,10 @@ def _parse(lines: Lines, path: Path) -> Table:
         raise InputError(f"{path} is empty")
     sample = lines.sample(_SAMPLE_LINES) or opening
     above = takewhile(lambda line: not is_value(line.split(",")[0].strip()), opening.values())
-    separator = find_separator(list(sample.values()), list(above))
-    head, layout = TextRows(opening, separator), layout_of(lines)
+    separator = find_separator([line[:_SAMPLE_LETTERS] for line in sample.values()], list(above))
+    head = TextRows(opening, separator)
+    head.check_width(path)
+    layout = layout_of(lines)
     if layout and _is_printed(layout) and not _has_headings(head):
         return read_printed(lines, layout, path)
     if table := read_long(lines, head, TextRows(sample, separator), path):

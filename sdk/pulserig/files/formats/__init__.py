@@ -24,7 +24,7 @@ from pulserig.files.formats.limits import LIMIT_MB
 from pulserig.files.formats.recording import signal_name
 from pulserig.files.formats.source import Source
 from pulserig.files.formats.text import read_plain_text
-from pulserig.files.table import Table
+from pulserig.files.table import MOST_COLUMNS, Table, TooWideError
 from pulserig.progress import working
 
 __all__ = ["is_recording", "read_table", "signal_name"]
@@ -57,10 +57,11 @@ _FORMATS = (
 def read_table(path: Path) -> Table:
     source = Source(path, LIMIT_MB)
     with working(path.name):
-        for form in _FORMATS:
-            if form.recognises(source):
-                return _guarded(form, source)
-        return read_plain_text(source)
+        form = next((form for form in _FORMATS if form.recognises(source)), None)
+        table = _guarded(form, source) if form else read_plain_text(source)
+    if len(table.columns) > MOST_COLUMNS and not recording.recognises(source):  # ours always open
+        raise TooWideError.of(path, len(table.columns))
+    return table
 
 
 def is_recording(path: Path) -> bool:

@@ -44,7 +44,10 @@ def _vectors(variables: Variables, path: Path) -> Table:
                 label += f" {number}" if len(rows) > 1 else ""
                 group[f"{label} [{unit}]" if unit else label] = row
     if not groups:
-        raise InputError("it holds no vectors or matrices of numbers")
+        raise InputError(
+            f"it holds no vectors of numbers, and no matrix of up to {_WIDEST} signals. "
+            "Save the signals that you need as variables of their own."
+        )
     longest_first = sorted(groups.items(), key=lambda group: -group[0][1])
     table = side_by_side({", ".join(g): Table.of(path, g) for _, g in longest_first})
     rates = [a for name, a in arrays.items() if name.rpartition(".")[2].lower() in _RATE_NAMES]

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pulserig.errors import InputError
+from pulserig.files.delimited import WidthCheck
 from pulserig.files.formats.channels import Block, table_of_blocks
 from pulserig.files.formats.source import Source
 from pulserig.files.table import Column, Table
@@ -37,6 +38,7 @@ def read_plain_text(source: Source) -> Table:
 
 def rows_of(source: Source, separator: str) -> Iterator[tuple[int, Row]]:
     """Each line that is not blank, with its number, and without empty cells at its end."""
+    width = WidthCheck(source.path)
     for number, line in enumerate(source.decoded.text.replace("\xa0", " ").split("\n"), 1):
         is_quoted = '"' in line
         cells = (
@@ -46,6 +48,7 @@ def rows_of(source: Source, separator: str) -> Iterator[tuple[int, Row]]:
         while row and not row[-1]:
             row.pop()
         if row:
+            width.add(row)
             yield number, row
 
 

@@ -3,13 +3,14 @@
 import io
 import zipfile
 from datetime import datetime
+from pathlib import Path
 
 from pulserig.errors import InputError
 from pulserig.extras import import_extra
-from pulserig.files.delimited import tabulate
+from pulserig.files.delimited import WidthCheck, tabulate
 from pulserig.files.formats.limits import check_bytes
 from pulserig.files.formats.source import Source
-from pulserig.files.table import Table
+from pulserig.files.table import Table, TooWideError
 from pulserig.files.times import side_by_side
 
 _ZIP = b"PK\x03\x04"
@@ -23,30 +24,44 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> Table:
     data, path = source.data, source.path
+    _check_archive(data, path)
+    book = import_extra("openpyxl").load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    tables: dict[str, Table] = {}
+    cells, left_out, refusal = 0, [], InputError(f"{path} is empty")
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()
+        rows, width = {}, WidthCheck(path)
+        try:
+            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                if (cells := cells + len(values) + 1) > _MOST_CELLS:
+                    raise InputError(
+                        f"it has more than the limit of {_MOST_CELLS} cells. Split it."
+                    )
+                if any(row := [_cell_text(value) for value in values]):
+                    rows[line] = row[: max(at for at, cell in enumerate(row) if cell) + 1]
+                    width.add(rows[line])
+            tables |= {sheet.title: tabulate(rows, path)} if rows else {}
+        except TooWideError as error:
+            refusal = error
+            left_out.append(f"left out the sheet '{sheet.title}', which has too many columns")
+        except InputError as error:
+            if cells > _MOST_CELLS:
+                raise
+            refusal = error
+    if not tables:
+        raise refusal
+    table = side_by_side(tables)
+    table.notes += left_out
+    return table
+
+
+def _check_archive(data: bytes, path: Path) -> None:
     if data.startswith(_OLD_OFFICE):
         raise InputError(f"{path} is an old or encrypted workbook. Save it as .xlsx or .csv.")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError("it is an archive, but no .xlsx workbook. Unpack or convert it.")
         check_bytes(sum(entry.file_size for entry in archive.infolist()))
-    book = import_extra("openpyxl").load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    tables: dict[str, Table] = {}
-    cells, refusal = 0, InputError(f"{path} is empty")
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()
-        rows = {}
-        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if (cells := cells + len(values) + 1) > _MOST_CELLS:
-                raise InputError(f"it has more than the limit of {_MOST_CELLS} cells. Split it.")
-            if any(row := [_cell_text(value) for value in values]):
-                rows[line] = row[: max(at for at, cell in enumerate(row) if cell) + 1]
-        try:
-            tables |= {sheet.title: tabulate(rows, path)} if rows else {}
-        except InputError as error:
-            refusal = error
-    if not tables:
-        raise refusal
-    return side_by_side(tables)
 
 
 def _cell_text(value: object) -> str:
