@@ -292,6 +292,13 @@ def test_signals_saved_as_rows_may_be_longer(name):
     assert np.array_equal([column.numbers for column in read_table(Path(name)).columns], WIDE[:8])
 
 
+@pytest.mark.parametrize("title", ["Exported,2016\nSubject,7", "# Exported: 2016-02-04"])
+def test_a_title_with_numbers_above_a_long_row_is_not_the_table(title):
+    np.savetxt("a.csv", WIDE[:1], "%d", ",", header=title, comments="")
+    [column] = read_table(Path("a.csv")).columns
+    assert np.array_equal(column.numbers, WIDE[0])
+
+
 def test_the_limit_is_allowed_and_empty_cells_do_not_count():
     np.savetxt("a.csv", WIDE[:, :2000], "%d", ",", newline=",,,\n")
     assert len(read_table(Path("a.csv")).columns) == 2000

@@ -21,7 +21,7 @@ IsCut = Callable[[int, int], bool]
 """Whether the line of that number ends before a table of that width does."""
 
 _LONG_ROW, _MOST_LONG_ROWS = 64, 8
-"""In a table that is wider than the one and no taller than the other, each row is a signal."""
+"""Up to 8 rows of over 64 cells are taken for one signal each."""
 _RAGGED_SHARE = 0.02
 """More short rows than this are no cut lines: the last columns end early."""
 
@@ -108,9 +108,11 @@ def tabulate(rows: Rows, path: Path, is_cut: IsCut = lambda _line, _width: False
     rows, units = lift_units(rows)
     if not (data := data_among(rows)):
         raise InputError(f"{path} holds no rows of numbers. Is it the right file?")
+    if long := long_rows(data):
+        table = _from_long_rows(long, path)
+        table.note_skipped([n for n in data if n > min(long) and n not in long])
+        return table
     frame = Frame.of(rows, data)
-    if frame.width > _LONG_ROW and len(data) <= _MOST_LONG_ROWS:
-        return _from_long_rows(data, path)
     names = [f"{name} [{units[i]}]" if i in units else name for i, name in enumerate(frame.names)]
     return replace(frame, names=names).fill(rows, data, path, is_cut)
 
@@ -147,6 +149,16 @@ def _table(path: Path, names: Row, cells: list[tuple[str, ...]], lines: list[int
     mark = decimal_mark(cell for column in cells for cell in column[::stride])
     named = enumerate(zip(names, cells, strict=True), 1)
     return Table(path, [Column(n, name, column, mark) for n, (name, column) in named], lines)
+
+
+def long_rows(data: Rows) -> Rows:
+    """Return the rows that each hold a signal, if the others are few enough to be titles."""
+    if len(data) > 2 * _MOST_LONG_ROWS:
+        return {}
+    long = {n: row for n, row in data.items() if len(row) > _LONG_ROW}
+    numbers = {n: sum(map(is_value, row[: 2 * _LONG_ROW])) for n, row in data.items()}
+    holds_most_numbers = sum(numbers[n] for n in long) > sum(numbers.values()) / 2
+    return long if holds_most_numbers and len(long) <= _MOST_LONG_ROWS else {}
 
 
 def _from_long_rows(data: Rows, path: Path) -> Table:

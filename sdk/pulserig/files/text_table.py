@@ -9,7 +9,7 @@ from statistics import mode
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.delimited import TextRows, tabulate
+from pulserig.files.delimited import TextRows, data_among, long_rows, tabulate
 from pulserig.files.long_table import read_long
 from pulserig.files.packed import PackedCells
 from pulserig.files.pieces import Lines
@@ -73,7 +73,7 @@ def _parse(lines: Lines, path: Path) -> Table:
     separator = find_separator([line[:_SAMPLE_LETTERS] for line in sample.values()], list(above))
     head = TextRows(opening, separator)
     head.check_width(path)
-    layout = layout_of(lines)
+    layout = None if long_rows(data_among(head.rows)) else layout_of(lines)
     if layout and _is_printed(layout) and not _has_headings(head):
         return read_printed(lines, layout, path)
     if table := read_long(lines, head, TextRows(sample, separator), path):
