@@ -1,10 +1,11 @@
 """Go through a study's tests file by file: each is read once, and a large study takes all cores."""
 
 import os
+import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from pathlib import Path
 from typing import TypeVar
 
@@ -109,11 +110,23 @@ def examine(
 def _in_processes(
     workers: int, batches: Sequence[Batch], work: Callable[[Batch], Done]
 ) -> Iterator[Done]:
+    """Do the work in new processes. Unlike forked ones, they inherit no signal handler or port."""
     try:
-        with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
+        with ProcessPoolExecutor(workers, get_context("spawn"), _exit_with_parent) as pool:
             yield from pool.map(work, batches)
     except BrokenExecutor as error:
         raise PulserigError(
             "a process that analysed the study's files was ended, perhaps for lack of memory. "
             "Nothing was written. Close other programs, and run the command again."
         ) from error
+
+
+def _exit_with_parent() -> None:
+    """Make this worker exit as soon as its parent is gone, even if that was killed."""
+
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, name="parent watch", daemon=True).start()

@@ -1,5 +1,10 @@
 import csv
+import os
+import select
 import shlex
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -74,3 +79,33 @@ def test_a_table_that_breaks_during_the_measurement_costs_no_recording(cli, monk
     assert [cli(*add).status, cli(*add).status] == [0, 2]
     [test] = Study(Path("s")).read()
     assert (test["subject"], test["comment"], test["method"]) == ("Ann B", "it's late", "ring")
+
+
+WORKERS_THAT_NEVER_FINISH = """
+    import os, signal, time
+    from pulserig_launch.study_batches import work_through
+
+    def work(_batch):
+        has_default = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+        os.write(1, f"{os.getpid()} {has_default}{os.linesep}".encode())
+        time.sleep(600)
+
+    if __name__ == "__main__":
+        signal.signal(signal.SIGTERM, lambda *_: os._exit(1))
+        os.cpu_count = lambda: 2
+        list(work_through([1, 2], work, "working"))
+"""
+
+
+@pytest.mark.linux
+@pytest.mark.parametrize("ending", ["SIGTERM", "SIGKILL"])
+def test_no_worker_outlives_its_parent_or_has_its_handlers(ending):
+    script = write(WORKERS_THAT_NEVER_FINISH, "parent.py")
+    with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE, text=True) as parent:
+        pids, has_default = zip(*(parent.stdout.readline().split() for _ in range(2)), strict=True)
+        workers = [os.pidfd_open(int(pid)) for pid in pids]
+        parent.send_signal(signal.Signals[ending])
+        survivors = [one for one in workers if not select.select([one], [], [], 30)[0]]
+        for survivor in survivors:
+            signal.pidfd_send_signal(survivor, signal.SIGKILL)
+    assert (survivors, has_default) == ([], ("True", "True"))
