@@ -12,7 +12,7 @@ from pulserig_calibration.studies.corrections import Correction
 from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.locations import located, name_in
 from pulserig_calibration.studies.provenance import Slot
-from pulserig_calibration.studies.revision import enter, overruled, revise
+from pulserig_calibration.studies.revision import enter, has_unknown_settings, overruled, revise
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.runs import CUT_SHORT, Result, Run, read_run
 from pulserig_calibration.studies.study import Draft, Study
@@ -100,6 +100,7 @@ def _check_methods(study: Study, setup: Setup, tests: Sequence[Row]) -> None:
 def _revise(study: Study, draft: Draft, redone: Mapping[_Visit, _Redone], setup: Setup) -> None:
     by_recording: dict[str, list[Row]] = {}
     dropped: set[str] = set()
+    reset: list[str] = []
     for row in draft.rows:
         if row.provenance.slot:
             by_recording.setdefault(row["recording"], []).append(row)
@@ -108,6 +109,7 @@ def _revise(study: Study, draft: Draft, redone: Mapping[_Visit, _Redone], setup:
             continue  # they were deleted while the replays ran
         run.failure = draft.ledger.failures.get(name, run.failure)
         own = [r for r in rows if r["subject"] == subject and r.provenance.slot not in troubles]
+        reset += [row["id"] for row in own if has_unknown_settings(row, run)]
         new = revise(rows, own, subject, run, results, fitted_ids, draft.ledger)
         rows += new
         draft.rows += new
@@ -121,6 +123,12 @@ def _revise(study: Study, draft: Draft, redone: Mapping[_Visit, _Redone], setup:
         study.warn(
             f"the last re-analysis had --set {', '.join(sorted(dropped))}, and this one has not. "
             "To keep that, run it again with the option."
+        )
+    if reset and not (setup.options or setup.launch):
+        study.warn(
+            f"test {', '.join(reset)} had numbers from settings that an older release did not "
+            "keep, and this re-analysis used the recorded ones. To apply a calibration again, "
+            "run it with --set NODE.calibration=NAME."
         )
 
 

@@ -6,11 +6,15 @@ from pathlib import Path
 
 from pulserig import Finding, InputError, Signals
 from pulserig.recording.span import Span
-from pulserig_calibration.studies.cells import quantity, says_the_same
 from pulserig_calibration.studies.corrections import Correction, is_pending
 from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.provenance import Slot
-from pulserig_calibration.studies.revision import heirs_among, renew
+from pulserig_calibration.studies.revision import (
+    has_numbers_of,
+    has_unknown_settings,
+    heirs_among,
+    renew,
+)
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.runs import Result, cells_of
 from pulserig_launch.study_files import reanalyse_file
@@ -20,6 +24,11 @@ from pulserig_launch.study_sources import Analysed, Measurement, extent_of, repl
 _NO_SIGNALS = (
     "it has no signals of its own to trim or exclude, as a mean of readings or a failed run has "
     "none. Reject it, or correct the tests that it comes from."
+)
+_UNKNOWN_SETTINGS = (
+    "its numbers are not those in its recording, and the release that wrote them did not keep "
+    "the settings behind them, so a correction would lose them. First run `study reanalyze` with "
+    "the options of that time, such as --subject ID --set NODE.calibration=NAME."
 )
 
 
@@ -44,14 +53,17 @@ class Examined:
     @property
     def differs_from_table(self) -> bool:
         """As it may if another release wrote the table, or if a correction is pending."""
-        tabled, cells = self.test.provenance.analysed, self.result.cells if self.result else {}
-        numbers = (name for name, text in cells.items() if quantity(text) and name in tabled)
-        return not all(says_the_same(tabled[name], cells[name]) for name in numbers)
+        return bool(self.result and not has_numbers_of(self.test, self.result))
 
     def update_row(self) -> None:
-        """Give the test's row this result. Raises InputError if there was a trouble."""
+        """Give the test's row this result.
+
+        Raises InputError if the test could not be analysed, or not with the settings of its row.
+        """
         if self.trouble:
             raise InputError(f"test {self.test['id']}: {self.trouble}")
+        if self.source and has_unknown_settings(self.test, self.source.run):
+            raise InputError(f"test {self.test['id']}: {_UNKNOWN_SETTINGS}")
         if self.source and self.result:
             renew(self.test, self.source.run, self.result, self.source.fitted_ids)
         self.test.provenance.corrected = str(Correction.of(self.test))

@@ -52,6 +52,16 @@ def test_a_sort_of_some_columns_is_refused(cli, sorted_columns):
     assert (ran.status, "lines 2, 4: tests are mixed up" in ran.err) == (2, True)
 
 
+def test_numbers_that_are_typed_as_another_row_has_them_are_no_mixup(cli):
+    questions = [{"ask": {"text": "?", "as": name, "sim": 50}} for name in ("age", "cm", "kg")]
+    enter()
+    visit(cli, "age=41", "cm=170", "kg=65", launch=protocol([*questions, {"measure": "bp"}]))
+    visit(cli, launch=protocol([*questions, {"measure": "bp"}]))
+    edit(*[{"age": "41", "cm": "170", "kg": "65"}] * 3)
+    shown = cli("study", "show", "s")
+    assert (shown.status, shown.err) == (0, "")
+
+
 def test_torn_rows_are_mended_as_the_refusal_says(cli):
     enter(3)
     edit(*THREE)

@@ -1,6 +1,7 @@
 """Make a study in `s`, and edit its table as a person would."""
 
 import csv
+import shutil
 import time
 from datetime import datetime
 from functools import cache
@@ -14,10 +15,22 @@ import pulserig_launch
 from pulserig.saving import write_new
 from pulserig_calibration.studies.study import Study
 from pulserig_launch.studies import add_to_study
-from tests.support import save_table, write
+from tests.support import FIXTURES, save_table, write
 
 TABLE = Path("s/tests.csv")
 RING = {"node": "ring", "inputs": {"voltage": "ring/voltage", "start": "run/measure"}, "seconds": 8}
+
+
+def copy_stored(name):
+    """Copy a stored study to `s`. The locked one holds only what f17d121 changed in 98a6d72's."""
+    if name == "f17d121-locked":
+        copy_stored("98a6d72")
+    shutil.copytree(FIXTURES / f"study-{name}", "s", dirs_exist_ok=True)
+
+
+def contents(folder="s"):
+    files = (path for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock")
+    return {path: path.read_bytes() for path in files}
 
 
 def protocol(steps, name="protocol.yaml", **nodes):

@@ -5,6 +5,10 @@ import unicodedata
 from contextlib import suppress
 from pathlib import Path
 
+from pulserig.system import native
+
+RECORDINGS = "recordings"
+
 
 def name_in(folder: Path, path: Path) -> str:
     """Relative to the study and with `/`. Only a path on another drive has to stay whole."""
@@ -23,6 +27,22 @@ def located(folder: Path, name: str) -> Path:
         if len(alike) == 1:
             return alike[0]
     return path
+
+
+def ledger_of(table: Path) -> Path:
+    return table.with_suffix(".ledger.json")
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    """Return the files in a study's folder of recordings, whether or not they have a row."""
+    return sorted((folder / RECORDINGS).glob("[!.]*.mcap"))
+
+
+def is_being_recorded(path: Path) -> bool:
+    """Return whether a running launch holds the file's lock."""
+    with suppress(OSError), path.open("rb") as file:
+        return not native.try_lock(file)
+    return False
 
 
 def _plain(path: Path) -> str:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from pulserig import InputError, Recording
 from pulserig_calibration.studies.cells import number, says_the_same, yes_or_no
 from pulserig_calibration.studies.ledger import Ledger
-from pulserig_calibration.studies.locations import located
-from pulserig_calibration.studies.moments import is_respelling, time_cells
+from pulserig_calibration.studies.locations import located, recordings_in
+from pulserig_calibration.studies.moments import OFFSET_STEP, is_respelling, time_cells
 from pulserig_calibration.studies.provenance import WHOLE_RUN, Provenance, Slot
 from pulserig_calibration.studies.references import HEART_RATES_DIFFER
 from pulserig_calibration.studies.revision import VANISHED
@@ -23,7 +23,6 @@ _ANALYSED = (*MEASURES, "method", "duration_s", "warnings", "fitted_on", "simula
 _REFUSAL = re.compile(r"[a-z][\w -]+: .{20,}")  # a short cause, and a sentence of advice
 _WITNESSES = 3  # more than one row, in case a time was corrected by hand
 _LONGEST_TEST = timedelta(minutes=15)
-_OFFSET_STEP = timedelta(minutes=15)  # every zone is a multiple of it
 _LARGEST_OFFSET = timedelta(hours=14)
 
 
@@ -49,7 +48,7 @@ class Migration:
         }
         if not listed:
             return 0
-        beside = {path.resolve() for path in (self._folder / "recordings").glob("[!.]*.mcap")}
+        beside = {path.resolve() for path in recordings_in(self._folder)}
         beside -= {path.resolve() for path in entering}
         return sum(len(run.results) or 1 for path in listed | beside if (run := self._run(path)))
 
@@ -148,7 +147,7 @@ def _in_zone_of(rows: Sequence[Row], run: Run) -> Run:
         for slot in [result.slot for result in run.results] or [WHOLE_RUN]:
             local = _time_of(slot, run).replace(tzinfo=None)
             apart = row.local_time - local
-            offsets.add(usual + round(apart / _OFFSET_STEP) * _OFFSET_STEP)
+            offsets.add(usual + round(apart / OFFSET_STEP) * OFFSET_STEP)
 
     def moved(offset: timedelta) -> Run:
         return replace(run, start=run.start.astimezone(timezone(offset)))

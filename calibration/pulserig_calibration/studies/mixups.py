@@ -13,6 +13,7 @@ from pulserig_calibration.studies.rows import Row
 
 Lines = Mapping[int, Row]
 
+_IDENTITY = ("id", "time")
 _SUSPECT = 2  # one cell of another test is what renumbering or a correction gives
 _CERTAIN = 3  # two can still be both at once
 
@@ -38,20 +39,36 @@ def shared_ids(rows: Lines) -> Iterator[list[int]]:
 
 
 def refuse_torn_rows(rows: Lines, path: Path, warn: Callable[[str], None]) -> None:
-    """A torn row has cells that are not its provenance's, but another row's."""
+    """Raise InputError if cells have moved between tests, as in a sort of only some columns.
+
+    A number has moved only if its own row has lost it. Rows often hold equal numbers that their
+    provenance does not list, such as a calibration's baseline or a subject's height.
+    """
     known = {line: row.provenance for line, row in rows.items() if row.provenance.analysed}
     by_id = {provenance.id: line for line, provenance in known.items()}
     witnesses, torn = _witnesses(known.values()), {}
+    lost = {
+        line: {c for c in witnesses if c in own.analysed and not _fits(rows[line], c, own)}
+        for line, own in known.items()
+    }
+    donors = [line for line in known if lost[line]]
     for line in known:
         row = rows[line]
         own = (c for c in witnesses if row[c] and c not in known[line].typed)
         foreign = [column for column in own if not _fits(row, column, known[line])]
         # Searching all rows is slow, and with so few cells only the id makes a case.
-        others = [*known] if len(foreign) >= _CERTAIN else [by_id.get(row.shown_id, line)]
-        shared = {other: [c for c in foreign if _fits(row, c, known[other])] for other in others}
+        others = [by_id.get(row.shown_id, line), *(donors if len(foreign) >= _CERTAIN else ())]
+        shared = {
+            other: [
+                c
+                for c in foreign
+                if (c in _IDENTITY or c in lost[other]) and _fits(row, c, known[other])
+            ]
+            for other in others
+        }
         other, columns = max(shared.items(), key=lambda item: len(item[1]))
         finding = f"line {line} has the {', '.join(columns[:_CERTAIN])} of line {other}'s test"
-        if len(columns) >= _CERTAIN or {"id", "time"} <= {*columns}:
+        if len(columns) >= _CERTAIN or {*_IDENTITY} <= {*columns}:
             torn[line] = finding
         elif len(columns) >= _SUSPECT:
             warn(f"{path}: {finding}. If only some columns were sorted, undo that.")
@@ -67,7 +84,7 @@ def _witnesses(known: Iterable[Provenance]) -> list[str]:
     """The columns that tell tests apart."""
     cells = (cell for provenance in known for cell in provenance.analysed.items())
     numbers = (column for column, text in cells if quantity(text))
-    return [*dict.fromkeys(("id", "time", *numbers))]
+    return [*dict.fromkeys((*_IDENTITY, *numbers))]
 
 
 def _fits(row: Row, column: str, provenance: Provenance) -> bool:

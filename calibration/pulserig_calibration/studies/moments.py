@@ -12,6 +12,8 @@ from pulserig import InputError
 Spellings = dict[str, datetime]
 """What a text could mean, by the order of its date: `dmy`, `mdy` or `ymd`."""
 
+OFFSET_STEP = timedelta(minutes=15)  # every zone is a multiple of it
+
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAMED_DATE = re.compile(

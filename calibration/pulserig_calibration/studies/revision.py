@@ -2,14 +2,14 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from pulserig_calibration.studies.cells import quantity, tidy, yes_or_no
+from pulserig_calibration.studies.cells import quantity, says_the_same, tidy, yes_or_no
 from pulserig_calibration.studies.ledger import Ledger
-from pulserig_calibration.studies.moments import time_cells
+from pulserig_calibration.studies.moments import OFFSET_STEP, is_respelling, time_cells
 from pulserig_calibration.studies.provenance import WHOLE_RUN, Provenance, Slot
 from pulserig_calibration.studies.references import attach, heart_rate_objection, pair
-from pulserig_calibration.studies.rows import Row
+from pulserig_calibration.studies.rows import MEASURES, Row
 from pulserig_calibration.studies.runs import Result, Run
 
 VANISHED = "re-analysis gave no result"
@@ -118,10 +118,58 @@ def match(old: Collection[Slot], new: Collection[Slot]) -> dict[Slot, Slot]:
     return heirs
 
 
+def is_test_of(row: Row, run: Run) -> bool:
+    """Return whether the row has the time, the method and the numbers of a result of this run."""
+    known = row.provenance
+
+    def is_on_time(exact: datetime) -> bool:
+        if known.slot and known.time:
+            return is_respelling(known.time, exact)
+        # Without its recording, nothing says in which zone a row of format 1 was made.
+        apart = row.local_time - exact.replace(tzinfo=None)
+        offset = round(apart / OFFSET_STEP) * OFFSET_STEP
+        return abs(offset) <= timedelta(days=1) and is_respelling(row.local_time, exact + offset)
+
+    return any(
+        is_on_time(run.moment(run.end_of(slot)))
+        and row["method"] == slot.method
+        and (known.corrected or _shared_numbers_agree(row.saved | known.analysed, cells))
+        for slot, cells in run.judge(run.results)
+    )
+
+
+def has_numbers_of(row: Row, result: Result) -> bool:
+    """Return whether the row's last analysis gave this result's numbers.
+
+    A feature that only one of them has does not count, since releases add features.
+    """
+    analysed, cells = row.provenance.analysed, result.cells
+    return _shared_numbers_agree(analysed, cells) and all(
+        bool(analysed.get(name)) == bool(cells.get(name)) for name in MEASURES
+    )
+
+
+def has_unknown_settings(row: Row, run: Run) -> bool:
+    """Return whether the row's numbers come from settings that nothing has kept.
+
+    Format 1 did not store the options of a re-analysis. Only the numbers show that there was one,
+    by differing from those in the recording.
+    """
+    known = row.provenance
+    if not known.inferred or known.slot in (None, WHOLE_RUN):
+        return False
+    return not any(r.slot == known.slot and has_numbers_of(row, r) for r in run.results)
+
+
 def overruled(row: Row) -> list[str]:
     """The columns in which what a person typed stands against the analysis."""
     said = {c: (row[c], tidy(row.provenance.analysed.get(c, ""))) for c in row.provenance.typed}
     return sorted(c for c, (a, b) in said.items() if (quantity(a) or a) != (quantity(b) or b))
+
+
+def _shared_numbers_agree(tabled: Mapping[str, str], exact: Mapping[str, str]) -> bool:
+    shared = (name for name, text in exact.items() if quantity(text) and tabled.get(name))
+    return all(says_the_same(tabled[name], exact[name]) for name in shared)
 
 
 def _successors(old: set[Source], new: set[Source]) -> dict[Source, Source]:
