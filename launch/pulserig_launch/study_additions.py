@@ -2,23 +2,23 @@
 
 import filecmp
 from collections import defaultdict
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from pulserig import InputError
-from pulserig.saving import copy_of, portable, write_new
+from pulserig.saving import copy_of, portable, unused, write_new
 from pulserig_calibration.studies.cells import tidy
-from pulserig_calibration.studies.files import Entry, place_for, store
+from pulserig_calibration.studies.files import FOLDER, Entry, parts_of, place_for, store
 from pulserig_calibration.studies.labels import Label
-from pulserig_calibration.studies.locations import located
+from pulserig_calibration.studies.locations import RECORDINGS, located
 from pulserig_calibration.studies.references import give
-from pulserig_calibration.studies.revision import enter
+from pulserig_calibration.studies.revision import enter, is_test_of
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.runs import Run
 from pulserig_calibration.studies.study import Draft, Study
 
-_RECORDINGS = "recordings"
 _OPENING_BYTES = 1 << 16  # it holds a recording's start time, so hardly two begin alike
 
 
@@ -42,11 +42,15 @@ class Additions:
         path, label, run, entry = newcomer
         if entry:
             place = place_for(path, entry.method)
-            if known := self._by_folder[place]:
-                return [], f"{path}: {_already_there(known, label)}"
+            if self._by_folder[place]:
+                return [], f"{path}: {self._add_file_again(newcomer, entry, place)}"
             name = place / store(path, entry, self._study.folder / place)
         else:
-            name = self._take_in(path, label.subject)
+            self._refuse_copy(path, label.subject)
+            known = self._rows_missing(run)
+            name = self._take_in(path, label.subject, known)
+            if known:
+                return [], f"{path}: {self._reattach(known, name)}"
         new = enter(run, name.as_posix(), label.subject, self._comment, self._draft.ledger)
         if label.reference:
             give(new, *label.reference, label.reference_hr)
@@ -54,10 +58,69 @@ class Additions:
         self._by_folder[name.parent] += new
         return new, ""
 
-    def _take_in(self, recording: Path, subject: str) -> Path:
-        """Its path within the study. One from outside is copied, so that the study can be moved."""
-        alike = self._recordings[_opening(recording)]
-        for known, owner in alike:
+    def _add_file_again(self, newcomer: Newcomer, entry: Entry, place: Path) -> str:
+        """Restore the study's copy of a data file if that is gone, and return what to tell."""
+        known = self._by_folder[place]
+        copy = located(self._study.folder, known[0]["recording"])
+        stored = Entry.beside(copy)
+        if stored and copy.exists() and all(part.exists() for part in parts_of(copy)):
+            return _already_there(known, newcomer.label)
+        slot, time = known[0].provenance.slot, known[0].provenance.time
+        if slot and time:  # a re-analysis counts from `saved`, and must not move the tests
+            saved = time + timedelta(seconds=newcomer.run.end_s - slot.end_s)
+            entry = entry.model_copy(update={"saved": saved})
+        name = place / store(newcomer.path, stored or entry, self._study.folder / place)
+        return self._reattach(known, name)
+
+    def _reattach(self, rows: list[Row], name: Path) -> str:
+        """Point rows whose file was missing at `name`, and return what to tell."""
+        for old in {row["recording"] for row in rows}:
+            self._draft.ledger.rename(old, name.as_posix())
+            self._missing.pop(old, None)
+        for row in rows:
+            row["recording"] = name.as_posix()
+        return (
+            f"it is the missing file of test {', '.join(row['id'] for row in rows)}, of "
+            f"{rows[0]['subject']}, and is now in the study as {name.as_posix()}."
+        )
+
+    def _rows_missing(self, run: Run) -> list[Row]:
+        """Return the rows of this run, if the study has them but has lost their recording."""
+        for name, history in self._missing.items():
+            if any(is_test_of(row, run) for row in history):
+                return [row for row in self._draft.rows if row["recording"] == name]
+        return []
+
+    @cached_property
+    def _missing(self) -> dict[str, list[Row]]:
+        """Each recording that is gone, with its rows as they are and were before a re-analysis."""
+        missing: dict[str, list[Row]] = {}
+        for row in self._draft.rows:
+            name = row["recording"]
+            if not (name.startswith(f"{FOLDER}/") or located(self._study.folder, name).exists()):
+                missing.setdefault(name, []).append(row)
+        names = {row.as_entered: name for name, rows in missing.items() for row in rows}
+        for row in self._study.earlier_rows() if missing else ():
+            if (name := names.get(row.as_entered, row["recording"])) in missing:
+                missing[name].append(row)
+        return missing
+
+    def _take_in(self, recording: Path, subject: str, own_rows: list[Row]) -> Path:
+        """Return a recording's path within the study. One from outside is copied in."""
+        folder, path = self._study.folder.resolve(), recording.resolve()
+        if not path.is_relative_to(folder):
+            # Under the name of another recording that is missing, it would inherit that one's rows.
+            taken = self._missing.keys() - {row["recording"] for row in own_rows}
+            target = folder / RECORDINGS / portable(recording.name)
+            while f"{RECORDINGS}/{unused(target).name}" in taken:
+                target = target.with_stem(f"{target.stem}_")
+            path = write_new(target, copy_of(recording))
+        self._recordings[_opening(recording)].append((path, tidy(subject)))
+        return path.relative_to(folder)
+
+    def _refuse_copy(self, recording: Path, subject: str) -> None:
+        """Raise InputError if the study has this file, or warn if it is given to a new subject."""
+        for known, owner in self._recordings[_opening(recording)]:
             if not filecmp.cmp(known, recording, shallow=False):
                 continue
             if owner == tidy(subject) or known.name == recording.name:
@@ -66,11 +129,6 @@ class Additions:
                 f"{recording} is a copy of {known.name}, which is of {owner}. "
                 "Its tests count twice, unless you delete one subject's rows."
             )
-        folder, path = self._study.folder.resolve(), recording.resolve()
-        if not path.is_relative_to(folder):
-            path = write_new(folder / _RECORDINGS / portable(recording.name), copy_of(recording))
-        alike.append((path, tidy(subject)))
-        return path.relative_to(folder)
 
     @cached_property
     def _recordings(self) -> defaultdict[int, list[tuple[Path, str]]]:

@@ -1,11 +1,15 @@
-"""What a table allows, but is probably a slip: changed or look-alike subjects, mixed units."""
+"""Warn of probable slips: look-alike subjects, mixed units, and edits that miss the table."""
 
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 from pulserig_calibration.studies.cells import quantity, says_the_same
+from pulserig_calibration.studies.locations import ledger_of
 from pulserig_calibration.studies.rows import FIELDS, Row
+from pulserig_calibration.studies.table import read_unchecked
 
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _STRAY_BYTES = dict.fromkeys(map(ord, bytes(range(0x80, 0x100)).decode("cp1252", "ignore")))
@@ -14,6 +18,7 @@ _READ_AS_DATE = re.compile(
     rf"\d+([-/.:]\d+){{1,2}}|{_MONTH}[- ]?\d+|\d+[- ]?{_MONTH}", re.IGNORECASE
 )
 _SHOWN_AS_DATE = re.compile(r"\d+[-/.:].+|\w{3}[- ]\d+|\d{5}")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 
 
 def rewritten_subjects(tests: Sequence[Row]) -> Iterator[str]:
@@ -52,6 +57,33 @@ def unit_doubts(tests: Sequence[Row]) -> Iterator[str]:
         units = sorted({unit for _, unit in filter(None, found) if unit})
         if len(units) > 1 and all(found):
             yield f"column '{column}' mixes {' and '.join(units)}. Its numbers are not converted."
+
+
+def side_file_warnings(table: Path) -> Iterator[str]:
+    """Yield a warning for each file beside the table which shows that edits may be lost."""
+    for lock in (f"~${table.name}", f".~lock.{table.name}#"):  # Excel's and LibreOffice's
+        if table.with_name(lock).exists():
+            yield (
+                f"it is open in a spreadsheet, as the lock file {lock} shows. Saving it there "
+                "undoes what pulserig has written since it was opened, so close it before you "
+                "add or change a test. If it is not open, delete the lock file."
+            )
+    for workbook in map(table.with_suffix, _WORKBOOKS):
+        with suppress(OSError):
+            if workbook.stat().st_mtime > table.stat().st_mtime:
+                yield (
+                    f"{workbook.name} was saved after it, but only {table.name} is read. If you "
+                    f"edited the workbook, make those changes in {table.name} too."
+                )
+    # Sync tools add a word in the user's language, a computer's name or a number to the stem.
+    # A plain `.2` marks our own old tables, and a table with a ledger is another study's.
+    copy_name = re.compile(rf"{re.escape(table.stem)}(?!\.\d+\.csv$)[\W_].*\.csv")
+    for path in sorted(table.parent.iterdir()):
+        if copy_name.fullmatch(path.name) and not ledger_of(path).exists() and read_unchecked(path):
+            yield (
+                f"{path.name} may be a sync tool's conflict copy, and is not read. Copy any rows "
+                f"and edits that only it has into {table.name}, and then delete or move it."
+            )
 
 
 def _is_a_spreadsheets_doing(entered: str, subject: str) -> bool:

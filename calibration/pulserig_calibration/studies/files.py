@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import re
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
@@ -20,8 +21,8 @@ from pulserig_calibration.studies.runs import Result, Run, cells_of
 from pulserig_calibration.studies.sheets import LIMIT_MB
 
 FOLDER = "files"
+NOTE = "pulserig.json"
 
-_NOTE = "pulserig.json"
 _GZIP = b"\x1f\x8b"
 _DIGITS = 12
 
@@ -43,7 +44,7 @@ class Entry(BaseModel):
 
     @classmethod
     def beside(cls, copy: Path) -> "Entry | None":
-        if copy.parent.parent.name != FOLDER or not (note := copy.with_name(_NOTE)).exists():
+        if copy.parent.parent.name != FOLDER or not (note := copy.with_name(NOTE)).exists():
             return None
         try:
             return cls.model_validate_json(read_text(note, LIMIT_MB))
@@ -91,10 +92,16 @@ def place_for(path: Path, method: str) -> Path:
     return Path(FOLDER, f"{as_file_name(method)}-{digest.hexdigest()[:_DIGITS]}")
 
 
+def is_place(folder: Path) -> bool:
+    """Return whether a folder is named as `place_for` names them."""
+    has_digest = re.search(rf"-[0-9a-f]{{{_DIGITS}}}$", folder.name)
+    return folder.parent.name == FOLDER and bool(has_digest)
+
+
 def store(path: Path, entry: Entry, folder: Path) -> str:
     """Returns the name of the copy to read."""
     parts = parts_of(path)
     for part in parts:
         write_over(folder / portable(part.name), copy_of(part))
-    write_over(folder / _NOTE, entry.model_dump_json(indent=1).encode())
+    write_over(folder / NOTE, entry.model_dump_json(indent=1).encode())
     return portable(parts[0].name)

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from pulserig import InputError
 from pulserig.files.text import read_text
+from pulserig.saving import write_over
 from pulserig_calibration.studies.provenance import Slot
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.sheets import LIMIT_MB
@@ -20,6 +21,10 @@ class Ledger(BaseModel):
     """By recording."""
     failures: dict[str, str] = {}
     """By recording: a run that could not write its recording could not record that either."""
+    subjects: dict[str, list[str]] = {}
+    """The subjects of each recording, as its rows last named them."""
+    reported: list[str] = []
+    """Recordings without a row that the user has been warned of, kept to avoid repeats."""
 
     @classmethod
     def read(cls, path: Path) -> "Ledger":
@@ -30,13 +35,35 @@ class Ledger(BaseModel):
                 f"{path} is damaged. Restore it, or delete it to have it rebuilt."
             ) from error
 
+    def write(self, path: Path) -> None:
+        write_over(path, self.model_dump_json().encode())
+
     def note(self, rows: Iterable[Row]) -> None:
+        subjects: dict[str, set[str]] = {}
         known = {(name, slot) for name, slots in self.slots.items() for slot in slots}
         for row in rows:
+            if row["recording"] and row["subject"]:
+                subjects.setdefault(row["recording"], set()).add(row["subject"])
             self.last_id = max(self.last_id, row.id or 0, row.shown_id or 0)
             if (slot := row.provenance.slot) and (row["recording"], slot) not in known:
                 known.add((row["recording"], slot))
                 self.slots.setdefault(row["recording"], []).append(slot)
+        self.subjects |= {recording: sorted(own) for recording, own in subjects.items()}
+
+    def rename(self, old: str, new: str) -> None:
+        """Keep a recording's entries under its new name."""
+        if old in self.failures:
+            self.failures[new] = self.failures[old]
+        slots = self.slots.get(old, [])
+        if old != new:
+            self.remove(old)
+        self.slots[new] = slots
+
+    def remove(self, recording: str) -> None:
+        """Remove every entry of a recording. The ids of its tests stay used."""
+        for entries in (self.slots, self.failures, self.subjects):
+            entries.pop(recording, None)
+        self.reported = [name for name in self.reported if name != recording]
 
     def new_id(self) -> int:
         self.last_id += 1

@@ -58,6 +58,11 @@ class Row:
         return self.shown_id if self.provenance.id is None else self.provenance.id
 
     @property
+    def as_entered(self) -> tuple[int | None, str]:
+        """The id and the subject that the test was entered with, which find it in old tables."""
+        return self.id, self.provenance.subject or self["subject"]
+
+    @property
     def shown_id(self) -> int | None:
         return math.floor(shown) if math.isfinite(shown := number(self["id"])) else None
 

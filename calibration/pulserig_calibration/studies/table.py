@@ -17,7 +17,7 @@ from pulserig_calibration.studies.moments import is_respelling, settle, spelling
 from pulserig_calibration.studies.provenance import Provenance
 from pulserig_calibration.studies.rows import FIELDS, Row
 from pulserig_calibration.studies.runs import start_of
-from pulserig_calibration.studies.sheets import as_csv, read_sheet
+from pulserig_calibration.studies.sheets import Sheet, as_csv, read_sheet
 
 FORMAT_VERSION = 2
 
@@ -56,9 +56,7 @@ def read_table(path: Path, warn: Callable[[str], None]) -> Table:
     sheet = read_sheet(path, _is_header, "'study_format'")
     for doubt in sheet.doubts:
         warn(f"{doubt} Check the text there, and save the table as CSV UTF-8.")
-    width = max(map(len, [sheet.headings, *sheet.rows.values()]))
-    headings = _columns(sheet.headings + [""] * (width - len(sheet.headings)))
-    rows = {n: Row(dict(zip(headings, cells, strict=False))) for n, cells in sheet.rows.items()}
+    headings, rows = _rows_of(sheet)
     tests = {line: row for line, row in rows.items() if _is_test(row)}
     if others := sorted(rows.keys() - tests.keys()):
         warn(f"{path}, {name_lines(others)}: no recording and no time, so not counted as a test.")
@@ -74,6 +72,30 @@ def read_table(path: Path, warn: Callable[[str], None]) -> Table:
     tests = _without_copies(tests, path, warn)
     asides = {place: row for place, (line, row) in enumerate(rows.items()) if line not in tests}
     return Table([*tests.values()], headings, sheet.title, asides, bool(sheet.doubts))
+
+
+def read_unchecked(path: Path) -> Table | None:
+    """Return a table's rows as they are, even if `read_table` would refuse them.
+
+    They are all `asides`, so writing the table changes no cell. Returns None for any other file.
+    """
+    try:
+        sheet = read_sheet(path, _is_header, "'study_format'")
+    except InputError:
+        return None
+    headings, rows = _rows_of(sheet)
+    for row in rows.values():
+        with suppress(ValueError, KeyError):
+            row.provenance = Provenance.parse(row["provenance"])
+    return Table([], headings, sheet.title, dict(enumerate(rows.values())))
+
+
+def _rows_of(sheet: Sheet) -> tuple[dict[str, str], dict[int, Row]]:
+    """Return the headings by column, and the rows by line."""
+    width = max(map(len, [sheet.headings, *sheet.rows.values()]))
+    headings = _columns(sheet.headings + [""] * (width - len(sheet.headings)))
+    rows = {n: Row(dict(zip(headings, cells, strict=False))) for n, cells in sheet.rows.items()}
+    return headings, rows
 
 
 def _is_test(row: Row) -> bool:

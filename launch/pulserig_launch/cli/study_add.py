@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pulserig import InputError, Recording
 from pulserig.progress import tracked
+from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.labels import Label, Labels
 from pulserig_calibration.studies.runs import read_run
 from pulserig_calibration.studies.study import Study
 from pulserig_launch import output
 from pulserig_launch.cli.study import outcome_of, pressures_of
 from pulserig_launch.study_additions import Additions, Newcomer
-from pulserig_launch.study_files import FileReading
+from pulserig_launch.study_files import FileReading, reanalyse_file
+from pulserig_launch.study_setups import Setup
 
 _USUAL_METHOD = "oscillometric"
 _MCAP = b"\x89MCAP"
@@ -59,8 +61,13 @@ class Addition:
         return 0 if self._enter(study, newcomers) and not troubles else 2
 
     def _read(self, path: Path, label: Label, reading: FileReading) -> Newcomer:
+        has_options = self.options or self.columns or self.rate or self.every_test
+        if not (has_options or self.method or self.reference) and (stored := Entry.beside(path)):
+            # It is a study's own copy, whose note says how it was read the first time.
+            analysed = reanalyse_file(path, stored, label.subject, Setup())
+            return Newcomer(path, label, replace(analysed.run, results=analysed.results), stored)
         if _is_recording(path) and not self.method:
-            if self.options or self.columns or self.rate or self.every_test:
+            if has_options:
                 raise InputError(
                     f"{path} is a recording, whose own results are entered. Leave --set, --column, "
                     "--rate and --all out, or pass --method to analyse its signals as a file's."
