@@ -10,7 +10,8 @@ from pulserig.saving import write_over
 from pulserig_calibration.studies.provenance import Provenance
 from pulserig_launch.launchfile.calibrations import load_calibration
 
-_COPIES = "calibrations-used"
+CALIBRATION_COPIES = "calibrations-used"
+
 _DIGITS = 12
 
 
@@ -44,7 +45,7 @@ class Setup:
                 "Type the correction into the table, and pass that to `study reanalyze` again."
             )
         options = {
-            key: str(folder / text) if text.startswith(f"{_COPIES}/") else text
+            key: str(folder / text) if text.startswith(f"{CALIBRATION_COPIES}/") else text
             for key, text in known.options.items()
         }
         return Setup(None if is_file else self.launch, options, self.method)
@@ -60,6 +61,6 @@ def _copy(name: str, folder: Path) -> str:
         content = load_calibration(name).model_dump_json(indent=1).encode()
     except InputError:  # the analysis took it, so it is given in full, or is another setting
         return name
-    copy = f"{_COPIES}/{hashlib.sha256(content).hexdigest()[:_DIGITS]}.yaml"
+    copy = f"{CALIBRATION_COPIES}/{hashlib.sha256(content).hexdigest()[:_DIGITS]}.yaml"
     write_over(folder / copy, content)
     return copy

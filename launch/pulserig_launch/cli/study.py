@@ -1,4 +1,4 @@
-"""`study`: its tests, its references and its re-analysis."""
+"""`study`: its tests, its references, its re-analysis and the erasure of a subject."""
 
 from pathlib import Path
 
@@ -12,7 +12,13 @@ from pulserig_calibration.studies.rows import Row, is_valid
 from pulserig_calibration.studies.study import Study
 from pulserig_launch import output
 from pulserig_launch.studies import reanalyze
+from pulserig_launch.study_erasure import forget
 from pulserig_launch.study_setups import Setup
+
+_OUT_OF_REACH = (
+    "Nothing outside the study's folder is touched. Look there for exports, reports, "
+    "calibrations, the originals of added files, backups and a sync tool's earlier versions."
+)
 
 
 def show(folder: Path) -> int:
@@ -86,6 +92,37 @@ def run_reanalysis(folder: Path, setup: Setup, subject: str | None) -> int:
     if count:
         output.say(f"Rewrote {study.path} from {count} recording(s).")
     return 2 if troubles else 0
+
+
+def run_forget(folder: Path, subject: str, *, confirmed: bool, as_json: bool) -> int:
+    plan = forget(Study(folder, output.note), subject, confirmed=confirmed)
+    if as_json:
+        output.emit(
+            {
+                "ok": True,
+                "erased": confirmed,
+                "tests": plan.tests,
+                "deleted": [str(path) for path in plan.deletions],
+                "rewritten": [str(path) for path in plan.rewrites],
+                "left": {str(path): reason for path, reason in plan.left.items()},
+            }
+        )
+        output.note(_OUT_OF_REACH)
+        return 0
+    sections: dict[str, list[object]] = {
+        "Deleted" if confirmed else "To delete": [*plan.deletions],
+        "Rewritten" if confirmed else "To rewrite": [*plan.rewrites],
+        "Left for you to check": [f"{path}: {reason}" for path, reason in plan.left.items()],
+    }
+    verb = "Erased" if confirmed else "This would erase"
+    output.say(f"{verb} the subject {tidy(subject)}, with {len(plan.tests)} test(s).")
+    for heading, lines in sections.items():
+        if lines:
+            output.say("\n  ".join([f"{heading}:", *map(str, lines)]))
+    output.say(_OUT_OF_REACH)
+    if not confirmed:
+        output.say("Nothing was changed. Add --yes to erase, which cannot be undone.")
+    return 0
 
 
 def _known_subject(study: Study, tests: list[Row], subject: str) -> str:

@@ -130,6 +130,21 @@ def correct(
 
 
 @app.command()
+def forget(
+    folder: StudyFolder,
+    subject: Annotated[str, typer.Option(metavar="ID", help="Who has withdrawn.")],
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Erase for good. Without it, only list what would go.")
+    ] = False,
+    as_json: Json = False,
+) -> int:
+    """Erase a subject's tests, recordings and files from a study."""
+    from pulserig_launch.cli.study import run_forget
+
+    return run_forget(folder, subject, confirmed=yes, as_json=as_json)
+
+
+@app.command()
 def compare(
     source: Tests,
     pooled: Annotated[
