@@ -29,7 +29,7 @@ from pulserig_launch.study_setups import CALIBRATION_COPIES
 
 _NO_NAME = "a forgotten subject"
 _HEAD_BYTES = 1 << 16  # enough for the title lines that people write above a table's header
-_FREE_TEXT = ("comment", "reason", "warnings", "correction")
+_FREE_TEXT = ("subject", "comment", "reason", "warnings", "correction")
 
 # These describe files as every release has written them, so they may grow but never change.
 _STUDY_REPORT = re.compile(rb'<!doctype html>.*"Content-Security-Policy".*<title>Study ', re.DOTALL)
@@ -89,7 +89,7 @@ def _carry_out(plan: Erasure, folder: Path) -> None:
 
 
 class _Planner:
-    """Works out an erasure without changing anything. A source is a recording or a data file."""
+    """Plan an erasure without changing anything. A source is a recording or a data file."""
 
     def __init__(self, study: Study, subject: str) -> None:
         self._study, self._subject = study, subject
@@ -105,6 +105,7 @@ class _Planner:
         self._ledgers = {path: ledger for path in ledgers if (ledger := _ledger_in(path))}
         self._tables = {path: table for path in in_order if (table := read_unchecked(path))}
         self._rows = {path: [*table.asides.values()] for path, table in self._tables.items()}
+        # A table with a ledger is in use. Any other is an old table or a copy.
         self._live = {p for p in self._tables if p == study.path or ledger_of(p).exists()}
         self._recorded = {p: _recorded_nodes(p) for p in self._heads if p.suffix == ".mcap"}
         self._owners = self._find_owners()
@@ -122,9 +123,9 @@ class _Planner:
         self._mention = re.compile(rf"(?<![^\W_])({either})(?![^\W_])", re.IGNORECASE)
 
     def plan(self) -> Erasure:
-        in_ledger = any(
-            self._subject in s for x in self._ledgers.values() for s in x.subjects.values()
-        )
+        """Return the erasure's steps. Raises InputError if the study never had the subject."""
+        listed = (names for ledger in self._ledgers.values() for names in ledger.subjects.values())
+        in_ledger = any(self._subject in names for names in listed)
         if not (self._subject and (self._dropped or self._own or in_ledger)):
             known = {row["subject"] for row in self._rows[self._study.path]} - {""}
             raise InputError(
@@ -256,7 +257,7 @@ class _Planner:
                 plan.rewrites[path] = table.as_bytes()
             texts = (text for row in table.asides.values() for text in _free_text(row))
             if any(map(self._mention.search, (table.title, *texts))):
-                plan.left[path] = "text in another row may name the subject. Edit it yourself."
+                plan.left[path] = "another row may name the subject. Edit it yourself."
 
     def _remove_name(self, row: Row) -> bool:
         """Take the name out of what pulserig wrote in another's row. Returns whether it was in."""

@@ -150,6 +150,13 @@ def test_what_a_person_made_is_named_and_left(cli):
     assert columns("comment")[0] == "sister of Edda"
 
 
+def test_a_subject_who_is_spelled_alike_is_named_and_left(cli):
+    copy_stored("98a6d72")
+    edit({}, {"subject": "ANNA"})
+    assert TABLE in forget(cli, "Anna")
+    assert (columns("subject"), recording_of(0).exists()) == (["ANNA", "Bert"], True)
+
+
 def test_a_recording_outside_the_study_is_named_and_left(cli):
     launch = FIXTURES / "launch-f17d121.yaml"
     cli("launch", launch, "--sim", "--fast", "--study", "s", "--subject", "Ann", "--out", "away")
