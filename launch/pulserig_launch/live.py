@@ -1,9 +1,12 @@
 """A launch that runs beside a script, which reads its messages as they come."""
 
+import atexit
+import os
 import threading
 import warnings
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from types import TracebackType
 from typing import Self
@@ -21,6 +24,8 @@ BACKLOG = 10_000
 _POLL_S = 0.1
 """On Windows, Ctrl-C does not interrupt an endless wait."""
 
+_SCRIPT_ENDED = "aborted by the script (it ended)"
+
 _Entry = tuple[int, Message]
 
 
@@ -33,9 +38,9 @@ class LiveRun:
         self._launcher, self._run = launcher, launcher.run
         self._waiting = {topic: deque[_Entry](maxlen=BACKLOG) for topic in self._run.graph.topics}
         self._overrun = dict.fromkeys(self._waiting, 0)
-        self._count = 0
+        self._count, self._pid = 0, os.getpid()
         self._changed, self._over = threading.Condition(), threading.Event()
-        self._thread = threading.Thread(target=self._execute, name="launch")
+        self._thread = threading.Thread(target=self._execute, name="launch", daemon=True)
         self._undo = ExitStack()
         self._run.executor.taps.append(self._keep)
 
@@ -46,15 +51,18 @@ class LiveRun:
 
     def __enter__(self) -> Self:
         self._undo.enter_context(abort_before_signals(self._run.abort, self._finish))
+        # The block may never be left, as in a generator that is suspended when the script ends.
+        atexit.register(self._end, _SCRIPT_ENDED)
+        self._undo.callback(atexit.unregister, self._end)
         self._thread.start()
+        threading.Thread(target=self._watch_main_thread, name="main", daemon=True).start()
         return self
 
     def __exit__(
         self, kind: type[BaseException] | None, _error: object, _trace: TracebackType | None
     ) -> None:
         with self._undo:
-            self._run.abort(f"aborted by the script ({kind.__name__ if kind else 'it ended'})")
-            self._finish()
+            self._end(f"aborted by the script ({kind.__name__})" if kind else _SCRIPT_ENDED)
 
     def messages(self, *topics: str) -> Iterator[tuple[str, Message]]:
         """Each message on these topics, or on all, from the run's start until its end.
@@ -85,9 +93,25 @@ class LiveRun:
         finally:
             self._over.set()
 
+    def _watch_main_thread(self) -> None:
+        """Abort when the main thread ends, which is when thread pools begin to refuse work.
+
+        It still counts as alive while Python waits for a pool's threads, and one may hold us.
+        """
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                while not self._over.wait(_POLL_S):
+                    pool.submit(int)
+            except RuntimeError:
+                self._run.abort(_SCRIPT_ENDED)
+
+    def _end(self, reason: str) -> None:
+        self._run.abort(reason)
+        self._finish()
+
     def _finish(self) -> None:
-        """A second Ctrl-C must not cut the venting short."""
-        while not self._over.is_set():
+        """Wait for the run to end, through any further Ctrl-C. A forked child has no run."""
+        while not self._over.is_set() and os.getpid() == self._pid:
             with suppress(KeyboardInterrupt):
                 self._over.wait(_POLL_S)
 

@@ -15,7 +15,7 @@ from pulserig.clock import Clock
 from pulserig.errors import DeviceError
 from pulserig.serial_port import USUAL_FRAMING, handle_of, open_port, set_baud
 from pulserig.simulation import Emulator
-from pulserig.system import customs
+from pulserig.system import customs, forks, native
 
 READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 0.2
@@ -68,6 +68,7 @@ class SerialTransport:
             )
         except Exception as error:  # pyserial lets ValueError and termios.error through too
             raise DeviceError(f"cannot open {address}: {self._advice(error)}") from error
+        forks.withhold(self._serial)
 
     def set_baud(self, baud: int) -> None:
         """Without reopening, which can reboot a board. What came at the old rate is discarded."""
@@ -98,7 +99,12 @@ class SerialTransport:
 
     def write(self, data: bytes) -> None:
         with self._reporting_loss():
-            self._serial.write(data)
+            try:
+                self._serial.write(data)
+            except serial.SerialTimeoutException:
+                # pyserial also raises this when the write went through and then our thread paused.
+                if self.handle is None or not native.has_taken_writes(self.handle):
+                    raise
 
     def close(self) -> None:
         with suppress(Exception):

@@ -14,7 +14,7 @@ from pulserig.errors import InputError, explain
 from pulserig.messages import Event, Message, Signal
 from pulserig.recording import format, ros2
 from pulserig.saving import portable
-from pulserig.system import native
+from pulserig.system import forks, native
 from pulserig.topics import Topic
 
 _FLUSH_PERIOD_S = 0.4
@@ -47,6 +47,7 @@ class Recorder:
         try:
             self.path, self.file = _create(folder, f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
             native.try_lock(self.file)  # so that `recover` leaves it alone
+            forks.withhold(self.file)
             self._begin(topics, metadata)
         except OSError as error:
             raise InputError(

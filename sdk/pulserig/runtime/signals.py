@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from pulserig.system import native
+from pulserig.system import forks, native
 
 _REASONS = {
     "SIGINT": "Ctrl-C (SIGINT)",
@@ -23,10 +23,7 @@ _GRACE_S = 3.0
 @contextmanager
 def abort_on_signals(abort: Callable[[str], None]) -> Iterator[None]:
     """Nothing is raised, so a second Ctrl-C cannot interrupt the venting that the first began."""
-    with (
-        _handling(_NUMBERS, lambda number, _: abort(_reason(number))),
-        native.on_window_closed(abort),
-    ):
+    with _handling(_NUMBERS, lambda number, _: abort(_reason(number)), abort):
         yield
 
 
@@ -36,7 +33,7 @@ def abort_before_signals(
 ) -> Iterator[None]:
     """For a run on another thread: a signal that would end or stop the process first ends the run.
 
-    One that the program handles, as it does Ctrl-C, stays its own.
+    One that the program handles stays its own, except that Ctrl-C always ends the run too.
     """
 
     def handle(number: int, _frame: object) -> None:
@@ -46,17 +43,32 @@ def abort_before_signals(
         signal.raise_signal(number)
 
     unhandled = [number for number in _NUMBERS if signal.getsignal(number) is signal.SIG_DFL]
-    with _handling(unhandled, handle), native.on_window_closed(abort):
+    with _handling(unhandled, handle, abort):
         yield
 
 
 @contextmanager
-def _handling(numbers: list[int], handle: Callable[[int, object], None]) -> Iterator[None]:
+def _handling(
+    numbers: list[int], handle: Callable[[int, object], None], abort: Callable[[str], None]
+) -> Iterator[None]:
+    """Handle these signals if this is the main thread. On any thread, abort on Ctrl-C."""
+    replaced = {number: signal.signal(number, handle) for number in numbers if _is_main_thread()}
+
+    def restore() -> None:
+        for number, handler in replaced.items() if _is_main_thread() else ():
+            signal.signal(number, handler)
+
     with ExitStack() as undo:
-        if threading.current_thread() is threading.main_thread():
-            for number in numbers:
-                undo.callback(signal.signal, number, signal.signal(number, handle))
+        undo.callback(restore)
+        undo.enter_context(forks.reset_in_children(restore))
+        undo.enter_context(native.on_window_closed(abort))
+        if signal.SIGINT not in replaced:
+            undo.enter_context(native.on_ctrl_c(lambda: abort(_reason(signal.SIGINT))))
         yield
+
+
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 def _reason(number: int) -> str:

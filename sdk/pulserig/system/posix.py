@@ -1,15 +1,23 @@
 """Processes, handles and locks on Linux and macOS. A handle is a file descriptor."""
 
+import faulthandler
 import fcntl
 import os
+import select
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cache, partial
 from typing import IO
 
+from pulserig.system import forks
+
 assert sys.platform != "win32"
+
+_ctrl_c_callbacks: list[Callable[[], None]] = []
 
 
 def start_apart(command: Sequence[str], handles: Sequence[int]) -> subprocess.Popen[bytes]:
@@ -23,12 +31,18 @@ def start_apart(command: Sequence[str], handles: Sequence[int]) -> subprocess.Po
     )
     assert process.stdin
     os.set_blocking(process.stdin.fileno(), False)
+    forks.withhold(process.stdin)
     return process
 
 
 def write_handle(handle: int, data: bytes) -> int:
     """Returns how many bytes went."""
     return os.write(handle, data)
+
+
+def has_taken_writes(handle: int) -> bool:
+    """Return whether a port has room for more, so that what was written to it went through."""
+    return bool(select.select([], [handle], [], 0)[1])
 
 
 def close_handle(handle: int) -> None:
@@ -47,6 +61,42 @@ def alert(text: str) -> None:
 def on_window_closed(_abort: Callable[[str], None]) -> AbstractContextManager[None]:
     """Here a signal tells of it."""
     return nullcontext()
+
+
+@contextmanager
+def on_ctrl_c(callback: Callable[[], None]) -> Iterator[None]:
+    """Call `callback` on a thread of its own at each Ctrl-C, which the program still gets.
+
+    Only the main thread may set a signal's handler, and a handler waits until that thread runs
+    Python code again. `faulthandler` has neither limit: it writes to a pipe as the signal comes.
+    """
+    unregister = partial(faulthandler.unregister, signal.SIGINT)
+    _ctrl_c_callbacks.append(callback)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        faulthandler.register(signal.SIGINT, _ctrl_c_pipe(os.getpid()), False, chain=True)
+        signal.siginterrupt(signal.SIGINT, True)  # or a main thread that waits would not wake
+    try:
+        with forks.reset_in_children(unregister):
+            yield
+    finally:
+        _ctrl_c_callbacks.remove(callback)
+        if not _ctrl_c_callbacks:
+            unregister()
+
+
+@cache
+def _ctrl_c_pipe(_pid: int) -> int:
+    """Return this process's pipe to a thread that calls the callbacks whenever it is written to."""
+    reader, writer = os.pipe()
+    os.set_blocking(writer, False)
+
+    def listen() -> None:
+        while os.read(reader, 1 << 16):
+            for callback in [*_ctrl_c_callbacks]:
+                callback()
+
+    threading.Thread(target=listen, name="Ctrl-C", daemon=True).start()
+    return writer
 
 
 def try_lock(file: IO[bytes]) -> bool:

@@ -33,8 +33,10 @@ _CLOSING_S = 4.5
 _POLL_S = 0.02
 _LOCKED_BYTE = (0, 1 << 18)
 """The low and high half of its offset. Others cannot read it, so it lies past any file's end."""
+_CTRL_C = 0
 
 _aborts: list[Callable[[str], None]] = []
+_ctrl_c_callbacks: list[Callable[[], None]] = []
 
 
 def start_apart(command: Sequence[str], handles: Sequence[int]) -> subprocess.Popen[bytes]:
@@ -78,6 +80,11 @@ def write_handle(handle: int, data: bytes) -> int:
     return written.value
 
 
+def has_taken_writes(_handle: int) -> bool:
+    """Return False. The system times a write here, so one that timed out did not go through."""
+    return False
+
+
 def close_handle(handle: int) -> None:
     kernel32.CloseHandle(handle)
 
@@ -106,6 +113,16 @@ def on_window_closed(abort: Callable[[str], None]) -> Iterator[None]:
         _aborts.remove(abort)
 
 
+@contextmanager
+def on_ctrl_c(callback: Callable[[], None]) -> Iterator[None]:
+    _listen()
+    _ctrl_c_callbacks.append(callback)
+    try:
+        yield
+    finally:
+        _ctrl_c_callbacks.remove(callback)
+
+
 @functools.cache
 def _listen() -> object:
     """Once and for good: removing a handler would wait for one that is running."""
@@ -116,7 +133,10 @@ def _listen() -> object:
 
 def _handle_control_event(event: int) -> bool:
     """On a thread of its own. After an ending, Windows ends the process once this returns."""
-    if event in _ENDINGS:
+    if event == _CTRL_C:
+        for callback in [*_ctrl_c_callbacks]:
+            callback()
+    elif event in _ENDINGS:
         for abort in [*_aborts]:
             abort(f"aborted by {_ENDINGS[event]}")
         deadline = time.monotonic() + _CLOSING_S
