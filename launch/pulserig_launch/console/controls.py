@@ -43,7 +43,7 @@ class Controls:
             self._answer = _edited(self._answer, key)
         elif rig and rig.keyboard.press(key):
             return
-        elif marking and key == "m":
+        elif marking and key.lower() == "m":
             marking.begin()
         else:
             self._for_the_view.append(key)
@@ -61,7 +61,8 @@ class Controls:
         if playhead:
             view.follow(state, is_paused=playhead.is_paused)
         while self._for_the_view:
-            view.press(key := self._for_the_view.popleft(), state)
+            key = self._for_the_view.popleft()
+            view.press(key.lower(), state)  # Caps Lock may be on
             if playhead:
                 _steer(playhead, key, is_paused=view.pause is not None)
 

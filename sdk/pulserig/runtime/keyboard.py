@@ -21,7 +21,11 @@ class Keyboard:
         self._unread: deque[str] = deque(maxlen=_UNREAD_KEYS)
 
     def press(self, key: str) -> bool:
-        """Whether a step takes it. Safe on any thread."""
+        """Pass a key to the step that takes it, and return whether one does. Safe on any thread.
+
+        A letter counts in either case, unless the step tells the two apart.
+        """
+        key = key if key in self.taken else key.swapcase()
         if is_taken := key in self.taken:
             self._unread.append(key)
         return is_taken
