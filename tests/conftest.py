@@ -21,6 +21,7 @@ REAL_TIME = (
     "mishaps_on_the_wire",
     "deflation_on_the_wire",
     "reconnecting",
+    "hung_drivers",
     "ble_on_bluez",
     "contact_mic",
 )

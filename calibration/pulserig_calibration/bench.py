@@ -1,5 +1,6 @@
 """What a routine works with: the rig's signals, the operator, and the points taken so far."""
 
+import math
 from collections.abc import Callable, Generator
 from contextlib import ExitStack
 from functools import partial
@@ -72,7 +73,8 @@ class Bench:
         asked_at = self.rig.now()
         self.rig.tell(question)
         self.rig.expect(None)
-        future = None if self.subject else self.rig.ask(question)
+        # The one routine that asks under pressure has its cuff round a cylinder, not an arm.
+        future = None if self.subject else self.rig.ask(question, cuff_timeout=math.inf)
         while (answer := meanwhile()) is None:
             if future and future.done():
                 return future.result().strip().lower()

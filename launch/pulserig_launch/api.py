@@ -1,6 +1,7 @@
 """The commands as functions. `settings` takes what `--set` does. Mistakes raise InputError."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from os import PathLike, fspath
@@ -15,6 +16,7 @@ from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
 from pulserig_launch.live import LiveRun
 from pulserig_launch.prompts import PlainQuestions
+from pulserig_launch.squeezes import warnings_about
 
 __all__ = ["LiveRun", "Outcome", "check", "launch", "replay", "start"]
 
@@ -25,8 +27,12 @@ Overrides = Mapping[str, object] | None
 
 
 def check(protocol: Protocol, *, settings: Overrides = None) -> None:
-    """Raise an InputError that lists every mistake in a launch file, if there is one."""
-    load_plan(_as_given(protocol), _as_text(settings))
+    """Raise an InputError that lists every mistake in a launch file, if there is one.
+
+    What is allowed but likely to be a mistake comes as a Python warning.
+    """
+    for text in warnings_about(load_plan(_as_given(protocol), _as_text(settings))):
+        warnings.warn(text, stacklevel=2)
 
 
 def launch(

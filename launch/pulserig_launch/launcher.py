@@ -15,6 +15,7 @@ from pulserig.runtime.run import Run
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.sabotage.saboteur import Saboteur
+from pulserig_launch.squeezes import warnings_about
 
 
 class Launcher:
@@ -40,6 +41,8 @@ class Launcher:
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
         self.rig = LiveRig(run)
         self.rig.is_simulated, self.rig.answers = sim, plan.answers
+        if subject and run.supervisor:  # an emulator obeys whatever commands it is given
+            run.supervisor.needs_vent_test = plan.simulated.rehearses_vent_test
         if subject and saboteur:
 
             def simulate(_topic: str, message: Message, now: float) -> None:
@@ -51,6 +54,8 @@ class Launcher:
     def execute(self, ask: Ask, procedure: Waiting | None = None) -> Outcome:
         if not self.subject:
             self.rig.asker = ask
+        for text in warnings_about(self.plan) if procedure is None else self.plan.warnings:
+            self.rig.warn(text)
         has_procedure = procedure or self.plan.steps
         return self.run.execute(self._proceed(procedure) if has_procedure else None, self.rig.ask)
 

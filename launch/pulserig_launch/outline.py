@@ -46,7 +46,7 @@ class Outline:
 
     @property
     def duration(self) -> Duration:
-        return self._of_all(self._plan.steps)
+        return self.duration_of(self._plan.steps)
 
     def entries(self) -> list[Entry]:
         return list(self._entries(self._plan.steps, "", 0))
@@ -62,8 +62,8 @@ class Outline:
                 yield from self._entries(parts, f"{parent}{number}.", listed)
                 listed += len(parts)
 
-    def _of_all(self, steps: Sequence[Step]) -> Duration:
-        """With the arm's rest between two cycles, as far as other steps do not fill it."""
+    def duration_of(self, steps: Sequence[Step]) -> Duration:
+        """Add up these steps, with the arm's rest between two cycles as far as none fills it."""
         total, since_vent_s = Duration(), None
         for step in steps:
             duration = self._of(step)
@@ -79,33 +79,36 @@ class Outline:
     def _of(self, step: Step) -> Duration:
         if isinstance(step, Repeat):
             return self._of_rounds(step)
-        branches = [self._of_all(parts) for parts in parts_of(step).values()]
+        branches = [self.duration_of(parts) for parts in parts_of(step).values()]
         if isinstance(step, If):
             least_s, most_s = min(b.least_s for b in branches), max(b.most_s for b in branches)
             return Duration(least_s, most_s, any(branch.is_open for branch in branches))
-        seconds = self._measuring_s(step.node) if isinstance(step, Measure) else step.expected_s
+        seconds = self.own_s(step)
         return sum(branches, Duration(seconds or 0, seconds or 0, is_open=seconds is None))
 
     def _of_rounds(self, repeat: Repeat) -> Duration:
-        once = self._of_all(repeat.steps)
-        idle = self._of_all([step for step in repeat.steps if not _drives(step)]).least_s
+        once = self.duration_of(repeat.steps)
+        idle = self.duration_of([step for step in repeat.steps if not _drives(step)]).least_s
         rest_s = max(self._rest_s - idle, 0) * _pumps(repeat)
         least_s, most_s = (max(s + rest_s, repeat.every) for s in (once.least_s, once.most_s))
         later = repeat.rounds - 1
         return once + Duration(0 if repeat.until else least_s * later, most_s * later)
 
-    def _measuring_s(self, name: str) -> float | None:
-        [node] = (node for node in self._plan.graph.nodes if node.name == name)
+    def own_s(self, step: Step) -> float | None:
+        """Return how long a step takes without those that it holds, or None if that is unknown."""
+        if not isinstance(step, Measure):
+            return step.expected_s
+        [node] = (node for node in self._plan.graph.nodes if node.name == step.node)
         return getattr(node.settings, "seconds", None)
 
 
 def _drives(step: Step) -> bool:
-    return any(s.drives_the_cuff if isinstance(s, Computed) else s.needs_cuff for s in within(step))
+    return any((s.kind if isinstance(s, Computed) else s).needs_cuff for s in within(step))
 
 
 def _pumps(step: Step) -> bool:
     return any(
-        s.drives_the_cuff if isinstance(s, Computed) else s.highest_mmhg for s in within(step)
+        s.kind.needs_cuff if isinstance(s, Computed) else s.highest_mmhg for s in within(step)
     )
 
 

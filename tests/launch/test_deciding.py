@@ -244,7 +244,7 @@ class Operator:
     def __init__(self, typed):
         self._typed, self.questions = iter(typed), []
 
-    def ask(self, question):
+    def ask(self, question, _cuff_timeout):
         self.questions.append(question)
         (answer := Future()).set_result(next(self._typed))
         return answer

@@ -86,7 +86,7 @@ def test_typed_readings_undo_skip_and_done():
     )
 
     def operator():
-        rig.ask = lambda _: standing.append((rig.now() + 2.5, Future())) or standing[-1][1]
+        rig.asker = lambda _: standing.append((rig.now() + 2.5, Future())) or standing[-1][1]
         for _ in FsrRoutine(FsrSettings(), plan.graph.devices).run(bench):
             if rig.now() > standing[-1][0] and not standing[-1][1].done():
                 standing[-1][1].set_result(next(answers))

@@ -50,7 +50,8 @@ def test_it_is_read_and_nothing_is_refused():
 
 def test_a_tap_on_the_empty_cuff_is_no_cycle():
     air = np.concatenate([REST, ramp(0, 45, 450), ramp(45, 0, 450), REST])
-    assert results(with_ripple(air, 0, 0)) == ([], [])
+    readings, refusals = results(with_ripple(np.concatenate([air, measurement(35), air]), 0, 0))
+    assert (len(readings), refusals) == (1, [])
 
 
 @pytest.mark.parametrize(

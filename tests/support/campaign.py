@@ -36,6 +36,8 @@ class Ran:
     peak: float
     left: float
     """The highest pressure after the run had ended."""
+    left_for_good: float
+    """The pressure 10 s after that."""
     pumped_at: float
     inflated_s: float
     """The longest of any cycle."""
@@ -72,6 +74,7 @@ def trial(seed, count=1, protocol="cuff"):
     needed = max(60, round(rehearsal.peak) - _REHEARSED_SBP + _ROOM_MMHG)
     limit = random.choice([300, min(sbp + needed, 300)]).item()
     kinds = [FAULTS[seed % len(FAULTS)], random.choice(FAULTS).item()][:count]
+    limit = 300 if "wrong scale" in kinds else limit  # a tighter one holds only for the reading
     first_at = random.choice(rehearsal.inflated_at).item() - _EARLY_S
     # A second fault matters most while the first is being dealt with, or lies in wait for it.
     moments = [first_at, max(first_at + random.uniform(-4, 4), 2)]
@@ -83,6 +86,7 @@ def trial(seed, count=1, protocol="cuff"):
         "sim.dbp": dbp,
         "sim.hr": round(random.uniform(45, 120)),
         "sim.seed": seed,
+        "sim.vent_test": True,
         "sim.more_faults": faults,
         "safety.max_pressure": limit,
     }
@@ -96,9 +100,11 @@ def trial(seed, count=1, protocol="cuff"):
     unflagged = [r for r in outcome.readings if not r.warnings]
     error = max((max(abs(r.sbp - sbp), abs(r.dbp - dbp)) for r in unflagged), default=0)
     passed = ran.peak > limit or ran.inflated_s > 180
+    # With a wrong scale, the cuff reads empty while its open valve is still letting air out.
+    left = ran.left_for_good if "wrong scale" in kinds else ran.left
     breaches = {
         "a limit was passed": passed and not any(_is_out_of_reach(f, ran.boards) for f in faults),
-        "no alarm": ran.left > _FULL_MMHG and not alarm,
+        "no alarm": left > _FULL_MMHG and not alarm,
         "no word": passed and outcome.ok,
         "wrong reading": error > 15,
         "no recording": not ran.recorded and min(moments) > 5,
@@ -121,7 +127,9 @@ def trial(seed, count=1, protocol="cuff"):
 def _rehearsal(protocol, way):
     """A run without a fault, which shows when the cuff is in use and how high it goes."""
     deflation, cuff = _deflation(way, np.random.default_rng(0))
-    return run_on_arm(protocol, {"sim.sbp": _REHEARSED_SBP} | cuff, deflation)
+    return run_on_arm(
+        protocol, {"sim.sbp": _REHEARSED_SBP, "sim.vent_test": True} | cuff, deflation
+    )
 
 
 def _deflation(way, random):
@@ -179,6 +187,7 @@ def run_on_arm(protocol, settings, deflation=None):
         outcome,
         peak=pressures.max(),
         left=pressures[int(ended_at * _ARM_STEPS_A_SECOND) :].max(),
+        left_for_good=pressures[-1],
         pumped_at=np.argmax(pressures > 0) / _ARM_STEPS_A_SECOND,
         inflated_s=np.diff(cycles).max(initial=0) / _ARM_STEPS_A_SECOND,
         inflated_at=np.flatnonzero(pressures > 15) / _ARM_STEPS_A_SECOND,

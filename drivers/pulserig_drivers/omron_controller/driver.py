@@ -55,7 +55,7 @@ class OmronController(SerialDriver, Pump, Valve):
         """Return False for an on-off valve, so that the supervisor pulses it.
 
         The firmware's own pulsed mode is not used. Reading a command blocks its loop for up to
-        6 ms, and if that skips a whole pulse, the valve stays shut until the mode is turned off.
+        6 ms, and if that skips a whole pulse, the pulses stop for good, with the valve shut.
         """
         return self.settings.valve == "proportional"
 

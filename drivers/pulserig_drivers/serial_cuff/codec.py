@@ -1,6 +1,8 @@
 """The board's commands, as the launch file spells them. They are only ever text to fill in."""
 
+import json
 import re
+from collections.abc import Mapping
 
 FULL = 255
 
@@ -28,6 +30,18 @@ def check_command(text: str, *, takes_pwm: bool) -> str:
             "That is also how the pump is stopped."
         )
     return text
+
+
+def differing_line_ends(commands: Mapping[str, str]) -> str | None:
+    """Return a warning if these commands, by setting, do not all end alike. A board may mean it."""
+    ends = {name: text[len(text.rstrip("\r\n;")) :] for name, text in commands.items()}
+    if len(set(ends.values())) == 1:
+        return None
+    listed = ", ".join(f"{name} has {json.dumps(e) if e else 'none'}" for name, e in ends.items())
+    return (
+        f"the commands' line ends differ: {listed}. A command without its line end runs into the "
+        "next, so the board may miss the command to vent."
+    )
 
 
 def encode(text: str) -> bytes:

@@ -1,11 +1,17 @@
 """Driver for a board that prints the cuff's pressure, and takes commands that it never answers."""
 
+import warnings
 from typing import Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from pulserig import Emulator, PressureSource, Pump, Subject, Valve
-from pulserig_drivers.serial_cuff.codec import PumpCommand, check_command, encode
+from pulserig_drivers.serial_cuff.codec import (
+    PumpCommand,
+    check_command,
+    differing_line_ends,
+    encode,
+)
 from pulserig_drivers.serial_cuff.emulator import SerialCuffEmulator
 from pulserig_drivers.serial_lines.driver import SerialLines, SerialLinesSettings
 
@@ -49,6 +55,9 @@ class SerialCuff(SerialLines, Pump, Valve, PressureSource):
         self._valve = {True: encode(settings.valve_closed), False: encode(settings.valve_open)}
         self.release_command = self._pump.at(0) + self._valve[False]
         super().__init__(name, settings)
+        commands = settings.model_dump(include={"pump", "valve_closed", "valve_open"})
+        if warning := differing_line_ends(commands):
+            warnings.warn(warning, stacklevel=2)
 
     def emulator(self, subject: Subject) -> Emulator:
         return SerialCuffEmulator(subject, super().emulator(subject), self._pump, self._valve)

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from pulserig import Settings
 
+Mistake = Literal["wrong scale", "swapped valve", "wrong vent command"]
+"""The faults of a rig's builder, which are there from the start."""
 Trouble = Literal[
     "unplug",
     "stall",
@@ -26,6 +28,7 @@ Trouble = Literal[
     "blocked disk",
     "suspend",
     "abort",
+    Mistake,
 ]
 
 

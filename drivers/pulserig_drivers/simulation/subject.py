@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Collection
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -12,7 +12,7 @@ from pulserig import Array, Driver, ForceSource, Guide, Message, Pump, Reading
 from pulserig.toolkit import Site
 from pulserig_drivers.simulation import ecg, finger, sounds
 from pulserig_drivers.simulation.arm import Arm, lumen
-from pulserig_drivers.simulation.faults import FaultSettings, Trouble
+from pulserig_drivers.simulation.faults import FaultSettings, Mistake, Trouble
 from pulserig_drivers.simulation.heart import Heart
 
 _TRANSIT_S = {"ear": 0.06, "finger": 0.11, "cuffed finger": 0.11, "pressing thumb": 0.11}
@@ -21,6 +21,8 @@ _PRE_EJECTION_S = 0.09
 
 _CLIPS_ABOVE_MMHG = 20.0
 _JUMP_MMHG = (35.0, 100.0)
+_SCALE_ERRORS = (2, 7.5, 10)
+"""By how much a scale is too small: after a doubled gain, with kPa, or with a slipped digit."""
 
 
 class SubjectSettings(FaultSettings):
@@ -40,6 +42,14 @@ class SubjectSettings(FaultSettings):
     """A factor for the cuff's fixed leak of about 5 mmHg/s. With 0 it is airtight."""
     more_faults: tuple[FaultSettings, ...] = ()
     """Further faults in the same run, each with its own `fault`, `fault_at` and so on."""
+    vent_test: bool = False
+    """Rehearse the puff with which a real rig proves that it can vent. A fault that is a builder's
+    mistake does that too.
+    """
+
+    @property
+    def rehearses_vent_test(self) -> bool:
+        return self.vent_test or any(each.fault in get_args(Mistake) for each in self.all_faults)
 
     @property
     def all_faults(self) -> tuple[FaultSettings, ...]:
@@ -80,6 +90,12 @@ class SimulatedSubject:
         self._one_site = False
         self._arm.bleed *= settings.bleed
         self._sensor_range, self._sensor_offset = (-math.inf, math.inf), 0.0
+        faults = {each.fault for each in settings.all_faults}
+        scale_error = self.random("wrong scale").choice(_SCALE_ERRORS)
+        self._sensor_gain = 1 / scale_error if "wrong scale" in faults else 1.0
+        self._is_valve_swapped = "swapped valve" in faults
+        if "wrong vent command" in faults:
+            self._arm.valve_blocks_below = math.inf
         self._lock = threading.Lock()
 
     def arterial_pressure(self, times: Array) -> Array:
@@ -90,11 +106,12 @@ class SimulatedSubject:
         with self._lock:
             true = self._arm.cuff_pressure(times, self._heart.pressure(times))
         low, high = self._sensor_range
-        return np.maximum(np.minimum(true + self._sensor_offset, high), low)
+        return np.maximum(np.minimum(true * self._sensor_gain + self._sensor_offset, high), low)
 
     def drive_cuff(self, now: float, *, pump: float, valve_opening: float) -> None:
         with self._lock:
-            self._arm.drive(now, pump, valve_opening)
+            opening = 1 - valve_opening if self._is_valve_swapped else valve_opening
+            self._arm.drive(now, pump, opening)
 
     def pulse(self, times: Array, site: Site) -> Array:
         truth, site = self._truth, self._sites.get(site, site)

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 from pulserig_launch import output
 from pulserig_launch.launchfile.plan import load_plan
 from pulserig_launch.outline import Duration, Outline
+from pulserig_launch.squeezes import Squeezes, warnings_about
 
 
 def check(launch: str, overrides: Mapping[str, str], *, steps: bool, as_json: bool) -> int:
     plan = load_plan(launch, overrides)
     needed = [name for name, argument in plan.arguments.items() if argument.is_missing]
+    warnings, under_pressure = warnings_about(plan), Squeezes(plan).total
     if as_json:
-        output.emit(
-            {"ok": True, "unset": needed, **(_outline_json(Outline(plan)) if steps else {})}
-        )
+        found = {"ok": True, "unset": needed, "warnings": warnings}
+        found |= {"under_pressure": _times_json(under_pressure)} if plan.graph.cuff else {}
+        output.emit(found | (_outline_json(Outline(plan)) if steps else {}))
         return 0
     graph = plan.graph
     counts = {"device": len(graph.devices), "node": len(graph.nodes), "step": len(plan.steps)}
@@ -23,6 +25,10 @@ def check(launch: str, overrides: Mapping[str, str], *, steps: bool, as_json: bo
         output.say(f"On real devices it needs {' '.join(f'--set {name}=...' for name in needed)}")
     if steps:
         _print_outline(Outline(plan))
+    if graph.cuff:
+        output.say(f"Time with the cuff under pressure: {under_pressure} (min:s).")
+    for text in warnings:
+        output.say(f"Warning: {text}")
     return 0
 
 
@@ -37,14 +43,15 @@ def _print_outline(outline: Outline) -> None:
     output.say(f"\nExpected duration: {total} (min:s), with the arm's rests.{unknown}")
 
 
-def _outline_json(outline: Outline) -> dict[str, object]:
-    def times(duration: Duration) -> dict[str, object]:
-        least_s, most_s = round(duration.least_s), round(duration.most_s)
-        return {"expected_s": least_s, "longest_s": most_s, "open_ended": duration.is_open}
+def _times_json(duration: Duration) -> dict[str, object]:
+    least_s, most_s = round(duration.least_s), round(duration.most_s)
+    return {"expected_s": least_s, "longest_s": most_s, "open_ended": duration.is_open}
 
+
+def _outline_json(outline: Outline) -> dict[str, object]:
     steps = [
-        {"number": entry.number, "text": entry.text, **times(entry.duration)}
+        {"number": entry.number, "text": entry.text, **_times_json(entry.duration)}
         for entry in outline.entries()
         if entry.duration
     ]
-    return {"steps": steps, **times(outline.duration)}
+    return {"steps": steps, **_times_json(outline.duration)}

@@ -1,6 +1,7 @@
 """Build the devices and nodes that a launch file names, as far as its mistakes allow."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -101,10 +102,12 @@ def _build(
             problems.add(other.place, f"it would have no effect: the subject is {subject}.")
         keys["subject"] = Item(subject, item.place)
     if settings := validate(settings_of(cls), Item(keys, item.place), problems, own_keys):
-        try:
-            instance = cls(name, settings)
-        except Exception as error:
-            problems.add(item.place, f"{name}: {explain(error)}")
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            try:
+                instance = cls(name, settings)
+            except Exception as error:
+                problems.add(item.place, f"{name}: {explain(error)}")
+        problems.warnings += [f"{item.place}: {name}: {each.message}" for each in caught]
     return Entry(name, item.place, str(kind.value), cls, instance, inputs, optional)
 
 

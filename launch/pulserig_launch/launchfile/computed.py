@@ -23,7 +23,8 @@ class Computed(Step):
     finish: Finish
     inner: tuple[Step, ...]
     """The steps that it will hold."""
-    drives_the_cuff: bool
+    kind: type[Step]
+    """The class of the step that it will make."""
     usual_s: float | None
     """How long it takes, if that does not depend on its settings."""
 

@@ -54,6 +54,8 @@ class Plan:
     code: Code
     answers: dict[str, str]
     """To its questions, from --set."""
+    warnings: list[str]
+    """What its devices and nodes warned of as they were built."""
 
 
 def load_plan(
@@ -110,7 +112,16 @@ def load_plan(
     resolved = resolved_yaml(document, devices, nodes, wiring, safety)
     answers = {name: str(item.plain()) for name, item in document.answers.items()}
     return Plan(
-        title, document.description, arguments, graph, steps, simulated, resolved, code, answers
+        title,
+        document.description,
+        arguments,
+        graph,
+        steps,
+        simulated,
+        resolved,
+        code,
+        answers,
+        problems.warnings,
     )
 
 

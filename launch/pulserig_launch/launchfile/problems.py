@@ -34,6 +34,8 @@ class Place:
 class Problems:
     def __init__(self) -> None:
         self._found: set[tuple[Place, str]] = set()
+        self.warnings: list[str] = []
+        """What is allowed, but likely to be a mistake."""
 
     def add(self, place: Place, text: str) -> None:
         if not place.blamed:

@@ -116,7 +116,7 @@ class ProcedureBuilder:
             settings=settings,
             finish=finish,
             inner=inner,
-            drives_the_cuff=kind.needs_cuff,
+            kind=kind,
             usual_s=_usual_s(kind),
         )
 

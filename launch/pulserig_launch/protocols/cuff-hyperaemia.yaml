@@ -20,7 +20,12 @@ nodes:
 
 procedure:
   - repeat: {times: 2, until: "${bp.ok}", steps: [cycle]}
-  - set: {occlusion_mmhg: "${round(bp.sbp + above)}"}
+  # A hold tops the cuff up, so it needs some room below the limit.
+  - set: {occlusion_mmhg: "${round(min(bp.sbp + above, max_pressure - 10))}"}
+  - if:
+      when: ${bp.sbp + above > max_pressure - 10}
+      then:
+        - warn: max_pressure allows a hold of only ${occlusion_mmhg} mmHg, which may not occlude
   - mark: baseline
   - wait: $baseline
   - mark: occlusion

@@ -1,5 +1,7 @@
 """The base of the steps that move the cuff, and `vent`. Each of them leaves the pump off."""
 
+from abc import abstractmethod
+
 from pulserig import Rig, Step, Waiting
 
 USUAL_TOP_MMHG = 160.0
@@ -10,13 +12,20 @@ _USUAL_VENT_S = 2.0
 class CuffStep(Step):
     needs_cuff = True
 
+    @abstractmethod
+    def course(self, from_mmhg: float) -> tuple[float | None, float]:
+        """Return how long it usually takes from this pressure, or None, and where it ends."""
+
+    @property
+    def expected_s(self) -> float | None:
+        return self.course(0.0)[0]
+
 
 class Vent(CuffStep):
     """Stop the pump, open the valve, and wait until the cuff is empty."""
 
-    @property
-    def expected_s(self) -> float | None:
-        return _USUAL_VENT_S
+    def course(self, from_mmhg: float) -> tuple[float | None, float]:
+        return _USUAL_VENT_S, 0.0
 
     def __str__(self) -> str:
         return "vent"

@@ -55,12 +55,16 @@ class Deflate(CuffStep, TimedStep):
     @property
     def expected_s(self) -> float | None:
         """From the top of a usual measurement. Above that, the start cannot be guessed."""
-        fall = USUAL_TOP_MMHG - self.to
-        if self.until or fall <= 0:
-            return None
+        return self.course(USUAL_TOP_MMHG)[0] or None
+
+    def course(self, from_mmhg: float) -> tuple[float | None, float]:
+        if (fall := from_mmhg - self.to) <= 0:
+            return 0.0, from_mmhg
+        seconds = fall / (self.rate or _USUAL_BLEED_MMHG_PER_S)
         if self.step:
-            return (math.ceil(fall / self.step) + 1) * self._dwell_s + fall / _USUAL_DROP_MMHG_PER_S
-        return fall / (self.rate or _USUAL_BLEED_MMHG_PER_S)
+            levels = math.ceil(fall / self.step) + 1
+            seconds = levels * self._dwell_s + fall / _USUAL_DROP_MMHG_PER_S
+        return None if self.until else seconds, self.to
 
     def __str__(self) -> str:
         if self.step:

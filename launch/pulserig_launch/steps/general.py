@@ -1,6 +1,7 @@
 """Steps that any rig can take."""
 
 import re
+from collections.abc import Generator
 
 from pydantic import Field, field_validator
 
@@ -11,7 +12,23 @@ _ANALYSIS_S = 10.0
 """What a node gets beyond its `seconds`, for late samples and for computing."""
 
 
-class Prompt(Step):
+class Question(Step):
+    """The base of the steps that wait for the operator."""
+
+    cuff_timeout: float = Field(default=20, gt=0)
+    """Seconds that the operator has while the cuff is under pressure. After that it is vented, and
+    the run fails.
+    """
+
+    def answer_to(self, question: str, rig: Rig) -> Generator[None, None, str]:
+        """Ask, and wait for what the operator types."""
+        answer = rig.ask(question, self.cuff_timeout)
+        while not answer.done():
+            yield
+        return answer.result()
+
+
+class Prompt(Question):
     """Show a text and wait for Enter. Under --sim nobody is asked."""
 
     shorthand = "text"
@@ -22,10 +39,7 @@ class Prompt(Step):
         return f"prompt: {self.text}"
 
     def run(self, rig: Rig) -> Waiting:
-        answer = rig.ask(self.text)
-        while not answer.done():
-            yield
-        answer.result()
+        yield from self.answer_to(self.text, rig)
 
 
 class Wait(Step):
@@ -115,6 +129,25 @@ class Mark(Step):
 
     def run(self, rig: Rig) -> Waiting:
         rig.mark(self.label)
+        yield
+
+
+class Warn(Step):
+    """Give the operator a warning, which the recording and the run's summary keep."""
+
+    shorthand = "text"
+    text: str
+    """The text of the warning."""
+
+    @property
+    def expected_s(self) -> float | None:
+        return 0.0
+
+    def __str__(self) -> str:
+        return f"warn: {self.text}"
+
+    def run(self, rig: Rig) -> Waiting:
+        rig.warn(self.text)
         yield
 
 

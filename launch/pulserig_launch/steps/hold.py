@@ -27,10 +27,8 @@ class Hold(CuffStep):
     def highest_mmhg(self) -> float:
         return self.at
 
-    @property
-    def expected_s(self) -> float | None:
-        """From an empty cuff."""
-        return self.at / _USUAL_MMHG_PER_S + self.seconds
+    def course(self, from_mmhg: float) -> tuple[float | None, float]:
+        return abs(self.at - from_mmhg) / _USUAL_MMHG_PER_S + self.seconds, self.at
 
     def __str__(self) -> str:
         return f"hold {self.at:g} mmHg for {self.seconds:g} s"

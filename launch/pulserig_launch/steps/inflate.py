@@ -52,11 +52,9 @@ class Inflate(_Pumping):
     rate: float | None = Field(default=None, ge=2, le=20)
     """The rate of the rise, in mmHg a second. Without it the pump runs at full power."""
 
-    @property
-    def expected_s(self) -> float | None:
-        """From an empty cuff and, with `until`, to the top of a usual measurement."""
-        top = min(self.to, USUAL_TOP_MMHG) if self.until else self.to
-        return top / (self.rate or _USUAL_MMHG_PER_S)
+    def course(self, from_mmhg: float) -> tuple[float | None, float]:
+        top = max(min(self.to, USUAL_TOP_MMHG) if self.until else self.to, from_mmhg)
+        return (top - from_mmhg) / (self.rate or _USUAL_MMHG_PER_S), top
 
     def __str__(self) -> str:
         return f"inflate {f'at {self.rate:g} mmHg/s ' if self.rate else ''}{self._goal()}"
@@ -102,10 +100,8 @@ class Ramp(_Pumping):
     pwm_per_s: float = Field(default=1, ge=0)
     """How much is added to that power each second."""
 
-    @property
-    def expected_s(self) -> float | None:
-        """At low power, the time depends wholly on the pump and the leak."""
-        return None
+    def course(self, from_mmhg: float) -> tuple[float | None, float]:
+        return None, max(self.to, from_mmhg)  # at low power, all depends on the pump and the leak
 
     def __str__(self) -> str:
         return f"ramp from PWM {self.from_pwm} {self._goal()}"

@@ -13,6 +13,8 @@ from pulserig.toolkit import EMPTY_MMHG
 _KEYS = {"p": "pump", "h": "hold", "b": "bleed", "v": "vent", "q": "end"}
 _OVERRUN_S = 0.2
 """A terminal tells of no key's release, so each `p` pumps this long. A held key repeats sooner."""
+_STOPPING_S = 0.2
+"""The pressure goes on rising for about this long after the pump is told to stop."""
 _SETTLING_S = 1.0
 """After pumping or bleeding, the pressure in the hoses takes this long to even out."""
 _SHORTEST_LEAK_S = 3.0
@@ -32,7 +34,7 @@ class Manual(Step):
 
     needs_cuff = True
     up_to: float = Field(default=240, gt=EMPTY_MMHG)
-    """The pump stops here, in mmHg, even if its key is held."""
+    """The pump stops in time to stay at this pressure, in mmHg, even if its key is held."""
     power: float = Field(default=1, gt=0, le=1)
     """The pump's power, from 0 to 1."""
     opening: float = Field(default=0.1, gt=0, le=1)
@@ -60,12 +62,17 @@ class Manual(Step):
     def _cycle(self, rig: Rig, hand: "_Hand") -> Waiting:
         cuff, leak, vent_at = rig.cuff, _Leak(rig), rig.now() + self.seconds
         has_topped = False  # then `p` must be let go, or a held key would top up for ever
+        recent: deque[tuple[float, float]] = deque()
         rig.expect(self.seconds)
         while (wish := hand.wish()) not in ("vent", "end"):
             if rig.now() >= vent_at:
                 rig.warn(f"the cuff is vented, as it has been in use for {self.seconds:g} s")
                 break
-            has_topped = wish == "pump" and (has_topped or cuff.pressure >= self.up_to)
+            recent.append((rig.now(), cuff.pressure))
+            while recent[0][0] < rig.now() - _STOPPING_S:
+                recent.popleft()
+            would_reach = cuff.pressure + max(cuff.pressure - recent[0][1], 0)
+            has_topped = wish == "pump" and (has_topped or would_reach >= self.up_to)
             if wish == "hold" or has_topped:
                 cuff.drive(0)
                 rig.round = leak.follow()

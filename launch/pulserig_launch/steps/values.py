@@ -9,13 +9,14 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError, model_vali
 
 from pulserig import InputError, Rig, Step, Waiting
 from pulserig.toolkit import Scalar, ValueName, as_text, from_text
+from pulserig_launch.steps.general import Question
 
 _THOUSANDS_OR_DECIMALS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
 
 _Kind = Literal["number", "text", "choice"]
 
 
-class Ask(Step):
+class Ask(Question):
     """Ask the operator for a number, a text or a choice, until the answer is a valid one.
 
     `--set NAME=...` answers in advance.
@@ -54,11 +55,9 @@ class Ask(Step):
         answer = self._known(rig)
         question = self._question
         while answer is None:
-            typed = rig.ask(question)
-            while not typed.done():
-                yield
+            typed = yield from self.answer_to(question, rig)
             try:
-                answer = self.understood(typed.result())
+                answer = self.understood(typed)
             except InputError as mistake:
                 question = f"{mistake} {self._question}"
         rig.set_value(self.name, answer, is_an_answer=True)

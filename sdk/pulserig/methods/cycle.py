@@ -1,9 +1,8 @@
 """Collect a pressure stream into cuff cycles."""
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import repeat
 
 import numpy as np
 
@@ -12,14 +11,12 @@ from pulserig.messages import Array, Reading, Signal
 from pulserig.methods.method import Finding, Signals
 from pulserig.methods.node import MethodNode
 from pulserig.ports import Input
-from pulserig.safety.intake import RIPPLE_SPAN_MMHG, pressure_outliers
+from pulserig.safety.intake import pressure_outliers
 from pulserig.safety.limits import EMPTY_MMHG
 
 _INFLATED_MMHG = EMPTY_MMHG + 5
-_BLIP_S = 0.25
-"""A tap on the cuff or a crest of ripple is over sooner, and no inflation is."""
-_DIP_S = 5.0
-"""Aliased ripple can be slow, but in this time even a slow pump has lifted its troughs."""
+_PUFF_MMHG, _PUFF_S = 50.0, 6.0
+"""What stays this low and is over this soon is the vent test, a crest of ripple or a knock."""
 _MOST_SAMPLES = 1_000_000
 _LONGEST_S, _LAG_S = 300.0, 5.0
 _HOLD_MMHG, _HOLD_S = 10.0, 4.0
@@ -31,18 +28,16 @@ _DUMP_S = 8.0
 class Cycle:
     """Collects the samples of one cuff cycle, from the moment the cuff is no longer empty.
 
-    It goes sample by sample, so the size of the blocks does not matter. A pump's ripple neither
-    starts nor ends a cycle.
+    It goes sample by sample, so the size of the blocks does not matter. A brief, low puff is no
+    cycle: its samples are dropped when it ends, and none of them counts as a last one.
     """
 
     def __init__(self) -> None:
         self._times, self._pressures = array("d"), array("d")
         self._outliers = pressure_outliers()  # for a file or a stream that passed no intake
-        self._has_begun = False
-        self._peak = self._inflated_at = 0.0
 
     def __bool__(self) -> bool:
-        return self._has_begun
+        return bool(self._times)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -56,30 +51,18 @@ class Cycle:
         """Yield each sample within a cycle: its time, its pressure, and whether it is the last."""
         rows, _ = self._outliers.sift({"time": block.times, "mmhg": block.values[:, 0]})
         for time, pressure in zip(rows["time"].tolist(), rows["mmhg"].tolist(), strict=True):
-            if not self and pressure < _INFLATED_MMHG:
-                self._clear()
+            if not self and not pressure >= _INFLATED_MMHG:
                 continue
-            if not self and self._times and time - self._times[0] >= _BLIP_S:
-                self._has_begun = True
-                yield from zip(self._times, self._pressures, repeat(False))
             self._times.append(time)
             self._pressures.append(pressure)
-            over = self._ends_with(time, pressure) or len(self._times) >= _MOST_SAMPLES
-            if self:
-                yield time, pressure, over
+            over = pressure < EMPTY_MMHG or len(self._times) >= _MOST_SAMPLES
+            yield time, pressure, over and not _is_a_puff(self._times, self._pressures)
             if over:
-                self._clear()
+                del self._times[:], self._pressures[:]
 
-    def _ends_with(self, time: float, pressure: float) -> bool:
-        """Take note of a sample, and return whether it shows an empty cuff and not a trough."""
-        if pressure >= EMPTY_MMHG:
-            self._peak, self._inflated_at = max(self._peak, pressure), time
-            return False
-        return self._peak - pressure > RIPPLE_SPAN_MMHG or time - self._inflated_at > _DIP_S
 
-    def _clear(self) -> None:
-        del self._times[:], self._pressures[:]
-        self._has_begun, self._peak = False, 0.0
+def _is_a_puff(times: Sequence[float] | Array, pressures: Sequence[float] | Array) -> bool:
+    return times[-1] - times[0] < _PUFF_S and max(pressures) < _PUFF_MMHG
 
 
 class CycleNode(MethodNode):
@@ -88,7 +71,8 @@ class CycleNode(MethodNode):
     pressure = Input(Signal, unit="mmHg")
 
     def configure(self) -> None:
-        self._cycle, self._has_read = Cycle(), False
+        self._cycle, self._has_read, self._has_measured = Cycle(), False, False
+        self._last_puff: tuple[Array, Array] | None = None
 
     def collect(self, role: str, times: Array, values: Array) -> None:
         buffer = self.buffers[role]
@@ -96,18 +80,21 @@ class CycleNode(MethodNode):
         buffer.forget(buffer.latest - (_LONGEST_S if self._cycle else _LAG_S))
 
     def on_pressure(self, block: Signal) -> None:
-        for _, _, over in self._cycle.follow(block):
+        for _, pressure, over in self._cycle.follow(block):
             if over and not self._is_an_occlusion():
-                for finding in self._measure_cycle().all:
-                    self._has_read |= isinstance(finding.result, Reading)
-                    self.report(finding)
+                self._report_cycle(*self._cycle.samples)
+            elif pressure < EMPTY_MMHG and not over:
+                self._last_puff = self._cycle.samples
 
     def deactivate(self) -> None:
         if not self._cycle:
+            if self._last_puff and not self._has_measured:  # to say why there is no reading
+                self._report_cycle(*self._last_puff)
             return
-        is_empty = self._cycle.samples[1][-1] < EMPTY_MMHG  # so soon that it might have been a dip
-        for finding in self._measure_cycle().all:
-            if isinstance(result := finding.result, Reading) or is_empty:
+        if _is_a_puff(*self._cycle.samples):
+            return
+        for finding in self._measure_cycle(*self._cycle.samples).all:
+            if isinstance(result := finding.result, Reading):
                 self.report(finding)
             else:
                 self.warn(f"the data ended in mid-cycle, without a reading ({result.cause})")
@@ -120,9 +107,15 @@ class CycleNode(MethodNode):
         reads_rising = getattr(self.settings, "direction", "auto") in ("inflation", "both")
         return bool(self._has_read and was_held and not reads_rising)
 
-    def _measure_cycle(self) -> Finding:
-        pressure = Series(*self._cycle.samples, "mmHg")
-        return self.take_test(self.between(*self._cycle.span) | {"pressure": pressure})
+    def _report_cycle(self, times: Array, pressures: Array) -> None:
+        self._has_measured = True
+        for finding in self._measure_cycle(times, pressures).all:
+            self._has_read |= isinstance(finding.result, Reading)
+            self.report(finding)
+
+    def _measure_cycle(self, times: Array, pressures: Array) -> Finding:
+        pressure = Series(times, pressures, "mmHg")
+        return self.take_test(self.between(times[0], times[-1]) | {"pressure": pressure})
 
     def examine(self, signals: Signals) -> Finding:
         """Analyse one cycle, as it is reported.

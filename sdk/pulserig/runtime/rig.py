@@ -22,6 +22,7 @@ from pulserig.runtime.results import Results, StillComputingError
 from pulserig.runtime.run import Run
 from pulserig.runtime.sending import recipient
 from pulserig.runtime.values import Values
+from pulserig.safety.limits import QUESTION_TIMEOUT_S
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
 from pulserig.steps.condition import Condition
 from pulserig.steps.step import Step, Waiting
@@ -102,8 +103,11 @@ class LiveRig:
         with self.listening(condition.topic, look):
             yield lambda: met
 
-    def ask(self, question: str) -> Future[str]:
-        return self.asker(question)
+    def ask(self, question: str, cuff_timeout: float = QUESTION_TIMEOUT_S) -> Future[str]:
+        answer = self.asker(question)
+        if self._run.supervisor:
+            self._run.supervisor.limit_question(question, answer, cuff_timeout)
+        return answer
 
     def taking_keys(
         self, keys: Mapping[str, str], rehearsal: Iterable[tuple[float, str]] | None = None
@@ -239,6 +243,11 @@ class LiveRig:
         self.round = outer_round
         give_up_at = self.now() + LIVE_WITHIN_S  # the supervisor will then say what is wrong
         while not (cuff.driven or cuff.is_live or self.now() > give_up_at):
+            yield
+        cuff.test_vent()
+        if cuff.is_testing_vent:
+            self.tell("test the vent with a puff of air")
+        while cuff.is_testing_vent:
             yield
 
     def _label(self, topic: str, label: str) -> None:

@@ -21,6 +21,7 @@ from pulserig.runtime.outcome import Outcome, collect
 from pulserig.runtime.workers import TICK_S, DeviceWorker, GraphWorker, Worker
 from pulserig.safety.intake import PressureIntake
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
+from pulserig.safety.watch import CHECK_THE_SCALE
 from pulserig.simulation import Subject
 from pulserig.topics import FAULTS, MARKS, RUN
 
@@ -125,7 +126,7 @@ class Run:
         self._spin(
             lambda: (
                 self._abort_reason is not None
-                or all(device.driver.ready or device.ended for device in self._devices)
+                or all(device.driver.ready or device.is_over for device in self._devices)
             )
         )
         if self.supervisor:
@@ -142,18 +143,25 @@ class Run:
             supervisor.remember_rest()
 
     def _proceed(self, procedure: Iterator[None] | None) -> None:
-        for driver in self.graph.devices:
-            if isinstance(driver, PressureSource) and driver.has_default_gain and not self._subject:
-                driver.warn(
-                    "it runs on a default gain with no calibration, so its pressures and the "
-                    "limits on them may be far off. Run `pulserig calibrate pressure`."
-                )
+        if not self._subject:
+            self._warn_of_unmeasured_scales()
         self.graph_worker.procedure, self._open_ended = procedure, procedure is None
         self._checked_at = self.clock.now()
         self._spin(lambda: self._is_done or self._ending)
         for device in self._devices:
             if device.lost_at is not None and (self._open_ended or not self._ending):
                 self._fail(device.name, f"lost at {device.lost_at:.0f} s, and never back")
+
+    def _warn_of_unmeasured_scales(self) -> None:
+        cuff = self.graph.cuff
+        for driver in self.graph.devices:
+            has_default = isinstance(driver, PressureSource) and driver.has_default_gain
+            if has_default or (cuff and driver is cuff.sensor and not cuff.is_calibrated):
+                driver.warn(
+                    f"it runs on {'a default gain' if has_default else 'a stated scale'} with no "
+                    "calibration, so its pressures and the limits on them may be far off. "
+                    + CHECK_THE_SCALE
+                )
 
     def _wind_down(self) -> None:
         self.graph_worker.procedure, self._checked_at = None, math.inf
@@ -195,7 +203,7 @@ class Run:
         give_up_at = self.clock.now() + _STOP_WITHIN_S
         self._spin(
             lambda: (
-                all(worker.ended for worker in started)
+                all(worker.is_over for worker in started)
                 or (self._ending and self.clock.now() > give_up_at)
             ),
             _MAX_LAG_IDLE_S,
@@ -208,10 +216,18 @@ class Run:
             if done() or self.clock.now() > deadline:
                 return
             self.clock.sleep(self._tick_s)
-            if not self.clock.is_real:
+            if self.clock.is_real:
+                self._watch_devices()
+            else:
                 for worker in self._workers:
                     worker.take_turn(wait=False)
                 self.recorder.catch_up()
+
+    def _watch_devices(self) -> None:
+        """Report drivers that hang. It counts ticks, so a computer that slept blames none."""
+        for device in self._devices:
+            if error := device.watch(self._tick_s):
+                self._fail(device.name, error, bearable=device.stopping)
 
     def _check(self) -> None:
         overload = self._overload()  # first, so that a freeze that caused it is found below

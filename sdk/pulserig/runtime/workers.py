@@ -5,6 +5,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 from pulserig.clock import Clock
 from pulserig.driver import Driver
@@ -15,6 +16,8 @@ from pulserig.sensor import has_sent_one_burst
 
 TICK_S = 0.02
 _REOPEN_PERIOD_S = 1.0
+_HUNG_S = {"open": 60.0, "poll": 3.0, "close": 10.0}
+"""How long each of a driver's methods may block. `open` may have a long file to read."""
 
 _log = logging.getLogger(__name__)
 
@@ -24,6 +27,11 @@ class Worker(ABC):
         self.name = name
         self.begun = self.ended = self.stopping = False
         self.failure: str | None = None
+
+    @property
+    def is_over(self) -> bool:
+        """Whether there is no use in waiting for it any longer."""
+        return self.ended
 
     def start_thread(self) -> None:
         def work() -> None:
@@ -62,6 +70,18 @@ class Worker(ABC):
     def _end(self) -> None: ...
 
 
+@dataclass
+class _Call:
+    """A call of a driver's method that has yet to return."""
+
+    method: str
+    blocked_s: float = 0.0
+
+    @property
+    def is_hung(self) -> bool:
+        return self.blocked_s > _HUNG_S[self.method]
+
+
 class DeviceWorker(Worker):
     """Opens, polls and closes one device, and reconnects a sensor that was there and went away."""
 
@@ -74,9 +94,42 @@ class DeviceWorker(Worker):
         self._may_be_rebooting = True
         self._ready_by = 0.0
         self._reopen_at: float | None = None
+        self._call: _Call | None = None
+
+    @property
+    def is_over(self) -> bool:
+        return self.ended or bool((call := self._call) and call.is_hung)
+
+    def watch(self, elapsed_s: float) -> str | None:
+        """From another thread, add to the time for which the driver's present call has blocked.
+
+        A sensor whose `poll` hangs counts as lost until it returns. For any other hang, return
+        the error.
+        """
+        if not (call := self._call):
+            return None
+        call.blocked_s += elapsed_s
+        if not call.is_hung:
+            return None
+        text = (
+            f"its driver hangs: `{call.method}` has not returned for {_HUNG_S[call.method]:g} s. "
+            "Give each wait in it a timeout."
+        )
+        if call.method != "poll" or not self._was_ready or isinstance(self.driver, Actuator):
+            return text
+        self._may_be_rebooting = False
+        self._note_loss(text, ago_s=call.blocked_s)
+        return None
+
+    def _watched(self, method: str, **arguments: object) -> None:
+        self._call = _Call(method)
+        try:
+            getattr(self.driver, method)(**arguments)
+        finally:
+            self._call = None
 
     def _begin(self) -> None:
-        self.driver.open()
+        self._watched("open")
         self._ready_by = self.driver.now() + self.driver.ready_timeout_s
 
     def _step(self, wait: bool) -> None:
@@ -88,7 +141,7 @@ class DeviceWorker(Worker):
                 raise
             driver.ready = self._may_be_rebooting = False
             self._note_loss(f"{str(error).rstrip('.')}. Trying to reconnect.")
-            driver.close()
+            self._watched("close")
             self._reopen_at = driver.now() + _REOPEN_PERIOD_S
 
     def _poll(self, wait: bool) -> None:
@@ -99,7 +152,7 @@ class DeviceWorker(Worker):
                 return
             self._begin()
             self._reopen_at = None
-        driver.poll(wait=wait)
+        self._watched("poll", wait=wait)
         if driver.ready:
             self._was_ready = self._was_ready or self._has_streamed()
             self._ready_by = driver.now() + driver.ready_timeout_s
@@ -113,14 +166,14 @@ class DeviceWorker(Worker):
         elif driver.now() > self._ready_by and not driver.is_warming_up:
             raise DeviceError(driver.why_not_ready())
 
-    def _note_loss(self, text: str) -> None:
+    def _note_loss(self, text: str, ago_s: float = 0.0) -> None:
         if self.lost_at is None:
-            self.lost_at = self.driver.now()
+            self.lost_at = self.driver.now() - ago_s
             if not self._may_be_rebooting:  # that is worth a word only if it never comes back
                 self.driver.warn(text)
 
     def _end(self) -> None:
-        self.driver.close()
+        self._watched("close")
 
 
 class GraphWorker(Worker):

@@ -14,7 +14,7 @@ from pulserig.outliers import OutlierFilter
 from pulserig.safety.limits import JUMP_MMHG, OPENING_S
 from pulserig.stream_watch import BURST_S, PAUSE_S, STALL_S
 
-RIPPLE_SPAN_MMHG = 24.0
+_RIPPLE_SPAN_MMHG = 24.0
 """The most by which a running pump makes the pressure swing, from crest to trough."""
 _RIPPLE_SHOWS_S = 1.0
 """Long enough to tell ripple from a lone leap, and for the filter to learn its steps."""
@@ -116,12 +116,12 @@ class PressureIntake:
         return replace(block, times=kept["time"], values=kept["row"]) if len(kept["time"]) else None
 
     def _likely_steps(self, usual: float) -> tuple[float, float]:
-        return _likely_steps(usual, RIPPLE_SPAN_MMHG if self._small_leap else _LEAST_LEAP_MMHG)
+        return _likely_steps(usual, _RIPPLE_SPAN_MMHG if self._small_leap else _LEAST_LEAP_MMHG)
 
     def _note_dropped(self, error: float) -> None:
         if (now := self._clock.now()) - self.valve_opened_at < OPENING_S:
             return
-        if abs(error) > RIPPLE_SPAN_MMHG:
+        if abs(error) > _RIPPLE_SPAN_MMHG:
             self._count(error)
         elif not self._small_leap:
             self._small_leap = _SmallLeap(now, error)

@@ -9,8 +9,12 @@ EMPTY_MMHG = 15.0
 PRESSURE_MARGIN_MMHG = 5.0
 TIME_TO_EMPTY_S = 10.0
 """What an open valve is given, from any pressure."""
+QUESTION_TIMEOUT_S = 20.0
+"""How long a question may stand with the cuff under pressure: enough to type a short answer."""
 LOOK_AHEAD_S = 0.25
 """Venting takes this long to begin, and meanwhile the pressure goes on rising."""
+RESPONSE_MMHG = 3.0
+"""A change that noise on a clipped or stuck reading does not make."""
 JUMP_MMHG = 30.0
 """No pump, pulse or movement changes the pressure this much from one sample to the next."""
 OPENING_S = 0.5

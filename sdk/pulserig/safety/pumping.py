@@ -6,10 +6,8 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
-from pulserig.safety.limits import LOOK_AHEAD_S
+from pulserig.safety.limits import LOOK_AHEAD_S, RESPONSE_MMHG
 
-_RESPONSE_MMHG = 3.0
-"""A change that noise on a clipped or stuck reading does not make."""
 _LEAST_COUNTED_POWER = 0.3
 """So that even the weakest pumping must show within 10 s."""
 _LEARNT_OVER_MMHG = 30.0
@@ -54,7 +52,7 @@ class Pumping:
 
     def observe(self, pressure: float, sampled_at: float) -> None:
         change = pressure - self.trusted
-        if change < _RESPONSE_MMHG and (self._power or change > -_RESPONSE_MMHG):
+        if change < RESPONSE_MMHG and (self._power or change > -RESPONSE_MMHG):
             return
         if change > 0 and (pumped_s := self._total(bool, sampled_at)):
             self._learn(_Rise(change, pumped_s, self._total(float, sampled_at)))

@@ -2,6 +2,9 @@
 
 import threading
 from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -19,6 +22,7 @@ from pulserig.safety.limits import EMPTY_MMHG, Limits
 from pulserig.safety.rest import RestRecord
 from pulserig.safety.throttle import Throttle
 from pulserig.safety.unacknowledged import Unacknowledged
+from pulserig.safety.vent_test import PumpPower, VentError, VentTest
 from pulserig.safety.watch import CuffWatch
 from pulserig.topics import CUFF, FAULTS
 from pulserig.transport import SerialTransport
@@ -47,6 +51,21 @@ class Cuff:
     def actuators(self) -> list[Actuator]:
         return list(dict.fromkeys((self.pump, self.valve)))
 
+    @property
+    def is_calibrated(self) -> bool:
+        """Whether the sensor's scale was measured by a pressure calibration, and not just typed."""
+        calibration = getattr(self.sensor.settings, "calibration", None)
+        return getattr(calibration, "kind", None) == "pressure"
+
+
+@dataclass
+class _Question:
+    text: str
+    answer: Future[str]
+    timeout_s: float
+    since: float
+    """When it was asked or, if later, when the cuff came under pressure."""
+
 
 class Supervisor:
     """Passes a procedure's commands on while the limits hold, and vents for good once they don't.
@@ -57,10 +76,11 @@ class Supervisor:
 
     def __init__(self, cuff: Cuff, clock: Clock, publish: Publish) -> None:
         self.cuff = cuff
+        self.needs_vent_test = True
         self.intake = PressureIntake(cuff.sensor, clock, publish, doubts_first_burst=True)
         self._clock, self._publish = clock, publish
         self._pressure_topic = cuff.pressure_topic
-        self._cuff_watch = CuffWatch(cuff.limits)
+        self._cuff_watch = CuffWatch(cuff.limits, is_calibrated=cuff.is_calibrated)
         self._unacknowledged = Unacknowledged(cuff.actuators, cuff.sensor)
         self._heard: deque[tuple[Signal, float]] = deque()
         self._lock = threading.RLock()
@@ -70,6 +90,11 @@ class Supervisor:
         self._armed = self._alarmed = self._closed = False
         self._ticked_at = self._retry_at = 0.0
         self._shut_at: float | None = None
+        self._unpublished: deque[CuffCommand] = deque()
+        self._questions: list[_Question] = []
+        self._vent_test: Iterator[PumpPower] | None = None
+        self._after_vent_test: tuple[float, float] | None = None
+        """The pump's power and the bleed that the procedure has asked for meanwhile."""
 
     @property
     def pressure(self) -> float:
@@ -87,7 +112,11 @@ class Supervisor:
 
     @property
     def is_empty(self) -> bool:
-        return self._watch.is_empty
+        return self._watch.is_empty and not self._vent_test
+
+    @property
+    def is_testing_vent(self) -> bool:
+        return self._vent_test is not None
 
     @property
     def rest_left(self) -> float:
@@ -133,6 +162,19 @@ class Supervisor:
         self._guard = Guard(orders) if orders else None
         self._ticked_at, self._armed = self._clock.now(), True
 
+    def test_vent(self) -> None:
+        """Begin the puff with which the rig proves that it can vent, unless it has done so."""
+        with self._lock:
+            if self._vent_test or not (self.needs_vent_test and self._takes_commands):
+                return
+            self._require_ready_for_cycle()
+            self._vent_test = self._vent_test_commands()
+
+    def limit_question(self, text: str, answer: Future[str], timeout_s: float) -> None:
+        """Vent and end the run if a question stands for this long with the cuff under pressure."""
+        with self._lock:
+            self._questions.append(_Question(text, answer, timeout_s, self._clock.now()))
+
     def drive(self, pump: float) -> None:
         """Close the valve and run the pump at this power, from 0 to 1."""
         if not 0 <= pump <= 1:
@@ -146,22 +188,12 @@ class Supervisor:
         self._command(0.0, bleed=opening, may_close=False)
 
     def vent(self) -> None:
-        failures = []
-        with self._lock:
-            now = self._clock.now()
-            if self.driven:
-                self._unacknowledged.note_command(now)
-            self._watch.command(0.0, False, now)
-            self._throttle.let_go()
-            self.intake.valve_opened_at = now
-            for device in self.cuff.actuators:
-                try:
-                    device.release()
-                except Exception as error:  # the other device must still get its turn
-                    failures.append(f"{device.name}: {explain(error)}")
-        self._publish(CUFF, CuffCommand(time=now, pump=0.0, valve_closed=False))
-        if failures:
-            self._alarm(f"cannot vent: {' '.join(failures)}")
+        try:
+            with self._commanding():
+                self._vent_test = self._after_vent_test = None
+                self._release()
+        except VentError as error:
+            self._alarm(str(error))
 
     def shut(self) -> None:
         """Vent, and ignore every later command."""
@@ -189,6 +221,8 @@ class Supervisor:
         if self._shut_at is None:
             if objection:
                 self._stop_for(objection)
+            elif self._vent_test:
+                self._advance_vent_test()
         elif not self._confirmed and now >= self._retry_at:
             self._retry_at = now + _RELEASE_RETRY_S
             self.vent()
@@ -227,34 +261,95 @@ class Supervisor:
         mute = self._unacknowledged.devices
         return all(device in mute or device.confirmed for device in self.cuff.actuators)
 
+    @property
+    def _takes_commands(self) -> bool:
+        return self._armed and self._shut_at is None
+
+    @contextmanager
+    def _commanding(self) -> Iterator[None]:
+        """Hold the lock, then publish the commands sent. A subscriber may need the lock too."""
+        try:
+            with self._lock:
+                yield
+        finally:
+            with suppress(IndexError):  # another thread may take the last
+                while self._unpublished:
+                    self._publish(CUFF, self._unpublished.popleft())
+
     def _command(self, pump: float, *, bleed: float, may_close: bool = True) -> None:
-        with self._lock:
-            watch, now = self._watch, self._clock.now()
-            if not self._armed or self._shut_at is not None or not (watch.driven or may_close):
+        """Pass on a command of the procedure's, or keep it until the vent test is over."""
+        with self._commanding():
+            is_driven = self._after_vent_test if self._vent_test else self.driven
+            if not (self._takes_commands and (is_driven or may_close)):
                 return
-            if not watch.driven:
-                self._require_sound_sensor()
-                if rest_s := watch.rest_left(now):
-                    raise PulserigError(f"the arm must rest for {rest_s:.0f} s more")
-            moves_valve = not watch.driven or bleed != watch.bleed
-            moves_pump = not watch.driven or pump != watch.pump
-            if not (moves_valve or moves_pump):
+            if pump:
+                self.test_vent()
+            if self._vent_test:
+                self._after_vent_test = (pump, bleed)
                 return
-            watch.command(pump, True, now, bleed)
-            if moves_pump:  # or a steered valve would hide a pump that runs on
-                self._unacknowledged.note_command(now)
-            if objection := self._objection(now):
-                raise PulserigError(objection)
-            if moves_valve:
-                self._throttle.set(bleed)
-            if moves_pump:
-                self.cuff.pump.set_pump(pump)
-        self._publish(CUFF, CuffCommand(time=now, pump=pump, valve_closed=True, bleed=bleed))
+            self._require_ready_for_cycle()
+            self._send(pump, bleed)
+
+    def _send(self, pump: float, bleed: float) -> None:
+        watch, now = self._watch, self._clock.now()
+        moves_valve = not watch.driven or bleed != watch.bleed
+        moves_pump = not watch.driven or pump != watch.pump
+        if not (moves_valve or moves_pump):
+            return
+        watch.command(pump, True, now, bleed)
+        if moves_pump:  # or a steered valve would hide a pump that runs on
+            self._unacknowledged.note_command(now)
+        if objection := self._objection(now):
+            raise PulserigError(objection)
+        if moves_valve:
+            self._throttle.set(bleed)
+        if moves_pump:
+            self.cuff.pump.set_pump(pump)
+        self._unpublished.append(CuffCommand(time=now, pump=pump, valve_closed=True, bleed=bleed))
+
+    def _release(self) -> None:
+        now, failures = self._clock.now(), []
+        if self.driven:
+            self._unacknowledged.note_command(now)
+        self._watch.command(0.0, False, now)
+        self._throttle.let_go()
+        self.intake.valve_opened_at = now
+        for device in self.cuff.actuators:
+            try:
+                device.release()
+            except Exception as error:  # the other device must still get its turn
+                failures.append(f"{device.name}: {explain(error)}")
+        self._unpublished.append(CuffCommand(time=now, pump=0.0, valve_closed=False))
+        if failures:
+            raise VentError(f"cannot vent: {' '.join(failures)}")
+
+    def _vent_test_commands(self) -> Iterator[PumpPower]:
+        rested_since = self._watch.emptied_at
+        yield from VentTest(self._watch, self._clock.now).commands()
+        self.needs_vent_test, self._watch.emptied_at = False, rested_since  # a puff needs no rest
+
+    def _advance_vent_test(self) -> None:
+        try:
+            with self._commanding():
+                for power in self._vent_test or ():
+                    if power is not None:
+                        self._send(power, 0.0)
+                    elif self.driven:
+                        self._release()
+                    return
+                self._vent_test = None
+                if self._after_vent_test:
+                    self._send(*self._after_vent_test)
+        except Exception as error:
+            self._stop_for(explain(error))
+            if isinstance(error, VentError):
+                self._alarm("the cuff cannot be vented.")
 
     def _stop_for(self, objection: str) -> None:
         if self._shut_at is None:
+            when = "in the vent test before the first inflation, " if self._vent_test else ""
             self.shut()
-            self._report("error", objection)
+            self._report("error", when + objection)
 
     def _repeat_commands(self) -> str | None:
         """Also the valve's pulses. Returns why that failed, if it did."""
@@ -266,6 +361,13 @@ class Supervisor:
         except Exception as error:
             return f"a command could not be repeated: {explain(error)}"
         return None
+
+    def _require_ready_for_cycle(self) -> None:
+        """Raise an error if a cycle would begin now, and the sensor or the arm is not ready."""
+        if not self.driven:
+            self._require_sound_sensor()
+            if rest_s := self.rest_left:
+                raise PulserigError(f"the arm must rest for {rest_s:.0f} s more")
 
     def _require_sound_sensor(self) -> None:
         """Before a cycle, its stream must be live and an empty cuff must read zero."""
@@ -290,7 +392,19 @@ class Supervisor:
             return off_duty
         if self.driven and self.intake.is_garbled(now):
             return "the sensor sent a run of impossible samples. Check its cable and its wiring."
-        return self._watch.breach(now)
+        return self._watch.breach(now) or self._overdue_question(now)
+
+    def _overdue_question(self, now: float) -> str | None:
+        self._questions = [question for question in self._questions if not question.answer.done()]
+        for question in self._questions:
+            if not (self.driven and self.pressure >= EMPTY_MMHG):
+                question.since = now
+            elif now - question.since > question.timeout_s:
+                return (
+                    f"nobody answered '{question.text}' within {question.timeout_s:g} s, with the "
+                    f"cuff at {self.pressure:.0f} mmHg. Vent before a question that takes longer."
+                )
+        return None
 
     def _alarm(self, text: str) -> None:
         if not self._alarmed:

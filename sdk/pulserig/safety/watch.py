@@ -18,6 +18,11 @@ from pulserig.safety.limits import (
     Limits,
 )
 from pulserig.safety.pumping import Pumping
+from pulserig.safety.scale_check import ScaleCheck
+
+CHECK_THE_SCALE = (
+    "Check the scale and the unit against a manometer, or run `pulserig calibrate pressure`."
+)
 
 _VENT_CHECK_S = 3.0
 _LEFT_AFTER_CHECK = 0.6
@@ -41,8 +46,8 @@ class _Venting:
 
 
 class CuffWatch:
-    def __init__(self, limits: Limits) -> None:
-        self.limits = limits
+    def __init__(self, limits: Limits, *, is_calibrated: bool) -> None:
+        self.limits, self._is_calibrated = limits, is_calibrated
         self.pressure = math.nan
         self.pump, self.valve_closed = 0.0, False
         self.bleed = 0.0
@@ -50,6 +55,7 @@ class CuffWatch:
         self.stream = Freshness(limits.max_stale_s)
         self.emptied_at = self._opened_at = -math.inf
         self._pumping = Pumping(limits.max_pressure)
+        self._scale_check = ScaleCheck()
         self._recent: deque[tuple[float, float]] = deque()
         self._latest: deque[float] = deque(maxlen=_STEADY_OVER)
         self._expected_peak = -math.inf
@@ -86,6 +92,7 @@ class CuffWatch:
     def observe(self, block: Signal, now: float) -> None:
         values = block.values[:, 0]
         self._look_for_jumps(block)
+        self._scale_check.observe(block)
         self.pressure = float(values[-1])
         self.stream.observe(float(block.times[-1]), now)
         sampled_at = self.stream.sampled_at
@@ -104,6 +111,10 @@ class CuffWatch:
     def command(self, pump: float, valve_closed: bool, now: float, bleed: float = 0.0) -> None:
         self.bleed = bleed
         self._pumping.command(pump, self.pressure, now)
+        if bleed or not valve_closed:
+            self._scale_check = ScaleCheck()
+        elif not self._is_calibrated:
+            self._scale_check.command(pump, now)
         was_driven, self.pump, self.valve_closed = self.driven, pump, valve_closed
         if self.driven:
             self._venting = None
@@ -130,6 +141,8 @@ class CuffWatch:
             return None
         if self.stream.is_stale(now):
             return f"pressure data is stale with the cuff driven: {self.stream.trouble(now)}"
+        if evidence := self._scale_check.evidence(self.pressure, now):
+            return f"{evidence} {CHECK_THE_SCALE}"
         inflated_s = 0.0 if self._inflated_at is None else now - self._inflated_at
         if inflated_s > limits.max_inflated_s - TIME_TO_EMPTY_S:
             return (
@@ -165,7 +178,8 @@ class CuffWatch:
         if self._pumping.unanswered_s(now) > self.limits.max_no_rise_s:
             return (
                 f"pressure does not rise under the pump (it stays near {self.pressure:.0f} mmHg). "
-                "Look for a leak, a loose hose, or a clipped or stuck sensor."
+                "Look for a leak, a loose hose, swapped valve commands, or a clipped or stuck "
+                + ("sensor." if self._is_calibrated else "sensor, or one with too small a scale.")
             )
         return None
 

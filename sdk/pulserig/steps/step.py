@@ -15,6 +15,7 @@ from pulserig.errors import PulserigError
 from pulserig.expressions.syntax import Expression
 from pulserig.expressions.values import TRUTHS, Scalar
 from pulserig.messages import Guide, Message
+from pulserig.safety.limits import QUESTION_TIMEOUT_S
 from pulserig.steps.condition import Condition
 
 Waiting = Iterator[None]
@@ -88,7 +89,9 @@ class Rig(Protocol):
         """Let time pass: `yield from rig.pause(2)`."""
 
     def prepare_cuff(self) -> Waiting:
-        """Before driving an empty cuff: wait out the arm's rest, and wait for live pressure."""
+        """Wait until an empty cuff may be driven: for the arm's rest, for live pressure, and
+        before the run's first inflation for the vent test.
+        """
 
     def latest(self, topic: str) -> Message | None:
         """The newest message, if there has been one."""
@@ -101,8 +104,11 @@ class Rig(Protocol):
     def watching(self, condition: Condition | None) -> AbstractContextManager[Callable[[], bool]]:
         """Gives a function that tells whether the condition has been met since."""
 
-    def ask(self, question: str) -> Future[str]:
-        """Ask the operator, then yield until the answer is `done()`. Under --sim it is empty."""
+    def ask(self, question: str, cuff_timeout: float = QUESTION_TIMEOUT_S) -> Future[str]:
+        """Ask the operator, then yield until the answer is `done()`. Under --sim it is empty.
+
+        After `cuff_timeout` seconds with the cuff under pressure, it is vented and the run ends.
+        """
 
     def taking_keys(
         self, keys: Mapping[str, str], rehearsal: Iterable[tuple[float, str]] | None = None
