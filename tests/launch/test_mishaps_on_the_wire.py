@@ -126,9 +126,9 @@ def test_more_than_a_lone_sample_vents(rig, mishap):
 
 
 def test_an_exhaust_that_blocks_halfway_raises_the_alarm(rig):
-    rig.cuff.blocks_at = 50
     launch = rig.launch(procedure("inflate: 200"))
     rig.wait_for_pressure(100)
+    rig.cuff.blocks_at = 50  # from the start, the vent test would find it
     launch.process.send_signal(signal.SIGINT)
     assert_failed(launch)
     assert rig.cuff.pressure >= 50

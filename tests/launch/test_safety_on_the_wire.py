@@ -86,10 +86,10 @@ def test_pressure_board_goes_away(bench, trouble, because):
 
 
 def test_missing_echo_vents_and_raises_the_alarm(bench):
-    bench.launch()
-    bench.wait_for_pressure(20)
+    bench.launch(write("{include: cuff, procedure: [inflate: 55, wait: 5]}"))
+    bench.wait_for_pressure(45)
     bench.controller.muted = True
-    next_command_at = bench.wait_for_pressure(30)
+    next_command_at = bench.wait_for_pressure(55)
     assert "TAKE THE CUFF OFF" in assert_vented(bench, next_command_at, "no echo of M0")
 
 

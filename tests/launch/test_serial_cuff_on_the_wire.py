@@ -12,9 +12,8 @@ import pytest
 from tests.support import write
 from tests.support.one_board import MMHG_PER_COUNT, Rig, WiredBoard, launch_file
 from tests.support.terminal import Terminal
-from tests.support.wire_rig import Arm, wait_for
+from tests.support.wire_rig import PAST_THE_PUFF_MMHG, Arm, wait_for
 
-PAST_THE_PUFF_MMHG = 45
 WHOLE_RUN_S = 150
 
 

@@ -70,13 +70,14 @@ class Bench:
     def launch(self, protocol="cuff", *words):
         ports = [f"control_port={self.controller.port}", f"pressure_port={self.sensor.port}"]
         command = [sys.executable, "-m", "pulserig_launch", "launch", str(protocol), "--json"]
+        path = filter(None, [str(PLUGIN), os.environ.get("PYTHONPATH")])
         self.process = subprocess.Popen(
             [*command, "--set", ports[0], "--set", ports[1], *words],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
-            env=os.environ | {"PYTHONPATH": str(PLUGIN)},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(path)},
             start_new_session=True,
         )
         return self.process

@@ -24,6 +24,7 @@ from pathlib import Path
 
 TICK_S = 0.004
 PATIENCE_S = 40  # for what must happen, however busy the machine is
+PAST_THE_PUFF_MMHG = 45  # with which a launch first tests the vent
 
 PUMP_MMHG_PER_S = 35  # at full power, net of the bleed
 PUMP_LAG_S = 0.1
@@ -471,8 +472,9 @@ class WireRig:
     def wait_for_bleed(self):
         """Wait until the pump has run and stopped, with the valve still closed."""
         controller = self.controller
+        self.wait_for_pressure(PAST_THE_PUFF_MMHG)
         return self.launches[-1].wait_for(
-            lambda: self.pump_commands() and not controller.power and controller.valve_closed,
+            lambda: not controller.power and controller.valve_closed,
             "the pump to stop",
         )
 
