@@ -5,7 +5,7 @@ import termios
 import time
 from pathlib import Path
 
-from pulserig.transport import EmulatedTransport
+from pulserig.links.serial import EmulatedTransport
 from pulserig_drivers.contact_mic.emulator import EmulatedCard
 from pulserig_launch.console.attending import attend
 from pulserig_launch.launcher import Launcher

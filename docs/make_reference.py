@@ -9,7 +9,7 @@ from typing import Any
 
 from docs.public_names import PACKAGES, Definition, public_names
 from pulserig import Step
-from pulserig.methods.node import MethodNode
+from pulserig.methods.nodes import MethodNode
 from pulserig.registry import DRIVERS, METHODS, NODES, STEPS, Registry, protocols
 from pulserig_launch.facts import (
     FEATURES,

@@ -6,10 +6,18 @@ from contextlib import suppress
 
 import numpy as np
 
-from pulserig.expressions.evaluation import evaluate, evaluate_samples, is_true
-from pulserig.expressions.kinds import check
-from pulserig.expressions.syntax import FUNCTIONS, Expression, ExpressionError
-from pulserig.expressions.values import as_text, from_text, kind_of
+from pulserig.expressions import (
+    FUNCTIONS,
+    Expression,
+    ExpressionError,
+    as_text,
+    check,
+    evaluate,
+    evaluate_samples,
+    from_text,
+    is_true,
+    kind_of,
+)
 
 VALUES = {"a": 2.0, "b": -0.5, "z": 0.0, "bp.sbp": 121.0, "arm": "left", "ok": True, "said": "no"}
 SAMPLES = {**VALUES, "a": np.full(3, VALUES["a"])}

@@ -10,8 +10,7 @@ from scipy.sparse import csc_array
 
 from pulserig import InputError
 from pulserig.files.formats import labchart_text, labview, matlab, npy, read_table, wav, wfdb, xdf
-from pulserig.files.formats.limits import LIMIT_MB
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import LIMIT_MB, Source
 from tests.support import formats as made
 
 from . import rewrite

@@ -5,9 +5,8 @@ An input's first byte chooses the columns and the codec, and its second how ofte
 
 from functools import lru_cache
 
-from pulserig import codec, learned_lines
-from pulserig.lines.grammar import read_line
-from pulserig.lines.headings import read_headings
+from pulserig.lines import codecs
+from pulserig.lines.grammar import read_headings, read_line
 
 from .cutting import check_cutting, pieces, rows_of
 
@@ -17,7 +16,7 @@ REPEATS = [1, 1, 2, 3, 6, 6, 17]
 MOST_LINES, MOST_BYTES = 20, 600
 
 # It keeps no state, and most of the time would go into reading one line again and again.
-codec.read_line = learned_lines.read_line = lru_cache(maxsize=64)(read_line)
+codecs.read_line = codecs.read_line = lru_cache(maxsize=64)(read_line)
 
 PRINTED = [
     "512\r\n",
@@ -61,7 +60,7 @@ WORDS = [
 
 
 def learned(columns, chunks):
-    lines = learned_lines.LearnedLines(columns)
+    lines = codecs.LearnedLines(columns)
     rows = rows_of([*map(lines.feed, chunks), lines.finish()])
     return rows, (lines.units, lines.dropped_bytes, lines.mismatch)
 
@@ -89,6 +88,6 @@ def run(data):
     printed *= min(REPEATS[data[1] % len(REPEATS)], most)
     choice, is_fixed = divmod(data[0] % (2 * len(COLUMNS)), 2)
     if is_fixed and COLUMNS[choice]:
-        check_cutting(lambda: codec.NumberLines([*COLUMNS[choice]]), printed)
+        check_cutting(lambda: codecs.NumberLines([*COLUMNS[choice]]), printed)
     else:
         check_learning(COLUMNS[choice], printed)

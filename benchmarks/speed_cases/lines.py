@@ -9,7 +9,7 @@ import tty
 import serial
 
 from pulserig import NumberLines
-from pulserig.transport import SerialTransport
+from pulserig.links.serial import SerialTransport
 from speed_cases.measuring import row, timed
 
 

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from pulserig import Input, Node, Output, Settings, Signal
-from pulserig.clock import RealClock
 from pulserig.runtime.executor import Executor
+from pulserig.streams.clock import RealClock
 from speed_cases.measuring import peer, row
 
 FLAT_OUT, PACED = 20_000, 1000

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.saving import write_over
+from pulserig.system.saving import write_over
 from pulserig_calibration.points import Point
 
 

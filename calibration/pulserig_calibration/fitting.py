@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pulserig import Array, Calibration, Curve, InputError
-from pulserig.curves import FORMS, evaluate
+from pulserig.calibration import FORMS, evaluate
 from pulserig.errors import suggest
 from pulserig_calibration.ridge import ridge_lines
 from pulserig_calibration.solvers import solve

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig.curves import FORMS, evaluate
+from pulserig.calibration import FORMS, evaluate
 
 Parameters = dict[str, float]
 Solver = Callable[[Array, Array, Array], Sequence[float]]

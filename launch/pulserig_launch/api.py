@@ -9,8 +9,8 @@ from pathlib import Path
 
 from pulserig import Recording
 from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.process import abort_on_signals
 from pulserig.runtime.replay import Replay
-from pulserig.runtime.signals import abort_on_signals
 from pulserig_launch.bell import ring_at_alarm
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan

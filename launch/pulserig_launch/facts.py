@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, Union, get_args, get_orig
 from pydantic.fields import FieldInfo
 
 from pulserig import Input, Method, Output, Settings
-from pulserig.component import Component, ports_of, settings_of
-from pulserig.field_docs import documented_fields
+from pulserig.component import Component, documented_fields, ports_of, settings_of
 from pulserig.methods.method import settings_of_method
 
 if TYPE_CHECKING:

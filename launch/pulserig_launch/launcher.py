@@ -5,13 +5,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 from pulserig import InputError, Message, Waiting
-from pulserig.clock import RealClock, VirtualClock
 from pulserig.driver import Ask
 from pulserig.recording.writer import Recorder
 from pulserig.runtime.outcome import Outcome
-from pulserig.runtime.preload import preload_scipy
+from pulserig.runtime.process import preload_scipy
 from pulserig.runtime.rig import LiveRig
 from pulserig.runtime.run import Run
+from pulserig.streams.clock import RealClock, VirtualClock
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.sabotage.saboteur import Saboteur

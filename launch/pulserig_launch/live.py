@@ -14,7 +14,7 @@ from typing import Self
 from pulserig import InputError, Message, PulserigError
 from pulserig.errors import suggest
 from pulserig.runtime.outcome import Outcome
-from pulserig.runtime.signals import abort_before_signals
+from pulserig.runtime.process import abort_before_signals
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.prompts import PlainQuestions
 

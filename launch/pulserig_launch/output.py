@@ -24,7 +24,7 @@ def prepare_streams() -> None:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Of the tasks of `pulserig.progress`, if standard error is a terminal."""
+    """Of the tasks of `pulserig.system.progress`, if standard error is a terminal."""
     global _set_progress_aside
     if not sys.stderr.isatty():
         yield

@@ -9,7 +9,7 @@ from typing import Self, TextIO
 
 from rich.cells import cell_len, set_cell_size
 
-from pulserig.progress import Task, open_tasks
+from pulserig.system.progress import Task, open_tasks
 
 _PATIENCE_S = 1.0
 """A command that is done by then shows nothing."""

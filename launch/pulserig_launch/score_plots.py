@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pulserig.saving import write_over
+from pulserig.system.saving import write_over
 from pulserig_calibration.limits import Interval
 from pulserig_calibration.quantities import UNITS
 from pulserig_calibration.uncertainty import UncertaintySettings, intervals_of, simulated_errors

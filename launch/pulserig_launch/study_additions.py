@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulserig import InputError
-from pulserig.saving import copy_of, portable, unused, write_new
+from pulserig.system.saving import copy_of, portable, unused, write_new
 from pulserig_calibration.studies.cells import tidy
 from pulserig_calibration.studies.files import FOLDER, Entry, parts_of, place_for, store
 from pulserig_calibration.studies.labels import Label

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from pulserig import InputError, PulserigError
-from pulserig.progress import tracked
+from pulserig.system.progress import tracked
 from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.locations import located
 from pulserig_calibration.studies.provenance import Slot

@@ -14,8 +14,8 @@ from pydantic import ValidationError
 
 from pulserig import Calibration, InputError, Recording
 from pulserig.errors import suggest
-from pulserig.files.text import read_text
-from pulserig.saving import write_over
+from pulserig.files.encoding import read_text
+from pulserig.system.saving import write_over
 from pulserig_calibration.studies.cells import quantity, tidy
 from pulserig_calibration.studies.files import NOTE, Entry, is_place
 from pulserig_calibration.studies.ledger import Ledger

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.saving import write_over
+from pulserig.system.saving import write_over
 from pulserig_calibration.studies.provenance import Provenance
 from pulserig_launch.launchfile.calibrations import load_calibration
 

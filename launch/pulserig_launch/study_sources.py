@@ -21,7 +21,7 @@ from pulserig import (
     Signals,
     Value,
 )
-from pulserig.methods.node import MethodNode
+from pulserig.methods.nodes import MethodNode
 from pulserig.recording.span import Span
 from pulserig.runtime.replay import Replay
 from pulserig_calibration.studies.provenance import Slot

@@ -2,18 +2,17 @@
 
 from typing import TYPE_CHECKING
 
-from pulserig.calibration import Calibrated, Calibration
-from pulserig.codec import Codec, NumberLines, Samples
+from pulserig.calibration import Calibrated, Calibration, Curve
 from pulserig.component import Settings
-from pulserig.curves import Curve
 from pulserig.driver import Driver, SerialDriver, SerialSettings
 from pulserig.errors import DeviceError, InputError, PulserigError
-from pulserig.expressions.syntax import Expression
+from pulserig.expressions import Expression
 from pulserig.files.signals import Series
 from pulserig.files.table import Role
-from pulserig.force import ContactSettings, ForceSettings
 from pulserig.interfaces import (
     AudioSource,
+    ContactSettings,
+    ForceSettings,
     ForceSource,
     PpgSource,
     PressureSource,
@@ -21,11 +20,9 @@ from pulserig.interfaces import (
     ReferenceMonitor,
     Valve,
 )
-from pulserig.links.ble import BleDriver, BleSensor, BleSettings, PacketCodec
-from pulserig.links.ble_link import BleProfile, Packet, PacketEmulator, Peripheral
-from pulserig.links.i2c import I2cSensor, I2cSettings, PolledI2cSensor
-from pulserig.links.i2c_link import I2cEmulator
-from pulserig.links.polled_serial import AnswerEmulator, PolledSerialSensor
+from pulserig.lines.codecs import Codec, NumberLines, Samples
+from pulserig.links.ble import BleProfile, Packet, PacketEmulator, Peripheral
+from pulserig.links.i2c import I2cEmulator
 from pulserig.messages import (
     Alert,
     Array,
@@ -45,11 +42,14 @@ from pulserig.methods.method import Finding, Method, Recipe, Signals
 from pulserig.methods.settings import MethodSettings
 from pulserig.node import Node
 from pulserig.ports import Input, Output
-from pulserig.sensor import Sensor, SerialSensor
+from pulserig.sensors.base import Sensor, SerialSensor
+from pulserig.sensors.ble import BleDriver, BleSensor, BleSettings, PacketCodec
+from pulserig.sensors.i2c import I2cSensor, I2cSettings, PolledI2cSensor
+from pulserig.sensors.polled import AnswerEmulator, PolledSerialSensor
 from pulserig.simulation import Emulator, LineEmulator, SampleSchedule, Subject
 from pulserig.steps.condition import Condition
 from pulserig.steps.step import Rig, Step, TimedStep, Waiting
-from pulserig.timers import Timer
+from pulserig.streams.timing import Timer
 
 if TYPE_CHECKING:
     from pulserig.recording.reader import Recording

@@ -1,12 +1,102 @@
-"""A calibration record, and the settings of whatever uses one."""
+"""A calibration record, the curves in it, and the settings of whatever uses one."""
 
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any, ClassVar, Self
 
+import numpy as np
+import numpy.typing as npt
+import scipy
 from pydantic import Field, field_validator, model_validator
 
 from pulserig.component import Settings
-from pulserig.curves import Curve
+from pulserig.errors import suggest
+from pulserig.messages import Array
+
+FORMS: dict[str, tuple[tuple[str, ...], Callable[..., Array]]] = {
+    "scale": (("k",), lambda x, k: k * x),
+    "offset": (("offset",), lambda x, offset: x + offset),
+    "linear": (("intercept", "slope"), lambda x, a, b: a + b * x),
+    "quadratic": (("a0", "a1", "a2"), lambda x, a0, a1, a2: a0 + a1 * x + a2 * x**2),
+    "exponential": (("a", "b"), lambda x, a, b: a * np.exp(b * x)),
+    "decay": (("s0", "s1", "s2"), lambda t, s0, s1, s2: s0 + (s1 + s2 * t) * np.exp(-t)),
+    "exp2": (("a", "b", "c", "d"), lambda x, a, b, c, d: a * np.exp(b * x) + c * np.exp(d * x)),
+    "power": (("a", "b", "c"), lambda x, a, b, c: a * np.maximum(1 / x - c, 0) ** b),
+    "spring": (("k", "rest"), lambda x, k, rest: k * (rest - x)),
+    "waveform": (
+        ("low", "high", "dbp", "sbp"),
+        lambda v, low, high, dbp, sbp: (v - low) / (high - low) * (sbp - dbp) + dbp,
+    ),
+}
+"""Each model's parameter names and formula. A `spline` has the knots x0, y0, x1, y1 and so on."""
+
+
+def evaluate(model: str, parameters: Mapping[str, float], x: npt.ArrayLike) -> Array:
+    """Not limited to any range, so the result may not be finite."""
+    x = np.asarray(x, float)
+    with np.errstate(all="ignore"):
+        if model == "spline":
+            return _spline(parameters, x)
+        names, formula = FORMS[model]
+        return np.asarray(formula(x, *(parameters[name] for name in names)))
+
+
+def _spline(knots: Mapping[str, float], x: Array) -> Array:
+    """Monotone between the knots, and straight beyond them."""
+    xs, ys = (np.array([knots[f"{axis}{n}"] for n in range(len(knots) // 2)]) for axis in "xy")
+    slopes, inside = np.diff(ys) / np.diff(xs), x.clip(xs[0], xs[-1])
+    beyond = (x - inside) * np.where(x < xs[0], slopes[0], slopes[-1])
+    return np.asarray(scipy.interpolate.PchipInterpolator(xs, ys)(inside) + beyond)
+
+
+class Curve(Settings):
+    """A fitted curve, which gives a quantity as a function of one feature. Call it on an array."""
+
+    model: str
+    parameters: dict[str, float]
+    feature: str = "adc"
+    valid: tuple[float, float]
+    """The range of the feature in which the curve was checked."""
+    rmse: float | None = None
+    cv_rmse: float | None = None
+    """The error on points that were left out of the fit."""
+    mean: float | None = None
+    """The mean of the calibration's targets: the baseline that the curve has to beat."""
+    terms: dict[str, float] | None = None
+    """If given, the feature is the sum of these features, each times its factor."""
+
+    def __call__(self, x: npt.ArrayLike) -> Array:
+        return evaluate(self.model, self.parameters, x)
+
+    @property
+    def features(self) -> list[str]:
+        """The features that a test must have."""
+        return [*(self.terms or [self.feature])]
+
+    def feature_in(self, test: Mapping[str, float]) -> float:
+        """The feature's value in a test, or NaN if the test lacks one of `features`."""
+        terms = self.terms or {self.feature: 1}
+        return sum(factor * test.get(name, np.nan) for name, factor in terms.items())
+
+    @property
+    def is_monotone(self) -> bool:
+        steps = np.diff(self(np.linspace(*self.valid, 200)))
+        return bool(steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        if self.model not in (models := [*FORMS, "spline"]):
+            raise ValueError(f"unknown model '{self.model}'. {suggest(self.model, models)}")
+        knots = [f"{axis}{n}" for n in range(max(len(self.parameters) // 2, 2)) for axis in "xy"]
+        names = knots if self.model == "spline" else FORMS[self.model][0]
+        if set(self.parameters) != set(names):
+            raise ValueError(f"the model {self.model} has the parameters {', '.join(names)}")
+        if self.valid[0] > self.valid[1]:
+            raise ValueError("`valid` must be [lowest, highest]")
+        if not np.isfinite(self(np.linspace(*self.valid))).all():
+            raise ValueError("the curve overflows within its `valid` range; check its parameters")
+        return self
+
 
 FORMAT_VERSION = 1
 

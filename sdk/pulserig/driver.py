@@ -8,11 +8,10 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from pulserig.component import Component, Settings, clock_of
-from pulserig.emulated_wire import EmulatedWire
 from pulserig.errors import DeviceError, InputError
+from pulserig.links.serial import EmulatedTransport, EmulatedWire, SerialTransport, Transport
 from pulserig.messages import Array
 from pulserig.simulation import Emulator, Subject
-from pulserig.transport import EmulatedTransport, SerialTransport, Transport
 
 Ask = Callable[[str], Future[str]]
 

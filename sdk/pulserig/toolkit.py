@@ -1,29 +1,26 @@
 """Helpers that some plug-ins need beside the contracts in `pulserig`."""
 
-from pulserig.clock import Clock
-from pulserig.codec import LineSplitter
 from pulserig.component import clock_of
 from pulserig.errors import suggest
-from pulserig.expressions.evaluation import evaluate_samples
-from pulserig.expressions.kinds import check as check_expression
-from pulserig.expressions.values import Scalar, as_text, from_text
-from pulserig.extras import import_extra
+from pulserig.expressions import Scalar, as_text, evaluate_samples, from_text
+from pulserig.expressions import check as check_expression
+from pulserig.files.formats.video import CAMERA_FORMAT, Frames, file_frames, live_frames
 from pulserig.files.signals import Wanted, read_signals
-from pulserig.files.video import CAMERA_FORMAT, Frames, file_frames, live_frames
-from pulserig.learned_lines import LearnedLines
+from pulserig.lines.codecs import LearnedLines, LineSplitter
 from pulserig.lines.grammar import read_line
 from pulserig.messages import GAP_PERIODS, interval_around, joined, mean_pressure
 from pulserig.methods.cuffless import with_pressure
-from pulserig.methods.cycle import Cycle, CycleNode
 from pulserig.methods.method import apply, describe
+from pulserig.methods.nodes import Cycle, CycleNode, TimedNode
 from pulserig.methods.plots import draw_signals, plot_signal
 from pulserig.methods.settings import TimedSettings
 from pulserig.methods.streams import Buffer, ChannelSettings, SlidingWindow, Trace, channel_of
-from pulserig.methods.timed import TimedNode
 from pulserig.safety.limits import EMPTY_MMHG
 from pulserig.simulation import Site
 from pulserig.steps.step import DeviceName, MonitorName, NodeName, ValueName
-from pulserig.stream_watch import BURST_S, StreamWatch
+from pulserig.streams.clock import Clock
+from pulserig.streams.health import BURST_S, StreamWatch
+from pulserig.system.extras import import_extra
 from pulserig.units import conversion, spelled
 
 __all__ = [

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from pulserig import Reading
-from pulserig.curves import evaluate
+from pulserig.calibration import evaluate
 from pulserig.methods.cuffless import with_pressure
 from pulserig.methods.settings import MethodSettings
 from pulserig_calibration.comparison.trial import Candidate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pulserig import InputError, Recipe
-from pulserig.curves import evaluate
+from pulserig.calibration import evaluate
 from pulserig_calibration import agreement, fit_curve
 from pulserig_calibration.bp.fit import BpSettings, fit_bp
 from pulserig_calibration.fsr.fit import fit_fsr

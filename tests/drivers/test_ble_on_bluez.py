@@ -115,7 +115,7 @@ def test_oximeters(bluez, driver, profile, packet):
     ("writes", "sizes"), [("write", [25]), ("write-without-response", [20, 5])]
 )
 def test_a_uart_board_is_started(bluez, monkeypatch, writes, sizes):
-    monkeypatch.setattr("pulserig.sensor._START_RETRY_S", 0.2)
+    monkeypatch.setattr("pulserig.sensors.base._START_RETRY_S", 0.2)
     fake, start = bluez(BleLines.profile, writes=writes), "stream all the channels!\n"
     fake.appear()
     with DriverHarness(BleLines, rate=10, columns={"light": "count"}, start=start) as board:

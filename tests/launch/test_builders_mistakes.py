@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pulserig import Recording, Signal
-from pulserig.safety.intake import pressure_outliers
+from pulserig.safety.pressure_filter import pressure_outliers
 from pulserig.safety.scale_check import ScaleCheck
 from pulserig_launch import check, launch
 from tests.support import write

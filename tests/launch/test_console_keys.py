@@ -6,8 +6,8 @@ from unittest.mock import patch
 import pytest
 
 from pulserig import PulserigError
-from pulserig.clock import VirtualClock
-from pulserig.runtime.keyboard import Keyboard
+from pulserig.runtime.rig import Keyboard
+from pulserig.streams.clock import VirtualClock
 from pulserig_launch.console import attending
 from tests.support import write
 from tests.support.desk import Desk, Operator, Viewer

@@ -7,8 +7,8 @@ import pytest
 from rich.cells import cell_len
 
 from pulserig import Fault, Marker, Recording, Signal
+from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.runtime.graph import Graph
-from pulserig.topics import RUN_TOPICS, Topic
 from pulserig_launch import launch
 from pulserig_launch.console import attending
 from pulserig_launch.console.progress import Progress

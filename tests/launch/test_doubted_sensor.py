@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from pulserig import Recording
-from pulserig.clock import VirtualClock
 from pulserig.safety.rest import RestRecord
+from pulserig.streams.clock import VirtualClock
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure

@@ -14,8 +14,8 @@ from rosbags.highlevel import AnyReader
 from scipy.io import loadmat, savemat, wavfile
 
 from pulserig import Recording, Signal
+from pulserig.messages import Topic
 from pulserig.recording.writer import Recorder
-from pulserig.topics import Topic
 from pulserig_launch import launch, replay
 from tests.support import write
 

@@ -10,7 +10,7 @@ import pyte
 import pytest
 
 from pulserig import PulserigError
-from pulserig.progress import open_tasks, tracked
+from pulserig.system.progress import open_tasks, tracked
 from pulserig_launch import analysis, memory, output, progress_line
 from pulserig_launch.study_batches import work_through
 

@@ -9,7 +9,7 @@ from textwrap import dedent
 from pydantic._internal import _typing_extra
 
 from pulserig import Settings
-from pulserig.runtime.preload import SCIPY_SUBPACKAGES
+from pulserig.runtime.process import SCIPY_SUBPACKAGES
 from tests.support import ROOT, write
 
 SLOW_TO_IMPORT = ("matplotlib", "plotly", "pandas", "asyncio", "mcap", "scipy.linalg", "scipy.io")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pulserig import InputError, Reading, Recording, Signal
-from pulserig.clock import VirtualClock
 from pulserig.runtime.executor import Executor
+from pulserig.streams.clock import VirtualClock
 from pulserig.testing import NodeHarness
 from pulserig_nodes import OscillometrySettings, measure_oscillometric
 from pulserig_nodes.methods.oscillometric.method import OscillometricNode

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from pulserig import Signal
-from pulserig.clock import VirtualClock
-from pulserig.safety.intake import PressureIntake
+from pulserig.safety.pressure_filter import PressureIntake
+from pulserig.streams.clock import VirtualClock
 from pulserig.testing import NodeHarness
 from pulserig.toolkit import Cycle
 from pulserig_nodes.methods.oscillometric.method import OscillometricNode

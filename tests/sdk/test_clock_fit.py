@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pulserig.clock_fit import ClockFit
+from pulserig.streams.timing import ClockFit
 
 
 def stream(fit, seconds, drift, start=0.0, first_tick=0):

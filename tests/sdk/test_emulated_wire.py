@@ -3,8 +3,8 @@ import pytest
 
 from pulserig import Recording
 from pulserig.driver import transport_of
-from pulserig.emulated_wire import EmulatedWire
-from pulserig.links.polled_serial import AnswerEmulator
+from pulserig.links.serial import EmulatedWire
+from pulserig.sensors.polled import AnswerEmulator
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from pulserig import Input, Marker, Node, Output, Reading, Settings, Signal
-from pulserig.clock import VirtualClock
 from pulserig.runtime import executor as executor_module
 from pulserig.runtime.executor import Executor
+from pulserig.streams.clock import VirtualClock
 
 
 def block(unit="mmHg"):

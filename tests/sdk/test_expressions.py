@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pulserig import Expression, InputError
-from pulserig.expressions.evaluation import evaluate
-from pulserig.expressions.values import kind_of
+from pulserig.expressions import evaluate, kind_of
 from pulserig.toolkit import check_expression, evaluate_samples
 
 VALUES = {"age": 40.0, "bp.sbp": 127.5, "bp.ok": True, "side": "left", "smoker": "no"}

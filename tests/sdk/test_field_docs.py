@@ -1,7 +1,7 @@
 from pydantic import Field, create_model
 
 from pulserig import Settings
-from pulserig.field_docs import documented_fields
+from pulserig.component import documented_fields
 
 
 class Base(Settings):

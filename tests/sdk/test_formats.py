@@ -15,7 +15,7 @@ from pyedflib import highlevel
 from scipy.io import savemat, wavfile
 
 from pulserig import InputError, Recording
-from pulserig.files.formats import limits, read_table
+from pulserig.files.formats import base, read_table
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role
 from tests.support import FIXTURES, formats
@@ -123,14 +123,14 @@ def test_a_cut_file_is_named(name):
 @pytest.mark.parametrize("name", ["v4.mat", "packed.mat", "v73.mat", "a.acq", "a.xdf", "a.hea"])
 def test_the_limit_holds_for_what_a_header_claims(name, monkeypatch):
     WRITERS[name](name)
-    monkeypatch.setattr(limits, "LIMIT_MB", 0)
+    monkeypatch.setattr(base, "LIMIT_MB", 0)
     with pytest.raises(InputError, match=f"{name}: it unpacks to more than the limit"):
         read(name)
 
 
 def test_the_limit_holds_inside_a_packed_struct(monkeypatch):
     savemat("a.mat", {"s": {"pressure": np.zeros(200_000)}}, do_compression=True)
-    monkeypatch.setattr(limits, "LIMIT_MB", 1)
+    monkeypatch.setattr(base, "LIMIT_MB", 1)
     with pytest.raises(InputError, match="limit of 1 MB"):
         read("a.mat")
 
@@ -280,7 +280,7 @@ def test_a_table_that_is_too_wide_is_refused(name):
 
 
 def test_wide_text_is_refused_before_it_is_parsed(monkeypatch):
-    monkeypatch.delattr("pulserig.files.text_table.layout_of")
+    monkeypatch.delattr("pulserig.files.formats.text.layout_of")
     np.savetxt("a.csv", WIDE, "%d", ",")
     with pytest.raises(InputError, match="2001 columns"):
         read_table(Path("a.csv"))

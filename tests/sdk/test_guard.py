@@ -13,9 +13,9 @@ import pytest
 import serial
 from serial.rfc2217 import PortManager
 
+from pulserig.links.serial import SerialTransport
 from pulserig.safety.guard import Guard, LastResort
 from pulserig.system import native
-from pulserig.transport import SerialTransport
 
 VENT = b"\xffM0\n"  # Telnet would take its first byte for a command
 PATIENCE_S = 20

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from pulserig import InputError
-from pulserig.files import delimited, long_table, text, text_table
+from pulserig.files import delimited, fast_csv
+from pulserig.files import encoding as text
 from pulserig.files.formats import read_table
+from pulserig.files.formats import text as text_table
 from pulserig.files.times import find_time, own_times
 
 ROWS, RATE = 2100, 250
@@ -18,7 +20,7 @@ START = datetime(2026, 1, 2, 23, 59, 56)
 @pytest.fixture(autouse=True)
 def _small_pieces(monkeypatch):
     monkeypatch.setattr(text, "_PIECE_BYTES", 1500)
-    monkeypatch.setattr(long_table, "_FEWEST_WITH_TEXT", 0)
+    monkeypatch.setattr(fast_csv, "_FEWEST_WITH_TEXT", 0)
 
 
 def saved(header, row, *, comma=False, end="\n", encoding="utf-8", **changed):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulserig.outliers import OutlierFilter
+from pulserig.streams.health import OutlierFilter
 
 
 def sifted(values, size=1000, likely=lambda _: (-5, 5), wrap=None):

@@ -10,10 +10,10 @@ from mcap.reader import make_reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from pulserig import Event, InputError, Marker, Reading, Recording, Signal
+from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.recording import ros2
 from pulserig.recording.recover import recover
 from pulserig.recording.writer import Recorder
-from pulserig.topics import RUN_TOPICS, Topic
 
 
 @dataclass(frozen=True, kw_only=True)

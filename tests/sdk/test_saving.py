@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from pulserig import InputError
-from pulserig.saving import write_new, write_over
-from pulserig.system import customs
+from pulserig.system import this_platform
+from pulserig.system.saving import write_new, write_over
 
 BOTH = pytest.mark.parametrize("write", [write_new, write_over])
 
@@ -87,7 +87,7 @@ def test_the_error_names_the_cause(write, number, cause):
     Path("a.csv").write_bytes(b"old")
     with pytest.raises(InputError, match=f"cannot write a.csv: .*{cause}") as caught:
         write(Path("a.csv"), failing(number))
-    assert ("spreadsheet" in str(caught.value)) == (number in customs().held_open)
+    assert ("spreadsheet" in str(caught.value)) == (number in this_platform().held_open)
     assert files() == {"a.csv": b"old"}
 
 

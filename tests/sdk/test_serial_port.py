@@ -12,8 +12,8 @@ from serial.serialposix import TCGETS2, TCSETS2
 
 from pulserig import DeviceError, SerialSettings
 from pulserig.driver import framing_of, transport_of
+from pulserig.links.serial import SerialTransport
 from pulserig.safety.guard import Guard, LastResort
-from pulserig.transport import SerialTransport
 from pulserig_drivers.ring.driver import Ring, RingSettings
 
 # As glibc 2.42 does: it refuses BOTHER, and gives the input a rate of its own.

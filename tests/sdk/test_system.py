@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from pulserig import DeviceError
-from pulserig.extras import import_extra
 from pulserig.system import native, shell_line
+from pulserig.system.extras import import_extra
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 from serial.tools import list_ports
 
 from pulserig import DeviceError
-from pulserig.transport import SerialTransport
+from pulserig.links.serial import SerialTransport
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 from pulserig import Recording
-from pulserig.clock import VirtualClock
 from pulserig.runtime.replay import Playhead, Replay
+from pulserig.streams.clock import VirtualClock
 from pulserig_launch.console import attending
 from pulserig_launch.console.session import Console
 from pulserig_launch.console.state import State

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pulserig import Marker, Reading, Signal
+from pulserig.messages import MARKS, Topic
 from pulserig.recording.writer import Recorder
-from pulserig.topics import MARKS, Topic
 from pulserig_nodes.methods.beats.nodes import Beat
 
 AWKWARD = """</script><!--<script>"'&amp; <b>x</b> <a href="#">y</a> %{x} $a$"""

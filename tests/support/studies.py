@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 
 import pulserig_launch
-from pulserig.saving import write_new
+from pulserig.system.saving import write_new
 from pulserig_calibration.studies.study import Study
 from pulserig_launch.studies import add_to_study
 from tests.support import FIXTURES, save_table, write

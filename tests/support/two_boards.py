@@ -3,9 +3,9 @@
 import numpy as np
 
 from pulserig import Signal
-from pulserig.clock_fit import ClockFit
+from pulserig.links.serial import _PACE_S
+from pulserig.streams.timing import ClockFit
 from pulserig.testing import NodeHarness
-from pulserig.transport import _PACE_S
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure
 from pulserig_nodes.tag_sync.node import TagSyncNode
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig.progress import tracked
+from pulserig.system.progress import tracked
 from pulserig_calibration.comparison.trial import Candidate, Trial
 from pulserig_calibration.correlations import Correlation, across_subjects, within_subjects
 from pulserig_calibration.fitting import beats_baseline

@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pulserig import Array
-from pulserig.progress import tracked
+from pulserig.system.progress import tracked
 from pulserig_calibration.comparison.answers import curve_answers, ridge_answers
 from pulserig_calibration.fitting import MOST_FOLDS
 from pulserig_calibration.limits import Groups

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from pulserig import Array, Calibration, InputError
-from pulserig.force import MMHG_PER_GRAM_ON_MM2
+from pulserig.interfaces import MMHG_PER_GRAM_ON_MM2
 from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
 from pulserig_calibration.points import Point, column_of
 

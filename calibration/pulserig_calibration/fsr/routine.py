@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from pulserig import Driver, Settings, Waiting
-from pulserig.force import DISC_MM2
+from pulserig.interfaces import DISC_MM2
 from pulserig.toolkit import Trace
 from pulserig.units import conversion
 from pulserig_calibration.bench import Bench

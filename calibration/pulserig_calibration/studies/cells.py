@@ -4,7 +4,7 @@ import math
 import re
 from decimal import Decimal
 
-from pulserig.saving import from_cell
+from pulserig.system.saving import from_cell
 from pulserig.units import conversion
 
 PRESSURES = ("ref_sbp", "ref_dbp", "sbp", "dbp", "map")

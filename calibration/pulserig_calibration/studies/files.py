@@ -10,10 +10,10 @@ from pathlib import Path
 from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from pulserig import InputError, Reading, Refusal
+from pulserig.files.encoding import read_text
 from pulserig.files.formats import wfdb
-from pulserig.files.text import read_text
 from pulserig.recording.span import Span
-from pulserig.saving import as_file_name, copy_of, portable, write_over
+from pulserig.system.saving import as_file_name, copy_of, portable, write_over
 from pulserig_calibration.studies.labels import Pressures
 from pulserig_calibration.studies.provenance import Slot
 from pulserig_calibration.studies.references import Reference

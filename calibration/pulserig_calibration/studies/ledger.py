@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from pulserig import InputError
-from pulserig.files.text import read_text
-from pulserig.saving import write_over
+from pulserig.files.encoding import read_text
+from pulserig.system.saving import write_over
 from pulserig_calibration.studies.provenance import Slot
 from pulserig_calibration.studies.rows import Row
 from pulserig_calibration.studies.sheets import LIMIT_MB

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.files.text import name_lines
+from pulserig.files.encoding import name_lines
 from pulserig_calibration.studies.cells import quantity, says_the_same
 from pulserig_calibration.studies.moments import is_respelling
 from pulserig_calibration.studies.provenance import Provenance

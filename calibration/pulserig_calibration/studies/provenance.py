@@ -6,7 +6,7 @@ from datetime import MAXYEAR, MINYEAR, datetime, timezone
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
-from pulserig.topics import RUN
+from pulserig.messages import RUN
 from pulserig_calibration.studies.moments import offset_in
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from pulserig.saving import as_cell
+from pulserig.system.saving import as_cell
 from pulserig_calibration.points import Point
 from pulserig_calibration.studies.cells import (
     number,

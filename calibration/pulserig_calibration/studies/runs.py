@@ -11,9 +11,8 @@ from typing import NamedTuple
 import yaml
 
 from pulserig import Fault, InputError, Marker, Message, Reading, Recording, Refusal, Value
-from pulserig.messages import CuffCommand
+from pulserig.messages import CUFF, FAULTS, MEASURE, VALUES, CuffCommand
 from pulserig.recording.summary import Summary, summarize
-from pulserig.topics import CUFF, FAULTS, MEASURE, VALUES
 from pulserig_calibration.studies.cells import yes_or_no
 from pulserig_calibration.studies.moments import zone_around
 from pulserig_calibration.studies.provenance import WHOLE_RUN, Slot

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulserig import InputError
-from pulserig.files.text import decode, read_bytes
+from pulserig.files.encoding import decode, read_bytes
 
 LIMIT_MB = 64
 

@@ -10,9 +10,9 @@ from itertools import chain
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.files.text import read_bytes
-from pulserig.saving import write_new, write_over, writing
+from pulserig.files.encoding import read_bytes
 from pulserig.system import native, shell_line
+from pulserig.system.saving import write_new, write_over, writing
 from pulserig_calibration.studies.cells import number
 from pulserig_calibration.studies.corrections import correction_doubts
 from pulserig_calibration.studies.doubts import (

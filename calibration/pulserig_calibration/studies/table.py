@@ -8,8 +8,8 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from pulserig import InputError, Recording
-from pulserig.files.text import name_lines
-from pulserig.saving import as_cell
+from pulserig.files.encoding import name_lines
+from pulserig.system.saving import as_cell
 from pulserig_calibration.studies.cells import HEART_RATES, PRESSURES, number, tidy, truth
 from pulserig_calibration.studies.locations import located
 from pulserig_calibration.studies.mixups import copies, refuse_torn_rows, shared_ids

@@ -6,7 +6,7 @@ from pathlib import Path
 from pulserig import Method
 from pulserig.registry import METHODS
 from pulserig.runtime.outcome import Outcome
-from pulserig.saving import as_file_name
+from pulserig.system.saving import as_file_name
 from pulserig_calibration.host import S, Stage
 from pulserig_calibration.request import Request
 from pulserig_calibration.studies.study import Study

@@ -11,7 +11,7 @@ import yaml
 
 from pulserig import InputError
 from pulserig.methods.plots import plot_signal
-from pulserig.saving import write_new
+from pulserig.system.saving import write_new
 from pulserig_calibration.fitting import Fit, Fitted, beats_baseline
 from pulserig_launch import output
 from pulserig_launch.launchfile.calibrations import FOLDER

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from pulserig import Finding, InputError, Refusal
 from pulserig.files.formats import read_table
-from pulserig.progress import tracked
 from pulserig.recording.span import WHOLE, Span
 from pulserig.registry import METHODS
-from pulserig.saving import as_cell, write_over
+from pulserig.system.progress import tracked
+from pulserig.system.saving import as_cell, write_over
 from pulserig_launch import output
 from pulserig_launch.analysis import FileAnalysis, Loaded
 from pulserig_launch.launchfile.code import named_by_user

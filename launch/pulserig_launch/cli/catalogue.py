@@ -7,8 +7,7 @@ from pkgutil import resolve_name
 from pulserig import InputError, Method, Settings, Step
 from pulserig.component import Component
 from pulserig.errors import suggest
-from pulserig.local_code import is_reference, load_reference
-from pulserig.registry import METHODS, REGISTRIES, protocols
+from pulserig.registry import METHODS, REGISTRIES, is_reference, load_reference, protocols
 from pulserig_calibration.kind import KINDS
 from pulserig_launch import output
 from pulserig_launch.facts import Facts, facts_of, facts_of_protocol, settings_in, summary, text_of

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pulserig import DeviceError, InputError
 from pulserig.component import settings_of
-from pulserig.files.text import read_bytes
+from pulserig.files.encoding import read_bytes
 from pulserig.registry import DRIVERS
 from pulserig_launch import output
 from pulserig_launch.launchfile.code import named_by_user

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from pulserig import PulserigError
-from pulserig.extras import EXTRAS, import_extra
+from pulserig.links.serial import permission_advice, usb_ports
 from pulserig.registry import REGISTRIES
-from pulserig.transport import permission_advice, usb_ports
+from pulserig.system.extras import EXTRAS, import_extra
 from pulserig_launch import output
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pulserig_drivers
 from pulserig import InputError
-from pulserig.saving import all_or_none, write_new, writing
+from pulserig.system.saving import all_or_none, write_new, writing
 from pulserig_launch import output
 
 

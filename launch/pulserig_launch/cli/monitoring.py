@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pulserig import DeviceError, InputError
+from pulserig.links.serial import usb_ports
 from pulserig.registry import DRIVERS
-from pulserig.saving import write_new
 from pulserig.system import shell_line
-from pulserig.transport import usb_ports
+from pulserig.system.saving import write_new
 from pulserig_launch import output
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.monitor.saved import launch_file

@@ -5,8 +5,8 @@ from pathlib import Path
 from pulserig import InputError, Recording
 from pulserig.recording.span import WHOLE, Span
 from pulserig.recording.summary import summarize
-from pulserig.saving import Content, all_or_none, as_file_name, scratch_folder, write_new
 from pulserig.system import shell_line
+from pulserig.system.saving import Content, all_or_none, as_file_name, scratch_folder, write_new
 from pulserig_launch import memory, output
 
 

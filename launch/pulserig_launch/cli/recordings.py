@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pulserig import Recording
 from pulserig.files.formats import is_recording, read_table
-from pulserig.files.summary import TableSummary, summarize_table
+from pulserig.files.signals import TableSummary, summarize_table
 from pulserig.recording.recover import recover
 from pulserig.recording.summary import Summary, summarize
 from pulserig.system import shell_line

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulserig import InputError, Recording, SerialDriver
-from pulserig.expressions.values import Scalar, as_text
+from pulserig.expressions import Scalar, as_text
 from pulserig.recording.span import WHOLE, Span
 from pulserig.recording.summary import summarize
 from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.process import abort_on_signals, exit_soon
 from pulserig.runtime.replay import Replay
-from pulserig.runtime.signals import abort_on_signals, exit_soon
 from pulserig.system import shell_line
 from pulserig_launch import output
 from pulserig_launch.console.attending import attend, attend_replay

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pulserig import InputError
 from pulserig.registry import REGISTRIES, protocols
-from pulserig.saving import all_or_none, write_new
 from pulserig.system import shell_line
+from pulserig.system.saving import all_or_none, write_new
 from pulserig_launch import output
 
 _TEMPLATES = Path(__file__).parents[1] / "templates"

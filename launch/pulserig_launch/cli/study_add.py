@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pulserig import InputError, Recording
-from pulserig.progress import tracked
+from pulserig.system.progress import tracked
 from pulserig_calibration.studies.files import Entry
 from pulserig_calibration.studies.labels import Label, Labels
 from pulserig_calibration.studies.runs import read_run

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from pulserig import InputError
-from pulserig.progress import tracked
 from pulserig.recording.span import WHOLE, Span
+from pulserig.system.progress import tracked
 from pulserig_calibration.studies.study import Study
 from pulserig_launch import output
 from pulserig_launch.export.study import TidyStudy

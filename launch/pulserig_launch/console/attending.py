@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from pulserig import Message, Waiting
+from pulserig.messages import Topic
 from pulserig.recording.reader import topics_in
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome
+from pulserig.runtime.process import abort_on_signals
 from pulserig.runtime.replay import Replay
-from pulserig.runtime.signals import abort_on_signals
-from pulserig.topics import Topic
 from pulserig_launch import output
 from pulserig_launch.bell import ring_at_alarm
 from pulserig_launch.console.progress import Progress

@@ -8,8 +8,8 @@ from contextlib import redirect_stdout, suppress
 from typing import Self
 
 from pulserig import Guide, Message, Signal
+from pulserig.messages import MARKS
 from pulserig.runtime.graph import Graph
-from pulserig.topics import MARKS
 from pulserig_launch import output
 from pulserig_launch.prompts import PlainQuestions
 from pulserig_launch.wording import is_auxiliary, sentence

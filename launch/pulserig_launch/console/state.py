@@ -18,9 +18,8 @@ from pulserig import (
     Refusal,
     Signal,
 )
-from pulserig.messages import joined
+from pulserig.messages import STEPS, Topic, joined
 from pulserig.runtime.graph import Graph
-from pulserig.topics import STEPS, Topic
 from pulserig_launch.console.history import History
 from pulserig_launch.wording import is_auxiliary, sentence
 from pulserig_nodes.category import Category

@@ -11,9 +11,9 @@ import numpy as np
 from pulserig import Array, Event, Recording, Signal
 from pulserig.files.formats import signal_name
 from pulserig.messages import GAP_PERIODS, interval_around
-from pulserig.progress import working
 from pulserig.recording.span import WHOLE, Span
 from pulserig.recording.summary import TopicSummary
+from pulserig.system.progress import working
 from pulserig_launch.wording import printable, sentence
 
 EVENT_FIELDS = ("time [s]", "duration [s]", "topic", "text", "sbp", "dbp", "map", "hr", "fields")

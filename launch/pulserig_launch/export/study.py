@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from pulserig import Array, Finding, InputError, Reading
-from pulserig.saving import all_or_none, unused, write_new
+from pulserig.system.saving import all_or_none, unused, write_new
 from pulserig_calibration.studies.corrections import is_pending
 from pulserig_calibration.studies.rows import FIELDS, Row
 from pulserig_calibration.studies.study import Study

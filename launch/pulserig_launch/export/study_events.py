@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pulserig import Fault, Marker, Reading, Refusal, Value
+from pulserig.messages import STEPS
 from pulserig.recording.span import WHOLE
-from pulserig.topics import STEPS
 from pulserig_calibration.studies.corrections import Correction, is_rejected
 from pulserig_calibration.studies.provenance import WHOLE_RUN, Slot
 from pulserig_calibration.studies.rows import Row

@@ -8,9 +8,9 @@ import yaml
 from pulserig import InputError, Signal
 from pulserig.files.formats import read_table
 from pulserig.files.signals import Series
+from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.recording.writer import Recorder
-from pulserig.saving import copy_of, scratch_folder, write_new
-from pulserig.topics import RUN_TOPICS, Topic
+from pulserig.system.saving import copy_of, scratch_folder, write_new
 
 _BLOCK_S = 0.1
 _INPUTS = {"pressure": "cuff/pressure", "audio": "mic/audio", "ppg": "finger/ppg"}

@@ -17,8 +17,8 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import numpy as np
 
 from pulserig import Array, InputError
-from pulserig.extras import import_extra
-from pulserig.saving import Content, as_cell
+from pulserig.system.extras import import_extra
+from pulserig.system.saving import Content, as_cell
 from pulserig_launch.export.samples import write_samples
 from pulserig_launch.export.spool import EVENT_FIELDS, Spool, Track
 from pulserig_launch.wording import printable

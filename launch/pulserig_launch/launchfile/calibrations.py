@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from pulserig import Calibration, InputError
 from pulserig.errors import suggest
-from pulserig.files.text import read_text
-from pulserig.paths import path_from
+from pulserig.files.encoding import read_text
+from pulserig.system.saving import path_from
 from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.tree import Item, parse
 from pulserig_launch.launchfile.validation import validate

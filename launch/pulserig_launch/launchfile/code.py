@@ -7,8 +7,7 @@ from types import FunctionType
 from typing import TYPE_CHECKING, TypeVar
 
 from pulserig import InputError
-from pulserig.local_code import Source, is_reference, load_reference
-from pulserig.registry import Registry
+from pulserig.registry import Registry, Source, is_reference, load_reference
 from pulserig_launch.launchfile.problems import Place
 
 if TYPE_CHECKING:

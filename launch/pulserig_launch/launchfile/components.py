@@ -10,9 +10,9 @@ from typing import Generic, TypeVar
 from pulserig import InputError, Settings
 from pulserig.component import Component, settings_of, topics_of
 from pulserig.errors import explain, suggest
-from pulserig.paths import path_from
+from pulserig.messages import RUN, Topic
 from pulserig.registry import Registry
-from pulserig.topics import RUN, Topic
+from pulserig.system.saving import path_from
 from pulserig_launch.launchfile.calibrations import inline_calibrations
 from pulserig_launch.launchfile.code import Code
 from pulserig_launch.launchfile.document import ONE_INPUT

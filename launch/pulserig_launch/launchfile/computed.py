@@ -6,7 +6,7 @@ from dataclasses import replace
 from pydantic import ConfigDict, SkipValidation
 
 from pulserig import Expression, PulserigError, Rig, Step, Waiting
-from pulserig.expressions.values import Scalar, from_text
+from pulserig.expressions import Scalar, from_text
 from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.tree import Item
 

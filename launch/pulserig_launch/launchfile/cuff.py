@@ -6,7 +6,7 @@ from typing import TypeVar
 from pulserig import Driver, PressureSource, Pump, Valve
 from pulserig.errors import suggest
 from pulserig.interfaces import Actuator
-from pulserig.safety.contract import mistakes_in
+from pulserig.safety.driver_checks import mistakes_in
 from pulserig.safety.limits import Limits
 from pulserig.safety.supervisor import Cuff
 from pulserig_launch.launchfile.components import Entry

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pulserig import InputError
 from pulserig.errors import suggest
-from pulserig.files.text import read_text
+from pulserig.files.encoding import read_text
 from pulserig.registry import protocols
 from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.tree import Item, parse

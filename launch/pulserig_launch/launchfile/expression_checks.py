@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from pydantic import ValidationError
 
 from pulserig import Expression, InputError, Step
-from pulserig.expressions.kinds import check
-from pulserig.expressions.syntax import ExpressionError
-from pulserig.expressions.values import Kind
+from pulserig.expressions import ExpressionError, Kind, check
 from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.scope import Scope, kind_of_written
 from pulserig_launch.launchfile.tree import Item

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pulserig import Calibration, Driver, InputError, Node, Step
+from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.registry import DRIVERS, NODES
 from pulserig.runtime.graph import Graph
-from pulserig.topics import RUN_TOPICS, Topic
 from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.arguments import Argument, apply_arguments
 from pulserig_launch.launchfile.calibrations import load_calibration

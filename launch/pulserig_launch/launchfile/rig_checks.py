@@ -7,10 +7,10 @@ from typing import get_args
 
 from pulserig import Condition, InputError, ReferenceMonitor, Signal, Step
 from pulserig.errors import suggest
-from pulserig.runtime.sending import recipient
+from pulserig.messages import MEASURE
+from pulserig.safety.driver_checks import recipient
 from pulserig.safety.limits import PRESSURE_MARGIN_MMHG, Limits
 from pulserig.steps.step import DeviceName, MonitorName, NodeName
-from pulserig.topics import MEASURE
 from pulserig_launch.launchfile.cuff import Devices, has_cuff, serving_as
 from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.tree import Item

@@ -7,9 +7,8 @@ from itertools import product
 
 from pulserig import Driver, Expression, Node
 from pulserig.errors import suggest
-from pulserig.expressions.syntax import ExpressionError, name_of
-from pulserig.expressions.values import TRUTHS, Kind, from_text, kind_of
-from pulserig.runtime.results import FIELDS
+from pulserig.expressions import TRUTHS, ExpressionError, Kind, from_text, kind_of, name_of
+from pulserig.runtime.variables import FIELDS
 from pulserig_launch.launchfile.components import Entry
 
 

@@ -7,10 +7,7 @@ from dataclasses import replace
 
 from pulserig import Expression
 from pulserig.errors import suggest
-from pulserig.expressions.evaluation import evaluate
-from pulserig.expressions.kinds import check
-from pulserig.expressions.syntax import ExpressionError
-from pulserig.expressions.values import as_text, from_text
+from pulserig.expressions import ExpressionError, as_text, check, evaluate, from_text
 from pulserig_launch.launchfile.problems import Place, Problems
 from pulserig_launch.launchfile.templates import Template
 from pulserig_launch.launchfile.tree import Item

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pulserig import Expression
-from pulserig.expressions.values import Scalar, as_text
+from pulserig.expressions import Scalar, as_text
 
 
 @dataclass(frozen=True)

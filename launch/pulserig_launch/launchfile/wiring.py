@@ -7,7 +7,7 @@ from typing import Any
 from pulserig import Input, Node, Output
 from pulserig.component import ports_of
 from pulserig.errors import suggest
-from pulserig.topics import Topic
+from pulserig.messages import Topic
 from pulserig_launch.launchfile.components import Entry
 from pulserig_launch.launchfile.problems import Place, Problems
 

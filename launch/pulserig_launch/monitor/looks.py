@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pulserig import Array, Reading
-from pulserig.timers import steady_step
+from pulserig.streams.timing import steady_step
 
 _RARE_CHANGES = 0.1
 """A value that changes in fewer of the samples is the sketch's own result, or a switch."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from itertools import cycle
 
 from pulserig import DeviceError
-from pulserig.clock import Clock
-from pulserig.stream_watch import BURST_S
-from pulserig.transport import SerialTransport
+from pulserig.links.serial import SerialTransport
+from pulserig.streams.clock import Clock
+from pulserig.streams.health import BURST_S
 from pulserig_launch.monitor.recognition import Recognized, Recognizer, is_promising, is_text
 
 BAUDS = (

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pulserig import SerialDriver
-from pulserig.learned_lines import LearnedLines
+from pulserig.lines.codecs import LearnedLines
 from pulserig.registry import DRIVERS
 from pulserig_drivers.framed.codec import Deframer
 

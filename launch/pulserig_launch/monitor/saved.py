@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import yaml
 
-from pulserig.topics import MEASURE
+from pulserig.messages import MEASURE
 from pulserig_launch.launchfile.document import FORMAT_VERSION
 from pulserig_launch.launchfile.problems import Problems
 from pulserig_launch.launchfile.tree import given_on_command_line

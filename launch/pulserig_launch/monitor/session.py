@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pulserig import Driver, InputError, Sensor, SerialDriver
-from pulserig.clock import Clock, RealClock
 from pulserig.component import settings_of
+from pulserig.links.serial import SerialTransport
 from pulserig.registry import DRIVERS
-from pulserig.runtime.signals import abort_on_signals
-from pulserig.transport import SerialTransport
+from pulserig.runtime.process import abort_on_signals
+from pulserig.streams.clock import Clock, RealClock
 from pulserig_drivers.columns import ColumnSensor, free_name
 from pulserig_launch import output
 from pulserig_launch.launchfile.code import named_by_user

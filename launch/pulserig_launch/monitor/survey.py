@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pulserig import Message, Signal
-from pulserig.clock_fit import slope_under
 from pulserig.methods.streams import Buffer
+from pulserig.streams.timing import slope_under
 from pulserig_launch.monitor.looks import Appearance, appearance
 
 _KEPT_S = 15.0

@@ -3,14 +3,14 @@
 from pathlib import Path
 
 from pulserig import Driver, Fault, Message, Sensor, SerialDriver
-from pulserig.clock import Clock
 from pulserig.component import attach
 from pulserig.driver import set_transport, transport_of
+from pulserig.messages import FAULTS
 from pulserig.recording.writer import Recorder
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.workers import DeviceWorker
-from pulserig.topics import FAULTS
+from pulserig.streams.clock import Clock
 from pulserig_drivers import SimulatedSubject, SubjectSettings
 from pulserig_launch.console.attending import face_for
 from pulserig_launch.console.view import Show

@@ -1,6 +1,6 @@
 """Stand between a driver and its port, to show what comes over it."""
 
-from pulserig.transport import Transport
+from pulserig.links.serial import Transport
 from pulserig_launch.monitor.recognition import is_text, without_parity
 
 _KEPT_BYTES = 1024

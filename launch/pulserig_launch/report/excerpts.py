@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from pulserig import Finding, PulserigError, Series, Signal
 from pulserig.messages import joined
-from pulserig.methods.node import MethodNode
+from pulserig.methods.nodes import MethodNode
 from pulserig.recording.span import Arrival, Span
 from pulserig_launch.launchfile.plan import Wired
 from pulserig_nodes.methods.beats.nodes import BeatsNode

@@ -7,9 +7,9 @@ import yaml
 
 from pulserig import Reading, Recording, Refusal
 from pulserig.methods.method import describe
-from pulserig.methods.node import MethodNode
+from pulserig.methods.nodes import MethodNode
 from pulserig.recording.summary import Summary, summarize
-from pulserig.saving import scratch_folder
+from pulserig.system.saving import scratch_folder
 from pulserig_launch.launchfile.code import recorded_sources
 from pulserig_launch.launchfile.plan import Wired, nodes_for_report
 from pulserig_launch.report.contents import MOST_ROWS, Contents

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from pulserig import Array
+from pulserig.messages import FAULTS, MARKS
 from pulserig.recording.summary import Summary
-from pulserig.topics import FAULTS, MARKS
 from pulserig_launch.export.spool import Track
 from pulserig_launch.report.contents import MOST_ROWS, Contents
 from pulserig_launch.report.packing import pack_times

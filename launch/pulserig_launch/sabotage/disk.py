@@ -5,8 +5,8 @@ import threading
 import time
 
 from pulserig import Marker
+from pulserig.messages import MARKS
 from pulserig.runtime.run import Run
-from pulserig.topics import MARKS
 
 _LOOK_EVERY_S = 0.002
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from pulserig import DeviceError, Emulator, SerialDriver, Subject
-from pulserig.clock import Clock
-from pulserig.transport import Transport
+from pulserig.links.serial import Transport
+from pulserig.streams.clock import Clock
 from pulserig_drivers import SimulatedSubject
 
 _GARBLED_SHARE = 0.02

@@ -9,9 +9,9 @@ from pulserig import InputError, SerialDriver
 from pulserig.driver import on_wire, set_transport, transport_of
 from pulserig.errors import suggest
 from pulserig.interfaces import Actuator
+from pulserig.links.serial import EmulatedTransport
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.run import Run
-from pulserig.transport import EmulatedTransport
 from pulserig_drivers import SimulatedSubject, SubjectSettings
 from pulserig_drivers.simulation.faults import FaultSettings, Trouble
 from pulserig_launch.sabotage.disk import block_disk, fill_disk

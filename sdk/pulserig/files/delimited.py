@@ -8,11 +8,10 @@ from itertools import pairwise
 from pathlib import Path
 
 from pulserig.errors import InputError
-from pulserig.files.numbers import decimal_mark
-from pulserig.files.separators import WITH_UNIT, Row, is_data, is_value, split
+from pulserig.files.cells import WITH_UNIT, Row, decimal_mark, is_data, is_value, split
 from pulserig.files.table import MOST_COLUMNS, Column, Table, TooWideError
-from pulserig.lines.headings import could_be_headings
-from pulserig.progress import tracked
+from pulserig.lines.grammar import could_be_headings
+from pulserig.system.progress import tracked
 from pulserig.units import is_unit
 
 Rows = dict[int, Row]

@@ -10,8 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pulserig.errors import InputError, suggest
-from pulserig.files.numbers import DecimalMark, decimal_mark, parse_numbers
-from pulserig.files.packed import PackedCells
+from pulserig.files.cells import DecimalMark, PackedCells, decimal_mark, parse_numbers
 from pulserig.messages import Array
 from pulserig.units import conversion, is_unit, pressure_units_in, spelled
 

@@ -1,11 +1,12 @@
-"""Take one printed line apart: its numbers, and the labels and units around them."""
+"""Parse one printed line: its numbers with their labels and units, or a row of column names."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from pulserig.units import looks_like_unit
+from pulserig.units import is_unit, looks_like_unit
 
 LONGEST_LINE = 512
 
@@ -145,3 +146,38 @@ def _is_marked(before: str) -> bool:
 def _with_a_point(found: re.Match[str]) -> str:
     """Only between a label and a unit is a comma surely no separator."""
     return f"{found[1]}.{found[2]}" if looks_like_unit(found[3]) else found[0]
+
+
+_BOOT_LOG = re.compile(r"0x[\da-f]|^ets |^[IWE] \(\d+\)|[a-z]:\d|\ufffd")
+_BANNER_END = re.compile(r"(\.\.\.|!|^[^:]*:)$")
+_BANNER_WORD = re.compile(
+    r"\b(starting|started|initiali[sz]\w+|booting|found|ready|hello|welcome)\b", re.IGNORECASE
+)
+_NAME_AND_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]|(.+)[_ ](\w+)")
+
+
+def could_be_headings(cells: Sequence[str]) -> bool:
+    text = ",".join(cells)
+    # Among several names, one may well be `ready`.
+    is_banner = _BANNER_END.search(text) or (len(cells) <= 2 and _BANNER_WORD.search(text))
+    return not (is_banner or _BOOT_LOG.search(text))
+
+
+def read_headings(text: str, count: int) -> tuple[Field, ...] | None:
+    """If `text` names that many columns: their names, and the units in them."""
+    text = text.lstrip("#% ")
+    cells = [cell.strip(" \"'") for cell in re.split(r"[,;\t|]", text) if cell.strip()]
+    cells = cells if len(cells) == count else re.split(r" +(?![(\[])", text)
+    is_named = all(cell[:1].isalpha() for cell in cells)
+    if len(cells) != count or not is_named or not could_be_headings(cells):
+        return None
+    return tuple(map(_heading, cells))
+
+
+def _heading(cell: str) -> Field:
+    if found := _NAME_AND_UNIT.fullmatch(cell):
+        if found[1]:
+            return Field(found[1], found[2])
+        if is_unit(found[4]):
+            return Field(cell, found[4])
+    return Field(cell, "")

@@ -1,1 +1,1 @@
-"""Bases for devices that are polled, on an I2C bus or on Bluetooth, and the links under them."""
+"""How bytes reach a device: over a serial port, Bluetooth or I2C, or to its emulator."""

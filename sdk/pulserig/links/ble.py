@@ -1,171 +1,146 @@
-"""Devices on Bluetooth Low Energy. Their drivers run on a plain thread, as any other does."""
+"""What a Bluetooth driver needs of its link, the link's emulator, and setting a device's clock."""
 
+import asyncio
 import struct
-from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
-from itertools import groupby
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-from pydantic import Field
 
-from pulserig.codec import Samples
-from pulserig.component import Settings, clock_of
-from pulserig.driver import Driver
-from pulserig.errors import DeviceError
-from pulserig.links.ble_link import BleLink, BleProfile, EmulatedBleLink, Packet, Peripheral
-from pulserig.sensor import SampleStream, StreamingSensor
-from pulserig.simulation import Emulator, Subject
+from pulserig.messages import Array
+from pulserig.simulation import Emulator, SampleSchedule
+from pulserig.streams.clock import Clock
+
+if TYPE_CHECKING:
+    from bleak import BleakClient
 
 
-class BleSettings(Settings):
-    """The settings of every Bluetooth device."""
-
-    address: str | None = Field(
-        default=None, pattern=r"^(([0-9A-Fa-f]{2}:){5}[0-9A-Fa-f]{2}|[0-9A-Fa-f-]{36})$"
-    )
-    """The device's address, such as C0:12:34:56:78:9A, or its UUID on macOS. By default the first
-    device of its kind is taken.
-    """
+WAIT_S = 0.02
+PACKET_BYTES = 20
+"""What any connection carries at once: the default MTU of 23 bytes, less its header."""
 
 
-class BleDriver(Driver):
-    """The base of a Bluetooth driver. It finds the device of its `profile`, subscribes to it, and
-    finds it again after a dropout.
-    """
+@dataclass(frozen=True)
+class BleProfile:
+    """The Bluetooth service to look for and the characteristic to subscribe to, by their UUIDs."""
 
-    settings: BleSettings
-    ready_timeout_s = 30.0
+    service: str
+    characteristic: str
+    name: str | None = None
+    """Part of the advertised name, for a device that may not advertise its service."""
+    commands: str | None = None
+    """The characteristic to write to, for a device that takes commands."""
+    sets_clock: bool = False
+    """Whether to give the device this computer's local time, if it offers Current Time."""
 
-    profile: BleProfile
+    @classmethod
+    def standard(cls, service: int, characteristic: int) -> "BleProfile":
+        """Make a profile from the 16-bit numbers of a standard service."""
+        base = "0000{:04x}-0000-1000-8000-00805f9b34fb"
+        return cls(base.format(service), base.format(characteristic))
 
-    _reported_trouble: str | None = None
-    _reported_loss = 0
 
-    @abstractmethod
-    def on_packets(self, packets: list[Packet]) -> None:
-        """Called many times a second, with no `packets` if none came."""
+@dataclass(frozen=True)
+class Packet:
+    """One Bluetooth notification or indication, with the time at which it arrived."""
 
-    def emulator(self, subject: Subject) -> Peripheral | Emulator | None:
-        """The device's stand-in under `--sim`: a source of packets, or of a stream of bytes."""
-        return None
+    time: float
+    data: bytes
+    sender: str = ""
+    """The device's advertised name."""
+    connection: int = 0
+    """Changes after each dropout."""
 
-    @property
-    def is_listening(self) -> bool:
-        """Whether Bluetooth works and the search for the device has begun."""
-        return self._ble.listening
+
+class BleLink(Protocol):
+    listening: bool
+    """Whether the search for the device has begun."""
+    trouble: str | None
+    """Why the device, although found, could not be used."""
+    lost_packets: int
+
+    def open(self) -> None: ...
+
+    def read(self, *, wait: bool) -> list[Packet]:
+        """All that has arrived. Raises a DeviceError if Bluetooth itself is unusable."""
 
     def write(self, data: bytes) -> None:
-        """Send bytes to the profile's `commands`, without waiting. An absent device misses them."""
-        if not self.profile.commands:
-            raise DeviceError("its driver sends a command, but its profile names no `commands`")
-        self._ble.write(data)
+        """Sent in the background, if the device is connected."""
+
+    def close(self) -> None: ...
+
+
+Peripheral = Callable[[float], list[bytes]]
+"""A function of the time that gives the packets an emulated device has sent since last asked."""
+
+
+class PacketEmulator:
+    """Emulates a Bluetooth sensor at `rate`. `pack` makes a packet from `per_packet` times."""
+
+    def __init__(self, rate: float, pack: Callable[[Array], bytes], per_packet: int = 1) -> None:
+        self._schedule, self._pack = SampleSchedule(rate / per_packet), pack
+        self._ages = np.arange(per_packet)[::-1] / rate
+
+    def __call__(self, now: float) -> list[bytes]:
+        return [self._pack(sent_at - self._ages) for sent_at in self._schedule.due(now)]
+
+
+class EmulatedBleLink:
+    """A Peripheral's packets stay whole. An Emulator's bytes are cut, as a UART bridge does it."""
+
+    def __init__(self, device: Peripheral | Emulator, clock: Clock) -> None:
+        self._device, self._clock = device, clock
+        self.listening, self.lost_packets = False, 0
+        self.trouble: str | None = None
 
     def open(self) -> None:
-        self._ble.open()
+        self.listening = True
 
-    def poll(self, *, wait: bool) -> None:
-        self.on_packets(self._ble.read(wait=wait))
-        trouble, lost = self._ble.trouble, self._ble.lost_packets
-        if trouble and trouble != self._reported_trouble:
-            self.warn(trouble)
-        if lost > self._reported_loss:
-            self.warn(f"lost {lost} packets so far, which came faster than they could be read")
-        self._reported_trouble, self._reported_loss = trouble, lost
+    def read(self, *, wait: bool) -> list[Packet]:
+        if wait:
+            self._clock.sleep(WAIT_S)
+        now = self._clock.now()
+        if callable(self._device):
+            return [Packet(now, data) for data in self._device(now)]
+        sent = self._device.transmit(now)
+        return [Packet(now, sent[i : i + PACKET_BYTES]) for i in range(0, len(sent), PACKET_BYTES)]
+
+    def write(self, data: bytes) -> None:
+        if not callable(self._device):
+            self._device.receive(data, self._clock.now())
 
     def close(self) -> None:
-        self._ble.close()
-
-    def simulate(self, subject: Subject) -> None:
-        if emulator := self.emulator(subject):
-            self._ble = EmulatedBleLink(emulator, clock_of(self))
-        else:
-            super().simulate(subject)
-
-    def why_not_ready(self) -> str:
-        if not self.is_listening:
-            return "the Bluetooth service does not answer. Run: pulserig doctor"
-        return self._ble.trouble or (
-            f"nothing came from {self.settings.address or 'any device of this kind'}. "
-            "Check that it is on, worn, near, and not connected to a phone."
-        )
-
-    @cached_property
-    def _ble(self) -> BleLink:
-        from pulserig.links.bleak_link import BleakLink  # which imports asyncio
-
-        return BleakLink(self.profile, self.settings.address, self.now)
+        self.listening = False
 
 
-class BleSensor(BleDriver, StreamingSensor):
-    """The base of a Bluetooth sensor. Set `profile` and `nominal_rate`, give it a codec, and `emit`
-    in `on_samples`.
+CURRENT_TIME = "00002a2b-0000-1000-8000-00805f9b34fb"
+
+_SET_BY_HAND = 1
+"""The reason for the change that the characteristic's last byte gives."""
+_ANNOUNCEMENT_S = 1.0
+"""How long a device is given to tell its own time."""
+
+
+def current_time(now: datetime) -> bytes:
+    fraction = now.microsecond * 256 // 1_000_000
+    return struct.pack("<H8B", *now.timetuple()[:6], now.isoweekday(), fraction, _SET_BY_HAND)
+
+
+async def set_clock(client: "BleakClient") -> None:
+    """To local time, if the device lets us. Call it after subscribing to the measurements.
+
+    A refusal is no trouble in itself: a clock that stays wrong shows in the readings' dates.
     """
-
-    _connection: int | None = None
-    _last_packet = b""
-
-    def open(self) -> None:
-        super().open()
-        self._connection, self._last_packet = None, b""
-        self._sample_stream.begin()
-
-    def on_packets(self, packets: list[Packet]) -> None:
-        for connection, together in groupby(packets, lambda packet: packet.connection):
-            if self._connection not in (None, connection):
-                self._begin_anew()
-            chunks = [packet.data for packet in together]
-            self._connection, self._last_packet = connection, chunks[-1]
-            self._sample_stream.feed(chunks)
-        self._sample_stream.tend(self.now())
-
-    def why_not_ready(self) -> str:
-        if not self._last_packet:
-            return super().why_not_ready()
-        return (
-            f"it sent {repr(self._last_packet)[1:]}, but no samples that this driver can read. "
-            "Check `address`, and that the driver and its settings suit the device."
-        )
-
-    def _begin_anew(self) -> None:
-        """Neither half a line nor a count of samples holds across a dropout, however short."""
-        if self.ready:
-            self.warn("its connection dropped and is back; its data has a gap")
-        self.ready = False
-        self._sample_stream.begin()
-
-    @cached_property
-    def _sample_stream(self) -> SampleStream:
-        return SampleStream(self)
-
-
-class PacketCodec:
-    """A codec for packets that hold whole samples. `unpack` gives a row of `columns` for each.
-
-    It raises a ValueError or a struct.error for a packet that is malformed.
-    """
-
-    def __init__(
-        self, columns: Sequence[str], unpack: Callable[[bytes], Iterable[Sequence[float]]]
-    ) -> None:
-        self.dropped_bytes = 0
-        self._columns, self._unpack = columns, unpack
-
-    def feed(self, data: bytes) -> Samples:
-        width = len(self._columns)
-        try:
-            rows = list(self._unpack(data))
-            table = np.asarray_chkfinite(rows, float).reshape(len(rows), width)
-        except (ValueError, IndexError, struct.error):
-            self.dropped_bytes += len(data)
-            table = np.empty((0, width))
-        return Samples(dict(zip(self._columns, table.T, strict=True)))
-
-
-def ble_link_of(driver: BleDriver) -> BleLink:
-    return driver._ble
-
-
-def set_ble_link(driver: BleDriver, link: BleLink) -> None:
-    """For a test that stands between the driver and its device."""
-    driver._ble = link
+    with suppress(Exception):  # bleak lets the errors of the bus and the platform through
+        clock = client.services.get_characteristic(CURRENT_TIME)
+        if not clock or "write" not in clock.properties:
+            return
+        if "notify" in clock.properties:  # an Omron takes the time only after telling its own
+            announced = asyncio.Event()
+            with suppress(Exception):
+                await client.start_notify(clock, lambda *_: announced.set())
+                await asyncio.wait_for(announced.wait(), _ANNOUNCEMENT_S)
+        await client.write_gatt_char(clock, current_time(datetime.now()), response=True)

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from pulserig.system import customs, is_linux
+from pulserig.system import is_linux, this_platform
 
 _PATIENCE_S = 2.0
 _BY_REASON = {
@@ -30,7 +30,8 @@ def adapter_advice(error: Exception) -> str:
     detail = str(error) or "no answer"
     if is_linux() and "AccessDenied" in detail:
         return "you may not use Bluetooth. Run: sudo usermod -aG bluetooth $USER, and log in again."
-    return f"the Bluetooth service cannot be reached ({detail}). {customs().bluetooth_unreachable}"
+    advice = this_platform().bluetooth_unreachable
+    return f"the Bluetooth service cannot be reached ({detail}). {advice}"
 
 
 async def _find_adapter() -> None:

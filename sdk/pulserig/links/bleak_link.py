@@ -9,9 +9,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from pulserig.errors import DeviceError
+from pulserig.links.ble import PACKET_BYTES, WAIT_S, BleProfile, Packet, set_clock
 from pulserig.links.ble_adapter import adapter_advice
-from pulserig.links.ble_clock import set_clock
-from pulserig.links.ble_link import PACKET_BYTES, WAIT_S, BleProfile, Packet
 
 if TYPE_CHECKING:
     from bleak import BleakClient

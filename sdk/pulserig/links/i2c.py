@@ -1,99 +1,84 @@
-"""Sensors on the host's own I2C bus."""
+"""The way to one chip on an I2C bus: through smbus2, or to an emulator."""
 
-from contextlib import suppress
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Protocol
 
-from pydantic import Field
-
-from pulserig.component import Settings
 from pulserig.errors import DeviceError
-from pulserig.links.i2c_link import EmulatedI2cLink, I2cEmulator, I2cLink, SmbusLink
-from pulserig.links.polled import PolledSensor
-from pulserig.sensor import Sensor
-from pulserig.simulation import Subject
+from pulserig.system.extras import import_extra
+
+I2cEmulator = Callable[[bytes, int, float], bytes]
+"""A function that stands in for a chip. Given what was written, how many bytes are then read (often
+0) and the time, it returns those bytes.
+"""
+
+_SMBUS_BLOCK_BYTES = 32
+_ADVICE: dict[type[OSError], str] = {
+    FileNotFoundError: "Enable I2C, and set `bus` to one of /dev/i2c-*.",
+    PermissionError: "Run `sudo usermod -aG i2c $USER`, and log in again.",
+}
+_CHECK_WIRES = "Check the chip's power and its SDA and SCL wires."
 
 
-class I2cSettings(Settings):
-    """The settings of every chip on the computer's own I2C bus."""
+class I2cLink(Protocol):
+    """Every failure is a DeviceError."""
 
-    bus: str = Field(default="/dev/i2c-1", min_length=1)
-    """The I2C bus's device file."""
+    def open(self) -> None: ...
+
+    def transfer(self, written: bytes, size: int) -> bytes:
+        """Write, then read `size` bytes without letting go of the bus. Either may be empty."""
+
+    def close(self) -> None: ...
 
 
-class I2cSensor(Sensor):
-    """The base of a driver for an I2C chip that samples into a buffer of its own. In `poll`, call
-    `read`, `stamp`, `emit` and `watch`.
-    """
-
-    settings: I2cSettings
-    address: int
-    """The chip's 7-bit address on the bus."""
-
-    _needs_shutting_down = False
-
-    def identify(self) -> None:
-        """Raise a DeviceError if another chip has the address. It is then never written to."""
-
-    def configure(self) -> None:
-        """Set the chip up. Called on each connection, since it may have lost power."""
-
-    def shut_down(self) -> None:
-        """Leave the chip idle. Called before the bus is closed."""
-
-    def emulator(self, subject: Subject) -> I2cEmulator | None:
-        """The chip's stand-in under `--sim`."""
-        return None
-
-    def read(self, size: int, *, register: int | None = None) -> bytes:
-        """Read `size` bytes from the chip, starting at `register` if one is given."""
-        return self._i2c.transfer(b"" if register is None else bytes([register]), size)
-
-    def write(self, data: bytes) -> None:
-        """Write to the chip. If it has registers, the first byte names one."""
-        self._i2c.transfer(data, 0)
+class SmbusLink:
+    def __init__(self, bus: str, address: int) -> None:
+        self._path, self._address = bus, address
+        self._smbus2 = import_extra("smbus2")
+        self._bus = self._smbus2.SMBus()
 
     def open(self) -> None:
-        self._i2c.open()
-        self.identify()
-        self._needs_shutting_down = True
-        self.configure()
+        with self._explained():
+            self._bus.open(self._path)
+
+    def transfer(self, written: bytes, size: int) -> bytes:
+        """Registers go by SMBus commands where they can, since some adapters know no others."""
+        bus, address, message = self._bus, self._address, self._smbus2.i2c_msg
+        with self._explained():
+            if len(written) == 1 and 0 < size <= _SMBUS_BLOCK_BYTES:
+                return bytes(bus.read_i2c_block_data(address, written[0], size))
+            if len(written) == 2 and not size:
+                bus.write_byte_data(address, *written)
+                return b""
+            writes = [message.write(address, written)] if written else []
+            reads = [message.read(address, size)] if size else []
+            bus.i2c_rdwr(*writes, *reads)
+            return b"".join(map(bytes, reads))
 
     def close(self) -> None:
-        with suppress(DeviceError):  # a chip that is gone needs no shutting down
-            if self._needs_shutting_down:
-                self._needs_shutting_down = False
-                self.shut_down()
-        with suppress(DeviceError):  # without smbus2 there is no link
-            self._i2c.close()
+        self._bus.close()
 
-    def simulate(self, subject: Subject) -> None:
-        if emulator := self.emulator(subject):
-            self._i2c = EmulatedI2cLink(emulator, self.now)
-        else:
-            super().simulate(subject)
-
-    @cached_property
-    def _i2c(self) -> I2cLink:
-        return SmbusLink(self.settings.bus, self.address)
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DeviceError(
+                f"cannot reach address {self._address:#04x} on {self._path}: "
+                f"{error.strerror}. {_ADVICE.get(type(error), _CHECK_WIRES)}"
+            ) from error
 
 
-class PolledI2cSensor(I2cSensor, PolledSensor):
-    """The base of a driver for an I2C chip that is asked for each sample. Set `address` and
-    `nominal_rate`, `read` in `read_sample`, and `emit` in `on_samples`.
-    """
-
-    def request_sample(self) -> None:
-        """For a chip that measures on command: `write` that here, and set `conversion_s`."""
+class EmulatedI2cLink:
+    def __init__(self, emulator: I2cEmulator, now: Callable[[], float]) -> None:
+        self._emulator, self._now = emulator, now
 
     def open(self) -> None:
-        I2cSensor.open(self)
-        PolledSensor.open(self)
+        pass
 
+    def transfer(self, written: bytes, size: int) -> bytes:
+        # A bus that no chip drives reads as ones.
+        return self._emulator(written, size, self._now())[:size].ljust(size, b"\xff")
 
-def i2c_link_of(sensor: I2cSensor) -> I2cLink:
-    return sensor._i2c
-
-
-def set_i2c_link(sensor: I2cSensor, link: I2cLink) -> None:
-    """For a test that stands between the driver and its chip."""
-    sensor._i2c = link
+    def close(self) -> None:
+        pass

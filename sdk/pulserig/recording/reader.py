@@ -10,11 +10,10 @@ from mcap import records
 from mcap.stream_reader import StreamReader, breakup_chunk
 
 from pulserig.errors import InputError, suggest
-from pulserig.messages import Message, Signal, joined
-from pulserig.progress import working
+from pulserig.messages import Message, Signal, Source, Topic, joined
 from pulserig.recording import format
 from pulserig.recording.ros2 import Decoder
-from pulserig.topics import Source, Topic
+from pulserig.system.progress import working
 
 _LARGEST_RECORD = 1 << 28
 _MCAP_TIMES = range(1 << 64)

@@ -11,8 +11,8 @@ from mcap import records
 from pulserig.errors import InputError
 from pulserig.recording import format
 from pulserig.recording.reader import Recording, Scan
-from pulserig.saving import copy_of, write_new, write_over
 from pulserig.system import native
+from pulserig.system.saving import copy_of, write_new, write_over
 
 
 def recover(recording: Recording) -> Path | None:

@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import IO
 
 from pulserig.errors import InputError, explain
-from pulserig.messages import Event, Message, Signal
+from pulserig.messages import Event, Message, Signal, Topic
 from pulserig.recording import format, ros2
-from pulserig.saving import portable
 from pulserig.system import forks, native
-from pulserig.topics import Topic
+from pulserig.system.saving import portable
 
 _FLUSH_PERIOD_S = 0.4
 _CATCH_UP_AT = 5_000

@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-from pulserig.clock import Clock
 from pulserig.component import attach, ports_of
 from pulserig.errors import explain
 from pulserig.messages import Message
 from pulserig.node import Node
 from pulserig.ports import Input, admit
+from pulserig.streams.clock import Clock
 
 Tap = Callable[[str, Message, float], None]
 """Sees every message at once, on its publisher's thread, so it must be quick."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from pulserig.component import topics_of
 from pulserig.driver import Driver
+from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.node import Node
 from pulserig.safety.supervisor import Cuff
-from pulserig.topics import RUN_TOPICS, Topic
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pulserig.messages import Fault, Marker, Message, Reading, Refusal, Value
-from pulserig.topics import RETRIES
+from pulserig.messages import RETRIES, Fault, Marker, Message, Reading, Refusal, Value
 
 
 @dataclass

@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from pulserig.clock import Clock, RealClock, VirtualClock
-from pulserig.messages import Fault, Marker
+from pulserig.messages import FAULTS, MEASURE, RUN, Fault, Marker
 from pulserig.recording.reader import Recording, topics_in
 from pulserig.recording.span import WHOLE, Arrival, Span
 from pulserig.runtime.executor import Executor, Tap
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome, collect
-from pulserig.topics import FAULTS, MEASURE, RUN
+from pulserig.streams.clock import Clock, RealClock, VirtualClock
 
 _LONGEST_SLEEP_S = 0.05
 """So that a key is heeded at once."""

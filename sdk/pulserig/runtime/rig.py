@@ -1,7 +1,8 @@
-"""A run, as its steps see it."""
+"""A run as its steps see it, with the keys that the operator presses for them."""
 
 import math
 import weakref
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager
@@ -11,22 +12,87 @@ from pydantic import ValidationError
 
 from pulserig.driver import Ask
 from pulserig.errors import DeviceError, PulserigError, suggest
-from pulserig.expressions.evaluation import evaluate, is_true
-from pulserig.expressions.syntax import Expression
-from pulserig.expressions.values import Scalar
+from pulserig.expressions import Expression, Scalar, evaluate, is_true
 from pulserig.interfaces import ReferenceMonitor
-from pulserig.messages import Fault, Guide, Marker, Message, Reading, Refusal
+from pulserig.messages import (
+    FAULTS,
+    GUIDE,
+    MARKS,
+    MEASURE,
+    STEPS,
+    Fault,
+    Guide,
+    Marker,
+    Message,
+    Reading,
+    Refusal,
+)
 from pulserig.registry import STEPS as INSTALLED_STEPS
-from pulserig.runtime.keyboard import Keyboard
-from pulserig.runtime.results import Results, StillComputingError
 from pulserig.runtime.run import Run
-from pulserig.runtime.sending import recipient
-from pulserig.runtime.values import Values
+from pulserig.runtime.variables import Results, StillComputingError, Values
+from pulserig.safety.driver_checks import recipient
 from pulserig.safety.limits import QUESTION_TIMEOUT_S
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
 from pulserig.steps.condition import Condition
 from pulserig.steps.step import Step, Waiting
-from pulserig.topics import FAULTS, GUIDE, MARKS, MEASURE, STEPS
+from pulserig.streams.clock import Clock
+
+_UNREAD_KEYS = 100
+"""Seconds of a held key. If a step reads none for that long, the oldest go."""
+
+
+class Keyboard:
+    def __init__(self, clock: Clock) -> None:
+        self.is_attended = False
+        """Whether a console passes keys on."""
+        self.taken: Mapping[str, str] = {}
+        """What each key does, in the words of the innermost step that takes any."""
+        self._clock = clock
+        self._unread: deque[str] = deque(maxlen=_UNREAD_KEYS)
+
+    def press(self, key: str) -> bool:
+        """Pass a key to the step that takes it, and return whether one does. Safe on any thread.
+
+        A letter counts in either case, unless the step tells the two apart.
+        """
+        key = key if key in self.taken else key.swapcase()
+        if is_taken := key in self.taken:
+            self._unread.append(key)
+        return is_taken
+
+    @contextmanager
+    def taking(
+        self, keys: Mapping[str, str], rehearsal: Iterable[tuple[float, str]] | None = None
+    ) -> Iterator[Callable[[], list[str]]]:
+        for key in keys:
+            if len(key) != 1 or key.isspace() or not key.isprintable():
+                raise PulserigError(f"a step cannot take the key {key!r}. Use a letter or a sign.")
+        began, script = self._clock.now(), deque(sorted(self._script(rehearsal)))
+
+        def pressed() -> list[str]:
+            while script and began + script[0][0] <= self._clock.now():
+                self.press(script.popleft()[1])
+            return [self._unread.popleft() for _ in range(len(self._unread))]
+
+        self._unread.clear()
+        outer, self.taken = self.taken, dict(keys)
+        try:
+            yield pressed
+        finally:
+            self.taken = outer
+            self._unread.clear()
+
+    def _script(self, rehearsal: Iterable[tuple[float, str]] | None) -> Iterable[tuple[float, str]]:
+        """What stands in for the operator, if anything has to."""
+        if self.is_attended:
+            return ()
+        if rehearsal is not None:
+            return rehearsal
+        raise PulserigError(
+            "the step is steered by keys, which need the console. "
+            "Launch it on a terminal, without --no-console or --fast."
+        )
+
 
 _COUNTDOWN_S = 5.0
 

@@ -7,23 +7,22 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Literal
 
-from pulserig.clock import Clock
 from pulserig.component import attach
 from pulserig.driver import Ask, Driver
 from pulserig.errors import DeviceError, explain
 from pulserig.interfaces import PressureSource
-from pulserig.messages import Fault, Marker, Message
+from pulserig.messages import FAULTS, MARKS, RUN, Fault, Marker, Message
 from pulserig.recording.writer import BLOCKED_S, Recorder
-from pulserig.runtime.awake import kept_awake
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome, collect
+from pulserig.runtime.process import kept_awake
 from pulserig.runtime.workers import TICK_S, DeviceWorker, GraphWorker, Worker
-from pulserig.safety.intake import PressureIntake
+from pulserig.safety.pressure_filter import PressureIntake
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
 from pulserig.safety.watch import CHECK_THE_SCALE
 from pulserig.simulation import Subject
-from pulserig.topics import FAULTS, MARKS, RUN
+from pulserig.streams.clock import Clock
 
 _MAX_LAG_DRIVEN_S = 0.5
 _MAX_LAG_IDLE_S = 30.0

@@ -7,12 +7,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from pulserig.clock import Clock
 from pulserig.driver import Driver
 from pulserig.errors import DeviceError, explain
 from pulserig.interfaces import Actuator
 from pulserig.runtime.executor import Executor
-from pulserig.sensor import has_sent_one_burst
+from pulserig.sensors.base import has_sent_one_burst
+from pulserig.streams.clock import Clock
 
 TICK_S = 0.02
 _REOPEN_PERIOD_S = 1.0

@@ -13,9 +13,9 @@ from platformdirs import user_state_path
 
 from pulserig.driver import Driver, SerialDriver, transport_of
 from pulserig.errors import InputError
+from pulserig.links.serial import SerialTransport
 from pulserig.safety.limits import TIME_TO_EMPTY_S
-from pulserig.saving import portable, write_over
-from pulserig.transport import SerialTransport
+from pulserig.system.saving import portable, write_over
 
 _RENEW_S = 1.0
 

@@ -9,23 +9,22 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from pulserig.clock import Clock
 from pulserig.component import Publish
 from pulserig.driver import SerialDriver, transport_of
 from pulserig.errors import DeviceError, PulserigError, explain
 from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
-from pulserig.messages import CuffCommand, Fault, Message, Signal
-from pulserig.safety.contract import mistakes_in
+from pulserig.links.serial import SerialTransport
+from pulserig.messages import CUFF, FAULTS, CuffCommand, Fault, Message, Signal
+from pulserig.safety.driver_checks import mistakes_in
 from pulserig.safety.guard import SILENCE_S, Guard, LastResort
-from pulserig.safety.intake import PressureIntake
 from pulserig.safety.limits import EMPTY_MMHG, Limits
+from pulserig.safety.pressure_filter import PressureIntake
 from pulserig.safety.rest import RestRecord
-from pulserig.safety.throttle import Throttle
 from pulserig.safety.unacknowledged import Unacknowledged
+from pulserig.safety.valve_pwm import Throttle
 from pulserig.safety.vent_test import PumpPower, VentError, VentTest
 from pulserig.safety.watch import CuffWatch
-from pulserig.topics import CUFF, FAULTS
-from pulserig.transport import SerialTransport
+from pulserig.streams.clock import Clock
 
 LIVE_WITHIN_S = 15.0
 """How long a live stream is waited for: a board reboots, and a wrong rate is fitted, within it."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
-from pulserig.safety.throttle import Throttle
+from pulserig.safety.valve_pwm import Throttle
 from pulserig.safety.watch import CuffWatch
 
 _REPEAT_S = 0.25

@@ -12,8 +12,7 @@ from pydantic import AfterValidator, Field
 
 from pulserig.component import Settings
 from pulserig.errors import PulserigError
-from pulserig.expressions.syntax import Expression
-from pulserig.expressions.values import TRUTHS, Scalar
+from pulserig.expressions import TRUTHS, Expression, Scalar
 from pulserig.messages import Guide, Message
 from pulserig.safety.limits import QUESTION_TIMEOUT_S
 from pulserig.steps.condition import Condition

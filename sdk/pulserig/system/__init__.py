@@ -7,7 +7,7 @@ is for one system asserts so, which tells mypy to pass over it on the others.
 
 import sys
 
-from pulserig.system.customs import customs, is_linux, shell_line
+from pulserig.system.platform_info import is_linux, shell_line, this_platform
 
 if sys.platform == "win32":
     from pulserig.system import windows as native
@@ -16,4 +16,4 @@ else:
     from pulserig.system import posix as native
     from pulserig.system import posix_terminal as terminal
 
-__all__ = ["customs", "is_linux", "native", "shell_line", "terminal"]
+__all__ = ["is_linux", "native", "shell_line", "terminal", "this_platform"]

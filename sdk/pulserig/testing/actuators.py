@@ -6,7 +6,7 @@ import numpy as np
 
 from pulserig.driver import Driver, SerialDriver
 from pulserig.interfaces import Actuator, Pump, Valve
-from pulserig.safety.contract import mistakes_in
+from pulserig.safety.driver_checks import mistakes_in
 from pulserig.safety.limits import EMPTY_MMHG
 from pulserig.simulation import Subject
 from pulserig.testing.harness import DriverHarness

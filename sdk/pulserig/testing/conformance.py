@@ -8,16 +8,16 @@ from random import Random
 
 import numpy as np
 
-from pulserig.codec import Codec
 from pulserig.component import ports_of
 from pulserig.driver import Driver
 from pulserig.interfaces import Actuator, ReferenceMonitor
-from pulserig.links.ble import PacketCodec
-from pulserig.links.i2c import I2cSensor
-from pulserig.links.polled import PolledSensor
+from pulserig.lines.codecs import Codec
 from pulserig.messages import Signal
 from pulserig.ports import Output
-from pulserig.sensor import StreamingSensor
+from pulserig.sensors.base import StreamingSensor
+from pulserig.sensors.ble import PacketCodec
+from pulserig.sensors.i2c import I2cSensor
+from pulserig.sensors.polled import PolledSensor
 from pulserig.simulation import Subject
 from pulserig.testing.actuators import check_actuator
 from pulserig.testing.faulty_links import FAULTS, FaultyLink, make_faulty

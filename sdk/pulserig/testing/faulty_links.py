@@ -4,10 +4,10 @@ from random import Random
 
 from pulserig.driver import Driver, SerialDriver, set_transport, transport_of
 from pulserig.errors import DeviceError
-from pulserig.links.ble import BleDriver, ble_link_of, set_ble_link
-from pulserig.links.ble_link import Packet
-from pulserig.links.i2c import I2cSensor, i2c_link_of, set_i2c_link
-from pulserig.links.polled import PolledSensor
+from pulserig.links.ble import Packet
+from pulserig.sensors.ble import BleDriver, ble_link_of, set_ble_link
+from pulserig.sensors.i2c import I2cSensor, i2c_link_of, set_i2c_link
+from pulserig.sensors.polled import PolledSensor
 from pulserig.simulation import Subject
 
 FAULTS = ("garbage", "stall", "unplug")

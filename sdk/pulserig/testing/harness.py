@@ -4,17 +4,17 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import Any, Generic, Self, TypeVar, cast
 
-from pulserig.clock import Clock, RealClock, VirtualClock
 from pulserig.component import attach, ports_of, settings_of
 from pulserig.driver import Driver, overlook_default_baud
 from pulserig.messages import Fault, Message, Signal, joined
-from pulserig.methods.derived import node_for
 from pulserig.methods.method import Method
+from pulserig.methods.nodes import node_for
 from pulserig.node import Node
 from pulserig.ports import Input, Output
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.workers import TICK_S, DeviceWorker
 from pulserig.simulation import Subject
+from pulserig.streams.clock import Clock, RealClock, VirtualClock
 
 D = TypeVar("D", bound=Driver)
 N = TypeVar("N", bound=Node)

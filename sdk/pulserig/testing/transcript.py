@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from pulserig.driver import SerialDriver, set_transport
+from pulserig.links.serial import EmulatedTransport
 from pulserig.testing.harness import DriverHarness, on_virtual_clock
-from pulserig.transport import EmulatedTransport
 
 D = TypeVar("D", bound=SerialDriver)
 

@@ -59,7 +59,7 @@ def launch(
 ) -> int:
     """Run a protocol and record it. Escape or Ctrl-C vents and aborts."""
     with lasting_imports():
-        from pulserig.runtime.preload import preload_scipy
+        from pulserig.runtime.process import preload_scipy
         from pulserig_launch.cli.running import Visit, run_launch
 
         preload_scipy()

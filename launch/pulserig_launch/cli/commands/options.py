@@ -24,7 +24,7 @@ def the_one_matching(path: Path | None) -> Path | None:
 
 def _matches(path: Path) -> list[Path]:
     """A name that fits nothing stays, for the error that says so."""
-    from pulserig.paths import path_from
+    from pulserig.system.saving import path_from
 
     if os.path.lexists(path):
         return [path]

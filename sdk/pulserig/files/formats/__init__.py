@@ -20,12 +20,11 @@ from pulserig.files.formats import (
     workbook,
     xdf,
 )
-from pulserig.files.formats.limits import LIMIT_MB
+from pulserig.files.formats.base import LIMIT_MB, Source
 from pulserig.files.formats.recording import signal_name
-from pulserig.files.formats.source import Source
 from pulserig.files.formats.text import read_plain_text
 from pulserig.files.table import MOST_COLUMNS, Table, TooWideError
-from pulserig.progress import working
+from pulserig.system.progress import working
 
 __all__ = ["is_recording", "read_table", "signal_name"]
 

@@ -5,12 +5,18 @@ import math
 import struct
 from typing import Any
 
-from pulserig.extras import import_extra
-from pulserig.files.formats.channels import Block, Channel, Comment, table_of_blocks
-from pulserig.files.formats.limits import check_packed, check_samples
-from pulserig.files.formats.logs import logged_errors
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import (
+    Block,
+    Channel,
+    Comment,
+    Source,
+    check_packed,
+    check_samples,
+    logged_errors,
+    table_of_blocks,
+)
 from pulserig.files.table import Table
+from pulserig.system.extras import import_extra
 
 # There is no signature. A file starts with its revision, the header's length, the number of
 # channels and the milliseconds a sample, in either byte order.

@@ -4,10 +4,9 @@ import warnings
 
 import numpy as np
 
-from pulserig.extras import import_extra
-from pulserig.files.formats.channels import Channel, table_of_channels
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import Channel, Source, table_of_channels
 from pulserig.files.table import Table
+from pulserig.system.extras import import_extra
 
 _VERSION = b"0       "
 _START_DAY = slice(168, 170)

@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.formats.channels import Block, Channel, Comment, table_of_blocks
-from pulserig.files.formats.limits import check_samples
+from pulserig.files.formats.base import Block, Channel, Comment, check_samples, table_of_blocks
 from pulserig.files.formats.matlab_variables import Variables
 from pulserig.files.table import Table
 from pulserig.messages import Array

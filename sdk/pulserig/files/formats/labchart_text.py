@@ -7,8 +7,7 @@ from statistics import mode
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.formats.channels import Block, Channel, Comment
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import Block, Channel, Comment, Source
 from pulserig.files.formats.text import (
     Row,
     cell,

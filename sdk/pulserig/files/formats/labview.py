@@ -9,8 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.formats.channels import Block, Channel, Comment
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import Block, Channel, Comment, Source
 from pulserig.files.formats.text import (
     Row,
     cell,

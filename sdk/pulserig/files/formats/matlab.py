@@ -6,8 +6,8 @@ import numpy as np
 
 from pulserig.errors import InputError
 from pulserig.files.formats import cuff_workspace, labchart_mat
+from pulserig.files.formats.base import Source
 from pulserig.files.formats.matlab_variables import Variables, is_mat, load
-from pulserig.files.formats.source import Source
 from pulserig.files.table import Table
 from pulserig.files.times import side_by_side
 from pulserig.messages import Array

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import Source
 from pulserig.files.table import Column, Table
 
 

@@ -1,6 +1,6 @@
 """A launch's recording: each signal of each topic."""
 
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import Source
 from pulserig.files.table import Column, Table
 from pulserig.messages import Signal, joined
 from pulserig.recording.reader import Recording, topics_in

@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from pulserig.files.formats.channels import Channel, table_of_channels
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import Channel, Source, table_of_channels
 from pulserig.files.table import Table
 
 _Order = Literal["little", "big"]

@@ -11,14 +11,20 @@ from pathlib import Path
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.extras import import_extra
-from pulserig.files.formats.channels import Block, Channel, table_of_blocks
-from pulserig.files.formats.limits import LIMIT_MB, check_bytes, check_samples
-from pulserig.files.formats.source import Source
+from pulserig.files.encoding import as_text, read_bytes
+from pulserig.files.formats.base import (
+    LIMIT_MB,
+    Block,
+    Channel,
+    Source,
+    check_bytes,
+    check_samples,
+    table_of_blocks,
+)
 from pulserig.files.table import Table
-from pulserig.files.text import as_text, read_bytes
 from pulserig.messages import Array
-from pulserig.saving import scratch_folder
+from pulserig.system.extras import import_extra
+from pulserig.system.saving import scratch_folder
 
 _HEADER_LIMIT_MB = 4
 _RECORD_LINE = re.compile(r"[-\w]+(?P<segments>/\d+)?\s+(?P<signals>\d+)(\s+[\d.].*)?")

@@ -6,12 +6,11 @@ from datetime import datetime
 from pathlib import Path
 
 from pulserig.errors import InputError
-from pulserig.extras import import_extra
 from pulserig.files.delimited import WidthCheck, tabulate
-from pulserig.files.formats.limits import check_bytes
-from pulserig.files.formats.source import Source
+from pulserig.files.formats.base import Source, check_bytes
 from pulserig.files.table import Table, TooWideError
 from pulserig.files.times import side_by_side
+from pulserig.system.extras import import_extra
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"

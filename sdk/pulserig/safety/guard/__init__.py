@@ -4,6 +4,6 @@ The launch process writes a heartbeat to the guard's standard input.
 """
 
 from pulserig.safety.guard.heartbeat import Guard
-from pulserig.safety.guard.words import SILENCE_S, LastResort
+from pulserig.safety.guard.protocol import SILENCE_S, LastResort
 
 __all__ = ["SILENCE_S", "Guard", "LastResort"]

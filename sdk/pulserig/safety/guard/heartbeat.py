@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from pulserig.safety.guard import words
+from pulserig.safety.guard import protocol
 from pulserig.system import native
 
 _START = Path(__file__).with_name("start.py")
@@ -18,7 +18,7 @@ _LAST_TRY_S = 2.0
 
 
 class Guard:
-    def __init__(self, orders: list[words.LastResort]) -> None:
+    def __init__(self, orders: list[protocol.LastResort]) -> None:
         command = [sys.executable, "-P", str(_START), str(os.getpid()), json.dumps(orders)]
         handles = [order.handle for order in orders if order.handle is not None]
         self._process = native.start_apart(command, handles)
@@ -27,19 +27,19 @@ class Guard:
         self._heartbeat = self._process.stdin
         self._driven_at = math.inf
         with self._process.stdout as answer:
-            answer.read(len(words.READY))
+            answer.read(len(protocol.READY))
 
     def beat(self, *, driven: bool) -> str | None:
         """Returns why the guard may no longer be on duty, if so."""
         began = time.monotonic()
-        self._send(words.DRIVEN if driven else words.IDLE)
+        self._send(protocol.DRIVEN if driven else protocol.IDLE)
         # From before the last word to after this one: no silence that the guard saw is longer.
         silence_s = time.monotonic() - self._driven_at
         self._driven_at = began if driven else math.inf
         status = self._process.poll()
-        if silence_s > words.SILENCE_S:
+        if silence_s > protocol.SILENCE_S:
             return f"the launch process froze for {silence_s:.1f} s with the cuff driven"
-        if status == words.VENTED_FOR_SILENCE:
+        if status == protocol.VENTED_FOR_SILENCE:
             return "the guard vented the cuff, as the computer was too busy to pass on a heartbeat"
         if status is not None:
             how = f"killed by signal {-status}" if status < 0 else f"with status {status}"
@@ -49,7 +49,7 @@ class Guard:
     def dismiss(self, *, vented: bool) -> None:
         """Unless the cuff is known to be vented, the guard has one more try as it leaves."""
         if vented:
-            self._send(words.DISMISSED)
+            self._send(protocol.DISMISSED)
         self._heartbeat.close()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(_LAST_TRY_S)

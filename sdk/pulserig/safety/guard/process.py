@@ -9,8 +9,8 @@ import threading
 import time
 from contextlib import suppress
 
-from pulserig.safety.guard import words
-from pulserig.serial_port import as_sent, open_port
+from pulserig.links.serial_port import as_sent, open_port
+from pulserig.safety.guard import protocol
 from pulserig.system import native
 
 _VENT_PAUSES_S = (0.05, 0.2, 0.5, 0.0)
@@ -28,7 +28,7 @@ _UNSENT = "COULD NOT REACH THE PUMP. SWITCH IT OFF AND TAKE THE CUFF OFF NOW"
 
 
 class _Device:
-    def __init__(self, order: words.LastResort) -> None:
+    def __init__(self, order: protocol.LastResort) -> None:
         self.is_told = False
         self._order, self._handle = order, order.handle
         self._command = bytes.fromhex(order.command_hex)
@@ -70,15 +70,15 @@ def _await_trouble() -> str | None:
         heard.put(b"")
 
     threading.Thread(target=listen, daemon=True).start()
-    word = words.IDLE
-    while word in (words.IDLE, words.DRIVEN):
+    word = protocol.IDLE
+    while word in (protocol.IDLE, protocol.DRIVEN):
         try:
-            word = heard.get(timeout=words.SILENCE_S if word == words.DRIVEN else None)
+            word = heard.get(timeout=protocol.SILENCE_S if word == protocol.DRIVEN else None)
         except queue.Empty:
             time.sleep(_GRACE_S)
             if heard.empty():
                 return _FROZE
-    return None if word == words.DISMISSED else _ENDED
+    return None if word == protocol.DISMISSED else _ENDED
 
 
 def _vent(devices: list[_Device], frozen_launch: int | None) -> str:
@@ -97,19 +97,19 @@ def _vent(devices: list[_Device], frozen_launch: int | None) -> str:
     return done + (_SENT if all(device.is_told for device in devices) else _UNSENT)
 
 
-def _stand_guard(launch: int, orders: list[words.LastResort]) -> int:
+def _stand_guard(launch: int, orders: list[protocol.LastResort]) -> int:
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    os.write(1, words.READY)
+    os.write(1, protocol.READY)
     if not (trouble := _await_trouble()):
         return 0
     done = _vent([*map(_Device, orders)], launch if trouble == _FROZE else None)
     with suppress(OSError):
         native.alert(f"pulserig guard: {trouble}; {done}.\a")
-    return words.VENTED_FOR_SILENCE if trouble == _FROZE else 0
+    return protocol.VENTED_FOR_SILENCE if trouble == _FROZE else 0
 
 
 if __name__ == "__main__":
     pid, listed = sys.argv[1:]
-    sys.exit(_stand_guard(int(pid), [words.LastResort(*order) for order in json.loads(listed)]))
+    sys.exit(_stand_guard(int(pid), [protocol.LastResort(*order) for order in json.loads(listed)]))

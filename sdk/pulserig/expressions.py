@@ -1,0 +1,392 @@
+"""Parse, check and evaluate the expressions of a launch file, such as ${bp.sbp + 50}."""
+
+import ast
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache, reduce
+from itertools import pairwise
+from keyword import iskeyword
+from typing import Any, Literal
+
+import numpy as np
+from pydantic_core import CoreSchema, core_schema
+
+from pulserig.errors import InputError, suggest
+from pulserig.messages import Array
+
+Scalar = float | str | bool
+"""A value that an expression can have: a number, a text, or true or false."""
+Kind = Literal["a number", "a text", "true or false", "unknown"]
+
+TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+
+_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?|[-+]?\.\d+")
+
+
+def from_text(text: str) -> Scalar:
+    """Read a text as a number, or as true or false, if it is one.
+
+    `007` and `no` stay as they were written, though `no` serves as a condition.
+    """
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    return text.lower() == "true" if text.lower() in ("true", "false") else text
+
+
+def as_text(value: Scalar) -> str:
+    """Write an expression's value as the text that a launch file would give."""
+    if isinstance(value, str):
+        return value
+    return str(value).lower() if isinstance(value, bool) else f"{value + 0.0:.12g}"
+
+
+def kind_of(value: Scalar) -> Kind:
+    if as_text(value).lower() in TRUTHS:
+        return "true or false"
+    return "a text" if isinstance(value, str) else "a number"
+
+
+LONGEST, DEEPEST = 400, 24
+_LONGEST_WRITTEN_OUT = 10 * LONGEST
+"""A recording keeps an expression as `str` writes it, with spaces and with `1e9` in full."""
+_TOO_LONG = f"an expression may be at most {LONGEST} characters long"
+_TOO_DEEP = f"an expression may nest at most {DEEPEST} levels deep"
+
+ARITHMETIC: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+}
+ORDER: dict[type, Callable[..., Any]] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+    "abs": (np.abs, 1, 1),
+    "exp": (np.exp, 1, 1),
+    "log": (np.log, 1, 1),
+    "log10": (np.log10, 1, 1),
+    "max": (lambda *values: reduce(np.maximum, values), 2, LONGEST),
+    "min": (lambda *values: reduce(np.minimum, values), 2, LONGEST),
+    "round": (lambda value, digits=0: np.floor(value * 10**digits + 0.5) / 10**digits, 1, 2),
+    "sqrt": (np.sqrt, 1, 1),
+}
+"""Each with the least and the most numbers that it takes."""
+
+_ALLOWED = (
+    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Load),
+    *(ast.And, ast.Or, ast.Not, ast.Eq, ast.NotEq, *ARITHMETIC, *ORDER),
+)
+
+
+class ExpressionError(InputError, ValueError):
+    """A ValueError too, so that a setting's validation reports it."""
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A parsed `${...}` expression. As a setting's type, it also takes the bare text."""
+
+    tree: ast.expr
+    place: str = ""
+    """Where it is written, for an error."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Expression":
+        """Read an expression from its text."""
+        text = " ".join(text.split("\n")).strip()
+        text = text[2:-1].strip() if text.startswith("${") and text.endswith("}") else text
+        if len(text) > _LONGEST_WRITTEN_OUT:
+            raise ExpressionError(_TOO_LONG)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                tree = ast.parse(text, mode="eval").body
+        except (SyntaxError, ValueError, MemoryError, RecursionError):
+            hint = "Compare with ==, and join conditions with and, or, not."
+            raise ExpressionError(f"'{text}' is no expression. {hint}") from None
+        _check_quotable(tree)
+        _check(tree, depth=1)
+        if len(text) > LONGEST and text != ast.unparse(tree):
+            raise ExpressionError(_TOO_LONG)
+        return cls(tree)
+
+    @property
+    def names(self) -> list[str]:
+        """The names that it uses, such as `age` and `bp.sbp`, in the order in which they stand."""
+        return list(dict.fromkeys(_names(self.tree)))
+
+    def given(self, constants: Mapping[str, Scalar]) -> "Expression":
+        """A copy with these values in place of their names."""
+
+        class Replacing(ast.NodeTransformer):
+            def visit(self, node: ast.AST) -> Any:
+                if isinstance(node, ast.Call):
+                    node.args = [self.visit(argument) for argument in node.args]
+                    return node
+                if (name := name_of(node)) is None:
+                    return self.generic_visit(node)
+                return _constant(constants[name]) if name in constants else node
+
+        return Expression(Replacing().visit(ast.parse(str(self), mode="eval").body))
+
+    def __str__(self) -> str:
+        return ast.unparse(self.tree)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: object) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(
+            lambda given: given if isinstance(given, cls) else cls.parse(str(given)),
+            serialization=core_schema.to_string_ser_schema(),
+        )
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, *_: object) -> dict[str, Any]:
+        return {"anyOf": [{"type": "string"}, {"type": "boolean"}]}
+
+
+def name_of(node: ast.AST) -> str | None:
+    if isinstance(node, ast.Attribute):
+        return (owner := name_of(node.value)) and f"{owner}.{node.attr}"
+    return node.id if isinstance(node, ast.Name) else None
+
+
+def _names(node: ast.AST) -> Iterator[str]:
+    if name := name_of(node):
+        yield from [] if name.lower() in TRUTHS else [name]
+        return
+    for child in node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node):
+        yield from _names(child)
+
+
+def _check_quotable(tree: ast.AST) -> None:
+    """`ast.unparse`, which errors quote with, fails on deep trees and on some f-strings."""
+    level = [tree]
+    for _ in range(2 * DEEPEST):  # a dotted name is several levels here
+        if any(isinstance(node, ast.JoinedStr) for node in level):
+            raise ExpressionError("an f-string is not allowed. Put ${...} inside the text.")
+        if not (level := [child for node in level for child in ast.iter_child_nodes(node)]):
+            return
+    raise ExpressionError(_TOO_DEEP)
+
+
+def _check(node: ast.AST, depth: int) -> None:
+    if depth > DEEPEST:
+        raise ExpressionError(_TOO_DEEP)
+    name = name_of(node)
+    if name and any(map(iskeyword, name.split("."))):  # as full-width letters can spell one
+        raise ExpressionError(f"'{name}' cannot be a name. Type it in ordinary letters.")
+    if name or _is_a_constant(node):
+        return
+    children: list[ast.AST] = list(ast.iter_child_nodes(node))
+    if isinstance(node, ast.Call) and not node.keywords:
+        _check_call(node)
+        children = list(node.args)
+    elif isinstance(node, ast.BitXor):
+        raise ExpressionError("write a power as **, not as ^")
+    elif not isinstance(node, _ALLOWED):
+        what = f"'{ast.unparse(node)}'" if isinstance(node, ast.expr) else "that operator"
+        raise ExpressionError(f"{what} is not allowed. An expression only computes and compares.")
+    for child in children:
+        _check(child, depth + 1)
+
+
+def _check_call(call: ast.Call) -> None:
+    name = ast.unparse(call.func)
+    if name not in FUNCTIONS:
+        raise ExpressionError(f"unknown function '{name}'. {suggest(name, FUNCTIONS)}")
+    _, least, most = FUNCTIONS[name]
+    if not least <= len(call.args) <= most:
+        raise ExpressionError(f"{name}() cannot take {len(call.args)} number(s)")
+
+
+def _is_a_constant(node: ast.AST) -> bool:
+    value = node.value if isinstance(node, ast.Constant) else None
+    return isinstance(value, str) or (isinstance(value, int | float) and abs(value) < 1e300)
+
+
+def _constant(value: Scalar) -> ast.expr:
+    """Written as it would be parsed, so that `-2` keeps its brackets before a power."""
+    if not isinstance(value, float):
+        return ast.Constant(value)
+    size = ast.Constant(abs(int(value) if value.is_integer() else value))
+    return ast.UnaryOp(ast.USub(), size) if value < 0 else size
+
+
+KindOfName = Callable[[str], Kind]
+"""Raises an ExpressionError for a name that it does not know."""
+
+
+def check(expression: Expression, kind_of_name: KindOfName, needed: Kind = "unknown") -> Kind:
+    """The kind of value that an expression gives. Its first mistake raises an error."""
+    return _Checker(kind_of_name).require([expression.tree], needed)
+
+
+class _Checker:
+    def __init__(self, kind_of_name: KindOfName) -> None:
+        self._kind_of_name = kind_of_name
+        # The sides of a comparison are looked at twice, which would double with each level.
+        self._kind = cache(self._find_kind)
+
+    def require(self, nodes: Iterable[ast.expr], needed: Kind) -> Kind:
+        found = needed
+        for node in nodes:
+            found = self._kind(node)
+            if "unknown" not in (found, needed) and found != needed:
+                raise ExpressionError(f"{ast.unparse(node)} is {found}, and {needed} is needed")
+        return found if needed == "unknown" else needed
+
+    def _find_kind(self, node: ast.expr) -> Kind:
+        if name := name_of(node):
+            return "true or false" if name.lower() in TRUTHS else self._kind_of_name(name)
+        match node:
+            case ast.Constant(value=int() | float() | str() as value):
+                return kind_of(value)
+            case ast.BoolOp():
+                return self.require(node.values, "true or false")
+            case ast.UnaryOp():
+                is_not = isinstance(node.op, ast.Not)
+                return self.require([node.operand], "true or false" if is_not else "a number")
+            case ast.Compare():
+                return self._comparison(node)
+            case ast.IfExp():
+                self.require([node.test], "true or false")
+                return self._alike(node.body, node.orelse)
+            case ast.BinOp():
+                return self.require([node.left, node.right], "a number")
+        assert isinstance(node, ast.Call)
+        return self.require(node.args, "a number")
+
+    def _comparison(self, node: ast.Compare) -> Kind:
+        for operator, sides in zip(node.ops, pairwise([node.left, *node.comparators]), strict=True):
+            if type(operator) in ORDER:
+                self.require(sides, "a number")
+            else:
+                self._alike(*sides)
+        return "true or false"
+
+    def _alike(self, left: ast.expr, right: ast.expr) -> Kind:
+        """A text may stand beside true or false, since `yes` is both."""
+        kinds = {self._kind(left), self._kind(right)}
+        if "a number" in kinds:
+            return self.require([left, right], "a number")
+        return kinds.pop() if len(kinds) == 1 else "unknown"
+
+
+LookUp = Callable[[str], Scalar | Array]
+
+
+def evaluate(expression: Expression, look_up: LookUp) -> Scalar:
+    """As in Python, `and`, `or` and `if` look up only what they need."""
+    with np.errstate(all="ignore"):
+        value = _Evaluation(look_up).of(expression.tree)
+    return value if isinstance(value, str) else np.asarray(value).item()
+
+
+def evaluate_samples(expression: Expression, look_up: LookUp) -> Array:
+    """Work an expression out for every sample of its signals.
+
+    True is 1. A sample that has no value, as after a division by zero, is not finite.
+    """
+    with np.errstate(all="ignore"):
+        value = _Evaluation(look_up).of(expression.tree)
+    return np.asarray(_truths(value) if _is_text(value) else value, float)
+
+
+def is_true(value: Scalar) -> bool:
+    if (word := as_text(value).lower()) not in TRUTHS:
+        raise ExpressionError(f"'{as_text(value)}' is neither true nor false")
+    return TRUTHS[word]
+
+
+class _Evaluation:
+    def __init__(self, look_up: LookUp) -> None:
+        self._look_up = look_up
+
+    def of(self, node: ast.expr) -> Any:
+        if name := name_of(node):
+            return TRUTHS[name.lower()] if name.lower() in TRUTHS else self._look_up(name)
+        match node:
+            case ast.Constant():
+                return float(node.value) if type(node.value) is int else node.value
+            case ast.BoolOp():
+                return self._logic(node)
+            case ast.UnaryOp(op=ast.Not()):
+                return np.logical_not(_truths(self.of(node.operand)))
+            case ast.Compare():
+                return self._comparison(node)
+            case ast.IfExp():
+                if np.ndim(test := _truths(self.of(node.test))):
+                    return np.where(test, self.of(node.body), self.of(node.orelse))
+                return self.of(node.body if test else node.orelse)
+            case ast.UnaryOp():
+                return self._computed(node, ARITHMETIC[type(node.op)], [node.operand])
+            case ast.BinOp():
+                return self._computed(node, ARITHMETIC[type(node.op)], [node.left, node.right])
+        assert isinstance(node, ast.Call)
+        return self._computed(node, FUNCTIONS[ast.unparse(node.func)][0], node.args)
+
+    def _computed(self, node: ast.expr, apply: Callable[..., Any], inputs: list[ast.expr]) -> Any:
+        result = apply(*(_number(part, self.of(part)) for part in inputs))
+        if not np.ndim(result) and not np.isfinite(result):
+            raise ExpressionError(f"{ast.unparse(node)} has no value, or one that is too large")
+        return result
+
+    def _logic(self, node: ast.BoolOp) -> Any:
+        is_and = isinstance(node.op, ast.And)
+        join = np.logical_and if is_and else np.logical_or
+        result: Any = is_and
+        for operand in node.values:
+            result = join(result, _truths(self.of(operand)))
+            if not np.ndim(result) and result != is_and:
+                break
+        return result
+
+    def _comparison(self, node: ast.Compare) -> Any:
+        result: Any = True
+        sides = [node.left, *node.comparators]
+        values = {side: self.of(side) for side in sides}
+        for operator, (left, right) in zip(node.ops, pairwise(sides), strict=True):
+            if order := ORDER.get(type(operator)):
+                holds = order(_number(left, values[left]), _number(right, values[right]))
+            else:
+                holds = _are_equal(values[left], values[right]) == isinstance(operator, ast.Eq)
+            result = np.logical_and(result, holds)
+        return result
+
+
+def _is_text(value: Any) -> bool:
+    """Samples are texts too where an `if` has chosen between two."""
+    return np.asarray(value).dtype.kind == "U"
+
+
+def _number(node: ast.expr, value: Any) -> Any:
+    if _is_text(value) or isinstance(value, bool | np.bool_):
+        raise ExpressionError(f"{ast.unparse(node)} is '{value}', and a number is needed")
+    return np.asarray(value, float)
+
+
+def _truths(value: Any) -> Any:
+    if not np.ndim(value):
+        return is_true(np.asarray(value).item())
+    return np.vectorize(is_true, [bool])(value) if _is_text(value) else value
+
+
+def _are_equal(left: Any, right: Any) -> Any:
+    if _is_text(left) or _is_text(right):
+        return np.vectorize(_say_the_same, [bool])(left, right)
+    return np.equal(left, right)
+
+
+def _say_the_same(left: Scalar, right: Scalar) -> bool:
+    first, second = (TRUTHS.get(word.lower(), word) for word in map(as_text, (left, right)))
+    return first == second

@@ -1,1 +1,0 @@
-"""What stands in `${...}`: arithmetic and comparison. It is parsed, and never run as code."""

@@ -1,0 +1,1 @@
+"""The timing and the health of a stream of samples."""
