@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     )
     from pulserig_nodes.methods.fusion.analysis import FusionSettings, measure_fusion
     from pulserig_nodes.methods.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
-    from pulserig_nodes.methods.oscillometric.analysis import measure_oscillometric
-    from pulserig_nodes.methods.oscillometric.settings import OscillometrySettings
+    from pulserig_nodes.methods.oscillometric.analysis import (
+        OscillometrySettings,
+        measure_oscillometric,
+    )
     from pulserig_nodes.methods.pat.analysis import PatSettings, measure_pat
     from pulserig_nodes.methods.pat.r_peaks import find_r_peaks
     from pulserig_nodes.methods.ptt.analysis import measure_ptt

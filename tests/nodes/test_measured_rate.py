@@ -5,8 +5,7 @@ import pytest
 
 from pulserig import Signal
 from pulserig.testing import NodeHarness
-from pulserig_nodes.filtering import MeasuredRate
-from pulserig_nodes.shaping import AlignNode, EnvelopeNode, FilterNode, ResampleNode
+from pulserig_nodes.shaping import AlignNode, EnvelopeNode, FilterNode, MeasuredRate, ResampleNode
 
 TIMES = np.arange(1200) / 48
 WAVE = np.sin(2 * np.pi * 10 * TIMES)

@@ -7,7 +7,7 @@ import scipy
 
 from pulserig import Array
 from pulserig_nodes.methods.beats.detection import Beats
-from pulserig_nodes.methods.beats.impostors import is_artificial, is_ecg
+from pulserig_nodes.methods.beats.non_ppg import is_artificial, is_ecg
 from pulserig_nodes.methods.beats.trains import FEWEST_BEATS
 from pulserig_nodes.methods.beats.wave import running_median
 

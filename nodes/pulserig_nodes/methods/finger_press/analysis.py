@@ -12,11 +12,9 @@ from pulserig.toolkit import interval_around, with_pressure
 from pulserig_nodes.methods.beats.upstrokes import upright
 from pulserig_nodes.methods.beats.wave import Wave
 from pulserig_nodes.methods.finger_press.press import find_ramps, on_grid, press_problem
-from pulserig_nodes.methods.oscillometric import estimators
-from pulserig_nodes.methods.oscillometric.envelope import Envelope
-from pulserig_nodes.methods.oscillometric.measuring import find_pulses
-from pulserig_nodes.methods.oscillometric.pulses import Pulses
-from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, clean, smooth
+from pulserig_nodes.methods.oscillometric.envelope import Envelope, derivative
+from pulserig_nodes.methods.oscillometric.pulses import Pulses, find_pulses
+from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, clean, smooth
 from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
 
 METHOD = "finger-press"
@@ -167,7 +165,7 @@ def _points(
             "press began too hard",
             "the pulse was still strong at the lowest force. Touch more lightly.",
         )
-    slope = estimators.derivative(envelope)
+    slope = derivative(envelope)
     return {
         "ratio_sbp": sbp,
         "ratio_dbp": dbp,

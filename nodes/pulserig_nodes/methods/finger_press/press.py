@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig_nodes.methods.oscillometric.trace import RATE_HZ, smooth
+from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, smooth
 from pulserig_nodes.samples import Problem, Samples, finite_samples, too_little
 
 _SHORTEST_S = 8.0

@@ -12,9 +12,11 @@ from pulserig_nodes.methods.korotkoff.analysis import (
     KorotkoffSettings,
     measure_korotkoff,
 )
-from pulserig_nodes.methods.oscillometric.analysis import measure_oscillometric
-from pulserig_nodes.methods.oscillometric.reading import Oscillogram
-from pulserig_nodes.methods.oscillometric.settings import OscillometrySettings
+from pulserig_nodes.methods.oscillometric.analysis import (
+    Oscillogram,
+    OscillometrySettings,
+    measure_oscillometric,
+)
 from pulserig_nodes.samples import Samples
 
 METHOD = "fusion"

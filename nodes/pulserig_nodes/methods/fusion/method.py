@@ -9,8 +9,7 @@ from pulserig.toolkit import describe
 from pulserig_nodes.methods.beats.method import PPG
 from pulserig_nodes.methods.fusion.analysis import FusionSettings, measure_fusion
 from pulserig_nodes.methods.korotkoff.method import AUDIO, Korotkoff, draw_taps
-from pulserig_nodes.methods.oscillometric.cuff_method import PRESSURE, CuffMethod
-from pulserig_nodes.methods.oscillometric.method import Oscillometric
+from pulserig_nodes.methods.oscillometric.method import PRESSURE, CuffMethod, Oscillometric
 
 RATIOS = ("sbp_ratio", "dbp_ratio")
 

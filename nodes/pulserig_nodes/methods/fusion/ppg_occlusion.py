@@ -6,7 +6,7 @@ import scipy
 from pulserig import Array, Reading, Refusal
 from pulserig_nodes.methods.beats.detection import LOWEST_RATE_HZ, find_beats, upright_wave
 from pulserig_nodes.methods.beats.wave import RATE_HZ
-from pulserig_nodes.methods.oscillometric.problems import no_sweep
+from pulserig_nodes.methods.oscillometric.analysis import no_sweep
 from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
 from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal, too_little
 

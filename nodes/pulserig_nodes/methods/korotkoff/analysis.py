@@ -11,13 +11,13 @@ from pulserig.toolkit import mean_pressure
 from pulserig_nodes.methods.korotkoff import taps as listening
 from pulserig_nodes.methods.korotkoff.error_model import Side, interval_95
 from pulserig_nodes.methods.korotkoff.taps import Sounds
-from pulserig_nodes.methods.oscillometric.measuring import pulses_of
-from pulserig_nodes.methods.oscillometric.problems import (
+from pulserig_nodes.methods.oscillometric.analysis import (
     NO_DIASTOLIC,
     NO_SYSTOLIC,
     implausibility,
     no_sweep,
 )
+from pulserig_nodes.methods.oscillometric.pulses import pulses_of
 from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
 from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
 

@@ -9,7 +9,7 @@ import numpy as np
 from pulserig import Array, Finding, Marker, Output, Role, Signal, Signals
 from pulserig.toolkit import CycleNode, draw_signals
 from pulserig_nodes.methods.korotkoff.analysis import KorotkoffSettings, measure_korotkoff
-from pulserig_nodes.methods.oscillometric.cuff_method import PRESSURE, CuffMethod
+from pulserig_nodes.methods.oscillometric.method import PRESSURE, CuffMethod
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

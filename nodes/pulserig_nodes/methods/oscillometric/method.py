@@ -1,19 +1,74 @@
-"""Oscillometry as a method and as a node, and its plot."""
+"""Oscillometry as a method and as a node, with its plot and what all cuff methods share."""
 
+from abc import abstractmethod
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
-from pulserig import Finding, Reading, Recipe, Series, Signals
+from pulserig import Finding, Method, Reading, Recipe, Refusal, Role, Series, Signals
 from pulserig.toolkit import CycleNode
-from pulserig_nodes.methods.oscillometric.analysis import measure_oscillometric
-from pulserig_nodes.methods.oscillometric.cuff_method import PRESSURE, CuffMethod
-from pulserig_nodes.methods.oscillometric.flanks import CANDIDATES
-from pulserig_nodes.methods.oscillometric.reading import Oscillogram
-from pulserig_nodes.methods.oscillometric.settings import OscillometrySettings
+from pulserig_nodes.methods.oscillometric.analysis import (
+    Oscillogram,
+    OscillometrySettings,
+    measure_oscillometric,
+    which_cycle,
+)
+from pulserig_nodes.methods.oscillometric.envelope import CANDIDATES
+from pulserig_nodes.methods.oscillometric.sweeps import LONGEST_S, cycle_spans
+from pulserig_nodes.samples import finite_samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+PRESSURE = Role("pressure", ("cuff", "mmhg", "p"), "mmHg")
+
+
+class CuffMethod(Method):
+    """Its settings have a `direction`, which may be `both`."""
+
+    per_cuff_cycle = True
+
+    @abstractmethod
+    def measure_sweep(self, signals: Signals) -> Finding:
+        """Of the one sweep that the settings choose."""
+
+    def measure(self, signals: Signals) -> Finding:
+        if getattr(self.settings, "direction", "") != "both" or "pressure" not in signals:
+            return self.measure_sweep(signals)
+        cycles = [self._both_ways(_within(signals, *span)) for span in self.tests_in(signals)]
+        answered = [cycle for cycle in cycles if isinstance(cycle.result, Reading)]
+        return (answered or cycles)[-1].doubted(*which_cycle([cycle.result for cycle in cycles]))
+
+    def tests_in(self, signals: Signals) -> list[tuple[float, float]]:
+        if "pressure" not in signals:
+            return super().tests_in(signals)
+        spans = cycle_spans(*finite_samples(*signals["pressure"].trace, LONGEST_S))
+        return spans or super().tests_in(signals)
+
+    def _both_ways(self, signals: Signals) -> Finding:
+        """The deflation's finding with the inflation's beside it, unless only that one answers."""
+        rising, falling = (self._one_way(way, signals) for way in ("inflation", "deflation"))
+        if isinstance(rising.result, Reading) and not isinstance(falling.result, Reading):
+            return replace(rising, others=[falling])
+        return replace(falling, others=[rising])
+
+    def _one_way(self, direction: str, signals: Signals) -> Finding:
+        method = type(self)(self.settings.model_copy(update={"direction": direction}))
+        if isinstance(result := (finding := method.measure_sweep(signals)).result, Refusal):
+            return replace(
+                finding, result=replace(result, advice=f"on {direction}, {result.advice}")
+            )
+        return finding
+
+
+def _within(signals: Signals, start: float, end: float) -> dict[str, Series]:
+    inside = {role: (s.times >= start) & (s.times <= end) for role, s in signals.items()}
+    return {
+        role: replace(series, times=series.times[inside[role]], values=series.values[inside[role]])
+        for role, series in signals.items()
+    }
 
 
 class Oscillometric(CuffMethod):

@@ -5,9 +5,8 @@ from pydantic import Field
 from pulserig import Array, Input, Marker, Node, Output, Settings, Signal
 from pulserig.toolkit import Cycle
 from pulserig_nodes.methods.oscillometric.envelope import Envelope
-from pulserig_nodes.methods.oscillometric.measuring import find_pulses
-from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S
-from pulserig_nodes.methods.oscillometric.trace import clean
+from pulserig_nodes.methods.oscillometric.pulses import find_pulses
+from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, clean
 
 _LOOK_EVERY_MMHG = 3.0
 _FADED = 0.5
