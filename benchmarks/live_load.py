@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pulserig.links.serial import EmulatedTransport
 from pulserig_drivers.contact_mic.emulator import EmulatedCard
-from pulserig_launch.console.attending import attend
+from pulserig_launch.console.frontend import attend
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_plan
 

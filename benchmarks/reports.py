@@ -13,12 +13,12 @@ import numpy as np
 from benchmarks.scale import continuous, measured
 from pulserig import Recording
 from pulserig.recording.span import WHOLE
-from pulserig_calibration.studies.files import FOLDER, Entry, store
-from pulserig_calibration.studies.revision import enter
-from pulserig_calibration.studies.runs import read_run
-from pulserig_calibration.studies.study import Study
 from pulserig_launch import launch
 from pulserig_launch.analysis import FileAnalysis
+from pulserig_launch.studies.data_files import FOLDER, Entry, store
+from pulserig_launch.studies.matching import enter
+from pulserig_launch.studies.recordings import read_run
+from pulserig_launch.studies.study import Study
 from pulserig_nodes.methods.oscillometric.method import Oscillometric
 from tests.support.browser import Browser
 from tests.support.cuffs import cycle, on_an_arm, ramp

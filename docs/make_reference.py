@@ -11,7 +11,7 @@ from docs.public_names import PACKAGES, Definition, public_names
 from pulserig import Step
 from pulserig.methods.nodes import MethodNode
 from pulserig.registry import DRIVERS, METHODS, NODES, STEPS, Registry, protocols
-from pulserig_launch.facts import (
+from pulserig_launch.introspection import (
     FEATURES,
     PORTS,
     REQUIRED,

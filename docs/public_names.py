@@ -10,7 +10,7 @@ from importlib import import_module
 from itertools import pairwise
 
 from pulserig.component import Component
-from pulserig_launch.facts import summary
+from pulserig_launch.introspection import summary
 
 PACKAGES = (
     "pulserig",

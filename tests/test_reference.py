@@ -12,8 +12,8 @@ from pulserig.registry import DRIVERS, NODES, REGISTRIES, protocols
 from pulserig_calibration import UncertaintySettings
 from pulserig_calibration.kind import KINDS
 from pulserig_drivers import SubjectSettings
-from pulserig_launch.facts import facts_of, facts_of_protocol, settings_in, summary, text_of
-from pulserig_launch.launchfile.cuff import Safety
+from pulserig_launch.introspection import facts_of, facts_of_protocol, settings_in, summary, text_of
+from pulserig_launch.launchfile.devices import Safety
 from pulserig_launch.launchfile.plan import load_plan
 from tests.support import ROOT, write
 

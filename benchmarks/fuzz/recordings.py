@@ -15,7 +15,7 @@ from pulserig.messages import CuffCommand, Fault, Value
 from pulserig.recording import format, ros2
 from pulserig.recording.recover import recover
 from pulserig.recording.summary import summarize
-from pulserig_calibration.studies.runs import read_run
+from pulserig_launch.studies.recordings import read_run
 
 from . import rewrite
 

@@ -6,19 +6,19 @@ from pathlib import Path
 
 from pulserig import InputError
 from pulserig.files.formats import read_table
-from pulserig_calibration.bp.table import read_tests
 from pulserig_calibration.fsr import table as fsr
 from pulserig_calibration.ppg import table as ppg
 from pulserig_calibration.pressure import table as pressure
-from pulserig_calibration.studies import cells, moments
-from pulserig_calibration.studies.corrections import Correction, described
-from pulserig_calibration.studies.labels import Labels
-from pulserig_calibration.studies.ledger import Ledger
-from pulserig_calibration.studies.monitor_exports import read_export
-from pulserig_calibration.studies.provenance import Provenance
-from pulserig_calibration.studies.rows import FIELDS, numbers_of
-from pulserig_calibration.studies.study import Study
-from pulserig_calibration.validation_tables import read_pairs
+from pulserig_calibration.tables import cells, datetimes
+from pulserig_calibration.tables.columns import FIELDS
+from pulserig_calibration.tables.points import read_tests
+from pulserig_calibration.tables.records import read_pairs
+from pulserig_launch.studies.corrections import Correction, described
+from pulserig_launch.studies.data_files import Labels
+from pulserig_launch.studies.folder import Ledger
+from pulserig_launch.studies.model import Provenance, numbers_of
+from pulserig_launch.studies.references import read_export
+from pulserig_launch.studies.study import Study
 
 from . import rewrite
 
@@ -49,10 +49,10 @@ def cell(data):
 
 def moment(data):
     texts = data.decode(errors="replace").splitlines()
-    for found in moments.settle(dict(enumerate(texts))).values():
-        moments.instants(found, [None])
-        written = moments.time_cells(found)
-        assert set(moments.spellings(" ".join(written.values()).strip()).values()) == {found}
+    for found in datetimes.settle(dict(enumerate(texts))).values():
+        datetimes.instants(found, [None])
+        written = datetimes.time_cells(found)
+        assert set(datetimes.spellings(" ".join(written.values()).strip()).values()) == {found}
 
 
 def correction(data):
@@ -67,7 +67,7 @@ def correction(data):
 def export(data):
     references, _ = read_export(rewrite(PATH, data))
     for reference in references:
-        moments.instants(reference.time, [None])
+        datetimes.instants(reference.time, [None])
         assert 0 < reference.dbp < reference.sbp
 
 

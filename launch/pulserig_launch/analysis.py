@@ -13,8 +13,8 @@ from pulserig.methods.gauge import Gauge, Gauged, gauged
 from pulserig.methods.method import apply, settings_of_method
 from pulserig.methods.plots import draw_signals
 from pulserig.recording.span import WHOLE, Span
-from pulserig_launch import memory
-from pulserig_launch.launchfile.options import settings_from_options
+from pulserig_launch.display import memory
+from pulserig_launch.launchfile.arguments import settings_from_options
 
 _CUFF = "pressure"
 

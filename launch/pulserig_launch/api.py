@@ -11,12 +11,11 @@ from pulserig import Recording
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.process import abort_on_signals
 from pulserig.runtime.replay import Replay
-from pulserig_launch.bell import ring_at_alarm
+from pulserig_launch.display.prompts import PlainQuestions, ring_at_alarm
 from pulserig_launch.launcher import Launcher
+from pulserig_launch.launchfile.outline import warnings_about
 from pulserig_launch.launchfile.plan import load_for_replay, load_plan
 from pulserig_launch.live import LiveRun
-from pulserig_launch.prompts import PlainQuestions
-from pulserig_launch.squeezes import warnings_about
 
 __all__ = ["LiveRun", "Outcome", "check", "launch", "replay", "start"]
 

@@ -13,9 +13,9 @@ from pulserig.runtime.rig import LiveRig
 from pulserig.runtime.run import Run
 from pulserig.streams.clock import RealClock, VirtualClock
 from pulserig_drivers import SimulatedSubject
+from pulserig_launch.fault_injection import Saboteur
+from pulserig_launch.launchfile.outline import warnings_about
 from pulserig_launch.launchfile.plan import Plan
-from pulserig_launch.sabotage.saboteur import Saboteur
-from pulserig_launch.squeezes import warnings_about
 
 
 class Launcher:

@@ -15,8 +15,8 @@ from pulserig import InputError, Message, PulserigError
 from pulserig.errors import suggest
 from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.process import abort_before_signals
+from pulserig_launch.display.prompts import PlainQuestions
 from pulserig_launch.launcher import Launcher
-from pulserig_launch.prompts import PlainQuestions
 
 BACKLOG = 10_000
 """Messages for each topic: some minutes of a sensor's blocks."""

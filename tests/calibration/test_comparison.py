@@ -11,9 +11,8 @@ from pulserig import Reading
 from pulserig.calibration import evaluate
 from pulserig.methods.cuffless import with_pressure
 from pulserig.methods.settings import MethodSettings
-from pulserig_calibration.comparison.trial import Candidate
-from pulserig_calibration.ridge import ridge_lines
-from pulserig_calibration.solvers import solve
+from pulserig_calibration.stats.cross_validation import Candidate
+from pulserig_calibration.stats.fitting import ridge_lines, solve
 from pulserig_launch.launchfile.calibrations import load_calibration
 from tests.support import ROOT, save_table
 from tests.support.feature_tables import compared, drawn

@@ -9,8 +9,8 @@ from scipy import stats
 
 from pulserig import Reading
 from pulserig_calibration import agreement
-from pulserig_calibration.limits import limits_of
-from pulserig_calibration.studies.runs import cells_of
+from pulserig_calibration.stats.agreement import limits_of
+from pulserig_launch.studies.recordings import cells_of
 from tests.support import ROOT, save_table, write
 from tests.support.typed_study import save_study
 

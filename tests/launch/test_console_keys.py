@@ -8,7 +8,7 @@ import pytest
 from pulserig import PulserigError
 from pulserig.runtime.rig import Keyboard
 from pulserig.streams.clock import VirtualClock
-from pulserig_launch.console import attending
+from pulserig_launch.console import frontend
 from tests.support import write
 from tests.support.desk import Desk, Operator, Viewer
 
@@ -109,7 +109,7 @@ def test_steps_are_numbered_and_the_running_row_has_its_computed_target():
 
 def test_calibrate_fsr_shows_the_force_alone_and_each_steps_target(cli):
     desk = Desk()
-    with patch.object(attending, "face_for", desk.open):
+    with patch.object(frontend, "face_for", desk.open):
         assert cli("calibrate", "fsr", "--sim", "--set", "targets=[25,100,300,550]").status == 0
     text = desk.screen()
     assert re.findall(r"^ \d (board/\S+)", text, re.MULTILINE) == ["board/force"]

@@ -10,16 +10,14 @@ from pulserig import Fault, Marker, Recording, Signal
 from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.runtime.graph import Graph
 from pulserig_launch import launch
-from pulserig_launch.console import attending
-from pulserig_launch.console.progress import Progress
-from pulserig_launch.console.screen import compose
-from pulserig_launch.console.spectrum import spectrum_of
+from pulserig_launch.console import frontend
+from pulserig_launch.console.plain_log import Progress
+from pulserig_launch.console.screen import compose, shortened
 from pulserig_launch.console.state import State
-from pulserig_launch.console.steplist import shortened
 from pulserig_launch.console.terminal import keys_in
 from pulserig_launch.console.text import Look
+from pulserig_launch.console.traces import draw_waveform, spectrum_of
 from pulserig_launch.console.view import Show, View
-from pulserig_launch.console.waveform import draw_waveform
 from pulserig_launch.launchfile.plan import load_plan
 from tests.support import write
 from tests.support.desk import LEFT, RIGHT, Desk
@@ -191,8 +189,8 @@ def test_a_step_that_is_too_long_keeps_its_target(text, short):
 
 
 def test_the_console_can_be_declined_on_a_terminal(monkeypatch):
-    monkeypatch.setattr(attending, "has_terminal", lambda: True)
-    face = attending.face_for(Graph([], {}, None), {}, Show("title", None, print), console=False)
+    monkeypatch.setattr(frontend, "has_terminal", lambda: True)
+    face = frontend.face_for(Graph([], {}, None), {}, Show("title", None, print), console=False)
     assert isinstance(face, Progress)
 
 

@@ -48,7 +48,7 @@ def test_a_link_that_falls_behind_is_not_taken_for_drift(devices):
 
 
 def test_nor_is_one_that_fell_behind_slowly_while_the_arm_rested(monkeypatch):
-    monkeypatch.setattr("pulserig_launch.sabotage.links._LATE_SPEEDS", (0.97, 0.97))
+    monkeypatch.setattr("pulserig_launch.fault_injection._LATE_SPEEDS", (0.97, 0.97))
     ran = run("[wait: 40, inflate: 200]", ("late", 0))
     assert "come late" in ran.outcome.reason
     assert ran.peak == 0
@@ -238,7 +238,7 @@ def test_a_rehearsal_keeps_no_rest():
 
 
 def test_with_no_timer_a_lag_that_sets_in_later_is_not_taken_for_a_new_rate(monkeypatch):
-    monkeypatch.setattr("pulserig_launch.sabotage.links._LATE_SPEEDS", (0.9, 0.9))
+    monkeypatch.setattr("pulserig_launch.fault_injection._LATE_SPEEDS", (0.9, 0.9))
     ran = run("[wait: 30, inflate: 100]", ("late", 10), devices=NO_TIMER)
     assert "come late" in ran.outcome.reason
     assert ran.peak == 0

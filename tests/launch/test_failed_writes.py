@@ -13,7 +13,7 @@ import pytest
 from scipy.io import savemat
 
 from pulserig import InputError
-from pulserig_calibration.draft import Draft
+from pulserig_calibration.routine import Draft
 from pulserig_launch import launch
 from pulserig_launch.launchfile.calibrations import load_calibration
 from tests.support import save_table, write

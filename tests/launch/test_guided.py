@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 
 from pulserig import Recording
-from pulserig_calibration.bench import Bench
-from pulserig_calibration.draft import Draft
 from pulserig_calibration.fsr.routine import FsrRoutine, FsrSettings
 from pulserig_calibration.fsr.steadiness import steady_stretch
+from pulserig_calibration.routine import Bench, Draft
 from pulserig_launch import launch
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.calibrations import load_calibration

@@ -11,8 +11,9 @@ import pytest
 
 from pulserig import PulserigError
 from pulserig.system.progress import open_tasks, tracked
-from pulserig_launch import analysis, memory, output, progress_line
-from pulserig_launch.study_batches import work_through
+from pulserig_launch import analysis
+from pulserig_launch.display import memory, output
+from pulserig_launch.studies.reanalysis import work_through
 
 
 class Screen(io.StringIO):
@@ -42,8 +43,8 @@ class Screen(io.StringIO):
 def shown_on(screen, monkeypatch, patience_s):
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(sys, "stdout", screen)
-    monkeypatch.setattr(progress_line, "_PATIENCE_S", patience_s)
-    monkeypatch.setattr(progress_line, "_PERIOD_S", 0.01)
+    monkeypatch.setattr(output, "_PATIENCE_S", patience_s)
+    monkeypatch.setattr(output, "_PERIOD_S", 0.01)
     return output.showing_progress()
 
 

@@ -7,9 +7,8 @@ from pulserig.driver import transport_of
 from pulserig.registry import DRIVERS
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
-from pulserig_launch.monitor.looks import appearance
-from pulserig_launch.monitor.probe import BAUDS, Probe
-from pulserig_launch.monitor.recognition import Recognized, Recognizer
+from pulserig_launch.monitor.detect import BAUDS, Probe, Recognized, Recognizer
+from pulserig_launch.monitor.watch import appearance
 
 
 def with_even_parity(text):
@@ -106,7 +105,7 @@ def test_what_is_no_pulse_is_not_called_one(values, words):
 
 def test_without_a_port_it_takes_the_only_one_or_lists_them(cli, monkeypatch):
     ports = {"/dev/none-a": "usb:2341:0043"}
-    monkeypatch.setattr("pulserig_launch.cli.monitoring.usb_ports", lambda: ports)
+    monkeypatch.setattr("pulserig_launch.cli.monitor.usb_ports", lambda: ports)
     assert "cannot open /dev/none-a" in cli("monitor").err
     ports["/dev/none-b"] = "usb:1a86:7523"
     assert "pulserig monitor /dev/none-b" in cli("monitor").err

@@ -9,12 +9,13 @@ import pytest
 
 from pulserig import Recording
 from pulserig.recording.summary import summarize
-from pulserig_calibration.studies.study import Study
-from pulserig_launch.plots import figure_of
-from pulserig_launch.report import plotting, timeline
+from pulserig_launch.display.plots import figure_of
+from pulserig_launch.report import timeline
 from pulserig_launch.report.contents import Contents
 from pulserig_launch.report.panels import charts_of
-from pulserig_launch.studies import add_to_study
+from pulserig_launch.studies import report
+from pulserig_launch.studies.add import add_to_study
+from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES, save_table, studies
 from tests.support.cuffs import cycle, on_an_arm, ramp
 from tests.support.reports import MARK_S, RESULT_S, data_in, made_recording, plots_in
@@ -153,8 +154,8 @@ def test_a_stored_study_without_its_recordings_is_reported(cli):
 def test_a_large_study_gets_outlines_and_other_processes(cli, monkeypatch):
     studies.enter()
     add_cuff_file(cli)
-    monkeypatch.setattr(plotting, "_STUDY_BYTES", 2000)
-    monkeypatch.setattr(plotting, "_FILES_A_WORKER", 1)
+    monkeypatch.setattr(report, "_STUDY_BYTES", 2000)
+    monkeypatch.setattr(report, "_FILES_A_WORKER", 1)
     [track] = plots(cli)[1]["timeline"]["tracks"]
     assert (track["pieces"], track["outline"]["rows"]["times"]["length"]) == ([], 500)
 

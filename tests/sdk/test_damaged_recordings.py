@@ -8,7 +8,7 @@ import pytest
 from pulserig import InputError, Marker, Reading, Recording, Signal
 from pulserig.recording import format, ros2
 from pulserig.recording.recover import recover
-from pulserig_calibration.studies.runs import read_run
+from pulserig_launch.studies.recordings import read_run
 
 PATH = Path("a.mcap")
 MARKER = Marker(time=1, label="bp")

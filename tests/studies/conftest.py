@@ -8,7 +8,7 @@ import pytest
 @pytest.fixture(autouse=True)
 def _replay_in_this_process(monkeypatch):
     """Starting a worker takes longer than a whole test. tests/launch/test_studies.py starts one."""
-    monkeypatch.setattr("pulserig_launch.study_batches._MOST_WORKERS", 1)
+    monkeypatch.setattr("pulserig_launch.studies.reanalysis._MOST_WORKERS", 1)
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from pulserig import InputError
-from pulserig_calibration.studies.corrections import Correction
-from pulserig_calibration.studies.study import Study
-from pulserig_launch.study_batches import examine
+from pulserig_launch.studies.corrections import Correction
+from pulserig_launch.studies.reanalysis import examine
+from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES, save_table, write
 from tests.support.cuffs import cycle, on_an_arm, ramp
 from tests.support.studies import (

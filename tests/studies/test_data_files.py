@@ -9,9 +9,9 @@ import pytest
 import yaml
 
 from pulserig import Recording
-from pulserig_calibration.studies.study import Study
-from pulserig_calibration.studies.table import Table
 from pulserig_launch import replay
+from pulserig_launch.studies.study import Study
+from pulserig_launch.studies.table import Table
 from tests.support import FIXTURES, save_table, write
 from tests.support.cuffs import cycle, on_an_arm, ramp
 from tests.support.studies import edit, pulse_file

@@ -1,7 +1,7 @@
 import pytest
 
 from pulserig import InputError
-from pulserig_calibration.studies.monitor_exports import read_export
+from pulserig_launch.studies.references import read_export
 from tests.support import write
 
 

@@ -39,7 +39,7 @@ def add_again(cli):
     ids=["before a result", "soon after it", "in the next test", "long after it"],
 )
 def test_an_abort_is_in_a_row_however_the_run_is_entered(cli, monkeypatch, at, steps, verdicts):
-    monkeypatch.setattr("pulserig_calibration.studies.runs._LONG_BEFORE_S", 12)
+    monkeypatch.setattr("pulserig_launch.studies.recordings._LONG_BEFORE_S", 12)
     abort(cli, at, steps)
     assert columns("valid", "reason") == verdicts
     assert all(ABORTED in row["warnings"] for row in read() if row["valid"] == "yes")

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
-from pulserig_calibration.studies.provenance import Slot
-from pulserig_calibration.studies.revision import match
-from pulserig_calibration.studies.rows import FIELDS
-from pulserig_calibration.studies.study import Study
+from pulserig_calibration.tables.columns import FIELDS
+from pulserig_launch.studies.matching import match
+from pulserig_launch.studies.model import Slot
+from pulserig_launch.studies.study import Study
 from tests.support.studies import RING, columns, edit, enter, protocol, read, reanalyze, save, visit
 
 THREE = ({"comment": "first"}, {"comment": "second"}, {"comment": "third"})

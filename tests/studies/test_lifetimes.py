@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from pulserig_calibration.studies.study import Study
+from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES, write
 from tests.support.studies import TABLE, copy_stored, protocol, pulse_file
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pulserig.system.saving import portable
-from pulserig_calibration.studies.locations import name_in
+from pulserig_launch.studies.folder import name_in
 from tests.support.studies import TABLE, enter, pulse_file, reanalyze
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from pulserig import Recording, Value
-from pulserig_calibration.studies.study import Study
 from pulserig_launch import launch, replay
+from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES
 from tests.support.studies import (
     TABLE,

@@ -2,8 +2,8 @@ import pytest
 from mcap.writer import Writer
 
 from pulserig import InputError
-from pulserig_calibration.studies.moments import settle
-from pulserig_calibration.studies.monitor_exports import read_export
+from pulserig_calibration.tables.datetimes import settle
+from pulserig_launch.studies.references import read_export
 from tests.support import write
 from tests.support.studies import (
     columns,

@@ -7,11 +7,10 @@ from pathlib import Path
 import pytest
 
 from pulserig import InputError
-from pulserig_calibration.studies.cells import number
-from pulserig_calibration.studies.doubts import rewritten_subjects, subject_doubts
-from pulserig_calibration.studies.provenance import Provenance
-from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
-from pulserig_calibration.studies.study import Study
+from pulserig_calibration.tables.cells import number
+from pulserig_launch.studies.checks import rewritten_subjects, subject_doubts
+from pulserig_launch.studies.model import Provenance, Row, is_valid, numbers_of
+from pulserig_launch.studies.study import Study
 from tests.support import write
 from tests.support.studies import (
     TABLE,

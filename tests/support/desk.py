@@ -7,7 +7,7 @@ from unittest.mock import patch
 from pulserig import Recording
 from pulserig.runtime.replay import Playhead, Replay
 from pulserig.streams.clock import VirtualClock
-from pulserig_launch.console import attending
+from pulserig_launch.console import frontend
 from pulserig_launch.console.session import Console
 from pulserig_launch.console.state import State
 from pulserig_launch.console.terminal import keys_in
@@ -51,7 +51,7 @@ class Desk:
                 abort("the test failed")
 
         self.clock.sleep = take_turn
-        with patch.object(attending, "face_for", self.open):
+        with patch.object(frontend, "face_for", self.open):
             yield
         if failures:
             raise failures[0]
@@ -73,7 +73,7 @@ class Operator(Desk):
             yield from script
 
         with self.following(attended(), self.launcher.run.abort):
-            self.outcome = attending.attend(self.launcher, console=True)
+            self.outcome = frontend.attend(self.launcher, console=True)
         return self.outcome
 
     def recorded(self, topic):
@@ -91,4 +91,4 @@ class Viewer(Desk):
 
     def run(self, script):
         with self.following(script, self.replay.abort):
-            return attending.attend_replay(self.replay, self.graph, console=True)
+            return frontend.attend_replay(self.replay, self.graph, console=True)

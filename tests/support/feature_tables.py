@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pulserig_calibration.comparison.findings import compare
-from pulserig_calibration.comparison.planning import Scope, plan
-from pulserig_calibration.records import Record
+from pulserig_calibration.stats.model_selection import Scope, compare, plan
+from pulserig_calibration.tables.records import Record
 
 
 def drawn(seed, subjects, tests, features, *, effect=0.0, skewed=False, pulses=False):

@@ -13,8 +13,8 @@ import yaml
 
 import pulserig_launch
 from pulserig.system.saving import write_new
-from pulserig_calibration.studies.study import Study
-from pulserig_launch.studies import add_to_study
+from pulserig_launch.studies.add import add_to_study
+from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES, save_table, write
 
 TABLE = Path("s/tests.csv")

@@ -2,8 +2,8 @@
 
 from datetime import datetime, timedelta
 
-from pulserig_calibration.studies.provenance import Provenance
-from pulserig_calibration.studies.rows import FIELDS
+from pulserig_calibration.tables.columns import FIELDS
+from pulserig_launch.studies.model import Provenance
 from tests.support import save_table
 
 

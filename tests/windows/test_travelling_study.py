@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pulserig_calibration.studies.study import Study
+from pulserig_launch.studies.study import Study
 from tests.support.studies import protocol, pulse_file
 
 

@@ -6,9 +6,8 @@ from fnmatch import filter as matching
 
 from pulserig import InputError
 from pulserig.errors import suggest
-from pulserig_calibration.points import Point
-from pulserig_calibration.quantities import REFERENCE_WORDS
-from pulserig_calibration.studies.rows import FIELDS
+from pulserig_calibration.tables.columns import FIELDS, REFERENCE_WORDS
+from pulserig_calibration.tables.points import Point
 
 _BOOKKEEPING = re.compile(
     r"(subject|participant|person|test|run|trial|visit|session|row|record|file)(_?(id|no|number))?"

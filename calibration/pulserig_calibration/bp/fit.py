@@ -11,9 +11,16 @@ from pydantic import Field
 from pulserig import Array, Calibration, Curve, InputError, Recipe, Settings
 from pulserig.errors import suggest
 from pulserig_calibration.bp.features import features_among
-from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, fit_ridge, rms
-from pulserig_calibration.points import Point, column_of
-from pulserig_calibration.ridge import RIDGE
+from pulserig_calibration.stats.fitting import (
+    RIDGE,
+    Fit,
+    Fitted,
+    check_model,
+    fit_curve,
+    fit_ridge,
+    rms,
+)
+from pulserig_calibration.tables.points import Point, column_of
 
 MODELS = ("offset", "scale", "linear", "quadratic", "exponential", "decay", "waveform", RIDGE)
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pulserig import InputError, Method, Recipe
 from pulserig.errors import suggest
@@ -12,16 +11,10 @@ from pulserig_calibration.bp.fit import BpSettings, fit_bp, fit_means
 from pulserig_calibration.bp.methods import methods_among, recipe_of, sole_method, usable_tests
 from pulserig_calibration.bp.pooled import fit_pooled
 from pulserig_calibration.bp.routine import GuidedBpSettings, take_tests
-from pulserig_calibration.bp.table import SUBJECT, read_tests
-from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.host import Host
-from pulserig_calibration.kind import Kind
-from pulserig_calibration.points import Point
-from pulserig_calibration.request import AT_THE_RIG, Request
-from pulserig_calibration.ridge import RIDGE
-
-if TYPE_CHECKING:
-    from pulserig_calibration.studies.study import Study
+from pulserig_calibration.kind import AT_THE_RIG, Host, Kind, Request, StudyTests
+from pulserig_calibration.stats.fitting import RIDGE, Fitted
+from pulserig_calibration.tables.cells import truth
+from pulserig_calibration.tables.points import SUBJECT, Point, read_tests
 
 _DEFAULT_AT_THE_RIG = "finger-press"
 _OF_A_CURVE = ("--set first", "--set weights", "--column feature")
@@ -46,12 +39,11 @@ class Bp(Kind):
         self._named = host.method(request.method) if request.method else None
 
     def from_file(self, path: Path) -> Iterator[Fitted]:
-        from pulserig_calibration.studies.study import Study
 
         self.request.admit("saved tests", "--method", "--model", "--column", "--set", "--pooled")
         settings = self.host.settings(BpSettings)
-        if Study.is_at(path):
-            study = Study(path, self.host.note)
+        if self.host.is_study(path):
+            study = self.host.study(path)
             yield from self._from_study(study, self._named, self.request.subject, settings)
         else:
             with self.reading(path) as table:
@@ -67,9 +59,9 @@ class Bp(Kind):
         yield from self._from_study(study, method, subject, settings)
 
     def _from_study(
-        self, study: "Study", method: type[Method] | None, only: str | None, settings: BpSettings
+        self, study: StudyTests, method: type[Method] | None, only: str | None, settings: BpSettings
     ) -> Iterator[Fitted]:
-        tests = [test for test in study.read() if only in (None, test["subject"])]
+        tests = [test for test in study.records() if only in (None, test["subject"])]
         method = method or sole_method(tests, pooled=self.request.pooled)
         if not (method and (usable := usable_tests(tests, method))):
             whose = f" of {only}" if only else ""
@@ -82,9 +74,7 @@ class Bp(Kind):
                 own = (
                     t for t in tests if t["method"] == method.name and subject in ("", t["subject"])
                 )
-                yield fitted.of(
-                    subject=subject, simulated=any(t["simulated"] == "yes" for t in own)
-                )
+                yield fitted.of(subject=subject, simulated=any(truth(t["simulated"]) for t in own))
         except InputError as error:
             counted = "valid tests" if recipe.averaged else "valid tests with a reference"
             raise InputError(f"{study.path}, {error} Only {counted} count.") from error

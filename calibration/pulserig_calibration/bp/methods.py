@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from pulserig import InputError, Method, Recipe
 from pulserig.registry import METHODS
-from pulserig_calibration.points import Point
-from pulserig_calibration.studies.rows import Row, is_valid, numbers_of
-from pulserig_calibration.studies.scoring import training_tests
+from pulserig.toolkit import mean_pressure
+from pulserig_calibration.tables.points import Point
+from pulserig_calibration.tables.records import Record
 
 
 def recipe_of(method: type[Method]) -> Recipe:
@@ -20,7 +20,7 @@ def recipe_of(method: type[Method]) -> Recipe:
     return replace(recipe, kind=recipe.kind or method.name)
 
 
-def sole_method(tests: Sequence[Row], *, pooled: bool) -> type[Method] | None:
+def sole_method(tests: Sequence[Record], *, pooled: bool) -> type[Method] | None:
     """The only one of theirs with a recipe. A study is data, so it can name only installed ones."""
     installed = {test["method"] for test in tests} & {*METHODS.names()}
     methods = [method for method in map(METHODS.load, sorted(installed)) if method.recipe]
@@ -28,7 +28,7 @@ def sole_method(tests: Sequence[Row], *, pooled: bool) -> type[Method] | None:
     return methods[0] if len(methods) == 1 else None
 
 
-def methods_among(tests: Sequence[Row]) -> str:
+def methods_among(tests: Sequence[Record]) -> str:
     """Which there are, and how to choose one."""
     if not (names := sorted({test["method"] for test in tests} - {""})):
         return "no method. Take some with `pulserig launch --study`."
@@ -38,13 +38,20 @@ def methods_among(tests: Sequence[Row]) -> str:
     return listed
 
 
-def usable_tests(tests: Sequence[Row], method: type[Method]) -> dict[str, list[Point]]:
-    """By subject: the valid ones with a reference, or with all that is to be averaged."""
-    if not (averaged := recipe_of(method).averaged):
-        return training_tests(tests, method.name)
+def usable_tests(tests: Sequence[Record], method: type[Method]) -> dict[str, list[Point]]:
+    """Return each subject's valid tests of this method that have all that its recipe needs.
+
+    That is what it averages, or else a reference, which then stands in for the test's pressures.
+    """
+    averaged = recipe_of(method).averaged
     found: dict[str, list[Point]] = {}
     for test in (test for test in tests if test["method"] == method.name):
-        own, point = found.setdefault(test["subject"], []), numbers_of(test)
-        if is_valid(test) and point.keys() >= {*averaged}:
-            own.append(point)
+        own, point = found.setdefault(test["subject"], []), test.numbers
+        if test.is_valid and point.keys() >= {*(averaged or ("ref_sbp", "ref_dbp"))}:
+            own.append(point if averaged else point | _reference_of(point))
     return found
+
+
+def _reference_of(test: Point) -> Point:
+    sbp, dbp = test["ref_sbp"], test["ref_dbp"]
+    return {"sbp": sbp, "dbp": dbp, "map": mean_pressure(sbp, dbp)}

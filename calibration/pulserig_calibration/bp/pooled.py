@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from pulserig import Array, InputError
-from pulserig_calibration.fitting import Fit, Fitted, beats_baseline, rms
-from pulserig_calibration.points import Point, column_of
+from pulserig_calibration.stats.fitting import Fit, Fitted, beats_baseline, rms
+from pulserig_calibration.tables.points import Point, column_of
 
 Fitter = Callable[[Sequence[Point]], Fitted]
 

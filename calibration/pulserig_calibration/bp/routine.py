@@ -2,7 +2,6 @@
 
 import inspect
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from pydantic import Field
 
@@ -10,11 +9,7 @@ from pulserig import InputError, Method, PulserigError
 from pulserig.system import shell_line
 from pulserig_calibration.bp.fit import BpSettings
 from pulserig_calibration.bp.methods import recipe_of, usable_tests
-from pulserig_calibration.host import Host
-from pulserig_calibration.request import Request
-
-if TYPE_CHECKING:
-    from pulserig_calibration.studies.study import Study
+from pulserig_calibration.kind import Host, Request, StudyTests
 
 _REHEARSED_SBP = (105, 135, 120, 150, 112, 142, 127, 158)
 """Any first few span enough for a fit."""
@@ -28,8 +23,7 @@ class GuidedBpSettings(BpSettings):
 
 def take_tests(
     request: Request, host: Host, method: type[Method], subject: str, count: int
-) -> "Study":
-    from pulserig_calibration.studies.study import Study
+) -> StudyTests:
 
     own = recipe_of(method).protocol
     if not (launch := request.launch or (own and _beside(method, own))):
@@ -39,9 +33,9 @@ def take_tests(
         )
     target = host.target(method.name, subject)
     folder = _folder_for(target.with_name(f"{target.stem}-tests"), resume=request.resume)
-    study = Study(folder, host.note)
+    study = host.study(folder)
     for attempt in range(_TRIES_PER_TEST * count):
-        tests = study.read() if study.path.exists() else []
+        tests = study.records() if study.path.exists() else []
         if (done := len(usable_tests(tests, method).get(subject, []))) >= count:
             break
         sbp = _REHEARSED_SBP[done % len(_REHEARSED_SBP)]
@@ -51,7 +45,7 @@ def take_tests(
         if any(fault.level != "warning" for fault in outcome.faults):
             raise PulserigError(
                 f"{outcome.reason.rstrip('.')}. The tests so far are in "
-                f"{shell_line(study.folder)}; add --resume to go on."
+                f"{shell_line(folder)}; add --resume to go on."
             )
         measured = {result.method for result in outcome.readings}
         if method.name not in measured | {refusal.method for refusal in outcome.refusals}:

@@ -2,7 +2,7 @@
 
 from pulserig import Calibrated, Driver, InputError
 from pulserig.toolkit import conversion
-from pulserig_calibration.bench import port_of, without_raw
+from pulserig_calibration.routine import port_of, without_raw
 
 
 def sensor_and_scale(devices: list[Driver]) -> tuple[Driver, Driver | None]:

@@ -9,8 +9,8 @@ import scipy
 
 from pulserig import Array, Calibration, InputError
 from pulserig.interfaces import MMHG_PER_GRAM_ON_MM2
-from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve, rms
-from pulserig_calibration.points import Point, column_of
+from pulserig_calibration.stats.fitting import Fit, Fitted, check_model, fit_curve, rms
+from pulserig_calibration.tables.points import Point, column_of
 
 MODELS = ("exp2", "power", "spline")
 _STRAIGHT_MODELS = ("spring", "linear")

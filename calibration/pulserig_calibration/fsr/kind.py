@@ -3,12 +3,11 @@
 from pathlib import Path
 
 from pulserig.files.table import Table
-from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.fsr.fit import fit_fsr
 from pulserig_calibration.fsr.routine import FsrRoutine, FsrSettings
 from pulserig_calibration.fsr.table import read_points
-from pulserig_calibration.host import Stage
-from pulserig_calibration.sensor_kind import SensorKind
+from pulserig_calibration.kind import SensorKind, Stage
+from pulserig_calibration.stats.fitting import Fitted
 
 
 class Fsr(SensorKind):

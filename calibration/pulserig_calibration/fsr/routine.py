@@ -11,12 +11,12 @@ from pulserig import Driver, Settings, Waiting
 from pulserig.interfaces import DISC_MM2
 from pulserig.toolkit import Trace
 from pulserig.units import conversion
-from pulserig_calibration.bench import Bench
-from pulserig_calibration.fitting import Fitted
 from pulserig_calibration.fsr.devices import gives_grams, sensor_and_scale
 from pulserig_calibration.fsr.fit import fit_fsr, hints
 from pulserig_calibration.fsr.steadiness import LEAST_RATE, LOOK_BACK_S, STEADY_S, steady_stretch
-from pulserig_calibration.points import Point, tidy
+from pulserig_calibration.routine import Bench
+from pulserig_calibration.stats.fitting import Fitted
+from pulserig_calibration.tables.points import Point, tidy
 from pulserig_drivers import SimulatedSubject
 
 _TYPED = re.compile(r"(\d+(?:[.,]\d+)?) *([a-z]*)")

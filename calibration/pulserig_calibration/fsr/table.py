@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pulserig.files.table import Role, Table, check_roles
-from pulserig_calibration.points import Point, pair_of, points_of
+from pulserig_calibration.tables.points import Point, pair_of, points_of
 
 _COUNT = Role("adc", ("count", "counts", "raw", "fsr", "reading", "distance"))
 _GRAMS = Role("grams", ("weight", "force", "mass", "load", "scale", "g", "oz", "n", "kg"), "g")

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pulserig import Array, Calibration, InputError, PulserigError, Refusal, Settings
-from pulserig_calibration.fitting import Fit, Fitted, check_model, fit_curve
-from pulserig_calibration.points import Point, column_of
+from pulserig_calibration.stats.fitting import Fit, Fitted, check_model, fit_curve
+from pulserig_calibration.tables.points import Point, column_of
 from pulserig_drivers.max3010x import registers
 from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
 from pulserig_nodes import Beats, measure_pulse

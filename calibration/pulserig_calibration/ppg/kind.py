@@ -3,13 +3,11 @@
 from pathlib import Path
 
 from pulserig.files.table import Table
-from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.host import Stage
+from pulserig_calibration.kind import AT_THE_RIG, SensorKind, Stage
 from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
 from pulserig_calibration.ppg.routine import PpgRoutine, PpgSettings
 from pulserig_calibration.ppg.table import read_lights, read_points
-from pulserig_calibration.request import AT_THE_RIG
-from pulserig_calibration.sensor_kind import SensorKind
+from pulserig_calibration.stats.fitting import Fitted
 
 
 class Ppg(SensorKind):

@@ -5,10 +5,10 @@ from collections.abc import Generator
 from pydantic import Field
 
 from pulserig import Array, Driver, InputError, Settings, Waiting
-from pulserig_calibration.bench import Bench, port_of
-from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.points import Point
 from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
+from pulserig_calibration.routine import Bench, port_of
+from pulserig_calibration.stats.fitting import Fitted
+from pulserig_calibration.tables.points import Point
 from pulserig_nodes.methods.spo2.ratio import WINDOW_S
 
 _SETTLING_S = 1.5

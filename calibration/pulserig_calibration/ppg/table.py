@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pulserig import Series
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role, Table, check_roles
-from pulserig_calibration.points import Point, points_of
+from pulserig_calibration.tables.points import Point, points_of
 
 _RATIO, _SPO2 = Role("ratio", ("r",), avoid=("g", "b")), Role("spo2", ("sao2",), optional=True)
 _COLOURS_AND_SITES = ("red", "ir", "ear", "finger")

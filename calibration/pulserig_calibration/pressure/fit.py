@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pulserig import Calibration, InputError
-from pulserig_calibration.fitting import Fitted, check_model, fit_curve
-from pulserig_calibration.points import Point, column_of
+from pulserig_calibration.stats.fitting import Fitted, check_model, fit_curve
+from pulserig_calibration.tables.points import Point, column_of
 
 _GAUGE_ERROR_MMHG = 3.0
 

@@ -1,12 +1,11 @@
 """The modes of `calibrate pressure`."""
 
 from pulserig.files.table import Table
-from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.host import Stage
+from pulserig_calibration.kind import SensorKind, Stage
 from pulserig_calibration.pressure.fit import fit_pressure
 from pulserig_calibration.pressure.routine import PressureRoutine, PressureSettings
 from pulserig_calibration.pressure.table import read_points
-from pulserig_calibration.sensor_kind import SensorKind
+from pulserig_calibration.stats.fitting import Fitted
 
 
 class Pressure(SensorKind):

@@ -8,10 +8,10 @@ from pydantic import Field
 
 from pulserig import Array, InputError, Settings, Waiting
 from pulserig.safety.supervisor import Cuff
-from pulserig_calibration.bench import Bench, port_of, without_raw
-from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.points import Point, tidy
 from pulserig_calibration.pressure.fit import fit_pressure
+from pulserig_calibration.routine import Bench, port_of, without_raw
+from pulserig_calibration.stats.fitting import Fitted
+from pulserig_calibration.tables.points import Point, tidy
 from pulserig_drivers import SimulatedSubject
 
 _OVERSHOOT_MMHG, _EMPTYING_MMHG = 30.0, 20.0

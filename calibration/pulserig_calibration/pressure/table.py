@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pulserig.files.table import Role, Table, check_roles
-from pulserig_calibration.points import Point, pair_of, points_of
+from pulserig_calibration.tables.points import Point, pair_of, points_of
 
 _RAW = Role("raw", ("mv", "voltage", "v", "volts", "count", "counts", "adc"))
 _MMHG = Role("mmhg", ("manometer", "reference", "ref", "pressure", "kpa"), "mmHg")

@@ -7,15 +7,14 @@ from pulserig import Method
 from pulserig.registry import METHODS
 from pulserig.runtime.outcome import Outcome
 from pulserig.system.saving import as_file_name
-from pulserig_calibration.host import S, Stage
-from pulserig_calibration.request import Request
-from pulserig_calibration.studies.study import Study
-from pulserig_launch import output
+from pulserig_calibration.kind import Request, S, Stage, StudyTests
 from pulserig_launch.calibrating.stage import LiveStage, run_test
+from pulserig_launch.display import output
+from pulserig_launch.launchfile.arguments import settings_from_options
 from pulserig_launch.launchfile.calibrations import FOLDER
 from pulserig_launch.launchfile.code import named_by_user
-from pulserig_launch.launchfile.options import settings_from_options
 from pulserig_launch.launchfile.plan import load_plan
+from pulserig_launch.studies.study import Study
 
 
 class LauncherHost:
@@ -48,13 +47,19 @@ class LauncherHost:
         plan = load_plan(str(launch), overrides, sim=self._request.sim, guided=True)
         return LiveStage(self._request, plan, kind)
 
+    def is_study(self, path: Path) -> bool:
+        return Study.is_at(path)
+
+    def study(self, path: Path) -> Study:
+        return Study(path, self.note)
+
     def take_test(
         self,
         launch: str | Path,
         overrides: Mapping[str, str],
-        study: Study,
+        study: StudyTests,
         subject: str,
         title: str,
     ) -> Outcome:
         plan = load_plan(str(launch), overrides, sim=self._request.sim, subject=subject)
-        return run_test(self._request, plan, study, subject, title)
+        return run_test(self._request, plan, self.study(study.path), subject, title)

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from pulserig_calibration.fitting import Fitted
-from pulserig_calibration.kind import KINDS
-from pulserig_calibration.request import Request
+from pulserig_calibration.kind import KINDS, Request
+from pulserig_calibration.stats.fitting import Fitted
 from pulserig_launch.calibrating.host import LauncherHost
 from pulserig_launch.calibrating.results import save
 from pulserig_launch.launchfile.code import named_by_user

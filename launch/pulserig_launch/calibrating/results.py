@@ -12,10 +12,10 @@ import yaml
 from pulserig import InputError
 from pulserig.methods.plots import plot_signal
 from pulserig.system.saving import write_new
-from pulserig_calibration.fitting import Fit, Fitted, beats_baseline
-from pulserig_launch import output
+from pulserig_calibration.stats.fitting import Fit, Fitted, beats_baseline
+from pulserig_launch.display import output
+from pulserig_launch.display.plots import image_of
 from pulserig_launch.launchfile.calibrations import FOLDER
-from pulserig_launch.plots import image_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from pulserig import Fault, Message, Rig, Waiting
 from pulserig.runtime.outcome import Outcome
-from pulserig_calibration.request import Request
-from pulserig_calibration.studies.study import Study
+from pulserig_calibration.kind import Request
 from pulserig_drivers import SimulatedSubject
-from pulserig_launch.console.attending import attend
+from pulserig_launch.console.frontend import attend
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import Plan
-from pulserig_launch.studies import add_to_study
+from pulserig_launch.studies.add import add_to_study
+from pulserig_launch.studies.study import Study
 
 
 class LiveStage:

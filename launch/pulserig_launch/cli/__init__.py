@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from pulserig_launch import memory, output
 from pulserig_launch.cli.commands import at_the_rig, on_data, on_studies, setting_up
+from pulserig_launch.display import memory, output
 
 app = typer.Typer(
     help="Run blood-pressure research rigs. Try: pulserig launch cuff --sim --fast",

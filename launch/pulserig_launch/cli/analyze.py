@@ -14,11 +14,11 @@ from pulserig.recording.span import WHOLE, Span
 from pulserig.registry import METHODS
 from pulserig.system.progress import tracked
 from pulserig.system.saving import as_cell, write_over
-from pulserig_launch import output
 from pulserig_launch.analysis import FileAnalysis, Loaded
+from pulserig_launch.display import output
+from pulserig_launch.display.plots import image_of
+from pulserig_launch.display.text import reading_json, refusal_json, sentence
 from pulserig_launch.launchfile.code import named_by_user
-from pulserig_launch.plots import image_of
-from pulserig_launch.wording import reading_json, refusal_json, sentence
 
 BeatRow = dict[str, object]
 

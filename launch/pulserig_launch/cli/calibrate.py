@@ -1,9 +1,9 @@
 """`calibrate`."""
 
-from pulserig_calibration.request import Request
-from pulserig_launch import output
+from pulserig_calibration.kind import Request
 from pulserig_launch.calibrating.making import make_calibrations
 from pulserig_launch.calibrating.results import present
+from pulserig_launch.display import output
 
 
 def calibrate(kind: str, request: Request, as_json: bool) -> int:

@@ -9,15 +9,22 @@ from pulserig.component import Component
 from pulserig.errors import suggest
 from pulserig.registry import METHODS, REGISTRIES, is_reference, load_reference, protocols
 from pulserig_calibration.kind import KINDS
-from pulserig_launch import output
-from pulserig_launch.facts import Facts, facts_of, facts_of_protocol, settings_in, summary, text_of
+from pulserig_launch.display import output
+from pulserig_launch.introspection import (
+    Facts,
+    facts_of,
+    facts_of_protocol,
+    settings_in,
+    summary,
+    text_of,
+)
 from pulserig_launch.launchfile.document import Loader
-from pulserig_launch.launchfile.problems import Problems
+from pulserig_launch.launchfile.yaml_tree import Problems
 
 _REGISTRIES = {f"{registry.kind}s": registry for registry in (*REGISTRIES, KINDS)}
 # By reference, so that each is imported only when it is described.
 _SECTIONS = {
-    "safety": "pulserig_launch.launchfile.cuff:Safety",
+    "safety": "pulserig_launch.launchfile.devices:Safety",
     "sim": "pulserig_drivers:SubjectSettings",
 }
 _COMMANDS = {"uncertainty": "pulserig_calibration:UncertaintySettings"}

@@ -10,15 +10,27 @@ from pulserig.errors import naming, suggest
 from pulserig.files.formats import read_table
 from pulserig.registry import METHODS
 from pulserig.system import shell_line
-from pulserig_calibration.comparison.findings import Finding, compare
-from pulserig_calibration.comparison.material import read_features, referenced
-from pulserig_calibration.comparison.planning import Scope, plan
-from pulserig_calibration.records import Record, grouped, simulation_note, study_records
-from pulserig_calibration.ridge import RIDGE
-from pulserig_calibration.studies.study import Study
-from pulserig_launch import output
-from pulserig_launch.comparisons import HEADINGS, candidate_lines, feature_rows, statements
-from pulserig_launch.score_plots import draw_comparison, save_plot
+from pulserig_calibration.stats.fitting import RIDGE
+from pulserig_calibration.stats.model_selection import (
+    Finding,
+    Scope,
+    compare,
+    plan,
+    read_features,
+    referenced,
+)
+from pulserig_calibration.tables.records import Record, grouped, simulation_note
+from pulserig_launch.display import output
+from pulserig_launch.display.scores import (
+    HEADINGS,
+    candidate_lines,
+    draw_comparison,
+    feature_rows,
+    save_plot,
+    statements,
+)
+from pulserig_launch.studies.model import study_records
+from pulserig_launch.studies.study import Study
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,9 @@ from pulserig import DeviceError, InputError
 from pulserig.component import settings_of
 from pulserig.files.encoding import read_bytes
 from pulserig.registry import DRIVERS
-from pulserig_launch import output
+from pulserig_launch.display import output
+from pulserig_launch.launchfile.arguments import settings_from_options
 from pulserig_launch.launchfile.code import named_by_user
-from pulserig_launch.launchfile.options import settings_from_options
 
 _LIMIT_MB = 256
 _CONVERSIONS = ("scale", "offset", "mmhg_per_mv", "offset_mmhg", "contact_area_mm2", "model")

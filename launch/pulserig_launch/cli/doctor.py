@@ -9,7 +9,7 @@ from pulserig import PulserigError
 from pulserig.links.serial import permission_advice, usb_ports
 from pulserig.registry import REGISTRIES
 from pulserig.system.extras import EXTRAS, import_extra
-from pulserig_launch import output
+from pulserig_launch.display import output
 
 
 @dataclass(frozen=True)

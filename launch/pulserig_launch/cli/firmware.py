@@ -7,7 +7,7 @@ from pathlib import Path
 import pulserig_drivers
 from pulserig import InputError
 from pulserig.system.saving import all_or_none, write_new, writing
-from pulserig_launch import output
+from pulserig_launch.display import output
 
 
 def write_sketchbook(folder: Path) -> int:

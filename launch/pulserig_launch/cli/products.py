@@ -7,16 +7,16 @@ from pulserig.recording.span import WHOLE, Span
 from pulserig.recording.summary import summarize
 from pulserig.system import shell_line
 from pulserig.system.saving import Content, all_or_none, as_file_name, scratch_folder, write_new
-from pulserig_launch import memory, output
+from pulserig_launch.display import memory, output
 
 
 @output.showing_progress()
 def run_report(source: Path, out: Path | None, launch: str | None, method: str | None) -> int:
     memory.claim_for_libraries()
-    from pulserig_calibration.studies.study import Study
     from pulserig_launch.report.recording import recording_report
-    from pulserig_launch.report.study import study_report
-    from pulserig_launch.study_setups import Setup
+    from pulserig_launch.studies.report import study_report
+    from pulserig_launch.studies.sources import Setup
+    from pulserig_launch.studies.study import Study
 
     if Study.is_at(source):
         study = Study(source, output.note)

@@ -8,9 +8,9 @@ from pulserig.files.signals import TableSummary, summarize_table
 from pulserig.recording.recover import recover
 from pulserig.recording.summary import Summary, summarize
 from pulserig.system import shell_line
-from pulserig_launch import output
+from pulserig_launch.display import output
+from pulserig_launch.display.text import reading_json, sentence
 from pulserig_launch.launchfile.code import note_on_code, recorded_sources
-from pulserig_launch.wording import reading_json, sentence
 
 
 @output.showing_progress()

@@ -10,14 +10,15 @@ from pulserig import InputError
 from pulserig.errors import naming
 from pulserig.files.formats import read_table
 from pulserig_calibration import UncertaintySettings, auscultatory_uncertainty
-from pulserig_calibration.limits import Interval
-from pulserig_calibration.quantities import UNITS
-from pulserig_calibration.records import Record, simulation_note, study_records, with_parts
-from pulserig_calibration.repeatability import Change, Repeatability, read_runs, repeatability
-from pulserig_calibration.studies.study import Study
-from pulserig_launch import output
-from pulserig_launch.launchfile.options import settings_from_options
-from pulserig_launch.score_plots import draw_repeatability, save_plot
+from pulserig_calibration.stats.agreement import Interval
+from pulserig_calibration.stats.repeatability import Change, Repeatability, read_runs, repeatability
+from pulserig_calibration.tables.columns import UNITS
+from pulserig_calibration.tables.records import Record, simulation_note, with_parts
+from pulserig_launch.display import output
+from pulserig_launch.display.scores import draw_repeatability, save_plot
+from pulserig_launch.launchfile.arguments import settings_from_options
+from pulserig_launch.studies.model import study_records
+from pulserig_launch.studies.study import Study
 
 Expected = Mapping[str, Mapping[str, Interval]]
 

@@ -4,16 +4,15 @@ from pathlib import Path
 
 from pulserig import InputError
 from pulserig.errors import suggest
-from pulserig_calibration.studies.cells import tidy
-from pulserig_calibration.studies.corrections import described
-from pulserig_calibration.studies.monitor_exports import read_export
-from pulserig_calibration.studies.references import attach, pair
-from pulserig_calibration.studies.rows import Row, is_valid
-from pulserig_calibration.studies.study import Study
-from pulserig_launch import output
-from pulserig_launch.studies import reanalyze
-from pulserig_launch.study_erasure import forget
-from pulserig_launch.study_setups import Setup
+from pulserig_calibration.tables.cells import tidy
+from pulserig_launch.display import output
+from pulserig_launch.studies.corrections import described
+from pulserig_launch.studies.erasure import forget
+from pulserig_launch.studies.model import Row, is_valid
+from pulserig_launch.studies.reanalysis import reanalyze
+from pulserig_launch.studies.references import attach, pair, read_export
+from pulserig_launch.studies.sources import Setup
+from pulserig_launch.studies.study import Study
 
 _OUT_OF_REACH = (
     "Nothing outside the study's folder is touched. Look there for exports, reports, "

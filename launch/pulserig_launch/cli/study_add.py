@@ -7,15 +7,13 @@ from pathlib import Path
 
 from pulserig import InputError, Recording
 from pulserig.system.progress import tracked
-from pulserig_calibration.studies.files import Entry
-from pulserig_calibration.studies.labels import Label, Labels
-from pulserig_calibration.studies.runs import read_run
-from pulserig_calibration.studies.study import Study
-from pulserig_launch import output
 from pulserig_launch.cli.study import outcome_of, pressures_of
-from pulserig_launch.study_additions import Additions, Newcomer
-from pulserig_launch.study_files import FileReading, reanalyse_file
-from pulserig_launch.study_setups import Setup
+from pulserig_launch.display import output
+from pulserig_launch.studies.add import Additions, Newcomer
+from pulserig_launch.studies.data_files import Entry, Label, Labels
+from pulserig_launch.studies.recordings import read_run
+from pulserig_launch.studies.sources import FileReading, Setup, reanalyse_file
+from pulserig_launch.studies.study import Study
 
 _USUAL_METHOD = "oscillometric"
 _MCAP = b"\x89MCAP"

@@ -6,15 +6,14 @@ from pathlib import Path
 
 from pulserig import InputError
 from pulserig.errors import naming
-from pulserig_calibration.studies import corrections
-from pulserig_calibration.studies.corrections import Correction
-from pulserig_calibration.studies.rows import Row, is_valid
-from pulserig_calibration.studies.study import Study
-from pulserig_launch import output
 from pulserig_launch.cli.study import outcome_of
-from pulserig_launch.studies import warn_of_typed_cells
-from pulserig_launch.study_batches import examine
-from pulserig_launch.study_setups import Setup
+from pulserig_launch.display import output
+from pulserig_launch.studies import corrections
+from pulserig_launch.studies.corrections import Correction
+from pulserig_launch.studies.model import Row, is_valid
+from pulserig_launch.studies.reanalysis import examine, warn_of_typed_cells
+from pulserig_launch.studies.sources import Setup
+from pulserig_launch.studies.study import Study
 
 
 @dataclass(frozen=True, kw_only=True)

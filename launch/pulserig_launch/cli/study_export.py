@@ -5,11 +5,11 @@ from pathlib import Path
 from pulserig import InputError
 from pulserig.recording.span import WHOLE, Span
 from pulserig.system.progress import tracked
-from pulserig_calibration.studies.study import Study
-from pulserig_launch import output
-from pulserig_launch.export.study import TidyStudy
-from pulserig_launch.study_batches import examine
-from pulserig_launch.study_setups import Setup
+from pulserig_launch.display import output
+from pulserig_launch.studies.export import TidyStudy
+from pulserig_launch.studies.reanalysis import examine
+from pulserig_launch.studies.sources import Setup
+from pulserig_launch.studies.study import Study
 
 
 @output.showing_progress()

@@ -9,17 +9,22 @@ from pulserig import InputError
 from pulserig.errors import naming
 from pulserig.files.formats import read_table
 from pulserig_calibration import UncertaintySettings, auscultatory_uncertainty
-from pulserig_calibration.quantities import PRESSURES
-from pulserig_calibration.records import Record, split_by, study_records, with_parts
-from pulserig_calibration.studies.scoring import validate_tests
-from pulserig_calibration.studies.study import Study
-from pulserig_calibration.validation import Validation, validate
-from pulserig_calibration.validation_tables import read_pairs, read_with_model
-from pulserig_launch import output
-from pulserig_launch.grades import grade_table
+from pulserig_calibration.stats.validation import Validation, validate
+from pulserig_calibration.tables.columns import PRESSURES
+from pulserig_calibration.tables.records import (
+    Record,
+    read_pairs,
+    read_with_model,
+    split_by,
+    with_parts,
+)
+from pulserig_launch.display import output
+from pulserig_launch.display.scores import draw_uncertainty, grade_table, save_plot
+from pulserig_launch.launchfile.arguments import settings_from_options
 from pulserig_launch.launchfile.calibrations import load_calibration
-from pulserig_launch.launchfile.options import settings_from_options
-from pulserig_launch.score_plots import draw_uncertainty, save_plot
+from pulserig_launch.studies.model import study_records
+from pulserig_launch.studies.scoring import validate_tests
+from pulserig_launch.studies.study import Study
 
 _OF_PRESSURES = ("within", "bhs", "ieee_1708", "iso_criterion_1", "iso_criterion_2")
 _UNCALIBRATED = (

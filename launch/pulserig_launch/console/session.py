@@ -10,7 +10,7 @@ from typing import Self
 from pulserig import Marker, Message
 from pulserig.errors import explain
 from pulserig.system import terminal
-from pulserig_launch.console.controls import Controls
+from pulserig_launch.console.keys import Controls
 from pulserig_launch.console.screen import compose
 from pulserig_launch.console.state import State
 from pulserig_launch.console.terminal import ENTER_SCREEN, LEAVE_SCREEN, keys_in, screen_size

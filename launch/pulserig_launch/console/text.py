@@ -9,7 +9,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.color import ColorSystem
 from rich.style import Style
 
-from pulserig_launch.wording import printable
+from pulserig_launch.display.text import printable
 
 Span = tuple[str, str]
 """A text and its style."""
@@ -67,15 +67,6 @@ def fit(line: Line, width: int) -> Line:
 def fill(lines: Iterable[Line], height: int) -> list[Line]:
     lines = list(lines)[: max(height, 0)]
     return lines + [[] for _ in range(height - len(lines))]
-
-
-def clock(seconds: float) -> str:
-    minutes, second = divmod(int(seconds), 60)
-    return (
-        f"{minutes // 60}:{minutes % 60:02}:{second:02}"
-        if minutes >= 60
-        else f"{minutes}:{second:02}"
-    )
 
 
 @cache

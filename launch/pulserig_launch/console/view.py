@@ -8,11 +8,9 @@ from typing import Literal, Protocol
 from pulserig import Step
 from pulserig.runtime.replay import Playhead
 from pulserig.runtime.rig import LiveRig
-from pulserig_launch.console.history import LONGEST_VIEW_S
-from pulserig_launch.console.pause import Pause
-from pulserig_launch.console.state import State, Trace
+from pulserig_launch.console.state import LONGEST_VIEW_S, Pause, State, Trace
 from pulserig_launch.console.terminal import DOWN, LEFT, RIGHT, UP
-from pulserig_launch.wording import is_auxiliary
+from pulserig_launch.display.text import is_auxiliary
 
 Page = Literal["traces", "spectrum", "graph", "help"]
 

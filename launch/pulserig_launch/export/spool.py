@@ -14,7 +14,7 @@ from pulserig.messages import GAP_PERIODS, interval_around
 from pulserig.recording.span import WHOLE, Span
 from pulserig.recording.summary import TopicSummary
 from pulserig.system.progress import working
-from pulserig_launch.wording import printable, sentence
+from pulserig_launch.display.text import printable, sentence
 
 EVENT_FIELDS = ("time [s]", "duration [s]", "topic", "text", "sbp", "dbp", "map", "hr", "fields")
 

@@ -19,9 +19,9 @@ import numpy as np
 from pulserig import Array, InputError
 from pulserig.system.extras import import_extra
 from pulserig.system.saving import Content, as_cell
+from pulserig_launch.display.text import printable
 from pulserig_launch.export.samples import write_samples
 from pulserig_launch.export.spool import EVENT_FIELDS, Spool, Track
-from pulserig_launch.wording import printable
 
 Save = Callable[[str, str, Content], Path]
 """Writes a new file, given its part of the export and its suffix, and returns its path."""

@@ -12,9 +12,7 @@ from pulserig import Calibration, InputError
 from pulserig.errors import suggest
 from pulserig.files.encoding import read_text
 from pulserig.system.saving import path_from
-from pulserig_launch.launchfile.problems import Place, Problems
-from pulserig_launch.launchfile.tree import Item, parse
-from pulserig_launch.launchfile.validation import validate
+from pulserig_launch.launchfile.yaml_tree import Item, Place, Problems, parse, validate
 
 FOLDER = Path("calibrations")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from pulserig import InputError
 from pulserig.registry import Registry, Source, is_reference, load_reference
-from pulserig_launch.launchfile.problems import Place
+from pulserig_launch.launchfile.yaml_tree import Place
 
 if TYPE_CHECKING:
     from pulserig import Recording

@@ -10,8 +10,7 @@ from pulserig import InputError
 from pulserig.errors import suggest
 from pulserig.files.encoding import read_text
 from pulserig.registry import protocols
-from pulserig_launch.launchfile.problems import Place, Problems
-from pulserig_launch.launchfile.tree import Item, parse
+from pulserig_launch.launchfile.yaml_tree import Item, Place, Problems, parse
 
 FORMAT_VERSION = 1
 KEYS = (

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pulserig import Calibration, Driver, InputError, Node, Step
+import yaml
+
+from pulserig import Calibration, Driver, InputError, Node, Settings, Step
 from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.registry import DRIVERS, NODES
 from pulserig.runtime.graph import Graph
@@ -14,21 +16,51 @@ from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.arguments import Argument, apply_arguments
 from pulserig_launch.launchfile.calibrations import load_calibration
 from pulserig_launch.launchfile.code import Code
-from pulserig_launch.launchfile.components import Entry, build_entries
-from pulserig_launch.launchfile.cuff import Safety, find_cuff
-from pulserig_launch.launchfile.document import Document, Loader, locate
-from pulserig_launch.launchfile.expression_checks import ExpressionChecks
-from pulserig_launch.launchfile.problems import Place, Problems
+from pulserig_launch.launchfile.devices import Entry, Safety, Topics, build_entries, find_cuff, wire
+from pulserig_launch.launchfile.document import FORMAT_VERSION, Document, Loader, locate
 from pulserig_launch.launchfile.procedure import ProcedureBuilder
-from pulserig_launch.launchfile.resolved import resolved_yaml
-from pulserig_launch.launchfile.rig_checks import RigChecks
-from pulserig_launch.launchfile.scope import Scope
-from pulserig_launch.launchfile.tree import Item, from_python
-from pulserig_launch.launchfile.validation import validate
-from pulserig_launch.launchfile.wiring import Topics, wire
+from pulserig_launch.launchfile.step_checks import ExpressionChecks, RigChecks, Scope
+from pulserig_launch.launchfile.yaml_tree import Item, Place, Problems, from_python, validate
 
 if TYPE_CHECKING:
     from pulserig import Recording
+
+
+def resolved_yaml(
+    document: Document,
+    devices: Mapping[str, Entry[Driver]],
+    nodes: Mapping[str, Entry[Node]],
+    wiring: Mapping[str, dict[str, str]],
+    safety: Settings,
+) -> str:
+    """Defaults are written out, so that a later release replays with the settings of this one."""
+    content = {
+        "version": FORMAT_VERSION,
+        "devices": {
+            n: {"driver": e.registered_as, "optional": e.optional, **_settings(e)}
+            for n, e in devices.items()
+        },
+        "nodes": {
+            n: {"node": e.registered_as, "inputs": wiring[n], **_settings(e)}
+            for n, e in nodes.items()
+        },
+        "safety": safety.model_dump(mode="json"),
+        "sim": {key: item.plain() for key, item in document.sim.items()},
+    }
+    groups = {name: group.written() for name, group in document.used_groups().items()}
+    steps = {"groups": groups} if groups else {}
+    procedure = {**steps, "procedure": [step.written() for step in document.procedure]}
+    return _dumped(content).replace("$", "$$") + _dumped(procedure)
+
+
+def _dumped(content: Mapping[str, object]) -> str:
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+
+
+def _settings(entry: Entry[Driver] | Entry[Node]) -> dict[str, object]:
+    assert entry.instance
+    return entry.instance.settings.model_dump(mode="json", by_alias=True)
+
 
 Wired = dict[Node, dict[str, str]]
 

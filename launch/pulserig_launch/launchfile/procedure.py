@@ -1,24 +1,76 @@
-"""Build a procedure's steps, and check all that can be known of them before they run."""
+"""Build a procedure's steps, also those whose settings are computed when their turn comes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from pulserig import Expression, InputError, Step
+from pydantic import ConfigDict, SkipValidation
+
+from pulserig import Expression, InputError, PulserigError, Rig, Step, Waiting
 from pulserig.errors import suggest
+from pulserig.expressions import Scalar, from_text
 from pulserig.registry import STEPS
 from pulserig.steps.step import holds_steps, keys_of_type, within
 from pulserig_launch.launchfile.code import Code
-from pulserig_launch.launchfile.components import with_files
-from pulserig_launch.launchfile.computed import Computed
-from pulserig_launch.launchfile.expression_checks import ExpressionChecks
-from pulserig_launch.launchfile.problems import Problems
-from pulserig_launch.launchfile.rig_checks import RigChecks
-from pulserig_launch.launchfile.tree import Item
-from pulserig_launch.launchfile.validation import validate
+from pulserig_launch.launchfile.devices import with_files
+from pulserig_launch.launchfile.step_checks import ExpressionChecks, RigChecks
+from pulserig_launch.launchfile.yaml_tree import Item, Problems, validate
 from pulserig_launch.steps.control import Repeat
 from pulserig_launch.steps.values import Ask
+
+Finish = Callable[[Item, Problems], Step | None]
+"""Makes the step of its settings, under the same checks as one that is written out."""
+
+
+class Computed(Step):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+    is_announced = False  # the step that it makes is
+
+    name: str
+    settings: SkipValidation[Item]
+    finish: Finish
+    inner: tuple[Step, ...]
+    """The steps that it will hold."""
+    kind: type[Step]
+    """The class of the step that it will make."""
+    usual_s: float | None
+    """How long it takes, if that does not depend on its settings."""
+
+    @property
+    def expected_s(self) -> float | None:
+        """Its `seconds`, if it has that setting and it is written out."""
+        seconds = from_text(str(self.settings.at(["seconds"]).value))
+        return seconds if isinstance(seconds, float) else self.usual_s
+
+    def __str__(self) -> str:
+        own = self.settings.entries("", Problems())
+        written = (f"{key}: {item.plain()}" for key, item in own.items() if item.value)
+        return f"{self.name} {', '.join(written)}"
+
+    def run(self, rig: Rig) -> Waiting:
+        values: dict[Expression, Scalar] = {}
+        for leaf in self.settings.leaves():
+            for expression in leaf.template.expressions if leaf.template else ():
+                placed = replace(expression, place=str(leaf.place))
+                values[expression] = yield from rig.evaluate(placed)
+        problems = Problems()
+        step = self.finish(_filled(self.settings, values), problems)
+        if problems or not step:
+            raise PulserigError("\n".join(problems.lines()))
+        yield from rig.do(step)
+
+
+def _filled(item: Item, values: dict[Expression, Scalar]) -> Item:
+    if isinstance(item.value, dict):
+        return replace(item, value={k: _filled(child, values) for k, child in item.value.items()})
+    if isinstance(item.value, list):
+        return replace(item, value=[_filled(child, values) for child in item.value])
+    if not item.template:
+        return item
+    place = replace(item.place, via=f"from {item.template}")
+    return Item(item.template.filled(values.__getitem__), place)
+
 
 _CALL = "call"
 _MOST_STEPS, _DEEPEST_GROUPS = 20_000, 16

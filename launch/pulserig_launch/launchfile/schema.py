@@ -9,10 +9,9 @@ from pulserig.component import Component, ports_of, settings_of
 from pulserig.registry import DRIVERS, NODES, STEPS, Registry, protocols
 from pulserig.steps.step import holds_steps
 from pulserig_drivers import SubjectSettings
-from pulserig_launch.launchfile.components import Need
-from pulserig_launch.launchfile.cuff import Safety
+from pulserig_launch.launchfile.devices import Need, Safety
 from pulserig_launch.launchfile.document import FORMAT_VERSION, ONE_INPUT, Loader
-from pulserig_launch.launchfile.problems import Problems
+from pulserig_launch.launchfile.yaml_tree import Problems
 
 Schema = dict[str, Any]
 

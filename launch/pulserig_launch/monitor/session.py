@@ -1,26 +1,67 @@
-"""One use of `monitor`, from the port's name to what was found on it."""
+"""One use of `monitor`, from the port's name to a launch file for what was found on it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+
+import yaml
 
 from pulserig import Driver, InputError, Sensor, SerialDriver
 from pulserig.component import settings_of
 from pulserig.links.serial import SerialTransport
+from pulserig.messages import MEASURE
 from pulserig.registry import DRIVERS
 from pulserig.runtime.process import abort_on_signals
 from pulserig.streams.clock import Clock, RealClock
 from pulserig_drivers.columns import ColumnSensor, free_name
-from pulserig_launch import output
+from pulserig_launch.display import output
+from pulserig_launch.launchfile.arguments import settings_from_options
 from pulserig_launch.launchfile.code import named_by_user
-from pulserig_launch.launchfile.options import settings_from_options
-from pulserig_launch.monitor.probe import BAUDS, Heard, Probe
-from pulserig_launch.monitor.recognition import is_text
-from pulserig_launch.monitor.saved import DEVICE, launch_file
-from pulserig_launch.monitor.survey import Column
-from pulserig_launch.monitor.watch import Watch
-from pulserig_launch.monitor.wire import ListeningWire, Wire, shown
+from pulserig_launch.launchfile.document import FORMAT_VERSION
+from pulserig_launch.launchfile.yaml_tree import Problems, given_on_command_line
+from pulserig_launch.monitor.detect import BAUDS, Heard, ListeningWire, Probe, Wire, is_text, shown
+from pulserig_launch.monitor.watch import Column, Watch
+
+DEVICE = "board"
+
+_SECONDS = 15
+"""Enough for a heart rate."""
+_RECORDING = {"procedure": [{"wait": "$seconds"}]}
+
+
+def launch_file(device: Mapping[str, object], columns: Sequence[Column]) -> str:
+    """With a pulse among the columns, it measures the clearest. Otherwise it only records."""
+    arguments: dict[str, object] = {"seconds": _SECONDS}
+    entry = {key: _as_written(key, value) for key, value in device.items()}
+    if "port" in entry:
+        arguments, entry = {"port": device["port"], **arguments}, {**entry, "port": "$port"}
+    pulse = max(columns, key=lambda column: column.looks.pulse_quality, default=None)
+    content = {
+        "version": FORMAT_VERSION,
+        "args": arguments,
+        "devices": {DEVICE: entry},
+        **(_measuring(pulse) if pulse and pulse.looks.pulse_quality else _RECORDING),
+    }
+    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def _measuring(pulse: Column) -> dict[str, object]:
+    channel, ppg = {"channel": pulse.name}, {"ppg": pulse.topic}
+    timed = {"inputs": {**ppg, "start": MEASURE}, "seconds": "$seconds"}
+    nodes = {
+        "beats": {"node": "beats", "inputs": ppg, **channel},
+        "pulse": {"node": "pulse", **timed, **channel},
+    }
+    return {"nodes": nodes, "procedure": [{"measure": "pulse"}]}
+
+
+def _as_written(name: str, value: object) -> object:
+    """What was given with --set may be a mapping, or hold a `$` that is no argument."""
+    if not isinstance(value, str):
+        return value
+    return given_on_command_line(name, value.replace("$", "$$"), Problems()).plain()
+
 
 _UNITS_OF_TICKS = {1.0: "s", 1e-3: "ms", 1e-6: "us"}
 

@@ -1,22 +1,131 @@
-"""Run one device by itself, with no procedure and no nodes. Nothing here can drive a pump."""
+"""Run one device by itself, and describe its columns, their rates and their signals."""
 
+import threading
+from collections import deque
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from pulserig import Driver, Fault, Message, Sensor, SerialDriver
+import numpy as np
+
+from pulserig import Array, Driver, Fault, Message, Reading, Sensor, SerialDriver, Signal
 from pulserig.component import attach
 from pulserig.driver import set_transport, transport_of
 from pulserig.messages import FAULTS
+from pulserig.methods.streams import Buffer
 from pulserig.recording.writer import Recorder
 from pulserig.runtime.executor import Executor
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.workers import DeviceWorker
 from pulserig.streams.clock import Clock
+from pulserig.streams.timing import slope_under, steady_step
 from pulserig_drivers import SimulatedSubject, SubjectSettings
-from pulserig_launch.console.attending import face_for
+from pulserig_launch.console.frontend import face_for
 from pulserig_launch.console.view import Show
 from pulserig_launch.launcher import metadata_of
-from pulserig_launch.monitor.survey import Survey
-from pulserig_launch.monitor.wire import Wire
+from pulserig_launch.monitor.detect import Wire
+
+_RARE_CHANGES = 0.1
+"""A value that changes in fewer of the samples is the sketch's own result, or a switch."""
+_WHITE = 1.1
+"""Noise changes by 1.41 of its spread from sample to sample, and a signal by much less."""
+_SURE_OF_A_PULSE = 0.5
+
+
+@dataclass(frozen=True)
+class Appearance:
+    words: str
+    pulse_quality: float = 0.0
+    """Above 0 for a pulse."""
+
+
+def appearance(times: Array, values: Array) -> Appearance:
+    low, high, steps = float(values.min()), float(values.max()), np.diff(values)
+    if low == high:
+        return Appearance(f"a constant, {low:.7g}")
+    if (values % 1 == 0).all() and (step := steady_step(values)):
+        return Appearance(f"a counter, in steps of {step:.4g}")
+    if pulse := _pulse(times, values):
+        return pulse
+    if np.count_nonzero(steps) < _RARE_CHANGES * len(steps):
+        return Appearance(f"steps between {low:.7g} and {high:.7g}")
+    if steps.std() > _WHITE * values.std():
+        return Appearance(f"noise around {values.mean():.5g}")
+    return Appearance(f"a signal from {low:.6g} to {high:.6g}")
+
+
+def _pulse(times: Array, values: Array) -> Appearance | None:
+    from pulserig_nodes.methods.beats.pulse import measure_pulse
+
+    result = measure_pulse(times, values).result
+    if isinstance(result, Reading) and (quality := result.quality or 0) >= _SURE_OF_A_PULSE:
+        return Appearance(f"a pulse at {result.hr:.0f} bpm", quality)
+    return None
+
+
+_KEPT_S = 15.0
+_ARRIVALS_KEPT = 2000
+_LEAST_SPAN_S = 1.0
+
+
+@dataclass(frozen=True)
+class Column:
+    topic: str
+    name: str
+    unit: str
+    looks: Appearance
+
+
+@dataclass
+class _Stream:
+    last: Signal
+    count: int = 0
+    samples: Buffer = field(default_factory=Buffer)
+    arrivals: deque[tuple[float, float]] = field(
+        default_factory=lambda: deque(maxlen=_ARRIVALS_KEPT)
+    )
+
+
+class Survey:
+    """`add` and the questions may come from different threads."""
+
+    def __init__(self) -> None:
+        self._streams: dict[str, _Stream] = {}
+        self._lock = threading.Lock()
+
+    def add(self, topic: str, message: Message, now: float) -> None:
+        if not isinstance(message, Signal):
+            return
+        with self._lock:
+            stream = self._streams.setdefault(topic, _Stream(message))
+            if stream.count:  # the first block has waited
+                stream.arrivals.append((float(stream.count + len(message)), now))
+            stream.last, stream.count = message, stream.count + len(message)
+            stream.samples.add(message.times, message.values)
+            stream.samples.forget(stream.samples.latest - _KEPT_S)
+
+    @property
+    def rate(self) -> float | None:
+        """Of the first topic, by the computer's clock, once that can be told."""
+        with self._lock:
+            if not (stream := next(iter(self._streams.values()), None)):
+                return None
+            points = list(stream.arrivals)
+        if len(points) < 2 or points[-1][1] - points[0][1] < _LEAST_SPAN_S:
+            return stream.last.nominal_rate
+        return float(f"{1 / slope_under(points):.3g}")
+
+    def columns(self) -> list[Column]:
+        with self._lock:
+            recent = [
+                (topic, stream.last, *stream.samples.between(-np.inf, np.inf))
+                for topic, stream in self._streams.items()
+            ]
+        return [
+            Column(topic, name, unit, appearance(times, values[:, at]))
+            for topic, last, times, values in recent
+            for at, (name, unit) in enumerate(zip(last.channels, last.units, strict=True))
+        ]
+
 
 _LOOK_PERIOD_S = 2.0
 

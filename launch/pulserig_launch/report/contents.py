@@ -9,10 +9,10 @@ from typing import NamedTuple
 from pulserig import Event, Fault, Marker, Reading, Recording, Signal, Value
 from pulserig.messages import GAP_PERIODS
 from pulserig.recording.span import Arrival
+from pulserig_launch.display.plots import data_url, figure_of
+from pulserig_launch.display.text import is_auxiliary, sentence
 from pulserig_launch.export.spool import Track
-from pulserig_launch.plots import data_url, figure_of
 from pulserig_launch.report.excerpts import Excerpt, filled
-from pulserig_launch.wording import is_auxiliary, sentence
 from pulserig_nodes.methods.beats.nodes import Beat, SignalQuality
 
 MOST_ROWS = 500

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from pulserig_launch.display.text import printable
 from pulserig_launch.report.packing import deflated, pack
-from pulserig_launch.wording import printable
 
 _ASSETS = files("pulserig_launch.report") / "assets"
 _SCRIPTS = ("packing", "page", "charts", "samples", "lanes", "signals", "tables", "tests", "main")

@@ -10,13 +10,13 @@ from pulserig.methods.method import describe
 from pulserig.methods.nodes import MethodNode
 from pulserig.recording.summary import Summary, summarize
 from pulserig.system.saving import scratch_folder
+from pulserig_launch.display.text import headlines, partly, pressure_of
 from pulserig_launch.launchfile.code import recorded_sources
 from pulserig_launch.launchfile.plan import Wired, nodes_for_report
 from pulserig_launch.report.contents import MOST_ROWS, Contents
 from pulserig_launch.report.excerpts import excerpts_for
 from pulserig_launch.report.page import Page
 from pulserig_launch.report.timeline import timeline_of
-from pulserig_launch.wording import headlines, partly, pressure_of
 from pulserig_nodes.category import categorize
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from pulserig import Array
 from pulserig.messages import FAULTS, MARKS
 from pulserig.recording.summary import Summary
+from pulserig_launch.display.text import sentence
 from pulserig_launch.export.spool import Track
 from pulserig_launch.report.contents import MOST_ROWS, Contents
 from pulserig_launch.report.packing import pack_times
 from pulserig_launch.report.signals import Lane, Moment, Outline, Piece, Samples, Ticks, Timeline
-from pulserig_launch.wording import sentence
 
 _SAMPLES_BYTES = 7_000_000
 """With the outlines, the library and sixteen pictures, a page stays under 15 MB."""

@@ -39,7 +39,7 @@ def check(
 ) -> int:
     """Report every mistake in a launch file, without opening a device."""
     with lasting_imports():
-        from pulserig_launch.cli.checking import check
+        from pulserig_launch.cli.check import check
 
         return check(launch, pairs_of("--set", settings), steps=steps, as_json=as_json)
 
@@ -60,7 +60,7 @@ def launch(
     """Run a protocol and record it. Escape or Ctrl-C vents and aborts."""
     with lasting_imports():
         from pulserig.runtime.process import preload_scipy
-        from pulserig_launch.cli.running import Visit, run_launch
+        from pulserig_launch.cli.launch import Visit, run_launch
 
         preload_scipy()
 
@@ -91,7 +91,7 @@ def monitor(
     as_json: Json = False,
 ) -> int:
     """Show what an unknown board prints, and its live waveform. Or show any driver's."""
-    from pulserig_launch.cli.monitoring import monitor
+    from pulserig_launch.cli.monitor import monitor
 
     options, console = pairs_of("--set", settings), not no_console
     return monitor(
@@ -112,7 +112,7 @@ def replay(
 ) -> int:
     """Play a recording's raw data through its nodes again."""
     from pulserig.recording.span import Span
-    from pulserig_launch.cli.running import run_replay
+    from pulserig_launch.cli.launch import run_replay
 
     overrides, span = pairs_of("--set", settings), Span.of(start, end)
     return run_replay(
@@ -152,7 +152,7 @@ def calibrate(
     as_json: Json = False,
 ) -> int:
     """Calibrate a sensor or a subject, guided or from a table."""
-    from pulserig_calibration.request import Request
+    from pulserig_calibration.kind import Request
     from pulserig_launch.cli.calibrate import calibrate
 
     request = Request(

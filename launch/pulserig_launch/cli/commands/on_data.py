@@ -129,12 +129,12 @@ def export(
 ) -> int:
     """Write a recording in another tool's format, or a study as tidy tables."""
     from pulserig.recording.span import Span
-    from pulserig_calibration.studies.study import Study
     from pulserig_launch.cli.products import run_export
+    from pulserig_launch.studies.study import Study
 
     if Study.is_at(recording):
         from pulserig_launch.cli.study_export import export_study
-        from pulserig_launch.study_setups import Setup
+        from pulserig_launch.studies.sources import Setup
 
         return export_study(recording, to, out, Span.of(start, end), Setup(launch, method=method))
     if launch is not None or method is not None:

@@ -100,7 +100,7 @@ def reanalyze(
 ) -> int:
     """Analyse the raw recordings again with new settings, on all cores."""
     from pulserig_launch.cli.study import run_reanalysis
-    from pulserig_launch.study_setups import Setup
+    from pulserig_launch.studies.sources import Setup
 
     return run_reanalysis(folder, Setup(launch, pairs_of("--set", settings), method), subject)
 
@@ -123,7 +123,7 @@ def correct(
 ) -> int:
     """Reject a test, trim it or exclude a stretch, and analyse it again."""
     from pulserig_launch.cli.study_correct import Amendment
-    from pulserig_launch.study_setups import Setup
+    from pulserig_launch.studies.sources import Setup
 
     amendment = Amendment(reject=reject, trim=trim, exclude=exclude or [], reason=reason, undo=undo)
     return amendment.run(folder, test, Setup(launch, method=method))
@@ -159,7 +159,7 @@ def compare(
     as_json: Json = False,
 ) -> int:
     """Find which feature and model tell the pressure, and whether any beats the mean."""
-    from pulserig_calibration.comparison.planning import Scope
+    from pulserig_calibration.stats.model_selection import Scope
     from pulserig_launch.cli.compare import Comparison
 
     return Comparison(

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 
 import typer
 
-from pulserig_launch import output
 from pulserig_launch.cli.commands.options import (
     Json,
     Set,
@@ -13,6 +12,7 @@ from pulserig_launch.cli.commands.options import (
     path_argument,
 )
 from pulserig_launch.cli.imports import lasting_imports
+from pulserig_launch.display import output
 
 app = typer.Typer()
 
@@ -89,6 +89,6 @@ def new(
     ] = None,
 ) -> int:
     """Write an installable project with a working example and tests."""
-    from pulserig_launch.cli.scaffold import new_project
+    from pulserig_launch.cli.new import new_project
 
     return new_project(kind, name, folder)

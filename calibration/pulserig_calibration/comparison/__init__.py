@@ -1,1 +1,0 @@
-"""`study compare`: which feature, model and weighting tell the pressure, if any does."""

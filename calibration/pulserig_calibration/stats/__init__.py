@@ -1,0 +1,1 @@
+"""Fits, agreement with a reference, and the comparison of models."""

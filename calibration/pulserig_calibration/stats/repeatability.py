@@ -1,0 +1,160 @@
+"""Run 2 minus run 1 of each visit, beside what the model of an auscultatory reading expects."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+
+from pulserig import Array
+from pulserig.files.table import Role, Table, check_roles
+from pulserig_calibration.stats.agreement import Interval, Limits, limits_of
+from pulserig_calibration.tables.columns import SIDES, measured_role, values_of
+from pulserig_calibration.tables.points import SUBJECT, Point, column_of
+from pulserig_calibration.tables.records import Record, found_columns, grouped, table_records
+
+_REPEATED = (*SIDES, "hr")
+_VISIT = Role("visit", ("session",))
+_RUN = Role("run", ("trial", "repeat"))
+_DIGITS = 9
+
+
+@dataclass(frozen=True)
+class Pair:
+    subject: str
+    first: Point
+    second: Point
+
+    @property
+    def differences(self) -> Point:
+        both = (name for name in _REPEATED if name in self.first and name in self.second)
+        return {name: round(self.second[name] - self.first[name], _DIGITS) for name in both}
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of one quantity, with a value for each pair that has it."""
+
+    means: Array
+    differences: Array
+    limits: Limits | None
+    """None for a single pair."""
+
+    @property
+    def mean(self) -> float:
+        return float(self.differences.mean())
+
+    @property
+    def sd(self) -> float | None:
+        return float(self.differences.std(ddof=1)) if self.limits else None
+
+    def within(self, interval: Interval) -> int:
+        low, high = interval
+        return int(((low <= self.differences) & (self.differences <= high)).sum())
+
+
+@dataclass(frozen=True)
+class Repeatability:
+    method: str
+    direction: str
+    pairs: list[Pair]
+    unpaired: int
+    """Tests that were alone in their visit, or came after its second."""
+    changes: dict[str, Change]
+
+    @property
+    def label(self) -> str:
+        return ", ".join(filter(None, (self.method, self.direction)))
+
+
+def repeatability(records: Sequence[Record], gap: timedelta) -> list[Repeatability]:
+    """For each method and direction that gave a pressure. It may have no pairs."""
+    measured = (record for record in records if record.numbers.keys() & SIDES)
+    results = []
+    for (method, direction), own in grouped(
+        measured, lambda r: (r["method"], r["direction"])
+    ).items():
+        pairs = [
+            Pair(v[0]["subject"], v[0].numbers, v[1].numbers) for v in _visits(own, gap) if v[1:]
+        ]
+        changes = {name: change for name in _REPEATED if (change := _change(pairs, name))}
+        results.append(Repeatability(method, direction, pairs, len(own) - 2 * len(pairs), changes))
+    return results
+
+
+def _visits(records: Sequence[Record], gap: timedelta) -> list[list[Record]]:
+    """As the column `visit` names them, or else tests that follow each other closely.
+
+    A recording that holds several of the tests is not joined with another.
+    """
+    counts = Counter(record["recording"] for record in records)
+
+    def occasion(record: Record) -> tuple[str, ...]:
+        recording = record["recording"] if counts[record["recording"]] > 1 else ""
+        return record["subject"], record["visit"], "" if record["visit"] else recording
+
+    visits: list[list[Record]] = []
+    for own in grouped(records, occasion).values():
+        for before, record in zip([None, *own], own, strict=False):
+            if before and (record["visit"] or _is_soon_after(before, record, gap)):
+                visits[-1].append(record)
+            else:
+                visits.append([record])
+    return visits
+
+
+def _is_soon_after(before: Record, record: Record, gap: timedelta) -> bool:
+    if before.time and record.time:
+        return abs(record.time - before.time) <= gap
+    return before["date"] == record["date"]
+
+
+def _change(pairs: Sequence[Pair], name: str) -> Change | None:
+    if not (pairs := [pair for pair in pairs if name in pair.differences]):
+        return None
+    differences = column_of([pair.differences for pair in pairs], name)
+    means = column_of([pair.first for pair in pairs], name) + differences / 2
+    subjects = [pair.subject for pair in pairs]
+    return Change(means, differences, limits_of(differences, subjects) if pairs[1:] else None)
+
+
+def read_runs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
+    """A row for each run, or a row for each pair with `sbp_1`, `sbp_2` and so on."""
+    roles = [measured_role(name) for name in _REPEATED]
+    paired = [_of_run(role, run) for role in roles for run in (1, 2)]
+    check_roles(chosen, (*roles, *paired, SUBJECT, _VISIT, _RUN))
+    wide = found_columns(table, chosen, paired)
+    columns = wide or found_columns(table, chosen, roles)
+    values = {
+        name: values_of(table, name.partition("_")[0], column) for name, column in columns.items()
+    }
+    if wide:
+        return _split(table_records(table, values, found_columns(table, chosen)))
+    labels = found_columns(table, chosen, (SUBJECT, _VISIT, _RUN))
+    if not values.keys() & SIDES:
+        raise table.ask_for(roles[0], "no column is named sbp or dbp")
+    if "subject" not in labels:
+        raise table.ask_for(SUBJECT, "pairs are made within a subject, and no column names one")
+    if run := labels.get("run"):
+        values["run"] = table.values(run)
+    records = table_records(table, values, labels)
+    timed = all(record.time for record in records)
+    return sorted(records, key=lambda r: (timed and r.time, r.numbers.get("run", 0)))
+
+
+def _of_run(role: Role, run: int) -> Role:
+    name = role.name
+    return Role(
+        f"{name}_{run}", (f"{name}{run}", f"{name}_run{run}", f"run{run}_{name}"), role.unit
+    )
+
+
+def _split(rows: Sequence[Record]) -> list[Record]:
+    return [
+        replace(
+            row,
+            numbers={k.removesuffix(run): v for k, v in row.numbers.items() if k.endswith(run)},
+            cells={**row.cells, "visit": str(number), "subject": row["subject"] or str(number)},
+        )
+        for number, row in enumerate(rows, 1)
+        for run in ("_1", "_2")
+    ]

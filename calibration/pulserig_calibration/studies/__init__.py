@@ -1,1 +1,0 @@
-"""Studies: a folder of recordings, and a table of their tests that people edit too."""

@@ -1,0 +1,1 @@
+"""Tables of tests and points: what their columns, cells and dates mean."""

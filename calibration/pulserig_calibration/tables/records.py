@@ -1,0 +1,232 @@
+"""Tests in one shape, whether they come from a study or from a plain table."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import TypeVar
+
+import numpy as np
+
+from pulserig import Array, Calibration, InputError
+from pulserig.errors import suggest
+from pulserig.files.table import Column, Role, Table, check_roles
+from pulserig_calibration.tables.cells import truth
+from pulserig_calibration.tables.columns import (
+    PRESSURES,
+    REFERENCE_WORDS,
+    SIDES,
+    UNITS,
+    measured_role,
+    reference_role,
+    values_of,
+)
+from pulserig_calibration.tables.points import SUBJECT, TARGETS, Point, numeric_columns
+from pulserig_nodes.methods.fusion.analysis import METHOD as FUSION
+
+_NO_PARTS = (*REFERENCE_WORDS, "baseline", "value")
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class Record:
+    numbers: Point
+    cells: Mapping[str, str]
+    """By column, in lower case."""
+    time: datetime | None = None
+
+    def __getitem__(self, column: str) -> str:
+        return self.cells.get(column, "")
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether the test counts. One of a plain table does unless it is marked invalid."""
+        return truth(self["valid"]) is not False
+
+    @property
+    def parts(self) -> dict[str, Point]:
+        """The pressures that each part of a fusion gave."""
+        found: dict[str, Point] = {}
+        for name, value in self.numbers.items():
+            part, _, side = name.rpartition("_")
+            if self["method"].startswith(FUSION) and side in SIDES and part not in ("", *_NO_PARTS):
+                found.setdefault(part.replace("_", "-"), {})[side] = value
+        return found
+
+
+def table_records(
+    table: Table, values: Mapping[str, Array], labels: Mapping[str, Column]
+) -> list[Record]:
+    """In the table's order. Each of `labels` must be filled in every row, or in none."""
+    if not table.lines:
+        raise InputError(f"{table.path} holds signals. Give a table with a row for each test.")
+    texts = {column.name_without_unit: _texts(column) for column in table.columns}
+    texts |= {column.name.strip().lower(): _texts(column) for column in table.columns}
+    texts |= {name: table.labels(column) for name, column in labels.items()}
+    records = []
+    for row in range(len(table.lines)):
+        point = {name: float(v[row]) for name, v in values.items() if np.isfinite(v[row])}
+        cells = {name: column[row] for name, column in texts.items()}
+        records.append(Record(point, cells, _moment(cells.get("time", ""))))
+    valid = [record for record in records if record.is_valid]
+    if invalid := len(records) - len(valid):
+        table.notes.append(f"left out {invalid} row(s) that are marked invalid")
+    return valid
+
+
+def with_parts(records: Sequence[Record]) -> list[Record]:
+    """And each part of a fusion as a test of its own, of a method such as `fusion/korotkoff`."""
+    parts = [
+        replace(
+            record,
+            numbers={k: v for k, v in record.numbers.items() if k.startswith("ref_")} | sides,
+            cells={**record.cells, "method": f"{record['method']}/{part}"},
+        )
+        for record in records
+        for part, sides in record.parts.items()
+    ]
+    if not parts:
+        raise InputError("--parts: no valid test is a fusion, so there are none. Leave it out.")
+    return [*records, *parts]
+
+
+def split_by(
+    records: Sequence[Record], columns: Sequence[str]
+) -> dict[tuple[str, ...], list[Record]]:
+    """By what they say in those columns."""
+    names = [column.strip().lower() for column in columns]
+    known = {name for record in records for name in record.cells}
+    for name in names:
+        if records and name not in known:
+            raise InputError(f"--by: there is no column '{name}'. {suggest(name, known)}")
+    return grouped(records, lambda record: tuple(record[name] for name in names))
+
+
+def grouped(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
+    groups: dict[Key, list[Record]] = {}
+    for record in records:
+        groups.setdefault(key(record), []).append(record)
+    return groups
+
+
+def simulation_note(records: Iterable[Record]) -> list[str]:
+    simulated = any(truth(record["simulated"]) for record in records)
+    return ["It holds simulated tests, which say nothing about people."] if simulated else []
+
+
+def found_columns(
+    table: Table, chosen: Mapping[str, str], roles: Iterable[Role] = (SUBJECT,)
+) -> dict[str, Column]:
+    return {role.name: column for role in roles if (column := table.find(role, chosen))}
+
+
+def _texts(column: Column) -> list[str]:
+    return [cell.strip() if isinstance(cell, str) else f"{cell:g}" for cell in column.cells]
+
+
+def _moment(text: str) -> datetime | None:
+    with suppress(ValueError, OverflowError, OSError):
+        return datetime.fromisoformat(text).astimezone()
+    return None
+
+
+_FEATURE = Role("feature")
+_DIGITS = 6
+
+
+def read_pairs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
+    """Any quantity may be left out, but a systolic or diastolic pressure needs its reference."""
+    roles = {name: _roles_of(name) for name in UNITS}
+    check_roles(chosen, [SUBJECT, *(role for own in roles.values() for role in own)])
+    values: dict[str, Array] = {}
+    for name in UNITS:
+        required = name in SIDES or bool({name, f"ref_{name}"} & {*chosen})
+        derivable = name == "map" and {"ref_sbp", "ref_dbp"} <= {*values}
+        try:
+            values |= _pair_of(table, chosen, name, required=required, derivable=derivable)
+        except InputError as error:
+            if required:
+                raise
+            table.notes.append(f"{name} is not scored: {error}")
+    if not values:
+        raise table.ask_for(roles["sbp"][0], "no column is named sbp")
+    if not (whole := np.isfinite([*values.values()]).all(axis=0)).all():
+        line = table.lines[int(whole.argmin())]
+        table.notes.append(f"{(~whole).sum()} row(s) lack a value, first line {line}")
+    return table_records(table, values, found_columns(table, chosen))
+
+
+def _roles_of(name: str) -> tuple[Role, Role, Role]:
+    """The measurement, its reference and its baseline."""
+    measured = measured_role(name)
+    return measured, reference_role(name), Role(f"baseline_{name}", (), measured.unit)
+
+
+def _pair_of(
+    table: Table, chosen: Mapping[str, str], name: str, *, required: bool, derivable: bool
+) -> dict[str, Array]:
+    """`derivable` is whether its reference can be worked out from the others."""
+    measured, reference, _ = roles = _roles_of(name)
+    if not (required or derivable or table.find(reference, chosen)):
+        return {}
+    found = found_columns(table, chosen, roles)
+    if not required:
+        found = {role: column for role, column in found.items() if column.holds_numbers}
+    needed = [measured] if derivable else [measured, reference]
+    missing = [role for role in needed if role.name not in found]
+    if required and len(missing) == 1:
+        raise table.ask_for(missing[0], f"no column is named {missing[0].name}")
+    return {} if missing else {role: values_of(table, name, c) for role, c in found.items()}
+
+
+def read_with_model(
+    table: Table, chosen: Mapping[str, str], model: Calibration
+) -> tuple[list[Record], list[str]]:
+    """From a table like the one that it was fitted on: there `sbp` and so on are the references."""
+    curves = {target: curve for target, curve in model.curves.items() if target in PRESSURES}
+    if not curves:
+        raise InputError("the calibration has no curve for sbp, dbp or map.")
+    check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
+    targets, labels = found_columns(table, chosen, TARGETS), found_columns(table, chosen)
+    columns = numeric_columns(table) | targets
+    needed = list(dict.fromkeys(name for curve in curves.values() for name in curve.features))
+    if named := chosen.get("feature"):
+        if len(needed) > 1:
+            raise InputError(
+                "--column feature names one column, but the calibration needs "
+                f"{' and '.join(needed)}."
+            )
+        columns[needed[0]] = table.lookup(named)
+    scored = [target for target in curves if target in targets] or [*curves]
+    if missing := [name for name in (*scored, *needed) if name not in columns]:
+        raise InputError(
+            f"{table.path} has no column '{missing[0]}', which the calibration needs. "
+            "Name it with --column."
+        )
+    values = {name: table.values(columns[name]) for name in needed}
+    values |= {target: values_of(table, target, targets[target]) for target in scored}
+    records = table_records(table, values, labels)
+    own = [record for record in records if model.subject and record["subject"] == model.subject]
+    strangers = model.subject and not own and any(record["subject"] for record in records)
+    notes = [f"The model is {model.subject}'s, and none of these tests are."] if strangers else []
+    return _answered(own or records, model, scored, [*values]), notes
+
+
+def _answered(
+    records: list[Record], model: Calibration, targets: list[str], names: list[str]
+) -> list[Record]:
+    def mark(point: Point) -> tuple[float, ...]:
+        return tuple(round(point.get(name, 0), _DIGITS) for name in names)
+
+    seen, answered = {mark(point) for point in model.points}, []
+    for record in records:
+        numbers = {}
+        for target in targets:
+            curve = model.curves[target]
+            numbers[target] = float(curve(curve.feature_in(record.numbers)))
+            numbers[f"ref_{target}"] = record.numbers.get(target, np.nan)
+            numbers[f"baseline_{target}"] = curve.mean or np.nan
+        cells = {**record.cells, "fitted_on": "yes" if mark(record.numbers) in seen else "no"}
+        answered.append(replace(record, numbers=numbers, cells=cells))
+    return answered

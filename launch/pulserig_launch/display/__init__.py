@@ -1,0 +1,1 @@
+"""Results as people and scripts get them: in sentences, JSON, tables and plots."""

@@ -1,1 +1,0 @@
-"""Make things go wrong in a simulated run, so that they can be rehearsed and tested."""

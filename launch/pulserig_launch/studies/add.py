@@ -1,0 +1,182 @@
+"""Enter launches, recordings and data files in a study, each of them once."""
+
+import filecmp
+from collections import defaultdict
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from pulserig import InputError, Recording
+from pulserig.system.saving import copy_of, portable, unused, write_new
+from pulserig_calibration.tables.cells import tidy
+from pulserig_launch.studies.data_files import FOLDER, Entry, Label, parts_of, place_for, store
+from pulserig_launch.studies.folder import RECORDINGS, located, name_in
+from pulserig_launch.studies.matching import (
+    enter,
+    is_test_of,
+)
+from pulserig_launch.studies.model import Row
+from pulserig_launch.studies.recordings import CUT_SHORT, Run, read_run
+from pulserig_launch.studies.references import give
+from pulserig_launch.studies.study import Draft, Study
+
+_OPENING_BYTES = 1 << 16  # it holds a recording's start time, so hardly two begin alike
+
+
+class Newcomer(NamedTuple):
+    path: Path
+    label: Label
+    run: Run
+    entry: Entry | None = None
+    """Of a data file. A recording has none."""
+
+
+class Additions:
+    def __init__(self, study: Study, draft: Draft, comment: str) -> None:
+        self._study, self._draft, self._comment = study, draft, comment
+        self._by_folder: defaultdict[Path, list[Row]] = defaultdict(list)
+        for row in draft.rows:
+            self._by_folder[Path(row["recording"]).parent].append(row)
+
+    def enter(self, newcomer: Newcomer) -> tuple[list[Row], str]:
+        """Its tests or, for a file that the study has, none and what there is to tell."""
+        path, label, run, entry = newcomer
+        if entry:
+            place = place_for(path, entry.method)
+            if self._by_folder[place]:
+                return [], f"{path}: {self._add_file_again(newcomer, entry, place)}"
+            name = place / store(path, entry, self._study.folder / place)
+        else:
+            self._refuse_copy(path, label.subject)
+            known = self._rows_missing(run)
+            name = self._take_in(path, label.subject, known)
+            if known:
+                return [], f"{path}: {self._reattach(known, name)}"
+        new = enter(run, name.as_posix(), label.subject, self._comment, self._draft.ledger)
+        if label.reference:
+            give(new, *label.reference, label.reference_hr)
+        self._draft.rows += new
+        self._by_folder[name.parent] += new
+        return new, ""
+
+    def _add_file_again(self, newcomer: Newcomer, entry: Entry, place: Path) -> str:
+        """Restore the study's copy of a data file if that is gone, and return what to tell."""
+        known = self._by_folder[place]
+        copy = located(self._study.folder, known[0]["recording"])
+        stored = Entry.beside(copy)
+        if stored and copy.exists() and all(part.exists() for part in parts_of(copy)):
+            return _already_there(known, newcomer.label)
+        slot, time = known[0].provenance.slot, known[0].provenance.time
+        if slot and time:  # a re-analysis counts from `saved`, and must not move the tests
+            saved = time + timedelta(seconds=newcomer.run.end_s - slot.end_s)
+            entry = entry.model_copy(update={"saved": saved})
+        name = place / store(newcomer.path, stored or entry, self._study.folder / place)
+        return self._reattach(known, name)
+
+    def _reattach(self, rows: list[Row], name: Path) -> str:
+        """Point rows whose file was missing at `name`, and return what to tell."""
+        for old in {row["recording"] for row in rows}:
+            self._draft.ledger.rename(old, name.as_posix())
+            self._missing.pop(old, None)
+        for row in rows:
+            row["recording"] = name.as_posix()
+        return (
+            f"it is the missing file of test {', '.join(row['id'] for row in rows)}, of "
+            f"{rows[0]['subject']}, and is now in the study as {name.as_posix()}."
+        )
+
+    def _rows_missing(self, run: Run) -> list[Row]:
+        """Return the rows of this run, if the study has them but has lost their recording."""
+        for name, history in self._missing.items():
+            if any(is_test_of(row, run) for row in history):
+                return [row for row in self._draft.rows if row["recording"] == name]
+        return []
+
+    @cached_property
+    def _missing(self) -> dict[str, list[Row]]:
+        """Each recording that is gone, with its rows as they are and were before a re-analysis."""
+        missing: dict[str, list[Row]] = {}
+        for row in self._draft.rows:
+            name = row["recording"]
+            if not (name.startswith(f"{FOLDER}/") or located(self._study.folder, name).exists()):
+                missing.setdefault(name, []).append(row)
+        names = {row.as_entered: name for name, rows in missing.items() for row in rows}
+        for row in self._study.earlier_rows() if missing else ():
+            if (name := names.get(row.as_entered, row["recording"])) in missing:
+                missing[name].append(row)
+        return missing
+
+    def _take_in(self, recording: Path, subject: str, own_rows: list[Row]) -> Path:
+        """Return a recording's path within the study. One from outside is copied in."""
+        folder, path = self._study.folder.resolve(), recording.resolve()
+        if not path.is_relative_to(folder):
+            # Under the name of another recording that is missing, it would inherit that one's rows.
+            taken = self._missing.keys() - {row["recording"] for row in own_rows}
+            target = folder / RECORDINGS / portable(recording.name)
+            while f"{RECORDINGS}/{unused(target).name}" in taken:
+                target = target.with_stem(f"{target.stem}_")
+            path = write_new(target, copy_of(recording))
+        self._recordings[_opening(recording)].append((path, tidy(subject)))
+        return path.relative_to(folder)
+
+    def _refuse_copy(self, recording: Path, subject: str) -> None:
+        """Raise InputError if the study has this file, or warn if it is given to a new subject."""
+        for known, owner in self._recordings[_opening(recording)]:
+            if not filecmp.cmp(known, recording, shallow=False):
+                continue
+            if owner == tidy(subject) or known.name == recording.name:
+                raise InputError(f"{recording} is in {self._study.path} already, as {known.name}.")
+            self._study.warn(
+                f"{recording} is a copy of {known.name}, which is of {owner}. "
+                "Its tests count twice, unless you delete one subject's rows."
+            )
+
+    @cached_property
+    def _recordings(self) -> defaultdict[int, list[tuple[Path, str]]]:
+        """The study's, each with its subject, by how they begin."""
+        owners = {
+            located(self._study.folder, row["recording"]): row["subject"]
+            for row in self._draft.rows
+        }
+        found = defaultdict(list)
+        for path, owner in owners.items():
+            if path.is_file() and not Entry.beside(path):
+                found[_opening(path)].append((path, owner))
+        return found
+
+
+def _opening(path: Path) -> int:
+    with path.open("rb") as file:
+        return hash(file.read(_OPENING_BYTES))
+
+
+def _already_there(known: list[Row], label: Label) -> str:
+    """Tests that lacked a reference take it. One that they have is never changed."""
+    told = f"it is test {known[0]['id']} already, of {known[0]['subject']}"
+    if label.reference and give(known, *label.reference, label.reference_hr):
+        return f"{told}, which got the reference."
+    return (
+        f"{told}, and is left as it is. To change that test, edit the table. "
+        "To read the file in another way, delete its rows and add it again."
+    )
+
+
+def add_to_study(
+    study: Study, path: Path, subject: str, comment: str, failure: str = ""
+) -> list[Row]:
+    """`failure` is why the launch failed, in case its recording could not say."""
+    if not tidy(subject):
+        raise InputError("--subject is empty. Say who was measured.")
+    run = read_run(Recording(path))
+    name = name_in(study.folder, path)
+    with study.editing(entering=[path]) as draft:
+        if path.resolve() in {
+            located(study.folder, row["recording"]).resolve() for row in draft.rows
+        }:
+            raise InputError(f"{path} is in {study.path} already.")
+        if failure and run.failure == CUT_SHORT:
+            run.failure = draft.ledger.failures[name] = failure.replace("\n", "; ")
+        new = enter(run, name, subject.strip(), comment, draft.ledger)
+        draft.rows += new
+    return new

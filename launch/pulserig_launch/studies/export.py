@@ -1,0 +1,337 @@
+"""A study as tidy tables of tests, beats and events, with a dictionary of their columns."""
+
+import math
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pulserig import Array, Fault, Finding, InputError, Marker, Reading, Refusal, Value
+from pulserig.messages import STEPS
+from pulserig.recording.span import WHOLE
+from pulserig.system.saving import all_or_none, unused, write_new
+from pulserig_calibration.tables.cells import number, quantity
+from pulserig_calibration.tables.columns import FIELDS
+from pulserig_launch.display.text import is_auxiliary, sentence
+from pulserig_launch.export.writers import write_table
+from pulserig_launch.studies.corrections import Correction, is_pending, is_rejected
+from pulserig_launch.studies.model import WHOLE_RUN, Row, Slot
+from pulserig_launch.studies.reanalysis import Examined
+from pulserig_launch.studies.sources import Analysed
+from pulserig_launch.studies.study import Study
+
+
+class Column(NamedTuple):
+    type: Literal["integer", "number", "boolean", "datetime", "text"]
+    unit: str
+    meaning: str
+
+
+_ID = Column("integer", "", "The test's id, by which the tables are joined")
+_CLOCK = "on the clock of the test's recording or file"
+
+TESTS = {
+    "id": _ID,
+    "subject": Column("text", "", "Who was measured"),
+    "method": Column("text", "", "The method that measured"),
+    "time": Column("datetime", "", "When the test ended, in ISO 8601 with its offset"),
+    "valid": Column("boolean", "", "Whether the test counts"),
+    "sbp": Column("number", "mmHg", "Systolic pressure"),
+    "dbp": Column("number", "mmHg", "Diastolic pressure"),
+    "map": Column("number", "mmHg", "Mean pressure"),
+    "hr": Column("number", "bpm", "Heart rate"),
+    "spo2": Column("number", "%", "Oxygen saturation"),
+    "ref_sbp": Column("number", "mmHg", "The reference's systolic pressure"),
+    "ref_dbp": Column("number", "mmHg", "The reference's diastolic pressure"),
+    "ref_hr": Column("number", "bpm", "The reference's heart rate"),
+    "quality": Column("number", "", "From 0, barely usable, to 1"),
+    "direction": Column("text", "", "The sweep or the part of a press that was read"),
+    "start_s": Column("number", "s", f"Where the untrimmed test starts, {_CLOCK}"),
+    "end_s": Column("number", "s", "Where it ends"),
+    "duration_s": Column("number", "s", "How long it measured, after any trim"),
+    "reason": Column("text", "", "Why the test is invalid"),
+    "warnings": Column("text", "", "What the analysis doubts"),
+    "rejected": Column("boolean", "", "Whether a person made the test invalid"),
+    "trim": Column("text", "s", "The stretch that a person kept"),
+    "exclude": Column("text", "s", "The stretches that a person took out"),
+    "correction": Column("text", "", "Why the test was rejected, trimmed or cut"),
+    "comment": Column("text", "", "As it was typed"),
+    "fitted_on": Column("boolean", "", "Whether its calibration was fitted on this very test"),
+    "simulated": Column("boolean", "", "Whether no person was measured"),
+    "recording": Column("text", "", "The recording or file, from the study's folder"),
+    "export_note": Column("text", "", "Why its beats and events are missing or may not fit it"),
+}
+BEATS = {
+    "id": _ID,
+    "beat": Column("integer", "", "Its number within the test, from 1"),
+    "time_s": Column("number", "s", f"When it came, {_CLOCK}"),
+}
+EVENTS = {
+    "id": _ID,
+    "time_s": Column("number", "s", f"When it happened or began, {_CLOCK}"),
+    "end_s": Column("number", "s", "When a stretch ended"),
+    "kind": Column("text", "", "mark, step, value, fault, tap, trim, exclude or reject"),
+    "source": Column("text", "", "The topic on which it was recorded"),
+    "text": Column("text", "", "What it says, or the reason for a correction"),
+}
+
+_UNITS_BY_SUFFIX = {"s": "s", "ms": "ms", "mmhg": "mmHg", "bpm": "bpm", "hz": "Hz", "v": "V"}
+_OF_BEATS = {
+    "interval_ms": "Since the beat before; empty if that is unsure",
+    "amplitude": "The pulse's height, in the unit of its signal",
+    "clean": "1 if the beat is trusted, else 0",
+    "likeness": "The correlation of its shape with the other beats'",
+    "psus_s": "Its foot: the last zero of the first derivative before the upstroke",
+    "ssus_s": "The peak of the second derivative after its foot",
+    "msus_s": "The steepest point of its upstroke",
+    "systolic_time_s": "From its foot to its peak",
+    "third_width_s": "Its width at a third of its height",
+    "pressure_mmhg": "The cuff's pressure under the pulse",
+    "height_mmhg": "The pulse's height in the cuff",
+}
+
+
+def beat_column(name: str, methods: str) -> Column:
+    """A method ends the name of each column in its unit."""
+    unit = _UNITS_BY_SUFFIX.get(name.rpartition("_")[2].lower(), "") if "_" in name else ""
+    return Column("number", unit, _OF_BEATS.get(name, f"Measured in each beat by {methods}"))
+
+
+Units = Mapping[str, Mapping[str, set[str]]]
+"""For each feature, the methods that gave it in each unit."""
+
+_DESCRIBED = (*FIELDS, "spo2", "direction")
+# A code such as 007 or +49 is no number, and neither is one too long to be kept exactly.
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?(e[-+]\d+)?", re.IGNORECASE)
+
+
+class TidyTests:
+    def __init__(self, tests: Sequence[Row], units: Units, notes: Mapping[Row, str]) -> None:
+        self._notes = notes
+        used = dict.fromkeys(name for test in tests for name in test.saved if test[name])
+        self._further: dict[str, str] = {}
+        self.columns = dict(TESTS)
+        for name in (name for name in used if name not in _DESCRIBED):
+            heading = name
+            while heading in self.columns:
+                heading += "_"
+            self._further[heading] = name
+            self.columns[heading] = _further_column(name, tests, units.get(name, {}))
+
+    def row(self, test: Row) -> list[object]:
+        slot = test.provenance.slot if test.provenance.slot != WHOLE_RUN else None
+        derived: dict[str, object] = {
+            "id": test.shown_id,
+            "time": test.time.isoformat(),
+            "start_s": slot and slot.start_s,
+            "end_s": slot and slot.end_s,
+            "reason": test.reasons,
+            "rejected": _truth(is_rejected(test)),
+            "export_note": self._notes.get(test, ""),
+        }
+        return [
+            derived[name] if name in derived else _cell(test, self._further.get(name, name), column)
+            for name, column in self.columns.items()
+        ]
+
+
+def _cell(test: Row, name: str, column: Column) -> object:
+    if column.type == "boolean":
+        return _truth(test[name] == "yes")
+    if column.type == "number":
+        return value if math.isfinite(value := number(test[name], name)) else None
+    return test[name]
+
+
+def _truth(value: bool) -> str:
+    """As both R and pandas read it."""
+    return "TRUE" if value else "FALSE"
+
+
+def _further_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> Column:
+    """A feature, a procedure's value, or a column that a person added."""
+    filled = [test for test in tests if test[name]]
+    is_numeric = all(_is_number(test, name) for test in filled)
+    by_unit = {unit: ", ".join(sorted(methods)) for unit, methods in sorted(units.items())}
+    if by_unit:
+        meaning = f"A feature of {', '.join(sorted(set[str]().union(*units.values())))}"
+    elif any(name in test.provenance.analysed for test in filled):
+        meaning = "From the analysis or the procedure"
+    else:
+        meaning = "Added to the study's table by hand"
+    several = "; ".join(f"{unit or 'none'} ({methods})" for unit, methods in by_unit.items())
+    unit = several if len(by_unit) > 1 else "".join(by_unit)
+    return Column("number" if is_numeric else "text", unit, meaning)
+
+
+def _is_number(test: Row, name: str) -> bool:
+    """Over one of the analysis's numbers, a person may have typed another with its unit."""
+    text, analysed = test[name], test.provenance.analysed.get(name, "")
+    is_typed_over = _PLAIN_NUMBER.fullmatch(analysed) and quantity(text)
+    return bool(_PLAIN_NUMBER.fullmatch(text) or is_typed_over)
+
+
+class EventRow(NamedTuple):
+    time_s: float
+    end_s: float | None
+    kind: str
+    source: str
+    text: str
+
+
+class Timeline:
+    """A recording's events. Those between two tests of a node belong to the later one."""
+
+    def __init__(self, source: Analysed | None) -> None:
+        self.source = source
+        rows = (
+            EventRow(round(message.time, 6), None, _kind(topic, message), topic, text)
+            for topic, message, _ in (source.events if source else ())
+            if isinstance(message, Marker | Value | Fault) and not is_auxiliary(topic)
+            if (text := sentence(message))
+        )
+        self._rows = sorted(rows, key=lambda row: row.time_s)
+        self._times = np.array([row.time_s for row in self._rows])
+        self._shares = _shares(source) if source else {}
+
+    def of(self, examined: Examined) -> list[EventRow]:
+        """In time order."""
+        taps = examined.finding.details.get("taps_s", ()) if examined.finding else ()
+        rows = [
+            *self._recorded(examined.result.slot if examined.result else None, examined.test),
+            *(EventRow(time, None, "tap", "", "") for time in taps),
+            *_corrections(examined.test),
+        ]
+        return sorted(rows, key=lambda row: row.time_s)
+
+    def _recorded(self, slot: Slot | None, test: Row) -> Sequence[EventRow]:
+        if not slot:  # the row of a failed run has all its events
+            return self._rows if test.provenance.slot == WHOLE_RUN else ()
+        first, last = np.searchsorted(self._times, self._shares[slot])
+        return self._rows[first:last]
+
+
+def _shares(source: Analysed) -> dict[Slot, tuple[float, float]]:
+    """From when a node's result before it came until its own did, or the recording ended."""
+    arrivals = {
+        (topic.partition("/")[0], round(message.time, 2)): now
+        for topic, message, now in source.events
+        if isinstance(message, Reading | Refusal)
+    }
+    last_tests = {slot.node: slot for slot, _ in source.results}
+    shares, since = {}, dict[str, float]()
+    for slot, _ in source.results:
+        came = arrivals.get((slot.node, slot.end_s), slot.end_s)
+        until = math.inf if slot == last_tests[slot.node] else came
+        shares[slot], since[slot.node] = (since.get(slot.node, -math.inf), until), until
+    return shares
+
+
+def _kind(topic: str, message: Marker | Value | Fault) -> str:
+    if isinstance(message, Marker):
+        return "step" if topic == STEPS else "mark"
+    return "value" if isinstance(message, Value) else "fault"
+
+
+def _corrections(test: Row) -> Iterator[EventRow]:
+    correction, why = Correction.of(test), test["correction"]
+    if is_rejected(test):
+        slot = test.provenance.slot or WHOLE_RUN
+        yield EventRow(slot.start_s, slot.end_s, "reject", "", why or test["reason"])
+    if correction.trim != WHOLE:
+        yield EventRow(correction.trim.start, correction.trim.end, "trim", "", why)
+    for span in correction.excluded:
+        yield EventRow(span.start, span.end, "exclude", "", why)
+
+
+_FOLDER = "export"
+_DICTIONARY = ("table", "column", "type", "unit", "meaning")
+_DIFFERS = "the analysis gives other numbers than the table has. Run `study reanalyze`."
+
+Rows = Iterable[Sequence[object]]
+
+
+class TidyStudy:
+    """Gathers what each test's examination gives, without keeping its signals."""
+
+    def __init__(self, study: Study, tests: Sequence[Row]) -> None:
+        counts = Counter(test.shown_id for test in tests)
+        if None in counts or len(counts) < len(tests):
+            shared = next(shown for shown, count in counts.items() if shown is None or count > 1)
+            what = "a test has no id" if shared is None else f"several tests have the id {shared}"
+            raise InputError(f"{study.path}: {what}, and the tables are joined by it. Renumber.")
+        self._study, self._tests = study, tests
+        self._beats: dict[Row, Mapping[str, Array]] = {}
+        self._events: dict[Row, list[EventRow]] = {}
+        self._notes: dict[Row, str] = {}
+        self._units = defaultdict[str, defaultdict[str, set[str]]](partial(defaultdict, set))
+        self._timeline = Timeline(None)
+
+    def add(self, examined: Examined) -> None:
+        """A correction that was only typed is applied, or else raises InputError."""
+        test = examined.test
+        if is_pending(test):
+            examined.update_row()
+        elif note := examined.trouble or (_DIFFERS if examined.differs_from_table else ""):
+            self._notes[test] = note
+            lack = "has no beats or events" if examined.trouble else "may not fit its beats"
+            self._study.warn(f"test {test['id']} {lack}: {note}")
+        elif test.typed_over:
+            self._notes[test] = test.typed_over
+            self._study.warn(f"test {test['id']} has {test.typed_over}")
+        if examined.source is not self._timeline.source:
+            self._timeline = Timeline(examined.source)
+        self._events[test] = self._timeline.of(examined)
+        if examined.finding:
+            self._beats[test] = examined.finding.beats
+            self._note_units(examined.finding)
+
+    def write(self, out: Path | None) -> list[Path]:
+        """All four files or none, in a folder that has none of their names."""
+        tests = TidyTests(self._tests, self._units, self._notes)
+        further = {name: beat_column(name, by) for name, by in self._further_beat_columns().items()}
+        columns = {"tests": tests.columns, "beats": BEATS | further, "events": EVENTS}
+        entries = [(t, name, *column) for t, own in columns.items() for name, column in own.items()]
+        events = ((t.shown_id, *event) for t in self._tests for event in self._events[t])
+        tables: dict[str, tuple[Sequence[str], Rows]] = {
+            "tests.csv": ([*tests.columns], map(tests.row, self._tests)),
+            "beats.csv": ([*BEATS, *further], self._beat_rows(["time_s", *further])),
+            "events.csv": ([*EVENTS], events),
+            "dictionary.csv": (_DICTIONARY, entries),
+        }
+        if not out or any(os.path.lexists(out / name) for name in tables):
+            out = unused((out or self._study.folder) / _FOLDER)
+        with all_or_none() as written:
+            for name, (header, rows) in tables.items():
+                written.append(write_new(out / name, partial(write_table, header, rows)))
+        return written
+
+    def _note_units(self, finding: Finding) -> None:
+        if isinstance(reading := finding.result, Reading):
+            for name in reading.features:
+                column = f"feature_{name}" if name in FIELDS else name
+                self._units[column][reading.units.get(name, "")].add(reading.method)
+
+    def _further_beat_columns(self) -> dict[str, str]:
+        """Each with the methods that give it."""
+        methods: defaultdict[str, set[str]] = defaultdict(set)
+        for test, beats in self._beats.items():
+            for name in beats:
+                methods[name].add(test["method"])
+        return {name: ", ".join(sorted(by)) for name, by in methods.items() if name not in BEATS}
+
+    def _beat_rows(self, names: Sequence[str]) -> Iterator[Sequence[object]]:
+        for test in self._tests:
+            beats = self._beats.get(test, {})
+            for count, values in enumerate(zip(*beats.values(), strict=True), 1):
+                beat = dict(zip(beats, map(float, values), strict=True))
+                yield [test.shown_id, count, *(_shown(beat.get(n, math.nan)) for n in names)]
+
+
+def _shown(value: float) -> float | None:
+    return float(f"{value:.10g}") if math.isfinite(value) else None

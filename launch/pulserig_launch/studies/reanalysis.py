@@ -1,0 +1,349 @@
+"""Go through a study's files again, for new results and plots. A large study takes all cores."""
+
+import os
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
+from functools import partial
+from multiprocessing import get_context, parent_process
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from pulserig import Finding, InputError, PulserigError, Signals
+from pulserig.recording.span import Span
+from pulserig.registry import METHODS
+from pulserig.system.progress import tracked
+from pulserig_launch.studies.corrections import Correction, is_pending
+from pulserig_launch.studies.data_files import Entry
+from pulserig_launch.studies.folder import located
+from pulserig_launch.studies.matching import (
+    has_numbers_of,
+    has_unknown_settings,
+    heirs_among,
+    overruled,
+    renew,
+    revise,
+)
+from pulserig_launch.studies.model import Row, Slot
+from pulserig_launch.studies.recordings import Result, Run, cells_of
+from pulserig_launch.studies.sources import (
+    Analysed,
+    Measurement,
+    Setup,
+    extent_of,
+    reanalyse_file,
+    replayed,
+)
+from pulserig_launch.studies.study import Draft, Study
+
+_NO_SIGNALS = (
+    "it has no signals of its own to trim or exclude, as a mean of readings or a failed run has "
+    "none. Reject it, or correct the tests that it comes from."
+)
+_UNKNOWN_SETTINGS = (
+    "its numbers are not those in its recording, and the release that wrote them did not keep "
+    "the settings behind them, so a correction would lose them. First run `study reanalyze` with "
+    "the options of that time, such as --subject ID --set NODE.calibration=NAME."
+)
+
+
+@dataclass(frozen=True)
+class Examined:
+    test: Row
+    signals: Signals = field(default_factory=dict)
+    """By role, on the recording's or file's clock: trimmed, and with a gap for each exclusion."""
+    finding: Finding | None = None
+    """None if there is a `trouble`, or if no method measured it, as with a failed run."""
+    trouble: str = ""
+    """Why it could not be analysed."""
+    source: Analysed | None = None
+    result: Result | None = None
+
+    @property
+    def uncorrected(self) -> Measurement | None:
+        return (
+            self.source.measurements.get(self.result.slot) if self.source and self.result else None
+        )
+
+    @property
+    def differs_from_table(self) -> bool:
+        """As it may if another release wrote the table, or if a correction is pending."""
+        return bool(self.result and not has_numbers_of(self.test, self.result))
+
+    def update_row(self) -> None:
+        """Give the test's row this result.
+
+        Raises InputError if the test could not be analysed, or not with the settings of its row.
+        """
+        if self.trouble:
+            raise InputError(f"test {self.test['id']}: {self.trouble}")
+        if self.source and has_unknown_settings(self.test, self.source.run):
+            raise InputError(f"test {self.test['id']}: {_UNKNOWN_SETTINGS}")
+        if self.source and self.result:
+            renew(self.test, self.source.run, self.result, self.source.fitted_ids)
+        self.test.provenance.corrected = str(Correction.of(self.test))
+
+
+def analyse(path: Path, subject: str, setup: Setup, wanted: Sequence[Row]) -> Analysed:
+    """A recording or a file of a study. The `wanted` tests can be examined in it afterwards."""
+    if entry := Entry.beside(path):
+        return reanalyse_file(path, entry, subject, setup)
+    return replayed(path, subject, setup, [s for test in wanted if (s := test.provenance.slot)])
+
+
+def examine_in(
+    source: Analysed, tests: Sequence[Row], entered: Collection[Slot]
+) -> Iterator[Examined]:
+    """`entered` are all the tests that the study ever had of this source."""
+    heirs = heirs_among(source.results, entered, source.run)
+    results = {heirs.get(result.slot): result for result in source.results}
+    for test in tests:
+        slot = test.provenance.slot
+        examined = Examined(test, source=source, result=results.get(slot) if slot else None)
+        try:
+            yield _corrected(examined)
+        except InputError as error:
+            yield replace(examined, trouble=str(error))
+
+
+def _corrected(examined: Examined) -> Examined:
+    correction, result = Correction.of(examined.test), examined.result
+    if not (result and (measured := examined.uncorrected)):
+        if is_pending(examined.test) or (correction and result):
+            raise InputError(_NO_SIGNALS)
+        return examined
+    if correction:
+        slot, seen, trim = result.slot, extent_of(measured.signals), correction.trim
+        whole = Span(min(slot.start_s, seen.start), max(slot.end_s, seen.end))
+        measured = measured.on(correction.apply(measured.signals, whole))
+        kept_s = max(min(slot.end_s, trim.end) - max(slot.start_s, trim.start), 0)
+        duration_s = round(kept_s, 1) if "duration_s" in result.cells else None
+        result = Result(slot, cells_of(measured.finding.result, duration_s))
+    return replace(examined, signals=measured.signals, finding=measured.finding, result=result)
+
+
+Done = TypeVar("Done")
+
+_MOST_WORKERS = 61
+"""Windows cannot wait for more."""
+_NOTHING_NAMED = Setup()
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One subject's tests of one recording or file."""
+
+    folder: Path
+    tests: Sequence[Row]
+    entered: Collection[Slot]
+    failure: str | None
+    """As the study remembers it, if the run failed."""
+
+    @property
+    def recording(self) -> str:
+        return self.tests[0]["recording"]
+
+    @property
+    def path(self) -> Path:
+        return located(self.folder, self.recording)
+
+    @property
+    def subject(self) -> str:
+        return self.tests[0]["subject"]
+
+    def analyse(self, setup: Setup, wanted: Sequence[Row]) -> Analysed:
+        """The `wanted` tests can be examined in it afterwards."""
+        return analyse(self.path, self.subject, setup, wanted)
+
+    def examine(self, named: Setup) -> Iterator[Examined]:
+        """With its last analysis's settings, and each row's correction. `named` has user code."""
+        try:
+            source = self._as_last_time(named)
+        except InputError as error:
+            yield from (Examined(test, trouble=str(error)) for test in self.tests)
+        else:
+            yield from examine_in(source, self.tests, self.entered)
+
+    def _as_last_time(self, named: Setup) -> Analysed:
+        if not self.recording:
+            raise InputError("it has no recording.")
+        is_file = bool(Entry.beside(self.path))
+        setup = named.resuming(self.tests[0].provenance, self.folder, is_file=is_file)
+        source = self.analyse(setup, self.tests)
+        if self.failure is not None:
+            source.run.failure = self.failure
+        return source
+
+
+def batches_of(study: Study, tests: Sequence[Row], *, anew: bool = False) -> list[Batch]:
+    """A batch's tests were last analysed alike, unless all are to be analysed `anew`."""
+    ledger = study.preview(tests).ledger
+    groups: dict[tuple[str, str, str], list[Row]] = {}
+    for test in tests:
+        last_time = "" if anew else repr((test.provenance.launch, test.provenance.options))
+        groups.setdefault((test["recording"], test["subject"], last_time), []).append(test)
+    return [
+        Batch(study.folder, group, ledger.slots.get(name, ()), ledger.failures.get(name))
+        for (name, *_), group in groups.items()
+    ]
+
+
+def work_through(
+    batches: Sequence[Batch], work: Callable[[Batch], Done], label: str, per_worker: int = 1
+) -> Iterator[tuple[Batch, Done]]:
+    """In their order. `work` and what it returns may be pickled, for a newly started process.
+
+    It takes `per_worker` batches to be worth starting one.
+    """
+    workers = min(len(batches) // per_worker, os.cpu_count() or 1, _MOST_WORKERS)
+    results = _in_processes(workers, batches, work) if workers > 1 else map(work, batches)
+    done = tracked(results, label, len(batches))
+    return zip(batches, done, strict=True)
+
+
+def examine(
+    study: Study, tests: Sequence[Row], named: Setup = _NOTHING_NAMED
+) -> Iterator[Examined]:
+    """They come recording by recording, and from this process, as findings cannot be pickled."""
+    for batch in batches_of(study, tests):
+        yield from batch.examine(named)
+
+
+def _in_processes(
+    workers: int, batches: Sequence[Batch], work: Callable[[Batch], Done]
+) -> Iterator[Done]:
+    """Do the work in new processes. Unlike forked ones, they inherit no signal handler or port."""
+    try:
+        with ProcessPoolExecutor(workers, get_context("spawn"), _exit_with_parent) as pool:
+            yield from pool.map(work, batches)
+    except BrokenExecutor as error:
+        raise PulserigError(
+            "a process that analysed the study's files was ended, perhaps for lack of memory. "
+            "Nothing was written. Close other programs, and run the command again."
+        ) from error
+
+
+def _exit_with_parent() -> None:
+    """Make this worker exit as soon as its parent is gone, even if that was killed."""
+
+    def watch() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, name="parent watch", daemon=True).start()
+
+
+_Visit = tuple[str, str]
+"""A recording and a subject."""
+
+
+class Reanalysis(NamedTuple):
+    redone: int
+    """How many recordings were."""
+    troubles: list[str]
+
+
+class _Redone(NamedTuple):
+    run: Run
+    results: list[Result]
+    fitted_ids: dict[str, set[float]]
+    corrections: dict[Slot | None, str]
+    """Those that were applied, by test."""
+    troubles: dict[Slot | None, str]
+    """Of the tests whose correction could not be."""
+
+
+def reanalyze(study: Study, setup: Setup, subject: str | None) -> Reanalysis:
+    """A recording that cannot be read does not stop the others. The table is written once."""
+    tests = study.rows()
+    every = batches_of(study, tests, anew=True)
+    batches = [batch for batch in every if batch.recording and subject in (None, batch.subject)]
+    if not batches:
+        raise InputError(f"{study.path} has no recording of {subject or 'any subject'}.")
+    _check_methods(study, setup, tests)
+    redone, troubles = {}, []
+    for batch, outcome in work_through(batches, partial(_redo, setup), "re-analysing"):
+        if isinstance(outcome, InputError):
+            troubles.append(str(outcome))
+        else:
+            redone[batch.recording, batch.subject] = outcome
+            troubles += outcome.troubles.values()
+    if redone:
+        with study.editing(keep_old=True) as draft:
+            _revise(study, draft, redone, setup.kept_in(study.folder))
+    return Reanalysis(len(redone), troubles)
+
+
+def warn_of_typed_cells(study: Study, test: Row) -> None:
+    if columns := [c for c in overruled(test) if c not in ("valid", "reason", "time")]:
+        study.warn(
+            f"test {test['id']} keeps what was typed in {', '.join(columns)}. "
+            "To have the analysis's value, empty the cell and re-analyse."
+        )
+
+
+def _check_methods(study: Study, setup: Setup, tests: Sequence[Row]) -> None:
+    """A file passes over a setting for another method, so some test must have that method."""
+    if all(Entry.beside(located(study.folder, test["recording"])) for test in tests):
+        absent = {*METHODS.names()} - {test["method"] for test in tests}
+        if key := next((k for k in setup.options if "." in k and k.split(".")[0] in absent), None):
+            raise InputError(f"--set {key} would have no effect: no test has that method.")
+
+
+def _revise(study: Study, draft: Draft, redone: Mapping[_Visit, _Redone], setup: Setup) -> None:
+    by_recording: dict[str, list[Row]] = {}
+    dropped: set[str] = set()
+    reset: list[str] = []
+    for row in draft.rows:
+        if row.provenance.slot:
+            by_recording.setdefault(row["recording"], []).append(row)
+    for (name, subject), (run, results, fitted_ids, corrections, troubles) in redone.items():
+        if not (rows := by_recording.get(name)):
+            continue  # they were deleted while the replays ran
+        run.failure = draft.ledger.failures.get(name, run.failure)
+        own = [r for r in rows if r["subject"] == subject and r.provenance.slot not in troubles]
+        reset += [row["id"] for row in own if has_unknown_settings(row, run)]
+        new = revise(rows, own, subject, run, results, fitted_ids, draft.ledger)
+        rows += new
+        draft.rows += new
+        for row in (*own, *new):
+            known = row.provenance
+            dropped |= known.options.keys() - setup.options.keys()
+            known.launch, known.options = setup.launch or "", dict(setup.options)
+            known.corrected = corrections.get(known.slot, "")
+            warn_of_typed_cells(study, row)
+    if dropped:
+        study.warn(
+            f"the last re-analysis had --set {', '.join(sorted(dropped))}, and this one has not. "
+            "To keep that, run it again with the option."
+        )
+    if reset and not (setup.options or setup.launch):
+        study.warn(
+            f"test {', '.join(reset)} had numbers from settings that an older release did not "
+            "keep, and this re-analysis used the recorded ones. To apply a calibration again, "
+            "run it with --set NODE.calibration=NAME."
+        )
+
+
+def _redo(setup: Setup, batch: Batch) -> _Redone | InputError:
+    corrected = [test for test in batch.tests if test["trim"] or test["exclude"]]
+    try:
+        source = batch.analyse(setup, corrected)
+    except InputError as error:
+        return error
+    better, corrections, troubles = {}, {}, {}
+    for examined in examine_in(source, corrected, batch.entered):
+        test = examined.test
+        if not examined.result:
+            continue  # its result is gone, which its row is about to say
+        if examined.trouble:
+            troubles[test.provenance.slot] = (
+                f"test {test['id']} is left as it is: {examined.trouble}"
+            )
+        else:
+            better[examined.result.slot] = examined.result
+            corrections[test.provenance.slot] = str(Correction.of(test))
+    results = [better.get(result.slot, result) for result in source.results]
+    return _Redone(source.run, results, source.fitted_ids, corrections, troubles)

@@ -1,0 +1,283 @@
+"""Reference readings: reading a monitor's export, and finding the tests that each one serves."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from pulserig import InputError
+from pulserig.units import conversion
+from pulserig_calibration.tables.cells import Sheet, number, quantity, read_sheet, tidy
+from pulserig_calibration.tables.datetimes import instants, offset_in, possible_zones, settle
+from pulserig_drivers.manual.codec import plausible_reading
+from pulserig_launch.studies.model import WHOLE_RUN, Row
+from pulserig_nodes.methods.ptt.analysis import HR_AGREEMENT_BPM
+
+HEART_RATES_DIFFER = "its heart rate is more than 10 bpm from the reference's"
+
+_WITHIN_S = 900.0
+_TESTS_FOR_ONE = 2
+
+
+class Reference(NamedTuple):
+    time: datetime
+    """Without a zone, it is the local time where the test was taken."""
+    sbp: float
+    dbp: float
+    hr: float | None
+    place: str = ""
+
+
+class Pairing(NamedTuple):
+    references: dict[Row, Reference]
+    doubts: list[str]
+
+
+def pair(
+    tests: Sequence[Row], references: Sequence[Reference], within_s: float = _WITHIN_S
+) -> Pairing:
+    """Each test's nearest reference. One serves two tests at most, lest it count many times."""
+    tests = [test for test in tests if test.provenance.slot != WHOLE_RUN]  # it measured nothing
+    needs_zones = any(not reference.time.tzinfo for reference in references)
+    zones = {test: possible_zones(test.time) if needs_zones else frozenset() for test in tests}
+    timelines = {
+        own: [(instant, r) for r in references for instant in instants(r.time, own)]
+        for own in set(zones.values())
+    }
+    near = {test: _nearby(test, timelines[zones[test]], within_s) for test in tests}
+    claims: dict[tuple[object, ...], list[tuple[float, Row, Reference]]] = {}
+    doubts = []
+    for test, distances in near.items():
+        if not distances:
+            continue
+        nearest = min(distances, key=distances.__getitem__)
+        if len(instants(nearest.time, zones[test])) == 1:
+            claim = (distances[nearest], test, nearest)
+            claims.setdefault((test["method"], test["direction"], *nearest[:4]), []).append(claim)
+        elif not has_reference(test):
+            doubts.append(
+                f"{nearest.place}: clocks change near {nearest.time:%Y-%m-%d %H:%M}, so that time "
+                f"could be two instants, and test {test['id']} did not get the reading. Add the "
+                f"offset to the time (the test's is {test.time:%z}), or type the reference in."
+            )
+    served = (sorted(own, key=lambda claim: claim[0])[:_TESTS_FOR_ONE] for own in claims.values())
+    return Pairing({test: reference for own in served for _, test, reference in own}, doubts)
+
+
+def has_reference(test: Row) -> bool:
+    return bool(test["ref_sbp"] or test["ref_dbp"])
+
+
+def attach(pairing: Pairing, tests: Sequence[Row]) -> int:
+    """Those of `tests` that have a reference keep it. Returns how many got one."""
+    open_tests = [t for t in tests if t in pairing.references and not has_reference(t)]
+    for test in open_tests:
+        _, sbp, dbp, hr, _ = pairing.references[test]
+        test["ref_sbp"], test["ref_dbp"] = f"{sbp:g}", f"{dbp:g}"
+        if hr and not test["ref_hr"]:
+            test["ref_hr"] = f"{hr:g}"
+        if objection := heart_rate_objection(test, test.provenance.analysed):
+            test.take(objection)
+    return len(open_tests)
+
+
+def give(tests: Sequence[Row], sbp: float, dbp: float, hr: float | None) -> int:
+    """As `attach`, for one reading that is known to be of these tests."""
+    own = {t: Reference(t.time, sbp, dbp, hr) for t in tests if t.provenance.slot != WHOLE_RUN}
+    return attach(Pairing(own, []), tests)
+
+
+def heart_rate_objection(test: Row, analysed: dict[str, str]) -> dict[str, str]:
+    """The cells that reject an otherwise valid result, or none."""
+    apart = abs(number(analysed.get("hr", "")) - number(test["ref_hr"], "ref_hr"))
+    if apart > HR_AGREEMENT_BPM and analysed.get("valid") == "yes":
+        return {"valid": "no", "reason": HEART_RATES_DIFFER}
+    return {}
+
+
+def _nearby(
+    test: Row, timeline: Sequence[tuple[float, Reference]], within_s: float
+) -> dict[Reference, float]:
+    at = test.time.timestamp()
+    distances: dict[Reference, float] = {}
+    for instant, reference in timeline:
+        if (apart := abs(instant - at)) <= within_s:
+            distances[reference] = min(apart, distances.get(reference, apart))
+    return distances
+
+
+# All words are in lower case and without accents.
+_ZONE = (
+    r"time ?zone|zeitzone|tijdzone|fuseau horaire|zona horaria|fuso (orario|horario)|tidszone?"
+    r"|tidssone|aikavyohyke|strefa czasowa|часовои пояс|タイムゾーン|时区|時區"
+)
+_SYSTOLIC = (
+    r"sys|sis|sbp|pas|tas|(s[yi]stol|szisztol|skurczow|систол|συστολ)\w*|bovendruk|ylapaine"
+    r"|最高血圧|収縮期\w*|收缩压|收縮壓|高压|高壓"
+)
+_DIASTOLIC = (
+    r"dia|dbp|pad|tad|(di[jy]?astol|diasztol|rozkurczow|д[иі]астол|διαστολ)\w*|onderdruk|alapaine"
+    r"|最低血圧|拡張期\w*|舒张压|舒張壓|低压|低壓"
+)
+_PULSE = (
+    r"pul[sz][eo]?|pulse rate|heart ?rate|hr|pulsaciones|pulsazioni|pulsacao|pulssi|pulzus|pouls"
+    r"|polso|pols(slag)?|hartslag|(herz|puls)frequenz|fre(qu|cu)en(ce|cia|za) cardia(que|ca)"
+    r"|battito( cardiaco)?|syke|tetno|tep|nab[i\u0131]z|пульс|σφυγμοσ|脈拍数?|心拍数|脉搏|脈搏|心率"
+)
+_DATE = (
+    r"date\w*|timestamp|(mess|meet)?datum|dato|data|fecha|dia|paiva(maara)?|tarih|дата|ημερομηνια"
+    r"|(測定)?(日付|日時)|測定日|(测量|測量)?日期\w*"
+)
+_TIME = (
+    r"(measurement )?time|(uhr|mess)?zeit|tijd(stip)?|heure|hora|ora(rio)?|tid|klokkeslett"
+    r"|(kellon)?aika|godzina|czas|cas|ido(pont)?|saat|время|час|ωρα"
+    r"|(測定)?(時刻|時間)|(测量|測量)?(时间|時間)"
+)
+_WORDS = {
+    "zone": _ZONE,
+    "sbp": _SYSTOLIC,
+    "dbp": _DIASTOLIC,
+    "hr": _PULSE,
+    "date": _DATE,
+    "time": _TIME,
+}
+NAMES = tuple(_WORDS)
+
+_WITHIN_A_PHRASE = {
+    "sbp": rf"(.*\W)?({_SYSTOLIC})\b.*",
+    "dbp": rf"(.*\W)?({_DIASTOLIC})\b.*",
+    "hr": rf"({_PULSE})\b(?!.*(press|presion|irreg)).*",  # not the pulse pressure, nor a flag
+    "date": rf"(measurement )?({_DATE})\b.*",
+    "time": rf"({_TIME}) (de|della|da|der) .*",
+}
+_UNIT = re.compile(r"\(.*\)|\[.*\]|mm ?hg|kpa|bpm")
+_ACCENT = re.compile("[\u0300-\u036f]")
+
+
+def find_columns(headings: Sequence[str]) -> dict[str, int]:
+    """A heading that is just the word goes before one that has it in a phrase."""
+    free = dict(enumerate(map(_bare, headings)))
+    columns: dict[str, int] = {}
+    for name, words in _WORDS.items():
+        patterns = (words, _WITHIN_A_PHRASE.get(name, words))
+        found = [at for p in patterns for at, text in free.items() if re.fullmatch(p, text)]
+        if name == "dbp":  # `dia` is also the day, in Spanish and Portuguese
+            found.sort(key=lambda at: abs(at - columns.get("sbp", 0) - 1))
+        if found:
+            columns[name] = found[0]
+            del free[found[0]]
+    return columns
+
+
+def advice_on(headings: Sequence[str]) -> str:
+    """Names the headings that are not understood, and the way out. Empty if there is none."""
+    known = find_columns(headings).values()
+    unknown = [f"'{h.strip()}'" for at, h in enumerate(headings) if at not in known and h.strip()]
+    if not unknown:
+        return ""
+    return (
+        f"These headings are not known: {', '.join(unknown)}. Rename those that hold the readings "
+        "to Date, Time, SYS, DIA and Pulse, and save the file as CSV in UTF-8."
+    )
+
+
+def _bare(heading: str) -> str:
+    text = _ACCENT.sub("", unicodedata.normalize("NFKD", heading).casefold())
+    return _UNIT.sub("", unicodedata.normalize("NFC", text)).replace("_", " ").strip(" .:")
+
+
+_WORD = re.compile(r"[\w+:-]+")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")  # a spreadsheet's bare date
+_EAST_ASIAN = {
+    r"(\d{4})年 ?(\d\d?)月 ?(\d\d?)日": r"\1-\2-\3 ",
+    r"(?:午前|上午) ?([\d:]+)": r"\1 AM",
+    r"(?:午後|下午) ?([\d:]+)": r"\1 PM",
+}
+_LEAST_HEADINGS = 3
+"""A date and two pressures."""
+
+
+def read_export(path: Path) -> tuple[list[Reference], list[str]]:
+    """An Omron Connect or Withings CSV export, and notes on what was skipped or guessed."""
+    sheet = _read_sheet(path)
+    rows, notes = _read_rows(sheet, path), [*sheet.doubts]
+    columns, advice = find_columns(sheet.headings), advice_on(sheet.headings)
+    if advice and "hr" not in columns:
+        notes.append(f"{path} gives no pulse rate. {advice}")
+    if empty := [place for place, row in rows.items() if not (row["sbp"] or row["dbp"])]:
+        notes.append(f"skipped {len(empty)} row(s) without a pressure, first {empty[0]}")
+    rows = {place: row for place, row in rows.items() if row["sbp"] or row["dbp"]}
+    try:
+        times = settle({place: _date_and_time(row) for place, row in rows.items()})
+    except InputError as error:
+        if {"date", "time"} <= columns.keys():
+            raise
+        raise InputError(f"{error} {advice}".strip()) from error
+    references = []
+    for place, row in rows.items():
+        numbers = {name: number(row[name], name) for name in ("sbp", "dbp", "hr")}
+        try:
+            texts = {name: f"{value:g}" for name, value in numbers.items() if math.isfinite(value)}
+            reading = plausible_reading(texts, 0, "")
+            time = times[place].replace(tzinfo=times[place].tzinfo or _zone(row["zone"]))
+        except InputError as error:
+            raise InputError(f"{place}: {error}. Correct or remove the row.") from error
+        references.append(Reference(time, numbers["sbp"], numbers["dbp"], reading.hr, place))
+    return references, notes
+
+
+def _read_sheet(path: Path) -> Sheet:
+    needed = "a date, SYS and DIA"
+    try:
+        return read_sheet(path, _is_header, needed)
+    except InputError as error:
+        headings = read_sheet(path, _may_be_header, needed).headings
+        raise InputError(f"{error} {advice_on(headings)}".strip()) from error
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    names = find_columns(cells).keys()
+    return {"sbp", "dbp"} <= names and bool({"date", "time"} & names)
+
+
+def _may_be_header(cells: Sequence[str]) -> bool:
+    return sum(any(map(str.isalpha, cell)) for cell in cells) >= _LEAST_HEADINGS
+
+
+def _read_rows(sheet: Sheet, path: Path) -> dict[str, dict[str, str]]:
+    """A unit or a zone in a heading holds for the cells that name none."""
+    columns, rows = find_columns(sheet.headings), {}
+    words = {name: _WORD.findall(sheet.headings[index]) for name, index in columns.items()}
+    units = {
+        side: word for side in ("sbp", "dbp") for word in words[side] if conversion(word, "mmHg")
+    }
+    zone = next(filter(offset_in, words.get("date", []) + words.get("time", [])), "")
+    for line, cells in sheet.rows.items():
+        place = f"{path}, line {line}"
+        if "".join(cells[len(sheet.headings) :]).strip():
+            raise InputError(f"{place}: it has more cells than the header. Correct it.")
+        found = {name: tidy(cells[index]) for name, index in columns.items() if index < len(cells)}
+        rows[place] = row = dict.fromkeys(NAMES, "") | found
+        row["zone"] = row["zone"] or zone
+        for side, unit in units.items():
+            if (amount := quantity(row[side])) and not amount[1]:
+                row[side] += f" {unit}"
+    return rows
+
+
+def _date_and_time(row: dict[str, str]) -> str:
+    text = f"{_MIDNIGHT.sub('', row['date'])} {row['time']}" if row["time"] else row["date"]
+    for pattern, respelling in _EAST_ASIAN.items():
+        text = re.sub(pattern, respelling, text)
+    return text.strip()
+
+
+def _zone(text: str) -> tzinfo | None:
+    try:
+        return (offset_in(text) or ZoneInfo(text)) if text else None
+    except (KeyError, ValueError, OSError) as error:
+        raise InputError(f"'{text}' is no time zone like Asia/Tokyo or +09:00") from error

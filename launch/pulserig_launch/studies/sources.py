@@ -1,0 +1,293 @@
+"""Analyse one of a study's recordings or data files, with the options that its tests remember."""
+
+import hashlib
+from collections import defaultdict, deque
+from collections.abc import Callable, Collection, Mapping
+from copy import copy
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from pulserig import (
+    Fault,
+    Finding,
+    InputError,
+    Marker,
+    Message,
+    Method,
+    MethodSettings,
+    Reading,
+    Recording,
+    Refusal,
+    Settings,
+    Signals,
+    Value,
+)
+from pulserig.errors import naming
+from pulserig.methods.method import settings_of_method
+from pulserig.methods.nodes import MethodNode
+from pulserig.recording.span import WHOLE, Span
+from pulserig.registry import METHODS
+from pulserig.runtime.replay import Replay
+from pulserig.system.saving import write_over
+from pulserig_launch.analysis import FileAnalysis, Loaded
+from pulserig_launch.launchfile.calibrations import load_calibration
+from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.plan import load_for_replay
+from pulserig_launch.studies.data_files import Entry, Label, parts_of
+from pulserig_launch.studies.model import Provenance, Slot
+from pulserig_launch.studies.recordings import Event, Result, Run, read_run
+
+CALIBRATION_COPIES = "calibrations-used"
+
+_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`--launch`, `--set` and `--method`."""
+
+    launch: str | None = None
+    options: Mapping[str, str] = field(default_factory=dict)
+    method: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.launch == "":
+            raise InputError("--launch is empty. Name a launch file, or leave the option out.")
+
+    def kept_in(self, folder: Path) -> "Setup":
+        """With a copy in the study of each calibration, whose name may mean another one later."""
+        options = {
+            key: _copy(text, folder) if key.endswith("calibration") and text else text
+            for key, text in self.options.items()
+        }
+        return replace(self, options=options)
+
+    def resuming(self, known: Provenance, folder: Path, *, is_file: bool) -> "Setup":
+        """With a test's last options. A study never runs code, so only `self` may name any."""
+        if known.launch and not self.launch:
+            raise InputError(f"it was last analysed with --launch {known.launch}. Pass that again.")
+        if not is_file and (risky := next(filter(_may_name_code, known.options), None)):
+            raise InputError(
+                f"it was last analysed with --set {risky}, which may name code. "
+                "Type the correction into the table, and pass that to `study reanalyze` again."
+            )
+        options = {
+            key: str(folder / text) if text.startswith(f"{CALIBRATION_COPIES}/") else text
+            for key, text in known.options.items()
+        }
+        return Setup(None if is_file else self.launch, options, self.method)
+
+
+def _may_name_code(key: str) -> bool:
+    """An argument may stand anywhere in a launch file."""
+    return key.partition(".")[2] in ("", "node", "driver")
+
+
+def _copy(name: str, folder: Path) -> str:
+    try:
+        content = load_calibration(name).model_dump_json(indent=1).encode()
+    except InputError:  # the analysis took it, so it is given in full, or is another setting
+        return name
+    copy = f"{CALIBRATION_COPIES}/{hashlib.sha256(content).hexdigest()[:_DIGITS]}.yaml"
+    write_over(folder / copy, content)
+    return copy
+
+
+_SWEEPS = ("inflation", "deflation")
+
+
+class Measurement(NamedTuple):
+    """What a method was given for one result, what it found, and how to ask it again."""
+
+    signals: Signals
+    finding: Finding
+    analyse: Callable[[Signals], Finding]
+    illustrate: Callable[[Signals], list[Finding]] = lambda _signals: []
+
+    def on(self, signals: Signals) -> "Measurement":
+        """Where both sweeps of a cycle are read, it stays with its own."""
+        found, sweep = self.analyse(signals), _sweep_of(self.finding)
+        own = next((one for one in found.all if _sweep_of(one) == sweep), found)
+        return self._replace(signals=signals, finding=own)
+
+
+@dataclass
+class Analysed:
+    run: Run
+    results: list[Result]
+    measurements: dict[Slot, Measurement]
+    fitted_ids: dict[str, set[float]]
+    """By node, the tests that its calibration was fitted on."""
+    events: list[Event] = field(default_factory=list)
+    """A recording's marks, steps, values, faults and results."""
+
+
+def replayed(path: Path, subject: str, setup: Setup, wanted: Collection[Slot]) -> Analysed:
+    """Only the measurements around the `wanted` tests are kept, as a recording may last a day."""
+    recording = Recording(path)
+    graph = load_for_replay(recording, setup.launch, setup.options, subject)
+    witness = _Witness(wanted)
+    for node in graph.nodes:
+        if isinstance(node, MethodNode):
+            node.witness = partial(witness.see, node)
+    replay = Replay(recording, graph, fast=True)
+    replay.taps.append(witness.hear)
+    if errors := [f for f in replay.execute().faults if f.level != "warning"]:
+        raise InputError(f"{recording.path}: {errors[0].source}: {errors[0].text}")
+    durations = {node.name: getattr(node.settings, "seconds", None) for node in graph.nodes}
+    fitted_ids = {node.name: fitted_on(node.settings) for node in graph.nodes}
+    run = read_run(recording)
+    results = run.results_of(witness.events, durations)
+    return Analysed(run, results, witness.behind(results), fitted_ids, witness.events)
+
+
+def fitted_on(settings: Settings) -> set[float]:
+    calibration = getattr(settings, "calibration", None)
+    return {point["id"] for point in calibration.points if "id" in point} if calibration else set()
+
+
+def extent_of(signals: Signals) -> Span:
+    """From the first sample to the last."""
+    ends = [float(s.times[at]) for s in signals.values() if len(s.times) for at in (0, -1)]
+    return Span(min(ends, default=0.0), max(ends, default=0.0))
+
+
+class _Witness:
+    def __init__(self, wanted: Collection[Slot]) -> None:
+        self.events: list[Event] = []
+        self._wanted_seconds = {
+            second for slot in wanted for second in range(int(slot.start_s), int(slot.end_s) + 1)
+        }
+        self._seen: defaultdict[tuple[str, float], deque[Measurement]] = defaultdict(deque)
+
+    def hear(self, topic: str, message: Message, now: float) -> None:
+        if isinstance(message, Reading | Refusal | Marker | Value | Fault):
+            self.events.append((topic, message, now))
+
+    def see(self, node: MethodNode, signals: Signals, finding: Finding) -> None:
+        extent = extent_of(signals)
+        if self._wanted_seconds.isdisjoint(range(int(extent.start), int(extent.end) + 1)):
+            return
+        as_it_was = copy(node)  # it may learn from each cycle
+        for one in finding.all:
+            measurement = Measurement(signals, one, as_it_was.examine, as_it_was.illustrate)
+            self._seen[node.name, round(one.result.time, 2)].append(measurement)
+
+    def behind(self, results: list[Result]) -> dict[Slot, Measurement]:
+        queues = ((slot, self._seen[slot.node, slot.end_s]) for slot, _ in results)
+        return {slot: queue.popleft() for slot, queue in queues if queue}
+
+
+def _sweep_of(finding: Finding) -> str:
+    """A refusal names its sweep only in its advice."""
+    if isinstance(result := finding.result, Reading):
+        return result.direction
+    return next((sweep for sweep in _SWEEPS if result.advice.startswith(f"on {sweep}")), "")
+
+
+_NODE = "bp"
+"""As in the bundled cuff protocols, so that one `--set` serves recordings and files alike."""
+
+
+class FileReading:
+    """How files are to be read. A mistake in it is raised before any file is."""
+
+    def __init__(
+        self,
+        name: str,
+        options: Mapping[str, str],
+        columns: Mapping[str, str],
+        rate: float | None,
+        *,
+        every_test: bool,
+    ) -> None:
+        self._method, self._columns, self._rate = named_by_user(METHODS, name), dict(columns), rate
+        self._options = FileAnalysis(self._method, options, columns, rate).self_contained_options
+        self._every_test = every_test
+
+    def read(self, path: Path, label: Label) -> tuple[Entry, Run, list[str]]:
+        """How it was read, what it holds, and what there is to tell."""
+        entry = Entry(
+            method=self._method.name,
+            rate=self._rate,
+            columns=self._columns,
+            options=self._options,
+            every_test=self._every_test,
+            saved=_last_changed(parts_of(path)[0]),
+            reference=label.reference,
+            reference_hr=label.reference_hr,
+        )
+        analysis = _analysis(path, entry, self._method, label.subject, {})
+        file = analysis.load(path)
+        notes = [*file.notes]
+        if not entry.every_test and (count := len(analysis.tests_in(file, WHOLE))) > 1:
+            notes.append(f"it holds {count} cycles or presses. Only --all enters each as a test.")
+        return entry, _analyse(file, entry, analysis).run, notes
+
+
+def reanalyse_file(copy: Path, entry: Entry, subject: str, setup: Setup) -> Analysed:
+    """A study never runs code, so a method that is not installed must be named again."""
+    if setup.launch:
+        raise InputError(f"{copy} is a data file, which has no nodes for --launch to replace.")
+    method = named_by_user(METHODS, setup.method) if setup.method else None
+    if not (method and method.name == entry.method):
+        if entry.method not in METHODS.names():
+            raise InputError(
+                f"{copy}: its method {entry.method} is not installed. Pass --method FILE.py:Name."
+            )
+        method = METHODS.load(entry.method)
+    own = _options_for(entry.method, setup.options)
+    analysis = _analysis(copy, entry, method, subject, own)
+    analysed = _analyse(analysis.load(copy), entry, analysis)
+    # What the file gave when it was entered is in the ledger, and is not this.
+    return replace(analysed, run=replace(analysed.run, results=[]))
+
+
+def _options_for(method: str, options: Mapping[str, str]) -> dict[str, str]:
+    """Those that name another method are for the study's other files."""
+    own = {}
+    for key, text in options.items():
+        owner, _, setting = key.partition(".")
+        if setting and owner in (method, _NODE):
+            own[setting] = text
+        elif not (setting and owner in METHODS.names()):
+            own[key] = text
+    return own
+
+
+def _analysis(
+    path: Path, entry: Entry, method: type[Method], subject: str, overrides: Mapping[str, str]
+) -> FileAnalysis:
+    model = settings_of_method(method)
+    visit = {"subject": subject, "measured_on": str(entry.saved.date())}
+    options = {**(visit if issubclass(model, MethodSettings) else {}), **entry.options, **overrides}
+    with naming(path):
+        return FileAnalysis(method, options, entry.columns, entry.rate)
+
+
+def _analyse(file: Loaded, entry: Entry, analysis: FileAnalysis) -> Analysed:
+    run, measurements = entry.run(file.duration_s), {}
+    again = partial(_find, analysis, file)
+    for span in analysis.tests_in(file, WHOLE) if entry.every_test else [WHOLE]:
+        signals = file.within(span)
+        findings = again(signals).all
+        results = entry.results([one.result for one in findings], span, file.duration_s)
+        run.results += results
+        for (slot, _), finding in zip(results, findings, strict=True):
+            measurements[slot] = Measurement(signals, finding, again)
+    fitted_ids = {entry.method: fitted_on(analysis.method.settings)}
+    return Analysed(run, run.results, measurements, fitted_ids)
+
+
+def _find(analysis: FileAnalysis, file: Loaded, signals: Signals) -> Finding:
+    return analysis.find(replace(file, signals=signals))
+
+
+def _last_changed(path: Path) -> datetime:
+    try:
+        return datetime.fromtimestamp(path.stat().st_mtime).astimezone()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check its name.") from error

@@ -1,0 +1,220 @@
+"""A study: a folder with its recordings, and one table of tests that a spreadsheet can edit."""
+
+import re
+import time
+import warnings
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+from pulserig import InputError
+from pulserig.files.encoding import read_bytes
+from pulserig.system import native, shell_line
+from pulserig.system.saving import write_new, write_over, writing
+from pulserig_calibration.tables.cells import LIMIT_MB, number
+from pulserig_calibration.tables.records import Record
+from pulserig_launch.studies.checks import (
+    rewritten_subjects,
+    side_file_warnings,
+    subject_doubts,
+    unit_doubts,
+)
+from pulserig_launch.studies.corrections import correction_doubts
+from pulserig_launch.studies.folder import (
+    Ledger,
+    is_being_recorded,
+    ledger_of,
+    located,
+    name_in,
+    recordings_in,
+)
+from pulserig_launch.studies.migrate_v1 import Migration
+from pulserig_launch.studies.model import Row, as_records, earlier_answers
+from pulserig_launch.studies.table import FORMAT_VERSION, Table, read_table
+
+TABLE = "tests.csv"
+
+_LOCK_POLL_S = 0.05
+
+
+@dataclass
+class Draft:
+    """A study while it is being changed."""
+
+    rows: list[Row]
+    ledger: Ledger
+
+
+class Study:
+    def __init__(self, location: Path, tell: Callable[[str], None] = warnings.warn) -> None:
+        self.path = location if location.suffix.lower() == ".csv" else location / TABLE
+        self.folder = self.path.parent
+        self.warnings: list[str] = []
+        """Each has been told once."""
+        self._location, self._tell = location, tell
+        self._ledger_path = ledger_of(self.path)
+
+    @staticmethod
+    def is_at(location: Path) -> bool:
+        return location.is_dir() or location.name == TABLE
+
+    def read(self) -> list[Row]:
+        rows = self.rows()
+        self.warn_of_slips(rows)
+        with suppress(InputError):  # reading needs neither a sound ledger nor the right to write
+            self._report_rowless_and_save(rows)
+        return rows
+
+    def records(self) -> list[Record]:
+        """Read all the tests, valid or not, in the order of time."""
+        return as_records(self.read())
+
+    def rows(self) -> list[Row]:
+        """As `read`, without the doubts that the coming change may settle, and tells if not."""
+        if not self.path.exists():
+            no_study = f"{self.folder} is no study. Start one with `launch --study`."
+            raise InputError(self._lost_table_text() or no_study)
+        return read_table(self.path, self.warn).rows
+
+    def preview(self, tests: Sequence[Row]) -> Draft:
+        """As a change would find them, migrated and with the ledger. Nothing is saved."""
+        return self._draft(Table([*tests]), ())
+
+    def answers_of(self, subject: str, *, simulated: bool) -> dict[str, str]:
+        tests = self.read() if self.path.exists() else []
+        return earlier_answers(tests, subject, simulated=simulated)
+
+    def check(self) -> None:
+        """Raise now what would refuse a new test later. A study need not exist yet."""
+        if self.path.exists() or self._lost_table_text():
+            self.read()
+        self._stored_ledger()
+
+    @contextmanager
+    def editing(
+        self, *, keep_old: bool = False, entering: Collection[Path] = ()
+    ) -> Iterator[Draft]:
+        """Other launches wait their turn, and a crash leaves the table as it was.
+
+        `entering` are recordings that have no rows yet, as opposed to those whose were deleted.
+        """
+        with self.locked():
+            if lost := self._lost_table_text():
+                self.warn(lost)
+            old = read_bytes(self.path, LIMIT_MB) if self.path.exists() else b""
+            table = read_table(self.path, self.warn) if self.path.exists() else Table()
+            outdated = any(number(row["study_format"]) < FORMAT_VERSION for row in table.rows)
+            draft = self._draft(table, entering)
+            yield draft
+            self.warn_of_slips(draft.rows)
+            draft.ledger.note(draft.rows)
+            self._report_rowless(draft.rows, draft.ledger)
+            if keep_old or outdated or table.is_guessed:
+                kept = write_new(self.path, old)
+                self._tell(f"The old table is kept as {kept}.")
+            # The table first: a test that only the ledger knew would count as deleted.
+            write_over(self.path, table.as_bytes())
+            draft.ledger.write(self._ledger_path)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self._tell(f"Warning, {text}")
+
+    def warn_of_slips(self, rows: Sequence[Row]) -> None:
+        """Warn of probable mistakes in the rows, and of edits that may not reach the table."""
+        checks = (rewritten_subjects, subject_doubts, unit_doubts, correction_doubts)
+        for text in chain(side_file_warnings(self.path), *(check(rows) for check in checks)):
+            self.warn(f"{self.path}: {text}")
+
+    def earlier_rows(self) -> list[Row]:
+        """Return the rows of all the old tables that can be read, oldest first."""
+        rows = []
+        for path in self._old_tables():
+            with suppress(InputError):
+                rows += read_table(path, lambda _warning: None).rows
+        return rows
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Wait until no other command is changing the study, and keep others waiting."""
+        with writing(self.path):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with (self.folder / ".lock").open("ab") as lock:
+                while not native.try_lock(lock):
+                    time.sleep(_LOCK_POLL_S)
+                yield
+
+    def _old_tables(self) -> list[Path]:
+        edition = re.compile(rf"{re.escape(self.path.stem)}\.(\d+)\.csv")
+        numbers = {p: int(m[1]) for p in self.folder.iterdir() if (m := edition.fullmatch(p.name))}
+        return sorted(numbers, key=numbers.__getitem__)
+
+    def _lost_table_text(self) -> str:
+        """Return what to tell if the table is missing while the ledger lists tests, else ""."""
+        # The ledger is written second, so looking for it first cannot race with a first launch.
+        if not self._ledger_path.exists() or self.path.exists():
+            return ""
+        if not (count := sum(map(len, Ledger.read(self._ledger_path).slots.values()))):
+            return ""
+        older = self._old_tables()
+        source = f"a backup or the older {older[-1].name}" if older else "a backup"
+        return (
+            f"{self.path} is missing, but {self._ledger_path.name} lists {count} test(s). Restore "
+            f"the table from {source}, or enter the recordings again with `study add`."
+        )
+
+    def _stored_ledger(self) -> Ledger | None:
+        return Ledger.read(self._ledger_path) if self._ledger_path.exists() else None
+
+    def _draft(self, table: Table, entering: Collection[Path]) -> Draft:
+        migration = Migration(self.folder, self.warn, reanalysed=bool(self._old_tables()))
+        if not (ledger := self._stored_ledger()):
+            ledger = Ledger(last_id=migration.ids_given(table.rows, entering))
+            ledger.note(self.earlier_rows())
+        ledger.note(table.rows)
+        migration.adopt(table.rows, ledger)
+        ledger.note(table.rows)  # with the slots that they have just been given
+        return Draft(table.rows, ledger)
+
+    def _report_rowless(self, rows: Sequence[Row], ledger: Ledger) -> bool:
+        """Warn of recordings that have lost their rows, and note that in `ledger`.
+
+        Returns whether there were any that had not been reported before.
+        """
+        listed = {located(self.folder, row["recording"]).resolve() for row in rows}
+        names = (
+            *(name_in(self.folder, path) for path in recordings_in(self.folder)),
+            *ledger.slots,
+        )
+        paths = {name: located(self.folder, name) for name in names}
+        rowless = [
+            name
+            for name, path in paths.items()
+            if path.resolve() not in listed and path.is_file() and not is_being_recorded(path)
+        ]
+        commands = [
+            shell_line("pulserig", "study", "add", self._location, paths[name], "--subject", who)
+            for name in rowless
+            if name not in ledger.reported
+            for who in ledger.subjects.get(name, ["ID"])[:1]
+        ]
+        if commands:
+            text = (
+                f"{self.path} has no row for {len(commands)} recording(s). Saving a table that "
+                "was open during a launch drops the new rows. If you deleted them on purpose, "
+                "do nothing. To bring them back, run:"
+            )
+            self.warn("\n  ".join([text, *commands]))
+        ledger.reported = rowless
+        return bool(commands)
+
+    def _report_rowless_and_save(self, rows: Sequence[Row]) -> None:
+        ledger = self._stored_ledger() or Ledger()
+        if self._report_rowless(rows, ledger):
+            with self.locked():
+                if latest := self._stored_ledger():  # format 1 has none until its first change
+                    latest.reported = ledger.reported
+                    latest.write(self._ledger_path)

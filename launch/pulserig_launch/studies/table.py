@@ -1,0 +1,280 @@
+"""A study's table as a file: read, checked for mixed-up rows, and written back as it was found."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from pulserig import InputError, Recording
+from pulserig.files.encoding import name_lines
+from pulserig.system.saving import as_cell
+from pulserig_calibration.tables.cells import (
+    HEART_RATES,
+    PRESSURES,
+    Sheet,
+    as_csv,
+    number,
+    quantity,
+    read_sheet,
+    says_the_same,
+    tidy,
+    truth,
+)
+from pulserig_calibration.tables.columns import FIELDS
+from pulserig_calibration.tables.datetimes import is_respelling, settle, spellings
+from pulserig_launch.studies.folder import located
+from pulserig_launch.studies.model import Provenance, Row
+from pulserig_launch.studies.recordings import start_of
+
+Lines = Mapping[int, Row]
+
+_IDENTITY = ("id", "time")
+_SUSPECT = 2  # one cell of another test is what renumbering or a correction gives
+_CERTAIN = 3  # two can still be both at once
+
+
+def copies(rows: Lines) -> dict[int, int]:
+    """For each line that repeats a test, the line that has it first."""
+    first_lines: dict[object, int] = {}
+    found = {}
+    for line, row in rows.items():
+        marks: list[object] = [(row.id, row["subject"], row["method"], row.local_time)]
+        if row.provenance.slot:
+            marks.append((row["recording"], row.provenance.slot))
+        if (first := min(first_lines.setdefault(mark, line) for mark in marks)) != line:
+            found[line] = first
+    return found
+
+
+def shared_ids(rows: Lines) -> Iterator[list[int]]:
+    lines = defaultdict(list)
+    for line, row in rows.items():
+        lines[row.shown_id].append(line)
+    return (own for shown, own in lines.items() if shown is not None and len(own) > 1)
+
+
+def refuse_torn_rows(rows: Lines, path: Path, warn: Callable[[str], None]) -> None:
+    """Raise InputError if cells have moved between tests, as in a sort of only some columns.
+
+    A number has moved only if its own row has lost it. Rows often hold equal numbers that their
+    provenance does not list, such as a calibration's baseline or a subject's height.
+    """
+    known = {line: row.provenance for line, row in rows.items() if row.provenance.analysed}
+    by_id = {provenance.id: line for line, provenance in known.items()}
+    witnesses, torn = _witnesses(known.values()), {}
+    lost = {
+        line: {c for c in witnesses if c in own.analysed and not _fits(rows[line], c, own)}
+        for line, own in known.items()
+    }
+    donors = [line for line in known if lost[line]]
+    for line in known:
+        row = rows[line]
+        own = (c for c in witnesses if row[c] and c not in known[line].typed)
+        foreign = [column for column in own if not _fits(row, column, known[line])]
+        # Searching all rows is slow, and with so few cells only the id makes a case.
+        others = [by_id.get(row.shown_id, line), *(donors if len(foreign) >= _CERTAIN else ())]
+        shared = {
+            other: [
+                c
+                for c in foreign
+                if (c in _IDENTITY or c in lost[other]) and _fits(row, c, known[other])
+            ]
+            for other in others
+        }
+        other, columns = max(shared.items(), key=lambda item: len(item[1]))
+        finding = f"line {line} has the {', '.join(columns[:_CERTAIN])} of line {other}'s test"
+        if len(columns) >= _CERTAIN or {*_IDENTITY} <= {*columns}:
+            torn[line] = finding
+        elif len(columns) >= _SUSPECT:
+            warn(f"{path}: {finding}. If only some columns were sorted, undo that.")
+    if torn:
+        raise InputError(
+            f"{path}, {name_lines([*torn])}: tests are mixed up, as if only some columns were "
+            f"sorted ({torn[min(torn)]}). Undo that, and sort whole rows. Or, if each reference "
+            "is beside its own time, empty `provenance` in these lines and re-analyse."
+        )
+
+
+def _witnesses(known: Iterable[Provenance]) -> list[str]:
+    """The columns that tell tests apart."""
+    cells = (cell for provenance in known for cell in provenance.analysed.items())
+    numbers = (column for column, text in cells if quantity(text))
+    return [*dict.fromkeys((*_IDENTITY, *numbers))]
+
+
+def _fits(row: Row, column: str, provenance: Provenance) -> bool:
+    if column == "id":
+        return row.shown_id == provenance.id
+    if column == "time":
+        shown = row.own_time or row.provenance.time
+        return bool(shown and provenance.time and is_respelling(shown, provenance.time))
+    return says_the_same(row[column], provenance.analysed.get(column, ""))
+
+
+FORMAT_VERSION = 2
+
+_PLAUSIBLE = ("ref_sbp", "ref_dbp", "ref_hr", "sbp", "dbp")
+_LOWEST, _HIGHEST = 10, 350
+_SAME_VISIT = timedelta(days=7)  # day and month swapped move a date by 27 days at least
+
+
+@dataclass
+class Table:
+    rows: list[Row] = field(default_factory=list)
+    headings: dict[str, str] = field(default_factory=dict)
+    """As they were saved, by column. A blank or repeated heading's column is named by its place."""
+    title: str = ""
+    asides: dict[int, Row] = field(default_factory=dict)
+    """Rows that are kept but count as no test, by their place among all rows."""
+    is_guessed: bool = False
+    """Whether its encoding was, so that rewriting it could garble what was typed."""
+
+    def as_bytes(self) -> bytes:
+        for row in self.rows:
+            row["study_format"], row["provenance"] = str(FORMAT_VERSION), str(row.provenance)
+        rows = [*self.rows]
+        for place, aside in self.asides.items():
+            rows.insert(place, aside)
+        used = (column for row in rows for column in row.saved)
+        columns = dict.fromkeys([*self.headings, *FIELDS, *used])
+        header = [self.headings.get(column, as_cell(column)) for column in columns]
+        body = ([row.saved.get(column, "") for column in columns] for row in rows)
+        title = self.title.replace("\r\n", "\n").replace("\n", "\r\n")
+        # A name from the command line can hold bytes that are no text.
+        return (title + as_csv([header, *body])).encode("utf-8-sig", "backslashreplace")
+
+
+def read_table(path: Path, warn: Callable[[str], None]) -> Table:
+    sheet = read_sheet(path, _is_header, "'study_format'")
+    for doubt in sheet.doubts:
+        warn(f"{doubt} Check the text there, and save the table as CSV UTF-8.")
+    headings, rows = _rows_of(sheet)
+    tests = {line: row for line, row in rows.items() if _is_test(row)}
+    if others := sorted(rows.keys() - tests.keys()):
+        warn(f"{path}, {name_lines(others)}: no recording and no time, so not counted as a test.")
+    for line, row in tests.items():
+        overhangs = "".join(sheet.rows[line][len(sheet.headings) :]).strip()
+        if overhangs and not number(row["study_format"]) >= 1:
+            raise InputError(
+                f"{path}, line {line}: it has more cells than the header. Quote cells with commas."
+            )
+        _check(row, f"{path}, line {line}", warn)
+    _read_times({f"{path}, line {line}": row for line, row in tests.items()}, path.parent, warn)
+    refuse_torn_rows(tests, path, warn)
+    tests = _without_copies(tests, path, warn)
+    asides = {place: row for place, (line, row) in enumerate(rows.items()) if line not in tests}
+    return Table([*tests.values()], headings, sheet.title, asides, bool(sheet.doubts))
+
+
+def read_unchecked(path: Path) -> Table | None:
+    """Return a table's rows as they are, even if `read_table` would refuse them.
+
+    They are all `asides`, so writing the table changes no cell. Returns None for any other file.
+    """
+    try:
+        sheet = read_sheet(path, _is_header, "'study_format'")
+    except InputError:
+        return None
+    headings, rows = _rows_of(sheet)
+    for row in rows.values():
+        with suppress(ValueError, KeyError):
+            row.provenance = Provenance.parse(row["provenance"])
+    return Table([], headings, sheet.title, dict(enumerate(rows.values())))
+
+
+def _rows_of(sheet: Sheet) -> tuple[dict[str, str], dict[int, Row]]:
+    """Return the headings by column, and the rows by line."""
+    width = max(map(len, [sheet.headings, *sheet.rows.values()]))
+    headings = _columns(sheet.headings + [""] * (width - len(sheet.headings)))
+    rows = {n: Row(dict(zip(headings, cells, strict=False))) for n, cells in sheet.rows.items()}
+    return headings, rows
+
+
+def _is_test(row: Row) -> bool:
+    """Unlike a summary or a note. Our cells count wherever they are, since a row can slip."""
+    is_ours = any(cell.startswith("_id=") or cell.endswith(".mcap") for cell in row.saved.values())
+    is_described = any(row[column] for column in ("valid", "subject", "method"))
+    return is_ours or (is_described and bool(spellings(row["time"])))
+
+
+def _without_copies(
+    tests: Mapping[int, Row], path: Path, warn: Callable[[str], None]
+) -> dict[int, Row]:
+    repeated = copies(tests)
+    for line, first in repeated.items():
+        warn(
+            f"{path}, line {line}: it repeats the test of line {first}, and is not counted. Delete "
+            "one of them. If it is another test, empty its `id`, `recording` and `provenance`."
+        )
+    single = {line: row for line, row in tests.items() if line not in repeated}
+    for lines in shared_ids(single):
+        warn(f"{path}, {name_lines(lines)}: different tests have one id. Renumber them.")
+    return single
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return any(cell.strip().lower() == "study_format" for cell in cells)
+
+
+def _columns(headings: Sequence[str]) -> dict[str, str]:
+    """Of two headings for one of our columns, ours is the one spelled as we write it."""
+    names = [tidy(heading) for heading in headings]
+    columns: dict[str, str] = {}
+    for place, (name, heading) in enumerate(zip(names, headings, strict=True), 1):
+        if name.lower() in FIELDS and name.lower() not in names:
+            name = name.lower()
+        if not name or name in columns or (name.lower() in FIELDS and name not in FIELDS):
+            name = f"{name} (column {place})"
+        while name in columns:
+            name += "'"
+        columns[name] = heading
+    return columns
+
+
+def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
+    if number(row["study_format"]) > FORMAT_VERSION:
+        raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
+    if truth(row["valid"]) is None:
+        warn(f"{place}: `valid` is '{row['valid']}', which counts as no. Write yes or no.")
+    for column in (*PRESSURES, *HEART_RATES):
+        value, problem = number(row[column], column), f"{column} cannot be '{row[column]}'"
+        if row[column] and column in _PLAUSIBLE and not _LOWEST <= value <= _HIGHEST:
+            raise InputError(f"{place}: {problem}. Correct or empty it.")
+        if row[column] and math.isnan(value):
+            warn(f"{place}: {problem}, so it counts as empty.")
+    try:
+        row.provenance = Provenance.parse(row["provenance"])
+    except (ValueError, KeyError) as error:
+        raise InputError(
+            f"{place}: `provenance` is damaged. Restore it from an older table, or empty it."
+        ) from error
+
+
+def _read_times(rows: Mapping[str, Row], folder: Path, warn: Callable[[str], None]) -> None:
+    unsettled = {}
+    for place, row in rows.items():
+        meanings, entered = set(spellings(row["time"]).values()), row.provenance.time
+        if entered and (not row["time"] or any(is_respelling(m, entered) for m in meanings)):
+            row["time"] = row.provenance.analysed["time"]
+        elif entered and not meanings:
+            warn(f"{place}: '{row['time']}' is no date and time, so the recording's is used.")
+        elif len(meanings) > 1 and (near := _near(meanings, entered or _started(row, folder))):
+            row.own_time = near
+        else:
+            unsettled[place] = row["time"]
+    for place, moment in settle(unsettled).items():
+        rows[place].own_time = moment
+
+
+def _started(row: Row, folder: Path) -> datetime | None:
+    with suppress(InputError):
+        return start_of(Recording(located(folder, row["recording"])))
+    return None
+
+
+def _near(meanings: set[datetime], known: datetime | None) -> datetime | None:
+    near = [m for m in meanings if known and abs(m.date() - known.date()) <= _SAME_VISIT]
+    return near[0] if len(near) == 1 else None
