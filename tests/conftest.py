@@ -32,16 +32,16 @@ FOR_LINUX = (
     "drivers/test_firmware*.py",
     "drivers/test_max3010x.py",
     "drivers/test_mprls.py",
-    "launch/test_*_on_the_wire.py",
-    "launch/test_console.py",
-    "launch/test_failed_writes.py",
-    "launch/test_monitor.py",
-    "launch/test_reconnecting.py",
-    "launch/test_reports_in_a_browser.py",
-    "sdk/test_serial_port.py",
-    "sdk/test_transport.py",
+    "*_on_the_wire.py",
+    "launch/console/test_console.py",
+    "launch/cli/test_failed_writes.py",
+    "launch/monitor/test_monitor.py",
+    "sdk/runtime/test_reconnecting.py",
+    "launch/report/test_reports_in_a_browser.py",
+    "sdk/links/test_serial_port.py",
+    "sdk/links/test_transport.py",
 )
-FOR_WINDOWS = ("sdk/test_windows.py",)
+FOR_WINDOWS = ("sdk/system/test_windows.py",)
 collect_ignore_glob = [
     *(FOR_LINUX if sys.platform != "linux" else ()),
     *(FOR_WINDOWS if sys.platform != "win32" else ()),

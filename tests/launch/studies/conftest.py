@@ -6,9 +6,10 @@ import pytest
 
 
 @pytest.fixture(autouse=True)
-def _replay_in_this_process(monkeypatch):
-    """Starting a worker takes longer than a whole test. tests/launch/test_studies.py starts one."""
-    monkeypatch.setattr("pulserig_launch.studies.reanalysis._MOST_WORKERS", 1)
+def _replay_in_this_process(request, monkeypatch):
+    """Start no worker, as that takes longer than a whole test. test_commands.py covers them."""
+    if request.path.name != "test_commands.py":
+        monkeypatch.setattr("pulserig_launch.studies.reanalysis._MOST_WORKERS", 1)
 
 
 @pytest.fixture
