@@ -15,7 +15,6 @@ from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler
 from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema
 
-from pulserig.deferred import DeferredModel
 from pulserig.messages import FAULTS, Fault, Message, Source, Topic
 from pulserig.ports import Output, Port, connect
 from pulserig.streams.clock import Clock
@@ -58,7 +57,7 @@ P = TypeVar("P", bound=Port[Any])
 Publish = Callable[[str, Message], None]
 
 
-class Settings(DeferredModel):
+class Settings(BaseModel):
     """Base for settings. A docstring under a field is its help text."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -6,9 +6,6 @@ import subprocess
 import sys
 from textwrap import dedent
 
-from pydantic._internal import _typing_extra
-
-from pulserig import Settings
 from pulserig.runtime.process import SCIPY_SUBPACKAGES
 from tests.support import ROOT, write
 
@@ -85,16 +82,3 @@ def test_a_mistake_in_a_plug_ins_settings_is_found_as_it_loads(cli):
     assert ran.status == 2
     assert "weigh.py fails to load" in ran.err
     assert "weigh.py:3" in ran.err
-
-
-def test_a_model_that_is_built_late_does_not_read_its_users_locals(monkeypatch):
-    class Late(Settings):
-        __module__ = "pulserig_drivers.late"
-        rate: float
-
-    looked_at = []
-    monkeypatch.setattr(
-        _typing_extra, "parent_frame_namespace", lambda **how: looked_at.append(how)
-    )
-    assert [Late(rate=rate).rate for rate in "12"] == [1, 2]
-    assert looked_at == []
