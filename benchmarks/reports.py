@@ -15,7 +15,7 @@ from pulserig import Recording
 from pulserig.recording.span import WHOLE
 from pulserig_launch import launch
 from pulserig_launch.analysis import FileAnalysis
-from pulserig_launch.studies.data_files import FOLDER, Entry, store
+from pulserig_launch.studies.data_files import FOLDER, FileNote, store
 from pulserig_launch.studies.matching import enter
 from pulserig_launch.studies.recordings import read_run
 from pulserig_launch.studies.study import Study
@@ -86,7 +86,7 @@ def study_of(count, folder, files, recording):
             when = datetime(2025, 1, 1, tzinfo=UTC) + timedelta(hours=7 * number)
             subject, (path, reading, seconds, truth) = f"P{number % 8}", files[number % len(files)]
             reference = tuple(random.normal(truth, 3).round())
-            entry = Entry(method="oscillometric", saved=when, reference=reference)
+            entry = FileNote(method="oscillometric", saved=when, reference=reference)
             store(path, entry, folder / FOLDER / str(number))
             os.link(recording, folder / "recordings" / f"{number}.mcap")
             of_file = replace(entry.run(seconds), results=entry.results([reading], WHOLE, seconds))

@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 
 from pulserig import InputError
 from pulserig.files.formats import labchart_text, labview, matlab, npy, read_table, wav, wfdb, xdf
-from pulserig.files.formats.base import LIMIT_MB, Source
+from pulserig.files.formats.base import LIMIT_MB, InputFile
 from tests.support import formats as made
 
 from . import rewrite
@@ -93,7 +93,7 @@ def is_our_slip(error):
 def run(data):
     rewrite(PATH, data)
     try:
-        source = Source(PATH, LIMIT_MB)
+        source = InputFile(PATH, LIMIT_MB)
         if not any(form.recognises(source) for form in OURS):
             return
         table = read_table(PATH)

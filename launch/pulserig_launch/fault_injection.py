@@ -207,7 +207,7 @@ class _Blow:
     board: SerialDriver | None
 
 
-class Saboteur:
+class FaultInjector:
     def __init__(self, settings: SubjectSettings, graph: Graph, subject: SimulatedSubject) -> None:
         self._graph, self._subject = graph, subject
         self._random: np.random.Generator = subject.random("fault")

@@ -13,7 +13,7 @@ from pulserig.runtime.rig import LiveRig
 from pulserig.runtime.run import Run
 from pulserig.streams.clock import RealClock, VirtualClock
 from pulserig_drivers import SimulatedSubject
-from pulserig_launch.fault_injection import Saboteur
+from pulserig_launch.fault_injection import FaultInjector
 from pulserig_launch.launchfile.outline import warnings_about
 from pulserig_launch.launchfile.plan import Plan
 
@@ -36,7 +36,7 @@ class Launcher:
         self.subject = subject = (
             SimulatedSubject(plan.simulated, plan.graph.devices) if sim else None
         )
-        saboteur = Saboteur(plan.simulated, plan.graph, subject) if subject else None
+        saboteur = FaultInjector(plan.simulated, plan.graph, subject) if subject else None
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
         self.rig = LiveRig(run)

@@ -30,19 +30,19 @@ _LIMIT_MB = 1
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFile:
     file: str
     sha256: str
     """Of the file's bytes."""
     text: str
 
     @classmethod
-    def of_file(cls, path: Path) -> "Source":
+    def of_file(cls, path: Path) -> "SourceFile":
         digest = hashlib.sha256(read_bytes(path, _LIMIT_MB)).hexdigest()
         return cls(path.as_posix(), digest, read_text(path, _LIMIT_MB))
 
     @classmethod
-    def of_class(cls, thing: type | FunctionType) -> "Source | None":
+    def of_class(cls, thing: type | FunctionType) -> "SourceFile | None":
         """Its whole file. A notebook's class has none."""
         with suppress(TypeError, OSError, InputError):
             return cls.of_file(Path(inspect.getfile(thing)))
@@ -53,7 +53,7 @@ def is_reference(name: str) -> bool:
     return ":" in name or name.endswith(".py")
 
 
-def load_reference(reference: str, folder: Path) -> tuple[object, Source | None]:
+def load_reference(reference: str, folder: Path) -> tuple[object, SourceFile | None]:
     """This runs the code, so the reference must come from the user and never from data."""
     where, _, name = (part.strip() for part in reference.rpartition(":"))
     if not (where and name.isidentifier()):
@@ -61,17 +61,17 @@ def load_reference(reference: str, folder: Path) -> tuple[object, Source | None]
     source = None
     if where.endswith(".py"):
         path = path_from(folder, where)
-        module = _run(source := Source.of_file(path), path.resolve())
+        module = _run(source := SourceFile.of_file(path), path.resolve())
     else:
         module = _imported(where, folder.resolve())
     if not hasattr(module, name):
         classes = [n for n, c in vars(module).items() if inspect.getmodule(c) is module]
         raise InputError(f"{where} has no '{name}'. {suggest(name, classes)}")
     thing = getattr(module, name)
-    return thing, source or Source.of_class(thing)
+    return thing, source or SourceFile.of_class(thing)
 
 
-def _run(source: Source, path: Path) -> ModuleType:
+def _run(source: SourceFile, path: Path) -> ModuleType:
     """Once for each content, so that a file's classes are shared and an edit is taken up."""
     stem = re.sub(r"\W", "_", path.stem, flags=re.ASCII)
     edition = hashlib.sha256(f"{path}{source.sha256}".encode()).hexdigest()[:12]

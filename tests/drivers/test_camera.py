@@ -15,14 +15,14 @@ from pulserig.files.formats.video import live_frames
 from pulserig.testing import DriverHarness, check_driver
 from pulserig.toolkit import file_frames
 from pulserig_drivers import SimulatedSubject
-from pulserig_drivers.camera.driver import Camera
+from pulserig_drivers.camera.driver import CameraDriver
 from pulserig_drivers.camera.loss import LossCounter
 from pulserig_launch import launch
 from tests.support import write
 
 
 def test_conformance():
-    check_driver(Camera, SimulatedSubject, device="/dev/video0")
+    check_driver(CameraDriver, SimulatedSubject, device="/dev/video0")
 
 
 @pytest.mark.parametrize(("name", "encoder"), [("a.mp4", "libx264"), ("a.mkv", "ffv1")])
@@ -49,7 +49,7 @@ def test_a_file_keeps_its_colours_and_its_uneven_frame_times(name, encoder):
 
 def test_live_capture_from_ffmpegs_test_source():
     source = "color=c=0xC82810:size=64x48:rate=30,realtime"
-    with DriverHarness(Camera, device=source, format="lavfi") as camera:
+    with DriverHarness(CameraDriver, device=source, format="lavfi") as camera:
         colour = camera.run(1.5).signal("colour")
     assert colour.values[-1] == pytest.approx([200, 40, 16], abs=4)
     assert np.median(np.diff(colour.times)) == pytest.approx(1 / 30, rel=0.3)
@@ -65,7 +65,7 @@ def test_live_capture_from_ffmpegs_test_source():
 )
 def test_what_cannot_be_read_is_named(settings, message):
     write("not a video")
-    assert message in DriverHarness(Camera, **settings).run(0.1).failure
+    assert message in DriverHarness(CameraDriver, **settings).run(0.1).failure
 
 
 def test_a_large_frames_mean_is_exact():
@@ -88,7 +88,9 @@ def test_a_small_size_is_asked_for_but_not_insisted_on(monkeypatch, settings, wa
         return real(*arguments, options=options, **more)
 
     monkeypatch.setattr(av, "open", fussy_open)
-    with DriverHarness(Camera, device="color=size=8x8,realtime", format="lavfi", **settings) as c:
+    with DriverHarness(
+        CameraDriver, device="color=size=8x8,realtime", format="lavfi", **settings
+    ) as c:
         while not (c.messages("colour") or c.failure):
             c.run(0.05)
     assert (c.failure, asked) == (None, [settings.get("size", "640x480"), None])
@@ -97,7 +99,7 @@ def test_a_small_size_is_asked_for_but_not_insisted_on(monkeypatch, settings, wa
 
 def test_frames_that_a_live_camera_drops_are_reported():
     source = "color=size=8x8:rate=30,select='not(eq(n,5)+between(n,10,12))',realtime"
-    with DriverHarness(Camera, device=source, format="lavfi") as camera:
+    with DriverHarness(CameraDriver, device=source, format="lavfi") as camera:
         while len(camera.messages("status")) < 2 and not camera.failure:
             camera.run(0.1)
     assert camera.messages("status")[-1].lost_samples == 4
@@ -178,11 +180,11 @@ def _two_cameras(monkeypatch):
 )
 def test_each_system_is_asked_in_its_own_words(monkeypatch, device, capture_format, address):
     monkeypatch.setattr(av, "open", opened := MagicMock(side_effect=ValueError))
-    DriverHarness(Camera, device=device, format=capture_format).run(0.1)
+    DriverHarness(CameraDriver, device=device, format=capture_format).run(0.1)
     assert opened.call_args.args[0] == address
 
 
 @pytest.mark.usefixtures("_two_cameras")
 def test_a_camera_that_is_not_there_gets_the_names_of_those_that_are():
-    failure = DriverHarness(Camera, device=2, format="dshow").run(0.1).failure
+    failure = DriverHarness(CameraDriver, device=2, format="dshow").run(0.1).failure
     assert "no camera 2 (found: 'Integrated Camera', 'USB Camera')" in failure

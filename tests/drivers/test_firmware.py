@@ -12,7 +12,7 @@ from pulserig_drivers.cuff_board.driver import CuffBoard
 from pulserig_drivers.dual_pulse.driver import DualPulse
 from pulserig_drivers.fsr.driver import FingerPressBoard
 from pulserig_drivers.max3010x.serial_driver import Max3010xSerial
-from pulserig_drivers.ring.driver import Ring
+from pulserig_drivers.ring.driver import RingDriver
 from tests.support import ROOT
 
 FIRMWARE = ROOT / "drivers" / "firmware"
@@ -86,7 +86,7 @@ def errors(harness):
     ("sketch", "driver", "rate", "expected"),
     [
         ("analog", DualPulse, 1000, {"ppg": [511, 204]}),
-        ("analog", Ring, 1000, {"ppg": [511]}),
+        ("analog", RingDriver, 1000, {"ppg": [511]}),
         ("ppg_fsr", FingerPressBoard, 100, {"ppg": [100_000, 120_000], "raw": [511]}),
         ("ppg_fsr", Max3010xSerial, 100, {"ppg": [100_000, 120_000]}),
     ],

@@ -11,7 +11,7 @@ from pulserig.testing import DriverHarness, check_driver, transcript
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.framed.codec import TEXT, Frame
 from pulserig_drivers.fsr.codec import finger_press_codec
-from pulserig_drivers.fsr.driver import FingerPressBoard, FingerPressSettings
+from pulserig_drivers.fsr.driver import FingerPressBoard, FingerPressBoardSettings
 
 
 def calibration(model, valid, **parameters):
@@ -88,7 +88,7 @@ def test_a_count_that_overflows_the_model_is_no_force():
 )
 def test_an_unusable_calibration_is_refused(wrong, why):
     with pytest.raises(ValidationError, match=why):
-        FingerPressSettings(port="p", calibration=wrong)
+        FingerPressBoardSettings(port="p", calibration=wrong)
 
 
 def test_time_runs_on_through_the_timer_wrap():
@@ -127,7 +127,7 @@ def test_the_simulated_press_is_measured(protocol):
 
 
 def test_decode_names_the_channels():
-    board = FingerPressBoard("board", FingerPressSettings(port="p"))
+    board = FingerPressBoard("board", FingerPressBoardSettings(port="p"))
     channels, _ = board.decode(b"7, 51200, 1, 2\r\n")
     assert {name: values[0] for name, values in channels.items()} == {
         "micros": 7,

@@ -8,7 +8,7 @@ from pulserig.testing import check_driver, transcript
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.max3010x.codec import cuff_ppg_lines
 from pulserig_drivers.max3010x.i2c_driver import Max3010xI2c
-from pulserig_drivers.max3010x.i2c_emulator import ChipEmulator
+from pulserig_drivers.max3010x.i2c_emulator import Max3010xEmulator
 from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
 from pulserig_drivers.max3010x.registers import unpack
 from pulserig_drivers.max3010x.serial_driver import Max3010xSerial, Max3010xSerialSettings
@@ -73,7 +73,7 @@ def test_the_simulated_pulse_vanishes_above_systolic(cuff_mmhg, pulses):
 class Wired(WiredChip):
     def __init__(self, monkeypatch, **settings):
         self.subject, self.stuck = SimulatedSubject(), {}
-        self.chip = ChipEmulator(self.subject, ("red", "ir"))
+        self.chip = Max3010xEmulator(self.subject, ("red", "ir"))
         super().__init__(monkeypatch, Max3010xI2c, 0x57, self.transfer, **settings)
 
     def transfer(self, written, size, now):

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from pulserig import Input, InputError, Marker, Node, Output, Recording, Signal
-from pulserig_drivers.ring.driver import Ring
+from pulserig_drivers.ring.driver import RingDriver
 from pulserig_launch import check, live, start
 
-RING = {"devices": {"board": {"driver": Ring, "port": "COM4"}}}
+RING = {"devices": {"board": {"driver": RingDriver, "port": "COM4"}}}
 
 
 class Ticks(Node):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pulserig_calibration.stats.model_selection import Scope, compare, plan
+from pulserig_calibration.stats.model_selection import ComparisonScope, compare, plan
 from pulserig_calibration.tables.records import Record
 
 
@@ -26,4 +26,4 @@ def drawn(seed, subjects, tests, features, *, effect=0.0, skewed=False, pulses=F
 def compared(columns, **scope):
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     records = [Record(row, {"subject": str(row["subject"])}) for row in rows]
-    return compare(plan(records, Scope(**scope))[0])
+    return compare(plan(records, ComparisonScope(**scope))[0])

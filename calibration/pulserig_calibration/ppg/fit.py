@@ -22,7 +22,7 @@ _ONE_SITE_MS = 15.0
 
 
 @dataclass
-class Survey:
+class PpgFindings:
     """What has been found out about the sensor."""
 
     findings: dict[str, float] = field(default_factory=dict)
@@ -111,7 +111,7 @@ def spo2_points(times: Array, red: Array, ir: Array, spo2: tuple[Array, Array]) 
     return points
 
 
-def fit_ppg(survey: Survey, points: Sequence[Point] | None, model: str | None) -> Fitted:
+def fit_ppg(survey: PpgFindings, points: Sequence[Point] | None, model: str | None) -> Fitted:
     """If the SpO2 curve is refused, the survey is still worth keeping."""
     fits, refusal = {}, ""
     check_model(model or "linear", ("linear", "quadratic"))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pulserig.files.table import Table
 from pulserig_calibration.kind import AT_THE_RIG, SensorKind, Stage
-from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
+from pulserig_calibration.ppg.fit import PpgFindings, fit_ppg, spo2_points
 from pulserig_calibration.ppg.routine import PpgRoutine, PpgSettings
 from pulserig_calibration.ppg.table import read_lights, read_points
 from pulserig_calibration.stats.fitting import Fitted
@@ -22,7 +22,7 @@ class Ppg(SensorKind):
         if (points := read_points(table, request.columns)) is None:
             return self._from_signals(table)
         request.admit("saved points", "--model", "--column")
-        return fit_ppg(Survey(), points, request.model)
+        return fit_ppg(PpgFindings(), points, request.model)
 
     def usual_rig(self) -> str | Path:
         has_oximeter = "nonin_port" in self.request.options
@@ -45,7 +45,7 @@ class Ppg(SensorKind):
             request.admit("saved signals without an oximeter's spo2", "--column", "--rate")
         times = next(iter(lights.values())).times
         channels = {name: light.at(times) for name, light in lights.items()}
-        survey, points = Survey(), None
+        survey, points = PpgFindings(), None
         survey.pulse(times, channels, None)
         if spo2 and "ratio" in survey.findings:
             red, ir = ("ir", "red") if survey.settings["swap_red_ir"] else ("red", "ir")

@@ -5,7 +5,7 @@ from collections.abc import Generator
 from pydantic import Field
 
 from pulserig import Array, Driver, InputError, Settings, Waiting
-from pulserig_calibration.ppg.fit import Survey, fit_ppg, spo2_points
+from pulserig_calibration.ppg.fit import PpgFindings, fit_ppg, spo2_points
 from pulserig_calibration.routine import Bench, port_of
 from pulserig_calibration.stats.fitting import Fitted
 from pulserig_calibration.tables.points import Point
@@ -32,7 +32,7 @@ class PpgRoutine:
         # An oximeter may have a pulse wave too, but it is the reference.
         self.sensor = min(sources, key=lambda source: port_of(source, "spo2") is not None)
         self.oximeter = next((device for device in devices if port_of(device, "spo2")), None)
-        self._settings, self._survey = settings, Survey()
+        self._settings, self._survey = settings, PpgFindings()
         self._has_compared = False
 
     def fit(self, points: list[Point], model: str | None) -> Fitted:

@@ -25,7 +25,7 @@ _TAIL = 0.025
 
 
 @dataclass(frozen=True)
-class Limits:
+class AgreementLimits:
     low: float
     high: float
     low_95: Interval
@@ -79,7 +79,7 @@ def own_means(values: Array, subjects: Groups) -> Array:
     return np.asarray((np.bincount(subjects, values) / np.bincount(subjects))[subjects], float)
 
 
-def limits_of(errors: Array, owners: npt.ArrayLike) -> Limits:
+def limits_of(errors: Array, owners: npt.ArrayLike) -> AgreementLimits:
     """The tests of a single subject count as independent, so the limits hold for that one alone."""
     subjects = numbered(owners)
     spread = Spread.of(errors, subjects if subjects.any() else np.arange(len(errors)))
@@ -89,7 +89,7 @@ def limits_of(errors: Array, owners: npt.ArrayLike) -> Limits:
     margin = float(scipy.special.stdtrit(count - 1, 1 - _TAIL) * math.sqrt(mean_variance))
     inwards, outwards = (math.hypot(margin, Z_95 * (end - sd)) for end in _sd_interval(spread))
     low, high = mean - Z_95 * sd, mean + Z_95 * sd
-    return Limits(
+    return AgreementLimits(
         low=low,
         high=high,
         low_95=(low - outwards, low + inwards),
@@ -201,7 +201,7 @@ class Agreement:
     """Whether the subjects' mean errors meet ISO 81060-2. None without two subjects."""
     subject_sd: float | None
     rmse: float | None = None
-    limits: Limits | None = None
+    limits: AgreementLimits | None = None
     """The limits of agreement that allow for repeated tests, with confidence intervals."""
 
 

@@ -137,7 +137,7 @@ _CONSTANT = 1e-9
 
 
 @dataclass(frozen=True)
-class Lines:
+class RidgeLines:
     """One for each penalty."""
 
     centres: Array
@@ -149,7 +149,7 @@ class Lines:
         return self.mean + self.slopes @ np.nan_to_num(x - self.centres[:, None])
 
 
-def ridge_lines(x: Array, y: Array, penalties: Array) -> Lines:
+def ridge_lines(x: Array, y: Array, penalties: Array) -> RidgeLines:
     """`x[feature, test]` is scaled to unit variance, by these tests alone."""
     centres = np.nansum(x, axis=1) / np.isfinite(x).sum(axis=1).clip(1)
     offsets = np.nan_to_num(x - centres[:, None])
@@ -158,7 +158,7 @@ def ridge_lines(x: Array, y: Array, penalties: Array) -> Lines:
     directions, sizes, scores = np.linalg.svd(offsets / scales[:, None], full_matrices=False)
     gains = sizes / (sizes**2 + len(y) * penalties[:, None])
     slopes = (gains * (scores @ (y - y.mean()))) @ directions.T / scales
-    return Lines(centres, slopes, float(y.mean()))
+    return RidgeLines(centres, slopes, float(y.mean()))
 
 
 MOST_FOLDS = 25

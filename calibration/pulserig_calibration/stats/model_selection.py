@@ -110,7 +110,7 @@ _FEWEST_TO_FIT = 3
 
 
 @dataclass(frozen=True)
-class Step:
+class LearningPoint:
     """Of a learning curve."""
 
     tests: int
@@ -121,7 +121,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Finding:
+class PressureComparison:
     """For one pressure."""
 
     trial: Trial
@@ -132,7 +132,7 @@ class Finding:
     nested_mae: float
     nested_p: float
     """That chance alone takes the whole choice this far below the baseline, for any pressure."""
-    learning_curve: list[Step]
+    learning_curve: list[LearningPoint]
     comparisons: int
     """How many correlations were tried, for all the pressures."""
 
@@ -164,20 +164,20 @@ class Finding:
         return f"nothing beats the baseline. The whole choice errs no less ({figures})."
 
 
-def compare(trials: Mapping[str, Trial]) -> dict[str, Finding]:
+def compare(trials: Mapping[str, Trial]) -> dict[str, PressureComparison]:
     comparisons = sum(len(trial.features) for trial in trials.values())
     each = tracked(trials.items(), "comparing", len(trials))
     return {target: _finding(trial, len(trials), comparisons) for target, trial in each}
 
 
-def _finding(trial: Trial, targets: int, comparisons: int) -> Finding:
+def _finding(trial: Trial, targets: int, comparisons: int) -> PressureComparison:
     errors = trial.errors()
     maes = errors.left_out.mean(axis=1)
     ranked = {errors.candidates[n]: float(maes[n]) for n in maes.round(9).argsort(kind="stable")}
     gains = errors.baseline - errors.nested
     if trial.pooled:  # a subject's tests succeed or fail together
         gains = np.bincount(trial.subjects, gains) / np.bincount(trial.subjects)
-    return Finding(
+    return PressureComparison(
         trial=trial,
         correlations={name: _correlation(trial, x) for name, x in trial.features.items()},
         cv_mae=ranked,
@@ -202,7 +202,7 @@ def _chance_of(gains: Array) -> float:
     return float(scipy.special.stdtr(len(gains) - 1, -t))
 
 
-def _learning_curve(trial: Trial, candidate: Candidate) -> list[Step]:
+def _learning_curve(trial: Trial, candidate: Candidate) -> list[LearningPoint]:
     """Fitted on the first tests, or the first subjects, and scored on the rest."""
     ranks = trial.ranks
     most = int(ranks.max()) - int(ranks.max()) // 5  # a fifth is always left to score on
@@ -210,7 +210,9 @@ def _learning_curve(trial: Trial, candidate: Candidate) -> list[Step]:
     seen = ranks < sizes[:, None]
     counts = seen.sum(axis=1) if trial.pooled else sizes
     return [
-        Step(int(count), int(rest.sum()), float(own[rest].mean()), float(baseline[rest].mean()))
+        LearningPoint(
+            int(count), int(rest.sum()), float(own[rest].mean()), float(baseline[rest].mean())
+        )
         for count, rest, own, baseline in zip(
             counts, ~seen, *trial.errors_after(seen, candidate), strict=True
         )
@@ -226,7 +228,7 @@ _MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
-class Scope:
+class ComparisonScope:
     pooled: bool = False
     features: Sequence[str] = ()
     """Names or patterns. Without any, all are compared, and likewise the models."""
@@ -237,7 +239,7 @@ class Scope:
             check_model(model, MODELS)
 
 
-def plan(records: Sequence[Record], scope: Scope) -> tuple[dict[str, Trial], list[str]]:
+def plan(records: Sequence[Record], scope: ComparisonScope) -> tuple[dict[str, Trial], list[str]]:
     """A trial for each target that allows one, and notes on what was left aside."""
     tests, trials, notes, problems = one_for_each_reference(records), {}, [], []
     if len(tests) < len(records):
@@ -259,7 +261,11 @@ def plan(records: Sequence[Record], scope: Scope) -> tuple[dict[str, Trial], lis
 
 
 def _trial(
-    tests: Sequence[Record], target: str, names: Sequence[str], scope: Scope, notes: list[str]
+    tests: Sequence[Record],
+    target: str,
+    names: Sequence[str],
+    scope: ComparisonScope,
+    notes: list[str],
 ) -> Trial:
     tests, pooled = _design(tests, notes, pooled=scope.pooled)
     points, subjects = [test.numbers for test in tests], numbered([t["subject"] for t in tests])

@@ -7,7 +7,7 @@ from datetime import timedelta
 
 from pulserig import Array
 from pulserig.files.table import Role, Table, check_roles
-from pulserig_calibration.stats.agreement import Interval, Limits, limits_of
+from pulserig_calibration.stats.agreement import AgreementLimits, Interval, limits_of
 from pulserig_calibration.tables.columns import SIDES, measured_role, values_of
 from pulserig_calibration.tables.points import SUBJECT, Point, column_of
 from pulserig_calibration.tables.records import Record, found_columns, grouped, table_records
@@ -36,7 +36,7 @@ class Change:
 
     means: Array
     differences: Array
-    limits: Limits | None
+    limits: AgreementLimits | None
     """None for a single pair."""
 
     @property

@@ -18,7 +18,7 @@ def pressure_curve(calibration: Calibration) -> Curve:
     return curve
 
 
-class PressureSettings(Calibrated):
+class PressureSensorSettings(Calibrated):
     calibration_kinds = ("pressure",)
     raw_column: ClassVar[str]
 

@@ -17,12 +17,12 @@ from pulserig import (
     Timer,
 )
 from pulserig_drivers.ads1115_pressure import codec
-from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
+from pulserig_drivers.ads1115_pressure.calibration import PressureSensorSettings
 from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
 from pulserig_drivers.recognition import prints
 
 
-class PressureBoardSettings(SerialSettings, PressureSettings):
+class PressureBoardSettings(SerialSettings, PressureSensorSettings):
     raw_column = "mv"
 
     mmhg_per_mv: float = Field(default=codec.MMHG_PER_MV, gt=0)

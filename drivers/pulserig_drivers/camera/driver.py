@@ -17,7 +17,7 @@ from pulserig_drivers.camera.loss import LossCounter
 from pulserig_drivers.camera.naming import address_of
 
 
-class CameraSettings(Settings):
+class CameraDriverSettings(Settings):
     path: Path | None = None
     """A video file to play, in place of a live camera."""
     device: str | None = Field(default=None, coerce_numbers_to_str=True)
@@ -36,14 +36,14 @@ class CameraSettings(Settings):
         return self
 
 
-class Camera(Sensor):
+class CameraDriver(Sensor):
     """A fingertip on a camera's lens, live or in a video file. It needs the `video` extra.
 
     `colour` has each frame's mean `red`, `green` and `blue`, from 0 to 255, at the frame's own
     time. `end` marks the last frame of a file.
     """
 
-    settings: CameraSettings
+    settings: CameraDriverSettings
     colour = Output(Signal, unit="count")
     end = Output(Marker)
 
@@ -51,7 +51,7 @@ class Camera(Sensor):
     _subject: Subject | None = None
     _frames: Frames | None = None
 
-    def __init__(self, name: str, settings: CameraSettings) -> None:
+    def __init__(self, name: str, settings: CameraDriverSettings) -> None:
         super().__init__(name, settings)
         self.nominal_rate = settings.rate
         self.finished = False if settings.path else None

@@ -1,7 +1,7 @@
 """Topics that a launch file declares, for the drivers that know nothing about their device."""
 
-from pulserig_drivers.columns.ports import Column, add_ports, free_name
+from pulserig_drivers.columns.ports import ColumnSpec, add_ports, free_name
 from pulserig_drivers.columns.sensor import ColumnSensor
 from pulserig_drivers.columns.settings import ColumnSettings
 
-__all__ = ["Column", "ColumnSensor", "ColumnSettings", "add_ports", "free_name"]
+__all__ = ["ColumnSensor", "ColumnSettings", "ColumnSpec", "add_ports", "free_name"]

@@ -16,7 +16,7 @@ from pulserig import (
 _PORT_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 
-class Column(Settings):
+class ColumnSpec(Settings):
     unit: str = Field(min_length=1)
     """The unit after scaling. `name: unit` is short for a column with nothing else to set."""
     scale: float = 1
@@ -41,7 +41,7 @@ def free_name(driver: Driver, name: str) -> str:
     return name if is_free else f"{name}_value"
 
 
-def add_ports(driver: Driver, columns: Mapping[str, Column]) -> dict[str, Output[Signal]]:
+def add_ports(driver: Driver, columns: Mapping[str, ColumnSpec]) -> dict[str, Output[Signal]]:
     ports = {name: Output(Signal, unit=column.unit) for name, column in columns.items()}
     for name, port in ports.items():
         taken = hasattr(driver, name) and str(getattr(driver, name)) != str(port)

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pulserig import Array
 from pulserig.toolkit import conversion
-from pulserig_drivers.columns.ports import Column
+from pulserig_drivers.columns.ports import ColumnSpec
 
 Role = Literal["pressure", "force", "ppg", "audio"]
 
@@ -31,7 +31,7 @@ _WORDS: dict[Role, set[str]] = {
 """In order of precedence: `finger_force` is a force."""
 
 
-class LineColumn(Column):
+class LineColumn(ColumnSpec):
     serves_as: Role | Literal["nothing"] | None = None
     """By default, what its unit and its name suggest."""
 

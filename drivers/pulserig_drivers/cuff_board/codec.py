@@ -17,7 +17,7 @@ TRIPS = {
 }
 
 
-class Order(NamedTuple):
+class BoardCommand(NamedTuple):
     """What the pins are to do. The default is the vent."""
 
     pump: int = 0
@@ -26,7 +26,7 @@ class Order(NamedTuple):
     """Of each period, in the pulsed mode."""
 
     @classmethod
-    def pulsed(cls, open_us: int) -> "Order":
+    def pulsed(cls, open_us: int) -> "BoardCommand":
         return cls(0, FULL, open_us)
 
     def encode(self) -> bytes:
@@ -35,8 +35,8 @@ class Order(NamedTuple):
         return host_frame(COMMAND, bytes([self.pump, self.valve]))
 
 
-class State(NamedTuple):
-    order: Order
+class BoardState(NamedTuple):
+    order: BoardCommand
     trip: int
     can_pulse: bool
     has_booted: bool
@@ -48,7 +48,7 @@ def host_frame(kind: bytes, payload: bytes = bytes(2)) -> bytes:
 
 
 class CuffCodec(FramedCodec):
-    def __init__(self, reported: deque[State]) -> None:
+    def __init__(self, reported: deque[BoardState]) -> None:
         """`reported` gets each state that the board sends."""
         super().__init__(BOARD, ("count", "centi_mmhg"))
         self._reported = reported
@@ -61,8 +61,10 @@ class CuffCodec(FramedCodec):
             case kind, (_, _) if kind == PULSES:
                 self._open_us = int.from_bytes(frame.payload, "little")
             case kind, (pump, valve, trip) if kind == STATE:
-                order = Order(pump, valve, self._open_us or 0)
+                order = BoardCommand(pump, valve, self._open_us or 0)
                 counts_anew = frame.sequence == 0 and self._next_sequence != 0
-                has_booted = counts_anew and order == Order()
+                has_booted = counts_anew and order == BoardCommand()
                 self._next_sequence = (frame.sequence + 1) % 256
-                self._reported.append(State(order, trip, self._open_us is not None, has_booted))
+                self._reported.append(
+                    BoardState(order, trip, self._open_us is not None, has_booted)
+                )

@@ -19,10 +19,10 @@ from pulserig import (
     Subject,
     Valve,
 )
-from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
+from pulserig_drivers.ads1115_pressure.calibration import PressureSensorSettings
 from pulserig_drivers.ads1115_pressure.codec import MMHG_PER_MV, MV_PER_COUNT, default_mmhg
 from pulserig_drivers.cuff_board import codec
-from pulserig_drivers.cuff_board.codec import CuffCodec, Order, State
+from pulserig_drivers.cuff_board.codec import BoardCommand, BoardState, CuffCodec
 from pulserig_drivers.cuff_board.emulator import CuffBoardEmulator
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import BAUD
@@ -34,7 +34,7 @@ _MOST_REPORTS = 64
 _ONE_COUNT_MMHG = MV_PER_COUNT * MMHG_PER_MV
 
 
-class CuffBoardSettings(ValveBoardSettings, PressureSettings):
+class CuffBoardSettings(ValveBoardSettings, PressureSensorSettings):
     raw_column = "count"
 
     baud: int = Field(default=BAUD, gt=0)
@@ -49,14 +49,14 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
 
     nominal_rate = codec.RATE
     timer = TIMER
-    release_command = Order().encode()
+    release_command = BoardCommand().encode()
 
     def __init__(self, name: str, settings: CuffBoardSettings) -> None:
         super().__init__(name, settings)
         self._lock = threading.RLock()
-        self._wanted = Order()
-        self._reported: deque[State] = deque(maxlen=_MOST_REPORTS)
-        self._awaited: list[tuple[Order, float]] = []
+        self._wanted = BoardCommand()
+        self._reported: deque[BoardState] = deque(maxlen=_MOST_REPORTS)
+        self._awaited: list[tuple[BoardCommand, float]] = []
         """Each order that the board has yet to report, and since when."""
         self._heartbeat_at = 0.0
         self._greeted = self._was_commanded = self._failed = self._can_pulse = False
@@ -73,23 +73,25 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
 
     def set_pump(self, power: float) -> None:
         pwm = round(power * codec.FULL)
-        self._command(Order(pwm, self._wanted.valve) if pwm else self._wanted._replace(pump=0))
+        self._command(
+            BoardCommand(pwm, self._wanted.valve) if pwm else self._wanted._replace(pump=0)
+        )
 
     def set_valve(self, *, closed: bool) -> None:
-        self._command(Order(self._wanted.pump, codec.FULL * closed))
+        self._command(BoardCommand(self._wanted.pump, codec.FULL * closed))
 
     def set_opening(self, opening: float) -> None:
         if self.settings.valve == "proportional":
-            self._command(Order(valve=round((1 - opening) * codec.FULL)))
+            self._command(BoardCommand(valve=round((1 - opening) * codec.FULL)))
         else:
-            self._command(Order.pulsed(max(int(opening * codec.PULSE_PERIOD_US), 1)))
+            self._command(BoardCommand.pulsed(max(int(opening * codec.PULSE_PERIOD_US), 1)))
 
     @property
     def opens_partly(self) -> bool:
         return self._can_pulse or self.settings.valve == "proportional"
 
     def release(self) -> None:
-        self._command(Order())
+        self._command(BoardCommand())
 
     @property
     def confirmed(self) -> bool:
@@ -127,7 +129,7 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
             state = self._reported.popleft()
             self._can_pulse = state.can_pulse
             self._tick_off(state.order, now)
-            if state.has_booted and self._wanted != Order():  # the next order would hide it
+            if state.has_booted and self._wanted != BoardCommand():  # the next order would hide it
                 return "the board rebooted. The pump or the valve may be pulling its supply down."
         if not self._was_commanded:  # it may be rebooting behind an earlier run's bytes
             return None
@@ -137,7 +139,7 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
             return f"it did not confirm a command within {_CONFIRM_WITHIN_S} s. Check its cable."
         return None
 
-    def _tick_off(self, reported: Order, now: float) -> None:
+    def _tick_off(self, reported: BoardCommand, now: float) -> None:
         """While the valve is steered, newer orders may be under way before one is reported."""
         orders = [order for order, _ in self._awaited]
         if reported in orders:
@@ -145,7 +147,7 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         elif not orders and reported != self._wanted:  # as after a reboot
             self._awaited.append((self._wanted, now))
 
-    def _command(self, order: Order) -> None:
+    def _command(self, order: BoardCommand) -> None:
         with self._lock:
             if not self._awaited or order != self._wanted:
                 self._awaited.append((order, self.now()))

@@ -5,7 +5,7 @@ import numpy as np
 from pulserig import Array, Subject
 from pulserig_drivers.ads1115_pressure.codec import MMHG_PER_MV, MV_PER_COUNT, OFFSET_MMHG
 from pulserig_drivers.cuff_board import codec
-from pulserig_drivers.cuff_board.codec import Order
+from pulserig_drivers.cuff_board.codec import BoardCommand
 from pulserig_drivers.framed.codec import Deframer, Frame
 from pulserig_drivers.framed.emulator import FramedEmulator
 from pulserig_drivers.simulation.pins import Pins
@@ -21,14 +21,14 @@ class CuffBoardEmulator(FramedEmulator):
         self._subject, self._random = subject, subject.random("cuff board")
         self._pins, self._can_pulse = Pins(subject), can_pulse
         self._deframer, self._output = Deframer(), b""
-        self._order, self._trip = Order(), 0
+        self._order, self._trip = BoardCommand(), 0
         self._mmhg = self._heard_at = self._empty_at = 0.0
         self._report(0)
 
     def receive(self, data: bytes, now: float) -> None:
         for frame in self._deframer.feed(data):
             self._heard_at, order = now, self._order_in(frame)
-            if order and (not self._trip or (order == Order() and self._mmhg < _EMPTY_MMHG)):
+            if order and (not self._trip or (order == BoardCommand() and self._mmhg < _EMPTY_MMHG)):
                 self._apply(order, 0, now)
             else:
                 self._apply(self._order, self._trip, now)
@@ -36,7 +36,7 @@ class CuffBoardEmulator(FramedEmulator):
     def transmit(self, now: float) -> bytes:
         self._pins.run(now)
         samples = super().transmit(now)
-        driven = self._order != Order()
+        driven = self._order != BoardCommand()
         self._empty_at = now if self._mmhg < _EMPTY_MMHG and not driven else self._empty_at
         breaches = {
             codec.SILENCE: now - self._heard_at >= _MAX_SILENCE_S,
@@ -46,16 +46,16 @@ class CuffBoardEmulator(FramedEmulator):
         }
         for trip, breached in breaches.items():
             if breached and driven:
-                self._apply(Order(), trip, now)
+                self._apply(BoardCommand(), trip, now)
         output, self._output = samples + self._output, b""
         return output
 
-    def _order_in(self, frame: Frame) -> Order | None:
+    def _order_in(self, frame: Frame) -> BoardCommand | None:
         if frame.kind == codec.PULSES and self._can_pulse:
-            return Order.pulsed(int.from_bytes(frame.payload, "little"))
-        return Order(*frame.payload[:2]) if frame.kind == codec.COMMAND else None
+            return BoardCommand.pulsed(int.from_bytes(frame.payload, "little"))
+        return BoardCommand(*frame.payload[:2]) if frame.kind == codec.COMMAND else None
 
-    def _apply(self, order: Order, trip: int, now: float) -> None:
+    def _apply(self, order: BoardCommand, trip: int, now: float) -> None:
         self._order, self._trip, pump = order, trip, order.pump / codec.FULL
         if order.open_us:
             open_s, period_s = order.open_us / 1e6, codec.PULSE_PERIOD_US / 1e6

@@ -10,18 +10,18 @@ from pydantic import Field, model_validator
 
 from pulserig import Driver, InputError, Marker, Output, Role, Series, Settings, Signal, Subject
 from pulserig.toolkit import Wanted, read_signals, suggest
-from pulserig_drivers.columns import Column, add_ports
+from pulserig_drivers.columns import ColumnSpec, add_ports
 
 _LEAST_SHARED = 0.6
 """Columns at different rates share every second time at most."""
 
 
-class FileColumn(Column):
+class FileColumn(ColumnSpec):
     source: str | None = None
     """The file's column (name or number) or the recording's topic. By default, found by name."""
 
 
-class FileSettings(Settings):
+class FileSensorSettings(Settings):
     path: Path
     """The table or the recording to play."""
     columns: dict[str, FileColumn] = Field(min_length=1)
@@ -62,11 +62,11 @@ class FileSensor(Driver):
     It never serves as a cuff's pressure source: a real pump must not follow a recording.
     """
 
-    settings: FileSettings
+    settings: FileSensorSettings
     end = Output(Marker)
     finished = False
 
-    def __init__(self, name: str, settings: FileSettings) -> None:
+    def __init__(self, name: str, settings: FileSensorSettings) -> None:
         super().__init__(name, settings)
         self._ports = add_ports(
             self, {topic: settings.columns[names[0]] for topic, names in settings.topics.items()}

@@ -26,7 +26,7 @@ from pulserig_drivers.max3010x.colours import ColourSettings
 from pulserig_drivers.recognition import announces, prints
 
 
-class FingerPressSettings(ForceSettings, ColourSettings, EitherProtocol):
+class FingerPressBoardSettings(ForceSettings, ColourSettings, EitherProtocol):
     baud: int = Field(default=codec.BAUD, gt=0)
     """The port's speed in bits a second, which must match the device's."""
 
@@ -37,7 +37,7 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
     `raw` keeps the force channel's count, and `contact_pressure` is the force over the area.
     """
 
-    settings: FingerPressSettings
+    settings: FingerPressBoardSettings
     raw = Output(Signal, unit="count")
 
     nominal_rate = codec.RATE

@@ -3,7 +3,7 @@
 from pulserig import DeviceError, I2cEmulator, I2cSensor, PpgSource, Subject
 from pulserig.toolkit import clock_of
 from pulserig_drivers.max3010x import registers
-from pulserig_drivers.max3010x.i2c_emulator import ChipEmulator
+from pulserig_drivers.max3010x.i2c_emulator import Max3010xEmulator
 from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
 
 _POLL_S = 0.005
@@ -25,7 +25,7 @@ class Max3010xI2c(I2cSensor, PpgSource):
         self.nominal_rate = settings.rate / settings.averaging
 
     def emulator(self, subject: Subject) -> I2cEmulator:
-        return ChipEmulator(subject, self.settings.colours)
+        return Max3010xEmulator(subject, self.settings.colours)
 
     def identify(self) -> None:
         if (part := self._get(registers.PART_ID)) != registers.PART:

@@ -9,7 +9,7 @@ from pulserig_drivers.max3010x.light import Light
 _USUAL_STEPS, _USUAL_RANGE_NA = 31, 4096
 
 
-class ChipEmulator:
+class Max3010xEmulator:
     """`colours` are those of its first and second LED."""
 
     def __init__(self, subject: Subject, colours: tuple[str, str]) -> None:

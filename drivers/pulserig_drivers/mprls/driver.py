@@ -3,7 +3,7 @@
 from pulserig import Array, I2cEmulator, Output, PolledI2cSensor, PressureSource, Signal, Subject
 from pulserig_drivers.mprls import codec
 from pulserig_drivers.mprls.atmosphere import Atmosphere
-from pulserig_drivers.mprls.emulator import ChipEmulator
+from pulserig_drivers.mprls.emulator import MprlsEmulator
 from pulserig_drivers.mprls.settings import MprlsSettings
 
 
@@ -22,7 +22,7 @@ class Mprls(PolledI2cSensor, PressureSource):
         self._atmosphere = Atmosphere(settings.rate)
 
     def emulator(self, subject: Subject) -> I2cEmulator:
-        return ChipEmulator(subject, self.settings)
+        return MprlsEmulator(subject, self.settings)
 
     def request_sample(self) -> None:
         self.write(codec.MEASURE)

@@ -10,7 +10,7 @@ _ATMOSPHERE_MMHG = 748.0
 _NOISE_MMHG = 0.03
 
 
-class ChipEmulator:
+class MprlsEmulator:
     def __init__(self, subject: Subject, settings: MprlsSettings) -> None:
         self._subject, self._random = subject, subject.random("mprls")
         self._part = codec.Part.of(settings.part)

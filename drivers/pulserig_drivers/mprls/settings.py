@@ -5,12 +5,12 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from pulserig import I2cSettings
-from pulserig_drivers.ads1115_pressure.calibration import PressureSettings
+from pulserig_drivers.ads1115_pressure.calibration import PressureSensorSettings
 from pulserig_drivers.mprls.atmosphere import HIGHEST_MMHG, LOWEST_MMHG
 from pulserig_drivers.mprls.codec import Part
 
 
-class MprlsSettings(I2cSettings, PressureSettings):
+class MprlsSettings(I2cSettings, PressureSensorSettings):
     raw_column = "count"
 
     part: str

@@ -24,7 +24,7 @@ _SPOT_CHECK_LENGTHS = range(14, 65)
 _LINE = re.compile(rb"SPO2= *(\d{1,3}|-+) +HR= *(\d{1,3}|-+)(?![\d.])")
 
 
-class Row(NamedTuple):
+class NoninSample(NamedTuple):
     spo2: float = nan
     hr: float = nan
     pleth: float = nan
@@ -32,9 +32,9 @@ class Row(NamedTuple):
     from_memory: float = 0
 
 
-def vitals(spo2: int, hr: int) -> Row:
+def vitals(spo2: int, hr: int) -> NoninSample:
     """Without the codes for a missing value, which are 127 and 511."""
-    return Row(spo2 if 0 < spo2 <= 100 else nan, hr if 0 < hr < _MISSING_HR else nan)
+    return NoninSample(spo2 if 0 < spo2 <= 100 else nan, hr if 0 < hr < _MISSING_HR else nan)
 
 
 def select_format_command(data_format: Format) -> bytes:
@@ -49,9 +49,9 @@ def nonin_codec(data_format: Format, other_lines: re.Pattern[str] | None = None)
     return _OnceASecond() if data_format == "8" else _SpotChecks()
 
 
-def _samples(rows: list[Row], text: tuple[str, ...] = (), lost: int = 0) -> Samples:
-    table = np.array(rows, dtype=float).reshape(-1, len(Row._fields))
-    return Samples(dict(zip(Row._fields, table.T, strict=True)), text, lost)
+def _samples(rows: list[NoninSample], text: tuple[str, ...] = (), lost: int = 0) -> Samples:
+    table = np.array(rows, dtype=float).reshape(-1, len(NoninSample._fields))
+    return Samples(dict(zip(NoninSample._fields, table.T, strict=True)), text, lost)
 
 
 class _Lines:
@@ -87,7 +87,7 @@ class _Frames(ABC):
         """How long a frame would be, given up to six of its first bytes."""
 
     @abstractmethod
-    def _row(self, frame: bytes) -> Row | None:
+    def _row(self, frame: bytes) -> NoninSample | None:
         """None if it is no frame."""
 
     def feed(self, data: bytes) -> Samples:
@@ -115,7 +115,7 @@ class _Waveform(_Frames):
     def _length(self, start: bytes) -> int:
         return 5
 
-    def _row(self, frame: bytes) -> Row | None:
+    def _row(self, frame: bytes) -> NoninSample | None:
         status = frame[0 if self._wide else 1]
         if not (
             status & 0x80 and (self._wide or frame[0] == 1) and sum(frame[:4]) % 256 == frame[4]
@@ -129,7 +129,7 @@ class _Waveform(_Frames):
             self._values.append(frame[3])
         if self._since_sync is not None:
             self._since_sync += 1
-        row = Row()
+        row = NoninSample()
         if len(self._values) == 3:
             (high, low, spo2), self._values = self._values, []
             if not status & _SENSOR_ALARM:
@@ -144,11 +144,11 @@ class _OnceASecond(_Frames):
     def _length(self, start: bytes) -> int:
         return 4
 
-    def _row(self, frame: bytes) -> Row | None:
+    def _row(self, frame: bytes) -> NoninSample | None:
         if frame[0] < 0x80 or max(frame[1:]) >= 0x80:
             return None
         if frame[3] & _SENSOR_ALARM:
-            return Row()
+            return NoninSample()
         artefact, out_of_track = frame[0] >> 2 & 1, frame[0] >> 5 & 1
         row = vitals(frame[2], (frame[0] & 3) << 7 | frame[1])
         return row._replace(status=artefact << 5 | out_of_track << 4)
@@ -162,12 +162,14 @@ class _SpotChecks(_Frames):
         whole = start.startswith(SPOT_CHECK_HEADER) and length in _SPOT_CHECK_LENGTHS
         return length + 8 if whole else 6
 
-    def _row(self, frame: bytes) -> Row | None:
+    def _row(self, frame: bytes) -> NoninSample | None:
         if len(frame) == 6 or frame[-2:] != bytes([sum(frame[6:-2]) % 256, 3]):
             return None
         no_measurement = frame[14] & 1
         row = (
-            Row() if no_measurement else vitals(frame[19] & 0x7F, (frame[16] & 1) << 8 | frame[17])
+            NoninSample()
+            if no_measurement
+            else vitals(frame[19] & 0x7F, (frame[16] & 1) << 8 | frame[17])
         )
         return row._replace(from_memory=frame[15] >> 4 & 1)
 

@@ -157,11 +157,13 @@ class Nonin(SerialDriver, Sensor, Oximeter):
                 self.reading.publish(replace(reading, warnings=(_UNVERIFIED,)))
 
 
-def _rows(samples: Samples) -> list[codec.Row]:
-    return [codec.Row(*row) for row in np.column_stack(list(samples.columns.values())).tolist()]
+def _rows(samples: Samples) -> list[codec.NoninSample]:
+    return [
+        codec.NoninSample(*row) for row in np.column_stack(list(samples.columns.values())).tolist()
+    ]
 
 
-def _reading(time: float, row: codec.Row) -> Reading:
+def _reading(time: float, row: codec.NoninSample) -> Reading:
     spo2, hr = (None if math.isnan(value) else value for value in (row.spo2, row.hr))
     warnings = flagged(int(row.status), codec.WARNINGS)
     return Reading(time=time, method="nonin", spo2=spo2, hr=hr, warnings=warnings)

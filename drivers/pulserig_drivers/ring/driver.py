@@ -9,18 +9,18 @@ from pulserig_drivers.ring import codec
 from pulserig_drivers.ring.emulator import ring_emulator
 
 
-class RingSettings(EitherProtocol):
+class RingDriverSettings(EitherProtocol):
     rate: float = Field(default=40, gt=0)
     """How many lines the original sketch sends a second: 40 or 20."""
 
 
-class Ring(SerialSensor, PpgSource):
+class RingDriver(SerialSensor, PpgSource):
     """The ring sensor: one analog value, as a count on `ppg` and in volts on `voltage`."""
 
-    settings: RingSettings
+    settings: RingDriverSettings
     voltage = Output(Signal, unit="V")
 
-    def __init__(self, name: str, settings: RingSettings) -> None:
+    def __init__(self, name: str, settings: RingDriverSettings) -> None:
         super().__init__(name, settings)
         self.nominal_rate = codec.FRAMED_RATE if settings.framed else settings.rate
         self.rate_is = "known" if settings.framed else "declared"

@@ -12,8 +12,8 @@ from pulserig.registry import METHODS
 from pulserig.system import shell_line
 from pulserig_calibration.stats.fitting import RIDGE
 from pulserig_calibration.stats.model_selection import (
-    Finding,
-    Scope,
+    ComparisonScope,
+    PressureComparison,
     compare,
     plan,
     read_features,
@@ -38,7 +38,7 @@ class Comparison:
     """The options of `study compare`."""
 
     source: Path
-    scope: Scope
+    scope: ComparisonScope
     columns: Mapping[str, str]
     method: str | None
     subject: str | None
@@ -89,7 +89,9 @@ class Comparison:
         renamed = {name: c.name for name, c in references.items() if c.name.lower() != name}
         return records, renamed | dict(self.columns)
 
-    def _command(self, method: str, finding: Finding, chosen: Mapping[str, str]) -> str | None:
+    def _command(
+        self, method: str, finding: PressureComparison, chosen: Mapping[str, str]
+    ) -> str | None:
         """That saves the best candidate, if its method takes a curve of any feature."""
         words, best = ["pulserig", "calibrate", "bp", "--from", str(self.source)], finding.best
         if method in METHODS.names():
@@ -112,7 +114,9 @@ class Comparison:
             words += [word for name, value in pairs.items() for word in (option, f"{name}={value}")]
         return shell_line(*words)
 
-    def _show(self, method: str, target: str, finding: Finding, command: str | None) -> None:
+    def _show(
+        self, method: str, target: str, finding: PressureComparison, command: str | None
+    ) -> None:
         if self.as_json:
             for line in candidate_lines(finding, command):
                 output.emit({"ok": True, "method": method or None, "target": target, **line})

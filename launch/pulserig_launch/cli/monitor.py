@@ -13,7 +13,7 @@ from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.display import output
 from pulserig_launch.monitor.session import (
     Found,
-    Request,
+    MonitorOptions,
     launch_file,
     monitor_driver,
     monitor_port,
@@ -38,7 +38,7 @@ def monitor(
 ) -> int:
     console = console and not as_json and has_terminal()
     seconds = seconds or (math.inf if console else _UNATTENDED_S)
-    request = Request(settings, baud, seconds, out, sim, console)
+    request = MonitorOptions(settings, baud, seconds, out, sim, console)
     if save and save.exists():
         raise InputError(f"{save} exists, and is left as it is. Give --save another name.")
     if target and (target in DRIVERS.names() or ".py:" in target):
@@ -68,7 +68,7 @@ def _only_port() -> str:
     raise InputError(f"there are several ports. Choose one:{listed}")
 
 
-def _on_a_port(port: str, request: Request) -> Found:
+def _on_a_port(port: str, request: MonitorOptions) -> Found:
     try:
         return monitor_port(port, request)
     except DeviceError as error:

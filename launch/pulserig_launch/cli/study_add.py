@@ -9,8 +9,8 @@ from pulserig import InputError, Recording
 from pulserig.system.progress import tracked
 from pulserig_launch.cli.study import outcome_of, pressures_of
 from pulserig_launch.display import output
-from pulserig_launch.studies.add import Additions, Newcomer
-from pulserig_launch.studies.data_files import Entry, Label, Labels
+from pulserig_launch.studies.add import Additions, PendingImport
+from pulserig_launch.studies.data_files import FileLabel, FileNote, Labels
 from pulserig_launch.studies.recordings import read_run
 from pulserig_launch.studies.sources import FileReading, Setup, reanalyse_file
 from pulserig_launch.studies.study import Study
@@ -58,25 +58,27 @@ class Addition:
             output.note(trouble)
         return 0 if self._enter(study, newcomers) and not troubles else 2
 
-    def _read(self, path: Path, label: Label, reading: FileReading) -> Newcomer:
+    def _read(self, path: Path, label: FileLabel, reading: FileReading) -> PendingImport:
         has_options = self.options or self.columns or self.rate or self.every_test
-        if not (has_options or self.method or self.reference) and (stored := Entry.beside(path)):
+        if not (has_options or self.method or self.reference) and (stored := FileNote.beside(path)):
             # It is a study's own copy, whose note says how it was read the first time.
             analysed = reanalyse_file(path, stored, label.subject, Setup())
-            return Newcomer(path, label, replace(analysed.run, results=analysed.results), stored)
+            return PendingImport(
+                path, label, replace(analysed.run, results=analysed.results), stored
+            )
         if _is_recording(path) and not self.method:
             if has_options:
                 raise InputError(
                     f"{path} is a recording, whose own results are entered. Leave --set, --column, "
                     "--rate and --all out, or pass --method to analyse its signals as a file's."
                 )
-            return Newcomer(path, label, read_run(Recording(path)))
+            return PendingImport(path, label, read_run(Recording(path)))
         entry, run, notes = reading.read(path, label)
         for line in notes:
             output.note(f"{path}: {line}")
-        return Newcomer(path, label, run, entry)
+        return PendingImport(path, label, run, entry)
 
-    def _enter(self, study: Study, newcomers: list[Newcomer]) -> bool:
+    def _enter(self, study: Study, newcomers: list[PendingImport]) -> bool:
         """Whether all went well."""
         if not newcomers:
             return False

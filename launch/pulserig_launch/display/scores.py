@@ -11,7 +11,7 @@ from pulserig.system.saving import write_over
 from pulserig_calibration import Agreement
 from pulserig_calibration.stats.agreement import Interval
 from pulserig_calibration.stats.cross_validation import Candidate
-from pulserig_calibration.stats.model_selection import CHANCE, Finding
+from pulserig_calibration.stats.model_selection import CHANCE, PressureComparison
 from pulserig_calibration.stats.uncertainty import (
     UncertaintySettings,
     intervals_of,
@@ -99,7 +99,9 @@ def _name(candidate: Candidate) -> str:
     return "+".join(candidate.features)
 
 
-def candidate_lines(finding: Finding, command: str | None) -> Iterator[dict[str, object]]:
+def candidate_lines(
+    finding: PressureComparison, command: str | None
+) -> Iterator[dict[str, object]]:
     common = {
         "baseline_mae": finding.baseline_mae,
         "n": len(finding.trial.y),
@@ -129,7 +131,7 @@ def candidate_lines(finding: Finding, command: str | None) -> Iterator[dict[str,
         }
 
 
-def feature_rows(finding: Finding) -> Iterator[list[str]]:
+def feature_rows(finding: PressureComparison) -> Iterator[list[str]]:
     """Each feature with its best candidate."""
     bests: dict[str, Candidate] = {}
     for candidate in finding.cv_mae:
@@ -146,7 +148,7 @@ def feature_rows(finding: Finding) -> Iterator[list[str]]:
     yield ["baseline", *[""] * 4, "the mean", "", f"{finding.baseline_mae:.2f}"]
 
 
-def statements(target: str, finding: Finding, command: str | None) -> Iterator[str]:
+def statements(target: str, finding: PressureComparison, command: str | None) -> Iterator[str]:
     trial = finding.trial
     tests, subjects = len(trial.y), len({*trial.subjects})
     if trial.pooled:
@@ -186,7 +188,7 @@ def save_plot(draw: "Draw", title: str, path: Path, rows: int = 3) -> Path:
     return target
 
 
-def draw_comparison(findings: Mapping[str, "Finding"], figure: "Figure") -> None:
+def draw_comparison(findings: Mapping[str, "PressureComparison"], figure: "Figure") -> None:
     grid = figure.subplots(len(findings), 2, squeeze=False)
     for (left, right), (title, finding) in zip(grid, findings.items(), strict=True):
         _draw_correlations(left, finding)
@@ -194,7 +196,7 @@ def draw_comparison(findings: Mapping[str, "Finding"], figure: "Figure") -> None
         _draw_learning(right, finding)
 
 
-def _draw_correlations(axes: "Axes", finding: "Finding") -> None:
+def _draw_correlations(axes: "Axes", finding: "PressureComparison") -> None:
     known = [(name, found) for name, found in finding.correlations.items() if found]
     strongest = sorted(known, key=lambda pair: -abs(pair[1].r))[:_MOST_FEATURES]
     for row, (_, found) in enumerate(strongest):
@@ -205,7 +207,7 @@ def _draw_correlations(axes: "Axes", finding: "Finding") -> None:
     axes.set(xlim=(-1, 1), ylim=(len(strongest), -1), xlabel="r, with its 95 % interval")
 
 
-def _draw_learning(axes: "Axes", finding: "Finding") -> None:
+def _draw_learning(axes: "Axes", finding: "PressureComparison") -> None:
     steps, best = finding.learning_curve, finding.best
     counts, baselines = [step.tests for step in steps], [step.baseline_mae for step in steps]
     axes.plot(counts, [step.mae for step in steps], "o-", label=f"{best.label}, {best.form}")

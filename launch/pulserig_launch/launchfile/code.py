@@ -7,7 +7,7 @@ from types import FunctionType
 from typing import TYPE_CHECKING, TypeVar
 
 from pulserig import InputError
-from pulserig.registry import Registry, Source, is_reference, load_reference
+from pulserig.registry import Registry, SourceFile, is_reference, load_reference
 from pulserig_launch.launchfile.yaml_tree import Place
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Code:
     def __init__(self, *, trusted: bool = True) -> None:
         self._trusted = trusted
         self._given: dict[str, type | FunctionType] = {}
-        self.sources: dict[str, Source] = {}
+        self.sources: dict[str, SourceFile] = {}
 
     def name_for(self, given: type | FunctionType) -> str:
         """What stands for a class in the launch file that the recording keeps."""
@@ -38,7 +38,7 @@ class Code:
             return registry.load(name)
         thing: object
         if given := self._given.get(name):
-            thing, source = given, Source.of_class(given)
+            thing, source = given, SourceFile.of_class(given)
         elif self._trusted or (place.is_option and not place.line):  # a file's values have lines
             thing, source = load_reference(name, place.folder)
         else:
@@ -60,10 +60,10 @@ def named_by_user(registry: Registry[T], name: str) -> type[T]:
     return Code().load(registry, name, Place("--set"))
 
 
-def recorded_sources(recording: "Recording") -> list[Source]:
+def recorded_sources(recording: "Recording") -> list[SourceFile]:
     try:
         entries: list[Mapping[str, object]] = json.loads(recording.metadata.get(RECORDED_AS, "[]"))
-        return [Source(*(str(e[key]) for key in ("file", "sha256", "text"))) for e in entries]
+        return [SourceFile(*(str(e[key]) for key in ("file", "sha256", "text"))) for e in entries]
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"{recording.path} has a damaged copy of its code.") from error
 

@@ -32,7 +32,7 @@ class Duration:
         return "?" if self.is_open and not self.most_s else f"{span}{' + ?' * self.is_open}"
 
 
-class Entry(NamedTuple):
+class OutlineRow(NamedTuple):
     number: str
     """Such as 2.1. It is empty for the `else` between two branches."""
     depth: int
@@ -49,17 +49,17 @@ class Outline:
     def duration(self) -> Duration:
         return self.duration_of(self._plan.steps)
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[OutlineRow]:
         return list(self._entries(self._plan.steps, "", 0))
 
-    def _entries(self, steps: Sequence[Step], parent: str, before: int) -> Iterator[Entry]:
+    def _entries(self, steps: Sequence[Step], parent: str, before: int) -> Iterator[OutlineRow]:
         depth = parent.count(".")
         for number, step in enumerate(steps, before + 1):
-            yield Entry(f"{parent}{number}", depth, str(step), self._of(step))
+            yield OutlineRow(f"{parent}{number}", depth, str(step), self._of(step))
             listed = 0
             for key, parts in parts_of(step).items():
                 if listed and parts:
-                    yield Entry("", depth, key, None)
+                    yield OutlineRow("", depth, key, None)
                 yield from self._entries(parts, f"{parent}{number}.", listed)
                 listed += len(parts)
 

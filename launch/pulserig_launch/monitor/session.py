@@ -21,7 +21,7 @@ from pulserig_launch.launchfile.code import named_by_user
 from pulserig_launch.launchfile.document import FORMAT_VERSION
 from pulserig_launch.launchfile.yaml_tree import Problems, given_on_command_line
 from pulserig_launch.monitor.detect import BAUDS, Heard, ListeningWire, Probe, Wire, is_text, shown
-from pulserig_launch.monitor.watch import Column, Watch
+from pulserig_launch.monitor.watch import Watch, WatchedColumn
 
 DEVICE = "board"
 
@@ -30,7 +30,7 @@ _SECONDS = 15
 _RECORDING = {"procedure": [{"wait": "$seconds"}]}
 
 
-def launch_file(device: Mapping[str, object], columns: Sequence[Column]) -> str:
+def launch_file(device: Mapping[str, object], columns: Sequence[WatchedColumn]) -> str:
     """With a pulse among the columns, it measures the clearest. Otherwise it only records."""
     arguments: dict[str, object] = {"seconds": _SECONDS}
     entry = {key: _as_written(key, value) for key, value in device.items()}
@@ -46,7 +46,7 @@ def launch_file(device: Mapping[str, object], columns: Sequence[Column]) -> str:
     return yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
-def _measuring(pulse: Column) -> dict[str, object]:
+def _measuring(pulse: WatchedColumn) -> dict[str, object]:
     channel, ppg = {"channel": pulse.name}, {"ppg": pulse.topic}
     timed = {"inputs": {**ppg, "start": MEASURE}, "seconds": "$seconds"}
     nodes = {
@@ -67,7 +67,7 @@ _UNITS_OF_TICKS = {1.0: "s", 1e-3: "ms", 1e-6: "us"}
 
 
 @dataclass(frozen=True)
-class Request:
+class MonitorOptions:
     settings: Mapping[str, str]
     baud: int | None
     seconds: float = math.inf
@@ -85,18 +85,18 @@ class Found:
     """The last that it sent, as text or as hex."""
     rate: float | None = None
     time_column: str | None = None
-    columns: list[Column] = field(default_factory=list)
+    columns: list[WatchedColumn] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     recording: Path | None = None
 
 
-def monitor_driver(driver: str, request: Request) -> Found:
+def monitor_driver(driver: str, request: MonitorOptions) -> Found:
     device: dict[str, object] = {"driver": driver, **request.settings}
     device |= {"baud": request.baud} if request.baud else {}
     return _watched(device, request, RealClock())
 
 
-def monitor_port(port: str, request: Request) -> Found:
+def monitor_port(port: str, request: MonitorOptions) -> Found:
     if "port" in request.settings or "baud" in request.settings:
         raise InputError("the port comes first, and its rate as --baud: `monitor PORT --baud N`.")
     clock, transport = RealClock(), SerialTransport(port, request.baud or BAUDS[0])
@@ -131,7 +131,7 @@ def _built(device: Mapping[str, object], *, sim: bool) -> Driver:
 
 
 def _watched(
-    device: dict[str, object], request: Request, clock: Clock, wire: Wire | None = None
+    device: dict[str, object], request: MonitorOptions, clock: Clock, wire: Wire | None = None
 ) -> Found:
     driver = _built(device, sim=request.sim)
     watch = Watch(driver, clock, wire, sim=request.sim)
@@ -174,7 +174,7 @@ def _list_columns(found: Found, driver: ColumnSensor) -> None:
     ]
 
 
-def _why_unknown(port: str, heard: Heard, request: Request) -> str:
+def _why_unknown(port: str, heard: Heard, request: MonitorOptions) -> str:
     at = f"at {heard.baud} baud"
     if not heard.data:
         return (

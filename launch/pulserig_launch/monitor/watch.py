@@ -68,7 +68,7 @@ _LEAST_SPAN_S = 1.0
 
 
 @dataclass(frozen=True)
-class Column:
+class WatchedColumn:
     topic: str
     name: str
     unit: str
@@ -114,14 +114,14 @@ class Survey:
             return stream.last.nominal_rate
         return float(f"{1 / slope_under(points):.3g}")
 
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[WatchedColumn]:
         with self._lock:
             recent = [
                 (topic, stream.last, *stream.samples.between(-np.inf, np.inf))
                 for topic, stream in self._streams.items()
             ]
         return [
-            Column(topic, name, unit, appearance(times, values[:, at]))
+            WatchedColumn(topic, name, unit, appearance(times, values[:, at]))
             for topic, last, times, values in recent
             for at, (name, unit) in enumerate(zip(last.channels, last.units, strict=True))
         ]

@@ -17,7 +17,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Trace:
+class ChartTrace:
     x: Array | Sequence[str]
     y: Array
     colour: str
@@ -43,7 +43,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class Label:
+class ChartLabel:
     x: float
     y: float
     text: str
@@ -53,11 +53,11 @@ class Label:
 class Chart:
     x: Axis
     y: Axis
-    traces: list[Trace]
+    traces: list[ChartTrace]
     rules: list[Rule] = field(default_factory=list)
     bands: list[tuple[float, float]] = field(default_factory=list)
     """Stretches of x that are tinted."""
-    labels: list[Label] = field(default_factory=list)
+    labels: list[ChartLabel] = field(default_factory=list)
     title: str = ""
     wide: bool = False
     """It takes a whole row of the page, and not half."""

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 
 from pulserig.methods.plots import extremes
-from pulserig_launch.report.charts import Axis, Chart, Label, Rule, Trace
+from pulserig_launch.report.charts import Axis, Chart, ChartLabel, ChartTrace, Rule
 
 _DASHES = {"-": "solid", "--": "dash", ":": "dot", "-.": "dashdot"}
 _SYMBOLS = {
@@ -71,23 +71,23 @@ def _chart(axes: Axes, most_points: int) -> Chart:
             symbol = _SYMBOLS.get(str(line.get_marker()), "circle")
             if len(x) > most_points and not symbol and (np.diff(x) >= 0).all():
                 x, y = extremes(x, y, math.ceil(2 * len(x) / most_points))
-            chart.traces.append(Trace(x, y, colour, _name_of(line), symbol, dash))
+            chart.traces.append(ChartTrace(x, y, colour, _name_of(line), symbol, dash))
     for span in axes.patches:
         assert isinstance(span, Rectangle)
         chart.bands.append((float(span.get_x()), float(span.get_x() + span.get_width())))
     for text in axes.texts:
         across, up = map(float, text.get_position())
-        chart.labels.append(Label(across, up, text.get_text()))
+        chart.labels.append(ChartLabel(across, up, text.get_text()))
     return chart
 
 
-def _strokes(collection: Any) -> Trace:
+def _strokes(collection: Any) -> ChartTrace:
     """Such as `vlines` draws, with a break after each."""
     broken = [np.vstack([segment, [np.nan, np.nan]]) for segment in collection.get_segments()]
     x, y = np.vstack([np.empty((0, 2)), *broken]).T
     _, pattern = collection.get_linestyle()[0]
     colour, dash = to_hex(collection.get_color()[0]), "dash" if pattern else "solid"
-    return Trace(x, y, colour, _name_of(collection), dash=dash)
+    return ChartTrace(x, y, colour, _name_of(collection), dash=dash)
 
 
 def _name_of(artist: Line2D | LineCollection) -> str:

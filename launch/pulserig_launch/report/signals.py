@@ -49,14 +49,14 @@ class Lane:
 
 
 @dataclass(frozen=True)
-class Outline:
+class Overview:
     """For each stretch of `bin_s` with samples, a row of its lowest values and its highest."""
 
     bin_s: float
     rows: Piece
 
     @classmethod
-    def of(cls, chunks: Iterable[Array], start: float, end: float, count: int) -> "Outline":
+    def of(cls, chunks: Iterable[Array], start: float, end: float, count: int) -> "Overview":
         """From chunks of rows of the time and each channel, in `count` stretches."""
         bin_s, extremes = max(end - start, 1e-3) / count, None
         for chunk in chunks:
@@ -74,13 +74,13 @@ class Outline:
 
 
 @dataclass(frozen=True)
-class Samples:
+class ChannelGroup:
     """Channels that share their times. The outline stands in wherever no piece has the samples."""
 
     lanes: list[Lane]
     gap_s: float
     pieces: list[Piece]
-    outline: Outline | None
+    outline: Overview | None
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Shade:
 class Timeline:
     start: float
     end: float
-    tracks: list[Samples]
+    tracks: list[ChannelGroup]
     moments: list[Moment] = field(default_factory=list)
     shades: list[Shade] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

@@ -13,7 +13,15 @@ from pulserig_launch.display.text import sentence
 from pulserig_launch.export.spool import Track
 from pulserig_launch.report.contents import MOST_ROWS, Contents
 from pulserig_launch.report.packing import pack_times
-from pulserig_launch.report.signals import Lane, Moment, Outline, Piece, Samples, Ticks, Timeline
+from pulserig_launch.report.signals import (
+    ChannelGroup,
+    Lane,
+    Moment,
+    Overview,
+    Piece,
+    Ticks,
+    Timeline,
+)
 
 _SAMPLES_BYTES = 7_000_000
 """With the outlines, the library and sixteen pictures, a page stays under 15 MB."""
@@ -69,7 +77,7 @@ def _interests(contents: Contents, summary: Summary) -> list[Array]:
 
 def _within_budget(
     contents: Contents, shown: Mapping[str, list[Lane]], interests: list[Array]
-) -> dict[str, Samples]:
+) -> dict[str, ChannelGroup]:
     """Each track gets an equal share, and a small one leaves what it needs not to the larger."""
     by_size = sorted(
         (contents.tracks[topic] for topic in shown),
@@ -85,8 +93,8 @@ def _within_budget(
         outline, is_whole = None, len(pieces) * _PIECE_ROWS >= track.summary.samples
         if track.summary.samples > 2 * bins or not is_whole:
             chunks = (chunk[:, :width] for chunk in track.chunks())
-            outline = Outline.of(chunks, track.start, track.end, bins)
-        found[track.topic] = Samples(lanes, track.gap_s, pieces, outline)
+            outline = Overview.of(chunks, track.start, track.end, bins)
+        found[track.topic] = ChannelGroup(lanes, track.gap_s, pieces, outline)
     return found
 
 

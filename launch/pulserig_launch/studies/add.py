@@ -10,36 +10,43 @@ from typing import NamedTuple
 from pulserig import InputError, Recording
 from pulserig.system.saving import copy_of, portable, unused, write_new
 from pulserig_calibration.tables.cells import tidy
-from pulserig_launch.studies.data_files import FOLDER, Entry, Label, parts_of, place_for, store
+from pulserig_launch.studies.data_files import (
+    FOLDER,
+    FileLabel,
+    FileNote,
+    parts_of,
+    place_for,
+    store,
+)
 from pulserig_launch.studies.folder import RECORDINGS, located, name_in
 from pulserig_launch.studies.matching import (
     enter,
     is_test_of,
 )
 from pulserig_launch.studies.model import Row
-from pulserig_launch.studies.recordings import CUT_SHORT, Run, read_run
+from pulserig_launch.studies.recordings import CUT_SHORT, RecordedRun, read_run
 from pulserig_launch.studies.references import give
-from pulserig_launch.studies.study import Draft, Study
+from pulserig_launch.studies.study import Study, StudyEdit
 
 _OPENING_BYTES = 1 << 16  # it holds a recording's start time, so hardly two begin alike
 
 
-class Newcomer(NamedTuple):
+class PendingImport(NamedTuple):
     path: Path
-    label: Label
-    run: Run
-    entry: Entry | None = None
+    label: FileLabel
+    run: RecordedRun
+    entry: FileNote | None = None
     """Of a data file. A recording has none."""
 
 
 class Additions:
-    def __init__(self, study: Study, draft: Draft, comment: str) -> None:
+    def __init__(self, study: Study, draft: StudyEdit, comment: str) -> None:
         self._study, self._draft, self._comment = study, draft, comment
         self._by_folder: defaultdict[Path, list[Row]] = defaultdict(list)
         for row in draft.rows:
             self._by_folder[Path(row["recording"]).parent].append(row)
 
-    def enter(self, newcomer: Newcomer) -> tuple[list[Row], str]:
+    def enter(self, newcomer: PendingImport) -> tuple[list[Row], str]:
         """Its tests or, for a file that the study has, none and what there is to tell."""
         path, label, run, entry = newcomer
         if entry:
@@ -60,11 +67,11 @@ class Additions:
         self._by_folder[name.parent] += new
         return new, ""
 
-    def _add_file_again(self, newcomer: Newcomer, entry: Entry, place: Path) -> str:
+    def _add_file_again(self, newcomer: PendingImport, entry: FileNote, place: Path) -> str:
         """Restore the study's copy of a data file if that is gone, and return what to tell."""
         known = self._by_folder[place]
         copy = located(self._study.folder, known[0]["recording"])
-        stored = Entry.beside(copy)
+        stored = FileNote.beside(copy)
         if stored and copy.exists() and all(part.exists() for part in parts_of(copy)):
             return _already_there(known, newcomer.label)
         slot, time = known[0].provenance.slot, known[0].provenance.time
@@ -86,7 +93,7 @@ class Additions:
             f"{rows[0]['subject']}, and is now in the study as {name.as_posix()}."
         )
 
-    def _rows_missing(self, run: Run) -> list[Row]:
+    def _rows_missing(self, run: RecordedRun) -> list[Row]:
         """Return the rows of this run, if the study has them but has lost their recording."""
         for name, history in self._missing.items():
             if any(is_test_of(row, run) for row in history):
@@ -141,7 +148,7 @@ class Additions:
         }
         found = defaultdict(list)
         for path, owner in owners.items():
-            if path.is_file() and not Entry.beside(path):
+            if path.is_file() and not FileNote.beside(path):
                 found[_opening(path)].append((path, owner))
         return found
 
@@ -151,7 +158,7 @@ def _opening(path: Path) -> int:
         return hash(file.read(_OPENING_BYTES))
 
 
-def _already_there(known: list[Row], label: Label) -> str:
+def _already_there(known: list[Row], label: FileLabel) -> str:
     """Tests that lacked a reference take it. One that they have is never changed."""
     told = f"it is test {known[0]['id']} already, of {known[0]['subject']}"
     if label.reference and give(known, *label.reference, label.reference_hr):

@@ -18,8 +18,8 @@ from pulserig.system.saving import as_file_name, copy_of, portable, write_over
 from pulserig_calibration.tables.cells import LIMIT_MB, number, read_sheet, tidy
 from pulserig_calibration.tables.columns import PLAUSIBLE_BPM
 from pulserig_launch.studies.model import Slot
-from pulserig_launch.studies.recordings import Result, Run, cells_of
-from pulserig_launch.studies.references import Reference
+from pulserig_launch.studies.recordings import RecordedRun, Result, cells_of
+from pulserig_launch.studies.references import ReferenceReading
 from pulserig_nodes.file_names import told_by_name
 
 _TYPED = re.compile(r"\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
@@ -35,7 +35,7 @@ _HEADINGS = {
 Pressures = tuple[float, float]
 
 
-class Label(NamedTuple):
+class FileLabel(NamedTuple):
     subject: str = ""
     reference: Pressures | None = None
     reference_hr: float | None = None
@@ -47,14 +47,16 @@ class Labels:
     def __init__(self, subject: str | None, reference: str | None, warn: Callable[[str], None]):
         if subject is not None and not tidy(subject):
             raise InputError("--subject is empty. Say who was measured.")
-        self._warn, self._rows = warn, dict[Path, Label]()
-        self._by_name: dict[str, list[Label]] = {}
-        self._given = Label((subject or "").strip())
+        self._warn, self._rows = warn, dict[Path, FileLabel]()
+        self._by_name: dict[str, list[FileLabel]] = {}
+        self._given = FileLabel((subject or "").strip())
         self.table: Path | None = None
         if reference is None:
             return
         if typed := _TYPED.fullmatch(reference):
-            self._given = Label(self._given.subject, _checked(typed[1], typed[2], "--reference"))
+            self._given = FileLabel(
+                self._given.subject, _checked(typed[1], typed[2], "--reference")
+            )
         elif Path(reference).is_file():
             self.table = Path(reference)
             self._rows = _read(self.table, warn)
@@ -66,15 +68,15 @@ class Labels:
                 "nor a table with the columns file, sbp and dbp."
             )
 
-    def of(self, path: Path) -> Label:
+    def of(self, path: Path) -> FileLabel:
         named = told_by_name(path)
-        by_name = Label(named.subject, (named.sbp, named.dbp)) if named else Label()
+        by_name = FileLabel(named.subject, (named.sbp, named.dbp)) if named else FileLabel()
         sources = (self._given, self._listed(path), by_name)
         if not (subject := next((label.subject for label in sources if label.subject), "")):
             raise InputError(f"{path}: nothing says who was measured. Pass --subject ID.")
-        return next((s for s in sources if s.reference), Label())._replace(subject=subject)
+        return next((s for s in sources if s.reference), FileLabel())._replace(subject=subject)
 
-    def _listed(self, path: Path) -> Label:
+    def _listed(self, path: Path) -> FileLabel:
         """By its path from the table's folder, or else by its name if that leaves no doubt."""
         if label := self._rows.get(path.resolve()):
             return label
@@ -87,23 +89,23 @@ class Labels:
             )
         if self.table and not alike:
             self._warn(f"{self.table} has no row for {path}.")
-        return alike[0] if alike else Label()
+        return alike[0] if alike else FileLabel()
 
 
-def _read(table: Path, warn: Callable[[str], None]) -> dict[Path, Label]:
+def _read(table: Path, warn: Callable[[str], None]) -> dict[Path, FileLabel]:
     sheet = read_sheet(
         table, lambda cells: _places(cells).keys() >= {"file", "sbp", "dbp"}, "file, sbp and dbp"
     )
     for doubt in sheet.doubts:
         warn(doubt)
-    places, rows = _places(sheet.headings), dict[Path, Label]()
+    places, rows = _places(sheet.headings), dict[Path, FileLabel]()
     for line, cells in sheet.rows.items():
         row = {name: tidy("".join(cells[place : place + 1])) for name, place in places.items()}
         if not row["file"]:
             continue
         where, given = f"{table}, line {line}", row["sbp"] or row["dbp"]
         pressures = _checked(row["sbp"], row["dbp"], where) if given else None
-        label = Label(row.get("subject", ""), pressures, _heart_rate(row.get("hr", ""), where))
+        label = FileLabel(row.get("subject", ""), pressures, _heart_rate(row.get("hr", ""), where))
         path = (table.parent / PureWindowsPath(row["file"]).as_posix()).resolve()
         if rows.setdefault(path, label) != label:
             raise InputError(f"{where}: {row['file']} has another row above. Keep one.")
@@ -143,7 +145,7 @@ _GZIP = b"\x1f\x8b"
 _DIGITS = 12
 
 
-class Entry(BaseModel):
+class FileNote(BaseModel):
     """What `study add` was told of a file."""
 
     method: str
@@ -159,7 +161,7 @@ class Entry(BaseModel):
     reference_hr: float | None = None
 
     @classmethod
-    def beside(cls, copy: Path) -> "Entry | None":
+    def beside(cls, copy: Path) -> "FileNote | None":
         if copy.parent.parent.name != FOLDER or not (note := copy.with_name(NOTE)).exists():
             return None
         try:
@@ -169,12 +171,12 @@ class Entry(BaseModel):
                 f"{note} is damaged. Restore it, or delete the file's rows and add it again."
             ) from error
 
-    def run(self, duration_s: float) -> Run:
+    def run(self, duration_s: float) -> RecordedRun:
         """As if the file were a recording of one node, which has the method's name."""
-        run = Run(self.saved - timedelta(seconds=duration_s), False, "", duration_s, [], [])
+        run = RecordedRun(self.saved - timedelta(seconds=duration_s), False, "", duration_s, [], [])
         if self.reference:
             run.references.append(
-                Reference(run.moment(duration_s), *self.reference, self.reference_hr)
+                ReferenceReading(run.moment(duration_s), *self.reference, self.reference_hr)
             )
         return run
 
@@ -214,7 +216,7 @@ def is_place(folder: Path) -> bool:
     return folder.parent.name == FOLDER and bool(has_digest)
 
 
-def store(path: Path, entry: Entry, folder: Path) -> str:
+def store(path: Path, entry: FileNote, folder: Path) -> str:
     """Returns the name of the copy to read."""
     parts = parts_of(path)
     for part in parts:

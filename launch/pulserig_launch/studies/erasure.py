@@ -19,7 +19,7 @@ from pulserig.system.saving import write_over
 from pulserig_calibration.tables.cells import LIMIT_MB, quantity, tidy
 from pulserig_calibration.tables.columns import FIELDS
 from pulserig_launch.launchfile.calibrations import load_calibration
-from pulserig_launch.studies.data_files import NOTE, Entry, is_place
+from pulserig_launch.studies.data_files import NOTE, FileNote, is_place
 from pulserig_launch.studies.folder import Ledger, is_being_recorded, ledger_of, located
 from pulserig_launch.studies.model import Row
 from pulserig_launch.studies.sources import CALIBRATION_COPIES
@@ -326,7 +326,7 @@ class _Planner:
         """Yield the calibrations that a recording or a data file's note holds in full."""
         with suppress(InputError, ValidationError, yaml.YAMLError):
             settings = [node.get("calibration") for node in self._recorded.get(path, ())]
-            if path.name == NOTE and (entry := Entry.beside(path)):
+            if path.name == NOTE and (entry := FileNote.beside(path)):
                 settings.append(yaml.safe_load(entry.options.get("calibration", "")))
             yield from map(Calibration.model_validate, filter(None, settings))
 

@@ -26,58 +26,62 @@ from pulserig_launch.studies.sources import Analysed
 from pulserig_launch.studies.study import Study
 
 
-class Column(NamedTuple):
+class ExportColumn(NamedTuple):
     type: Literal["integer", "number", "boolean", "datetime", "text"]
     unit: str
     meaning: str
 
 
-_ID = Column("integer", "", "The test's id, by which the tables are joined")
+_ID = ExportColumn("integer", "", "The test's id, by which the tables are joined")
 _CLOCK = "on the clock of the test's recording or file"
 
 TESTS = {
     "id": _ID,
-    "subject": Column("text", "", "Who was measured"),
-    "method": Column("text", "", "The method that measured"),
-    "time": Column("datetime", "", "When the test ended, in ISO 8601 with its offset"),
-    "valid": Column("boolean", "", "Whether the test counts"),
-    "sbp": Column("number", "mmHg", "Systolic pressure"),
-    "dbp": Column("number", "mmHg", "Diastolic pressure"),
-    "map": Column("number", "mmHg", "Mean pressure"),
-    "hr": Column("number", "bpm", "Heart rate"),
-    "spo2": Column("number", "%", "Oxygen saturation"),
-    "ref_sbp": Column("number", "mmHg", "The reference's systolic pressure"),
-    "ref_dbp": Column("number", "mmHg", "The reference's diastolic pressure"),
-    "ref_hr": Column("number", "bpm", "The reference's heart rate"),
-    "quality": Column("number", "", "From 0, barely usable, to 1"),
-    "direction": Column("text", "", "The sweep or the part of a press that was read"),
-    "start_s": Column("number", "s", f"Where the untrimmed test starts, {_CLOCK}"),
-    "end_s": Column("number", "s", "Where it ends"),
-    "duration_s": Column("number", "s", "How long it measured, after any trim"),
-    "reason": Column("text", "", "Why the test is invalid"),
-    "warnings": Column("text", "", "What the analysis doubts"),
-    "rejected": Column("boolean", "", "Whether a person made the test invalid"),
-    "trim": Column("text", "s", "The stretch that a person kept"),
-    "exclude": Column("text", "s", "The stretches that a person took out"),
-    "correction": Column("text", "", "Why the test was rejected, trimmed or cut"),
-    "comment": Column("text", "", "As it was typed"),
-    "fitted_on": Column("boolean", "", "Whether its calibration was fitted on this very test"),
-    "simulated": Column("boolean", "", "Whether no person was measured"),
-    "recording": Column("text", "", "The recording or file, from the study's folder"),
-    "export_note": Column("text", "", "Why its beats and events are missing or may not fit it"),
+    "subject": ExportColumn("text", "", "Who was measured"),
+    "method": ExportColumn("text", "", "The method that measured"),
+    "time": ExportColumn("datetime", "", "When the test ended, in ISO 8601 with its offset"),
+    "valid": ExportColumn("boolean", "", "Whether the test counts"),
+    "sbp": ExportColumn("number", "mmHg", "Systolic pressure"),
+    "dbp": ExportColumn("number", "mmHg", "Diastolic pressure"),
+    "map": ExportColumn("number", "mmHg", "Mean pressure"),
+    "hr": ExportColumn("number", "bpm", "Heart rate"),
+    "spo2": ExportColumn("number", "%", "Oxygen saturation"),
+    "ref_sbp": ExportColumn("number", "mmHg", "The reference's systolic pressure"),
+    "ref_dbp": ExportColumn("number", "mmHg", "The reference's diastolic pressure"),
+    "ref_hr": ExportColumn("number", "bpm", "The reference's heart rate"),
+    "quality": ExportColumn("number", "", "From 0, barely usable, to 1"),
+    "direction": ExportColumn("text", "", "The sweep or the part of a press that was read"),
+    "start_s": ExportColumn("number", "s", f"Where the untrimmed test starts, {_CLOCK}"),
+    "end_s": ExportColumn("number", "s", "Where it ends"),
+    "duration_s": ExportColumn("number", "s", "How long it measured, after any trim"),
+    "reason": ExportColumn("text", "", "Why the test is invalid"),
+    "warnings": ExportColumn("text", "", "What the analysis doubts"),
+    "rejected": ExportColumn("boolean", "", "Whether a person made the test invalid"),
+    "trim": ExportColumn("text", "s", "The stretch that a person kept"),
+    "exclude": ExportColumn("text", "s", "The stretches that a person took out"),
+    "correction": ExportColumn("text", "", "Why the test was rejected, trimmed or cut"),
+    "comment": ExportColumn("text", "", "As it was typed"),
+    "fitted_on": ExportColumn(
+        "boolean", "", "Whether its calibration was fitted on this very test"
+    ),
+    "simulated": ExportColumn("boolean", "", "Whether no person was measured"),
+    "recording": ExportColumn("text", "", "The recording or file, from the study's folder"),
+    "export_note": ExportColumn(
+        "text", "", "Why its beats and events are missing or may not fit it"
+    ),
 }
 BEATS = {
     "id": _ID,
-    "beat": Column("integer", "", "Its number within the test, from 1"),
-    "time_s": Column("number", "s", f"When it came, {_CLOCK}"),
+    "beat": ExportColumn("integer", "", "Its number within the test, from 1"),
+    "time_s": ExportColumn("number", "s", f"When it came, {_CLOCK}"),
 }
 EVENTS = {
     "id": _ID,
-    "time_s": Column("number", "s", f"When it happened or began, {_CLOCK}"),
-    "end_s": Column("number", "s", "When a stretch ended"),
-    "kind": Column("text", "", "mark, step, value, fault, tap, trim, exclude or reject"),
-    "source": Column("text", "", "The topic on which it was recorded"),
-    "text": Column("text", "", "What it says, or the reason for a correction"),
+    "time_s": ExportColumn("number", "s", f"When it happened or began, {_CLOCK}"),
+    "end_s": ExportColumn("number", "s", "When a stretch ended"),
+    "kind": ExportColumn("text", "", "mark, step, value, fault, tap, trim, exclude or reject"),
+    "source": ExportColumn("text", "", "The topic on which it was recorded"),
+    "text": ExportColumn("text", "", "What it says, or the reason for a correction"),
 }
 
 _UNITS_BY_SUFFIX = {"s": "s", "ms": "ms", "mmhg": "mmHg", "bpm": "bpm", "hz": "Hz", "v": "V"}
@@ -96,10 +100,10 @@ _OF_BEATS = {
 }
 
 
-def beat_column(name: str, methods: str) -> Column:
+def beat_column(name: str, methods: str) -> ExportColumn:
     """A method ends the name of each column in its unit."""
     unit = _UNITS_BY_SUFFIX.get(name.rpartition("_")[2].lower(), "") if "_" in name else ""
-    return Column("number", unit, _OF_BEATS.get(name, f"Measured in each beat by {methods}"))
+    return ExportColumn("number", unit, _OF_BEATS.get(name, f"Measured in each beat by {methods}"))
 
 
 Units = Mapping[str, Mapping[str, set[str]]]
@@ -140,7 +144,7 @@ class TidyTests:
         ]
 
 
-def _cell(test: Row, name: str, column: Column) -> object:
+def _cell(test: Row, name: str, column: ExportColumn) -> object:
     if column.type == "boolean":
         return _truth(test[name] == "yes")
     if column.type == "number":
@@ -153,7 +157,7 @@ def _truth(value: bool) -> str:
     return "TRUE" if value else "FALSE"
 
 
-def _further_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> Column:
+def _further_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> ExportColumn:
     """A feature, a procedure's value, or a column that a person added."""
     filled = [test for test in tests if test[name]]
     is_numeric = all(_is_number(test, name) for test in filled)
@@ -166,7 +170,7 @@ def _further_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str
         meaning = "Added to the study's table by hand"
     several = "; ".join(f"{unit or 'none'} ({methods})" for unit, methods in by_unit.items())
     unit = several if len(by_unit) > 1 else "".join(by_unit)
-    return Column("number" if is_numeric else "text", unit, meaning)
+    return ExportColumn("number" if is_numeric else "text", unit, meaning)
 
 
 def _is_number(test: Row, name: str) -> bool:
@@ -184,7 +188,7 @@ class EventRow(NamedTuple):
     text: str
 
 
-class Timeline:
+class EventLog:
     """A recording's events. Those between two tests of a node belong to the later one."""
 
     def __init__(self, source: Analysed | None) -> None:
@@ -270,7 +274,7 @@ class TidyStudy:
         self._events: dict[Row, list[EventRow]] = {}
         self._notes: dict[Row, str] = {}
         self._units = defaultdict[str, defaultdict[str, set[str]]](partial(defaultdict, set))
-        self._timeline = Timeline(None)
+        self._timeline = EventLog(None)
 
     def add(self, examined: Examined) -> None:
         """A correction that was only typed is applied, or else raises InputError."""
@@ -285,7 +289,7 @@ class TidyStudy:
             self._notes[test] = test.typed_over
             self._study.warn(f"test {test['id']} has {test.typed_over}")
         if examined.source is not self._timeline.source:
-            self._timeline = Timeline(examined.source)
+            self._timeline = EventLog(examined.source)
         self._events[test] = self._timeline.of(examined)
         if examined.finding:
             self._beats[test] = examined.finding.beats

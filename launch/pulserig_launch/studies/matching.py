@@ -8,7 +8,7 @@ from pulserig_calibration.tables.cells import quantity, says_the_same, tidy, yes
 from pulserig_calibration.tables.datetimes import OFFSET_STEP, is_respelling, time_cells
 from pulserig_launch.studies.folder import Ledger
 from pulserig_launch.studies.model import MEASURES, WHOLE_RUN, Provenance, Row, Slot
-from pulserig_launch.studies.recordings import Result, Run
+from pulserig_launch.studies.recordings import RecordedRun, Result
 from pulserig_launch.studies.references import attach, heart_rate_objection, pair
 
 VANISHED = "re-analysis gave no result"
@@ -22,7 +22,9 @@ _TRAITS: tuple[Callable[[Source], str], ...] = (
 )
 
 
-def enter(run: Run, recording: str, subject: str, comment: str, ledger: Ledger) -> list[Row]:
+def enter(
+    run: RecordedRun, recording: str, subject: str, comment: str, ledger: Ledger
+) -> list[Row]:
     """A run without a result is entered too, as an invalid test."""
     ledger.slots.pop(recording, None)
     rows = [
@@ -39,7 +41,7 @@ def revise(
     rows: Sequence[Row],
     chosen: Sequence[Row],
     subject: str,
-    run: Run,
+    run: RecordedRun,
     results: Sequence[Result],
     fitted_ids: Mapping[str, Collection[float]],
     ledger: Ledger,
@@ -80,13 +82,17 @@ def revise(
     return new
 
 
-def renew(row: Row, run: Run, result: Result, fitted_ids: Mapping[str, Collection[float]]) -> None:
+def renew(
+    row: Row, run: RecordedRun, result: Result, fitted_ids: Mapping[str, Collection[float]]
+) -> None:
     """As `revise`, for one test whose result has not moved."""
     when = {name: row.provenance.analysed.get(name, "") for name in ("time", "utc_offset")}
     _update(row, run.judge([result])[0].cells | when, fitted_ids.get(result.slot.node, ()))
 
 
-def heirs_among(results: Sequence[Result], entered: Collection[Slot], run: Run) -> dict[Slot, Slot]:
+def heirs_among(
+    results: Sequence[Result], entered: Collection[Slot], run: RecordedRun
+) -> dict[Slot, Slot]:
     """For the slot of a new result, the test that it is: one that was entered, or recorded."""
     tests = {*entered, *(slot for slot, _ in run.results)} - {WHOLE_RUN}
     return match(tests, [slot for slot, _ in results])
@@ -117,7 +123,7 @@ def match(old: Collection[Slot], new: Collection[Slot]) -> dict[Slot, Slot]:
     return heirs
 
 
-def is_test_of(row: Row, run: Run) -> bool:
+def is_test_of(row: Row, run: RecordedRun) -> bool:
     """Return whether the row has the time, the method and the numbers of a result of this run."""
     known = row.provenance
 
@@ -148,7 +154,7 @@ def has_numbers_of(row: Row, result: Result) -> bool:
     )
 
 
-def has_unknown_settings(row: Row, run: Run) -> bool:
+def has_unknown_settings(row: Row, run: RecordedRun) -> bool:
     """Return whether the row's numbers come from settings that nothing has kept.
 
     Format 1 did not store the options of a re-analysis. Only the numbers show that there was one,
@@ -186,7 +192,7 @@ def _successors(old: set[Source], new: set[Source]) -> dict[Source, Source]:
 
 
 def _give_empty_row_a_result(
-    rows: Sequence[Row], run: Run, results: Sequence[Result], ledger: Ledger
+    rows: Sequence[Row], run: RecordedRun, results: Sequence[Result], ledger: Ledger
 ) -> list[Row]:
     """A run's own row stood for the result that it now has, or for the one that its failure cut.
 

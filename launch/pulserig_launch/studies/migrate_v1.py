@@ -14,7 +14,7 @@ from pulserig_calibration.tables.datetimes import OFFSET_STEP, is_respelling, ti
 from pulserig_launch.studies.folder import Ledger, located, recordings_in
 from pulserig_launch.studies.matching import VANISHED
 from pulserig_launch.studies.model import MEASURES, WHOLE_RUN, Provenance, Row, Slot, is_valid
-from pulserig_launch.studies.recordings import NO_RESULT, Result, Run, read_run
+from pulserig_launch.studies.recordings import NO_RESULT, RecordedRun, Result, read_run
 from pulserig_launch.studies.references import HEART_RATES_DIFFER
 
 _ANALYSED = (*MEASURES, "method", "duration_s", "warnings", "fitted_on", "simulated")
@@ -37,7 +37,7 @@ class _Misfit(NamedTuple):
 class Migration:
     def __init__(self, folder: Path, warn: Callable[[str], None], *, reanalysed: bool) -> None:
         self._folder, self._warn, self._reanalysed = folder, warn, reanalysed
-        self._runs: dict[Path, Run | None] = {}
+        self._runs: dict[Path, RecordedRun | None] = {}
 
     def ids_given(self, rows: Sequence[Row], entering: Collection[Path]) -> int:
         """Each recorded result got one, also if its row has been deleted since."""
@@ -65,14 +65,14 @@ class Migration:
                 if run or not row.provenance.analysed:
                     self._adopt(row, run, matches.get(row), ledger)
 
-    def _run(self, path: Path) -> Run | None:
+    def _run(self, path: Path) -> RecordedRun | None:
         if path not in self._runs:
             self._runs[path] = None
             with suppress(InputError):
                 self._runs[path] = read_run(Recording(path))
         return self._runs[path]
 
-    def _match(self, rows: Sequence[Row], run: Run) -> dict[Row, Result]:
+    def _match(self, rows: Sequence[Row], run: RecordedRun) -> dict[Row, Result]:
         """Among equals, ids were given in the order of the results."""
         ranked = sorted(
             (misfit, row.id or 0, index, place)
@@ -100,7 +100,9 @@ class Migration:
             matches |= zip(left, spare, strict=True)
         return matches
 
-    def _adopt(self, row: Row, run: Run | None, result: Result | None, ledger: Ledger) -> None:
+    def _adopt(
+        self, row: Row, run: RecordedRun | None, result: Result | None, ledger: Ledger
+    ) -> None:
         recorded = result.cells if result else {}
         time, slot = row.own_time or row.local_time, None
         is_typed = bool(time.tzinfo)  # format 1 wrote no offsets
@@ -124,7 +126,9 @@ class Migration:
         if not row["utc_offset"]:
             row["utc_offset"] = analysed["utc_offset"]
 
-    def _verdict(self, row: Row, run: Run | None, recorded: dict[str, str]) -> dict[str, str]:
+    def _verdict(
+        self, row: Row, run: RecordedRun | None, recorded: dict[str, str]
+    ) -> dict[str, str]:
         """What the analysis had said. A reason that it cannot have given was typed."""
         reason, has_numbers = row["reason"], any(row[name] for name in MEASURES)
         ours = (
@@ -136,7 +140,7 @@ class Migration:
         return {"valid": yes_or_no(was_read and not ours), "reason": reason if ours else ""}
 
 
-def _in_zone_of(rows: Sequence[Row], run: Run) -> Run:
+def _in_zone_of(rows: Sequence[Row], run: RecordedRun) -> RecordedRun:
     """The offset is what lies between the rows' local times and the recording's Unix time."""
     usual = run.start.utcoffset() or timedelta()
     offsets = {usual}
@@ -147,7 +151,7 @@ def _in_zone_of(rows: Sequence[Row], run: Run) -> Run:
             apart = row.local_time - local
             offsets.add(usual + round(apart / OFFSET_STEP) * OFFSET_STEP)
 
-    def moved(offset: timedelta) -> Run:
+    def moved(offset: timedelta) -> RecordedRun:
         return replace(run, start=run.start.astimezone(timezone(offset)))
 
     def badness(offset: timedelta) -> tuple[int, int, int, timedelta]:
@@ -164,7 +168,7 @@ def _in_zone_of(rows: Sequence[Row], run: Run) -> Run:
     return moved(min((o for o in offsets if abs(o) <= _LARGEST_OFFSET), key=badness))
 
 
-def _misfit(row: Row, result: Result, run: Run) -> _Misfit | None:
+def _misfit(row: Row, result: Result, run: RecordedRun) -> _Misfit | None:
     """None if the result cannot be the row's."""
     identical, exact = _is_identical(row, result), _time_of(result.slot, run).replace(tzinfo=None)
     if not identical and abs(row.local_time - exact) > _LONGEST_TEST:
@@ -187,7 +191,7 @@ def _is_identical(row: Row, result: Result) -> bool:
     return is_reading and all(says_the_same(row[name], result.cells[name]) for name in numbers)
 
 
-def _own_slot(row: Row, run: Run) -> Slot:
+def _own_slot(row: Row, run: RecordedRun) -> Slot:
     if not row["method"]:
         return WHOLE_RUN
     end_s = (row.local_time.replace(tzinfo=run.start.tzinfo) - run.start).total_seconds()
@@ -196,6 +200,6 @@ def _own_slot(row: Row, run: Run) -> Slot:
     return run.slot(next(nodes, ""), row["method"], end_s, duration_s if duration_s > 0 else None)
 
 
-def _time_of(slot: Slot, run: Run) -> datetime:
+def _time_of(slot: Slot, run: RecordedRun) -> datetime:
     """Format 1 kept the offset of a run's start for all of its tests."""
     return run.moment(slot.end_s).astimezone(run.start.tzinfo)

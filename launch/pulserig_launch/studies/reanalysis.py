@@ -15,7 +15,7 @@ from pulserig.recording.span import Span
 from pulserig.registry import METHODS
 from pulserig.system.progress import tracked
 from pulserig_launch.studies.corrections import Correction, is_pending
-from pulserig_launch.studies.data_files import Entry
+from pulserig_launch.studies.data_files import FileNote
 from pulserig_launch.studies.folder import located
 from pulserig_launch.studies.matching import (
     has_numbers_of,
@@ -26,16 +26,16 @@ from pulserig_launch.studies.matching import (
     revise,
 )
 from pulserig_launch.studies.model import Row, Slot
-from pulserig_launch.studies.recordings import Result, Run, cells_of
+from pulserig_launch.studies.recordings import RecordedRun, Result, cells_of
 from pulserig_launch.studies.sources import (
     Analysed,
-    Measurement,
+    MethodCall,
     Setup,
     extent_of,
     reanalyse_file,
     replayed,
 )
-from pulserig_launch.studies.study import Draft, Study
+from pulserig_launch.studies.study import Study, StudyEdit
 
 _NO_SIGNALS = (
     "it has no signals of its own to trim or exclude, as a mean of readings or a failed run has "
@@ -61,7 +61,7 @@ class Examined:
     result: Result | None = None
 
     @property
-    def uncorrected(self) -> Measurement | None:
+    def uncorrected(self) -> MethodCall | None:
         return (
             self.source.measurements.get(self.result.slot) if self.source and self.result else None
         )
@@ -87,7 +87,7 @@ class Examined:
 
 def analyse(path: Path, subject: str, setup: Setup, wanted: Sequence[Row]) -> Analysed:
     """A recording or a file of a study. The `wanted` tests can be examined in it afterwards."""
-    if entry := Entry.beside(path):
+    if entry := FileNote.beside(path):
         return reanalyse_file(path, entry, subject, setup)
     return replayed(path, subject, setup, [s for test in wanted if (s := test.provenance.slot)])
 
@@ -168,7 +168,7 @@ class Batch:
     def _as_last_time(self, named: Setup) -> Analysed:
         if not self.recording:
             raise InputError("it has no recording.")
-        is_file = bool(Entry.beside(self.path))
+        is_file = bool(FileNote.beside(self.path))
         setup = named.resuming(self.tests[0].provenance, self.folder, is_file=is_file)
         source = self.analyse(setup, self.tests)
         if self.failure is not None:
@@ -246,7 +246,7 @@ class Reanalysis(NamedTuple):
 
 
 class _Redone(NamedTuple):
-    run: Run
+    run: RecordedRun
     results: list[Result]
     fitted_ids: dict[str, set[float]]
     corrections: dict[Slot | None, str]
@@ -286,13 +286,13 @@ def warn_of_typed_cells(study: Study, test: Row) -> None:
 
 def _check_methods(study: Study, setup: Setup, tests: Sequence[Row]) -> None:
     """A file passes over a setting for another method, so some test must have that method."""
-    if all(Entry.beside(located(study.folder, test["recording"])) for test in tests):
+    if all(FileNote.beside(located(study.folder, test["recording"])) for test in tests):
         absent = {*METHODS.names()} - {test["method"] for test in tests}
         if key := next((k for k in setup.options if "." in k and k.split(".")[0] in absent), None):
             raise InputError(f"--set {key} would have no effect: no test has that method.")
 
 
-def _revise(study: Study, draft: Draft, redone: Mapping[_Visit, _Redone], setup: Setup) -> None:
+def _revise(study: Study, draft: StudyEdit, redone: Mapping[_Visit, _Redone], setup: Setup) -> None:
     by_recording: dict[str, list[Row]] = {}
     dropped: set[str] = set()
     reset: list[str] = []

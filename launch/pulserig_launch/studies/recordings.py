@@ -17,7 +17,7 @@ from pulserig_calibration.tables.cells import yes_or_no
 from pulserig_calibration.tables.columns import FIELDS
 from pulserig_calibration.tables.datetimes import zone_around
 from pulserig_launch.studies.model import MEASURES, WHOLE_RUN, Slot, cells_at
-from pulserig_launch.studies.references import Reference
+from pulserig_launch.studies.references import ReferenceReading
 
 Event = tuple[str, Message, float]
 """Topic, message and time of arrival."""
@@ -38,7 +38,7 @@ class Result(NamedTuple):
 
 
 @dataclass
-class Run:
+class RecordedRun:
     start: datetime
     """In the zone where it was recorded or, if the recording is too old to say, this computer's."""
     simulated: bool
@@ -49,7 +49,7 @@ class Run:
     inflations_s: list[float]
     results: list[Result] = field(default_factory=list)
     """As they were recorded."""
-    references: list[Reference] = field(default_factory=list)
+    references: list[ReferenceReading] = field(default_factory=list)
     values: list[Value] = field(default_factory=list)
 
     def moment(self, seconds: float) -> datetime:
@@ -125,7 +125,7 @@ class Run:
         return cells | {"valid": "no", "reason": reason}
 
 
-def read_run(recording: Recording) -> Run:
+def read_run(recording: Recording) -> RecordedRun:
     summary = summarize(recording)
     topics = {FAULTS, MEASURE, CUFF, VALUES, *(topic for topic, _ in summary.results)}
     events = list(recording.messages(*topics.intersection(recording.topics)))
@@ -134,7 +134,7 @@ def read_run(recording: Recording) -> Run:
         raise InputError(f"{recording.path} has an event whose time is damaged. Copy it again.")
     faults = [m for _, m, _ in events if isinstance(m, Fault) and m.level != "warning"]
     commands = [m for _, m, _ in events if isinstance(m, CuffCommand)]
-    run = Run(
+    run = RecordedRun(
         start=start_of(recording),
         simulated=recording.is_simulated,
         failure=_failure(faults, summary).replace("\n", "; "),
@@ -146,7 +146,7 @@ def read_run(recording: Recording) -> Run:
     durations = _recorded_durations(recording)
     run.results = run.results_of(events, durations)
     run.references = [
-        Reference(run.moment(event.time), event.sbp, event.dbp, event.hr)
+        ReferenceReading(run.moment(event.time), event.sbp, event.dbp, event.hr)
         for topic, event, _ in events
         if topic.partition("/")[0] not in durations
         if isinstance(event, Reading) and event.sbp and event.dbp

@@ -23,7 +23,7 @@ _WITHIN_S = 900.0
 _TESTS_FOR_ONE = 2
 
 
-class Reference(NamedTuple):
+class ReferenceReading(NamedTuple):
     time: datetime
     """Without a zone, it is the local time where the test was taken."""
     sbp: float
@@ -33,12 +33,12 @@ class Reference(NamedTuple):
 
 
 class Pairing(NamedTuple):
-    references: dict[Row, Reference]
+    references: dict[Row, ReferenceReading]
     doubts: list[str]
 
 
 def pair(
-    tests: Sequence[Row], references: Sequence[Reference], within_s: float = _WITHIN_S
+    tests: Sequence[Row], references: Sequence[ReferenceReading], within_s: float = _WITHIN_S
 ) -> Pairing:
     """Each test's nearest reference. One serves two tests at most, lest it count many times."""
     tests = [test for test in tests if test.provenance.slot != WHOLE_RUN]  # it measured nothing
@@ -49,7 +49,7 @@ def pair(
         for own in set(zones.values())
     }
     near = {test: _nearby(test, timelines[zones[test]], within_s) for test in tests}
-    claims: dict[tuple[object, ...], list[tuple[float, Row, Reference]]] = {}
+    claims: dict[tuple[object, ...], list[tuple[float, Row, ReferenceReading]]] = {}
     doubts = []
     for test, distances in near.items():
         if not distances:
@@ -87,7 +87,9 @@ def attach(pairing: Pairing, tests: Sequence[Row]) -> int:
 
 def give(tests: Sequence[Row], sbp: float, dbp: float, hr: float | None) -> int:
     """As `attach`, for one reading that is known to be of these tests."""
-    own = {t: Reference(t.time, sbp, dbp, hr) for t in tests if t.provenance.slot != WHOLE_RUN}
+    own = {
+        t: ReferenceReading(t.time, sbp, dbp, hr) for t in tests if t.provenance.slot != WHOLE_RUN
+    }
     return attach(Pairing(own, []), tests)
 
 
@@ -100,10 +102,10 @@ def heart_rate_objection(test: Row, analysed: dict[str, str]) -> dict[str, str]:
 
 
 def _nearby(
-    test: Row, timeline: Sequence[tuple[float, Reference]], within_s: float
-) -> dict[Reference, float]:
+    test: Row, timeline: Sequence[tuple[float, ReferenceReading]], within_s: float
+) -> dict[ReferenceReading, float]:
     at = test.time.timestamp()
-    distances: dict[Reference, float] = {}
+    distances: dict[ReferenceReading, float] = {}
     for instant, reference in timeline:
         if (apart := abs(instant - at)) <= within_s:
             distances[reference] = min(apart, distances.get(reference, apart))
@@ -201,7 +203,7 @@ _LEAST_HEADINGS = 3
 """A date and two pressures."""
 
 
-def read_export(path: Path) -> tuple[list[Reference], list[str]]:
+def read_export(path: Path) -> tuple[list[ReferenceReading], list[str]]:
     """An Omron Connect or Withings CSV export, and notes on what was skipped or guessed."""
     sheet = _read_sheet(path)
     rows, notes = _read_rows(sheet, path), [*sheet.doubts]
@@ -226,7 +228,7 @@ def read_export(path: Path) -> tuple[list[Reference], list[str]]:
             time = times[place].replace(tzinfo=times[place].tzinfo or _zone(row["zone"]))
         except InputError as error:
             raise InputError(f"{place}: {error}. Correct or remove the row.") from error
-        references.append(Reference(time, numbers["sbp"], numbers["dbp"], reading.hr, place))
+        references.append(ReferenceReading(time, numbers["sbp"], numbers["dbp"], reading.hr, place))
     return references, notes
 
 

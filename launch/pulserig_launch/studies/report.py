@@ -18,11 +18,19 @@ from pulserig_launch.display import memory
 from pulserig_launch.display.plots import data_url, figure_of
 from pulserig_launch.display.scores import grade_table
 from pulserig_launch.display.text import sentence
-from pulserig_launch.report.charts import Axis, Chart, Rule, Trace
+from pulserig_launch.report.charts import Axis, Chart, ChartTrace, Rule
 from pulserig_launch.report.packing import pack_times
 from pulserig_launch.report.page import Page, as_json
 from pulserig_launch.report.panels import charts_of
-from pulserig_launch.report.signals import Lane, Outline, Piece, Samples, Shade, Ticks, Timeline
+from pulserig_launch.report.signals import (
+    ChannelGroup,
+    Lane,
+    Overview,
+    Piece,
+    Shade,
+    Ticks,
+    Timeline,
+)
 from pulserig_launch.studies.corrections import Correction, described
 from pulserig_launch.studies.model import Row, conditions_among, is_valid, numbers_of
 from pulserig_launch.studies.reanalysis import Batch, Examined, batches_of, work_through
@@ -103,14 +111,14 @@ def _timeline(test: Row, signals: Signals, finding: Finding, budget: int) -> Tim
     return Timeline(start, end, tracks, shades=[*_shades(test, start, end)])
 
 
-def _samples(lane: Lane, series: Series, budget: int) -> Samples:
+def _samples(lane: Lane, series: Series, budget: int) -> ChannelGroup:
     """All of them if they fit, and otherwise their outline."""
     rows = np.column_stack([series.times, series.values])
     gap_s = GAP_PERIODS * float(np.median(np.diff(series.times)))
     points = max(budget // _BYTES_A_POINT, _FEWEST_POINTS)
     if (whole := Piece.of(rows)).size <= budget or len(rows) <= points:
-        return Samples([lane], gap_s, [whole], None)
-    return Samples([lane], gap_s, [], Outline.of([rows], whole.start, whole.end, points // 2))
+        return ChannelGroup([lane], gap_s, [whole], None)
+    return ChannelGroup([lane], gap_s, [], Overview.of([rows], whole.start, whole.end, points // 2))
 
 
 def _shades(test: Row, start: float, end: float) -> Iterator[Shade]:
@@ -198,7 +206,11 @@ def agreement_charts(result: Validation, tests: Numbered) -> Iterator[Chart]:
         yield Chart(
             Axis(f"mean {name}"),
             Axis("measured minus reference", (bottom - room, top + room)),
-            [Trace((measured + truth) / 2, measured - truth, _BLUE, "", "circle", tests=numbers)],
+            [
+                ChartTrace(
+                    (measured + truth) / 2, measured - truth, _BLUE, "", "circle", tests=numbers
+                )
+            ],
             [
                 Rule("y", score.mean_error, _ORANGE, "solid", f"mean {score.mean_error:+.1f}"),
                 *(Rule("y", at, _ORANGE, "dash", f"{word} {at:+.1f}") for at in (low, high)),
@@ -207,12 +219,12 @@ def agreement_charts(result: Validation, tests: Numbered) -> Iterator[Chart]:
         )
         ends = np.array([np.nanmin([measured, truth]), np.nanmax([measured, truth])])
         traces = [
-            Trace(ends, ends, _GREY, dash="dot"),
-            Trace(truth, measured, _BLUE, "measured", "circle", tests=numbers),
+            ChartTrace(ends, ends, _GREY, dash="dot"),
+            ChartTrace(truth, measured, _BLUE, "measured", "circle", tests=numbers),
         ]
         if side in result.baselines:
             guesses = column_of(result.tests, f"baseline_{side}")
-            traces.append(Trace(truth, guesses, _GREY, "baseline", "x-thin", tests=numbers))
+            traces.append(ChartTrace(truth, guesses, _GREY, "baseline", "x-thin", tests=numbers))
         title = f"{side.upper()} against the reference"
         yield Chart(Axis(f"reference {name}"), Axis(name), traces, title=title)
 
@@ -237,7 +249,7 @@ def _by_subject(
     points: Mapping[int, Point],
     side: str,
     place: Callable[[list[Row]], Array | Sequence[str]],
-) -> list[Trace]:
+) -> list[ChartTrace]:
     """With more subjects than colours, some share one, and there is no legend."""
     subjects, traces = sorted({test["subject"] for test in tests.values()}), []
     for turn, colour in enumerate(_COLOURS[: len(subjects)]):
@@ -246,8 +258,8 @@ def _by_subject(
         x, own = place([tests[n] for n in numbers]), [points[n] for n in numbers]
         name = subjects[turn] if len(subjects) <= len(_COLOURS) else ""
         traces += [
-            Trace(x, column_of(own, side), colour, name, "circle", tests=numbers),
-            Trace(x, column_of(own, f"ref_{side}"), colour, "", "x-thin", tests=numbers),
+            ChartTrace(x, column_of(own, side), colour, name, "circle", tests=numbers),
+            ChartTrace(x, column_of(own, f"ref_{side}"), colour, "", "x-thin", tests=numbers),
         ]
     return traces
 

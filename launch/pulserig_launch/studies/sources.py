@@ -36,9 +36,9 @@ from pulserig_launch.analysis import FileAnalysis, Loaded
 from pulserig_launch.launchfile.calibrations import load_calibration
 from pulserig_launch.launchfile.code import named_by_user
 from pulserig_launch.launchfile.plan import load_for_replay
-from pulserig_launch.studies.data_files import Entry, Label, parts_of
+from pulserig_launch.studies.data_files import FileLabel, FileNote, parts_of
 from pulserig_launch.studies.model import Provenance, Slot
-from pulserig_launch.studies.recordings import Event, Result, Run, read_run
+from pulserig_launch.studies.recordings import Event, RecordedRun, Result, read_run
 
 CALIBRATION_COPIES = "calibrations-used"
 
@@ -99,7 +99,7 @@ def _copy(name: str, folder: Path) -> str:
 _SWEEPS = ("inflation", "deflation")
 
 
-class Measurement(NamedTuple):
+class MethodCall(NamedTuple):
     """What a method was given for one result, what it found, and how to ask it again."""
 
     signals: Signals
@@ -107,7 +107,7 @@ class Measurement(NamedTuple):
     analyse: Callable[[Signals], Finding]
     illustrate: Callable[[Signals], list[Finding]] = lambda _signals: []
 
-    def on(self, signals: Signals) -> "Measurement":
+    def on(self, signals: Signals) -> "MethodCall":
         """Where both sweeps of a cycle are read, it stays with its own."""
         found, sweep = self.analyse(signals), _sweep_of(self.finding)
         own = next((one for one in found.all if _sweep_of(one) == sweep), found)
@@ -116,9 +116,9 @@ class Measurement(NamedTuple):
 
 @dataclass
 class Analysed:
-    run: Run
+    run: RecordedRun
     results: list[Result]
-    measurements: dict[Slot, Measurement]
+    measurements: dict[Slot, MethodCall]
     fitted_ids: dict[str, set[float]]
     """By node, the tests that its calibration was fitted on."""
     events: list[Event] = field(default_factory=list)
@@ -161,7 +161,7 @@ class _Witness:
         self._wanted_seconds = {
             second for slot in wanted for second in range(int(slot.start_s), int(slot.end_s) + 1)
         }
-        self._seen: defaultdict[tuple[str, float], deque[Measurement]] = defaultdict(deque)
+        self._seen: defaultdict[tuple[str, float], deque[MethodCall]] = defaultdict(deque)
 
     def hear(self, topic: str, message: Message, now: float) -> None:
         if isinstance(message, Reading | Refusal | Marker | Value | Fault):
@@ -173,10 +173,10 @@ class _Witness:
             return
         as_it_was = copy(node)  # it may learn from each cycle
         for one in finding.all:
-            measurement = Measurement(signals, one, as_it_was.examine, as_it_was.illustrate)
+            measurement = MethodCall(signals, one, as_it_was.examine, as_it_was.illustrate)
             self._seen[node.name, round(one.result.time, 2)].append(measurement)
 
-    def behind(self, results: list[Result]) -> dict[Slot, Measurement]:
+    def behind(self, results: list[Result]) -> dict[Slot, MethodCall]:
         queues = ((slot, self._seen[slot.node, slot.end_s]) for slot, _ in results)
         return {slot: queue.popleft() for slot, queue in queues if queue}
 
@@ -208,9 +208,9 @@ class FileReading:
         self._options = FileAnalysis(self._method, options, columns, rate).self_contained_options
         self._every_test = every_test
 
-    def read(self, path: Path, label: Label) -> tuple[Entry, Run, list[str]]:
+    def read(self, path: Path, label: FileLabel) -> tuple[FileNote, RecordedRun, list[str]]:
         """How it was read, what it holds, and what there is to tell."""
-        entry = Entry(
+        entry = FileNote(
             method=self._method.name,
             rate=self._rate,
             columns=self._columns,
@@ -228,7 +228,7 @@ class FileReading:
         return entry, _analyse(file, entry, analysis).run, notes
 
 
-def reanalyse_file(copy: Path, entry: Entry, subject: str, setup: Setup) -> Analysed:
+def reanalyse_file(copy: Path, entry: FileNote, subject: str, setup: Setup) -> Analysed:
     """A study never runs code, so a method that is not installed must be named again."""
     if setup.launch:
         raise InputError(f"{copy} is a data file, which has no nodes for --launch to replace.")
@@ -259,7 +259,7 @@ def _options_for(method: str, options: Mapping[str, str]) -> dict[str, str]:
 
 
 def _analysis(
-    path: Path, entry: Entry, method: type[Method], subject: str, overrides: Mapping[str, str]
+    path: Path, entry: FileNote, method: type[Method], subject: str, overrides: Mapping[str, str]
 ) -> FileAnalysis:
     model = settings_of_method(method)
     visit = {"subject": subject, "measured_on": str(entry.saved.date())}
@@ -268,7 +268,7 @@ def _analysis(
         return FileAnalysis(method, options, entry.columns, entry.rate)
 
 
-def _analyse(file: Loaded, entry: Entry, analysis: FileAnalysis) -> Analysed:
+def _analyse(file: Loaded, entry: FileNote, analysis: FileAnalysis) -> Analysed:
     run, measurements = entry.run(file.duration_s), {}
     again = partial(_find, analysis, file)
     for span in analysis.tests_in(file, WHOLE) if entry.every_test else [WHOLE]:
@@ -277,7 +277,7 @@ def _analyse(file: Loaded, entry: Entry, analysis: FileAnalysis) -> Analysed:
         results = entry.results([one.result for one in findings], span, file.duration_s)
         run.results += results
         for (slot, _), finding in zip(results, findings, strict=True):
-            measurements[slot] = Measurement(signals, finding, again)
+            measurements[slot] = MethodCall(signals, finding, again)
     fitted_ids = {entry.method: fitted_on(analysis.method.settings)}
     return Analysed(run, run.results, measurements, fitted_ids)
 

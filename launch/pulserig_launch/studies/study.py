@@ -32,7 +32,7 @@ from pulserig_launch.studies.folder import (
 )
 from pulserig_launch.studies.migrate_v1 import Migration
 from pulserig_launch.studies.model import Row, as_records, earlier_answers
-from pulserig_launch.studies.table import FORMAT_VERSION, Table, read_table
+from pulserig_launch.studies.table import FORMAT_VERSION, StudyTable, read_table
 
 TABLE = "tests.csv"
 
@@ -40,7 +40,7 @@ _LOCK_POLL_S = 0.05
 
 
 @dataclass
-class Draft:
+class StudyEdit:
     """A study while it is being changed."""
 
     rows: list[Row]
@@ -78,9 +78,9 @@ class Study:
             raise InputError(self._lost_table_text() or no_study)
         return read_table(self.path, self.warn).rows
 
-    def preview(self, tests: Sequence[Row]) -> Draft:
+    def preview(self, tests: Sequence[Row]) -> StudyEdit:
         """As a change would find them, migrated and with the ledger. Nothing is saved."""
-        return self._draft(Table([*tests]), ())
+        return self._draft(StudyTable([*tests]), ())
 
     def answers_of(self, subject: str, *, simulated: bool) -> dict[str, str]:
         tests = self.read() if self.path.exists() else []
@@ -95,7 +95,7 @@ class Study:
     @contextmanager
     def editing(
         self, *, keep_old: bool = False, entering: Collection[Path] = ()
-    ) -> Iterator[Draft]:
+    ) -> Iterator[StudyEdit]:
         """Other launches wait their turn, and a crash leaves the table as it was.
 
         `entering` are recordings that have no rows yet, as opposed to those whose were deleted.
@@ -104,7 +104,7 @@ class Study:
             if lost := self._lost_table_text():
                 self.warn(lost)
             old = read_bytes(self.path, LIMIT_MB) if self.path.exists() else b""
-            table = read_table(self.path, self.warn) if self.path.exists() else Table()
+            table = read_table(self.path, self.warn) if self.path.exists() else StudyTable()
             outdated = any(number(row["study_format"]) < FORMAT_VERSION for row in table.rows)
             draft = self._draft(table, entering)
             yield draft
@@ -169,7 +169,7 @@ class Study:
     def _stored_ledger(self) -> Ledger | None:
         return Ledger.read(self._ledger_path) if self._ledger_path.exists() else None
 
-    def _draft(self, table: Table, entering: Collection[Path]) -> Draft:
+    def _draft(self, table: StudyTable, entering: Collection[Path]) -> StudyEdit:
         migration = Migration(self.folder, self.warn, reanalysed=bool(self._old_tables()))
         if not (ledger := self._stored_ledger()):
             ledger = Ledger(last_id=migration.ids_given(table.rows, entering))
@@ -177,7 +177,7 @@ class Study:
         ledger.note(table.rows)
         migration.adopt(table.rows, ledger)
         ledger.note(table.rows)  # with the slots that they have just been given
-        return Draft(table.rows, ledger)
+        return StudyEdit(table.rows, ledger)
 
     def _report_rowless(self, rows: Sequence[Row], ledger: Ledger) -> bool:
         """Warn of recordings that have lost their rows, and note that in `ledger`.

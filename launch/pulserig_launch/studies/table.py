@@ -122,7 +122,7 @@ _SAME_VISIT = timedelta(days=7)  # day and month swapped move a date by 27 days 
 
 
 @dataclass
-class Table:
+class StudyTable:
     rows: list[Row] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
     """As they were saved, by column. A blank or repeated heading's column is named by its place."""
@@ -147,7 +147,7 @@ class Table:
         return (title + as_csv([header, *body])).encode("utf-8-sig", "backslashreplace")
 
 
-def read_table(path: Path, warn: Callable[[str], None]) -> Table:
+def read_table(path: Path, warn: Callable[[str], None]) -> StudyTable:
     sheet = read_sheet(path, _is_header, "'study_format'")
     for doubt in sheet.doubts:
         warn(f"{doubt} Check the text there, and save the table as CSV UTF-8.")
@@ -166,10 +166,10 @@ def read_table(path: Path, warn: Callable[[str], None]) -> Table:
     refuse_torn_rows(tests, path, warn)
     tests = _without_copies(tests, path, warn)
     asides = {place: row for place, (line, row) in enumerate(rows.items()) if line not in tests}
-    return Table([*tests.values()], headings, sheet.title, asides, bool(sheet.doubts))
+    return StudyTable([*tests.values()], headings, sheet.title, asides, bool(sheet.doubts))
 
 
-def read_unchecked(path: Path) -> Table | None:
+def read_unchecked(path: Path) -> StudyTable | None:
     """Return a table's rows as they are, even if `read_table` would refuse them.
 
     They are all `asides`, so writing the table changes no cell. Returns None for any other file.
@@ -182,7 +182,7 @@ def read_unchecked(path: Path) -> Table | None:
     for row in rows.values():
         with suppress(ValueError, KeyError):
             row.provenance = Provenance.parse(row["provenance"])
-    return Table([], headings, sheet.title, dict(enumerate(rows.values())))
+    return StudyTable([], headings, sheet.title, dict(enumerate(rows.values())))
 
 
 def _rows_of(sheet: Sheet) -> tuple[dict[str, str], dict[int, Row]]:

@@ -61,7 +61,7 @@ class TextRows:
 
 
 @dataclass(frozen=True)
-class Frame:
+class TableFrame:
     """Where a table begins, and what its rows look like."""
 
     width: int
@@ -73,7 +73,7 @@ class Frame:
     """Zero without a header."""
 
     @classmethod
-    def of(cls, rows: Rows, data: Rows) -> "Frame":
+    def of(cls, rows: Rows, data: Rows) -> "TableFrame":
         width = Counter(map(len, data.values())).most_common(1)[0][0]
         # A preamble's `Samples, 1200` may be as wide as the rows, but does not start like them.
         full = [(number, is_value(row[0])) for number, row in data.items() if len(row) == width]
@@ -111,7 +111,7 @@ def tabulate(rows: Rows, path: Path, is_cut: IsCut = lambda _line, _width: False
         table = _from_long_rows(long, path)
         table.note_skipped([n for n in data if n > min(long) and n not in long])
         return table
-    frame = Frame.of(rows, data)
+    frame = TableFrame.of(rows, data)
     names = [f"{name} [{units[i]}]" if i in units else name for i, name in enumerate(frame.names)]
     return replace(frame, names=names).fill(rows, data, path, is_cut)
 

@@ -183,7 +183,7 @@ _PIECES_SAMPLED = 20
 """A sample is drawn from at least this many, spread over the text."""
 
 
-class Lines:
+class TextLines:
     """Lines count from 1. The pieces, joined by line ends, are the text."""
 
     def __init__(self, pieces: list[str]) -> None:

@@ -13,8 +13,8 @@ import numpy as np
 import numpy.typing as npt
 
 from pulserig.files.cells import DecimalMark, Letters, PackedCells, parse_numbers, split
-from pulserig.files.delimited import Frame, TextRows, data_among, lift_units
-from pulserig.files.encoding import Lines, is_filled
+from pulserig.files.delimited import TableFrame, TextRows, data_among, lift_units
+from pulserig.files.encoding import TextLines, is_filled
 from pulserig.files.table import Column, Mask, Table
 from pulserig.system.progress import tracked
 
@@ -122,7 +122,7 @@ _FEWEST_WITH_TEXT = 20_000
 """A shorter table with text may list tests, whose numbers can be names and must stay as typed."""
 
 
-def read_long(lines: Lines, head: TextRows, sample: TextRows, path: Path) -> Table | None:
+def read_long(lines: TextLines, head: TextRows, sample: TextRows, path: Path) -> Table | None:
     """None for a table that is short, or that has to be read row by row."""
     if lines.count <= _FEWEST_LINES:
         return None
@@ -130,7 +130,7 @@ def read_long(lines: Lines, head: TextRows, sample: TextRows, path: Path) -> Tab
     data = data_among(seen.rows)
     if len(data) < len(seen.rows) / 2 or lift_units(seen.rows)[1]:
         return None
-    frame = Frame.of(seen.rows, data)
+    frame = TableFrame.of(seen.rows, data)
     probe = frame.fill(seen.rows, data, path, seen.is_cut)
     if frame.first not in head.lines or _is_doubtful(probe.columns):
         return None
@@ -166,7 +166,7 @@ class _Bulk:
     def count(self) -> int:
         return int(np.count_nonzero(self._is_row))
 
-    def take_usual(self, lines: Lines, form: RowForm, first_row: int) -> dict[int, str]:
+    def take_usual(self, lines: TextLines, form: RowForm, first_row: int) -> dict[int, str]:
         """Returns the other lines. The first row and the last line may be cut, so are left too."""
         odd: dict[int, str] = {}
         for first, piece in tracked(lines.numbered_pieces(), "reading", len(lines.pieces)):

@@ -18,7 +18,7 @@ from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome, collect
 from pulserig.runtime.process import kept_awake
 from pulserig.runtime.workers import TICK_S, DeviceWorker, GraphWorker, Worker
-from pulserig.safety.pressure_filter import PressureIntake
+from pulserig.safety.pressure_filter import PressureFilter
 from pulserig.safety.supervisor import LIVE_WITHIN_S, Supervisor
 from pulserig.safety.watch import CHECK_THE_SCALE
 from pulserig.simulation import Subject
@@ -51,7 +51,7 @@ class Run:
         self.before_closing: Callable[[], None] = lambda: None
         """The last chance to publish something for the recording."""
         self.graph_worker = GraphWorker(self.executor, clock)
-        self._intakes: list[PressureIntake] = []
+        self._intakes: list[PressureFilter] = []
         self._devices = [self._attach(driver) for driver in graph.devices]
         self._workers: list[Worker] = []
         self._reported: set[tuple[str, str, bool]] = set()
@@ -94,7 +94,7 @@ class Run:
         if self.supervisor and driver is self.supervisor.cuff.sensor:
             intake = self.supervisor.intake
         else:
-            intake = PressureIntake(driver, self.clock, publish, doubts_first_burst=False)
+            intake = PressureFilter(driver, self.clock, publish, doubts_first_burst=False)
         self._intakes.append(intake)
         attach(driver, self.clock, intake.publish)
         return DeviceWorker(driver, lambda: intake.is_streaming)

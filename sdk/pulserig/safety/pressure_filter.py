@@ -39,7 +39,7 @@ class _SmallLeap:
         return int((np.abs(np.diff(self.pressures)) > abs(self.error) / 3).sum()) > 2
 
 
-class PressureIntake:
+class PressureFilter:
     """Stands between a pressure source and the run. Its other topics pass untouched.
 
     With `doubts_first_burst`, a stream is held until it outlasts what a USB bridge may have kept

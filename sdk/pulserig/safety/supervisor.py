@@ -18,10 +18,10 @@ from pulserig.messages import CUFF, FAULTS, CuffCommand, Fault, Message, Signal
 from pulserig.safety.driver_checks import mistakes_in
 from pulserig.safety.guard import SILENCE_S, Guard, LastResort
 from pulserig.safety.limits import EMPTY_MMHG, Limits
-from pulserig.safety.pressure_filter import PressureIntake
+from pulserig.safety.pressure_filter import PressureFilter
 from pulserig.safety.rest import RestRecord
 from pulserig.safety.unacknowledged import Unacknowledged
-from pulserig.safety.valve_pwm import Throttle
+from pulserig.safety.valve_pwm import ValvePwm
 from pulserig.safety.vent_test import PumpPower, VentError, VentTest
 from pulserig.safety.watch import CuffWatch
 from pulserig.streams.clock import Clock
@@ -76,14 +76,14 @@ class Supervisor:
     def __init__(self, cuff: Cuff, clock: Clock, publish: Publish) -> None:
         self.cuff = cuff
         self.needs_vent_test = True
-        self.intake = PressureIntake(cuff.sensor, clock, publish, doubts_first_burst=True)
+        self.intake = PressureFilter(cuff.sensor, clock, publish, doubts_first_burst=True)
         self._clock, self._publish = clock, publish
         self._pressure_topic = cuff.pressure_topic
         self._cuff_watch = CuffWatch(cuff.limits, is_calibrated=cuff.is_calibrated)
         self._unacknowledged = Unacknowledged(cuff.actuators, cuff.sensor)
         self._heard: deque[tuple[Signal, float]] = deque()
         self._lock = threading.RLock()
-        self._throttle = Throttle(cuff.valve, clock, self._lock)
+        self._throttle = ValvePwm(cuff.valve, clock, self._lock)
         self._guard: Guard | None = None
         self._rest_record: RestRecord | None = None
         self._armed = self._alarmed = self._closed = False

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 
 from pulserig.interfaces import Actuator, PressureSource, Pump, Valve
-from pulserig.safety.valve_pwm import Throttle
+from pulserig.safety.valve_pwm import ValvePwm
 from pulserig.safety.watch import CuffWatch
 
 _REPEAT_S = 0.25
@@ -32,7 +32,7 @@ class Unacknowledged:
     def have_booted(self, now: float) -> bool:
         return now >= self._booted_at
 
-    def repeat(self, watch: CuffWatch, throttle: Throttle, now: float) -> None:
+    def repeat(self, watch: CuffWatch, throttle: ValvePwm, now: float) -> None:
         """From when each is ready, which also vents a cuff that an earlier run left full."""
         for device in [device for device in self._unconnected if device.ready]:
             self._unconnected.remove(device)
@@ -73,7 +73,7 @@ class Unacknowledged:
         )
 
 
-def _tell(device: Actuator, watch: CuffWatch, throttle: Throttle) -> None:
+def _tell(device: Actuator, watch: CuffWatch, throttle: ValvePwm) -> None:
     if not watch.driven:
         device.release()
         return

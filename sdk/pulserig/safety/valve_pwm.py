@@ -14,7 +14,7 @@ _OVERSLEPT_S = 0.25
 """After a wait this much too long, the guard may have vented. The supervisor must look first."""
 
 
-class Throttle:
+class ValvePwm:
     """All but `pulse` is called with the supervisor's `lock` held."""
 
     def __init__(self, valve: Valve, clock: Clock, lock: AbstractContextManager[bool]) -> None:

@@ -11,7 +11,7 @@ import yaml
 from pulserig import Recording
 from pulserig_launch import replay
 from pulserig_launch.studies.study import Study
-from pulserig_launch.studies.table import Table
+from pulserig_launch.studies.table import StudyTable
 from tests.support import FIXTURES, save_table, write
 from tests.support.cuffs import cycle, on_an_arm, ramp
 from tests.support.studies import edit, pulse_file
@@ -100,8 +100,8 @@ def test_a_recording_from_outside_is_copied_in_and_counts_once(cli):
 
 
 def test_the_table_is_written_once_however_many_files_there_are(cli, monkeypatch):
-    written, as_bytes = [], Table.as_bytes
-    monkeypatch.setattr(Table, "as_bytes", lambda table: written.append(1) or as_bytes(table))
+    written, as_bytes = [], StudyTable.as_bytes
+    monkeypatch.setattr(StudyTable, "as_bytes", lambda table: written.append(1) or as_bytes(table))
     paths = [pulse_file(f"{bpm}.csv", (8, bpm)) for bpm in (60, 70, 80)]
     cli("study", "add", "s", *paths, "--subject", "A", "--method", "beats")
     assert (len(entered("id")), len(written)) == (3, 1)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pulserig import Signal
-from pulserig.safety.pressure_filter import PressureIntake
+from pulserig.safety.pressure_filter import PressureFilter
 from pulserig.streams.clock import VirtualClock
 from pulserig.testing import NodeHarness
 from pulserig.toolkit import Cycle
@@ -68,7 +68,7 @@ def through_the_intake(signal, step):
     """Return the warnings and the number of samples lost, when every `step`th is sent."""
     clock, warnings, passed = VirtualClock(), [], []
     sensor = SimpleNamespace(name="cuff", warn=warnings.append)
-    intake = PressureIntake(
+    intake = PressureFilter(
         sensor, clock, lambda _, block: passed.extend(block.times), doubts_first_burst=False
     )
     times, pressure = signal.times[::step], signal["pressure"][::step]

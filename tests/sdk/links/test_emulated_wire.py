@@ -12,7 +12,7 @@ from pulserig_drivers.dual_pulse.driver import DualPulse
 from pulserig_drivers.fsr.driver import FingerPressBoard
 from pulserig_drivers.max3010x.serial_driver import Max3010xSerial
 from pulserig_drivers.nonin.driver import Nonin
-from pulserig_drivers.ring.driver import Ring
+from pulserig_drivers.ring.driver import RingDriver
 from pulserig_launch import launch
 from tests.support import write
 
@@ -49,7 +49,7 @@ def test_a_device_sends_no_more_than_its_wire_carries(driver, settings, capacity
         (Ads1115Pressure, 9600),
         (Max3010xSerial, 9600),
         (Nonin, 9600),
-        (Ring, 9600),
+        (RingDriver, 9600),
         (FingerPressBoard, 115_200),
         (DualPulse, 256_000),
     ],

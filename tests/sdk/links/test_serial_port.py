@@ -14,7 +14,7 @@ from pulserig import DeviceError, SerialSettings
 from pulserig.driver import framing_of, transport_of
 from pulserig.links.serial import SerialTransport
 from pulserig.safety.guard import Guard, LastResort
-from pulserig_drivers.ring.driver import Ring, RingSettings
+from pulserig_drivers.ring.driver import RingDriver, RingDriverSettings
 
 # As glibc 2.42 does: it refuses BOTHER, and gives the input a rate of its own.
 NEW_GLIBC = """
@@ -104,8 +104,8 @@ def test_an_adapter_that_keeps_its_old_rate_has_refused(pty, monkeypatch):
 def test_bits_and_parity_reach_the_port(monkeypatch):
     opened = []
     monkeypatch.setattr(serial.Serial, "open", lambda port: opened.append(port))
-    settings = RingSettings(port="COM4", bits=7, parity="even", stop_bits=2)
-    transport_of(Ring("ring", settings)).open()
+    settings = RingDriverSettings(port="COM4", bits=7, parity="even", stop_bits=2)
+    transport_of(RingDriver("ring", settings)).open()
     assert [(port.bytesize, port.parity, port.stopbits) for port in opened] == [(7, "E", 2)]
 
 

@@ -159,12 +159,12 @@ def compare(
     as_json: Json = False,
 ) -> int:
     """Find which feature and model tell the pressure, and whether any beats the mean."""
-    from pulserig_calibration.stats.model_selection import Scope
+    from pulserig_calibration.stats.model_selection import ComparisonScope
     from pulserig_launch.cli.compare import Comparison
 
     return Comparison(
         source=source,
-        scope=Scope(pooled, feature or (), model or ()),
+        scope=ComparisonScope(pooled, feature or (), model or ()),
         columns=pairs_of("--column", column),
         method=method,
         subject=subject,

@@ -15,8 +15,8 @@ import scipy
 from pulserig import Array
 from pulserig_nodes.methods.oscillometric.sweeps import (
     RATE_HZ,
+    CuffTrace,
     Sweep,
-    Trace,
     intervals_across,
     level,
     samples,
@@ -41,7 +41,7 @@ _PAUSE_OF_NEIGHBOURS = 0.2
 
 
 @dataclass(frozen=True)
-class Upstrokes:
+class CuffUpstrokes:
     """Positions and lengths are in samples."""
 
     at: Indices
@@ -53,7 +53,7 @@ class Upstrokes:
     """Of one pulse, without a slow heart's rest after it."""
 
 
-def find_upstrokes(trace: Trace) -> Upstrokes:
+def find_upstrokes(trace: CuffTrace) -> CuffUpstrokes:
     """The rhythm finds the beats too faint to stand out, and their size those off the rhythm."""
     period = _beat_period(_slope_of(trace.pressure))
     length = min(period, samples(_LONGEST_PULSE_S))
@@ -71,7 +71,7 @@ def find_upstrokes(trace: Trace) -> Upstrokes:
     by_size = scipy.signal.find_peaks(slope, height=least, distance=samples(_REFRACTORY_S))[0]
     if len(np.setdiff1d(by_size, at)) >= max(_FEWEST_EXTRAS, _HABIT * len(by_size)):
         at = np.union1d(at, by_size)
-    return Upstrokes(at[at >= round(0.25 * length)], pressure, slope, length)
+    return CuffUpstrokes(at[at >= round(0.25 * length)], pressure, slope, length)
 
 
 def _in_a_pause(slopes: Array, clear: float) -> Mask:
@@ -86,7 +86,7 @@ def _slope_of(pressure: Array) -> Array:
     return np.asarray(slope - smooth(slope, 0.6))
 
 
-def _smoothing_for(trace: Trace, length: int) -> float:
+def _smoothing_for(trace: CuffTrace, length: int) -> float:
     """Noise would add to every height, and so keep the faint pulses from looking faint."""
     wave, beat = trace.pressure - trace.trend, samples(60 / SLOWEST_BPM)
     swings = scipy.ndimage.maximum_filter1d(wave, beat) - scipy.ndimage.minimum_filter1d(wave, beat)
@@ -251,7 +251,7 @@ def pulses_of(sweep: Sweep) -> Pulses | None:
     return replace(pulses, pressures=tops - pulses.heights)
 
 
-def find_pulses(trace: Trace, hidden: Mask | None = None) -> Pulses | None:
+def find_pulses(trace: CuffTrace, hidden: Mask | None = None) -> Pulses | None:
     """The pulses of a trace, or None if it is too short or too flat to hold a train of them.
 
     With `hidden`, the trace is level, and no pulse can be seen at those samples.
@@ -298,13 +298,13 @@ def find_pulses(trace: Trace, hidden: Mask | None = None) -> Pulses | None:
     return replace(pulses, artefact=pulses.artefact | _disturbed(pulses))
 
 
-def _feet(found: Upstrokes) -> Indices:
+def _feet(found: CuffUpstrokes) -> Indices:
     wave = found.pressure - smooth(found.pressure, 0.5 * found.length / RATE_HZ)
     starts = np.maximum(found.at - round(0.25 * found.length), [0, *found.at[:-1]])
     return np.array([a + np.argmin(wave[a:b]) for a, b in zip(starts, found.at, strict=True)])
 
 
-def _shapes(found: Upstrokes, ends: Indices, hidden: Mask | None) -> Array:
+def _shapes(found: CuffUpstrokes, ends: Indices, hidden: Mask | None) -> Array:
     """Each pulse's slope about its upstroke, with NaN where a step or the next pulse begins."""
     offsets = np.arange(-round(0.25 * found.length), round(0.6 * found.length))
     places = (found.at[:, None] + offsets).clip(max=len(found.slope) - 1)

@@ -21,7 +21,7 @@ _SD_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)
-class Trace:
+class CuffTrace:
     """Cuff pressure on an even time grid, without spikes, hum or pump ripple."""
 
     times: Array
@@ -31,8 +31,8 @@ class Trace:
     hiss: Array
     """The band just above the pulses', which is as wide and so holds as much white noise."""
 
-    def __getitem__(self, part: slice) -> "Trace":
-        return Trace(self.times[part], self.pressure[part], self.missing[part], self.hiss[part])
+    def __getitem__(self, part: slice) -> "CuffTrace":
+        return CuffTrace(self.times[part], self.pressure[part], self.missing[part], self.hiss[part])
 
     @property
     def trend(self) -> Array:
@@ -56,7 +56,7 @@ def smooth(values: Array, sigma_s: float) -> Array:
     return np.asarray(scipy.ndimage.gaussian_filter1d(padded, sigma_s * RATE_HZ)[margin:-margin])
 
 
-def clean(times: Array, pressure: Array) -> Trace:
+def clean(times: Array, pressure: Array) -> CuffTrace:
     """Filter at the native rate first, so that hum cannot alias into the pulse band."""
     intervals = np.diff(times)
     rate = max(1 / float(np.median(intervals[intervals > 0])), RATE_HZ)
@@ -73,7 +73,7 @@ def clean(times: Array, pressure: Array) -> Trace:
 
     filtered = below(PULSE_BAND_HZ)
     around = intervals[np.searchsorted(times, grid, side="right").clip(1, len(intervals)) - 1]
-    return Trace(grid, filtered, around > _GAP_S, below(2 * PULSE_BAND_HZ) - filtered)
+    return CuffTrace(grid, filtered, around > _GAP_S, below(2 * PULSE_BAND_HZ) - filtered)
 
 
 _WINDOW_S = 0.4  # long enough to bridge a pulse that comes during a step
@@ -104,7 +104,7 @@ _JITTER = 0.15
 class Levelled:
     """A stepped sweep as if the cuff had stayed at one pressure."""
 
-    trace: Trace
+    trace: CuffTrace
     hidden: Mask
     """Where the valve was open, and no pulse can be seen."""
 
@@ -180,7 +180,7 @@ def _is_a_staircase(pressure: Array, lowest: Array, steps: Indices, sizes: Array
     )
 
 
-def level(trace: Trace, steps: Indices) -> Levelled:
+def level(trace: CuffTrace, steps: Indices) -> Levelled:
     """Every step overshoots and settles alike, as those with the faintest pulses show best."""
     slope, hidden = np.gradient(trace.pressure), np.zeros(len(trace.times), bool)
     for first, last in steps:
@@ -240,7 +240,7 @@ _DUMP_RINGING_S = 0.08  # of the low-pass filter, ahead of a dump
 @dataclass(frozen=True)
 class Sweep:
     direction: Direction
-    trace: Trace
+    trace: CuffTrace
     steps: Indices
     """The first and last sample of each jump, if that is how the pressure moves."""
     leg: int
@@ -285,12 +285,12 @@ def _continues(earlier: Sweep, later: Sweep) -> bool:
     return is_turn and earlier.leg + 1 == later.leg
 
 
-def _is_wide(trace: Trace) -> bool:
+def _is_wide(trace: CuffTrace) -> bool:
     is_long = len(trace.times) >= samples(MIN_DURATION_S)
     return is_long and float(np.ptp(trace.trend)) >= MIN_SPAN_MMHG
 
 
-def _sweep_of(leg: Trace, number: int) -> Sweep | None:
+def _sweep_of(leg: CuffTrace, number: int) -> Sweep | None:
     if leg.pressure[-1] > leg.pressure[0]:
         leg = leg[_steady_part(np.gradient(leg.trend) * RATE_HZ)]
         return (
@@ -303,7 +303,7 @@ def _sweep_of(leg: Trace, number: int) -> Sweep | None:
     return Sweep("deflation", leg, steps, number) if _is_wide(leg) else None
 
 
-def _turning_points(trace: Trace) -> Iterator[int]:
+def _turning_points(trace: CuffTrace) -> Iterator[int]:
     """The first and last sample, and each top or bottom that is left by a whole sweep's span."""
     trend, near = trace.trend, samples(2)
     turns = [

@@ -20,7 +20,7 @@ from pulserig.files.formats import (
     workbook,
     xdf,
 )
-from pulserig.files.formats.base import LIMIT_MB, Source
+from pulserig.files.formats.base import LIMIT_MB, InputFile
 from pulserig.files.formats.recording import signal_name
 from pulserig.files.formats.text import read_plain_text
 from pulserig.files.table import MOST_COLUMNS, Table, TooWideError
@@ -31,8 +31,8 @@ __all__ = ["is_recording", "read_table", "signal_name"]
 
 class _Format(NamedTuple):
     name: str
-    recognises: Callable[[Source], bool]
-    read: Callable[[Source], Table]
+    recognises: Callable[[InputFile], bool]
+    read: Callable[[InputFile], Table]
 
 
 # The first that recognises a file reads it. Recordings and videos have no limit of size, so they
@@ -54,7 +54,7 @@ _FORMATS = (
 
 
 def read_table(path: Path) -> Table:
-    source = Source(path, LIMIT_MB)
+    source = InputFile(path, LIMIT_MB)
     with working(path.name):
         form = next((form for form in _FORMATS if form.recognises(source)), None)
         table = _guarded(form, source) if form else read_plain_text(source)
@@ -64,10 +64,10 @@ def read_table(path: Path) -> Table:
 
 
 def is_recording(path: Path) -> bool:
-    return recording.recognises(Source(path, LIMIT_MB))
+    return recording.recognises(InputFile(path, LIMIT_MB))
 
 
-def _guarded(form: _Format, source: Source) -> Table:
+def _guarded(form: _Format, source: InputFile) -> Table:
     path = source.path
     try:
         with naming(path), warnings.catch_warnings(action="ignore"):

@@ -24,7 +24,7 @@ _OPENING_BYTES = 8192
 
 
 @dataclass
-class Source:
+class InputFile:
     """Each part is read only when a format asks for it, and only once: a pipe has no second go."""
 
     path: Path

@@ -9,7 +9,7 @@ from pulserig.files.formats.base import (
     Block,
     Channel,
     Comment,
-    Source,
+    InputFile,
     check_packed,
     check_samples,
     logged_errors,
@@ -26,7 +26,7 @@ _REVISIONS = range(30, 1000)
 _PERIOD_MS = (1e-4, 1e7)
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     heads = (head.unpack_from(source.data) for head in _HEADS if len(source.data) >= head.size)
     shortest, longest = _PERIOD_MS
     return any(
@@ -35,7 +35,7 @@ def recognises(source: Source) -> bool:
     )
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     bioread = import_extra("bioread")
     with logged_errors("bioread"):  # those that do not stop it are about the journal
         try:

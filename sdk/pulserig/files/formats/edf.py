@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from pulserig.files.formats.base import Channel, Source, table_of_channels
+from pulserig.files.formats.base import Channel, InputFile, table_of_channels
 from pulserig.files.table import Table
 from pulserig.system.extras import import_extra
 
@@ -12,11 +12,11 @@ _VERSION = b"0       "
 _START_DAY = slice(168, 170)
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.data.startswith(_VERSION) and source.data[_START_DAY].isdigit()
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     edfio, channels = import_extra("edfio"), []
     with warnings.catch_warnings(record=True, action="always") as doubts:
         edf = edfio.read_edf(source.data)

@@ -7,7 +7,7 @@ from statistics import mode
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.formats.base import Block, Channel, Comment, Source
+from pulserig.files.formats.base import Block, Channel, Comment, InputFile
 from pulserig.files.formats.text import (
     Row,
     cell,
@@ -41,11 +41,11 @@ class _Part:
     comments: dict[int, str] = field(default_factory=dict)
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return bool(_TITLES.search(source.opening))
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     parts, skipped = _parts(source)
     blocks, is_timed = [], True
     for part in parts:
@@ -57,7 +57,7 @@ def read(source: Source) -> Table:
     return table_of_rows(source, blocks, lines, skipped, "time" if is_timed else None)
 
 
-def _parts(source: Source) -> tuple[list[_Part], list[int]]:
+def _parts(source: InputFile) -> tuple[list[_Part], list[int]]:
     parts, skipped = [_Part()], []
     for line, row in rows_of(source, _TITLES.findall(source.opening)[0]):
         if row[0].endswith("="):

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.formats.base import Block, Channel, Comment, Source
+from pulserig.files.formats.base import Block, Channel, Comment, InputFile
 from pulserig.files.formats.text import (
     Row,
     cell,
@@ -46,11 +46,11 @@ class _Segment:
         return cell(row, column) or (cell(row, column - 1) if has_own_x else "")
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return bool(_SIGNATURE.match(source.opening))
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     segments, skipped = _segments(source)
     blocks = [_block(segment) for segment in segments]
     goes_on = all((b.start or 0) > (a.start or 0) + a.last_time for a, b in pairwise(blocks))
@@ -64,7 +64,7 @@ def read(source: Source) -> Table:
     return table
 
 
-def _segments(source: Source) -> tuple[list[_Segment], list[int]]:
+def _segments(source: InputFile) -> tuple[list[_Segment], list[int]]:
     separator = next(iter(_SEPARATOR.findall(source.opening)), "\t")
     segments, skipped, is_special = [_Segment()], [], False
     for line, row in rows_of(source, separator):

@@ -6,7 +6,7 @@ import numpy as np
 
 from pulserig.errors import InputError
 from pulserig.files.formats import cuff_workspace, labchart_mat
-from pulserig.files.formats.base import Source
+from pulserig.files.formats.base import InputFile
 from pulserig.files.formats.matlab_variables import Variables, is_mat, load
 from pulserig.files.table import Table
 from pulserig.files.times import side_by_side
@@ -16,11 +16,11 @@ _RATE_NAMES = ("fs", "rate", "srate", "samplerate", "sample_rate", "samplingrate
 _WIDEST = 64
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return is_mat(source.data)
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     variables = load(source.data)
     if cuff_workspace.recognises(variables.arrays):
         return cuff_workspace.read(variables.arrays, source.path)

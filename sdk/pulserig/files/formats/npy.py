@@ -6,15 +6,15 @@ import math
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.formats.base import Source
+from pulserig.files.formats.base import InputFile
 from pulserig.files.table import Column, Table
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.data.startswith(b"\x93NUMPY")
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     data, path = source.data, source.path
     file = io.BytesIO(data)
     old = np.lib.format.read_magic(file) == (1, 0)

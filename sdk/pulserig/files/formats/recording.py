@@ -1,16 +1,16 @@
 """A launch's recording: each signal of each topic."""
 
-from pulserig.files.formats.base import Source
+from pulserig.files.formats.base import InputFile
 from pulserig.files.table import Column, Table
 from pulserig.messages import Signal, joined
 from pulserig.recording.reader import Recording, topics_in
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.head.startswith(b"\x89MCAP")
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     recording = Recording(source.path)
     topics = {n: t for n, t in topics_in(recording).items() if t.message_type is Signal}
     blocks: dict[str, list[Signal]] = {}

@@ -15,9 +15,9 @@ import numpy as np
 from pulserig.errors import InputError
 from pulserig.files.cells import PackedCells, find_separator, is_data, is_value
 from pulserig.files.delimited import TextRows, WidthCheck, data_among, long_rows, tabulate
-from pulserig.files.encoding import Lines
+from pulserig.files.encoding import TextLines
 from pulserig.files.fast_csv import read_long
-from pulserig.files.formats.base import Block, Source, table_of_blocks
+from pulserig.files.formats.base import Block, InputFile, table_of_blocks
 from pulserig.files.table import Column, Table
 from pulserig.lines.grammar import LONGEST_LINE, Line, could_be_headings, read_line, split_stamp
 from pulserig.lines.layout import Layout, learn_layout, rows_in, with_headings
@@ -29,7 +29,7 @@ _LINES_TO_LEARN = 400
 """Taken from the middle, far from the banners and the set-up."""
 
 
-def layout_of(lines: Lines) -> Layout | None:
+def layout_of(lines: TextLines) -> Layout | None:
     first = max(lines.count - _LINES_TO_LEARN, 0) // 2
     middle = _read(islice(lines.starting_at(first + 1), _LINES_TO_LEARN))
     layout = learn_layout(middle)
@@ -38,7 +38,7 @@ def layout_of(lines: Lines) -> Layout | None:
     return layout if is_usual else None
 
 
-def read_printed(every_line: Lines, layout: Layout, path: Path) -> Table:
+def read_printed(every_line: TextLines, layout: Layout, path: Path) -> Table:
     lines = _read(tracked(every_line, "reading", every_line.count))
     layout, rows = with_headings(layout, lines[:_LINES_TO_LEARN]), rows_in(lines, layout)
     columns = [
@@ -73,16 +73,16 @@ _LOGGED = re.compile(r"\[[\d :.,/T-]+\d:\d\d:[\d.,]+\]|[\d:.]+ -?>")
 
 def parse_text(pieces: list[str], path: Path) -> Table:
     # NFKC: full-width digits, non-breaking spaces
-    logged = Lines([unicodedata.normalize("NFKC", piece) for piece in pieces])
+    logged = TextLines([unicodedata.normalize("NFKC", piece) for piece in pieces])
     _check_lengths(logged, path)
     is_stamped = _LOGGED.match(logged.line((logged.count + 1) // 2))
-    table = _parse(Lines([*map(_unstamped, logged.pieces)]) if is_stamped else logged, path)
+    table = _parse(TextLines([*map(_unstamped, logged.pieces)]) if is_stamped else logged, path)
     if split_stamp(logged.line(table.lines[0]))[1] is not None:
         table.logged_s = _logged_s(table, logged)
     return table
 
 
-def _check_lengths(lines: Lines, path: Path) -> None:
+def _check_lengths(lines: TextLines, path: Path) -> None:
     limit = _LONGEST_LINE_MB << 20
     for first, piece in lines.numbered_pieces():
         for number, line in enumerate(piece.split("\n") if len(piece) > limit else (), first):
@@ -97,7 +97,7 @@ def _unstamped(piece: str) -> str:
     return "\n".join(split_stamp(line)[0] for line in piece.split("\n"))
 
 
-def _logged_s(table: Table, logged: Lines) -> Array:
+def _logged_s(table: Table, logged: TextLines) -> Array:
     def of_cells(cells: list[str]) -> Array:
         return np.array([split_stamp(f"{cell};")[1] for cell in cells], float)
 
@@ -108,7 +108,7 @@ def _logged_s(table: Table, logged: Lines) -> Array:
     return np.asarray(of_lines[np.asarray(table.lines) - 1])
 
 
-def _parse(lines: Lines, path: Path) -> Table:
+def _parse(lines: TextLines, path: Path) -> Table:
     opening = dict(islice(lines.filled(), _SAMPLE_LINES))
     if not opening:
         raise InputError(f"{path} is empty")
@@ -149,7 +149,7 @@ _NAMED_LINES = re.compile(r"lines? ([\d, ]*\d)( and \d+ more)?")
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
-def read_plain_text(source: Source) -> Table:
+def read_plain_text(source: InputFile) -> Table:
     try:
         pieces = source.decoded.pieces
         del source.data  # it takes as much memory as the text
@@ -163,7 +163,7 @@ def read_plain_text(source: Source) -> Table:
     return table
 
 
-def rows_of(source: Source, separator: str) -> Iterator[tuple[int, Row]]:
+def rows_of(source: InputFile, separator: str) -> Iterator[tuple[int, Row]]:
     """Each line that is not blank, with its number, and without empty cells at its end."""
     width = WidthCheck(source.path)
     for number, line in enumerate(source.decoded.text.replace("\xa0", " ").split("\n"), 1):
@@ -198,7 +198,11 @@ def number(text: str) -> float | None:
 
 
 def table_of_rows(
-    source: Source, blocks: list[Block], lines: list[int], skipped: list[int], time_name: str | None
+    source: InputFile,
+    blocks: list[Block],
+    lines: list[int],
+    skipped: list[int],
+    time_name: str | None,
 ) -> Table:
     """Channels that share their times get a time column, so that a `--rate` can overrule it.
 
@@ -222,7 +226,7 @@ def table_of_rows(
     return Table(source.path, plain, lines, table.notes)
 
 
-def _doubts(source: Source, table: Table, lines: Sequence[int]) -> list[str]:
+def _doubts(source: InputFile, table: Table, lines: Sequence[int]) -> list[str]:
     """What decoding had to guess, unless that lies only in a title or another skipped line."""
     names_were_guessed = not all(column.name.isascii() for column in table.columns)
     notes = []

@@ -9,7 +9,7 @@ import numpy as np
 import numpy.typing as npt
 
 from pulserig.errors import DeviceError
-from pulserig.files.formats.base import Source
+from pulserig.files.formats.base import InputFile
 from pulserig.files.table import Table
 from pulserig.messages import Array
 from pulserig.system import this_platform
@@ -86,13 +86,13 @@ _SUFFIXES = (".mp4", ".mov", ".mkv", ".avi", ".webm", ".m4v", ".3gp", ".mpg", ".
 """For the containers that start with no sure signature."""
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     head = source.head
     is_signed = head[4:8] == b"ftyp" or head[8:12] == b"AVI " or head.startswith(_MATROSKA)
     return is_signed or source.path.suffix.lower() in _SUFFIXES
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     path = source.path
     rows = np.array([(time, *mean) for time, mean in file_frames(path)]).reshape(-1, 4)
     return Table.of(path, dict(zip(("time [s]", "red", "green", "blue"), rows.T, strict=True)))

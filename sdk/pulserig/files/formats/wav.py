@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from pulserig.files.formats.base import Channel, Source, table_of_channels
+from pulserig.files.formats.base import Channel, InputFile, table_of_channels
 from pulserig.files.table import Table
 
 _Order = Literal["little", "big"]
@@ -20,11 +20,11 @@ _TAGS = (b"LIST", b"ID3", b"TAG")
 """What editors append, with a size that may be wrong or without one."""
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.data.startswith((b"RIFF", b"RIFX", b"RF64"))
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     from scipy.io import wavfile
 
     mended, notes = _with_true_sizes(source.data)

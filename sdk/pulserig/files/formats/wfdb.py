@@ -16,7 +16,7 @@ from pulserig.files.formats.base import (
     LIMIT_MB,
     Block,
     Channel,
-    Source,
+    InputFile,
     check_bytes,
     check_samples,
     table_of_blocks,
@@ -43,12 +43,12 @@ _MICRO = str.maketrans("µμ", "uu")
 """The library drops what is not ASCII, which would turn µV into V."""
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     """A header, a file that the header of its name lists, or a record's bare name."""
     return _header_beside(source.path) is not None or _is_header(_lines(source.opening))
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     path = _header_beside(source.path)
     lines = _read_header(path) if path else _lines(source.decoded.text)
     record = _Record(path or source.path)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pulserig.errors import InputError
 from pulserig.files.delimited import WidthCheck, tabulate
-from pulserig.files.formats.base import Source, check_bytes
+from pulserig.files.formats.base import InputFile, check_bytes
 from pulserig.files.table import Table, TooWideError
 from pulserig.files.times import side_by_side
 from pulserig.system.extras import import_extra
@@ -17,11 +17,11 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _MOST_CELLS = 20_000_000
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.data.startswith((_ZIP, _OLD_OFFICE))
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     data, path = source.data, source.path
     _check_archive(data, path)
     book = import_extra("openpyxl").load_workbook(io.BytesIO(data), read_only=True, data_only=True)

@@ -9,7 +9,7 @@ import numpy as np
 from pulserig.files.formats.base import (
     Channel,
     Comment,
-    Source,
+    InputFile,
     check_samples,
     logged_errors,
     note_on,
@@ -84,11 +84,11 @@ _SAME_RATE = 0.01
 _Stream = dict[str, Any]
 
 
-def recognises(source: Source) -> bool:
+def recognises(source: InputFile) -> bool:
     return source.data.startswith(SIGNATURE)
 
 
-def read(source: Source) -> Table:
+def read(source: InputFile) -> Table:
     pyxdf = import_extra("pyxdf")
     data, notes = sound_chunks(source.data)
     with logged_errors("pyxdf") as errors:
