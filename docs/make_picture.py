@@ -1,4 +1,7 @@
-"""Draw the README's picture from the console of a simulated run: python -m docs.make_picture"""
+"""Draw the README's picture from the console of a simulated run.
+
+Usage: python -m docs.make_picture
+"""
 
 import re
 import tempfile

@@ -1,4 +1,7 @@
-"""Write the generated pages of docs/reference from the code: python -m docs.make_reference"""
+"""Write the generated pages of docs/reference from the code.
+
+Usage: python -m docs.make_reference
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -57,7 +60,7 @@ INTRODUCTIONS = {
 
 
 def pages() -> dict[str, str]:
-    """The text of each page, by its file's name."""
+    """Return the text of each page, by its file's name."""
     bodies = {
         "drivers": _catalogue(entries(DRIVERS)),
         "nodes": _catalogue(entries(NODES)),
@@ -76,7 +79,7 @@ def _page(name: str, body: Iterable[str]) -> str:
 
 
 def entries(registry: Registry[Any]) -> dict[str, type]:
-    """A plug-in that happens to be installed is no part of the manual."""
+    """Return the bundled classes of a registry, without any plug-in that is installed too."""
     ours = registry.loadable().items()
     return {name: cls for name, cls in ours if cls.__module__.partition(".")[0] in PACKAGES}
 
@@ -115,7 +118,7 @@ def _shared(lists: Iterable[list[Setting]]) -> list[Setting]:
 
 
 def _outline(cls: type, facts: Facts) -> dict[str, list[str]]:
-    """What `describe` gives in its further tables, as lists that each fit a line or two."""
+    """Return what `describe` gives in its further tables, as lists of a line or two each."""
     ports, roles = facts.tables.get(PORTS, []), facts.tables.get(ROLES, [])
     outline = {
         "Serves as": [f"[{name}](api.md#{name.lower()})" for name in facts.serves_as],

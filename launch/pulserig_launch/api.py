@@ -1,4 +1,4 @@
-"""The commands as functions. `settings` takes what `--set` does. Mistakes raise InputError."""
+"""The commands as Python functions."""
 
 import json
 import warnings
@@ -21,14 +21,16 @@ __all__ = ["LiveRun", "Outcome", "check", "launch", "replay", "start"]
 
 Location = str | PathLike[str]
 Protocol = Location | Mapping[str, object]
-"""A bundled name, a launch file, or its content. In a dict, a class may stand for its name."""
+"""A bundled name, a launch file's path, or its content as a dict, where a class may replace a name.
+"""
 Overrides = Mapping[str, object] | None
 
 
 def check(protocol: Protocol, *, settings: Overrides = None) -> None:
     """Raise an InputError that lists every mistake in a launch file, if there is one.
 
-    What is allowed but likely to be a mistake comes as a Python warning.
+    `protocol` is a bundled name, a path or a dict, and `settings` takes what `--set` does. What is
+    allowed but likely to be a mistake comes as a Python warning.
     """
     for text in warnings_about(load_plan(_as_given(protocol), _as_text(settings))):
         warnings.warn(text, stacklevel=2)
@@ -43,7 +45,12 @@ def launch(
     out: Location = "recordings",
     subject: str = "",
 ) -> Outcome:
-    """Run a bundled protocol or a launch file. A failed run is an outcome, not an exception."""
+    """Run a protocol to its end, and return its outcome. A failed run raises no exception.
+
+    `protocol` is a bundled name, a path or a dict, and `settings` takes what `--set` does. `sim`
+    replaces the devices with emulators, and `fast` then skips all waiting. The recording goes into
+    the folder `out`. `subject` is who is measured. A mistake in any of these raises an InputError.
+    """
     launcher = _launcher(protocol, sim, fast, settings, out, subject)
     with abort_on_signals(launcher.run.abort):
         return launcher.execute(PlainQuestions().ask)
@@ -58,14 +65,20 @@ def start(
     out: Location = "recordings",
     subject: str = "",
 ) -> LiveRun:
-    """As `launch`, but the run goes on beside the `with` block, which may read its messages."""
+    """Return a run that goes on beside its `with` block, which may read its messages.
+
+    The parameters are those of `launch`.
+    """
     return LiveRun(_launcher(protocol, sim, fast, settings, out, subject))
 
 
 def replay(
     recording: Location, *, protocol: Location | None = None, settings: Overrides = None
 ) -> Outcome:
-    """Run a recording through its own nodes, or those of `protocol`, as fast as possible."""
+    """Run a recording through its own nodes as fast as possible, and return the outcome.
+
+    `protocol` supplies other nodes, and `settings` takes what `--set` does.
+    """
     source = Recording(recording)
     graph = load_for_replay(source, fspath(protocol) if protocol else None, _as_text(settings))
     return Replay(source, graph, fast=True).execute()

@@ -19,7 +19,7 @@ from pulserig_launch.launchfile.plan import Plan
 
 
 class Launcher:
-    """A `guided` launch is given its procedure in `execute`."""
+    """Builds a plan's run, recorder and simulation. If `guided`, `execute` brings the procedure."""
 
     def __init__(
         self, plan: Plan, out: Path, *, sim: bool, fast: bool, guided: bool = False
@@ -36,22 +36,23 @@ class Launcher:
         self.subject = subject = (
             SimulatedSubject(plan.simulated, plan.graph.devices) if sim else None
         )
-        saboteur = FaultInjector(plan.simulated, plan.graph, subject) if subject else None
+        injector = FaultInjector(plan.simulated, plan.graph, subject) if subject else None
         recorder = Recorder(out, plan.name + ("-sim" if sim else ""), plan.graph.topics, metadata)
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
         self.rig = LiveRig(run)
         self.rig.is_simulated, self.rig.answers = sim, plan.answers
         if subject and run.supervisor:  # an emulator obeys whatever commands it is given
             run.supervisor.needs_vent_test = plan.simulated.rehearses_vent_test
-        if subject and saboteur:
+        if subject and injector:
 
             def simulate(_topic: str, message: Message, now: float) -> None:
                 subject.see(message, now)
-                saboteur.lurk(run, now)
+                injector.lurk(run, now)
 
             run.executor.taps.append(simulate)
 
     def execute(self, ask: Ask, procedure: Waiting | None = None) -> Outcome:
+        """Run the plan's steps, or else `procedure`. `ask` puts questions to the operator."""
         if not self.subject:
             self.rig.asker = ask
         for text in warnings_about(self.plan) if procedure is None else self.plan.warnings:
@@ -69,6 +70,7 @@ class Launcher:
 
 
 def metadata_of(launch: str, *, sim: bool) -> dict[str, str]:
+    """Return what a recording keeps about its launch file and the software's versions."""
     libraries = ", ".join(f"{name} {version(name)}" for name in ("pulserig", "numpy", "scipy"))
     versions = f"{libraries}, Python {platform.python_version()}"
     return {"launch": launch, "simulated": str(sim).lower(), "versions": versions}

@@ -19,10 +19,10 @@ from pulserig_launch.display.prompts import PlainQuestions
 from pulserig_launch.launcher import Launcher
 
 BACKLOG = 10_000
-"""Messages for each topic: some minutes of a sensor's blocks."""
+"""The most unread messages that are kept for each topic, which is some minutes of a sensor."""
 
 _POLL_S = 0.1
-"""On Windows, Ctrl-C does not interrupt an endless wait."""
+"""Waits last only this long, since on Windows Ctrl-C does not interrupt an endless one."""
 
 _SCRIPT_ENDED = "aborted by the script (it ended)"
 
@@ -65,10 +65,10 @@ class LiveRun:
             self._end(f"aborted by the script ({kind.__name__})" if kind else _SCRIPT_ENDED)
 
     def messages(self, *topics: str) -> Iterator[tuple[str, Message]]:
-        """Each message on these topics, or on all, from the run's start until its end.
+        """Yield each topic and message from the run's start until its end, of `topics` or of all.
 
-        A reader that falls far behind skips the oldest, and gets a warning with their number.
-        A run that fails ends them with a warning too.
+        A reader that falls far behind skips the oldest, and gets a warning with their number. A run
+        that fails ends them with a warning too.
         """
         for topic in topics:
             if topic not in self._waiting:
@@ -77,7 +77,7 @@ class LiveRun:
         return self._read(topics or tuple(self._waiting))
 
     def wait(self) -> Outcome:
-        """Let the procedure run to its end."""
+        """Let the procedure run to its end, and return the outcome."""
         self._require_started()
         while not self._over.wait(_POLL_S):
             continue

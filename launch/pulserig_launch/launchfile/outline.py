@@ -17,11 +17,13 @@ from pulserig_launch.steps.general import Measure
 
 @dataclass(frozen=True)
 class Duration:
+    """The least and the most time that some steps take."""
+
     least_s: float = 0.0
     most_s: float = 0.0
-    """By the longest branches, and with every retry."""
+    """The time by the longest branches, and with every retry."""
     is_open: bool = False
-    """It also waits for a person, or for a time that only the run will tell."""
+    """Whether they also wait for a person, or for a time that only the run will tell."""
 
     def __add__(self, other: "Duration") -> "Duration":
         least_s, most_s = self.least_s + other.least_s, self.most_s + other.most_s
@@ -29,18 +31,24 @@ class Duration:
 
     def __str__(self) -> str:
         span = " to ".join(dict.fromkeys(clock(round(s)) for s in (self.least_s, self.most_s)))
-        return "?" if self.is_open and not self.most_s else f"{span}{' + ?' * self.is_open}"
+        if not self.is_open:
+            return span
+        return f"{span} + ?" if self.most_s else "?"
 
 
 class OutlineRow(NamedTuple):
+    """One line of a procedure's outline."""
+
     number: str
-    """Such as 2.1. It is empty for the `else` between two branches."""
+    """The step's number, such as 2.1. It is empty for the `else` between two branches."""
     depth: int
     text: str
     duration: Duration | None
 
 
 class Outline:
+    """A procedure's steps as they will run, with their expected durations."""
+
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._rest_s = plan.graph.cuff.limits.min_rest_s if plan.graph.cuff else 0.0
@@ -70,7 +78,7 @@ class Outline:
             duration = self._of(step)
             if since_vent_s is not None and _pumps(step):
                 rest_s, since_vent_s = max(self._rest_s - since_vent_s, 0), None
-                total += Duration(rest_s * (duration.least_s > 0), rest_s)
+                total += Duration(rest_s if duration.least_s else 0, rest_s)
             elif since_vent_s is not None:
                 since_vent_s += duration.least_s
             total += duration
@@ -90,7 +98,7 @@ class Outline:
     def _of_rounds(self, repeat: Repeat) -> Duration:
         once = self.duration_of(repeat.steps)
         idle = self.duration_of([step for step in repeat.steps if not _drives(step)]).least_s
-        rest_s = max(self._rest_s - idle, 0) * _pumps(repeat)
+        rest_s = max(self._rest_s - idle, 0) if _pumps(repeat) else 0
         least_s, most_s = (max(s + rest_s, repeat.every) for s in (once.least_s, once.most_s))
         later = repeat.rounds - 1
         return once + Duration(0 if repeat.until else least_s * later, most_s * later)

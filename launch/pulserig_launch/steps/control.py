@@ -61,9 +61,10 @@ class Repeat(Step):
         return self.times * (len(self.items) or 1)
 
     def __str__(self) -> str:
-        how = f"{'up to ' * bool(self.until)}{self.times} times"
+        how = f"up to {self.times} times" if self.until else f"{self.times} times"
         if self.name:
-            listed = f"for {self.name} in {', '.join(self.items)}{', shuffled' * self.shuffle}"
+            items = [*self.items, "shuffled"] if self.shuffle else self.items
+            listed = f"for {self.name} in {', '.join(items)}"
             how = f"{how} {listed}" if self.times > 1 else listed
         return f"repeat {how}" + (f" until {self.until}" if self.until else "")
 
@@ -74,7 +75,8 @@ class Repeat(Step):
                 rig.tell(f"wait {due - rig.now():.0f} s for round {turn}")
                 yield from rig.pause(due - rig.now())
             due = rig.now() + self.every
-            with rig.in_round(f"round {turn} of {self.rounds}" + f": {item}" * bool(item)):
+            label = f"round {turn} of {self.rounds}"
+            with rig.in_round(f"{label}: {item}" if item else label):
                 if self.name:
                     rig.set_value(self.name, from_text(item))
                 for step in self.steps:
@@ -120,5 +122,5 @@ class Call(Step):
         return f"call {self.step}"
 
     def run(self, rig: Rig) -> Waiting:
-        """A launch file has the called step in its place, so that `check` sees it."""
+        """Run the named step. A launch file puts that in the call's place, for `check` to see."""
         return rig.do(self.step, **self.settings)

@@ -5,11 +5,13 @@ from abc import abstractmethod
 from pulserig import Rig, Step, Waiting
 
 USUAL_TOP_MMHG = 160.0
-"""Of a measurement, for telling how long it will take."""
+"""The pressure that a usual measurement reaches, for telling how long it will take."""
 _USUAL_VENT_S = 2.0
 
 
 class CuffStep(Step):
+    """The base of the bundled steps that drive the cuff."""
+
     needs_cuff = True
 
     @abstractmethod
@@ -38,6 +40,7 @@ class Vent(CuffStep):
 
 
 def does_not_fall(pressure: float) -> str:
+    """Return the message for a deflation that has stalled at this pressure."""
     return (
         f"the pressure does not fall from {pressure:.0f} mmHg, so the cuff is vented. "
         "Look for a blocked bleed or valve, a kinked hose or a stuck sensor."

@@ -54,7 +54,7 @@ class Deflate(CuffStep, TimedStep):
 
     @property
     def expected_s(self) -> float | None:
-        """From the top of a usual measurement. Above that, the start cannot be guessed."""
+        """The time from the top of a usual measurement, or None for a target above that."""
         return self.course(USUAL_TOP_MMHG)[0] or None
 
     def course(self, from_mmhg: float) -> tuple[float | None, float]:

@@ -9,7 +9,7 @@ from pulserig import Condition, Rig, Step, TimedStep, Waiting
 from pulserig.toolkit import DeviceName, MonitorName, NodeName
 
 _ANALYSIS_S = 10.0
-"""What a node gets beyond its `seconds`, for late samples and for computing."""
+"""The time that a node gets beyond its `seconds`, for late samples and for computing."""
 
 
 class Question(Step):

@@ -12,7 +12,7 @@ from pulserig_launch.steps.steering.descents import ToLevel
 _BAND_MMHG = 3.0
 _POWER = 0.6
 _USUAL_MMHG_PER_S = 10.0
-"""At that power, of a monitor's pump on an adult's cuff."""
+"""The rate of a monitor's pump at that power, on an adult's cuff."""
 
 
 class Hold(CuffStep):

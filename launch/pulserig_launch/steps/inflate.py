@@ -13,7 +13,7 @@ from pulserig_launch.steps.cuff import USUAL_TOP_MMHG, CuffStep
 
 _FULL_PWM = 255
 _USUAL_MMHG_PER_S = 20.0
-"""Of a monitor's pump at full power, on an adult's cuff."""
+"""The rate of a monitor's pump at full power, on an adult's cuff."""
 
 
 class _Pumping(CuffStep, TimedStep):
@@ -67,7 +67,7 @@ class Inflate(_Pumping):
 
 
 class RateControl:
-    """Steers the pump's power too slowly to react to a pulse, or to imitate one.
+    """Steers the pump's power for a steady rise, too slowly to react to a pulse or to imitate one.
 
     Power changes by a factor, not by a sum, which gives weak and strong pumps the same loop gain.
     """

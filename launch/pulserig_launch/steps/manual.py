@@ -91,7 +91,7 @@ class Manual(Step):
 
 
 class _Hand:
-    """What the keys ask for. All but `p` last until the next key, and only `q` overrules `v`."""
+    """Turns keys into a wish. All but `p` last until the next key, and only `q` overrules `v`."""
 
     def __init__(self, rig: Rig, pressed: Callable[[], list[str]]) -> None:
         self._rig, self._pressed = rig, pressed
@@ -111,7 +111,10 @@ class _Hand:
 
 
 def _is_pumped_again(rig: Rig, hand: _Hand) -> Generator[None, None, bool]:
-    """Waits for `p` or `q`. A key that is pressed during the arm's rest does not pump after it."""
+    """Wait for `p` or `q`, and return whether it was `p`.
+
+    A key that is pressed during the arm's rest does not pump after it.
+    """
     for _ in rig.prepare_cuff():
         if hand.wish() == "end":
             return False
@@ -126,7 +129,7 @@ def _is_pumped_again(rig: Rig, hand: _Hand) -> Generator[None, None, bool]:
 
 
 class _Leak:
-    """The slope of the pressure during a hold."""
+    """Measures the leak as the slope of the pressure during a hold."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
@@ -135,6 +138,7 @@ class _Leak:
         self._due, self._words = 0.0, ""
 
     def follow(self) -> str:
+        """Take a sample, and return the words to show."""
         now, samples = self._rig.now(), self._samples
         if self._settled_at is None:
             self._settled_at = now + _SETTLING_S
@@ -151,7 +155,7 @@ class _Leak:
         return self._words or "holding"
 
     def conclude(self) -> None:
-        """The hold is over, and its last figure goes into the recording."""
+        """End the hold, and put its last figure into the recording."""
         if self._words:
             self._rig.tell(f"{self._words} mmHg")
             self._rig.mark(f"{self._words} mmHg")

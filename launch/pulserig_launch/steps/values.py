@@ -63,7 +63,7 @@ class Ask(Question):
         rig.set_value(self.name, answer, is_an_answer=True)
 
     def understood(self, typed: str) -> Scalar:
-        """Raises an InputError that says what to type."""
+        """Parse an answer, or raise an InputError that says what to type."""
         if not (typed := typed.strip() or self.default or "") and self.default is None:
             raise InputError("An answer is needed.")
         if self._kind == "choice":
@@ -78,8 +78,10 @@ class Ask(Question):
     def _question(self) -> str:
         hints = [f"{number}: {choice}" for number, choice in enumerate(self.choices, 1)]
         hints = [*self.choices] if self._choices_are_numbers else hints
-        hints += [self._range] * bool(self._range)
-        hints += [f"Enter gives {self.default}"] * bool(self.default)
+        if self._range:
+            hints.append(self._range)
+        if self.default:
+            hints.append(f"Enter gives {self.default}")
         return f"{self.text} ({', '.join(hints)})" if hints else self.text
 
     @property

@@ -15,7 +15,7 @@ from pulserig.ports import Input, admit
 from pulserig.streams.clock import Clock
 
 Tap = Callable[[str, Message, float], None]
-"""Sees every message at once, on its publisher's thread, so it must be quick."""
+"""An observer that gets every message at once on its publisher's thread, so it must be quick."""
 Subscriber = Callable[[Message], None]
 
 INBOX_LIMIT = 50_000
@@ -24,10 +24,11 @@ _log = logging.getLogger(__name__)
 
 
 class Executor:
-    """Messages from outside wait in a bounded inbox, in the order in which the taps saw them.
+    """Queues messages from devices in a bounded inbox, and delivers them to the nodes in order.
 
-    What a node publishes is delivered before the next of those, so the order of calls depends on
-    the recorded order alone. A full inbox drops the newest message and counts it in `dropped`.
+    What a node publishes is delivered before the inbox's next message, so the order of calls
+    depends on the recorded order alone. A full inbox drops the newest message and counts it in
+    `dropped`.
     """
 
     def __init__(self, clock: Clock) -> None:
@@ -47,7 +48,7 @@ class Executor:
         self._doorbell = threading.Lock()
 
     def add(self, node: Node, wiring: Mapping[str, str]) -> None:
-        """`wiring` gives a topic for each of the node's inputs."""
+        """Add a node. `wiring` gives the topic for each of its inputs."""
         self._nodes.append(node)
         node.wired = frozenset(wiring)
         attach(node, self._clock, self._publish_from_node)
@@ -63,7 +64,7 @@ class Executor:
         self._subscribers[topic].remove(callback)
 
     def publish(self, topic: str, message: Message) -> None:
-        """Safe on any thread, and never waits for a node."""
+        """Show a message to the taps and queue it for the nodes. Any thread may call this."""
         with self._order:
             now = self._clock.now()
             for tap in self.taps:
@@ -78,13 +79,14 @@ class Executor:
                 self._doorbell.release()
 
     def lag(self) -> float:
-        """For how long the oldest undelivered message has waited."""
+        """Return the seconds for which the oldest undelivered message has waited."""
         try:
             return self._clock.now() - self._inbox[0][2]
         except IndexError:
             return 0.0
 
     def start(self) -> None:
+        """Configure all the nodes, and then activate them."""
         for node in self._nodes:
             self._configured.append(node)
             self._call(node, node.configure)
@@ -101,7 +103,7 @@ class Executor:
         self._deliver(len(self._inbox))
 
     def stop(self) -> None:
-        """Nodes were added upstream first, so each hears its sources' last words."""
+        """Deactivate the nodes, upstream first so that each gets its sources' last messages."""
         self.deliver()
         for node in self._configured:
             self._call(node, node.deactivate)
@@ -120,7 +122,7 @@ class Executor:
         self._from_nodes.append((topic, message))
 
     def _deliver(self, from_inbox: int) -> None:
-        """This many from the inbox, and all that the nodes publish before and in between."""
+        """Deliver this many messages from the inbox, and all that the nodes publish meanwhile."""
         inbox, from_nodes, subscribers = self._inbox, self._from_nodes, self._subscribers
         while from_nodes or from_inbox:
             if from_nodes:
@@ -132,7 +134,7 @@ class Executor:
                 callback(message)
 
     def _guarded(self, node: Node, port: Input[Any], handler: Subscriber) -> Subscriber:
-        """As `_call`, written out because every message passes here."""
+        """Wrap a node's handler as `_call` does, but inline, since every message passes here."""
         name, failed = node.name, self._failed
         needs_no_check = None if port.unit else port.message_type
 

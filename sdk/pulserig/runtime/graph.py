@@ -11,6 +11,8 @@ from pulserig.safety.supervisor import Cuff
 
 @dataclass(frozen=True)
 class Graph:
+    """The devices and the wired nodes of a run, with its cuff if it has one."""
+
     devices: list[Driver]
     nodes: dict[Node, dict[str, str]]
     """Each node with the topic for each of its inputs, upstream nodes first."""

@@ -32,6 +32,7 @@ class Outcome:
 
 
 def collect(outcome: Outcome, topic: str, message: Message, _now: float) -> None:
+    """Add a message to the outcome if it is a result, a fault or a value."""
     if isinstance(message, Reading):
         outcome.readings.append(message)
     elif isinstance(message, Refusal):

@@ -29,7 +29,10 @@ _GRACE_S = 3.0
 
 @contextmanager
 def abort_on_signals(abort: Callable[[str], None]) -> Iterator[None]:
-    """Nothing is raised, so a second Ctrl-C cannot interrupt the venting that the first began."""
+    """Call `abort` on each signal that asks the process to stop.
+
+    Nothing is raised, so a second Ctrl-C cannot interrupt the venting that the first began.
+    """
     with _handling(_NUMBERS, lambda number, _: abort(_reason(number)), abort):
         yield
 
@@ -38,9 +41,9 @@ def abort_on_signals(abort: Callable[[str], None]) -> Iterator[None]:
 def abort_before_signals(
     abort: Callable[[str], None], finish: Callable[[], None]
 ) -> Iterator[None]:
-    """For a run on another thread: a signal that would end or stop the process first ends the run.
+    """End a run on another thread before a signal ends or stops the process.
 
-    One that the program handles stays its own, except that Ctrl-C always ends the run too.
+    A signal that the program handles stays its own, except that Ctrl-C always ends the run too.
     """
 
     def handle(number: int, _frame: object) -> None:
@@ -83,7 +86,7 @@ def _reason(number: int) -> str:
 
 
 def exit_soon(_reason: str) -> None:
-    """An abort for when the cuff is dealt with: what is left may finish, unless it hangs."""
+    """Exit in a few seconds. This serves as the abort once the cuff is safe."""
     timer = threading.Timer(_GRACE_S, os._exit, [1])
     timer.daemon = True
     timer.start()
@@ -96,7 +99,7 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def kept_awake() -> Iterator[None]:
-    """On a thread of its own, as a desktop may be slow to answer. Without one nothing is asked."""
+    """Ask the system not to sleep, on a thread of its own since a desktop may be slow to answer."""
     over = threading.Event()
 
     def hold() -> None:
@@ -121,5 +124,6 @@ SCIPY_SUBPACKAGES = ("interpolate", "ndimage", "optimize", "signal", "special")
 
 
 def preload_scipy() -> None:
+    """Import the parts of scipy that a run may use."""
     for name in SCIPY_SUBPACKAGES:
         import_module(f"scipy.{name}")

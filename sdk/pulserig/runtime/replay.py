@@ -15,13 +15,13 @@ from pulserig.runtime.outcome import Outcome, collect
 from pulserig.streams.clock import Clock, RealClock, VirtualClock
 
 _LONGEST_SLEEP_S = 0.05
-"""So that a key is heeded at once."""
+"""A replay sleeps no longer than this at a time, so that a key acts at once."""
 _MOST_LEAD_S = 0.5
-"""Nodes that fall further behind slow the replay down, or a pause would come late."""
+"""Nodes that fall further behind than this slow the replay down, or a pause would come late."""
 
 
 class Playhead:
-    """How far a replay may go. Any thread may `seek`, and set `speed` and `is_paused`."""
+    """The position of a replay. Any thread may `seek`, and set `speed` and `is_paused`."""
 
     def __init__(self, speed: float, wall: Clock) -> None:
         self.speed, self.position = speed, 0.0
@@ -33,7 +33,7 @@ class Playhead:
         self._jumps.append(by_s)
 
     def wait_for(self, due: float, played: float, is_aborted: Callable[[], bool]) -> bool:
-        """Until the message after the one `played` is `due`. False if it must not be played."""
+        """Wait until the next message is `due`. Return False after an abort or a backward seek."""
         while not (is_aborted() or self._jumps_before(played)):
             self._advance(due)
             if due <= self.position:
@@ -44,7 +44,7 @@ class Playhead:
         return False
 
     def wait_at_end(self, end: float, is_aborted: Callable[[], bool]) -> bool:
-        """A seek that overshoots pauses here. False if the replay is not to finish."""
+        """Pause at the end if a seek overshot it, and return whether the replay may finish."""
         self.is_paused |= self.is_seeking
         while True:
             self.position, self.is_seeking, self.is_at_end = end, False, True
@@ -75,7 +75,7 @@ class Playhead:
 
 
 class Replay:
-    """To go back it starts again with new nodes and a new outcome, so nothing counts twice."""
+    """Plays a recording through nodes. To go back it starts afresh, so nothing counts twice."""
 
     def __init__(
         self, recording: Recording, graph: Graph, *, fast: bool, span: Span = WHOLE
@@ -85,11 +85,12 @@ class Replay:
         self.playhead.position = max(span.start, 0)
         self.taps: list[Tap] = []
         self.on_rewind: Callable[[], None] = lambda: None
-        """Called when what the taps have seen is void."""
+        """Called when the replay starts afresh, after which the taps should forget what they saw.
+        """
         self._abort_reason: str | None = None
 
     def abort(self, reason: str) -> None:
-        """Safe in a signal handler and on any thread."""
+        """End the replay. This is safe in a signal handler and on any thread."""
         self._abort_reason = reason
 
     def execute(self) -> Outcome:
@@ -114,7 +115,7 @@ class Replay:
             nodes = {type(node)(node.name, node.settings): wires for node, wires in nodes.items()}
 
     def _play(self, executor: Executor, clock: Clock) -> bool:
-        """Whether it came to the end."""
+        """Play the recording once from its start, and return whether it came to the end."""
         topics = topics_in(self.recording)
         raw = [name for name, topic in topics.items() if topic.source != "node"]
         nodes = {name.partition("/")[0] for name in topics.keys() - raw}
@@ -133,7 +134,7 @@ class Replay:
         return self.playhead.wait_at_end(played, self._is_aborted)
 
     def _arrivals(self, topics: list[str]) -> Iterator[Arrival]:
-        """A measurement that is under way where the span starts is begun there."""
+        """Yield the span's messages. A measurement that is under way at its start begins there."""
         span = self._span
         if span != WHOLE and MEASURE in topics:
             asked = [m for _, m, _ in self.recording.messages(MEASURE) if isinstance(m, Marker)]
@@ -147,6 +148,6 @@ class Replay:
 
 
 def _as_history(fault: Fault) -> Fault:
-    """What ended the recorded run does not fail its replay."""
+    """Turn a recorded fault into a warning, so that it does not fail the replay."""
     text = fault.text if fault.level == "warning" else f"the recorded run ended here: {fault.text}"
     return Fault(time=fault.time, level="warning", source=fault.source, text=text)

@@ -38,10 +38,12 @@ from pulserig.steps.step import Step, Waiting
 from pulserig.streams.clock import Clock
 
 _UNREAD_KEYS = 100
-"""Seconds of a held key. If a step reads none for that long, the oldest go."""
+"""The most keys that are kept for a step, which is a few seconds of a held key."""
 
 
 class Keyboard:
+    """Carries the operator's keys from the console's thread to the step that has taken them."""
+
     def __init__(self, clock: Clock) -> None:
         self.is_attended = False
         """Whether a console passes keys on."""
@@ -83,7 +85,7 @@ class Keyboard:
             self._unread.clear()
 
     def _script(self, rehearsal: Iterable[tuple[float, str]] | None) -> Iterable[tuple[float, str]]:
-        """What stands in for the operator, if anything has to."""
+        """Return the keys to press in the operator's place, each with its time."""
         if self.is_attended:
             return ()
         if rehearsal is not None:
@@ -98,7 +100,7 @@ _COUNTDOWN_S = 5.0
 
 
 class LiveRig:
-    """`Rig` says what each method does. The attributes beyond it are for the console."""
+    """Implements `Rig`, which documents the methods. Its further attributes are for the console."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._topics = run, run.graph.topics
@@ -111,7 +113,7 @@ class LiveRig:
         self.span: tuple[float, float | None] = (0.0, None)
         """When the present wait began, and when it will end if that is known."""
         self.turns: dict[int, int] = {}
-        """By a step's id, how many steps had begun when it last did."""
+        """For each step by its `id`, how many steps had begun when it last began."""
         self._turn = count(1)
         self.listened_to: frozenset[str] = frozenset()
         self.keyboard = Keyboard(run.clock)
@@ -119,7 +121,7 @@ class LiveRig:
         self.answers: Mapping[str, str] = {}
         self.earlier_answers: Mapping[str, str] = {}
         self._has_used_a_result = False
-        """In the step that is running. What that step sets then describes the test before it."""
+        """Whether the running step has read a result. What it sets then describes that test."""
         self._values = Values(self.now, run.executor.publish)
         self._results = Results(run.graph, run.executor.publish)
         run.executor.taps += [self._observe, self._results.observe]
@@ -265,7 +267,10 @@ class LiveRig:
             self._values.note_a_test()
 
     def _awaited(self, waiting: Waiting, call: str) -> Waiting:
-        """Without `yield from` a generator does nothing, and a forgotten vent must not pass."""
+        """Wrap a generator so that it is noticed if a step forgets the `yield from` before it.
+
+        Such a generator does nothing, and a forgotten vent must not pass.
+        """
 
         def begin() -> Waiting:
             never_begun.detach()

@@ -28,7 +28,7 @@ _MAX_LAG_DRIVEN_S = 0.5
 _MAX_LAG_IDLE_S = 30.0
 _STOP_WITHIN_S = 2.0
 _STANDSTILL_S = 2.0
-"""A busy computer does not keep the run's thread waiting this long."""
+"""A pause this long means that the computer slept or froze, as a busy one waits less."""
 _RECOVERY_S = 1.0
 """After a standstill, the other threads get this long before they are found slow."""
 
@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 class Run:
-    """`execute` supervises on the calling thread, which runs no code of a node's."""
+    """One run of a graph. `execute` supervises on the calling thread, which runs no node's code."""
 
     def __init__(
         self, graph: Graph, clock: Clock, recorder: Recorder, subject: Subject | None = None
@@ -49,9 +49,9 @@ class Run:
         self.outcome = Outcome(recorder.path)
         self.recorder, self._subject = recorder, subject
         self.before_closing: Callable[[], None] = lambda: None
-        """The last chance to publish something for the recording."""
+        """Called just before the recording closes, for whatever must still go into it."""
         self.graph_worker = GraphWorker(self.executor, clock)
-        self._intakes: list[PressureFilter] = []
+        self._pressure_filters: list[PressureFilter] = []
         self._devices = [self._attach(driver) for driver in graph.devices]
         self._workers: list[Worker] = []
         self._reported: set[tuple[str, str, bool]] = set()
@@ -68,7 +68,7 @@ class Run:
             self.executor.add(node, wiring)
 
     def abort(self, reason: str) -> None:
-        """Vent and end. Safe in a signal handler and on any thread."""
+        """Vent and end the run. This is safe in a signal handler and on any thread."""
         self._abort_reason = self._abort_reason or reason
 
     def execute(self, procedure: Iterator[None] | None, ask: Ask) -> Outcome:
@@ -92,12 +92,12 @@ class Run:
             attach(driver, self.clock, publish)
             return DeviceWorker(driver)
         if self.supervisor and driver is self.supervisor.cuff.sensor:
-            intake = self.supervisor.intake
+            pressure_filter = self.supervisor.pressure_filter
         else:
-            intake = PressureFilter(driver, self.clock, publish, doubts_first_burst=False)
-        self._intakes.append(intake)
-        attach(driver, self.clock, intake.publish)
-        return DeviceWorker(driver, lambda: intake.is_streaming)
+            pressure_filter = PressureFilter(driver, self.clock, publish, drops_first_burst=False)
+        self._pressure_filters.append(pressure_filter)
+        attach(driver, self.clock, pressure_filter.publish)
+        return DeviceWorker(driver, lambda: pressure_filter.is_streaming)
 
     @property
     def _ending(self) -> bool:
@@ -172,14 +172,14 @@ class Run:
                 finally:
                     supervisor.close()
             self._stop(self._devices)
-            for intake in self._intakes:
-                intake.close()
+            for pressure_filter in self._pressure_filters:
+                pressure_filter.close()
             self._stop([self.graph_worker])
         finally:
             self._close_recording()
 
     def _close_recording(self) -> None:
-        """A disk that hangs is left behind, and sooner if someone wants the run to end."""
+        """Wait for the recording to be written, and give up on a disk that stays blocked."""
         self.before_closing()
         recorder = self.recorder
         while not recorder.close(self.outcome.reason, TICK_S):
@@ -209,6 +209,7 @@ class Run:
         )
 
     def _spin(self, done: Callable[[], bool], timeout_s: float = math.inf) -> None:
+        """Supervise the run, tick by tick, until `done` or the timeout."""
         deadline = self.clock.now() + timeout_s
         while True:
             self._check()
@@ -226,7 +227,7 @@ class Run:
         """Report drivers that hang. It counts ticks, so a computer that slept blames none."""
         for device in self._devices:
             if error := device.watch(self._tick_s):
-                self._fail(device.name, error, bearable=device.stopping)
+                self._fail(device.name, error, is_warning=device.stopping)
 
     def _check(self) -> None:
         overload = self._overload()  # first, so that a freeze that caused it is found below
@@ -244,12 +245,15 @@ class Run:
             return
         if self.recorder.blocked_s > BLOCKED_S:
             text = f"a write to {self.recorder.path} is blocked. Check its disk or its network."
-            self._fail("recording", text, bearable=not self._is_driven)
+            self._fail("recording", text, is_warning=not self._is_driven)
         if overload:
             self._fail(self.executor.running or RUN, overload)
 
     def _notice_standstill(self) -> None:
-        """Only while the procedure runs: starting and ending have their own long pauses."""
+        """Report it if the computer slept or froze since the last tick.
+
+        This applies only while the procedure runs, as starting and ending have their own pauses.
+        """
         now, since = self.clock.now(), self._checked_at
         self._checked_at = max(now, since)
         if now - since <= _STANDSTILL_S:
@@ -260,13 +264,14 @@ class Run:
         if self._is_driven:
             self._fail(RUN, f"{text} with the cuff driven")
         else:
-            self._fail(RUN, f"{text} from {since:.0f} s on; data may have a gap", bearable=True)
+            self._fail(RUN, f"{text} from {since:.0f} s on; data may have a gap", is_warning=True)
 
     @property
     def _is_driven(self) -> bool:
         return bool(self.supervisor and self.supervisor.driven)
 
     def _overload(self) -> str | None:
+        """Return the reason to end the run if the nodes fall too far behind, or None."""
         if self.executor.dropped:
             return f"the nodes cannot keep up and missed {self.executor.dropped} recorded messages"
         limit = _MAX_LAG_DRIVEN_S if self._is_driven else _MAX_LAG_IDLE_S
@@ -274,13 +279,13 @@ class Run:
             return f"a blocked or slow node held up the procedure for more than {limit:g} s"
         return None
 
-    def _fail(self, source: str, text: str, *, bearable: bool = False) -> None:
-        """Each is told once. What is `bearable`, as an optional device's failure is, only warns."""
+    def _fail(self, source: str, text: str, *, is_warning: bool = False) -> None:
+        """Publish an error once, or only a warning if `is_warning` or its device is optional."""
         if source in self.graph.optional:
-            text, bearable = f"{text} (going on without it)", True
-        if (source, text, bearable) not in self._reported:
-            self._reported.add((source, text, bearable))
-            level: Literal["warning", "error"] = "warning" if bearable else "error"
+            text, is_warning = f"{text} (going on without it)", True
+        if (source, text, is_warning) not in self._reported:
+            self._reported.add((source, text, is_warning))
+            level: Literal["warning", "error"] = "warning" if is_warning else "error"
             fault = Fault(time=self.clock.now(), level=level, source=source, text=text)
             self.executor.publish(FAULTS, fault)
 

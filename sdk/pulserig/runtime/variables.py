@@ -23,13 +23,17 @@ from pulserig.runtime.graph import Graph
 
 @dataclass
 class _Round:
+    """One round of a loop, or the whole procedure."""
+
     began_at: float
     trailing: dict[str, Scalar] = field(default_factory=dict)
-    """What was asked, or computed from a result, since its last test."""
+    """The values that were asked for, or computed from a result, since its last test."""
     has_a_result: bool = False
 
 
 class Values:
+    """The named values of a procedure. Each change is published, so that it is recorded."""
+
     def __init__(self, now: Callable[[], float], publish: Callable[[str, Message], None]) -> None:
         self._now, self._publish = now, publish
         self._values: dict[str, Scalar] = {}
@@ -44,7 +48,7 @@ class Values:
         return self._values.get(name)
 
     def set(self, name: str, value: Scalar | None, *, is_about_the_round: bool = False) -> None:
-        """None takes it away."""
+        """Give a name a value, or remove the name if `value` is None."""
         self._values.pop(name, None)
         self._publish(VALUES, _event(self._now(), name, value))
         if value is not None:
@@ -59,7 +63,7 @@ class Values:
 
     @contextmanager
     def round(self) -> Iterator[None]:
-        """What trails a round's last test is about that round, so it is dated back."""
+        """Enter a round. Values that follow its last test describe it, and are dated back."""
         self._rounds.append(current := _Round(self._now()))
         yield
         self._rounds.pop()
@@ -81,19 +85,19 @@ FIELDS: dict[str, Kind] = {
     **dict.fromkeys(("sbp", "dbp", "map", "hr", "spo2", "quality"), "a number"),
     **dict.fromkeys(("direction", "cause"), "a text"),
 }
-"""Any other name is one of a reading's features."""
+"""The fields that every result has, with their kinds. Any other name is one of its features."""
 
 ANALYSIS_S = 10.0
-"""What a node gets beyond its `seconds`, for late samples and for computing."""
+"""The time that a node gets beyond its `seconds`, for late samples and for computing."""
 
 
 class StillComputingError(Exception):
-    """Ask again later."""
+    """The result is not ready yet, so the caller should ask again later."""
 
 
 @dataclass
 class _Source:
-    """A node or a monitor."""
+    """A node or a monitor that gives results, and the state of its measurement."""
 
     seconds: float
     """How long its measurement takes, if that is a setting."""
@@ -102,17 +106,19 @@ class _Source:
     upstream: tuple[str, ...] = ()
     result: Reading | Refusal | None = None
     begun_at: float | None = None
-    """Of a measurement whose result has not come."""
+    """When the measurement began whose result has not come yet."""
     was_tested: bool = False
 
 
 class Results:
+    """Each node's latest result. An expression never gets one from an earlier measurement."""
+
     def __init__(self, graph: Graph, publish: Callable[[str, Message], None]) -> None:
         self._sources, self._publish = _sources(graph), publish
         self._is_vented, self._vented_at = True, 0.0
 
     def observe(self, topic: str, message: Message, now: float) -> None:
-        """A tap."""
+        """Track each node's latest result. The executor calls this for every message."""
         owner, _, port = topic.partition("/")
         if topic == MEASURE:
             self._begin("measure", now)
@@ -128,7 +134,7 @@ class Results:
                 source.result, source.begun_at, source.was_tested = message, None, False
 
     def look_up(self, name: str, asked_at: float, now: float) -> Scalar:
-        """`name` is such as `bp.sbp`. Raises StillComputingError while it may yet come."""
+        """Return the value of a name such as `bp.sbp`. StillComputingError means it is due."""
         owner, _, field = name.replace(".features.", ".").partition(".")
         result = self._fresh(owner, asked_at, now)
         if field in ("ok", "cause"):

@@ -23,6 +23,8 @@ _log = logging.getLogger(__name__)
 
 
 class Worker(ABC):
+    """A job that begins, steps and ends. An exception in it becomes its `failure`."""
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.begun = self.ended = self.stopping = False
@@ -86,7 +88,7 @@ class DeviceWorker(Worker):
     """Opens, polls and closes one device, and reconnects a sensor that was there and went away."""
 
     def __init__(self, driver: Driver, has_streamed: Callable[[], bool] = lambda: True) -> None:
-        """Until it `has_streamed`, a device that falls silent is taken to be starting still."""
+        """Take a driver. Until it `has_streamed`, its silence counts as still starting."""
         super().__init__(driver.name)
         self.driver, self._has_streamed = driver, has_streamed
         self.lost_at: float | None = None
@@ -101,10 +103,10 @@ class DeviceWorker(Worker):
         return self.ended or bool((call := self._call) and call.is_hung)
 
     def watch(self, elapsed_s: float) -> str | None:
-        """From another thread, add to the time for which the driver's present call has blocked.
+        """Add to the time for which the driver's present call has blocked. Call it from outside.
 
-        A sensor whose `poll` hangs counts as lost until it returns. For any other hang, return
-        the error.
+        A sensor whose `poll` hangs counts as lost until it returns. For any other hang, return the
+        error.
         """
         if not (call := self._call):
             return None
@@ -184,12 +186,12 @@ class GraphWorker(Worker):
         self.procedure: Iterator[None] | None = None
         self.finished = False
         self.paused_until = 0.0
-        """For a rehearsal of a blocked node."""
+        """A time until which it does nothing, to simulate a blocked node."""
         self._executor, self._clock = executor, clock
         self._stepped_at = clock.now()
 
     def lag(self) -> float:
-        """How far the procedure's view of the world is behind."""
+        """Return the seconds by which the procedure's view of the devices is behind."""
         return max(self._clock.now() - self._stepped_at, self._executor.lag())
 
     def _begin(self) -> None:

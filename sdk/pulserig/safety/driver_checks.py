@@ -18,7 +18,7 @@ _CALLS: dict[str, tuple[type, str, tuple[object, ...], dict[str, object]]] = {
 
 
 def mistakes_in(device: Actuator) -> list[str]:
-    """Each says where the driver is defined, and what to write there."""
+    """Return what is wrong with a pump's or a valve's driver, with where and how to mend it."""
     found = [*_in_release_command(device), *_in_methods(device)]
     return [f"{device.name}: in {_whereabouts(type(device))}, {mistake}" for mistake in found]
 
@@ -75,10 +75,16 @@ def _whereabouts(driver: type) -> str:
 
 @runtime_checkable
 class Writable(Protocol):
+    """A driver to which bytes can be sent."""
+
     def write(self, data: bytes) -> None: ...
 
 
 def recipient(name: str, devices: Sequence[Driver]) -> Writable:
+    """Return the device of this name for the step `send`, or raise an InputError.
+
+    A pump, a valve and any device that shares a port with one are refused.
+    """
     by_name = {device.name: device for device in devices}
     if not (device := by_name.get(name)):
         raise InputError(f"unknown device '{name}'. {suggest(name, by_name)}")

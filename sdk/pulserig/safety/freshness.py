@@ -1,15 +1,19 @@
-"""How old the newest pressure sample is, and whether its stream can be relied on to keep up."""
+"""Track how old the newest pressure sample is, and whether its stream keeps up."""
 
 import math
 from collections import deque
 
 _PROOF_S = 1.0
-"""Longer than a USB bridge's leftover bytes last, even at 9600 baud."""
+"""How long a stream must keep up. A USB bridge's leftover bytes last less, even at 9600 baud."""
 _FALLING_BEHIND_S = 0.02
-"""From one half of the proof to the other: 4 % of real time, and more than USB's clumps."""
+"""The growth in delay from one half of that time to the other that fails a stream. It is 4 % of
+real time, and more than USB's batching causes.
+"""
 
 
 class Freshness:
+    """Tells whether a stream is live, stale, or yet to prove itself."""
+
     def __init__(self, max_age_s: float) -> None:
         self.sampled_at = self.heard_at = -math.inf
         self._max_age_s = max_age_s
@@ -29,11 +33,11 @@ class Freshness:
         return now - self.sampled_at > self._max_age_s
 
     def is_live(self, now: float) -> bool:
-        """Whether samples have come on time for a while, and still do."""
+        """Return whether samples have come on time for a while, and still do."""
         return self._proven and not self.is_stale(now)
 
-    def trouble(self, now: float) -> str:
-        """Why the stream is not live."""
+    def why_not_live(self, now: float) -> str:
+        """Return the reason why the stream is not live, with advice."""
         silence_s, age_s = now - self.heard_at, now - self.sampled_at
         if math.isinf(silence_s):
             return "the sensor sends no steady stream. Check the pressure board's cable."
@@ -45,7 +49,10 @@ class Freshness:
         )
 
     def _has_kept_up(self, now: float) -> bool:
-        """A link can only delay, so each half is judged by its least delay."""
+        """Return whether the delay has not grown during the last second.
+
+        A link can only add delay, so each half of that second is judged by its least.
+        """
         delays = self._delays
         if now - delays[0][0] < _PROOF_S:
             return False

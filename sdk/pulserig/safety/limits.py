@@ -1,4 +1,4 @@
-"""The cuff's limits."""
+"""The cuff's safety limits, and the margins that go with them."""
 
 from pydantic import Field
 
@@ -8,7 +8,7 @@ EMPTY_MMHG = 15.0
 """The pressure below which the cuff counts as empty."""
 PRESSURE_MARGIN_MMHG = 5.0
 TIME_TO_EMPTY_S = 10.0
-"""What an open valve is given, from any pressure."""
+"""The time within which an open valve must empty the cuff, from any pressure."""
 QUESTION_TIMEOUT_S = 20.0
 """How long a question may stand with the cuff under pressure: enough to type a short answer."""
 LOOK_AHEAD_S = 0.25
@@ -16,13 +16,13 @@ LOOK_AHEAD_S = 0.25
 RESPONSE_MMHG = 3.0
 """A change that noise on a clipped or stuck reading does not make."""
 JUMP_MMHG = 30.0
-"""No pump, pulse or movement changes the pressure this much from one sample to the next."""
+"""The change between two samples that no pump, pulse or movement can make."""
 OPENING_S = 0.5
-"""But a valve that opens does: for this long, a sensor beside it may drop by 40 mmHg and ring."""
+"""For this long after the valve opens, a sensor beside it may drop by 40 mmHg and ring."""
 
 
 class Limits(Settings):
-    """The defaults are the hard limits: each can only be tightened."""
+    """The limits that the supervisor enforces. Each can be tightened, but not loosened."""
 
     max_pressure: float = Field(default=300, ge=50, le=300)
     """Highest cuff pressure, in mmHg."""

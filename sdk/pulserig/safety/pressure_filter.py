@@ -1,4 +1,4 @@
-"""Keep what cannot be the cuff's pressure from the supervisor, the steps and the nodes alike."""
+"""Drop impossible pressure samples before the supervisor, the steps and the nodes see them."""
 
 import math
 from collections import deque
@@ -18,7 +18,7 @@ _RIPPLE_SPAN_MMHG = 24.0
 _RIPPLE_SHOWS_S = 1.0
 """Long enough to tell ripple from a lone leap, and for the filter to learn its steps."""
 _LEAST_LEAP_MMHG = 5.0
-"""Several times what a pump or a pulse adds between two samples."""
+"""The smallest suspect step. It is several times what a pump or a pulse adds between samples."""
 _USUAL_STEPS = 6
 """On a noisy or slow sensor, a leap is this many of its usual steps."""
 _RUN_OF, _RUN_WITHIN_S = 3, 0.25
@@ -35,24 +35,24 @@ class _SmallLeap:
 
     @property
     def was_ripple(self) -> bool:
-        """Return whether more such steps followed than the two that a garbled sample makes."""
+        """Whether more such steps followed than the two that a garbled sample makes."""
         return int((np.abs(np.diff(self.pressures)) > abs(self.error) / 3).sum()) > 2
 
 
 class PressureFilter:
-    """Stands between a pressure source and the run. Its other topics pass untouched.
+    """Filters a pressure source's `pressure`, and passes its other topics on untouched.
 
-    With `doubts_first_burst`, a stream is held until it outlasts what a USB bridge may have kept
-    from the run before, and a burst that breaks off is dropped.
+    With `drops_first_burst`, the stream is held back until it outlasts the bytes that a USB bridge
+    may have kept from the run before. A burst that breaks off sooner is dropped.
     """
 
     def __init__(
-        self, sensor: PressureSource, clock: Clock, publish: Publish, *, doubts_first_burst: bool
+        self, sensor: PressureSource, clock: Clock, publish: Publish, *, drops_first_burst: bool
     ) -> None:
-        self.is_streaming = not doubts_first_burst
+        self.is_streaming = not drops_first_burst
         self.valve_opened_at = -math.inf
         self._sensor, self._clock, self._publish = sensor, clock, publish
-        self._doubts_first_burst = doubts_first_burst
+        self._drops_first_burst = drops_first_burst
         self._topic = f"{sensor.name}/pressure"
         self._small_leap: _SmallLeap | None = None
         self._outliers = OutlierFilter("mmhg", self._likely_steps)
@@ -70,11 +70,12 @@ class PressureFilter:
                 self._publish(topic, believed)
 
     def is_garbled(self, now: float) -> bool:
-        """Whether wild samples have just come in a run, and not alone."""
+        """Return whether several wild samples have just come close together."""
         first, *_, last = self._wild_at.copy()
         return last - first <= _RUN_WITHIN_S and now - last <= PAUSE_S
 
     def close(self) -> None:
+        """Warn of how many samples were dropped in all."""
         self._judge_small_leap()
         if self._ignored > 1:
             self._sensor.warn(f"ignored {self._ignored} impossible pressure samples in all")
@@ -82,7 +83,7 @@ class PressureFilter:
     def _after_first_burst(self, block: Signal) -> list[Signal]:
         now = self._clock.now()
         silence_s, self._heard_at = now - self._heard_at, now
-        if self._doubts_first_burst and silence_s > STALL_S:  # the port may have been reopened
+        if self._drops_first_burst and silence_s > STALL_S:  # the port may have been reopened
             self.is_streaming = False
         if self.is_streaming:
             return [block]
@@ -142,7 +143,7 @@ class PressureFilter:
 
 
 def pressure_outliers() -> OutlierFilter:
-    """For rows with the column `mmhg`."""
+    """Return a filter of garbled samples, for rows with the column `mmhg`."""
     return OutlierFilter("mmhg", _likely_steps)
 
 

@@ -1,4 +1,4 @@
-"""What the pump may have done that the sensor has not shown."""
+"""Estimate how much the pump may have added that a stuck or late sensor has not shown."""
 
 import math
 from collections import deque
@@ -9,21 +9,26 @@ from typing import NamedTuple
 from pulserig.safety.limits import LOOK_AHEAD_S, RESPONSE_MMHG
 
 _LEAST_COUNTED_POWER = 0.3
-"""So that even the weakest pumping must show within 10 s."""
+"""Weaker pumping counts as this power, so that even it must show a rise within 10 s."""
 _LEARNT_OVER_MMHG = 30.0
-"""Many times a pulse, and little enough to follow a cuff that stiffens as it fills."""
+"""The rise over which the pump's rate is measured. It is many times a pulse, yet small enough to
+follow a cuff that stiffens as it fills.
+"""
 _ASSUMED_MMHG_PER_S = 40.0
-"""At full power, unless the pump has shown itself stronger."""
+"""The pump's rate at full power, unless it has shown itself stronger."""
 _SLACK_MMHG = 60.0
-"""Up to here the recent rise was a slack cuff's, and says little of what comes next.
+"""Below this the cuff is slack, and its recent rise says little about what comes next.
 
-Within a second's pumping of the limit it is believed all the same, or no low target would be met.
+Within a second's pumping of the limit that rise is used all the same, or no low target could be
+reached.
 """
 _CAUTION = 1.25
-"""For what the recent rise underrates: a stiffening cuff, and a motor that was still starting."""
+"""A factor for what the recent rise underrates: a stiffening cuff, and a motor still starting."""
 
 
 class _Rise(NamedTuple):
+    """A rise of the pressure, and the pumping that it took."""
+
     mmhg: float
     pumped_s: float
     effort_s: float
@@ -31,9 +36,9 @@ class _Rise(NamedTuple):
 
 
 class Pumping:
-    """The pumping since the last trusted reading: one to which the sensor was seen to move.
+    """Adds up the pumping since the last trusted reading, which is one that the sensor moved to.
 
-    Under the pump only a new high is trusted, which pulses on a plateau do not make.
+    While the pump runs only a new high is trusted, as pulses on a plateau make none.
     """
 
     def __init__(self, max_pressure: float) -> None:
@@ -62,14 +67,15 @@ class Pumping:
         powers[0] = (max(powers[0][0], sampled_at), powers[0][1])
 
     def unanswered_s(self, now: float) -> float:
-        """In seconds at full power."""
+        """Return the pumping since the trusted reading, in seconds at full power."""
         return self._total(lambda power: max(power, _LEAST_COUNTED_POWER), now)
 
     def unseen_mmhg(self, now: float) -> float:
+        """Return the most that the pump can have added since the trusted reading."""
         return _CAUTION * self._total(self._mmhg_per_s, now)
 
     def ceiling(self, now: float) -> float:
-        """The most that the cuff would reach if it were vented now."""
+        """Return the highest pressure that the cuff could reach if it were vented now."""
         return self.trusted + self.unseen_mmhg(now + LOOK_AHEAD_S)
 
     @property
@@ -77,7 +83,10 @@ class Pumping:
         return self._powers[-1][1]
 
     def _mmhg_per_s(self, power: float) -> float:
-        """At low power a leak takes most of the air, so extra power counts at the full rate."""
+        """Return the rate of rise to assume at this power.
+
+        At low power a leak takes most of the air, so added power counts at the full rate.
+        """
         if self.trusted < self._slack_below:
             return power * self._full_mmhg_per_s
         if power <= self._usual_power:

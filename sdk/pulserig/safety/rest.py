@@ -21,7 +21,7 @@ _RENEW_S = 1.0
 
 
 class RestRecord:
-    """A small file for each of the cuff's ports, with the time by which the cuff is empty.
+    """Keeps a small file for each of the cuff's ports, with the time by which the cuff is empty.
 
     A thread of its own writes them, so that a slow disk cannot hold up a vent.
     """
@@ -37,10 +37,14 @@ class RestRecord:
         self._thread.start()
 
     def rested_s(self) -> float:
-        """Since an earlier launch's cuff was empty. A clock that was set back adds no wait."""
+        """Return the seconds since an earlier launch's cuff was empty.
+
+        If the clock was set back, that costs no more than one rest.
+        """
         return max(time.time() - max(map(_empty_by, self._paths)), -TIME_TO_EMPTY_S)
 
     def note(self, *, in_use: bool) -> None:
+        """Tell the writing thread whether the cuff is in use."""
         if in_use != self._in_use:
             self._in_use = in_use
             self._changed.set()
@@ -51,7 +55,10 @@ class RestRecord:
         self._thread.join(_RENEW_S)
 
     def _keep(self) -> None:
-        """While the cuff is in use the files allow for a kill, after which it has yet to empty."""
+        """Write the files until closed.
+
+        While the cuff is in use they name a time ahead, as after a kill it has yet to empty.
+        """
         was_in_use = closing = False
         while not closing:
             self._changed.wait(_RENEW_S)
@@ -59,7 +66,7 @@ class RestRecord:
             closing, in_use = self._closing, self._in_use
             try:
                 if in_use or was_in_use:
-                    self._write(time.time() + TIME_TO_EMPTY_S * in_use)
+                    self._write(time.time() + (TIME_TO_EMPTY_S if in_use else 0))
             except InputError as error:
                 self._warn(f"{error} Until then, let the arm rest between launches yourself.")
                 return
@@ -71,14 +78,14 @@ class RestRecord:
 
 
 def _address(device: Driver) -> str:
-    """One port has one address, by whatever link or USB id it was named."""
+    """Return the device's port, spelled the same by whatever link or USB id it was named."""
     port = transport_of(device) if isinstance(device, SerialDriver) else None
     address = port.address if isinstance(port, SerialTransport) else device.name
     return os.path.realpath(address) if address.startswith("/") else address
 
 
 def _empty_by(path: Path) -> float:
-    """A damaged file still tells when it was written."""
+    """Return the time in a file, or for a damaged one go by when it was written."""
     try:
         written_at, text = path.stat().st_mtime, path.read_bytes()
     except OSError:

@@ -1,4 +1,4 @@
-"""The only way to the pump and the valve."""
+"""The safety supervisor, which is the only way to the pump and the valve."""
 
 import threading
 from collections import deque
@@ -27,7 +27,7 @@ from pulserig.safety.watch import CuffWatch
 from pulserig.streams.clock import Clock
 
 LIVE_WITHIN_S = 15.0
-"""How long a live stream is waited for: a board reboots, and a wrong rate is fitted, within it."""
+"""How long to wait for live pressure. That lets a board reboot and a wrong rate be fitted."""
 
 _RELEASE_RETRY_S = 0.25
 _CONFIRM_WITHIN_S = 1.0
@@ -48,6 +48,7 @@ class Cuff:
 
     @property
     def actuators(self) -> list[Actuator]:
+        """The pump and the valve, listed once if they are one device."""
         return list(dict.fromkeys((self.pump, self.valve)))
 
     @property
@@ -59,6 +60,8 @@ class Cuff:
 
 @dataclass
 class _Question:
+    """A question that the operator has yet to answer."""
+
     text: str
     answer: Future[str]
     timeout_s: float
@@ -67,23 +70,23 @@ class _Question:
 
 
 class Supervisor:
-    """Passes a procedure's commands on while the limits hold, and vents for good once they don't.
+    """Passes on a procedure's commands while the limits hold, and vents for good when one breaks.
 
-    It sees the pressure straight from the sensor's thread and is ticked by the run's own thread,
-    so the executor, where nodes may be slow, is never between it and the cuff.
+    It gets the pressure straight from the sensor's thread, and the run's own thread calls `tick`. A
+    slow node on the executor's thread therefore cannot come between it and the cuff.
     """
 
     def __init__(self, cuff: Cuff, clock: Clock, publish: Publish) -> None:
         self.cuff = cuff
         self.needs_vent_test = True
-        self.intake = PressureFilter(cuff.sensor, clock, publish, doubts_first_burst=True)
+        self.pressure_filter = PressureFilter(cuff.sensor, clock, publish, drops_first_burst=True)
         self._clock, self._publish = clock, publish
         self._pressure_topic = cuff.pressure_topic
         self._cuff_watch = CuffWatch(cuff.limits, is_calibrated=cuff.is_calibrated)
         self._unacknowledged = Unacknowledged(cuff.actuators, cuff.sensor)
         self._heard: deque[tuple[Signal, float]] = deque()
         self._lock = threading.RLock()
-        self._throttle = ValvePwm(cuff.valve, clock, self._lock)
+        self._valve_pwm = ValvePwm(cuff.valve, clock, self._lock)
         self._guard: Guard | None = None
         self._rest_record: RestRecord | None = None
         self._armed = self._alarmed = self._closed = False
@@ -97,10 +100,12 @@ class Supervisor:
 
     @property
     def pressure(self) -> float:
+        """The newest pressure in mmHg, with a garbled sample or two smoothed over."""
         return self._watch.steady_pressure
 
     @property
     def driven(self) -> bool:
+        """Whether the pump runs or the valve is closed."""
         return self._watch.driven
 
     @property
@@ -119,11 +124,12 @@ class Supervisor:
 
     @property
     def rest_left(self) -> float:
+        """The seconds for which the arm must still rest before a new cycle."""
         return self._watch.rest_left(self._clock.now())
 
     @property
     def settled(self) -> bool:
-        """With the valve open: nothing more can be done or learnt by waiting."""
+        """Whether, after a vent, the cuff is empty or more waiting would not help."""
         now, watch = self._clock.now(), self._watch
         awaited = self._armed and (self._unacknowledged.devices or not self._confirmed)
         if awaited and self._shut_at is not None and now - self._shut_at <= _CONFIRM_WITHIN_S:
@@ -133,19 +139,22 @@ class Supervisor:
         return watch.failure_to_empty(now) is not None
 
     def observe(self, topic: str, message: Message, now: float) -> None:
-        """Takes no lock: a driver may publish while it holds one that a command is waiting for."""
+        """Queue a block of the cuff's pressure. The executor calls this for every message.
+
+        It takes no lock, since a driver may publish while it holds one that a command waits for.
+        """
         if topic == self._pressure_topic and isinstance(message, Signal):
             self._heard.append((message, now))
 
     def remember_rest(self) -> None:
-        """On a real rig: keep the rest that an earlier launch began, and pass this one's on."""
+        """Honour the rest that an earlier launch began, and record this launch's for the next."""
         devices = [*self.cuff.actuators, self.cuff.sensor]
         self._rest_record = RestRecord(devices, partial(self._report, "warning"))
         emptied_at = self._clock.now() - self._rest_record.rested_s()
         self._watch.emptied_at = max(self._watch.emptied_at, emptied_at)
 
     def arm(self) -> None:
-        """Allow commands."""
+        """Check the sensor and the drivers, start the guard process, and allow commands."""
         self._require_sound_sensor()
         orders = []
         for device in self.cuff.actuators:
@@ -187,6 +196,7 @@ class Supervisor:
         self._command(0.0, bleed=opening, may_close=False)
 
     def vent(self) -> None:
+        """Stop the pump and open the valve. Raise the alarm if that cannot be sent."""
         try:
             with self._commanding():
                 self._vent_test = self._after_vent_test = None
@@ -205,21 +215,22 @@ class Supervisor:
             self.vent()
 
     def tick(self) -> None:
+        """Check the limits, advance any vent test, and repeat commands. Call it every 20 ms."""
         if not self._armed:
             self._repeat_commands()
             return
         with self._lock:
             now = self._clock.now()
-            objection = self._objection(now)
+            reason = self._reason_to_vent(now)
             self._ticked_at = now
             stuck = self._watch.failure_to_empty(now)
             if runaway := self._unacknowledged.runaway(self._watch):
-                objection, stuck = objection or runaway, stuck if self.driven else runaway
+                reason, stuck = reason or runaway, stuck if self.driven else runaway
         if self._rest_record:
             self._rest_record.note(in_use=not self.is_empty)
         if self._shut_at is None:
-            if objection:
-                self._stop_for(objection)
+            if reason:
+                self._stop_for(reason)
             elif self._vent_test:
                 self._advance_vent_test()
         elif not self._confirmed and now >= self._retry_at:
@@ -231,7 +242,7 @@ class Supervisor:
             self._alarm(stuck)
 
     def close(self) -> None:
-        """However the run ends, the cuff is seen to be empty or the alarm is raised."""
+        """Vent, raise the alarm unless the cuff was seen to empty, and dismiss the guard."""
         self.shut()
         self._closed = True
         if self._armed and not self._confirmed:
@@ -248,7 +259,7 @@ class Supervisor:
 
     @property
     def _watch(self) -> CuffWatch:
-        """Up to date with all that the sensor has sent."""
+        """The cuff's watch, brought up to date with all that the sensor has sent."""
         with self._lock:
             while self._heard:
                 self._cuff_watch.observe(*self._heard.popleft())
@@ -256,7 +267,7 @@ class Supervisor:
 
     @property
     def _confirmed(self) -> bool:
-        """By those that can."""
+        """Whether every actuator that sends acknowledgements has confirmed its last command."""
         mute = self._unacknowledged.devices
         return all(device in mute or device.confirmed for device in self.cuff.actuators)
 
@@ -298,10 +309,10 @@ class Supervisor:
         watch.command(pump, True, now, bleed)
         if moves_pump:  # or a steered valve would hide a pump that runs on
             self._unacknowledged.note_command(now)
-        if objection := self._objection(now):
-            raise PulserigError(objection)
+        if reason := self._reason_to_vent(now):
+            raise PulserigError(reason)
         if moves_valve:
-            self._throttle.set(bleed)
+            self._valve_pwm.set(bleed)
         if moves_pump:
             self.cuff.pump.set_pump(pump)
         self._unpublished.append(CuffCommand(time=now, pump=pump, valve_closed=True, bleed=bleed))
@@ -311,8 +322,8 @@ class Supervisor:
         if self.driven:
             self._unacknowledged.note_command(now)
         self._watch.command(0.0, False, now)
-        self._throttle.let_go()
-        self.intake.valve_opened_at = now
+        self._valve_pwm.let_go()
+        self.pressure_filter.valve_opened_at = now
         for device in self.cuff.actuators:
             try:
                 device.release()
@@ -344,19 +355,19 @@ class Supervisor:
             if isinstance(error, VentError):
                 self._alarm("the cuff cannot be vented.")
 
-    def _stop_for(self, objection: str) -> None:
+    def _stop_for(self, reason: str) -> None:
         if self._shut_at is None:
             when = "in the vent test before the first inflation, " if self._vent_test else ""
             self.shut()
-            self._report("error", when + objection)
+            self._report("error", when + reason)
 
     def _repeat_commands(self) -> str | None:
-        """Also the valve's pulses. Returns why that failed, if it did."""
+        """Repeat unacknowledged commands and pulse the valve. Return the error, or None."""
         try:
             with self._lock:
                 if not self._closed:
-                    self._unacknowledged.repeat(self._watch, self._throttle, self._clock.now())
-            self._throttle.pulse()
+                    self._unacknowledged.repeat(self._watch, self._valve_pwm, self._clock.now())
+            self._valve_pwm.pulse()
         except Exception as error:
             return f"a command could not be repeated: {explain(error)}"
         return None
@@ -369,19 +380,22 @@ class Supervisor:
                 raise PulserigError(f"the arm must rest for {rest_s:.0f} s more")
 
     def _require_sound_sensor(self) -> None:
-        """Before a cycle, its stream must be live and an empty cuff must read zero."""
+        """Raise a DeviceError unless the pressure is live and an empty cuff reads zero."""
         now, watch = self._clock.now(), self._watch
         if not watch.stream.is_live(now):
-            trouble = watch.stream.trouble(now)
-            raise DeviceError(f"the pump is not started on stale pressure data: {trouble}")
+            cause = watch.stream.why_not_live(now)
+            raise DeviceError(f"the pump is not started on stale pressure data: {cause}")
         if watch.pressure <= -EMPTY_MMHG or (watch.pressure >= EMPTY_MMHG and not self._armed):
             raise DeviceError(
                 f"{self.cuff.sensor.name} reads {watch.pressure:.0f} mmHg with the valve open. "
                 "If the cuff is empty, take that much off its `offset_mmhg`, or calibrate it."
             )
 
-    def _objection(self, now: float) -> str | None:
-        """Also the guard's heartbeat, so the guard knows of a command before the pump does."""
+    def _reason_to_vent(self, now: float) -> str | None:
+        """Send the guard a heartbeat, then return the reason to vent, or None.
+
+        The heartbeat comes first so that the guard knows of a command before the pump does.
+        """
         still_s, watch = now - self._ticked_at, self._watch
         # Data that went stale while this thread stood still too is not the sensor's fault.
         is_cause = watch.stream.is_stale(now) and still_s > watch.limits.max_stale_s / 2
@@ -389,7 +403,7 @@ class Supervisor:
             return f"the launch process froze for {still_s:.1f} s with the cuff driven"
         if self._guard and (off_duty := self._guard.beat(driven=self.driven)):
             return off_duty
-        if self.driven and self.intake.is_garbled(now):
+        if self.driven and self.pressure_filter.is_garbled(now):
             return "the sensor sent a run of impossible samples. Check its cable and its wiring."
         return self._watch.breach(now) or self._overdue_question(now)
 

@@ -1,4 +1,4 @@
-"""For a pump or a valve that acknowledges nothing: say it again, and go by the pressure."""
+"""Supervise a pump or a valve that acknowledges nothing, by repeats and by the pressure."""
 
 import math
 from collections.abc import Sequence
@@ -15,13 +15,17 @@ _BOOT_S = 2.5
 _STOPPED_WITHIN_S = 0.6
 """Time for one lost command to be repeated, and for the motor to run down."""
 _RUNAWAY_MMHG = 15.0
-"""Over twice the largest pulse. An arm that squeezes the cuff this hard spoils a reading anyway."""
+"""A rise this large after the pump was stopped means that it runs on. It is over twice the largest
+pulse, and an arm that squeezes the cuff this hard spoils a reading anyway.
+"""
 _NEW_HIGH_MMHG, _NEW_HIGH_WITHIN_S = 1.5, 1.0
-"""The weakest useful pump is faster, and an empty cuff has no pulse this large."""
+"""A rise this fast means that the cuff is filling. The weakest useful pump is faster, and an empty
+cuff has no pulse this large.
+"""
 
 
 class Unacknowledged:
-    """Any one command may be lost, so these devices are told their state all through a run."""
+    """Repeats its state to each such device all through a run, since any command may be lost."""
 
     def __init__(self, actuators: Sequence[Actuator], sensor: PressureSource) -> None:
         self.devices: list[Actuator] = []
@@ -32,8 +36,11 @@ class Unacknowledged:
     def have_booted(self, now: float) -> bool:
         return now >= self._booted_at
 
-    def repeat(self, watch: CuffWatch, throttle: ValvePwm, now: float) -> None:
-        """From when each is ready, which also vents a cuff that an earlier run left full."""
+    def repeat(self, watch: CuffWatch, valve_pwm: ValvePwm, now: float) -> None:
+        """Send each ready device its state again, if that is due.
+
+        This begins before the procedure does, which vents a cuff that an earlier run left full.
+        """
         for device in [device for device in self._unconnected if device.ready]:
             self._unconnected.remove(device)
             if device.confirmed is None:
@@ -45,20 +52,23 @@ class Unacknowledged:
         self._repeat_at = now + _REPEAT_S
         with ExitStack() as each_in_turn:  # so that one's failure does not cost the other its vent
             for device in self.devices:
-                each_in_turn.callback(_tell, device, watch, throttle)
+                each_in_turn.callback(_tell, device, watch, valve_pwm)
 
     def note_command(self, now: float) -> None:
         self._stopped_at, self._lowest = now + _STOPPED_WITHIN_S, math.inf
         self._highest = -math.inf
 
     def is_filling(self, pressure: float, now: float) -> bool:
-        """Ask at each tick: a cuff that reads empty may only have begun to fill."""
+        """Return whether the pressure is still rising. Call this at each tick.
+
+        A cuff that reads empty may only have begun to fill.
+        """
         if pressure >= self._highest + _NEW_HIGH_MMHG:
             self._highest, self._rose_at = pressure, now
         return bool(self.devices) and now - self._rose_at < _NEW_HIGH_WITHIN_S
 
     def runaway(self, watch: CuffWatch) -> str | None:
-        """Why the pump seems to run although it was told to stop, if it does."""
+        """Return the reason to vent if the pump seems to run on after its stop, or None."""
         is_mute = any(isinstance(device, Pump) for device in self.devices)
         is_off = not watch.pump and watch.stream.sampled_at >= self._stopped_at
         if not (is_mute and is_off) or watch.is_empty:
@@ -73,11 +83,11 @@ class Unacknowledged:
         )
 
 
-def _tell(device: Actuator, watch: CuffWatch, throttle: ValvePwm) -> None:
+def _tell(device: Actuator, watch: CuffWatch, valve_pwm: ValvePwm) -> None:
     if not watch.driven:
         device.release()
         return
     if isinstance(device, Valve):
-        throttle.tell()
+        valve_pwm.tell()
     if isinstance(device, Pump):
         device.set_pump(watch.pump)

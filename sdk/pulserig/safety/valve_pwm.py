@@ -1,4 +1,4 @@
-"""Hold any valve partly open. One that can only open and close is pulsed from here."""
+"""Hold any valve partly open. One that can only open and close is pulsed from the computer."""
 
 import math
 from contextlib import AbstractContextManager
@@ -7,15 +7,15 @@ from pulserig.interfaces import Valve
 from pulserig.streams.clock import Clock
 
 _PERIOD_S = 0.08
-"""Several times as fast as any heart, and long enough for a solenoid to follow."""
+"""The pulses' period, several times shorter than any heartbeat but long enough for a solenoid."""
 _REACH_S = 0.045
-"""An edge that would fall before the next tick is waited for, as a pulse may last only 1 ms."""
+"""An edge that is due this soon is waited for within the tick, as a pulse may last only 1 ms."""
 _OVERSLEPT_S = 0.25
-"""After a wait this much too long, the guard may have vented. The supervisor must look first."""
+"""If a wait overruns by this much the guard may have vented, so the valve is left as it is."""
 
 
 class ValvePwm:
-    """All but `pulse` is called with the supervisor's `lock` held."""
+    """Sets a valve's opening. Call every method but `pulse` with the supervisor's `lock` held."""
 
     def __init__(self, valve: Valve, clock: Clock, lock: AbstractContextManager[bool]) -> None:
         self._valve, self._clock, self._lock = valve, clock, lock
@@ -24,6 +24,7 @@ class ValvePwm:
         self._began_at = -math.inf
 
     def set(self, opening: float) -> None:
+        """Open the valve this far, from 0 to 1."""
         was_pulsed, self._opening = self._is_pulsed, opening
         self._is_pulsed = 0 < opening < 1 and not self._valve.opens_partly
         if not (was_pulsed and self._is_pulsed):
@@ -31,7 +32,7 @@ class ValvePwm:
             self.tell()
 
     def let_go(self) -> None:
-        """For a vent, after which nothing may close the valve."""
+        """Stop pulsing for a vent, after which nothing may close the valve."""
         self._opening, self._is_pulsed, self._is_in_pulse = 1.0, False, False
 
     def tell(self) -> None:
@@ -44,7 +45,10 @@ class ValvePwm:
             self._valve.set_valve(closed=not self._opening)
 
     def pulse(self) -> None:
-        """Call at each tick. It waits without the lock, so a vent is never kept waiting."""
+        """Switch the valve if an edge is due. Call this at each tick.
+
+        It waits without the lock, so a vent is never kept waiting.
+        """
         if self._is_pulsed and not self._is_in_pulse:
             self._switch(self._began_at + _PERIOD_S, opens=True)
         if self._is_in_pulse:

@@ -1,4 +1,4 @@
-"""The rules that hold the cuff to its limits. They do no I/O, and they doubt the sensor."""
+"""The rules that hold the cuff to its limits. They do no I/O, and allow for a faulty sensor."""
 
 import math
 import statistics
@@ -26,26 +26,33 @@ CHECK_THE_SCALE = (
 
 _VENT_CHECK_S = 3.0
 _LEFT_AFTER_CHECK = 0.6
-"""A valve that is any slower cannot empty a full cuff in time."""
+"""The share of the pressure that may be left after each check of a vent. A slower valve cannot
+empty a full cuff in time.
+"""
 _SLACK_MMHG = 40.0
-"""Below this a large cuff gives up much air for little pressure, and gets all the time allowed."""
+"""Below this, a large cuff gives up much air for little pressure, so it gets all the time allowed.
+"""
 _FASTEST_MMHG_PER_S = 100.0
-"""With the valve closed. A slow sensor, or one that skipped samples, may add this to a jump."""
+"""The fastest true change with the valve closed. A slow sensor's steps may be that much larger."""
 _FASTEST_VENT_MMHG_PER_S = 500.0
 _STEADY_OVER = 5
 """The fewest samples whose median two bad ones cannot move."""
 _UNEXPLAINED_MMHG = 10.0
-"""More unseen rise than lies between two samples of a working sensor."""
+"""An unseen rise larger than this cannot lie between two samples of a working sensor."""
 
 
 @dataclass
 class _Venting:
+    """When a vent began, and the pressure at its last check."""
+
     began_at: float
     checked_at: float
     checked_mmhg: float
 
 
 class CuffWatch:
+    """Follows the cuff's pressure and commands, and says when to vent or to raise the alarm."""
+
     def __init__(self, limits: Limits, *, is_calibrated: bool) -> None:
         self.limits, self._is_calibrated = limits, is_calibrated
         self.pressure = math.nan
@@ -61,7 +68,7 @@ class CuffWatch:
         self._expected_peak = -math.inf
         self._jumps: list[float] = []
         self._stuck_at: float | None = None
-        """The reading of a sensor that ignored the pump. It is believed again once it falls."""
+        """The reading at which the sensor ignored the pump. It is trusted again once it falls."""
         self._inflated_at: float | None = None
         self._venting: _Venting | None = None
 
@@ -76,7 +83,7 @@ class CuffWatch:
 
     @property
     def steady_pressure(self) -> float:
-        """The newest, unless it has only just leapt: two garbled samples must not end a step."""
+        """The newest pressure, or a median just after a leap, so that a bad sample ends no step."""
         steps = [abs(after - before) for before, after in pairwise(self._latest)]
         leap = max(steps, default=0.0) - PRESSURE_MARGIN_MMHG
         if leap > 0 and leap > 2 * statistics.median(steps):
@@ -84,12 +91,13 @@ class CuffWatch:
         return self.pressure
 
     def rest_left(self, now: float) -> float:
-        """Seconds until a new cycle may start. Within a cycle there is nothing to wait for."""
+        """Return the seconds until a new cycle may start, which is zero within a cycle."""
         if self._inflated_at is not None:
             return 0.0
         return max(self.emptied_at + self.limits.min_rest_s - now, 0.0)
 
     def observe(self, block: Signal, now: float) -> None:
+        """Take in a block of pressure that arrived at `now`."""
         values = block.values[:, 0]
         self._look_for_jumps(block)
         self._scale_check.observe(block)
@@ -109,6 +117,7 @@ class CuffWatch:
             self._follow_emptying(sampled_at)
 
     def command(self, pump: float, valve_closed: bool, now: float, bleed: float = 0.0) -> None:
+        """Note what the pump and the valve are about to be told."""
         self.bleed = bleed
         self._pumping.command(pump, self.pressure, now)
         if bleed or not valve_closed:
@@ -122,7 +131,7 @@ class CuffWatch:
             self._venting, self._opened_at = _Venting(now, now, self.pressure), now
 
     def breach(self, now: float) -> str | None:
-        """Why the cuff must be vented now, if it must."""
+        """Return the reason why the cuff must be vented now, or None."""
         limits = self.limits
         if self.driven and self._jumps:
             return (
@@ -140,7 +149,7 @@ class CuffWatch:
         if not self.driven:
             return None
         if self.stream.is_stale(now):
-            return f"pressure data is stale with the cuff driven: {self.stream.trouble(now)}"
+            return f"pressure data is stale with the cuff driven: {self.stream.why_not_live(now)}"
         if evidence := self._scale_check.evidence(self.pressure, now):
             return f"{evidence} {CHECK_THE_SCALE}"
         inflated_s = 0.0 if self._inflated_at is None else now - self._inflated_at
@@ -152,7 +161,7 @@ class CuffWatch:
         return None
 
     def failure_to_empty(self, now: float) -> str | None:
-        """Why a person must free the arm, once it is clear that the vent cannot be relied on."""
+        """Return the reason for the alarm if the vent cannot be relied on, or None."""
         if not (venting := self._venting):
             return None
         if now - max(self.stream.heard_at, venting.began_at) > _VENT_CHECK_S:

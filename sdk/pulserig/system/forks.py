@@ -18,6 +18,8 @@ _PARENT_POLL_S = 0.1
 
 
 class Handle(Protocol):
+    """Anything with a file descriptor."""
+
     def fileno(self) -> int: ...
 
 

@@ -20,7 +20,7 @@ class Overlapped(ctypes.Structure):
 
 
 class InputRecord(ctypes.Structure):
-    """As it is for a key. Other events have the same size."""
+    """A console's input event, with the fields of a key. Other events have the same size."""
 
     _fields_ = (
         ("event_type", WORD),

@@ -1,4 +1,4 @@
-"""What only Linux needs."""
+"""Set a serial port to a baud rate that is not a standard one, on Linux."""
 
 import errno
 import sys
@@ -12,7 +12,7 @@ _CONTROL_FLAGS, _INPUT_SPEED, _OUTPUT_SPEED = 2, 9, 10
 
 
 def set_custom_baud(descriptor: int, baud: int) -> None:
-    """Straight through the kernel, which takes any rate."""
+    """Set a port's baud rate straight through the kernel, which takes any rate."""
     if sys.platform == "linux":
         import fcntl
         import termios

@@ -12,7 +12,7 @@ _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 
 
 def _quote_for_windows(word: str) -> str:
-    """cmd and PowerShell both take double quotes. A backslash before one would escape it."""
+    """Put a word in the double quotes that cmd and PowerShell take, minding backslashes."""
     if _PLAIN_ON_WINDOWS.fullmatch(word):
         return word
     return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
@@ -20,6 +20,8 @@ def _quote_for_windows(word: str) -> str:
 
 @dataclass(frozen=True)
 class PlatformInfo:
+    """The names and the advice that differ between Linux, macOS and Windows."""
+
     quote: Callable[[str], str]
     """Makes one word of a text, for the usual shell."""
     camera_format: str
@@ -76,5 +78,5 @@ def is_linux() -> bool:
 
 
 def shell_line(*words: object) -> str:
-    """A command that the user can paste into this system's shell."""
+    """Return a command that the user can paste into this system's shell."""
     return " ".join(this_platform().quote(str(word)) for word in words)

@@ -21,9 +21,9 @@ _ctrl_c_callbacks: list[Callable[[], None]] = []
 
 
 def start_apart(command: Sequence[str], handles: Sequence[int]) -> subprocess.Popen[bytes]:
-    """Out of reach of the terminal and of a kill of our group, with pipes in and out.
+    """Start a process that neither the terminal nor a kill of our group reaches.
 
-    It shares `handles`. A write to it never blocks.
+    It shares `handles`, and has pipes for its input and output. A write to it never blocks.
     """
     pipe = subprocess.PIPE
     process = subprocess.Popen(
@@ -36,7 +36,7 @@ def start_apart(command: Sequence[str], handles: Sequence[int]) -> subprocess.Po
 
 
 def write_handle(handle: int, data: bytes) -> int:
-    """Returns how many bytes went."""
+    """Write to a handle, and return how many bytes were written."""
     return os.write(handle, data)
 
 
@@ -54,12 +54,12 @@ def kill(pid: int) -> None:
 
 
 def alert(text: str) -> None:
-    """From a process that `start_apart` started."""
+    """Show a message to the user, from a process that `start_apart` started."""
     print(text, file=sys.stderr, flush=True)
 
 
 def on_window_closed(_abort: Callable[[str], None]) -> AbstractContextManager[None]:
-    """Here a signal tells of it."""
+    """Do nothing, as a closed terminal sends a signal here."""
     return nullcontext()
 
 
@@ -100,7 +100,7 @@ def _ctrl_c_pipe(_pid: int) -> int:
 
 
 def try_lock(file: IO[bytes]) -> bool:
-    """Lock a file for as long as it is open. False if another holds it. It can still be read."""
+    """Lock a file until it is closed, or return False if another holds it. It stays readable."""
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:  # some network file systems have no locks at all

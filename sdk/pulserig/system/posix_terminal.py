@@ -14,7 +14,7 @@ _KEYBOARD, _SCREEN = 0, 2
 
 
 def has_keys() -> bool:
-    """Whether we may read the terminal's keys. A background job that did would be suspended."""
+    """Return whether we may read the keys. A background job would be suspended for that."""
     with suppress(OSError):
         return os.tcgetpgrp(_KEYBOARD) == os.getpgrp()
     return os.isatty(_KEYBOARD)
@@ -22,7 +22,7 @@ def has_keys() -> bool:
 
 @contextmanager
 def raw_keys() -> Iterator[None]:
-    """Ctrl-C still signals. Ctrl-S no longer freezes the screen."""
+    """Deliver each key at once and unechoed. Ctrl-C still signals, and Ctrl-S freezes nothing."""
     before, modes = termios.tcgetattr(_KEYBOARD), termios.tcgetattr(_KEYBOARD)
     modes[0] &= ~termios.IXON
     modes[3] &= ~(termios.ICANON | termios.ECHO)
@@ -36,7 +36,7 @@ def raw_keys() -> Iterator[None]:
 
 
 def read(timeout_s: float) -> str:
-    """What was typed, with an escape sequence for each arrow key."""
+    """Return what was typed within the timeout, with an escape sequence for each arrow key."""
     if not select.select([_KEYBOARD], [], [], timeout_s)[0]:
         return ""
     if not (data := os.read(_KEYBOARD, 1024)):
@@ -45,7 +45,7 @@ def read(timeout_s: float) -> str:
 
 
 def write(text: str, encoding: str) -> None:
-    """Past Python's buffer, whose lock a frozen terminal would otherwise keep."""
+    """Write to the screen past Python's buffer, whose lock a frozen terminal would keep."""
     data = text.encode(encoding, "replace")
     while data:
         data = data[os.write(_SCREEN, data) :]

@@ -1,4 +1,4 @@
-"""What the process is busy with, and how far it is. Whoever wants to show that looks here."""
+"""Track what the process is busy with and how far it is, for whoever wants to show that."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,12 +20,13 @@ _open: list[Task] = []
 
 
 def open_tasks() -> list[Task]:
-    """The outermost comes first. Any thread may ask."""
+    """Return the tasks in progress, outermost first. Any thread may call this."""
     return _open.copy()
 
 
 @contextmanager
 def working(label: str, total: float = 0) -> Iterator[Task]:
+    """List a task as in progress for the duration of the block."""
     task = Task(label, total)
     _open.append(task)
     try:
@@ -35,7 +36,7 @@ def working(label: str, total: float = 0) -> Iterator[Task]:
 
 
 def tracked(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
-    """An item counts as done when the next is asked for."""
+    """Yield the items as a task in progress. Each counts as done when the next is asked for."""
     with working(label, total) as task:
         for item in items:
             yield item

@@ -17,7 +17,7 @@ from pulserig.system import this_platform
 
 
 def path_from(folder: Path, name: str) -> Path:
-    """A leading `~` that names no one's home is a part of the name."""
+    """Resolve `name` against `folder`. A leading `~` that names no home stays in the name."""
     with suppress(OSError, RuntimeError, ValueError):
         if Path(*Path(name).parts[:1]).expanduser().is_dir():  # Windows makes up a home
             return folder / Path(name).expanduser()
@@ -41,7 +41,7 @@ _PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 
 
 def write_new(path: Path, content: Content) -> Path:
-    """Whole or not at all, and never over another file. Returns its name, as `unused` gives it."""
+    """Write a whole file or none, never over another. Return its path, as `unused` gives it."""
     with writing(path), _staged(path, content) as staged:
         while not _put_if_free(staged, target := unused(path)):
             continue  # another program took the name first
@@ -49,7 +49,7 @@ def write_new(path: Path, content: Content) -> Path:
 
 
 def write_over(path: Path, content: Content) -> None:
-    """Whatever happens, `path` is afterwards either as it was or the whole new file."""
+    """Replace a file, so that it is afterwards the old one or the whole new one, come what may."""
     with writing(path):
         real = Path(os.path.realpath(path))  # a link stays a link
         if real.exists() and not real.is_file():
@@ -72,7 +72,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def all_or_none() -> Iterator[list[Path]]:
-    """A list for new files that belong together. If the block fails, they are removed."""
+    """Yield a list for new files that belong together. If the block fails, they are removed."""
     written: list[Path] = []
     try:
         yield written
@@ -85,7 +85,7 @@ def all_or_none() -> Iterator[list[Path]]:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    """It may be on another disk than the result, so an error in it names it."""
+    """Yield a temporary folder. Errors name it, since it may be on another disk than the result."""
     with (
         writing(Path("temporary files")),
         TemporaryDirectory(ignore_cleanup_errors=True) as name,
@@ -95,7 +95,7 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def unused(path: Path) -> Path:
-    """`a.csv`, or else `a.2.csv`, `a.3.csv` and so on, after the last that exists."""
+    """Return `a.csv` if it is free, or else `a.2.csv`, `a.3.csv` and so on after the last."""
     edition = re.compile(rf"{re.escape(path.stem)}\.(\d+){re.escape(path.suffix)}")
     siblings = path.parent.iterdir() if path.parent.is_dir() else ()
     last = max((int(m[1]) for p in siblings if (m := edition.fullmatch(p.name))), default=0)
@@ -108,6 +108,8 @@ def unused(path: Path) -> Path:
 
 
 def copy_of(source: Path) -> Content:
+    """Return the content with which `write_new` or `write_over` copies this file."""
+
     def copy(file: BinaryIO) -> None:
         with source.open("rb") as original:
             shutil.copyfileobj(original, file)
@@ -116,27 +118,29 @@ def copy_of(source: Path) -> Content:
 
 
 def as_file_name(text: str) -> str:
+    """Turn a user's text into a short name that is safe for a file."""
     return portable(re.sub(r"[^\w-]+", "_", text).strip("_-")[:60] or "unnamed")
 
 
 def portable(name: str) -> str:
-    """A file's name, changed only as far as it must be for every system to take it."""
+    """Change a file's name only as far as is needed for every system to take it."""
     name = _NOT_ON_WINDOWS.sub("_", name)
     return f"_{name}" if _WINDOWS_DEVICE.match(name) else name
 
 
 def as_cell(text: str) -> str:
-    """For a CSV file: a spreadsheet would run text that starts like a formula."""
+    """Escape text for a CSV file if a spreadsheet would run it as a formula."""
     return f"'{text}" if _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text
 
 
 def from_cell(text: str) -> str:
+    """Undo `as_cell`."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
 @contextmanager
 def _staged(path: Path, content: Content) -> Iterator[Path]:
-    """On the disk beside `path`, under a name that is no one's even if a kill leaves it there."""
+    """Write the content beside `path`, under a name that is harmless if a kill leaves it there."""
     path.parent.mkdir(parents=True, exist_ok=True)
     staged = path.parent / f".pulserig-{secrets.token_hex(6)}.partial"
     try:

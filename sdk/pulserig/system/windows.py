@@ -24,7 +24,7 @@ _ERROR_IO_PENDING = 997
 _MB_ICONERROR = 0x10
 _MB_SYSTEMMODAL = 0x1000
 _ENDINGS = {2: "closing the console window", 5: "logging off", 6: "shutting down"}
-"""By the number of their control event."""
+"""The control events that end the process, by their number."""
 
 _WRITE_WITHIN_MS = 200
 """A port that takes a few bytes no sooner is stuck."""
@@ -40,7 +40,7 @@ _ctrl_c_callbacks: list[Callable[[], None]] = []
 
 
 def start_apart(command: Sequence[str], handles: Sequence[int]) -> subprocess.Popen[bytes]:
-    """It gets a hidden console of its own, as closing a console ends every process in it."""
+    """Start a process with a hidden console of its own, as closing a console ends all in it."""
 
     def start(flags: int) -> subprocess.Popen[bytes]:
         pipe, shared = subprocess.PIPE, {"handle_list": [*handles]}
@@ -65,7 +65,7 @@ def start_apart(command: Sequence[str], handles: Sequence[int]) -> subprocess.Po
 
 
 def write_handle(handle: int, data: bytes) -> int:
-    """Ports and sockets are opened for overlapped writes, which end in the background."""
+    """Write to a port or a socket. They are opened for overlapped writes, so wait for the end."""
     request = kernel32.Overlapped(event=kernel32.CreateEvent(None, True, False, None))
     written = DWORD()
     try:
@@ -94,7 +94,7 @@ def kill(pid: int) -> None:
 
 
 def alert(text: str) -> None:
-    """Nobody sees a hidden console, so unless a file or a pipe takes it, it gets a window."""
+    """Print a message to a file or a pipe, or else show it in a window, as we have no console."""
     if sys.stderr and not sys.stderr.isatty():
         print(text, file=sys.stderr, flush=True)
     else:
@@ -125,14 +125,17 @@ def on_ctrl_c(callback: Callable[[], None]) -> Iterator[None]:
 
 @functools.cache
 def _listen() -> object:
-    """Once and for good: removing a handler would wait for one that is running."""
+    """Install the console's handler for good, as removing one would wait for its running call."""
     handler = kernel32.ControlHandler(_handle_control_event)
     kernel32.SetConsoleCtrlHandler(handler, True)
     return handler  # the cache keeps it alive
 
 
 def _handle_control_event(event: int) -> bool:
-    """On a thread of its own. After an ending, Windows ends the process once this returns."""
+    """Handle a console event, on a thread of its own.
+
+    After one of `_ENDINGS`, Windows ends the process as soon as this returns.
+    """
     if event == _CTRL_C:
         for callback in [*_ctrl_c_callbacks]:
             callback()

@@ -18,12 +18,12 @@ _ENABLE_EXTENDED_FLAGS = 0x80
 _KEY_EVENT = 1
 _VK_MENU = 0x12
 _ARROWS = {0x25: "\x1b[D", 0x26: "\x1b[A", 0x27: "\x1b[C", 0x28: "\x1b[B"}
-"""By their virtual-key code."""
+"""The arrow keys' escape sequences, by their virtual-key code."""
 _EVENTS_AT_ONCE = 256
 
 
 def has_keys() -> bool:
-    """`isatty` is true of NUL too."""
+    """Return whether the input is a console. `isatty` would not do, as it is true of NUL too."""
     with suppress(OSError):
         return bool(kernel32.GetConsoleMode(msvcrt.get_osfhandle(_KEYBOARD), DWORD()))
     return False
@@ -31,7 +31,7 @@ def has_keys() -> bool:
 
 @contextmanager
 def raw_keys() -> Iterator[None]:
-    """The screen understands escape sequences, and a click no longer freezes it."""
+    """Make the screen understand escape sequences, and keep a click from freezing it."""
     with (
         _mode(_SCREEN, on=_ENABLE_VIRTUAL_TERMINAL_PROCESSING),
         _mode(_KEYBOARD, on=_ENABLE_EXTENDED_FLAGS, off=_ENABLE_QUICK_EDIT_MODE),
@@ -40,7 +40,7 @@ def raw_keys() -> Iterator[None]:
 
 
 def read(timeout_s: float) -> str:
-    """From key events, as `msvcrt.getwch` gives the same for "à" and for the start of an arrow."""
+    """Read key events, since `msvcrt.getwch` gives the same for "à" and the start of an arrow."""
     keyboard = msvcrt.get_osfhandle(_KEYBOARD)
     if kernel32.WaitForSingleObject(keyboard, round(1000 * timeout_s)):
         return ""

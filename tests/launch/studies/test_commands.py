@@ -83,7 +83,7 @@ def test_a_table_that_breaks_during_the_measurement_costs_no_recording(cli, monk
 
 WORKERS_THAT_NEVER_FINISH = """
     import os, signal, time
-    from pulserig_launch.study_batches import work_through
+    from pulserig_launch.studies.reanalysis import work_through
 
     def work(_batch):
         has_default = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL

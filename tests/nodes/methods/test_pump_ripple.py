@@ -69,7 +69,7 @@ def through_the_intake(signal, step):
     clock, warnings, passed = VirtualClock(), [], []
     sensor = SimpleNamespace(name="cuff", warn=warnings.append)
     intake = PressureFilter(
-        sensor, clock, lambda _, block: passed.extend(block.times), doubts_first_burst=False
+        sensor, clock, lambda _, block: passed.extend(block.times), drops_first_burst=False
     )
     times, pressure = signal.times[::step], signal["pressure"][::step]
     for at in range(0, len(times), 2):

@@ -28,7 +28,7 @@ def failing(number):
 
 def in_a_process(write, content, before=""):
     code = (
-        "import os, pathlib, resource; from pulserig import saving as output\n"
+        "import os, pathlib, resource; from pulserig.system import saving as output\n"
         f"{before}\noutput.{write.__name__}(pathlib.Path('a.csv'), {content})"
     )
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -6,15 +6,15 @@ from abc import ABC, abstractmethod
 from pulserig_launch.steps.steering.valve import ValveModel
 
 _LEAST_FALL_MMHG = 1.5
-"""A new low is looked for, as movement only raises the pressure."""
+"""The new low that counts as falling. Lows are used because movement only raises the pressure."""
 _FALL_WITHIN_S = 3.5
-"""Two beats of a slow heart. It makes the least fall slower than any sweep that is read."""
+"""The time allowed for that fall. It is two beats of a slow heart, and slower than any sweep."""
 _SEARCH_S = 5.5
-"""To open a valve all the way, by degrees."""
+"""The extra time that it takes to open a valve all the way, by degrees."""
 _SETTLE_S = 0.3
-"""For a pump that has just been stopped to run down, and for that to show."""
+"""The time for a pump that has just been stopped to run down, and for that to show."""
 _MOVEMENT_MMHG = 4.5
-"""More than a pulse rises above its mean."""
+"""A rise that counts as movement, being more than a pulse rises above its mean."""
 _MOVEMENT_S = 1.2
 _HABITUATION = 1.25
 """Each next movement must be larger, or a huge pulse would keep the valve closed for good."""
@@ -26,20 +26,20 @@ _TROUGH_MMHG = 2.0
 _CATCH_UP_S = 4.0
 """Several beats, so that a pulse is not taken for a delay."""
 _MOST_CATCH_UP = 0.1
-"""Of the rate. What cannot be made up at this pace is written off."""
+"""The share by which the rate may change to catch up. A larger delay is written off."""
 
 _DROP_MMHG_PER_S = 15.0
-"""On the way to a level. A fifth of a second's delay then overshoots it by little."""
+"""The rate on the way to a level. A fifth of a second's delay then overshoots it by little."""
 _LANDING_MMHG_PER_S = 2.0
 _EASING_S = 0.3
 """The fall slows to its landing rate with this time constant."""
 _ARRIVED_MMHG = 0.5
 _MADE_UP = 0.25
-"""So much of a step, lost to a leak or an overshoot, is taken off the next."""
+"""Up to this share of a step, lost to a leak or an overshoot, is taken off the next step."""
 
 
 class Descent:
-    """By the fixed bleed alone, with the valve closed. Give `follow` the pressure at every turn."""
+    """A deflation through the fixed bleed, with the valve closed. Subclasses steer the valve."""
 
     def __init__(self, to: float) -> None:
         self.opening = 0.0
@@ -49,6 +49,7 @@ class Descent:
         self._lowest = self._lowest_at = math.inf
 
     def follow(self, now: float, pressure: float) -> None:
+        """Take the newest pressure, and update `opening`, `is_over` and `is_stalled`."""
         if pressure <= self._lowest - _LEAST_FALL_MMHG:
             self._lowest, self._lowest_at = pressure, now
         self.is_stalled = now - self._lowest_at > self._fall_within_s
@@ -82,10 +83,10 @@ class _Steered(Descent, ABC):
 
     @abstractmethod
     def _wanted_rate(self, now: float, seconds: float) -> float:
-        """In mmHg/s. It was last asked for `seconds` ago."""
+        """Return the rate of fall to aim for, in mmHg/s. The last call was `seconds` ago."""
 
     def _look_for_movement(self, now: float, pressure: float) -> None:
-        """It would pass for a stuck valve, so it is waited out with the valve closed."""
+        """Keep the valve closed while the arm moves, which would pass for a stuck valve."""
         if now >= self._settled_at and pressure > self._pressure + self._movement_mmhg:
             self._settled_at = now + _MOVEMENT_S
             self._movement_mmhg *= _HABITUATION
@@ -99,6 +100,8 @@ class _Steered(Descent, ABC):
 
 
 class AtRate(_Steered):
+    """A deflation at a steady rate."""
+
     def __init__(self, now: float, pressure: float, to: float, rate: float) -> None:
         super().__init__(now, pressure, to)
         self._rate, self._due = rate, pressure
@@ -111,7 +114,7 @@ class AtRate(_Steered):
 
 
 class ToLevel(_Steered):
-    """As quickly as it can without overshooting."""
+    """A deflation to one pressure, as quickly as it can without overshooting."""
 
     def _wanted_rate(self, now: float, seconds: float) -> float:
         return self._rate_towards(self._to)
@@ -121,7 +124,7 @@ class ToLevel(_Steered):
 
 
 class InSteps(_Steered):
-    """It dwells at every level, the first and the last included."""
+    """A deflation that dwells at each of a series of levels, the first and the last included."""
 
     def __init__(self, now: float, pressure: float, to: float, step: float, dwell: float) -> None:
         super().__init__(now, pressure, to)

@@ -14,20 +14,22 @@ _LARGEST_PULSE_MMHG = 5.0
 _SHOWN_WITHIN_S = 0.3
 """After the valve closes, the pressure may go on falling for this long."""
 _JUDGED_OVER_MMHG = 40.0
-"""Over less, the pulses' growing and fading would pass for an error of the rate."""
+"""The fall over which the rate is judged. Over less, the pulses would pass for an error in it."""
 _LOST_IN_DWELL = 1 / 3
-"""Of a step. With more, the levels run into each other."""
+"""The share of a step that may leak away at one level. With more, the levels run together."""
 
 _WINDOW_S = 2.0
-"""It holds a whole beat of the slowest heart, and outlasts a movement."""
+"""A window this long holds a whole beat of the slowest heart, and outlasts a movement."""
 _STEEPER = 1.5
-"""A heartbeat rises faster than it falls, and noise is even. A valve's pulse only falls."""
+"""A fall this many times the largest rise is the valve's, as beats rise faster than they fall."""
 _LEAST_DROP_MMHG = 0.5
 _HARMLESS_S = 0.15
 """Drops that each make up this little of the fall come at twice the pace of any heart."""
 _LONGEST_LUMP_S = 0.25
 _FEWEST_JERKY, _JERKY_SHARE = 3, 0.2
-"""Of the windows. A few come from finding the valve's dead band, or from a busy computer."""
+"""The number and the share of jerky windows that call for a warning. A few come from finding the
+valve's dead band, or from a busy computer.
+"""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Course:
         return -float(np.polyfit(self.times - self.times[0], self.pressures, 1)[0])
 
     def closed_stretches(self) -> Iterator["Course"]:
+        """Yield each part during which the valve was closed."""
         is_closed = np.pad(self.openings == 0, 1)
         for start, stop in np.flatnonzero(np.diff(is_closed)).reshape(-1, 2):
             shown = np.searchsorted(self.times, self.times[start] + _SHOWN_WITHIN_S)
@@ -61,7 +64,7 @@ class Course:
                 yield self[shown:stop]
 
     def falling_stretches(self) -> list["Course"]:
-        """Of equal height, from where the fall has clearly begun."""
+        """Return parts of equal height, from where the fall has clearly begun."""
         lows = np.minimum.accumulate(self.pressures)
         top = lows[0] - _LARGEST_PULSE_MMHG
         count = max(int((top - lows[-1]) / _JUDGED_OVER_MMHG), 0)
@@ -70,6 +73,7 @@ class Course:
 
 
 def review_rate(course: Course, rate: float) -> str | None:
+    """Return a warning if the cuff did not fall steadily at `rate` mmHg/s, or None."""
     for closed in course.closed_stretches():
         excess = closed.rate - rate
         is_sure = closed.seconds > _WINDOW_S and excess * closed.seconds > _LARGEST_PULSE_MMHG
@@ -94,6 +98,7 @@ def review_rate(course: Course, rate: float) -> str | None:
 
 
 def review_steps(course: Course, step: float, dwell: float) -> str | None:
+    """Return a warning if the cuff leaked too fast to hold its levels, or None."""
     rates = [closed.rate for closed in course.closed_stretches()]
     if not rates:
         return None
@@ -108,7 +113,7 @@ def review_steps(course: Course, step: float, dwell: float) -> str | None:
 
 
 def _sudden_drop(course: Course, rate: float) -> float | None:
-    """Its usual size, if the cuff fell in jerks."""
+    """Return the usual size of the jerks in which the cuff fell, or None if it fell smoothly."""
     is_news = np.diff(course.pressures, prepend=math.inf) != 0
     times, pressures = course.times[is_news], course.pressures[is_news]
     changes = np.diff(pressures) + rate * np.minimum(np.diff(times), _LONGEST_LUMP_S)

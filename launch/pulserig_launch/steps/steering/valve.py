@@ -17,7 +17,7 @@ _DEAD_BANDS = np.concatenate([-np.geomspace(0.36, 0.004, 14), 0.8 * np.linspace(
 Below zero, even the least opening lets air out, as when a pulse must wait for a slow command.
 """
 _STRENGTHS = np.geomspace(10, 3000, 18)
-"""In mmHg/s for each unit of opening beyond the dead band."""
+"""The candidates' strengths, in mmHg/s for each unit of opening beyond the dead band."""
 _BACKLASHES = np.array([0, 0.02, 0.045, 0.08, 0.13])
 """How far the opening must come back before the valve follows it."""
 
@@ -25,7 +25,7 @@ _RATED_AT_MMHG = 150.0
 _FLOW_EXPONENT = 0.75
 """Flow goes with the pressure's root through an orifice, and with the pressure through a tube."""
 _LAG_S = 0.1
-"""From a command to the first sample that shows it."""
+"""The time from a command to the first sample that shows it."""
 
 _PULSE_NOISE = 0.3
 """What heartbeats add to the pressure, in mmHg² s. It keeps the estimates from following them."""
@@ -34,32 +34,33 @@ _RATE_DRIFT = 0.15
 _PULSE_CREST = 2.5
 """How far a pulse rises above its mean, in root mean squares."""
 _UNKNOWN_MMHG = 3.0
-"""The first sample may lie on a pulse."""
+"""The uncertainty of the first sample, which may lie on a pulse."""
 _UNKNOWN_LEAK_MMHG_PER_S = 3.0
 
 _MEMORY_S = 15.0
-"""A curved valve is like one candidate at high pressure, and like another at low."""
+"""How long errors count. A curved valve is like one candidate at high pressure, another at low."""
 _INDEPENDENT_S = 0.2
 """Errors this far apart count as separate evidence."""
 _LEAST_ERROR_MMHG = 0.3
 """No candidate is the real valve, so a closer fit than this proves nothing."""
-_MOST_DOUBT = 30
-"""As a logarithm. Smaller beliefs would underflow, which is slow."""
+_MOST_SURPRISE = 30
+"""The lowest belief, as a negative logarithm. Smaller ones would underflow, which is slow."""
 _NEGLIGIBLE = 1e-4
-"""Of the best candidate's belief. Leaving the rest out saves sorting them."""
+"""Candidates with less than this share of the best one's belief are left out, to save sorting."""
 
 _LEAST_OPENING = 1e-5
-"""It asks for the shortest pulse that the valve can make."""
+"""An opening that asks for the shortest pulse that the valve can make."""
 _FIRST_OPENING = 0.003
-"""The strongest valve lets out 1 mmHg/s here."""
+"""The opening to begin with, at which the strongest valve lets out 1 mmHg/s."""
 _GROWTH_PER_S = 2.5
-"""Of the widest opening tried. It doubles in about the time that its effect takes to show."""
+"""How fast the widest opening tried may grow. It doubles in about the time that it takes to show.
+"""
 _MOST_GROWTH_PER_S = 0.15
-"""Any faster, and a steep valve empties much of the cuff before its dead band is seen to end."""
+"""The cap on that growth. Any faster, and a steep valve dumps much air before it is found open."""
 
 
 class ValveModel:
-    """Call `observe` about ten times a second, and then `steer`."""
+    """Finds the opening for a rate of fall. Call `observe` and then `steer` ten times a second."""
 
     def __init__(self, pressure: float) -> None:
         grid = np.meshgrid(_DEAD_BANDS, _STRENGTHS, _BACKLASHES)
@@ -81,18 +82,18 @@ class ValveModel:
 
     @property
     def pressure(self) -> float:
-        """Without the pulses, and with the air that has left but does not show yet."""
+        """The pressure without the pulses, less the air that has left but does not show yet."""
         under_way = _LAG_S * self._scale * (self._belief @ self._flow)
         return float(self._belief @ self._pressure - under_way)
 
     def start_from(self, pressure: float) -> None:
-        """After a change of pressure that was not the valve's doing."""
+        """Take up a new pressure, after a change that the valve did not cause."""
         self._pressure.fill(pressure)
         self._flow.fill(0)
         self._covariance[0, 0] = _UNKNOWN_MMHG**2
 
     def observe(self, pressure: float, seconds: float) -> None:
-        """The pressure, this long after the last one."""
+        """Update the candidates with a pressure that came `seconds` after the last."""
         flow = self._strength * np.maximum(self._position - self._dead_band, 0)
         flow *= self._opening > 0
         earlier = min(_LAG_S / seconds, 1)
@@ -131,14 +132,14 @@ class ValveModel:
         return opening
 
     def _highest_likely(self) -> float:
-        """What lies above is the arm's movement, and no reason to open the valve."""
+        """Return the pressure above which a sample is movement, and no reason to open further."""
         if not self._remembered_s:
             return math.inf
         usual = math.sqrt(self._misfit.min() / self._remembered_s)
         return float(self._belief @ self._pressure) + _PULSE_CREST * usual
 
     def _kalman_gains(self, seconds: float) -> tuple[float, float, float]:
-        """For the pressure and its fall, and the share of an error that was not to be expected."""
+        """Return the gains for the pressure and its fall, and the unexpected share of an error."""
         step = np.array([[1, -seconds], [0, 1]])
         covariance = step @ self._covariance @ step.T + np.diag([0, _RATE_DRIFT * seconds])
         gains = covariance[0] / (covariance[0, 0] + _PULSE_NOISE / seconds)
@@ -147,13 +148,16 @@ class ValveModel:
         return pressure_gain, fall_gain, 1 - pressure_gain
 
     def _weigh(self, squared_error: Array, seconds: float) -> None:
-        """Misfits count relative to the least, which strong pulses raise for all candidates."""
+        """Update each candidate's belief from its error.
+
+        Errors count relative to the least one, which strong pulses raise for all candidates.
+        """
         kept = math.exp(-seconds / _MEMORY_S)
         self._misfit = kept * self._misfit + (squared_error + _LEAST_ERROR_MMHG**2) * seconds
         self._remembered_s = kept * self._remembered_s + seconds
         evidence = self._remembered_s / _INDEPENDENT_S
-        doubt = evidence / 2 * np.log(self._misfit / self._misfit.min())
-        belief = np.exp(-doubt.clip(max=_MOST_DOUBT))
+        surprise = evidence / 2 * np.log(self._misfit / self._misfit.min())
+        belief = np.exp(-surprise.clip(max=_MOST_SURPRISE))
         self._belief = belief / belief.sum()
 
     def _median(self, values: Array) -> float:
@@ -165,5 +169,5 @@ class ValveModel:
 
 
 def _flow_scale(pressure: float) -> float:
-    """The flow at this pressure, as a share of that at the rated one."""
+    """Return the flow at this pressure, as a share of that at the rated one."""
     return math.pow(max(pressure, 1) / _RATED_AT_MMHG, _FLOW_EXPONENT)

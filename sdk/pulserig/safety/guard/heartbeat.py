@@ -14,10 +14,12 @@ from pulserig.system import native
 
 _START = Path(__file__).with_name("start.py")
 _LAST_TRY_S = 2.0
-"""Enough for the guard's rounds of venting."""
+"""How long to wait for a dismissed guard, which is enough for its rounds of venting."""
 
 
 class Guard:
+    """Starts the guard process, which gets one of `orders` for each device that it is to vent."""
+
     def __init__(self, orders: list[protocol.LastResort]) -> None:
         command = [sys.executable, "-P", str(_START), str(os.getpid()), json.dumps(orders)]
         handles = [order.handle for order in orders if order.handle is not None]
@@ -30,7 +32,7 @@ class Guard:
             answer.read(len(protocol.READY))
 
     def beat(self, *, driven: bool) -> str | None:
-        """Returns why the guard may no longer be on duty, if so."""
+        """Send a heartbeat, and return the reason if the guard has vented or ended, or None."""
         began = time.monotonic()
         self._send(protocol.DRIVEN if driven else protocol.IDLE)
         # From before the last word to after this one: no silence that the guard saw is longer.
@@ -47,7 +49,7 @@ class Guard:
         return None
 
     def dismiss(self, *, vented: bool) -> None:
-        """Unless the cuff is known to be vented, the guard has one more try as it leaves."""
+        """End the guard process. Unless the cuff is `vented`, it vents once more as it leaves."""
         if vented:
             self._send(protocol.DISMISSED)
         self._heartbeat.close()

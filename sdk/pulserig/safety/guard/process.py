@@ -1,4 +1,4 @@
-"""The guard itself: it waits for trouble, vents, and says so."""
+"""The guard process: it waits for the launch to die or freeze, vents, and says so."""
 
 import json
 import os
@@ -14,7 +14,9 @@ from pulserig.safety.guard import protocol
 from pulserig.system import native
 
 _VENT_PAUSES_S = (0.05, 0.2, 0.5, 0.0)
-"""A command cut short by the kill garbles the first; a board that reboots misses the next few."""
+"""The pauses after each try to vent. A command cut short by the kill garbles the first try, and a
+board that reboots misses the next few.
+"""
 _GRACE_S = 0.1
 """If it was the guard that stood still, its listener needs a moment to pass on what came."""
 
@@ -28,13 +30,18 @@ _UNSENT = "COULD NOT REACH THE PUMP. SWITCH IT OFF AND TAKE THE CUFF OFF NOW"
 
 
 class _Device:
+    """A pump or a valve, as the guard reaches it."""
+
     def __init__(self, order: protocol.LastResort) -> None:
         self.is_told = False
         self._order, self._handle = order, order.handle
         self._command = bytes.fromhex(order.command_hex)
 
     def release(self) -> None:
-        """By the shared handle if it works: a second opening may be refused, or reboot a board."""
+        """Send the command to vent, through the shared handle if that works.
+
+        Opening the port again comes second, as it may be refused or may reboot the board.
+        """
         self.is_told |= self._send_by_handle() or self._send_by_opening()
 
     def let_go(self) -> None:
@@ -61,7 +68,8 @@ class _Device:
         return False
 
 
-def _await_trouble() -> str | None:
+def _await_failure() -> str | None:
+    """Wait until the launch freezes or dies and say which, or return None if dismissed."""
     heard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -82,7 +90,10 @@ def _await_trouble() -> str | None:
 
 
 def _vent(devices: list[_Device], frozen_launch: int | None) -> str:
-    """A frozen launch is ended if there is no other way to a port. Returns what was done."""
+    """Vent every device, and return what was done.
+
+    A frozen launch is killed if there is no other way to a port.
+    """
     done = ""
     for pause in _VENT_PAUSES_S:
         for device in devices:
@@ -102,12 +113,12 @@ def _stand_guard(launch: int, orders: list[protocol.LastResort]) -> int:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     os.write(1, protocol.READY)
-    if not (trouble := _await_trouble()):
+    if not (failure := _await_failure()):
         return 0
-    done = _vent([*map(_Device, orders)], launch if trouble == _FROZE else None)
+    done = _vent([*map(_Device, orders)], launch if failure == _FROZE else None)
     with suppress(OSError):
-        native.alert(f"pulserig guard: {trouble}; {done}.\a")
-    return protocol.VENTED_FOR_SILENCE if trouble == _FROZE else 0
+        native.alert(f"pulserig guard: {failure}; {done}.\a")
+    return protocol.VENTED_FOR_SILENCE if failure == _FROZE else 0
 
 
 if __name__ == "__main__":

@@ -5,13 +5,13 @@ from typing import NamedTuple
 READY, DRIVEN, IDLE, DISMISSED = b"r", b"d", b"i", b"q"
 
 SILENCE_S = 0.6
-"""With the cuff driven. It leaves time to vent within a second of a freeze."""
+"""The longest silence with the cuff driven. It leaves time to vent within a second of a freeze."""
 VENTED_FOR_SILENCE = 3
-"""An exit status that Python itself does not use."""
+"""The guard's exit status after it vented for a freeze. Python itself does not use it."""
 
 
 class LastResort(NamedTuple):
-    """How to release one device from another process."""
+    """The port and the command with which the guard vents one device."""
 
     address: str
     baud: int
