@@ -69,6 +69,14 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker(pytest.mark.real_time)
 
 
+def pytest_terminal_summary(terminalreporter, config):
+    if config.getoption("reruns", None):
+        retried = {report.nodeid for report in terminalreporter.stats.get("rerun", [])}
+        terminalreporter.write_line(
+            "\n  ".join([f"Real-time tests retried: {len(retried)}", *retried])
+        )
+
+
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -52,7 +52,7 @@ class Board:
 
 class Bench:
     def __init__(self):
-        self._start = time.monotonic()
+        self.started_at = time.monotonic()
         self.subject = SimulatedSubject(SubjectSettings(sbp=100, dbp=65))
         self.controller = Board(ControllerEmulator(self.subject, boot_s=0))
         self.sensor = Board(PressureBoardEmulator(self.subject, boot_s=0))
@@ -62,7 +62,7 @@ class Bench:
         self._thread.start()
 
     def now(self):
-        return time.monotonic() - self._start
+        return time.monotonic() - self.started_at
 
     def pressure(self):
         return self.subject.cuff_pressure(np.array([self.now()]))[0]

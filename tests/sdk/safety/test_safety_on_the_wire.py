@@ -11,6 +11,7 @@ import pytest
 from pulserig import Recording
 from tests.support import write
 from tests.support.bench import Bench
+from tests.support.wire_rig import wait_for
 
 
 @pytest.fixture
@@ -73,7 +74,9 @@ def test_more_ctrl_c_does_not_interrupt_the_clean_up(bench, cli):
 )
 def test_bad_node(bench, how, because):
     bench.launch(sabotaged(how))
-    at = bench.wait_for_pressure(40)
+    moment = Path("sabotaged_at")  # the node goes by the measured pressure, so it notes the time
+    wait_for(lambda: moment.exists() and moment.read_text(), "the node to misbehave")
+    at = float(moment.read_text()) - bench.started_at
     assert_vented(bench, at + 0.3 * (how == "crawling"), because)  # a backlog takes time to grow
 
 

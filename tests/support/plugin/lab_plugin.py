@@ -3,6 +3,7 @@
 import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from pulserig import Event, Input, Node, Output, Reading, ReferenceMonitor, Settings, Signal
@@ -40,6 +41,8 @@ class Saboteur(Node):
     def on_pressure(self, block):
         if block.values.max() < self.settings.above:
             return
+        if not (moment := Path("sabotaged_at")).exists():
+            moment.write_text(str(time.monotonic()))
         match self.settings.by:
             case "raising":
                 raise ZeroDivisionError("on purpose")
