@@ -161,19 +161,20 @@ class Squeezes:
         if not (cuff := self._plan.graph.cuff):
             return []
         allowed_s = cuff.limits.max_inflated_s - TIME_TO_EMPTY_S
+        found = []
         if self._longest_s >= allowed_s:
-            return [
-                f"the cuff can stay under pressure for {self._longest_s:.0f} s without a `vent`, "
-                f"and the safety limit ends the run after {allowed_s:.0f} s. "
-                "Vent sooner, and in each round of a loop."
-            ]
+            found.append(
+                f"one squeeze can last {self._longest_s:.0f} s, from the start of its inflation to "
+                f"its `vent`, and the safety limit ends the run at {allowed_s:.0f} s. "
+                "Shorten its holds and waits, and vent in each round of a loop."
+            )
         total_s = self.total.most_s
         if total_s > max(_LONG_TOTAL_S, self._outline.duration.most_s / 2):
-            return [
+            found.append(
                 f"the cuff is under pressure for up to {clock(round(total_s))} (min:s), which is "
                 "most of the procedure. No limit caps that total, so give the arm longer rests."
-            ]
-        return []
+            )
+        return found
 
     def _after_all(self, steps: Sequence[Step], tally: _Tally, *, slowest: bool) -> _Tally:
         for step in steps:

@@ -24,7 +24,9 @@ _LOWEST_SYSTOLIC_MMHG = 70.0
 """An adult who can sit through a measurement has pulses above this."""
 _BEYOND_PULSES = 1.6
 """How far past its last pulse the cuff may go. That keeps a systolic of 180 under 300 mmHg."""
-_HIGHEST_JUDGED_MMHG = _BEYOND_PULSES * _LOWEST_SYSTOLIC_MMHG + 15
+_LOW_SYSTOLIC_MMHG, _STRONG_SLOWING = 90.0, 0.35
+"""A few adults are below this pressure, but a sound rig has not slowed this much just past it."""
+_HIGHEST_JUDGED_MMHG = _BEYOND_PULSES * _LOW_SYSTOLIC_MMHG + 15
 """Either sign has shown by this reading, so later ones need no work."""
 _UPSTROKE_STEPS = 10
 _PULSE_SHARES = (0.002, 0.04)
@@ -95,7 +97,8 @@ class ScaleCheck:
         if not (trace := self._trace(now)):
             return None
         slowing, stall_mmhg = _slowing(trace)
-        if pulses := _pulses_left_behind(trace):
+        too_low = _LOW_SYSTOLIC_MMHG if slowing > _STRONG_SLOWING else _LOWEST_SYSTOLIC_MMHG
+        if pulses := _pulses_left_behind(trace, too_low):
             first, last, contrast = pulses
             is_clear = contrast > _CLEAR_CONTRAST and last > _LEAST_PULSE_SPAN * first
             if is_clear or (contrast > _FAINT_CONTRAST and slowing > _SOME_SLOWING):
@@ -134,8 +137,8 @@ class ScaleCheck:
         return _Trace(pressure, power, grid > latest_step + _AFTER_S)
 
 
-def _pulses_left_behind(trace: _Trace) -> _Pulses | None:
-    """Find a train of tall pulses that ended at too low a reading, with none for long since."""
+def _pulses_left_behind(trace: _Trace, too_low: float) -> _Pulses | None:
+    """Find a train of tall pulses that ended below a reading, with none for long since."""
     lag, pressure = _UPSTROKE_STEPS, trace.pressure
     level, is_steady = pressure[lag:-lag], trace.is_steady[lag:-lag]
     bend = np.where(is_steady, level - (pressure[: -2 * lag] + pressure[2 * lag :]) / 2, 0)
@@ -149,7 +152,7 @@ def _pulses_left_behind(trace: _Trace) -> _Pulses | None:
     since = np.abs(bend[is_steady & (level > last)])
     is_a_train = np.all(np.diff(np.cumsum(is_steady)[beats]) * _STEP_S <= _LONGEST_BEAT_S)
     is_far_past = pressure[-1] > _BEYOND_PULSES * last and len(since) * _STEP_S > _LONGEST_BEAT_S
-    if not (is_a_train and is_far_past and last < _LOWEST_SYSTOLIC_MMHG):
+    if not (is_a_train and is_far_past and last < too_low):
         return None
     return _Pulses(level[beats].min(), last, bend[beats].sum() / max(np.median(since), 1e-6))
 

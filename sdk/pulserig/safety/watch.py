@@ -187,7 +187,7 @@ class CuffWatch:
         if self._pumping.unanswered_s(now) > self.limits.max_no_rise_s:
             return (
                 f"pressure does not rise under the pump (it stays near {self.pressure:.0f} mmHg). "
-                "Look for a leak, a loose hose, swapped valve commands, or a clipped or stuck "
+                "Look for a leak, a loose hose, wrong or swapped commands, or a clipped or stuck "
                 + ("sensor." if self._is_calibrated else "sensor, or one with too small a scale.")
             )
         return None

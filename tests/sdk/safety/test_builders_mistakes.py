@@ -56,6 +56,12 @@ def test_a_sound_rig_gives_its_one_reading(rig):
     assert reading.sbp == pytest.approx(rig.arm.sbp, abs=8)
 
 
+def test_half_the_scale_is_noticed_on_a_high_pressure_once_the_pump_slows():
+    file = launch_file(scale=MMHG_PER_COUNT / 2, procedure="[inflate: 170]")
+    assert "scale" in run_in_virtual_time(rig := Rig(Arm(155, 95)), file).reason
+    assert rig.peak < 290
+
+
 def test_a_pressure_calibration_is_believed():
     file = launch_file(procedure="[inflate: 140]")
     low = {"arm": Arm(55, 35), "pump_mmhg_per_s": 15}
@@ -184,11 +190,19 @@ def checked(cli, procedure):
 @pytest.mark.parametrize(
     ("procedure", "seconds", "warning"),
     [
-        ("[repeat: {times: 10, steps: [inflate: 160, deflate: 40]}]", 362, "without a `vent`"),
-        ("[inflate: 100, wait: 200, vent]", 207, "without a `vent`"),
-        ("[repeat: {times: 4, every: 60, steps: [hold: {at: 50, seconds: 1}]}]", 171, "`vent`"),
+        ("[repeat: {times: 10, steps: [inflate: 160, deflate: 40]}]", 362, "one squeeze"),
+        ("[inflate: 100, wait: 200, vent]", 207, "one squeeze"),
+        (
+            "[repeat: {times: 4, every: 60, steps: [hold: {at: 50, seconds: 1}]}]",
+            171,
+            "one squeeze",
+        ),
         ("[repeat: {times: 20, steps: [hold: {at: 280, seconds: 135}, vent]}]", 3300, "55:00"),
-        ("[repeat: {times: 20, steps: [hold: {at: 280, seconds: 140}, vent]}]", 3400, "cuff"),
+        (
+            "[repeat: {times: 20, steps: [hold: {at: 280, seconds: 140}, vent]}]",
+            3400,
+            "one squeeze|56:40",
+        ),
         ("[repeat: {times: 20, steps: [inflate: 160, vent, wait: 600]}]", 200, None),
         ("[wait: 200, hold: {at: 100, seconds: 70}, hold: {at: 120, seconds: 70}]", 152, None),
     ],
@@ -196,7 +210,8 @@ def checked(cli, procedure):
 def test_check_adds_up_the_time_under_pressure(cli, procedure, seconds, warning):
     found = checked(cli, procedure)
     assert found["under_pressure"]["longest_s"] == pytest.approx(seconds, abs=1)
-    assert [warning in text for text in found["warnings"]] == ([True] if warning else [])
+    expected = warning.split("|") if warning else []
+    assert all(part in text for part, text in zip(expected, found["warnings"], strict=True))
 
 
 def test_check_and_launch_show_those_warnings(cli):
@@ -204,11 +219,11 @@ def test_check_and_launch_show_those_warnings(cli):
     said = cli("check", file).out
     assert "Time with the cuff under pressure: 3:27" in said
     assert "protocol.yaml:1: cuff: the commands' line ends differ: pump has none" in said
-    with pytest.warns(UserWarning, match="line ends differ|without a `vent`") as caught:
+    with pytest.warns(UserWarning, match="line ends differ|one squeeze") as caught:
         check(file)
     assert len(caught) == 2
     first, second, *_ = run_in_virtual_time(Rig(), file).faults
-    assert ("line ends differ" in first.text, "without a `vent`" in second.text) == (True, True)
+    assert ("line ends differ" in first.text, "one squeeze" in second.text) == (True, True)
 
 
 def test_no_bundled_protocol_gets_a_warning(cli):
