@@ -20,8 +20,8 @@ LEFT, RIGHT = "\x1b[D", "\x1b[C"
 class Desk:
     """A `script` is a generator, which takes a turn whenever the `clock` is slept on."""
 
-    def open(self, graph, topics, show, **_):
-        self.console = Console(State(graph, topics), show)
+    def open(self, graph, topics, context, **_):
+        self.console = Console(State(graph, topics), context)
         return nullcontext(self.console)
 
     def type(self, keys):
@@ -51,7 +51,7 @@ class Desk:
                 abort("the test failed")
 
         self.clock.sleep = take_turn
-        with patch.object(frontend, "face_for", self.open):
+        with patch.object(frontend, "make_frontend", self.open):
             yield
         if failures:
             raise failures[0]

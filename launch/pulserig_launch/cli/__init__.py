@@ -42,11 +42,13 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the `pulserig` command with `arguments` or `sys.argv`, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
     debug, as_json = "--debug" in arguments, "--json" in arguments
     output.prepare_streams()
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would search every package
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # OpenBLAS's idle threads would spin
+    # Otherwise pydantic would search every installed package for plug-ins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if debug:
         logging.basicConfig()
         logging.getLogger("pulserig").setLevel(logging.DEBUG)
@@ -58,6 +60,6 @@ def main(arguments: list[str] | None = None) -> int:
         if debug:
             raise
         return output.report_failure(error, as_json)
-    if status not in (0, 1, 2):  # how typer reports Ctrl-C
+    if status not in (0, 1, 2):  # typer reports Ctrl-C as another status
         return output.report_failure(typer.Abort(), as_json)
     return int(status)

@@ -1,4 +1,4 @@
-"""`analyze`: one method on any number of files. A bad file does not stop the others."""
+"""`pulserig analyze`: run one method on any number of files. A bad file does not stop the rest."""
 
 import csv
 import io
@@ -24,8 +24,8 @@ BeatRow = dict[str, object]
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What to take of each file, and what to write."""
+class AnalyzeOptions:
+    """The options of `analyze` that say which part of each file to use, and what to write."""
 
     span: Span
     every_test: bool
@@ -35,12 +35,14 @@ class Wishes:
 
 
 @dataclass(frozen=True)
-class _Test:
+class _AnalysedSpan:
+    """The method's finding for one span of one file."""
+
     file: Loaded
     span: Span
     finding: Finding
     number: int | None
-    """Within its file, under --all."""
+    """The test's number within its file under --all, and otherwise None."""
 
     def __str__(self) -> str:
         if self.number is None:
@@ -50,7 +52,9 @@ class _Test:
         )
 
 
-class Analysis:
+class AnalyzeCommand:
+    """The `analyze` command, set up for one method and its settings."""
+
     def __init__(
         self, name: str, options: Mapping[str, str], columns: Mapping[str, str], rate: float | None
     ) -> None:
@@ -58,50 +62,56 @@ class Analysis:
         self._rate = rate
 
     @output.showing_progress()
-    def run(self, files: list[Path], wishes: Wishes) -> int:
-        """The exit status is that of the worst file."""
-        for target in filter(None, [wishes.table, wishes.plot]):
+    def run(self, files: list[Path], request: AnalyzeOptions) -> int:
+        """Analyse and report each file, and return the exit status of the worst."""
+        for target in filter(None, [request.table, request.plot]):
             if target.resolve() in map(Path.resolve, files):
                 raise InputError(f"{target} is one of the files to analyze. Name another.")
         status, beats = 0, list[BeatRow]()
-        # Among several files, a rate may be meant for only some.
+        # Among several files, --rate may be meant for only those that have no times.
         strict = not (self._rate and len(files) > 1 and any(map(_may_lack_times, files)))
         for number, path in enumerate(tracked(files, "analysing", len(files)), 1):
             try:
-                tests = list(self._tests(path, wishes, strict=strict))
+                tests = list(self._tests(path, request, strict=strict))
             except InputError as error:
                 status = 2
                 output.note(str(error))
-                if wishes.as_json:
+                if request.as_json:
                     output.emit({"ok": False, "file": str(path), "reason": str(error)})
                 continue
             for test in tests:
-                _report(test, self._analysis.method.from_name(path), wishes.as_json)
-                status = max(status, int(isinstance(test.finding.result, Refusal)))
-                beats += _beat_rows(test) if wishes.table else []
-                if wishes.plot:
-                    _plot(test, wishes.plot, number if len(files) > 1 else None)
-        if wishes.table:
-            status = max(status, _write_beats(beats, wishes.table, is_expected=not status))
+                _report(test, self._analysis.method.from_name(path), request.as_json)
+                if isinstance(test.finding.result, Refusal):
+                    status = max(status, 1)
+                beats += _beat_rows(test) if request.table else []
+                if request.plot:
+                    _plot(test, request.plot, number if len(files) > 1 else None)
+        if request.table:
+            status = max(status, _write_beats(beats, request.table, is_expected=not status))
         return status
 
-    def _tests(self, path: Path, wishes: Wishes, *, strict: bool) -> Iterator[_Test]:
+    def _tests(
+        self, path: Path, request: AnalyzeOptions, *, strict: bool
+    ) -> Iterator[_AnalysedSpan]:
         file = self._analysis.load(path, strict=strict)
         for note in file.notes:
             output.note(f"{path}: {note}")
-        spans = self._analysis.tests_in(file, wishes.span) if wishes.every_test else [wishes.span]
+        spans = (
+            self._analysis.tests_in(file, request.span) if request.every_test else [request.span]
+        )
         for number, span in enumerate(tracked(spans, path.name, len(spans)), 1):
             finding = self._analysis.find(file, span)
-            yield _Test(file, span, finding, number if wishes.every_test else None)
+            yield _AnalysedSpan(file, span, finding, number if request.every_test else None)
 
 
 def _may_lack_times(path: Path) -> bool:
-    with suppress(InputError, MemoryError):  # reported in its turn
+    with suppress(InputError, MemoryError):  # it is reported when the file is analysed
         return not read_table(path).is_timed
     return True
 
 
-def _report(test: _Test, known: Mapping[str, object], as_json: bool) -> None:
+def _report(test: _AnalysedSpan, known: Mapping[str, object], as_json: bool) -> None:
+    """Print one test's result, with the facts that are `known` from its file's name."""
     finding, result = test.finding, test.finding.result
     if not as_json:
         for one in finding.all:
@@ -118,14 +128,15 @@ def _report(test: _Test, known: Mapping[str, object], as_json: bool) -> None:
             {"ok": False, **refusal_json(r)} if isinstance(r, Refusal) else reading_json(r)
             for r in (one.result for one in finding.all)
         ]
-    told = refusal_json(result) if isinstance(result, Refusal) else reading_json(result)
+    fields = refusal_json(result) if isinstance(result, Refusal) else reading_json(result)
     is_ok, notes = not isinstance(result, Refusal), test.file.notes
     output.emit(
-        {"ok": is_ok, **about, **told, **(finding.details if is_ok else {}), "notes": notes}
+        {"ok": is_ok, **about, **fields, **(finding.details if is_ok else {}), "notes": notes}
     )
 
 
-def _plot(test: _Test, plot: Path, file_number: int | None) -> None:
+def _plot(test: _AnalysedSpan, plot: Path, file_number: int | None) -> None:
+    """Save one test's plot, numbering the file's name if there are several files or tests."""
     numbers = "".join(f"-{number}" for number in (file_number, test.number) if number)
     target = plot.with_name(f"{plot.stem}{numbers}{plot.suffix or '.png'}")
     title = f"{test.file.path.name}\n{sentence(test.finding.result)}"
@@ -133,7 +144,7 @@ def _plot(test: _Test, plot: Path, file_number: int | None) -> None:
     output.note(f"Plot: {target}")
 
 
-def _beat_rows(test: _Test) -> list[BeatRow]:
+def _beat_rows(test: _AnalysedSpan) -> list[BeatRow]:
     columns = test.finding.beats
     about = {"file": as_cell(str(test.file.path)), **({"test": test.number} if test.number else {})}
     return [
@@ -144,7 +155,10 @@ def _beat_rows(test: _Test) -> list[BeatRow]:
 
 
 def _write_beats(rows: list[BeatRow], table: Path, *, is_expected: bool) -> int:
-    """Returns the exit status."""
+    """Write the table of beats, and return the exit status.
+
+    Having no beats is an error only if they were expected, because every file gave a result.
+    """
     if not rows:
         why = "this method does not go beat by beat" if is_expected else "no beat was found"
         output.note(f"{table} was not written: {why}.")

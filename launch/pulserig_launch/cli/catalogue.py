@@ -1,4 +1,4 @@
-"""`list` and `describe`."""
+"""`pulserig list` and `pulserig describe`: show what is installed."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,7 +22,7 @@ from pulserig_launch.launchfile.document import Loader
 from pulserig_launch.launchfile.yaml_tree import Problems
 
 _REGISTRIES = {f"{registry.kind}s": registry for registry in (*REGISTRIES, KINDS)}
-# By reference, so that each is imported only when it is described.
+# These classes are named as text, so that each is imported only when it is described.
 _SECTIONS = {
     "safety": "pulserig_launch.launchfile.devices:Safety",
     "sim": "pulserig_drivers:SubjectSettings",
@@ -31,6 +31,7 @@ _COMMANDS = {"uncertainty": "pulserig_calibration:UncertaintySettings"}
 
 
 def list_installed(only: str | None, as_json: bool) -> int:
+    """Print the name and summary of each installed plug-in, of every kind or of `only` one."""
     kinds = [only] if only else [*_REGISTRIES, "protocols"]
     found = {kind: dict(_summaries(kind)) for kind in kinds}
     if as_json:
@@ -43,7 +44,7 @@ def list_installed(only: str | None, as_json: bool) -> int:
 
 
 def describe(name: str) -> int:
-    """One name may be, say, both a driver and a protocol: all of them are shown."""
+    """Print the details of everything called `name`, which may be both a driver and a protocol."""
     if is_reference(name) and not name.endswith((".yaml", ".yml")):
         _describe_class(name, load_reference(name, Path())[0])
         return 0

@@ -1,4 +1,4 @@
-"""`check`."""
+"""`pulserig check`: validate a launch file without opening a device."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,7 @@ from pulserig_launch.launchfile.plan import load_plan
 
 
 def check(launch: str, overrides: Mapping[str, str], *, steps: bool, as_json: bool) -> int:
+    """Check a launch file and print its summary and warnings, and with `steps` its procedure."""
     plan = load_plan(launch, overrides)
     needed = [name for name, argument in plan.arguments.items() if argument.is_missing]
     warnings, under_pressure = warnings_about(plan), Squeezes(plan).total
@@ -18,8 +19,10 @@ def check(launch: str, overrides: Mapping[str, str], *, steps: bool, as_json: bo
         return 0
     graph = plan.graph
     counts = {"device": len(graph.devices), "node": len(graph.nodes), "step": len(plan.steps)}
-    told = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
-    output.say(f"{launch} is valid: {told}.")
+    summary = ", ".join(
+        f"{count} {noun}{'' if count == 1 else 's'}" for noun, count in counts.items()
+    )
+    output.say(f"{launch} is valid: {summary}.")
     if needed:
         output.say(f"On real devices it needs {' '.join(f'--set {name}=...' for name in needed)}")
     if steps:
@@ -38,8 +41,10 @@ def _print_outline(outline: Outline) -> None:
     )
     output.table("", ("step", "", "min:s"), rows)
     total = outline.duration
-    unknown = " A ? waits for a person, or for what only the run will tell." * total.is_open
-    output.say(f"\nExpected duration: {total} (min:s), with the arm's rests.{unknown}")
+    text = f"\nExpected duration: {total} (min:s), with the arm's rests."
+    if total.is_open:
+        text += " A ? waits for a person, or for what only the run will tell."
+    output.say(text)
 
 
 def _times_json(duration: Duration) -> dict[str, object]:

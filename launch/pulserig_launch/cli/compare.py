@@ -1,4 +1,4 @@
-"""`study compare`."""
+"""`pulserig study compare`: find which feature and model best predict the pressure."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -34,8 +34,8 @@ from pulserig_launch.studies.study import Study
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparison:
-    """The options of `study compare`."""
+class CompareCommand:
+    """The `study compare` command, with its options."""
 
     source: Path
     scope: ComparisonScope
@@ -47,9 +47,12 @@ class Comparison:
 
     @output.showing_progress()
     def run(self) -> int:
+        """Compare the candidates for each method, print the results, and return the exit status."""
         records, columns = self._read()
         with naming(self.source):
-            records = _only(_only(records, "method", self.method), "subject", self.subject)
+            records = _filter_by(
+                _filter_by(records, "method", self.method), "subject", self.subject
+            )
         problems, drawn = [], {}
         for method, own in grouped(records, lambda record: record["method"]).items():
             try:
@@ -62,7 +65,7 @@ class Comparison:
                 drawn[_title(method, target)] = finding
                 command = None if columns is None else self._command(method, finding, columns)
                 self._show(method, target, finding, command)
-            self._tell(["", *notes] if notes else [])
+            self._print_lines(["", *notes] if notes else [])
         if not drawn:
             why = " ".join(problems) or "no valid test has a reference."
             raise InputError(f"{self.source} cannot be compared: {why}")
@@ -74,7 +77,10 @@ class Comparison:
         return 0
 
     def _read(self) -> tuple[list[Record], dict[str, str] | None]:
-        """With the `--column` options that make `calibrate bp` read the same, if it can."""
+        """Return the records, and the `--column` options with which `calibrate bp` reads them.
+
+        The options are None if no options would make it read the same records.
+        """
         if Study.is_at(self.source):
             if self.columns:
                 raise InputError("--column is for other tables: a study's columns are fixed.")
@@ -85,14 +91,17 @@ class Comparison:
         for note in table.notes:
             output.note(f"{self.source}: {note}")
         if len(records) < len(table.lines) or len({record["method"] for record in records}) > 1:
-            return records, None  # it takes every row of a table
+            return records, None  # `calibrate bp` would take every row of the table
         renamed = {name: c.name for name, c in references.items() if c.name.lower() != name}
         return records, renamed | dict(self.columns)
 
     def _command(
         self, method: str, finding: PressureComparison, chosen: Mapping[str, str]
     ) -> str | None:
-        """That saves the best candidate, if its method takes a curve of any feature."""
+        """Return the `calibrate bp` command line that saves the best candidate.
+
+        Return None unless the method can be calibrated with a curve of any feature.
+        """
         words, best = ["pulserig", "calibrate", "bp", "--from", str(self.source)], finding.best
         if method in METHODS.names():
             recipe = METHODS.load(method).recipe
@@ -122,9 +131,10 @@ class Comparison:
                 output.emit({"ok": True, "method": method or None, "target": target, **line})
         else:
             output.table(_title(method, target), HEADINGS, feature_rows(finding))
-        self._tell(["", *statements(target, finding, command)])
+        self._print_lines(["", *statements(target, finding, command)])
 
-    def _tell(self, lines: list[str]) -> None:
+    def _print_lines(self, lines: list[str]) -> None:
+        """Print `lines`, on standard error if standard output is reserved for JSON."""
         for line in lines:
             (output.note if self.as_json else output.say)(line)
 
@@ -133,7 +143,8 @@ def _title(method: str, target: str) -> str:
     return f"{method} {target.upper()}".strip()
 
 
-def _only(records: list[Record], column: str, wanted: str | None) -> list[Record]:
+def _filter_by(records: list[Record], column: str, wanted: str | None) -> list[Record]:
+    """Return the records whose `column` equals `wanted`, or all of them if that is None."""
     if wanted is None:
         return records
     if wanted not in (known := {record[column] for record in records} - {""}):

@@ -1,4 +1,4 @@
-"""`decode`: a raw capture through a driver's codec."""
+"""`pulserig decode`: run bytes that were captured from a port through a driver's codec."""
 
 import warnings
 from collections.abc import Mapping
@@ -14,10 +14,11 @@ from pulserig_launch.launchfile.code import named_by_user
 
 _LIMIT_MB = 256
 _CONVERSIONS = ("scale", "offset", "mmhg_per_mv", "offset_mmhg", "contact_area_mm2", "model")
-"""The keys by which settings and their calibration turn a raw value into a unit."""
+"""The keys, in settings or in a calibration, that convert a raw value to a physical unit."""
 
 
 def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool) -> int:
+    """Decode the file `capture` and print its channels. Return 1 if it holds no samples."""
     cls = named_by_user(DRIVERS, driver)
     model = settings_of(cls)
     unused = {"port": "capture"} if "port" in model.model_fields else {}
@@ -28,12 +29,12 @@ def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool
             "calibration's curve would have no effect. Leave it out of --set."
         )
     try:
-        with warnings.catch_warnings(record=True, action="always") as doubts:
+        with warnings.catch_warnings(record=True, action="always") as caught:
             channels, dropped = device.decode(read_bytes(capture, _LIMIT_MB))
     except DeviceError as error:
         raise InputError(f"{capture}: {error}") from error
 
-    notes = [str(doubt.message) for doubt in doubts or []]
+    notes = [str(warning.message) for warning in caught or []]
     for note in notes:
         output.note(f"{capture}: {note}")
     result: dict[str, object] = {"ok": any(map(len, channels.values())), "warnings": notes}
@@ -58,6 +59,7 @@ def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool
 
 
 def _converts(settings: Mapping[str, object]) -> bool:
+    """Return whether `settings`, at any depth, ask for a conversion of the raw values."""
     return any(
         _converts(value) if isinstance(value, dict) else key in _CONVERSIONS
         for key, value in settings.items()

@@ -1,4 +1,7 @@
-"""`doctor`: what this machine can talk to. It opens no serial port, so no board reboots."""
+"""`pulserig doctor`: list the hardware and software that this computer can use.
+
+It opens no serial port, so no board reboots.
+"""
 
 import os
 from collections.abc import Iterator
@@ -14,13 +17,15 @@ from pulserig_launch.display import output
 
 @dataclass(frozen=True)
 class Check:
+    """The result of one check, with what was found or what to fix."""
+
     subject: str
     ok: bool
     text: str
 
 
 def doctor(as_json: bool) -> int:
-    """No rig needs everything, so a finding does not fail the command."""
+    """Print every check's result. A failed check is not an error, as no rig needs everything."""
     checks = [*_serial_ports(), *_audio_inputs(), _bluetooth(), *_extras(), *_plug_ins()]
     if as_json:
         output.emit({"ok": True, "checks": [asdict(check) for check in checks]})

@@ -1,4 +1,4 @@
-"""`firmware`: the Arduino sketches and their library, as a sketchbook."""
+"""`pulserig firmware`: write the Arduino sketches and their library as a sketchbook."""
 
 import os
 from contextlib import suppress
@@ -11,7 +11,7 @@ from pulserig_launch.display import output
 
 
 def write_sketchbook(folder: Path) -> int:
-    """`folder` may be a sketchbook already. What it holds stays as it is."""
+    """Write the sketches to `folder`, which may be a sketchbook already. Nothing is overwritten."""
     files = {folder / name: content for name, content in _bundled().items()}
     with writing(folder):
         present = [path for path in files if os.path.lexists(path)]
@@ -34,7 +34,10 @@ def write_sketchbook(folder: Path) -> int:
 
 
 def _bundled() -> dict[Path, bytes]:
-    """A wheel has them inside the drivers' package, and a checkout beside it."""
+    """Return the content of each firmware file, by its path within the sketchbook.
+
+    A wheel has the files inside the drivers' package, and a checkout has them beside it.
+    """
     package = Path(pulserig_drivers.__file__).parent
     for source in (package / "firmware", package.parent / "firmware"):
         if any(source.glob("*/*.ino")):
@@ -44,6 +47,7 @@ def _bundled() -> dict[Path, bytes]:
 
 
 def _write_all(files: dict[Path, bytes]) -> None:
+    """Write all of `files`, or on a failure remove those written and the folders made for them."""
     new_folders = {above for path in files for above in path.parents if not os.path.lexists(above)}
     try:
         with all_or_none() as written:

@@ -1,4 +1,4 @@
-"""Spare a command the garbage collector's searches through what it imports."""
+"""Speed up a command by keeping the garbage collector away from the modules that it imports."""
 
 import gc
 import sys
@@ -7,17 +7,19 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def lasting_imports() -> Iterator[None]:
-    """What is imported within stays for good, so the collector need never look at it.
+def imports_without_gc() -> Iterator[None]:
+    """Pause the garbage collector, and then exempt what was imported from later collections.
 
-    Its searches, during the imports and again at exit, would take a third of a short command.
-    Load no plug-in within that is going to run: a file that it left open would not be flushed.
+    Collections during the imports and again at exit would take a third of a short command's time.
+    Do not load a plug-in that is going to run inside this block: a file that it left open would not
+    be flushed.
     """
     modules_before = len(sys.modules)
     gc.disable()
     try:
         yield
     finally:
-        if len(sys.modules) > modules_before:  # else each call from a script would keep its garbage
+        # Freeze only after new imports, or each call from a script would keep its garbage.
+        if len(sys.modules) > modules_before:
             gc.freeze()
         gc.enable()

@@ -1,4 +1,4 @@
-"""`launch` and `replay`."""
+"""`pulserig launch` and `pulserig replay`: run a protocol or a recording, and print the outcome."""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -24,7 +24,7 @@ from pulserig_launch.launchfile.plan import load_for_replay, load_plan
 if TYPE_CHECKING:
     from pulserig_launch.studies.study import Study
 
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ def run_launch(
     console: bool,
     as_json: bool,
 ) -> int:
+    """Run and record a launch, enter it in the visit's study if any, and return the exit status."""
     study, earlier_answers = _open_study(visit, sim=sim)
     plan = load_plan(launch, overrides, sim=sim, subject=visit.subject)
     launcher = Launcher(plan, out or (visit.study or Path()) / "recordings", sim=sim, fast=fast)
@@ -54,8 +55,8 @@ def run_launch(
     with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
         outcome = attend(launcher, console=console, title=visit.subject)
         with abort_on_signals(exit_soon):
-            status = _conclude(outcome, as_json, _silent_port(launcher), visit.study)
-            return (_enter(study, visit, outcome) if study else 0) or status
+            status = _print_outcome(outcome, as_json, _silent_port(launcher), visit.study)
+            return max(status, _enter_in_study(study, visit, outcome)) if study else status
 
 
 def run_replay(
@@ -68,6 +69,7 @@ def run_replay(
     console: bool,
     as_json: bool,
 ) -> int:
+    """Replay `span` of the recording at `path` through its nodes, and return the exit status."""
     recording = Recording(path)
     graph = load_for_replay(recording, launch, overrides)
     if span != WHOLE:
@@ -75,11 +77,15 @@ def run_replay(
     replay = Replay(recording, graph, fast=fast, span=span)
     with output.showing_progress() if fast and not (console and has_terminal()) else nullcontext():
         outcome = attend_replay(replay, graph, console=console)
-    return _conclude(outcome, as_json)
+    return _print_outcome(outcome, as_json)
 
 
 def _open_study(visit: Visit, *, sim: bool) -> "tuple[Study | None, dict[str, str]]":
-    """Before the measurement, so that nobody sits through one that cannot be entered."""
+    """Return the visit's study, if it has one, and the subject's earlier answers in it.
+
+    The study is checked before the run, so that nobody sits through a measurement that cannot be
+    entered.
+    """
     if not visit.study:
         return None, {}
     if not visit.subject.strip():
@@ -92,7 +98,8 @@ def _open_study(visit: Visit, *, sim: bool) -> "tuple[Study | None, dict[str, st
     return study, earlier_answers
 
 
-def _enter(study: "Study", visit: Visit, outcome: Outcome) -> int:
+def _enter_in_study(study: "Study", visit: Visit, outcome: Outcome) -> int:
+    """Add the run's tests to the study, or say how to do so later. Return the exit status."""
     from pulserig_launch.studies.add import add_to_study
 
     path = outcome.recording
@@ -100,7 +107,9 @@ def _enter(study: "Study", visit: Visit, outcome: Outcome) -> int:
         tests = add_to_study(study, path, visit.subject, visit.comment, outcome.reason)
     except InputError as error:
         words = ["pulserig", "study", "add", str(visit.study), str(path)]
-        words += ["--subject", visit.subject] + ["--comment", visit.comment] * bool(visit.comment)
+        words += ["--subject", visit.subject]
+        if visit.comment:
+            words += ["--comment", visit.comment]
         output.note(f"{error}\nThe recording is safe. To enter it later: {shell_line(*words)}")
         return 1
     output.note(f"Entered {len(tests)} test(s) in {study.path}.")
@@ -108,8 +117,10 @@ def _enter(study: "Study", visit: Visit, outcome: Outcome) -> int:
 
 
 def _silent_port(launcher: Launcher) -> str | None:
-    """That of a serial device from which the run never got a sample."""
-    for device in () if launcher.subject else launcher.plan.graph.devices:
+    """Return the port of a real serial device that never sent a sample, or None."""
+    if launcher.subject:  # the devices are simulated
+        return None
+    for device in launcher.plan.graph.devices:
         own = (topic for topic in launcher.plan.graph.topics if topic.startswith(f"{device.name}/"))
         is_silent = not (device.ready or any(map(launcher.rig.latest, own)))
         if is_silent and isinstance(device, SerialDriver):
@@ -117,9 +128,10 @@ def _silent_port(launcher: Launcher) -> str | None:
     return None
 
 
-def _conclude(
+def _print_outcome(
     outcome: Outcome, as_json: bool, silent_port: str | None = None, study: Path | None = None
 ) -> int:
+    """Print a run's readings, values and warnings, and return the exit status."""
     warnings = [f"{f.source}: {f.text}" for f in outcome.faults if f.level == "warning"]
     warnings += [f"{r.method}: measured again after a refusal, {r.reason}" for r in outcome.retried]
     partly_known = [refusal for refusal in outcome.refusals if refusal.partial]
@@ -134,16 +146,16 @@ def _conclude(
                 **partial,
                 "recording": str(outcome.recording.resolve()),
                 "readings": [reading_json(reading) for reading in outcome.readings],
-                "values": {name: _whole(value) for name, value in outcome.values.items()},
+                "values": {name: _int_if_whole(value) for name, value in outcome.values.items()},
                 "warnings": warnings,
             }
         )
     else:
-        lines = _last([sentence(reading) or "" for reading in outcome.readings], "readings")
+        lines = _last_lines([sentence(reading) or "" for reading in outcome.readings], "readings")
         if values := [f"{name} = {as_text(value)}" for name, value in outcome.values.items()]:
             lines.append(f"Values: {', '.join(values)}")
-        lines += _last([sentence(refusal) or "" for refusal in partly_known], "refusals")
-        lines += _last([f"Warning, {text}" for text in dict.fromkeys(warnings)], "warnings")
+        lines += _last_lines([sentence(refusal) or "" for refusal in partly_known], "refusals")
+        lines += _last_lines([f"Warning, {text}" for text in dict.fromkeys(warnings)], "warnings")
         output.say("\n".join(["", *lines, f"Recording: {outcome.recording}"]))
         if outcome.ok or not silent_port:
             output.say(f"Next: pulserig report {shell_line(study or outcome.recording)}")
@@ -154,12 +166,14 @@ def _conclude(
     return 0 if outcome.ok else 1
 
 
-def _whole(value: Scalar) -> Scalar:
+def _int_if_whole(value: Scalar) -> Scalar:
+    """Return a whole-numbered float as an int, and any other value as it is."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _last(lines: list[str], what: str) -> list[str]:
-    earlier = len(lines) - _MOST_LISTED
-    return [f"({earlier} earlier {what} are in the recording)"] * (earlier > 0) + lines[
-        -_MOST_LISTED:
-    ]
+def _last_lines(lines: list[str], what: str) -> list[str]:
+    """Return the last few of `lines`, after a line that counts any that are left out."""
+    earlier = len(lines) - _MAX_LISTED
+    if earlier <= 0:
+        return lines
+    return [f"({earlier} earlier {what} are in the recording)", *lines[earlier:]]

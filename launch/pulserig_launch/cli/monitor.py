@@ -1,4 +1,4 @@
-"""`monitor`."""
+"""`pulserig monitor`: choose the port or driver to run, and print what was found on it."""
 
 import math
 from collections.abc import Mapping
@@ -12,15 +12,15 @@ from pulserig.system.saving import write_new
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.display import output
 from pulserig_launch.monitor.session import (
-    Found,
     MonitorOptions,
+    MonitorResult,
     launch_file,
     monitor_driver,
     monitor_port,
 )
 
-_UNATTENDED_S = 8.0
-"""Without the console: enough to tell a slow pulse."""
+_DEFAULT_S = 8.0
+"""The default duration without the console, which is enough to recognize a slow pulse."""
 _LINES_SHOWN = 5
 
 
@@ -36,8 +36,13 @@ def monitor(
     console: bool,
     as_json: bool,
 ) -> int:
+    """Monitor `target`, which is a port or a driver's name, and return the exit status.
+
+    Without a target, the only USB serial port is used. `save` is a launch file to write, and `out`
+    is a folder to record in.
+    """
     console = console and not as_json and has_terminal()
-    seconds = seconds or (math.inf if console else _UNATTENDED_S)
+    seconds = seconds or (math.inf if console else _DEFAULT_S)
     request = MonitorOptions(settings, baud, seconds, out, sim, console)
     if save and save.exists():
         raise InputError(f"{save} exists, and is left as it is. Give --save another name.")
@@ -52,13 +57,15 @@ def monitor(
     if as_json:
         output.emit(_as_json(found, save))
     else:
-        _tell(found, save, sim=sim)
+        _print_result(found, save, sim=sim)
     if found.problem:
-        output.note(f"Failed. {found.problem}" + f" {save} was not written." * bool(save))
+        unsaved = f" {save} was not written." if save else ""
+        output.note(f"Failed. {found.problem}{unsaved}")
     return 1 if found.problem else 0
 
 
 def _only_port() -> str:
+    """Return the only USB serial port, or raise an error if there is none or there are several."""
     ports = usb_ports()
     if len(ports) == 1:
         return next(iter(ports))
@@ -68,7 +75,8 @@ def _only_port() -> str:
     raise InputError(f"there are several ports. Choose one:{listed}")
 
 
-def _on_a_port(port: str, request: MonitorOptions) -> Found:
+def _on_a_port(port: str, request: MonitorOptions) -> MonitorResult:
+    """Monitor `port`. If it fails and looks like a misspelt driver, suggest a driver's name."""
     try:
         return monitor_port(port, request)
     except DeviceError as error:
@@ -77,7 +85,7 @@ def _on_a_port(port: str, request: MonitorOptions) -> Found:
         raise
 
 
-def _as_json(found: Found, saved: Path | None) -> dict[str, object]:
+def _as_json(found: MonitorResult, saved: Path | None) -> dict[str, object]:
     listed = found.device.get("columns")
     return {
         "ok": not found.problem,
@@ -87,7 +95,7 @@ def _as_json(found: Found, saved: Path | None) -> dict[str, object]:
         "columns": [*listed] if isinstance(listed, dict) else [c.name for c in found.columns],
         "time_column": found.time_column,
         "units": {column.name: column.unit for column in found.columns},
-        "looks": {column.name: column.looks.words for column in found.columns},
+        "looks": {column.name: column.description.text for column in found.columns},
         "lines": found.lines[-_LINES_SHOWN:],
         "warnings": found.warnings,
         "saved": str(saved) if saved and not found.problem else None,
@@ -95,7 +103,7 @@ def _as_json(found: Found, saved: Path | None) -> dict[str, object]:
     }
 
 
-def _tell(found: Found, saved: Path | None, *, sim: bool) -> None:
+def _print_result(found: MonitorResult, saved: Path | None, *, sim: bool) -> None:
     device = found.device
     for line in found.lines[-_LINES_SHOWN:]:
         output.say(f"  | {line}")
@@ -108,13 +116,14 @@ def _tell(found: Found, saved: Path | None, *, sim: bool) -> None:
         facts += [f"{found.rate:g} samples a second"] if found.rate else []
         facts += [f"timed by its column {found.time_column}"] if found.time_column else []
         output.say(f"\n{device.get('port') or 'Found'}: {', '.join(facts)}")
-    rows = ((c.name, c.topic, c.unit, c.looks.words) for c in found.columns)
+    rows = ((c.name, c.topic, c.unit, c.description.text) for c in found.columns)
     output.table("", ("column", "topic", "unit", "looks like"), rows)
     for warning in dict.fromkeys(found.warnings):
         output.say(f"Warning: {warning}")
     if found.recording:
         output.say(f"Recording: {found.recording}")
     if saved and not found.problem:
-        output.say(f"\nSaved {saved}. Next: pulserig launch {shell_line(saved)}{' --sim' * sim}")
+        flag = " --sim" if sim else ""
+        output.say(f"\nSaved {saved}. Next: pulserig launch {shell_line(saved)}{flag}")
     elif found.columns and not found.problem:
         output.say("\nFor a launch file, run it again with --save board.yaml.")

@@ -1,4 +1,4 @@
-"""`new`: an installable project with a working example and its tests."""
+"""`pulserig new`: write an installable project with a working example and its tests."""
 
 import keyword
 import re
@@ -16,6 +16,7 @@ _NAME = re.compile(r"[a-z][a-z0-9]*([_-][a-z0-9]+)*")
 
 
 def new_project(kind: str, name: str, folder: Path | None) -> int:
+    """Write a project for a plug-in of this `kind` from the templates, and say what to do next."""
     if not _NAME.fullmatch(name) or keyword.iskeyword(name):
         raise InputError(f"'{name}' cannot be a name. Use lower-case words, as in my_{kind}.")
     if name in next((r.names() for r in REGISTRIES if r.kind == kind), protocols()):
@@ -26,16 +27,16 @@ def new_project(kind: str, name: str, folder: Path | None) -> int:
         raise InputError(f"{folder} is not empty. Choose another name, or another --dir.")
 
     words = re.split("[_-]", name)
-    fillings = {
+    replacements = {
         "@name@": name,
         "@package@": f"pulserig_{kind}_{'_'.join(words)}",
         "@Class@": "".join(map(str.capitalize, [*words, kind])),
     }
 
     def fill(text: str) -> str:
-        return re.sub("|".join(fillings), lambda token: fillings[token[0]], text)
+        return re.sub("|".join(replacements), lambda token: replacements[token[0]], text)
 
-    texts = defaultdict[Path, str](str)  # a kind adds to the common files
+    texts = defaultdict[Path, str](str)  # a kind's template is appended to the common one
     for source in (_TEMPLATES / "common", _TEMPLATES / kind):
         for template in source.rglob("*.in"):
             target = folder / fill(str(template.relative_to(source).with_suffix("")))
@@ -52,5 +53,8 @@ def new_project(kind: str, name: str, folder: Path | None) -> int:
 
 
 def _is_occupied(folder: Path) -> bool:
-    """The empty folders that a failed attempt leaves do not count."""
+    """Return whether `folder` is a file or holds any.
+
+    Empty folders, such as a failed attempt leaves, do not count.
+    """
     return folder.is_file() or any(not path.is_dir() for path in folder.rglob("*"))

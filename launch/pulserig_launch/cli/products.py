@@ -1,4 +1,4 @@
-"""`report`, `export` and `import`: files made from other files. None replaces an older one."""
+"""`pulserig report`, `export` and `import`: make files from other files, overwriting none."""
 
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from pulserig_launch.display import memory, output
 
 @output.showing_progress()
 def run_report(source: Path, out: Path | None, launch: str | None, method: str | None) -> int:
+    """Write the HTML report of a recording or a study."""
     memory.claim_for_libraries()
     from pulserig_launch.report.recording import recording_report
     from pulserig_launch.studies.report import study_report
@@ -35,6 +36,7 @@ def run_report(source: Path, out: Path | None, launch: str | None, method: str |
 
 @output.showing_progress()
 def run_export(source: Path, to: str, out: Path | None, span: Span) -> int:
+    """Write `span` of a recording in the format `to`, as one file or several."""
     from pulserig_launch.export.spool import Spool
     from pulserig_launch.export.writers import WRITERS
     from pulserig_launch.launchfile.code import note_on_code
@@ -48,7 +50,10 @@ def run_export(source: Path, to: str, out: Path | None, span: Span) -> int:
     folder = named.parent if named else out
 
     def path_for(part: str, suffix: str) -> Path:
-        """A file that the user named gets the first part, and the others go beside it."""
+        """Return the path for one part of the export.
+
+        A file that the user named gets the first part, and the others go beside it.
+        """
         if named and not written and suffix == named.suffix.lower():
             return named
         if named:
@@ -70,6 +75,7 @@ def run_export(source: Path, to: str, out: Path | None, span: Span) -> int:
 
 @output.showing_progress()
 def run_import(source: Path, out: Path) -> int:
+    """Convert a MATLAB workspace into a recording in the folder `out`."""
     from pulserig_launch.export.workspace import import_workspace
 
     path = import_workspace(source, out)

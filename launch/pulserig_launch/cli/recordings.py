@@ -1,4 +1,4 @@
-"""`info` and `recover`."""
+"""`pulserig info` and `pulserig recover`: summarize a file, or repair a recording's index."""
 
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from pulserig_launch.launchfile.code import note_on_code, recorded_sources
 
 @output.showing_progress()
 def show_info(path: Path, as_json: bool) -> int:
+    """Print the summary of a recording or of a data file."""
     show = _show_recording if is_recording(path) else _show_table
     show(path, as_json)
     return 0
@@ -22,6 +23,7 @@ def show_info(path: Path, as_json: bool) -> int:
 
 @output.showing_progress()
 def run_recover(path: Path) -> int:
+    """Rebuild the index of a recording that needs it, keeping the original file."""
     if original := recover(Recording(path)):
         output.say(f"{path} has an index again. The file as it was is kept as {original}.")
     else:
@@ -50,6 +52,7 @@ def _show_recording(path: Path, as_json: bool) -> None:
 
 
 def _state(summary: Summary, path: Path) -> str:
+    """Return a sentence that says whether the file is complete and how its run ended."""
     if not summary.complete:
         damage = (
             f"{summary.damaged_chunks} damaged chunk(s)" if summary.damaged_chunks else "no end"
@@ -109,6 +112,7 @@ def _show_table(path: Path, as_json: bool) -> None:
 
 
 def _timing(summary: TableSummary) -> str:
+    """Return a sentence that says where a table's sample rate comes from."""
     if summary.time_column:
         rate = f"{summary.rate:.6g} Hz" if summary.rate else "no rate"
         return f"The time column '{summary.time_column}' gives {rate}."

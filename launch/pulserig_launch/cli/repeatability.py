@@ -1,4 +1,4 @@
-"""`study repeatability`."""
+"""`pulserig study repeatability`: compare each visit's second reading with its first."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -21,15 +21,16 @@ from pulserig_launch.studies.model import study_records
 from pulserig_launch.studies.study import Study
 
 Expected = Mapping[str, Mapping[str, Interval]]
+"""The simulated intervals of auscultatory error, by pressure and then by the interval's name."""
 
 _PERCENTS = (68, 95)
-_A_YEAR_MIN = 525_600
-_MOST_PAIRS_SHOWN = 40
+_MINUTES_IN_A_YEAR = 525_600
+_MAX_PAIRS_SHOWN = 40
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repetition:
-    """The options of `study repeatability`."""
+class RepeatabilityCommand:
+    """The `study repeatability` command, with its options."""
 
     source: Path
     columns: Mapping[str, str]
@@ -40,9 +41,10 @@ class Repetition:
     as_json: bool
 
     def run(self) -> int:
-        if not 0 <= self.within_min <= _A_YEAR_MIN:
+        """Pair the tests, print their differences, and return the exit status."""
+        if not 0 <= self.within_min <= _MINUTES_IN_A_YEAR:
             raise InputError(
-                f"--within must be 0 to {_A_YEAR_MIN} minutes, not {self.within_min:g}."
+                f"--within must be 0 to {_MINUTES_IN_A_YEAR} minutes, not {self.within_min:g}."
             )
         settings, records = settings_from_options(UncertaintySettings, self.options), self._read()
         with naming(self.source):
@@ -100,6 +102,7 @@ def _emit(result: Repeatability, expected: Expected) -> None:
 
 
 def _summary(change: Change, expected: Mapping[str, Interval] | None) -> dict[str, object]:
+    """Return the JSON for the differences in one quantity."""
     summary: dict[str, object] = {
         "n": len(change.differences),
         "mean": change.mean,
@@ -107,7 +110,8 @@ def _summary(change: Change, expected: Mapping[str, Interval] | None) -> dict[st
         "limits": change.limits and asdict(change.limits),
     }
     for percent in _PERCENTS:
-        if interval := expected and expected[f"difference_{percent}"]:
+        if expected:
+            interval = expected[f"difference_{percent}"]
             summary[f"within_{percent}"] = change.within(interval)
             summary[f"expected_{percent}"] = interval
     return summary
@@ -115,7 +119,7 @@ def _summary(change: Change, expected: Mapping[str, Interval] | None) -> dict[st
 
 def _show(result: Repeatability, expected: Expected) -> None:
     names = [f"{name.upper()} ({UNITS[name]})" for name in result.changes]
-    if len(result.pairs) <= _MOST_PAIRS_SHOWN:
+    if len(result.pairs) <= _MAX_PAIRS_SHOWN:
         rows = (
             [pair.subject, *(_signed(pair.differences.get(name)) for name in result.changes)]
             for pair in result.pairs
@@ -129,11 +133,12 @@ def _show(result: Repeatability, expected: Expected) -> None:
 
 
 def _cells(change: Change, expected: Mapping[str, Interval] | None) -> list[str]:
+    """Return the table's column for the differences in one quantity."""
     cells = [str(len(change.differences)), f"{change.mean:+.2f}", "", ""]
     if limits := change.limits:
         cells[2:] = f"{change.sd:.2f}", f"{limits.low:+.1f} to {limits.high:+.1f}"
     for percent in _PERCENTS:
-        span = expected and expected[f"difference_{percent}"]
+        span = expected[f"difference_{percent}"] if expected else None
         cells.append(f"{change.within(span)} in {span[0]:+.1f} to {span[1]:+.1f}" if span else "")
     return cells
 

@@ -1,4 +1,4 @@
-"""`study`: its tests, its references, its re-analysis and the erasure of a subject."""
+"""`pulserig study show`, `references`, `reanalyze` and `forget`."""
 
 from pathlib import Path
 
@@ -14,13 +14,14 @@ from pulserig_launch.studies.references import attach, pair, read_export
 from pulserig_launch.studies.sources import Setup
 from pulserig_launch.studies.study import Study
 
-_OUT_OF_REACH = (
+_ERASURE_LIMITS_NOTE = (
     "Nothing outside the study's folder is touched. Look there for exports, reports, "
     "calibrations, the originals of added files, backups and a sync tool's earlier versions."
 )
 
 
 def show(folder: Path) -> int:
+    """Print a table of the study's tests."""
     rows = (
         (
             test["id"],
@@ -51,16 +52,22 @@ def show(folder: Path) -> int:
 
 
 def outcome_of(test: Row) -> str:
+    """Return a test's pressures as text, or "valid" if it has none, or why it is invalid."""
     if not is_valid(test):
         return test.reasons or "invalid"
     return pressures_of(test, "") or "valid"
 
 
 def pressures_of(test: Row, prefix: str) -> str:
+    """Return a test's pressures as in "120/80". With the `prefix` "ref_", return its reference."""
     return "/".join(filter(None, (test[f"{prefix}sbp"], test[f"{prefix}dbp"])))
 
 
 def import_references(folder: Path, export: Path, subject: str, within_min: float) -> int:
+    """Give a subject's tests the nearest readings in a monitor's export.
+
+    Return 1 if no test got a reference.
+    """
     if not within_min >= 0:
         raise InputError(f"--within must be 0 minutes or more, not {within_min:g}.")
     study = Study(folder, output.note)
@@ -83,17 +90,19 @@ def import_references(folder: Path, export: Path, subject: str, within_min: floa
 
 @output.showing_progress()
 def run_reanalysis(folder: Path, setup: Setup, subject: str | None) -> int:
+    """Analyse the study's recordings again, or only those of `subject`. Return 2 on any error."""
     study = Study(folder, output.note)
     subject = None if subject is None else _known_subject(study, study.rows(), subject)
-    count, troubles = reanalyze(study, setup, subject)
-    for trouble in troubles:
-        output.note(trouble)
+    count, errors = reanalyze(study, setup, subject)
+    for error in errors:
+        output.note(error)
     if count:
         output.say(f"Rewrote {study.path} from {count} recording(s).")
-    return 2 if troubles else 0
+    return 2 if errors else 0
 
 
 def run_forget(folder: Path, subject: str, *, confirmed: bool, as_json: bool) -> int:
+    """Erase a subject from the study if `confirmed`, or else list what would be erased."""
     plan = forget(Study(folder, output.note), subject, confirmed=confirmed)
     if as_json:
         output.emit(
@@ -106,7 +115,7 @@ def run_forget(folder: Path, subject: str, *, confirmed: bool, as_json: bool) ->
                 "left": {str(path): reason for path, reason in plan.left.items()},
             }
         )
-        output.note(_OUT_OF_REACH)
+        output.note(_ERASURE_LIMITS_NOTE)
         return 0
     sections: dict[str, list[object]] = {
         "Deleted" if confirmed else "To delete": [*plan.deletions],
@@ -118,13 +127,14 @@ def run_forget(folder: Path, subject: str, *, confirmed: bool, as_json: bool) ->
     for heading, lines in sections.items():
         if lines:
             output.say("\n  ".join([f"{heading}:", *map(str, lines)]))
-    output.say(_OUT_OF_REACH)
+    output.say(_ERASURE_LIMITS_NOTE)
     if not confirmed:
         output.say("Nothing was changed. Add --yes to erase, which cannot be undone.")
     return 0
 
 
 def _known_subject(study: Study, tests: list[Row], subject: str) -> str:
+    """Return the subject's ID as the table has it, or raise an InputError if no test has it."""
     subjects = {test["subject"] for test in tests} - {""}
     if tidy(subject) not in subjects:
         raise InputError(

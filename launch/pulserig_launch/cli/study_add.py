@@ -1,4 +1,4 @@
-"""`study add`: data files and recordings, many at once."""
+"""`pulserig study add`: enter any number of data files and recordings in a study."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,13 +15,13 @@ from pulserig_launch.studies.recordings import read_run
 from pulserig_launch.studies.sources import FileReading, Setup, reanalyse_file
 from pulserig_launch.studies.study import Study
 
-_USUAL_METHOD = "oscillometric"
-_MCAP = b"\x89MCAP"
+_DEFAULT_METHOD = "oscillometric"
+_MCAP_MAGIC = b"\x89MCAP"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Addition:
-    """The options of `study add`."""
+class StudyAddCommand:
+    """The `study add` command, with its options."""
 
     subject: str | None
     reference: str | None
@@ -34,31 +34,36 @@ class Addition:
 
     @output.showing_progress()
     def run(self, folder: Path, paths: list[Path]) -> int:
-        """A bad file does not stop the others. The table is written once, after the last."""
+        """Read each file and enter its tests, and return the exit status.
+
+        A bad file does not stop the others. The table is written once, after the last.
+        """
         study = Study(folder, output.note)
         labels = Labels(self.subject, self.reference, study.warn)
         reading = FileReading(
-            self.method or _USUAL_METHOD,
+            self.method or _DEFAULT_METHOD,
             self.options,
             self.columns,
             self.rate,
             every_test=self.every_test,
         )
         if study.path.exists():
-            study.rows()  # a table that is refused should not cost the analysis first
+            study.rows()  # refuse a bad table before spending time on the analysis
         table = labels.table and labels.table.resolve()
-        paths = [path for path in paths if path.resolve() != table]  # a wildcard may take it in
-        newcomers, troubles = [], []
+        # A wildcard may also have matched the table of references.
+        paths = [path for path in paths if path.resolve() != table]
+        imports, errors = [], []
         for path in tracked(paths, "analysing", len(paths)):
             try:
-                newcomers.append(self._read(path, labels.of(path), reading))
+                imports.append(self._read(path, labels.of(path), reading))
             except InputError as error:
-                troubles.append(str(error))
-        for trouble in troubles:
-            output.note(trouble)
-        return 0 if self._enter(study, newcomers) and not troubles else 2
+                errors.append(str(error))
+        for message in errors:
+            output.note(message)
+        return 0 if self._enter(study, imports) and not errors else 2
 
     def _read(self, path: Path, label: FileLabel, reading: FileReading) -> PendingImport:
+        """Analyse a data file, or read a recording's own results, without changing the study."""
         has_options = self.options or self.columns or self.rate or self.every_test
         if not (has_options or self.method or self.reference) and (stored := FileNote.beside(path)):
             # It is a study's own copy, whose note says how it was read the first time.
@@ -78,21 +83,21 @@ class Addition:
             output.note(f"{path}: {line}")
         return PendingImport(path, label, run, entry)
 
-    def _enter(self, study: Study, newcomers: list[PendingImport]) -> bool:
-        """Whether all went well."""
-        if not newcomers:
+    def _enter(self, study: Study, imports: list[PendingImport]) -> bool:
+        """Enter the files in the study and print their tests. Return whether all were entered."""
+        if not imports:
             return False
         entered, is_ok = [], True
-        with study.editing(entering=[newcomer.path for newcomer in newcomers]) as draft:
+        with study.editing(entering=[pending.path for pending in imports]) as draft:
             additions = Additions(study, draft, self.comment)
-            for newcomer in newcomers:
+            for pending in imports:
                 try:
-                    tests, note = additions.enter(newcomer)
+                    tests, note = additions.enter(pending)
                 except InputError as error:
                     tests, note, is_ok = [], str(error), False
                 if note:
                     output.note(note)
-                entered += [(newcomer.path, test) for test in tests]
+                entered += [(pending.path, test) for test in tests]
         for path, test in entered:
             reference = pressures_of(test, "ref_") or "none"
             output.say(
@@ -106,6 +111,6 @@ class Addition:
 
 def _is_recording(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:  # if it cannot be read, its reader says so
-        if file.read(len(_MCAP)) == _MCAP:
+        if file.read(len(_MCAP_MAGIC)) == _MCAP_MAGIC:
             return True
     return path.suffix.lower() == ".mcap"

@@ -1,4 +1,4 @@
-"""`export STUDY`: tidy tables for R or pandas."""
+"""`pulserig export STUDY`: write a study as tidy tables for R or pandas."""
 
 from pathlib import Path
 
@@ -13,7 +13,8 @@ from pulserig_launch.studies.study import Study
 
 
 @output.showing_progress()
-def export_study(folder: Path, to: str | None, out: Path | None, span: Span, named: Setup) -> int:
+def export_study(folder: Path, to: str | None, out: Path | None, span: Span, setup: Setup) -> int:
+    """Write the study's tidy tables as CSV files, and print their paths."""
     if to not in (None, "csv"):
         raise InputError(f"A study is exported as CSV. Leave --to {to} out, or name a recording.")
     if span != WHOLE:
@@ -21,7 +22,7 @@ def export_study(folder: Path, to: str | None, out: Path | None, span: Span, nam
     study = Study(folder, output.note)
     tests = study.read()
     tidy = TidyStudy(study, tests)
-    for examined in tracked(examine(study, tests, named), "exporting", len(tests)):
+    for examined in tracked(examine(study, tests, setup), "exporting", len(tests)):
         tidy.add(examined)
     output.say("\n".join(map(str, tidy.write(out))))
     return 0

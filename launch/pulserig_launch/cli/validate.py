@@ -1,4 +1,4 @@
-"""`validate` and `uncertainty`."""
+"""`pulserig validate` and `uncertainty`: score readings, or simulate an auscultatory error."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -26,15 +26,16 @@ from pulserig_launch.studies.model import study_records
 from pulserig_launch.studies.scoring import validate_tests
 from pulserig_launch.studies.study import Study
 
-_OF_PRESSURES = ("within", "bhs", "ieee_1708", "iso_criterion_1", "iso_criterion_2")
+_PRESSURE_ONLY_FIELDS = ("within", "bhs", "ieee_1708", "iso_criterion_1", "iso_criterion_2")
+"""The fields of a score that apply only to pressures, and are null for other quantities."""
 _UNCALIBRATED = (
     "A cuffless test gets its pressure from `calibrate bp --from` and then `study reanalyze`."
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scoring:
-    """The options of `validate`."""
+class ValidateCommand:
+    """The `validate` command, with its options."""
 
     source: Path
     columns: Mapping[str, str]
@@ -44,6 +45,7 @@ class Scoring:
     as_json: bool
 
     def run(self) -> int:
+        """Score each group of tests against its references, and return the exit status."""
         if self.model == "":
             raise InputError("--calibration is empty. Name one, or leave the option out.")
         is_study = Study.is_at(self.source)
@@ -127,16 +129,18 @@ class Scoring:
 
 
 def _lack_a_pressure(records: Sequence[Record]) -> bool:
+    """Return whether any record has a reference pressure but no measured one."""
     return any("ref_sbp" in r.numbers and "sbp" not in r.numbers for r in records)
 
 
 def _score_json(result: Validation, name: str) -> dict[str, object]:
-    ungraded = dict.fromkeys(() if name in PRESSURES else _OF_PRESSURES)
+    ungraded = dict.fromkeys(() if name in PRESSURES else _PRESSURE_ONLY_FIELDS)
     baseline = result.baselines.get(name)
     return asdict(result.scores[name]) | ungraded | {"baseline": baseline and asdict(baseline)}
 
 
 def show_uncertainty(options: Mapping[str, str], plot: Path | None, as_json: bool) -> int:
+    """Print the simulated error intervals of an auscultatory reading, and plot them if asked."""
     settings = settings_from_options(UncertaintySettings, options)
     title = "Error of an auscultatory reading, in mmHg"
     if plot:

@@ -1,4 +1,4 @@
-"""Plain progress lines on standard error, from a thread that nothing waits for."""
+"""Print a run's progress as plain lines on standard error."""
 
 import math
 import queue
@@ -18,8 +18,11 @@ _BACKLOG = 1000
 _GAUGE_PERIOD_S, _GUIDE_PERIOD_S, _SENSOR_PERIOD_S = 2.0, 1.0, 5.0
 
 
-class Progress:
-    """If the terminal freezes, lines are dropped and counted. The recording has them all."""
+class PlainLog:
+    """The front end that prints plain lines, from a thread that the run never waits for.
+
+    If the terminal freezes, lines are dropped and counted. The recording still has every message.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self._cuff_topic = graph.cuff.pressure_topic if graph.cuff else None
@@ -44,7 +47,8 @@ class Progress:
         self._thread.join(timeout=1)
 
     def show(self, topic: str, message: Message, now: float) -> None:
-        if topic == MARKS or is_auxiliary(topic):  # a mark's step has just said the same
+        """Queue a line for a message, if it merits one. Signals and guides are rate-limited."""
+        if topic == MARKS or is_auxiliary(topic):  # a mark's step is already logged
             return
         if isinstance(message, Guide):
             text = self._guidance(message, now)
@@ -67,6 +71,7 @@ class Progress:
         return f"  {guide.value:.0f} {guide.unit}; aim for {guide.low:.0f} to {guide.high:.0f}"
 
     def _latest(self, topic: str, block: Signal, now: float) -> str | None:
+        """Return a line with a sensor's latest values, or None if none is due."""
         if now < self._due.get(topic, math.inf):
             return None
         self._due[topic] = now + _SENSOR_PERIOD_S
@@ -76,6 +81,7 @@ class Progress:
         )
 
     def _gauge(self, block: Signal, now: float) -> str | None:
+        """Return a bar for the cuff's pressure, if one is due and it has moved by 3 mmHg."""
         pressure = float(block.values[-1, 0])
         if now < self._gauge_at or not abs(pressure - self._shown) >= 3:
             return None

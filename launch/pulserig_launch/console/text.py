@@ -1,4 +1,4 @@
-"""Lines of styled text. Nothing in them is ever parsed, so nothing can pass for markup."""
+"""Fit and render lines of styled text. The text is never parsed, so it cannot act as markup."""
 
 import re
 from collections.abc import Iterable
@@ -31,18 +31,20 @@ _PLAIN_FONT = (
 
 
 @dataclass(frozen=True)
-class Look:
-    """What the terminal can show."""
+class Renderer:
+    """A renderer of styled text, which uses Unicode and colour only if the terminal has them."""
 
     unicode: bool = True
     colour: bool = True
 
     def large(self, digits: str) -> list[str]:
+        """Return three rows of text that draw `digits`, and any slash, in a large font."""
         starts = [4 * _DIGITS.index(digit) for digit in digits if digit in _DIGITS]
         font = _BLOCK_FONT if self.unicode else _PLAIN_FONT
         return ["".join(row[at : at + 4] for at in starts)[:-1] for row in font]
 
     def render(self, line: Line) -> str:
+        """Return `line` as text with ANSI escape codes."""
         texts = ((text if self.unicode else text.translate(_PLAIN), style) for text, style in line)
         return "".join(
             _style(style, self.colour).render(text, color_system=ColorSystem.STANDARD)
@@ -51,7 +53,7 @@ class Look:
 
 
 def fit(line: Line, width: int) -> Line:
-    """Exactly `width` cells, and free of control characters."""
+    """Cut or pad `line` to exactly `width` cells, and make it free of control characters."""
     fitted, left = [], width
     for raw, style in line:
         if left <= 0:
@@ -65,6 +67,7 @@ def fit(line: Line, width: int) -> Line:
 
 
 def fill(lines: Iterable[Line], height: int) -> list[Line]:
+    """Cut or pad `lines` to exactly `height` lines."""
     lines = list(lines)[: max(height, 0)]
     return lines + [[] for _ in range(height - len(lines))]
 

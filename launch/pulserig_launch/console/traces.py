@@ -8,7 +8,7 @@ import numpy as np
 from pulserig import Array
 from pulserig.messages import interval_around
 from pulserig_launch.console.state import History, Pause, State, Trace
-from pulserig_launch.console.text import Line, Look, Span
+from pulserig_launch.console.text import Line, Renderer, Span
 
 _BRAILLE_DOTS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 _PLAIN_DOTS = np.array([[1], [2], [4]])
@@ -24,13 +24,17 @@ def draw_waveform(
     gap_s: float,
     unicode: bool,
 ) -> tuple[list[str], float, float]:
-    """The rows, and the values at their bottom and their top."""
+    """Draw a signal in characters, and return the rows and the values at their bottom and top.
+
+    `span` is the range of times to show, and `size` is the columns and rows. Samples that are more
+    than `gap_s` apart are not joined.
+    """
     dots, (width, height) = _BRAILLE_DOTS if unicode else _PLAIN_DOTS, size
     inside = (times >= span[0] - gap_s) & (times <= span[1]) & (np.abs(values) < 1e30)
     times, values = times[inside], values[inside]
     if not len(times):
         return [" " * width] * height, 0.0, 0.0
-    low, high = _columns(times, values, np.linspace(*span, width * dots.shape[1] + 1), gap_s)
+    low, high = _column_ranges(times, values, np.linspace(*span, width * dots.shape[1] + 1), gap_s)
     bottom, top = float(values.min()), float(values.max())
     levels = height * dots.shape[0]
     scale, middle = (levels - 1) / (top - bottom or 1), (top + bottom) / 2
@@ -42,8 +46,8 @@ def draw_waveform(
     return [row.astype("<u4").tobytes().decode("utf-32-le") for row in codes], bottom, top
 
 
-def _columns(times: Array, values: Array, edges: Array, gap_s: float) -> tuple[Array, Array]:
-    """NaN where there is no signal."""
+def _column_ranges(times: Array, values: Array, edges: Array, gap_s: float) -> tuple[Array, Array]:
+    """Return the lowest and highest value between each pair of `edges`, or NaN in a gap."""
     starts = np.searchsorted(times, edges)
     joined = np.interp(edges, times, values, left=np.nan, right=np.nan)
     joined[interval_around(times, edges) > gap_s] = np.nan
@@ -54,49 +58,60 @@ def _columns(times: Array, values: Array, edges: Array, gap_s: float) -> tuple[A
     return low, high
 
 
-_LEAST_SAMPLES = 16
-_LEAST_CYCLES = 2
-"""Anything slower cannot be told from the trend."""
-_LEAST_POINTS = 1 << 12
-"""A short stretch is padded to this, so that its spectrum is drawn as a curve."""
-_CLEAR_ABOVE_MEDIAN = 5.0
-"""Noise reaches this at one frequency in 30 million."""
+_MIN_SAMPLES = 16
+_MIN_CYCLES = 2
+"""The fewest cycles that a frequency must complete. A slower one cannot be told from the trend."""
+_MIN_FFT_POINTS = 1 << 12
+"""The FFT length to which a short stretch is padded, so that its spectrum is drawn as a curve."""
+_MIN_PEAK_RATIO = 5.0
+"""A peak's least ratio to the median amplitude. Noise reaches it at one frequency in 30 million."""
 _SURROUNDING_CYCLES = 20
-"""Noise is seldom white, so the median is of the frequencies around: five times a peak's width."""
-_RIPPLE_CYCLES = 1.5
-"""The window's ripples are one cycle apart, so each has a higher one within this."""
+"""The half-width of the band that gives the median, which spans five times a peak's width.
+
+The median is local because noise is seldom white.
+"""
+_SIDE_LOBE_CYCLES = 1.5
+"""The distance within which a side lobe has a higher neighbour, as they are a cycle apart."""
 _ROUNDING = 1e-9
-"""Of the signal's size: what arithmetic leaves of a straight line."""
+"""The rounding error left by detrending a straight line, as a fraction of the signal's size."""
 
 
 @dataclass(frozen=True)
 class Spectrum:
+    """The amplitude spectrum of a stretch of signal."""
+
     hz: Array
     amplitudes: Array
     seconds: float
-    """Of signal that it was made from."""
+    """The duration of the signal that it was computed from."""
     peak_hz: float | None
-    """None if nothing stands out."""
+    """The frequency of the peak, or None if nothing stands out."""
 
 
 def spectrum_of(times: Array, values: Array) -> Spectrum | None:
-    """Less the straight trend, under a Hann window. None if there are too few samples."""
-    if len(times) < _LEAST_SAMPLES or not (seconds := float(times[-1] - times[0])) > 0:
+    """Return the spectrum of a signal, or None if there are too few samples.
+
+    The linear trend is removed, and a Hann window is applied.
+    """
+    if len(times) < _MIN_SAMPLES or not (seconds := float(times[-1] - times[0])) > 0:
         return None
     even = _evenly_spaced(times, values)
     ramp, window = np.linspace(-1, 1, len(even)), np.hanning(len(even))
     wave = even - even.mean() - ramp * (ramp @ even) / (ramp @ ramp)
-    points = max(_LEAST_POINTS, 1 << (2 * len(even)).bit_length())
+    points = max(_MIN_FFT_POINTS, 1 << (2 * len(even)).bit_length())
     hz = np.fft.rfftfreq(points, seconds / (len(even) - 1)).astype(float)
     amplitudes = 2 * np.abs(np.fft.rfft(wave * window, points)) / window.sum()
-    resolved = hz >= _LEAST_CYCLES / seconds
+    resolved = hz >= _MIN_CYCLES / seconds
     hz, amplitudes = hz[resolved], amplitudes[resolved]
     is_flat = amplitudes.max() <= _ROUNDING * np.abs(even).max()
     return Spectrum(hz, amplitudes, seconds, None if is_flat else _peak(hz, amplitudes, seconds))
 
 
 def _evenly_spaced(times: Array, values: Array) -> Array:
-    """At the usual spacing, with gaps bridged. Times that come in bursts get the mean spacing."""
+    """Resample a signal at its median spacing, interpolating across gaps.
+
+    Samples whose times come in bursts get a spacing based on the mean instead.
+    """
     seconds = times[-1] - times[0]
     spacing = max(float(np.median(np.diff(times))), seconds / len(times) / 4)
     count = max(round(seconds / spacing) + 1, len(times))
@@ -104,43 +119,49 @@ def _evenly_spaced(times: Array, values: Array) -> Array:
 
 
 def _peak(hz: Array, amplitudes: Array, seconds: float) -> float | None:
-    """The highest summit, unless it is only noise, or a ripple on the slope of something slower."""
+    """Return the frequency of the highest local maximum.
+
+    Return None if that is only noise, or a side lobe of something slower.
+    """
     inner = amplitudes[1:-1]
-    summits = 1 + np.flatnonzero((inner > amplitudes[:-2]) & (inner >= amplitudes[2:]))
-    if not len(summits):
+    maxima = 1 + np.flatnonzero((inner > amplitudes[:-2]) & (inner >= amplitudes[2:]))
+    if not len(maxima):
         return None
-    top = summits[amplitudes[summits].argmax()]
+    top = maxima[amplitudes[maxima].argmax()]
     away_hz = np.abs(hz - hz[top])
-    if amplitudes[away_hz <= _RIPPLE_CYCLES / seconds].max() > amplitudes[top]:
+    if amplitudes[away_hz <= _SIDE_LOBE_CYCLES / seconds].max() > amplitudes[top]:
         return None
     around = amplitudes[away_hz <= max(_SURROUNDING_CYCLES / seconds, hz[top] / 2)]
-    if amplitudes[top] <= _CLEAR_ABOVE_MEDIAN * np.median(around):
+    if amplitudes[top] <= _MIN_PEAK_RATIO * np.median(around):
         return None
     left, middle, right = amplitudes[top - 1 : top + 2]
     vertex = (left - right) / (2 * (left - 2 * middle + right))  # of the parabola through the three
     return float(hz[top] + vertex * (hz[1] - hz[0]))
 
 
-AXIS = 8
-"""The columns to the left of a plot."""
+AXIS_WIDTH = 8
+"""The number of columns that the axis takes up, to the left of a plot."""
 
 _COLOURS = ("cyan", "green", "magenta", "yellow", "blue")
 _LEAD_IN_S = 5.0
-"""Before the left edge, for a slow signal's line to come from."""
+"""How far before the left edge samples are taken, so that a slow signal's line reaches it."""
 _TICKS = (1, 2, 5)
 
 
 @dataclass(frozen=True)
 class Plot:
+    """The plot of one trace over a span of time."""
+
     state: State
     number: int
     trace: Trace
     span: tuple[float, float]
     size: tuple[int, int]
-    """Without the heading and the axis."""
-    look: Look
+    """The columns and rows of the plot, without its heading and its axis."""
+    renderer: Renderer
 
     def against_time(self, pause: Pause | None) -> list[Line]:
+        """Draw the waveform with its beats, and with the cursors if it is paused."""
         history = self._history
         first = np.searchsorted(history.times, self.span[0] - _LEAD_IN_S)
         rows, bottom, top = draw_waveform(
@@ -149,7 +170,7 @@ class Plot:
             self.span,
             self.size,
             gap_s=history.gap_s,
-            unicode=self.look.unicode,
+            unicode=self.renderer.unicode,
         )
         overlays = [self._cursors(pause, row) if pause else {} for row in rows]
         overlays[0] = self._beats() | overlays[0]
@@ -163,7 +184,7 @@ class Plot:
         ]
 
     def spectrum(self) -> list[Line]:
-        """On a logarithmic scale of frequency, so that a pulse and a hum both show."""
+        """Draw the spectrum against log frequency, so that a pulse and a hum both show."""
         width, height = self.size
         if not (found := spectrum_of(*self._history.samples(self.trace[1], *self.span))):
             return [self._heading("too few samples"), *[[]] * height]
@@ -171,7 +192,7 @@ class Plot:
         scale = (float(decades[0]), float(decades[-1]))
         size = (width, max(height - 1, 1))
         rows, _, top = draw_waveform(
-            decades, found.amplitudes, scale, size, gap_s=math.inf, unicode=self.look.unicode
+            decades, found.amplitudes, scale, size, gap_s=math.inf, unicode=self.renderer.unicode
         )
         hz = found.peak_hz
         peak = f"{hz:.{2 if hz < 100 else 1}f} Hz, {60 * hz:.0f}/min" if hz else "no clear peak"
@@ -196,14 +217,15 @@ class Plot:
         return _COLOURS[(self.number - 1) % len(_COLOURS)]
 
     def _heading(self, text: str) -> Line:
-        """A long name gives way, as a number that is cut short would mislead."""
+        """Draw the trace's name and `text`. Only the name is cut, as a cut number would mislead."""
         name = self.trace[0] if len(self._history.last.channels) == 1 else ":".join(self.trace)
         start, end = f" {self.number} ", f"  {text}"
-        room = max(AXIS + self.size[0] - len(start + end), 2)
+        room = max(AXIS_WIDTH + self.size[0] - len(start + end), 2)
         name = name if len(name) <= room else f"…{name[1 - room :]}"
         return [(start, "dim"), (name, f"bold {self._colour}"), (end, "")]
 
     def _values(self, pause: Pause | None) -> str:
+        """Return the latest value as text, or the value at the cursor if the trace is paused."""
         history, channel = self._history, self.trace[1]
         unit = history.last.units[self._column]
         if not pause:
@@ -216,14 +238,15 @@ class Plot:
         return f"{_number(value)} {unit}, diff {value - other:+.4g}"
 
     def _beats(self) -> dict[int, Span]:
+        """Return a marker for each beat in view, by its column."""
         marks, (start, end) = self.state.marks, self.span
         times = (*marks.get(self.trace, ()), *marks.get((self.trace[0], None), ()))
         return {self._cell(time): ("▼", "red") for time in times if start < time < end}
 
     def _cursors(self, pause: Pause, row: str) -> dict[int, Span]:
-        """Where one crosses the trace, the trace stays, in reverse."""
+        """Return the cursors' cells in `row`, by column. Over the trace they are reverse video."""
         start, end = self.span
-        slack = (end - start) / self.size[0] / 2  # rounding must not hide one on the very edge
+        slack = (end - start) / self.size[0] / 2  # so rounding hides no cursor at an edge
         overlay = {}
         for time, sign in ((pause.second_cursor, ":"), (pause.cursor, "│")):
             if time is not None and start - slack <= time <= end + slack:
@@ -232,11 +255,13 @@ class Plot:
         return overlay
 
     def _cell(self, time: float) -> int:
+        """Return the column in which `time` is drawn."""
         (start, end), width = self.span, self.size[0]
         return min(max(int((time - start) / (end - start) * width), 0), width - 1)
 
 
 def _overlaid(row: str, colour: str, overlay: dict[int, Span]) -> Line:
+    """Return `row` as a line, with the cells in `overlay` drawn over it."""
     spans, start = [], 0
     for cell, span in sorted(overlay.items()):
         spans += [(row[start:cell], colour), span]
@@ -245,7 +270,7 @@ def _overlaid(row: str, colour: str, overlay: dict[int, Span]) -> Line:
 
 
 def _ticks(scale: tuple[float, float], width: int) -> str:
-    """Each label begins at its frequency."""
+    """Return the labels of the frequency axis, each starting in the column of its frequency."""
     low, high = scale
     row = ""
     for decade in range(math.floor(low), math.ceil(high)):
@@ -257,7 +282,7 @@ def _ticks(scale: tuple[float, float], width: int) -> str:
 
 
 def _axis(label: str) -> Span:
-    return f"{label:>{AXIS - 1}} ", "dim"
+    return f"{label:>{AXIS_WIDTH - 1}} ", "dim"
 
 
 def _number(value: float) -> str:

@@ -1,4 +1,4 @@
-"""What the operator has chosen to see, and what the console is attached to."""
+"""Describe the run that the console is attached to, and what the operator has chosen to see."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -22,8 +22,8 @@ _COLUMNS = {LEFT: -1, RIGHT: 1}
 _SCREENS = {"[": -0.5, "]": 0.5}
 
 
-class Watched(Protocol):
-    """A device under `monitor`."""
+class MonitoredDevice(Protocol):
+    """What the console needs from a device that is run by `pulserig monitor`."""
 
     def findings(self) -> list[str]: ...
 
@@ -31,30 +31,36 @@ class Watched(Protocol):
 
 
 @dataclass(frozen=True)
-class Show:
-    """A launch, a replay or a watched device."""
+class RunContext:
+    """The launch, replay or monitored device that a front end shows and controls.
+
+    Only a launch has a `rig`, only a replay has a `playhead`, and only `monitor` sets `monitored`.
+    """
 
     title: str
     recording: Path | None
     abort: Callable[[str], None]
     steps: tuple[Step, ...] = ()
     rig: LiveRig | None = None
-    watched: Watched | None = None
+    monitored: MonitoredDevice | None = None
     playhead: Playhead | None = None
     is_guided: bool = False
-    """Then only the signals that the routine listens to are shown at first."""
+    """Whether a guided routine is running. Only the signals it listens to are shown at first."""
 
 
 @dataclass
 class View:
+    """What the operator has chosen to see, and what they are typing."""
+
     page: Page = "traces"
     span_s: float = 10.0
     featured: frozenset[str] = frozenset()
-    """The topics that are shown at first. Without any, all but the auxiliary ones are."""
+    """The topics that are shown by default. If it is empty, all but the auxiliary ones are."""
     toggled: set[Trace] = field(default_factory=set)
+    """The traces that the operator has switched from their default, on or off."""
     scroll: int = 0
     columns: int = 1
-    """Of a trace, as it was last drawn."""
+    """The width of a trace, as it was last drawn."""
     pause: Pause | None = None
     question: str = ""
     mark: str = ""
@@ -62,7 +68,7 @@ class View:
     typed: str = ""
 
     def feature(self, topics: frozenset[str]) -> None:
-        """The auxiliary ones among them only if there are no others."""
+        """Show only `topics` by default, leaving out auxiliary ones unless there are no others."""
         self.featured = frozenset(t for t in topics if not is_auxiliary(t)) or topics
 
     def is_shown(self, trace: Trace) -> bool:
@@ -70,6 +76,7 @@ class View:
         return at_first != (trace in self.toggled)
 
     def press(self, key: str, state: State) -> None:
+        """Apply a key that changes the view, and ignore any other."""
         if page := _PAGES.get(key):
             self.page, self.scroll = "traces" if self.page == page else page, 0
         elif key in _ZOOMS:
@@ -79,7 +86,7 @@ class View:
         elif key in _ROWS:
             self.scroll = max(self.scroll + _ROWS[key], 0)
         elif key in list("123456789"):
-            traces = (self.pause.still if self.pause else state).traces()
+            traces = (self.pause.frozen if self.pause else state).traces()
             self.toggled ^= set(traces[int(key) - 1 : int(key)])
         elif key == "f":
             self.pause = None if self.pause else Pause(state, self.span_s)
@@ -92,19 +99,23 @@ class View:
             pause.second_cursor = pause.cursor if pause.second_cursor is None else None
 
     def follow(self, state: State, *, is_paused: bool) -> None:
-        """A replay that is paused still moves when it seeks. The second cursor stays behind."""
+        """Keep the view's pause in step with a replay's.
+
+        A paused replay still moves when it seeks. The second cursor then stays where it was.
+        """
         before = self.pause
         if not is_paused:
             self.pause = None
-        elif not before or before.still.now != state.now:
+        elif not before or before.frozen.now != state.now:
             self.pause = Pause(state, self.span_s)
             self.pause.second_cursor = before.second_cursor if before else None
 
     def _paused(self, state: State) -> Pause:
+        """Pause the traces if they are live, and return the pause."""
         self.pause = self.pause or Pause(state, self.span_s)
         return self.pause
 
 
 def neighbour(choices: Sequence[float], present: float, direction: int) -> float:
-    """The next choice up or down, if there is one."""
+    """Return the choice after or before `present`, or `present` itself at the end of the list."""
     return choices[min(max(choices.index(present) + direction, 0), len(choices) - 1)]

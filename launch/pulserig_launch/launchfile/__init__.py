@@ -1,1 +1,1 @@
-"""From a YAML launch file to a checked plan."""
+"""Read a YAML launch file, check it, and turn it into a plan that can be run."""

@@ -1,4 +1,4 @@
-"""Find a calibration by its name or path, and read it with the care of a launch file."""
+"""Find a calibration by name or path, and read it with the same checks as a launch file."""
 
 import os
 import re
@@ -17,13 +17,16 @@ from pulserig_launch.launchfile.yaml_tree import Item, Place, Problems, parse, v
 FOLDER = Path("calibrations")
 
 _LIMIT_MB = 2
-_EDITION = re.compile(r"(?P<name>.+?)(?:\.(?P<number>\d+))?")
+_VERSIONED_NAME = re.compile(r"(?P<name>.+?)(?:\.(?P<number>\d+))?")
 
 
 def inline_calibrations(
     model: type[BaseModel], keys: dict[str, Item], problems: Problems
 ) -> dict[str, Item]:
-    """A name becomes the file's content, which is how a recording comes to embed it."""
+    """Return `keys` with each calibration's name replaced by the content of its file.
+
+    This is how a recording comes to hold the calibration itself, and not just its name.
+    """
     fields = [
         n for n, field in model.model_fields.items() if field.annotation == Calibration | None
     ]
@@ -31,6 +34,7 @@ def inline_calibrations(
 
 
 def _inline(given: Item, problems: Problems) -> Item:
+    """Return the content of the calibration that `given` names, or an empty item on an error."""
     if not isinstance(given.value, str):
         return given
     nothing = replace(given, value=None)
@@ -46,6 +50,7 @@ def _inline(given: Item, problems: Problems) -> Item:
 
 
 def load_calibration(name: str) -> Calibration:
+    """Read the calibration with this name or path, or raise an InputError."""
     problems = Problems()
     content = _inline(Item(name, Place("--calibration")), problems)
     problems.raise_if_any()
@@ -53,17 +58,20 @@ def load_calibration(name: str) -> Calibration:
 
 
 def _locate(name: str, folders: Sequence[Path]) -> Path:
-    """`thumb` is the newest of calibrations/thumb.yaml, thumb.2.yaml and so on."""
+    """Return the file that `name` refers to in the first of `folders` that has one.
+
+    A bare name such as `thumb` means the newest of calibrations/thumb.yaml, thumb.2.yaml and so on.
+    """
     known = set()
     for folder in folders:
         path = path_from(folder, name)
         if os.path.isfile(path):  # noqa: PTH113 (Path's own raises for an overlong name)
             return path
-        editions = {p: _EDITION.fullmatch(p.stem) for p in (folder / FOLDER).glob("*.yaml")}
-        known |= {found["name"] for found in editions.values() if found}
+        versions = {p: _VERSIONED_NAME.fullmatch(p.stem) for p in (folder / FOLDER).glob("*.yaml")}
+        known |= {found["name"] for found in versions.values() if found}
         numbers = {
             path: int(found["number"] or 1)
-            for path, found in editions.items()
+            for path, found in versions.items()
             if found and name in (found["name"], path.stem, path.name)
         }
         if numbers:

@@ -19,8 +19,8 @@ from pulserig.safety.limits import Limits
 from pulserig.safety.supervisor import Cuff
 from pulserig.system.saving import path_from
 from pulserig_launch.launchfile.calibrations import inline_calibrations
-from pulserig_launch.launchfile.code import Code
-from pulserig_launch.launchfile.document import ONE_INPUT
+from pulserig_launch.launchfile.code import CodeLoader
+from pulserig_launch.launchfile.document import INPUT_PREFIX
 from pulserig_launch.launchfile.yaml_tree import Item, Place, Problems, validate
 
 C = TypeVar("C", bound=Component, covariant=True)
@@ -29,14 +29,19 @@ _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _RESERVED = (RUN, "sim", "safety")
 
 
-class Need(Settings):
+class DeviceOptions(Settings):
+    """The keys that every device accepts in a launch file, beside its driver's settings."""
+
     optional: bool = False
     """Whether the run goes on, with a warning, if the device fails or is lost."""
 
 
 @dataclass(frozen=True)
 class Entry(Generic[C]):
-    """A device or a node. With bad settings there is no instance, but the class has ports too."""
+    """A device or a node of a launch file, built as far as its errors allow.
+
+    With invalid settings `instance` is None, but `cls` still declares ports that can be checked.
+    """
 
     name: str
     place: Place
@@ -48,6 +53,7 @@ class Entry(Generic[C]):
 
     @property
     def declaration(self) -> C | type[C] | None:
+        """The object that declares the ports: the instance, or the class if there is none."""
         return self.instance or self.cls
 
     @property
@@ -58,11 +64,14 @@ class Entry(Generic[C]):
 def build_entries(
     section: Mapping[str, Item],
     registry: Registry[C],
-    code: Code,
+    code: CodeLoader,
     problems: Problems,
     subject: str = "",
 ) -> dict[str, Entry[C]]:
-    """`subject` goes to each one that has a setting of that name."""
+    """Build each device or node in `section`, adding any errors to `problems`.
+
+    `subject` is passed to each one that has a setting of that name.
+    """
     for name, item in section.items():
         if not _NAME.fullmatch(name) or name in _RESERVED:
             problems.add(
@@ -77,13 +86,15 @@ def build_entries(
 
 
 def _build(
-    name: str, item: Item, registry: Registry[C], code: Code, problems: Problems, subject: str
+    name: str, item: Item, registry: Registry[C], code: CodeLoader, problems: Problems, subject: str
 ) -> Entry[C]:
     keys = item.entries(f"'{name}'", problems)
     own_keys = ("node", "inputs") if registry.kind == "node" else ("driver", "optional")
     inputs = _take_inputs(keys, item, problems) if "inputs" in own_keys else None
-    need = {"optional": keys.pop("optional")} if "optional" in keys.keys() & own_keys else {}
-    optional = (validate(Need, Item(need, item.place), problems) or Need()).optional
+    options = {"optional": keys.pop("optional")} if "optional" in keys.keys() & own_keys else {}
+    optional = (
+        validate(DeviceOptions, Item(options, item.place), problems) or DeviceOptions()
+    ).optional
     if not (kind := keys.pop(registry.kind, None)):
         misspelt = [key for key in keys if suggest(key, [registry.kind]).startswith("Did")]
         if misspelt:
@@ -99,7 +110,7 @@ def _build(
         return Entry(name, item.place, inputs=inputs)
 
     instance = None
-    keys = with_files(settings_of(cls), keys, problems)
+    keys = resolve_files(settings_of(cls), keys, problems)
     if subject and "subject" in settings_of(cls).model_fields:
         if (other := keys.get("subject")) and other.place.is_option and other.value != subject:
             problems.add(other.place, f"it would have no effect: the subject is {subject}.")
@@ -114,25 +125,30 @@ def _build(
     return Entry(name, item.place, str(kind.value), cls, instance, inputs, optional)
 
 
-def with_files(model: type[Settings], keys: dict[str, Item], problems: Problems) -> dict[str, Item]:
-    """With each path made to start at its launch file, and each calibration read."""
+def resolve_files(
+    model: type[Settings], keys: dict[str, Item], problems: Problems
+) -> dict[str, Item]:
+    """Return `keys` with each path resolved from its launch file, and each calibration read."""
     paths = [
         n for n, field in model.model_fields.items() if field.annotation in (Path, Path | None)
     ]
-    keys = keys | {name: _beside_its_file(keys[name]) for name in paths if name in keys}
+    keys = keys | {name: _resolve_path(keys[name]) for name in paths if name in keys}
     return inline_calibrations(model, keys, problems)
 
 
 def _take_inputs(keys: dict[str, Item], entry: Item, problems: Problems) -> Item:
-    """The map `inputs`, and over it each `inputs.NAME`."""
+    """Remove the wiring from `keys` and return it. An `inputs.NAME` overrides the `inputs` map."""
     whole = keys.pop("inputs", Item(None, entry.place))
     single = {
-        key.removeprefix(ONE_INPUT): keys.pop(key) for key in [*keys] if key.startswith(ONE_INPUT)
+        key.removeprefix(INPUT_PREFIX): keys.pop(key)
+        for key in [*keys]
+        if key.startswith(INPUT_PREFIX)
     }
     return replace(whole, value=whole.entries("inputs", problems) | single)
 
 
-def _beside_its_file(path: Item) -> Item:
+def _resolve_path(path: Item) -> Item:
+    """Resolve a path from the folder of its launch file, unless it was given with `--set`."""
     if not isinstance(path.value, str) or path.place.is_option:
         return path
     return replace(path, value=str(path_from(path.place.folder, path.value)))
@@ -142,18 +158,26 @@ _OR, _UNWIRED = " or ", "none"
 
 
 class Topics:
-    """The topics of a launch. Those of a `broken` entry are unknown, and get no second report."""
+    """The topics of a launch, for checking the names that refer to them.
+
+    `broken` names the devices and nodes that could not be built. Their topics are unknown, so a
+    reference to one is not reported as a second error.
+    """
 
     def __init__(self, known: Mapping[str, Topic], broken: set[str], problems: Problems) -> None:
         self._known, self._broken, self._problems = known, broken, problems
 
     def find(self, name: str, place: Place) -> Topic | None:
+        """Return the topic called `name`, or report it as unknown and return None."""
         if name not in self._known and name.partition("/")[0] not in self._broken:
             self._problems.add(place, f"unknown topic '{name}'. {suggest(name, self._known)}")
         return self._known.get(name)
 
     def choose(self, wire: str) -> str:
-        """Of `a/x or b/y or none`, the first that is there; else the first, to be reported."""
+        """Return the first alternative in `a/x or b/y or none` that exists.
+
+        If there is no such alternative, return the first, so that the caller reports it.
+        """
         names = [name.strip() for name in wire.split(_OR)]
         for name in names:
             if name in self._known or name == _UNWIRED or name.partition("/")[0] in self._broken:
@@ -164,7 +188,7 @@ class Topics:
 def wire(
     nodes: Mapping[str, Entry[Node]], topics: Topics, problems: Problems
 ) -> dict[str, dict[str, str]]:
-    """For each node, upstream ones first, the topic of each input."""
+    """Check the nodes' wiring, and return the topic of each input by node, upstream nodes first."""
     wiring = {name: _wire_node(entry, topics, problems) for name, entry in nodes.items()}
     upstream = {
         name: [source for topic in wires.values() if (source := topic.partition("/")[0]) in nodes]
@@ -181,6 +205,7 @@ def wire(
 
 
 def _wire_node(entry: Entry[Node], topics: Topics, problems: Problems) -> dict[str, str]:
+    """Check one node's wiring, and return the topic of each of its wired inputs."""
     wires = entry.inputs.entries("inputs", problems) if entry.inputs else {}
     chosen = {name: topics.choose(str(item.plain())) for name, item in wires.items()}
     wires = {name: item for name, item in wires.items() if chosen[name] != _UNWIRED}
@@ -189,11 +214,11 @@ def _wire_node(entry: Entry[Node], topics: Topics, problems: Problems) -> dict[s
         topic = topics.find(chosen[name], item.place)
         if entry.declaration and name not in ports:
             problems.add(item.place, f"{entry.name} has no input '{name}'. {suggest(name, ports)}")
-        elif topic and name in ports and (clash := _clash(topic, ports[name])):
+        elif topic and name in ports and (mismatch := _mismatch(topic, ports[name])):
             carried = Output(topic.message_type, unit=topic.unit)
             problems.add(
                 item.place,
-                f"wrong {clash}: {chosen[name]} carries {carried}, "
+                f"wrong {mismatch}: {chosen[name]} carries {carried}, "
                 f"but {entry.name}'s input '{name}' takes {ports[name]}",
             )
     if wires.keys() <= ports.keys():
@@ -210,7 +235,8 @@ def _wire_node(entry: Entry[Node], topics: Topics, problems: Problems) -> dict[s
     return {name: chosen[name] for name in wires}
 
 
-def _clash(topic: Topic, port: Input[Any]) -> str | None:
+def _mismatch(topic: Topic, port: Input[Any]) -> str | None:
+    """Return "type" or "unit" if `topic` does not suit `port` in that respect, or else None."""
     if not issubclass(topic.message_type, port.message_type):
         return "type"
     return "unit" if topic.unit and port.unit and topic.unit != port.unit else None
@@ -227,21 +253,28 @@ class Safety(Limits):
     """The device that measures the cuff, if there are several pressure sources."""
 
 
-def serving_as(interface: type[Driver], devices: Devices) -> list[Entry[Driver]]:
+def devices_implementing(interface: type[Driver], devices: Devices) -> list[Entry[Driver]]:
+    """Return the devices whose driver implements `interface`."""
     classes = {e.name: type(e.instance) if e.instance else e.cls for e in devices.values()}
     return [devices[name] for name, cls in classes.items() if cls and issubclass(cls, interface)]
 
 
 def has_cuff(devices: Devices) -> bool:
-    return bool(serving_as(Pump, devices) or serving_as(Valve, devices))  # type: ignore[type-abstract]
+    """Return whether any device is a pump or a valve."""
+    return bool(devices_implementing(Pump, devices) or devices_implementing(Valve, devices))  # type: ignore[type-abstract]
 
 
 def find_cuff(devices: Devices, safety: Safety, section: Item, problems: Problems) -> Cuff | None:
-    """A pump or a valve is never left unsupervised: without the other parts, it is a mistake."""
+    """Return the cuff that the devices make up, or None if there is none or it is incomplete.
+
+    A pump or a valve must never run unsupervised, so one without the other parts is an error.
+    """
     _check_actuators(devices, problems)
     if not has_cuff(devices) or not all(entry.cls for entry in devices.values()):
         return None
-    pumps, valves, sensors = (serving_as(part, devices) for part in (Pump, Valve, PressureSource))
+    pumps, valves, sensors = (
+        devices_implementing(part, devices) for part in (Pump, Valve, PressureSource)
+    )
     place = (pumps or valves)[0].place
     if safety.sensor:
         names = [entry.name for entry in sensors]
@@ -266,5 +299,6 @@ def find_cuff(devices: Devices, safety: Safety, section: Item, problems: Problem
 
 def _check_actuators(devices: Devices, problems: Problems) -> None:
     for entry in devices.values():
-        for mistake in mistakes_in(entry.instance) if isinstance(entry.instance, Actuator) else ():
-            problems.add(entry.place, mistake)
+        if isinstance(entry.instance, Actuator):
+            for mistake in mistakes_in(entry.instance):
+                problems.add(entry.place, mistake)

@@ -1,4 +1,4 @@
-"""A launch file's sections, with its includes merged in."""
+"""Read a launch file into its sections, and merge in the files that it includes."""
 
 import os
 from collections.abc import Iterator
@@ -26,16 +26,18 @@ KEYS = (
     "procedure",
 )
 
-ONE_INPUT = "inputs."
-"""How the key begins that rewires one input of a node, and leaves the others."""
+INPUT_PREFIX = "inputs."
+"""The prefix of a key that rewires one input of a node and leaves the others as they are."""
 
 _REMOVED = "remove"
 _LIMIT_MB = 1
-_MOST_INCLUDES = 64
+_MAX_INCLUDES = 64
 
 
 @dataclass
 class Document:
+    """The sections of a launch file, before their settings are checked."""
+
     place: Place
     description: str = ""
     args: dict[str, Item] = field(default_factory=dict)
@@ -46,10 +48,13 @@ class Document:
     groups: dict[str, Item] = field(default_factory=dict)
     procedure: list[Item] = field(default_factory=list)
     answers: dict[str, Item] = field(default_factory=dict)
-    """To its questions, from --set."""
+    """The answers to the procedure's questions that were given with `--set`."""
 
     def overlay(self, other: "Document") -> None:
-        """Take `other`'s entries over ours. Its procedure, if it has one, replaces ours."""
+        """Merge `other` into this document.
+
+        Its entries take precedence, and its procedure, if it has one, replaces this one's.
+        """
         for name, item in other.args.items():
             self.args[name] = _merge(self.args.get(name), _as_declaration(item), "")
         for name, item in other.devices.items():
@@ -65,41 +70,52 @@ class Document:
         self.procedure = other.procedure or self.procedure
 
     def used_groups(self) -> dict[str, Item]:
-        """The others may name devices and arguments that an including file has removed."""
+        """Return the groups of steps that the procedure uses, directly or through other groups.
+
+        Only these are checked, since the others may name devices and arguments that an including
+        file has removed.
+        """
         used: dict[str, Item] = {}
         unread = [*self.procedure]
         while unread:
-            named = set(_words(unread.pop())) & self.groups.keys() - used.keys()
+            named = set(_strings_in(unread.pop())) & self.groups.keys() - used.keys()
             used |= {name: self.groups[name] for name in sorted(named)}
             unread += [self.groups[name] for name in named]
         return used
 
 
-def _words(item: Item) -> Iterator[str]:
+def _strings_in(item: Item) -> Iterator[str]:
+    """Yield every key and every scalar in `item`, at any depth."""
     if isinstance(item.value, str):
         yield item.value
-    elif item.value:
-        yield from item.value if isinstance(item.value, dict) else ()
-        for child in item.value.values() if isinstance(item.value, dict) else item.value:
-            yield from _words(child)
+    elif isinstance(item.value, dict):
+        yield from item.value
+        for child in item.value.values():
+            yield from _strings_in(child)
+    elif isinstance(item.value, list):
+        for child in item.value:
+            yield from _strings_in(child)
 
 
 def locate(name: str, folder: Path) -> Path:
-    """A bare name is a bundled protocol before it is a file."""
+    """Return the path of the bundled protocol `name`, or else of that file in `folder`."""
     bundled, path = protocols(), folder / name
     if name in bundled:
         return bundled[name]
     if os.path.isfile(path):  # noqa: PTH113 (Path's own raises for an overlong name)
         return path
     nearby = []
-    with suppress(OSError, ValueError):  # the name may be no path, or a folder's
+    with suppress(OSError, ValueError):  # the name may be an invalid path, or a folder
         nearby = [str(Path(name).with_name(p.name)) for p in path.parent.glob("*.y*ml")]
     hint = suggest(name, [*bundled, *nearby])
     raise InputError(f"'{name}' is neither a bundled protocol nor a file. {hint}")
 
 
 class Loader:
-    """Reads one launch file and all that it includes. None stands for an unreadable file."""
+    """A reader of one launch file and the files that it includes.
+
+    Its methods add errors to `problems`, and return None if the content cannot be used at all.
+    """
 
     def __init__(self, problems: Problems) -> None:
         self._problems = problems
@@ -107,6 +123,7 @@ class Loader:
         self._includes = 0
 
     def load(self, path: Path) -> Document | None:
+        """Read the launch file at `path`."""
         self._open.append(path.resolve())
         try:
             return self.parse(read_text(path, _LIMIT_MB), path)
@@ -114,10 +131,12 @@ class Loader:
             self._open.pop()
 
     def parse(self, text: str, path: Path) -> Document | None:
+        """Read a launch file from its `text`. Errors and includes are relative to `path`."""
         root = parse(text, str(path), self._problems)
         return self.read(root) if root else None
 
     def read(self, root: Item) -> Document | None:
+        """Read a launch file from its parsed YAML tree."""
         problems = self._problems
         top = root.entries("a launch file", problems, KEYS)
         top = dict.fromkeys(KEYS, Item(None, root.place)) | top
@@ -146,8 +165,8 @@ class Loader:
             path = locate(str(name.plain()), folder)
             if path.resolve() in self._open:
                 raise InputError(f"include cycle: {path} already includes this file")
-            if self._includes > _MOST_INCLUDES:
-                raise InputError(f"there are more than the limit of {_MOST_INCLUDES} includes")
+            if self._includes > _MAX_INCLUDES:
+                raise InputError(f"there are more than the limit of {_MAX_INCLUDES} includes")
             return self.load(path)
         except InputError as error:
             self._problems.add(name.place, str(error))
@@ -155,19 +174,19 @@ class Loader:
 
 
 def _as_declaration(arg: Item) -> Item:
-    """`name: 5` is short for `name: {default: 5}`."""
+    """Expand an argument's short form `name: 5` to `name: {default: 5}`."""
     return arg if isinstance(arg.value, dict | None) else replace(arg, value={"default": arg})
 
 
 def overlay_settings(settings: dict[str, Item], new: dict[str, Item]) -> None:
-    """A whole map of `inputs` also replaces the single wires that came before it."""
-    for key in [key for key in settings if "inputs" in new and key.startswith(ONE_INPUT)]:
+    """Update `settings` with `new`. A new `inputs` map also drops earlier `inputs.NAME` keys."""
+    for key in [key for key in settings if "inputs" in new and key.startswith(INPUT_PREFIX)]:
         del settings[key]
     settings.update(new)
 
 
 def _merge(old: Item | None, new: Item, kind_key: str) -> Item:
-    """Key by key, unless the new entry names its own driver or node and so starts afresh."""
+    """Merge `new` over `old` key by key. An entry that names its own driver or node replaces it."""
     if old and isinstance(old.value, dict) and isinstance(new.value, dict):
         overlay_settings(merged := dict(old.value), new.value)
         return new if kind_key in new.value else replace(new, value=merged)

@@ -1,4 +1,4 @@
-"""Load a launch file: every check happens here, before any device opens."""
+"""Load a launch file into a plan. Every check happens here, before any device is opened."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -15,7 +15,7 @@ from pulserig.runtime.graph import Graph
 from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.arguments import Argument, apply_arguments
 from pulserig_launch.launchfile.calibrations import load_calibration
-from pulserig_launch.launchfile.code import Code
+from pulserig_launch.launchfile.code import CodeLoader
 from pulserig_launch.launchfile.devices import Entry, Safety, Topics, build_entries, find_cuff, wire
 from pulserig_launch.launchfile.document import FORMAT_VERSION, Document, Loader, locate
 from pulserig_launch.launchfile.procedure import ProcedureBuilder
@@ -26,14 +26,17 @@ if TYPE_CHECKING:
     from pulserig import Recording
 
 
-def resolved_yaml(
+def _resolved_yaml(
     document: Document,
     devices: Mapping[str, Entry[Driver]],
     nodes: Mapping[str, Entry[Node]],
     wiring: Mapping[str, dict[str, str]],
     safety: Settings,
 ) -> str:
-    """Defaults are written out, so that a later release replays with the settings of this one."""
+    """Return the launch as one YAML file, with its includes and arguments resolved.
+
+    Defaults are written out, so that a later release replays with the settings of this one.
+    """
     content = {
         "version": FORMAT_VERSION,
         "devices": {
@@ -63,18 +66,21 @@ def _settings(entry: Entry[Driver] | Entry[Node]) -> dict[str, object]:
 
 
 Wired = dict[Node, dict[str, str]]
+"""Nodes, each with the topic of each of its inputs."""
 
-_IDLE_ON_REAL_DEVICES = {"sim": "nothing is simulated without --sim"}
-_IDLE_WHEN_GUIDED = dict.fromkeys(
+_SKIPPED_ON_REAL_DEVICES = {"sim": "nothing is simulated without --sim"}
+_SKIPPED_WHEN_GUIDED = dict.fromkeys(
     ("nodes", "procedure"), "the routine runs in place of the launch file's nodes and procedure"
 )
-_IDLE_IN_A_REPLAY = dict.fromkeys(
+_SKIPPED_IN_A_REPLAY = dict.fromkeys(
     ("devices", "procedure", "safety", "sim"), "a replay can change only its nodes"
 )
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A launch file that has passed every check, with its devices, nodes and steps built."""
+
     name: str
     description: str
     arguments: dict[str, Argument]
@@ -83,11 +89,11 @@ class Plan:
     simulated: SubjectSettings
     resolved: str
     """The same launch as one YAML file, with every argument and default written out."""
-    code: Code
+    code: CodeLoader
     answers: dict[str, str]
-    """To its questions, from --set."""
+    """The answers to the procedure's questions that were given with `--set`."""
     warnings: list[str]
-    """What its devices and nodes warned of as they were built."""
+    """The warnings that the devices and nodes raised while they were built."""
 
 
 def load_plan(
@@ -98,17 +104,25 @@ def load_plan(
     subject: str = "",
     guided: bool = False,
 ) -> Plan:
-    """Raises one InputError that lists every mistake. With `sim` None, it is only checked."""
-    problems, code = Problems(), Code()
+    """Load and check a launch, or raise one InputError that lists every mistake.
+
+    `launch` is a bundled protocol's name, a file's path, or the same content as a mapping.
+    `overrides` are the `--set` options. `sim` says whether the devices will be simulated; None
+    means that the launch is only being checked. `guided` means that a calibration routine will run
+    in place of the nodes and the procedure.
+    """
+    problems, code = Problems(), CodeLoader()
     if isinstance(launch, str):
         path = locate(launch, Path())
         title, found = path.stem, Loader(problems).load(path)
     else:
         title = "protocol"
         found = Loader(problems).read(from_python(launch, Place(title), code.name_for))
-    document = _readable(found, problems)
-    idle = (_IDLE_ON_REAL_DEVICES if sim is False else {}) | (_IDLE_WHEN_GUIDED if guided else {})
-    arguments = apply_arguments(document, overrides, problems, idle, sim=bool(sim))
+    document = _require_document(found, problems)
+    skipped = (_SKIPPED_ON_REAL_DEVICES if sim is False else {}) | (
+        _SKIPPED_WHEN_GUIDED if guided else {}
+    )
+    arguments = apply_arguments(document, overrides, problems, skipped, sim=bool(sim))
     for name, argument in arguments.items():
         if sim is False and argument.is_missing:
             text = f"'{name}' has no value. Pass --set {name}=VALUE, or rehearse with --sim."
@@ -141,7 +155,7 @@ def load_plan(
     drivers = [entry.instance for entry in devices.values() if entry.instance]
     optional = frozenset(name for name, entry in devices.items() if entry.optional)
     graph = Graph(drivers, _wired(nodes, wiring), cuff, optional)
-    resolved = resolved_yaml(document, devices, nodes, wiring, safety)
+    resolved = _resolved_yaml(document, devices, nodes, wiring, safety)
     answers = {name: str(item.plain()) for name, item in document.answers.items()}
     return Plan(
         title,
@@ -160,7 +174,10 @@ def load_plan(
 def load_for_replay(
     recording: "Recording", launch: str | None, overrides: Mapping[str, str], subject: str = ""
 ) -> Graph:
-    """Only the nodes: the recording stands in for the devices and the procedure."""
+    """Build the graph for a replay, from `launch` or else from the recording's own launch file.
+
+    It has only nodes, since the recording stands in for the devices and the procedure.
+    """
     problems = Problems()
     nodes = _recorded_nodes(recording, launch, overrides, subject, problems)
     problems.raise_if_any()
@@ -168,11 +185,14 @@ def load_for_replay(
 
 
 def nodes_for_report(recording: "Recording", launch: str | None) -> tuple[Wired, list[str]]:
-    """Those that can be built, and why the others cannot. A user's `launch` must be right."""
+    """Return the recording's nodes that can be built, and the errors of those that cannot.
+
+    If the user gives a `launch` file, its nodes are used, and any error in it is raised.
+    """
     if launch:
         return load_for_replay(recording, launch, {}).nodes, []
     problems, nodes = Problems(), Wired()
-    with suppress(InputError):  # it is among the problems
+    with suppress(InputError):  # the error is in `problems` too
         nodes = _recorded_nodes(recording, None, {}, "", problems)
     return nodes, problems.lines()
 
@@ -184,15 +204,16 @@ def _recorded_nodes(
     subject: str,
     problems: Problems,
 ) -> Wired:
+    """Build the nodes for a replay, and wire them to the recording's topics."""
     from pulserig.recording.reader import refresh_types, topics_in
 
-    code = Code(trusted=bool(launch))
+    code = CodeLoader(trusted=bool(launch))
     if launch:
         found = Loader(problems).load(locate(launch, Path()))
     else:
         found = Loader(problems).parse(recording.metadata["launch"], recording.path)
-    document = _readable(found, problems)
-    apply_arguments(document, overrides, problems, _IDLE_IN_A_REPLAY)
+    document = _require_document(found, problems)
+    apply_arguments(document, overrides, problems, _SKIPPED_IN_A_REPLAY)
     for name, entry in document.nodes.items():
         if overrides.get(f"{name}.calibration") and isinstance(entry.value, dict):
             # A recording spells out every default, which would hide the new calibration's own.
@@ -200,7 +221,7 @@ def _recorded_nodes(
                 if f"{name}.{key}" not in overrides:
                     entry.value.pop(key, None)
     nodes = build_entries(document.nodes, NODES, code, problems, subject)
-    refresh_types(recording)  # the nodes' code may have brought those of its events
+    refresh_types(recording)  # loading the nodes may have defined the recorded event types
     recorded = {
         name: topic for name, topic in topics_in(recording).items() if topic.source != "node"
     }
@@ -218,7 +239,8 @@ def _refuse_simulated_calibrations(
             problems.add(entry.place, text)
 
 
-def _readable(document: Document | None, problems: Problems) -> Document:
+def _require_document(document: Document | None, problems: Problems) -> Document:
+    """Return `document`, or raise the errors that kept it from being read."""
     if not document:
         problems.raise_if_any()
     assert document
@@ -228,8 +250,10 @@ def _readable(document: Document | None, problems: Problems) -> Document:
 def _topics(
     given: Mapping[str, Topic], entries: list[Entry[Driver] | Entry[Node]], problems: Problems
 ) -> Topics:
+    """Collect the `given` topics and those that `entries` publish."""
     known = {**given, **{name: t for entry in entries for name, t in entry.topics.items()}}
-    # Without its settings, a board that names its topics after its columns has only `status`.
+    # An entry that was not built and shows no topic but `status` may have others: a board names
+    # its topics after the columns in its settings.
     unbuilt = (entry for entry in entries if not entry.instance)
     broken = {entry.name for entry in unbuilt if entry.topics.keys() <= {f"{entry.name}/status"}}
     return Topics(known, broken, problems)

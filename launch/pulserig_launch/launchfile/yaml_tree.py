@@ -1,4 +1,4 @@
-"""YAML as a tree in which every value knows its line, and the mistakes that are found in it.
+"""Parse YAML into a tree whose values know their lines, and collect the errors found in it.
 
 Scalars stay text until a setting's type says what they are, so `no`, `007` and `10:30` are never
 turned into something that their author did not mean.
@@ -22,14 +22,16 @@ from pulserig.expressions import Scalar, as_text
 
 @dataclass(frozen=True, order=True)
 class Place:
+    """Where a value was written, for error messages: a line of a file, or an option."""
+
     file: str
     line: int = 0
     via: str = ""
-    """Where the value really came from, if it was an argument's."""
-    blamed: bool = False
-    """The value is a stand-in after a reported mistake, so what follows from it is not news."""
+    """A remark that is added to error messages, such as where an argument's value came from."""
+    is_reported: bool = False
+    """Whether the value stands in for one already reported, so that further errors are dropped."""
     keys: str = ""
-    """In a protocol that is a dict, those that lead to the value."""
+    """The keys that lead to the value, if the protocol was given as a dict."""
 
     @property
     def is_option(self) -> bool:
@@ -38,7 +40,10 @@ class Place:
 
     @property
     def folder(self) -> Path:
-        """Where a relative path starts: at the launch file that gives it, or in the shell."""
+        """The folder that a relative path starts from.
+
+        It is the launch file's folder, or the working directory for a value from `--set`.
+        """
         return Path() if self.is_option else Path(self.file).parent
 
     def __str__(self) -> str:
@@ -46,19 +51,23 @@ class Place:
 
 
 class Problems:
+    """The errors and warnings found in a launch file, collected so that all are shown at once."""
+
     def __init__(self) -> None:
         self._found: set[tuple[Place, str]] = set()
         self.warnings: list[str] = []
-        """What is allowed, but likely to be a mistake."""
+        """Messages about things that are allowed, but likely to be mistakes."""
 
     def add(self, place: Place, text: str) -> None:
-        if not place.blamed:
+        """Record an error at `place`, unless it only follows from one that is already reported."""
+        if not place.is_reported:
             self._found.add((place, f"{text} ({place.via})" if place.via else text))
 
     def __bool__(self) -> bool:
         return bool(self._found)
 
     def lines(self) -> list[str]:
+        """Return a message for each error, sorted by file and line."""
         return [f"{place}: {text}" for place, text in sorted(self._found)]
 
     def raise_if_any(self) -> None:
@@ -68,6 +77,8 @@ class Problems:
 
 @dataclass(frozen=True)
 class Template:
+    """Text with `${...}` expressions in it, which are evaluated when its step runs."""
+
     parts: tuple[str | Expression, ...]
 
     @property
@@ -76,14 +87,15 @@ class Template:
 
     @property
     def only(self) -> Expression | None:
-        """Its expression, if there is no text around it."""
+        """The expression, if the template is one expression with no text around it."""
         return self.expressions[0] if len(self.parts) == 1 else None
 
     def filled(self, value_of: Callable[[Expression], Scalar]) -> str:
+        """Return the text with each expression replaced by its value."""
         return "".join(p if isinstance(p, str) else as_text(value_of(p)) for p in self.parts)
 
     def written(self) -> str:
-        """As a launch file has it."""
+        """Return the template in launch-file syntax, with each literal `$` escaped."""
         return "".join(
             p.replace("$", "$$") if isinstance(p, str) else f"${{{p}}}" for p in self.parts
         )
@@ -92,19 +104,22 @@ class Template:
         return self.filled(lambda expression: f"${{{expression}}}")
 
 
-_DEEPEST = 40
-_MOST_VALUES = 50_000
+_MAX_DEPTH = 40
+_MAX_VALUES = 50_000
 _NULL, _MERGE = "tag:yaml.org,2002:null", "tag:yaml.org,2002:merge"
 
 
 @dataclass(frozen=True)
 class Item:
+    """A node of the YAML tree: a text, a list, a mapping or nothing, with its place."""
+
     value: "str | list[Item] | dict[str, Item] | None"
     place: Place
     template: Template | None = None
-    """For a step's text that has expressions in it."""
+    """The parsed text, if it is a step's setting that has expressions in it."""
 
     def leaves(self) -> "Iterator[Item]":
+        """Yield every item in this tree whose value is text."""
         if isinstance(self.value, str):
             yield self
         elif self.value:
@@ -112,18 +127,17 @@ class Item:
                 yield from child.leaves()
 
     def written(self) -> object:
-        """As `plain`, but as a launch file would have to say it."""
+        """Return the same as `plain`, but in launch-file syntax, with each literal `$` escaped."""
         if isinstance(self.value, dict):
             return {key: item.written() for key, item in self.value.items()}
         if isinstance(self.value, list):
             return [item.written() for item in self.value]
-        return (
-            self.template.written()
-            if self.template
-            else self.value and self.value.replace("$", "$$")
-        )
+        if self.template:
+            return self.template.written()
+        return None if self.value is None else self.value.replace("$", "$$")
 
     def plain(self) -> object:
+        """Return the value as ordinary dicts, lists and strings, without the places."""
         if isinstance(self.value, dict):
             return {key: item.plain() for key, item in self.value.items()}
         if isinstance(self.value, list):
@@ -131,7 +145,7 @@ class Item:
         return self.value
 
     def at(self, path: Iterable[str | int]) -> "Item":
-        """The deepest item on `path` that exists."""
+        """Follow the keys and indices in `path`, and return the deepest item that exists."""
         item = self
         for step in path:
             if isinstance(item.value, dict) and isinstance(step, str):
@@ -143,7 +157,10 @@ class Item:
     def entries(
         self, what: str, problems: Problems, keys: Iterable[str] | None = None
     ) -> "dict[str, Item]":
-        """This item as a mapping, less any key that is not among `keys`."""
+        """Return this item's mapping, or an empty one after reporting that `what` must be one.
+
+        If `keys` is given, any other key is reported and left out.
+        """
         if not isinstance(self.value, dict):
             if self.value is not None:
                 problems.add(self.place, f"{what} must be a mapping of `name: value` lines")
@@ -154,21 +171,22 @@ class Item:
         return {key: item for key, item in self.value.items() if key in known}
 
     def elements(self, what: str, problems: Problems) -> "list[Item]":
+        """Return this item's list, or an empty one after reporting that `what` must be one."""
         if not isinstance(self.value, list | None):
             problems.add(self.place, f"{what} must be a list, each entry starting with `- `")
         return self.value if isinstance(self.value, list) else []
 
 
 class _TooBigError(Exception):
-    pass
+    """The YAML nests too deeply, or expands to too many values."""
 
 
 def parse(text: str, file: str, problems: Problems) -> Item | None:
-    """None if the text cannot be read at all."""
-    text = text.replace("\u00a0", " ")  # pasted from a web page, and invisible
+    """Parse YAML `text` into a tree, or report why it cannot be read and return None."""
+    text = text.replace("\u00a0", " ")  # invisible no-break spaces, pasted from a web page
     try:
         root = _composed(text)
-        return _Builder(file, problems).build(root, 0) if root else Item(None, Place(file, 1))
+        return _TreeBuilder(file, problems).build(root, 0) if root else Item(None, Place(file, 1))
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         problems.add(Place(file, mark.line + 1 if mark else 0), _syntax_advice(error))
@@ -182,9 +200,12 @@ def parse(text: str, file: str, problems: Problems) -> Item | None:
 def from_python(
     value: object, place: Place, name_for: Callable[[type | FunctionType], str], depth: int = 0
 ) -> Item:
-    """A protocol that was given as a dict. Its places are its keys, and a class becomes a name."""
-    if depth > _DEEPEST:
-        raise InputError(f"{place.file} nests deeper than the limit of {_DEEPEST} levels")
+    """Convert a protocol that was given as a dict into a tree.
+
+    Each item's place is the path of keys to it. `name_for` names each class or function.
+    """
+    if depth > _MAX_DEPTH:
+        raise InputError(f"{place.file} nests deeper than the limit of {_MAX_DEPTH} levels")
 
     def text(scalar: object) -> str:
         return name_for(scalar) if isinstance(scalar, type | FunctionType) else str(scalar)
@@ -201,7 +222,8 @@ def from_python(
     return Item(None if value is None else text(value), place)
 
 
-def given_on_command_line(name: str, text: str, problems: Problems) -> Item:
+def parse_option(name: str, text: str, problems: Problems) -> Item:
+    """Return the value of `--set name=text`, parsed as YAML if it starts with `[` or `{`."""
     origin = f"--set {name}={text}"
     if text.startswith(("[", "{")) and (structure := parse(text, origin, problems)):
         return replace(structure, place=Place(origin))
@@ -210,26 +232,29 @@ def given_on_command_line(name: str, text: str, problems: Problems) -> Item:
 
 @lru_cache(maxsize=32)
 def _composed(text: str) -> yaml.Node | None:
-    """Kept, as many protocols include the same few."""
-    root: yaml.Node | None = yaml.compose(text, Loader=_ShallowLoader)
+    """Return PyYAML's node tree. It is cached, as many protocols include the same few files."""
+    root: yaml.Node | None = yaml.compose(text, Loader=_DepthLimitedLoader)
     return root
 
 
-class _ShallowLoader(yaml.SafeLoader):
-    """Gives up on deep nesting before it exhausts the stack."""
+class _DepthLimitedLoader(yaml.SafeLoader):
+    """A YAML loader that rejects deep nesting before it exhausts the stack."""
 
     _depth = 0
 
     def get_event(self) -> yaml.Event:
         event: yaml.Event = super().get_event()  # type: ignore[no-untyped-call]
-        self._depth += isinstance(event, yaml.CollectionStartEvent)
-        self._depth -= isinstance(event, yaml.CollectionEndEvent)
-        if self._depth > _DEEPEST:
-            raise _TooBigError(f"it nests deeper than the limit of {_DEEPEST} levels")
+        if isinstance(event, yaml.CollectionStartEvent):
+            self._depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            self._depth -= 1
+        if self._depth > _MAX_DEPTH:
+            raise _TooBigError(f"it nests deeper than the limit of {_MAX_DEPTH} levels")
         return event
 
 
 def _syntax_advice(error: yaml.MarkedYAMLError) -> str:
+    """Return a message for a YAML syntax error that says how to fix it."""
     problem = error.problem or ""
     if "'\\t'" in problem:
         return "YAML does not allow a tab here. Use spaces."
@@ -244,15 +269,17 @@ def _syntax_advice(error: yaml.MarkedYAMLError) -> str:
     return f"bad YAML: {problem}{opened}. Check the indentation, quotes and brackets."
 
 
-class _Builder:
+class _TreeBuilder:
+    """A converter from PyYAML's nodes to items, which limits how far aliases may expand."""
+
     def __init__(self, file: str, problems: Problems) -> None:
         self._file, self._problems, self._count = file, problems, 0
 
     def build(self, node: yaml.Node, depth: int) -> Item:
         self._count += 1
-        if self._count > _MOST_VALUES or depth > _DEEPEST:
+        if self._count > _MAX_VALUES or depth > _MAX_DEPTH:
             raise _TooBigError(
-                f"it expands past the limit of {_MOST_VALUES} values or {_DEEPEST} levels"
+                f"it expands past the limit of {_MAX_VALUES} values or {_MAX_DEPTH} levels"
             )
         if isinstance(node, yaml.MappingNode):
             return Item(self._mapping(node, depth + 1), self._place(node))
@@ -290,26 +317,31 @@ _RANGE_ERRORS = ("greater_than", "greater_than_equal", "less_than", "less_than_e
 def validate(
     model: type[M], item: Item, problems: Problems, other_keys: Iterable[str] = ()
 ) -> M | None:
-    """`other_keys` are valid beside the model's own, and only serve as suggestions."""
+    """Build `model` from `item`, or report each error at its line and return None.
+
+    `other_keys` are valid beside the model's own, and only serve as suggestions.
+    """
     try:
         return model.model_validate(item.plain() or {})
     except ValidationError as failure:
         for error in failure.errors():
-            report(error, model, item, problems, other_keys)
+            report_error(error, model, item, problems, other_keys)
         return None
 
 
-def report(
+def report_error(
     error: ErrorDetails,
     model: type[BaseModel],
     item: Item,
     problems: Problems,
     other_keys: Iterable[str] = (),
 ) -> None:
-    problems.add(item.at(error["loc"]).place, _wording(error, model, other_keys))
+    """Add one of pydantic's errors to `problems`, at the place of the value that caused it."""
+    problems.add(item.at(error["loc"]).place, _error_message(error, model, other_keys))
 
 
-def _wording(error: ErrorDetails, model: type[BaseModel], other_keys: Iterable[str]) -> str:
+def _error_message(error: ErrorDetails, model: type[BaseModel], other_keys: Iterable[str]) -> str:
+    """Reword one of pydantic's errors for the author of a launch file."""
     names = [step for step in error["loc"] if isinstance(step, str)]
     key, given = (names or [""])[-1], error["input"]
     demand = error["msg"].removeprefix("Value error, ").replace("Input should", "it should")
@@ -332,6 +364,7 @@ def _wording(error: ErrorDetails, model: type[BaseModel], other_keys: Iterable[s
 
 
 def _model_at(model: type[BaseModel], path: list[str]) -> type[BaseModel]:
+    """Return the nested model that the field names in `path` lead to."""
     for name in path:
         if name in model.model_fields:
             model = next(_models_in(model.model_fields[name].annotation), model)

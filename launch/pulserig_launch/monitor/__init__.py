@@ -1,1 +1,1 @@
-"""`pulserig monitor`: from an unknown board to its live waveform."""
+"""The work of `pulserig monitor`: identify an unknown board, and show its live waveform."""

@@ -60,7 +60,7 @@ def test_a_mark_that_is_left_open_is_recorded():
         desk.type("m")
         for seconds, is_open in ((9, True), (2, False)):
             yield from desk.wait(seconds)
-            desk.console.controls.marking.finish_if_left()
+            desk.console.controls.mark_editor.finish_if_idle()
             assert ("label for" in desk.screen()) == is_open
         assert desk.rig.latest("run/marks").label == "mark 1"
 
@@ -109,7 +109,7 @@ def test_steps_are_numbered_and_the_running_row_has_its_computed_target():
 
 def test_calibrate_fsr_shows_the_force_alone_and_each_steps_target(cli):
     desk = Desk()
-    with patch.object(frontend, "face_for", desk.open):
+    with patch.object(frontend, "make_frontend", desk.open):
         assert cli("calibrate", "fsr", "--sim", "--set", "targets=[25,100,300,550]").status == 0
     text = desk.screen()
     assert re.findall(r"^ \d (board/\S+)", text, re.MULTILINE) == ["board/force"]

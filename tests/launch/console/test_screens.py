@@ -11,13 +11,13 @@ from pulserig.messages import RUN_TOPICS, Topic
 from pulserig.runtime.graph import Graph
 from pulserig_launch import launch
 from pulserig_launch.console import frontend
-from pulserig_launch.console.plain_log import Progress
+from pulserig_launch.console.plain_log import PlainLog
 from pulserig_launch.console.screen import compose, shortened
 from pulserig_launch.console.state import State
 from pulserig_launch.console.terminal import keys_in
-from pulserig_launch.console.text import Look
+from pulserig_launch.console.text import Renderer
 from pulserig_launch.console.traces import draw_waveform, spectrum_of
-from pulserig_launch.console.view import Show, View
+from pulserig_launch.console.view import RunContext, View
 from pulserig_launch.launchfile.plan import load_plan
 from tests.support import write
 from tests.support.desk import LEFT, RIGHT, Desk
@@ -31,9 +31,9 @@ def screen(protocol, size, until):
     plan.graph.devices[0].ready = True
     state.absorb(entry for entry in Recording(outcome.recording).messages() if entry[2] < until)
     state.absorb([("run/marks", Marker(time=0, label="血圧\n\x1b]0;x\x07" * 40), 0)])
-    show = Show("title", outcome.recording, print, steps=plan.steps)
+    context = RunContext("title", outcome.recording, print, steps=plan.steps)
     sizes = [size, *SIZES]
-    screens = [compose(state, View(), show, Look(), size) for size in sizes]
+    screens = [compose(state, View(), context, Renderer(), size) for size in sizes]
     texts = [["".join(text for text, _ in line) for line in lines] for lines in screens]
     for (width, height), rows in zip(sizes, texts, strict=True):
         assert [cell_len(row) for row in rows] == [width] * height
@@ -46,7 +46,7 @@ class Scope(Desk):
 
     def __init__(self, signal, rate=100, seconds=30):
         topics = RUN_TOPICS | {"board/volts": Topic(Signal, "V", "device")}
-        self.open(Graph([], {}, None), topics, Show("title", None, print))
+        self.open(Graph([], {}, None), topics, RunContext("title", None, print))
         self._signal, self._rate, self._now = signal, rate, 0
         self.feed(seconds)
 
@@ -190,8 +190,10 @@ def test_a_step_that_is_too_long_keeps_its_target(text, short):
 
 def test_the_console_can_be_declined_on_a_terminal(monkeypatch):
     monkeypatch.setattr(frontend, "has_terminal", lambda: True)
-    face = frontend.face_for(Graph([], {}, None), {}, Show("title", None, print), console=False)
-    assert isinstance(face, Progress)
+    chosen = frontend.make_frontend(
+        Graph([], {}, None), {}, RunContext("title", None, print), console=False
+    )
+    assert isinstance(chosen, PlainLog)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from pulserig.registry import DRIVERS
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
 from pulserig_launch.monitor.detect import BAUDS, Probe, Recognized, Recognizer
-from pulserig_launch.monitor.watch import appearance
+from pulserig_launch.monitor.watch import classify_signal
 
 
 def with_even_parity(text):
@@ -100,7 +100,7 @@ TIMES = np.arange(400) / 50
     ],
 )
 def test_what_is_no_pulse_is_not_called_one(values, words):
-    assert appearance(TIMES, values).words.startswith(words)
+    assert classify_signal(TIMES, values).text.startswith(words)
 
 
 def test_without_a_port_it_takes_the_only_one_or_lists_them(cli, monkeypatch):

@@ -1,1 +1,1 @@
-"""The commands' options and help. Each command imports its work late, to start quickly."""
+"""The commands' options and help. Each imports its implementation late, to start quickly."""

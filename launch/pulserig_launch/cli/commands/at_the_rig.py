@@ -1,4 +1,4 @@
-"""Commands that run devices, or play a run again."""
+"""The commands that check a launch file, run devices or replay a run."""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,10 +20,10 @@ from pulserig_launch.cli.commands.options import (
     Sim,
     Start,
     Subject,
-    pairs_of,
-    the_one_matching,
+    expand_path,
+    parse_pairs,
 )
-from pulserig_launch.cli.imports import lasting_imports
+from pulserig_launch.cli.imports import imports_without_gc
 
 app = typer.Typer()
 
@@ -38,10 +38,10 @@ def check(
     as_json: Json = False,
 ) -> int:
     """Report every mistake in a launch file, without opening a device."""
-    with lasting_imports():
+    with imports_without_gc():
         from pulserig_launch.cli.check import check
 
-        return check(launch, pairs_of("--set", settings), steps=steps, as_json=as_json)
+        return check(launch, parse_pairs("--set", settings), steps=steps, as_json=as_json)
 
 
 @app.command()
@@ -58,7 +58,7 @@ def launch(
     as_json: Json = False,
 ) -> int:
     """Run a protocol and record it. Escape or Ctrl-C vents and aborts."""
-    with lasting_imports():
+    with imports_without_gc():
         from pulserig.runtime.process import preload_scipy
         from pulserig_launch.cli.launch import Visit, run_launch
 
@@ -66,7 +66,7 @@ def launch(
 
     if comment and not study:
         raise typer.BadParameter("only a study keeps it. Add --study DIR.", param_hint="--comment")
-    overrides, visit = pairs_of("--set", settings), Visit(subject or "", study, comment)
+    overrides, visit = parse_pairs("--set", settings), Visit(subject or "", study, comment)
     return run_launch(
         launch, overrides, out, visit, sim=sim, fast=fast, console=not no_console, as_json=as_json
     )
@@ -93,7 +93,7 @@ def monitor(
     """Show what an unknown board prints, and its live waveform. Or show any driver's."""
     from pulserig_launch.cli.monitor import monitor
 
-    options, console = pairs_of("--set", settings), not no_console
+    options, console = parse_pairs("--set", settings), not no_console
     return monitor(
         target, options, baud, seconds, save, out, sim=sim, console=console, as_json=as_json
     )
@@ -114,7 +114,7 @@ def replay(
     from pulserig.recording.span import Span
     from pulserig_launch.cli.launch import run_replay
 
-    overrides, span = pairs_of("--set", settings), Span.of(start, end)
+    overrides, span = parse_pairs("--set", settings), Span.of(start, end)
     return run_replay(
         recording, launch, overrides, span, fast=fast, console=not no_console, as_json=as_json
     )
@@ -127,7 +127,7 @@ def calibrate(
     ],
     source: Annotated[
         Path | None,
-        typer.Option("--from", help="A table, or for bp a study.", callback=the_one_matching),
+        typer.Option("--from", help="A table, or for bp a study.", callback=expand_path),
     ] = None,
     model: Annotated[str | None, typer.Option(help="The curve to fit.")] = None,
     out: Annotated[
@@ -163,8 +163,8 @@ def calibrate(
         subject=subject,
         method=method,
         launch=launch,
-        columns=pairs_of("--column", column),
-        options=pairs_of("--set", settings),
+        columns=parse_pairs("--column", column),
+        options=parse_pairs("--set", settings),
         rate=rate,
         sim=sim,
         fast=fast,

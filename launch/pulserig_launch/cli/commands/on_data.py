@@ -17,8 +17,8 @@ from pulserig_launch.cli.commands.options import (
     RecordingPath,
     Set,
     Start,
-    matching,
-    pairs_of,
+    expand_paths,
+    parse_pairs,
     path_argument,
 )
 
@@ -50,7 +50,9 @@ def analyze(
         str,
         typer.Argument(help="One of `pulserig list methods`, or FILE.py:Name."),
     ],
-    files: Annotated[list[Path], typer.Argument(help="Tables or recordings.", callback=matching)],
+    files: Annotated[
+        list[Path], typer.Argument(help="Tables or recordings.", callback=expand_paths)
+    ],
     rate: Rate = None,
     column: Columns = None,
     settings: Set = None,
@@ -65,10 +67,14 @@ def analyze(
 ) -> int:
     """Run a method on saved signals."""
     from pulserig.recording.span import Span
-    from pulserig_launch.cli.analyze import Analysis, Wishes
+    from pulserig_launch.cli.analyze import AnalyzeCommand, AnalyzeOptions
 
-    analysis = Analysis(method, pairs_of("--set", settings), pairs_of("--column", column), rate)
-    return analysis.run(files, Wishes(Span.of(start, end), every_test, plot, table, as_json))
+    analysis = AnalyzeCommand(
+        method, parse_pairs("--set", settings), parse_pairs("--column", column), rate
+    )
+    return analysis.run(
+        files, AnalyzeOptions(Span.of(start, end), every_test, plot, table, as_json)
+    )
 
 
 @app.command()
@@ -85,10 +91,10 @@ def validate(
     as_json: Json = False,
 ) -> int:
     """Score measurements against their references."""
-    from pulserig_launch.cli.validate import Scoring
+    from pulserig_launch.cli.validate import ValidateCommand
 
-    columns = pairs_of("--column", column)
-    return Scoring(
+    columns = parse_pairs("--column", column)
+    return ValidateCommand(
         source=table, columns=columns, model=calibration, by=by or [], parts=parts, as_json=as_json
     ).run()
 
@@ -98,7 +104,7 @@ def uncertainty(settings: Set = None, plot: Plot = None, as_json: Json = False) 
     """Simulate the error of an auscultatory reading."""
     from pulserig_launch.cli.validate import show_uncertainty
 
-    return show_uncertainty(pairs_of("--set", settings), plot, as_json)
+    return show_uncertainty(parse_pairs("--set", settings), plot, as_json)
 
 
 @app.command()

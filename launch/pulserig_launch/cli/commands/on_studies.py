@@ -14,12 +14,12 @@ from pulserig_launch.cli.commands.options import (
     Parts,
     Plot,
     Rate,
+    RequiredSubject,
     Set,
     StudyFolder,
     Tests,
-    Whose,
-    matching,
-    pairs_of,
+    expand_paths,
+    parse_pairs,
     path_argument,
 )
 
@@ -40,7 +40,7 @@ def add(
     recording: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="Recordings, or what `analyze` reads.", callback=matching
+            metavar="FILE...", help="Recordings, or what `analyze` reads.", callback=expand_paths
         ),
     ],
     subject: Annotated[
@@ -61,15 +61,15 @@ def add(
     ] = False,
 ) -> int:
     """Enter data files, or recordings that were made without --study."""
-    from pulserig_launch.cli.study_add import Addition
+    from pulserig_launch.cli.study_add import StudyAddCommand
 
-    return Addition(
+    return StudyAddCommand(
         subject=subject,
         reference=reference,
         comment=comment,
         method=method,
-        options=pairs_of("--set", settings),
-        columns=pairs_of("--column", column),
+        options=parse_pairs("--set", settings),
+        columns=parse_pairs("--column", column),
         rate=rate,
         every_test=every_test,
     ).run(folder, recording)
@@ -79,7 +79,7 @@ def add(
 def references(
     folder: StudyFolder,
     export: Annotated[Path, path_argument("From Omron Connect or Withings, as CSV.")],
-    subject: Whose,
+    subject: RequiredSubject,
     within: Annotated[float, typer.Option(metavar="MINUTES", help="Of each test.")] = 15,
 ) -> int:
     """Give a subject's tests the nearest readings in a monitor's export."""
@@ -102,7 +102,7 @@ def reanalyze(
     from pulserig_launch.cli.study import run_reanalysis
     from pulserig_launch.studies.sources import Setup
 
-    return run_reanalysis(folder, Setup(launch, pairs_of("--set", settings), method), subject)
+    return run_reanalysis(folder, Setup(launch, parse_pairs("--set", settings), method), subject)
 
 
 @app.command()
@@ -122,11 +122,13 @@ def correct(
     method: OwnMethod = None,
 ) -> int:
     """Reject a test, trim it or exclude a stretch, and analyse it again."""
-    from pulserig_launch.cli.study_correct import Amendment
+    from pulserig_launch.cli.study_correct import StudyCorrectCommand
     from pulserig_launch.studies.sources import Setup
 
-    amendment = Amendment(reject=reject, trim=trim, exclude=exclude or [], reason=reason, undo=undo)
-    return amendment.run(folder, test, Setup(launch, method=method))
+    command = StudyCorrectCommand(
+        reject=reject, trim=trim, exclude=exclude or [], reason=reason, undo=undo
+    )
+    return command.run(folder, test, Setup(launch, method=method))
 
 
 @app.command()
@@ -160,12 +162,12 @@ def compare(
 ) -> int:
     """Find which feature and model tell the pressure, and whether any beats the mean."""
     from pulserig_calibration.stats.model_selection import ComparisonScope
-    from pulserig_launch.cli.compare import Comparison
+    from pulserig_launch.cli.compare import CompareCommand
 
-    return Comparison(
+    return CompareCommand(
         source=source,
         scope=ComparisonScope(pooled, feature or (), model or ()),
-        columns=pairs_of("--column", column),
+        columns=parse_pairs("--column", column),
         method=method,
         subject=subject,
         plot=plot,
@@ -186,12 +188,12 @@ def repeatability(
     as_json: Json = False,
 ) -> int:
     """Hold each visit's second reading against its first. --set is that of `uncertainty`."""
-    from pulserig_launch.cli.repeatability import Repetition
+    from pulserig_launch.cli.repeatability import RepeatabilityCommand
 
-    return Repetition(
+    return RepeatabilityCommand(
         source=source,
-        columns=pairs_of("--column", column),
-        options=pairs_of("--set", settings),
+        columns=parse_pairs("--column", column),
+        options=parse_pairs("--set", settings),
         within_min=within,
         parts=parts,
         plot=plot,

@@ -8,12 +8,13 @@ from typing import Annotated, Any
 import typer
 
 
-def matching(paths: list[Path]) -> list[Path]:
-    """Expand `~`, `*` and `?`, as the shells of Windows leave that to the program."""
+def expand_paths(paths: list[Path]) -> list[Path]:
+    """Expand `~`, `*` and `?` in `paths`, since Windows shells leave that to the program."""
     return [match for path in paths for match in _matches(path)]
 
 
-def the_one_matching(path: Path | None) -> Path | None:
+def expand_path(path: Path | None) -> Path | None:
+    """Expand `~`, `*` and `?` in `path`, which may match at most one file."""
     if path is None:
         return None
     first, *others = _matches(path)
@@ -23,7 +24,10 @@ def the_one_matching(path: Path | None) -> Path | None:
 
 
 def _matches(path: Path) -> list[Path]:
-    """A name that fits nothing stays, for the error that says so."""
+    """Return the files that `path` matches.
+
+    If there are none, return the path itself, so that its reader reports it as missing.
+    """
     from pulserig.system.saving import path_from
 
     if os.path.lexists(path):
@@ -34,10 +38,12 @@ def _matches(path: Path) -> list[Path]:
 
 
 def path_argument(help_text: str) -> Any:
-    return typer.Argument(help=help_text, callback=the_one_matching)
+    """Declare an argument that is one path, in which wildcards are expanded."""
+    return typer.Argument(help=help_text, callback=expand_path)
 
 
-def pairs_of(option: str, texts: list[str] | None) -> dict[str, str]:
+def parse_pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+    """Parse the NAME=VALUE `texts` that were given to `option` into a dict."""
     pairs = {}
     for text in texts or []:
         name, equals, value = text.partition("=")
@@ -77,7 +83,7 @@ Columns = Annotated[
 Start = Annotated[float | None, typer.Option(metavar="S", help="Leave out what comes before.")]
 End = Annotated[float | None, typer.Option(metavar="S", help="Leave out what comes after.")]
 Subject = Annotated[str | None, typer.Option(metavar="ID", help="Who is measured.")]
-Whose = Annotated[str, typer.Option(metavar="ID", help="Who was measured.")]
+RequiredSubject = Annotated[str, typer.Option(metavar="ID", help="Who was measured.")]
 Comment = Annotated[str, typer.Option(help="For the study's table.")]
 Tests = Annotated[Path, path_argument("A study's folder, or a table of tests.")]
 Parts = Annotated[bool, typer.Option("--parts", help="Score a fusion's parts as methods too.")]

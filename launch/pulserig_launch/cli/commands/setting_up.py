@@ -8,10 +8,10 @@ import typer
 from pulserig_launch.cli.commands.options import (
     Json,
     Set,
-    pairs_of,
+    parse_pairs,
     path_argument,
 )
-from pulserig_launch.cli.imports import lasting_imports
+from pulserig_launch.cli.imports import imports_without_gc
 from pulserig_launch.display import output
 
 app = typer.Typer()
@@ -26,7 +26,7 @@ def list_(
     as_json: Json = False,
 ) -> int:
     """List the installed drivers, nodes, methods, steps, calibrations and protocols."""
-    with lasting_imports():
+    with imports_without_gc():
         from pulserig_launch.cli.catalogue import list_installed
 
         return list_installed(kind, as_json)
@@ -35,7 +35,7 @@ def list_(
 @app.command()
 def describe(name: str) -> int:
     """Show the settings and ports of a driver, node, method, step or protocol."""
-    with lasting_imports():
+    with imports_without_gc():
         from pulserig_launch.cli.catalogue import describe
 
         return describe(name)
@@ -60,7 +60,7 @@ def decode(
     """Decode raw bytes that were captured from a device's port."""
     from pulserig_launch.cli.decode import decode
 
-    return decode(driver, capture, pairs_of("--set", settings), as_json)
+    return decode(driver, capture, parse_pairs("--set", settings), as_json)
 
 
 @app.command()
