@@ -12,13 +12,13 @@ import numpy as np
 from pulserig import Recording, SerialDriver
 from pulserig.recording.summary import summarize
 from pulserig.steps.step import parts_of
-from pulserig_drivers.simulation.faults import Trouble
+from pulserig_drivers.simulation.faults import FaultName
 from pulserig_launch import Outcome
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_plan
 from pulserig_launch.steps.deflate import Deflate
 
-FAULTS = get_args(Trouble)
+FAULTS = get_args(FaultName)
 DEFLATIONS = ("bleed", "rate", "steps")
 
 _ARM_STEPS_A_SECOND = 100

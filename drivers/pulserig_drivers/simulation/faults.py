@@ -1,4 +1,4 @@
-"""What can be made to go wrong in a simulated run."""
+"""The faults that can be injected into a simulated run."""
 
 from typing import Literal
 
@@ -6,9 +6,9 @@ from pydantic import Field
 
 from pulserig import Settings
 
-Mistake = Literal["wrong scale", "swapped valve", "wrong vent command"]
-"""The faults of a rig's builder, which are there from the start."""
-Trouble = Literal[
+SetupFault = Literal["wrong scale", "swapped valve", "wrong vent command"]
+"""The mistakes made in building a rig, which are present from the start of a run."""
+FaultName = Literal[
     "unplug",
     "stall",
     "garbage",
@@ -28,12 +28,14 @@ Trouble = Literal[
     "blocked disk",
     "suspend",
     "abort",
-    Mistake,
+    SetupFault,
 ]
 
 
 class FaultSettings(Settings):
-    fault: Trouble | None = None
+    """One fault to inject into a simulated run."""
+
+    fault: FaultName | None = None
     """A fault to rehearse, which happens once."""
     fault_at: float | None = Field(default=None, ge=0)
     """When the fault begins, in seconds. By default the seed picks a moment from 4 to 45."""

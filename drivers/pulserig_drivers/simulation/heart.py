@@ -1,4 +1,4 @@
-"""Arterial pressure, beat by beat."""
+"""Simulate the arterial pressure, beat by beat."""
 
 import bisect
 import math
@@ -14,7 +14,7 @@ _PHASES = np.linspace(0, 1, 400)
 
 
 class Heart:
-    """`sbp`, `dbp` and `hr` are the averages that the beats vary around."""
+    """A heart whose beats vary around the averages `sbp` and `dbp`, in mmHg, and `hr`, in bpm."""
 
     def __init__(self, sbp: float, dbp: float, hr: float, random: "np.random.Generator") -> None:
         self._dbp, self._pulse, self._period = dbp, sbp - dbp, 60 / hr
@@ -25,6 +25,7 @@ class Heart:
         self._strokes = [1.0]
 
     def pressure(self, times: Array) -> Array:
+        """Return the arterial pressure in mmHg at `times`, which must be in ascending order."""
         if not len(times):
             return times
         while self._onsets[-1] <= times[-1]:
@@ -39,7 +40,7 @@ class Heart:
         return np.asarray(pressure + self._dbp)
 
     def onsets(self, start: float, end: float) -> Array:
-        """When each beat between the two times begins to eject."""
+        """Return the times between `start` and `end` at which a beat begins to eject."""
         while self._onsets[-1] <= end:
             self._add_beat()
         first, last = bisect.bisect(self._onsets, start), bisect.bisect(self._onsets, end)
@@ -56,7 +57,7 @@ class Heart:
 
 
 def _pulse_shape(period: float) -> Array:
-    """One beat from 0 to 1: the ejected wave, its reflection, and the run-off in diastole."""
+    """Return one beat, scaled from 0 to 1: the ejected wave, its reflection and the run-off."""
     t = _PHASES * period
     ejection = 0.33 * np.sqrt(period)  # systole shortens less than the beat does
     forward = (t / (0.4 * ejection)) ** 2 * np.exp(2 - 2 * t / (0.4 * ejection))

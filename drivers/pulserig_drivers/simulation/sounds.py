@@ -1,4 +1,4 @@
-"""What a microphone under the cuff hears."""
+"""Simulate the sounds that a microphone picks up under the cuff."""
 
 from collections.abc import Callable
 
@@ -11,8 +11,11 @@ _TAP_S, _TAP_HZ, _TAP_DECAY_S = 0.06, 90, 0.012
 _PUMP_HZ, _PUMP_HARMONICS = 140, (0.12, 0.05, 0.03)
 
 
-def taps(times: Array, transmural: Callable[[Array], Array]) -> Array:
-    """The artery snaps open when its pressure passes the cuff's, and louder if it does so fast."""
+def korotkoff_sounds(times: Array, transmural: Callable[[Array], Array]) -> Array:
+    """Return the artery's sound at `times`, given its transmural pressure as a function of time.
+
+    The artery snaps open when its pressure passes the cuff's, and the faster the louder.
+    """
     grid = np.arange((times[0] - _TAP_S) // _GRID_S, times[-1] // _GRID_S + 1) * _GRID_S
     across = transmural(grid)
     sound = np.zeros(len(times))
@@ -25,6 +28,7 @@ def taps(times: Array, transmural: Callable[[Array], Array]) -> Array:
 
 
 def pump_noise(times: Array, power: float) -> Array:
+    """Return the pump's hum at `times`, for a motor `power` from 0 to 1."""
     if power < 0.001:
         return np.zeros(len(times))
     turn = 2 * np.pi * _PUMP_HZ * times
