@@ -1,4 +1,4 @@
-"""Two seconds of a simulated ring's voltage, as it comes. For a real one, drop `sim`."""
+"""Print two seconds of a simulated ring's voltage as it arrives. For a real ring, drop `sim`."""
 
 from pulserig import Signal
 from pulserig_launch import start

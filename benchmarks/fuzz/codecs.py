@@ -59,7 +59,7 @@ def packet(parse):
 
 
 def recognition(data):
-    nonin.format_of(data), is_a_scale(data), dual_pulse.is_its_stream(data)
+    nonin.format_of(data), is_a_scale(data), dual_pulse.looks_like_stream(data)
 
 
 def dual_pulse_stream(data):

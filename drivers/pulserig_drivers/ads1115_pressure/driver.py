@@ -19,7 +19,7 @@ from pulserig import (
 from pulserig_drivers.ads1115_pressure import codec
 from pulserig_drivers.ads1115_pressure.calibration import PressureSensorSettings
 from pulserig_drivers.ads1115_pressure.emulator import PressureBoardEmulator
-from pulserig_drivers.recognition import prints
+from pulserig_drivers.recognition import prints_timed_lines
 
 
 class PressureBoardSettings(SerialSettings, PressureSensorSettings):
@@ -54,8 +54,8 @@ class Ads1115Pressure(SerialSensor, PressureSource):
 
     @classmethod
     def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
-        after_the_time = rb" -?\d+\.\d+ \d{1,4} \d{1,4} "
-        return {} if prints(heard, after_the_time, 1e3 / codec.lines_per_s(baud)) else None
+        after_timer = rb" -?\d+\.\d+ \d{1,4} \d{1,4} "
+        return {} if prints_timed_lines(heard, after_timer, 1e3 / codec.lines_per_s(baud)) else None
 
     def codec(self) -> Codec:
         return codec.pressure_lines()

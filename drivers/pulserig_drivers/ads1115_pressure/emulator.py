@@ -1,4 +1,4 @@
-"""The original pressure-board firmware, byte for byte."""
+"""Emulate the pressure board's original firmware, byte for byte."""
 
 import numpy as np
 
@@ -10,12 +10,15 @@ _NOISE_MMHG = 0.06
 _LINE_JITTER = 0.05
 _TAG_PERIOD_S, _TAG_HIGH_S = 5.05, 0.05
 _CLOCK_ERROR = 100e-6
-_LINES_AT_ONCE = 8
-"""They are paced by the length of those before them."""
+_LINES_PER_BATCH = 8
+"""Each batch of lines is paced by the mean length of the lines in the batch before it."""
 
 
 class PressureBoardEmulator:
-    """`boot_s` is how long the board is deaf after the port opens."""
+    """A pressure board that streams once it has received `start`.
+
+    It ignores input for `boot_s` seconds after the port opens.
+    """
 
     def __init__(
         self,
@@ -27,7 +30,7 @@ class PressureBoardEmulator:
     ) -> None:
         self._subject, self._random = subject, subject.random("pressure board")
         self._gain, self._offset, self._boot_s = mmhg_per_mv, offset_mmhg, boot_s
-        self._byte_s, self._line_s = codec.BITS_A_BYTE / baud, 0.0
+        self._byte_s, self._line_s = codec.BITS_PER_BYTE / baud, 0.0
         self._opened_at: float | None = None
         self._input, self._input_at = b"", 0.0
         self._started_at: float | None = None
@@ -47,9 +50,12 @@ class PressureBoardEmulator:
         return sent
 
     def _times_due(self, now: float) -> list[float]:
-        """Printing blocks, so a line that takes longer than the loop sets the pace."""
+        """Return the times of the next batch of lines that are due by `now`.
+
+        Printing blocks the sketch, so a line that takes longer than the loop sets the pace.
+        """
         times: list[float] = []
-        while self._next_line_at <= now and len(times) < _LINES_AT_ONCE:
+        while self._next_line_at <= now and len(times) < _LINES_PER_BATCH:
             times.append(self._next_line_at)
             loop_s = self._random.normal(1, _LINE_JITTER) / codec.LOOP_RATE
             self._next_line_at += max(loop_s, self._line_s)
@@ -64,7 +70,10 @@ class PressureBoardEmulator:
         return lines
 
     def _is_listening(self, now: float) -> bool:
-        """The firmware takes all that came before a second's silence as one word."""
+        """Process any complete command, then return whether the board is waiting for `start`.
+
+        The firmware reads everything that arrived before a second of silence as one command.
+        """
         self._opened_at = now if self._opened_at is None else self._opened_at
         if self._input and now >= self._input_at + _READ_TIMEOUT_S:
             if self._input == codec.START:
@@ -73,7 +82,7 @@ class PressureBoardEmulator:
         return self._started_at is None and now >= self._opened_at + self._boot_s
 
     def _measure(self, times: Array) -> list[bytes]:
-        """Each line after its time, with `%d` where the tag goes."""
+        """Return each line without its leading time, and with `%d` in place of the tag."""
         fields = []
         for pressure in self._subject.cuff_pressure(times).tolist():
             mv = (self._random.normal(pressure, _NOISE_MMHG) - self._offset) / self._gain

@@ -1,4 +1,7 @@
-"""The standard measurement characteristics. Real cuffs set reserved bits, which are ignored."""
+"""Parse the standard Bluetooth measurement characteristics.
+
+Reserved bits are ignored, because real cuffs set them.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from pulserig.toolkit import conversion
 
 UNKNOWN_USER = 255
 
-_NOT_NUMBERS = range(0x07FE, 0x0803)
+_SPECIAL_SFLOATS = range(0x07FE, 0x0803)
 _BIG_ENDIAN_CUFFS = ("BM48", "BM59", "BM85", "ELITE900")
 _CUFF_STATUS = {
     0: "body movement",
@@ -21,8 +24,10 @@ _CUFF_STATUS = {
     5: "wrong position",
 }
 _FROM_STORAGE = 1 << 9
-_NO_MEASUREMENT = sum(1 << bit for bit in (10, 11, 12, 13, 15))  # demonstration to invalid
-_NO_SENSOR = sum(1 << bit for bit in (1, 11, 14, 15))  # a fault, off the finger, unplugged
+_NO_MEASUREMENT = sum(1 << bit for bit in (10, 11, 12, 13, 15))
+"""The status bits that mark an oximeter's values as invalid or not real, as in a demonstration."""
+_NO_SENSOR = sum(1 << bit for bit in (1, 11, 14, 15))
+"""The sensor status bits for a faulty sensor, or one that is off the finger or unplugged."""
 _OXIMETER_STATUS = {6: "early estimate", 14: "questionable measurement"}
 _SENSOR_STATUS = {
     3: "inadequate signal",
@@ -38,7 +43,7 @@ _SENSOR_STATUS = {
 
 @dataclass(frozen=True)
 class Measurement:
-    """What one packet says. A missing value is None."""
+    """The values in one packet. A missing value is None."""
 
     sbp: float | None = None
     dbp: float | None = None
@@ -46,23 +51,24 @@ class Measurement:
     hr: float | None = None
     spo2: float | None = None
     rr: tuple[float, ...] = ()
-    """Seconds between beats, oldest first."""
+    """The intervals between beats in seconds, oldest first."""
     warnings: tuple[str, ...] = ()
     dated: bool = False
-    """Whether it has a time stamp. `taken_at` is still None if that is no valid date."""
+    """Whether the packet has a time stamp. `taken_at` is still None if the stamp is no valid date.
+    """
     taken_at: datetime | None = None
     from_memory: bool = False
     user: int = UNKNOWN_USER
 
     @property
     def vitals(self) -> dict[str, Any]:
-        """The fields that a new reading and a stored one share."""
+        """The fields that `Reading` and `StoredReading` share, by name."""
         names = ("sbp", "dbp", "map", "hr", "spo2", "warnings")
         return {name: getattr(self, name) for name in names}
 
 
-class Fields:
-    """Takes a packet's fields in order."""
+class PacketReader:
+    """A reader of a packet's fields, one after another."""
 
     def __init__(self, data: bytes, order: Literal["little", "big"] = "little") -> None:
         self._data, self._at = data, 0
@@ -70,21 +76,29 @@ class Fields:
 
     @property
     def remaining(self) -> int:
+        """The number of bytes that have not been read yet."""
         return len(self._data) - self._at
 
     def integer(self, size: int) -> int:
+        """Read an unsigned integer of `size` bytes, or raise a DeviceError if too few remain."""
         if size > self.remaining:
             raise DeviceError(f"the packet '{self._data.hex(' ')}' is cut short")
         self._at += size
         return int.from_bytes(self._data[self._at - size : self._at], self.order)
 
     def positive_sfloat(self) -> float | None:
-        """Cuffs send zero for a value that they lack, as well as the special words."""
+        """Read a 16-bit SFLOAT, or return None if it is a special value or is not positive.
+
+        Cuffs mark a missing value with zero as well as with the special values.
+        """
         word = self.integer(2)
         exponent, mantissa = ((word >> 12) ^ 8) - 8, ((word & 0xFFF) ^ 0x800) - 0x800
-        return None if word in _NOT_NUMBERS or mantissa <= 0 else float(f"{mantissa}e{exponent}")
+        return (
+            None if word in _SPECIAL_SFLOATS or mantissa <= 0 else float(f"{mantissa}e{exponent}")
+        )
 
     def date(self) -> datetime | None:
+        """Read a date and time of seven bytes, or return None if it is not valid."""
         year, month, day, hour, minute, second = map(self.integer, (2, 1, 1, 1, 1, 1))
         try:
             return datetime(year, month, day, hour, minute, second)
@@ -92,19 +106,23 @@ class Fields:
             return None
 
 
-def flagged(status: int, meanings: Mapping[int, str]) -> tuple[str, ...]:
+def describe_flags(status: int, meanings: Mapping[int, str]) -> tuple[str, ...]:
+    """Return the text in `meanings` for each bit that is set in `status`."""
     return tuple(text for bit, text in meanings.items() if status >> bit & 1)
 
 
 def blood_pressure(data: bytes, sender: str = "") -> Measurement:
-    """Characteristic 0x2A35."""
-    fields = Fields(data)
+    """Parse a blood pressure measurement (characteristic 0x2A35), with pressures in mmHg.
+
+    `sender` is the device's name, which identifies the cuffs that depart from the standard.
+    """
+    fields = PacketReader(data)
     flags = fields.integer(1)
     scale = conversion("kPa" if flags & 1 else "mmHg", "mmHg") or 1
     pressures = [fields.positive_sfloat() for _ in range(3)]
-    sbp, dbp, mean = (pressure and pressure * scale for pressure in pressures)
+    sbp, dbp, mean = (None if pressure is None else pressure * scale for pressure in pressures)
     taken_at = fields.date() if flags & 2 else None
-    # Some Beurer cuffs swap the bytes from here on, and send a user without announcing one.
+    # Some Beurer cuffs are big-endian from here on, and send a user id without setting its flag.
     beurer = any(model in sender.upper().replace(" ", "") for model in _BIG_ENDIAN_CUFFS)
     fields.order = "big" if beurer else "little"
     hr = fields.positive_sfloat() if flags & 4 else None
@@ -115,7 +133,7 @@ def blood_pressure(data: bytes, sender: str = "") -> Measurement:
         dbp=dbp,
         map=mean,
         hr=hr,
-        warnings=flagged(status, _CUFF_STATUS),
+        warnings=describe_flags(status, _CUFF_STATUS),
         dated=bool(flags & 2),
         taken_at=taken_at,
         user=user,
@@ -123,13 +141,13 @@ def blood_pressure(data: bytes, sender: str = "") -> Measurement:
 
 
 def oximetry(data: bytes, *, spot_check: bool) -> Measurement:
-    """Characteristic 0x2A5E for a spot check, or else 0x2A5F."""
-    fields = Fields(data)
+    """Parse an oximeter's spot check (characteristic 0x2A5E) or continuous measurement (0x2A5F)."""
+    fields = PacketReader(data)
     flags, spo2, hr = fields.integer(1), fields.positive_sfloat(), fields.positive_sfloat()
     dated = spot_check and bool(flags & 1)
     taken_at = fields.date() if dated else None
     if not spot_check:
-        fields.integer(4 * (flags & 3).bit_count())  # the fast and the slow averages
+        fields.integer(4 * (flags & 3).bit_count())  # skip the fast and the slow averages
     later_flags = flags >> (1 if spot_check else 2)
     status = fields.integer(2) if later_flags & 1 else 0
     sensor = fields.integer(3) if later_flags & 2 else 0
@@ -138,7 +156,7 @@ def oximetry(data: bytes, *, spot_check: bool) -> Measurement:
     return Measurement(
         spo2=spo2 if spo2 and spo2 <= 100 else None,
         hr=hr,
-        warnings=flagged(status, _OXIMETER_STATUS) + flagged(sensor, _SENSOR_STATUS),
+        warnings=describe_flags(status, _OXIMETER_STATUS) + describe_flags(sensor, _SENSOR_STATUS),
         dated=dated,
         taken_at=None if flags & 16 else taken_at,
         from_memory=bool(status & _FROM_STORAGE),
@@ -146,12 +164,12 @@ def oximetry(data: bytes, *, spot_check: bool) -> Measurement:
 
 
 def heart_rate(data: bytes) -> Measurement:
-    """Characteristic 0x2A37."""
-    fields = Fields(data)
+    """Parse a heart rate measurement (characteristic 0x2A37)."""
+    fields = PacketReader(data)
     flags = fields.integer(1)
     hr = fields.integer(2 if flags & 1 else 1)
-    fields.integer(2 if flags & 8 else 0)  # energy expended
+    fields.integer(2 if flags & 8 else 0)  # skip the energy expended
     ticks = [fields.integer(2) for _ in range(fields.remaining // 2 if flags & 16 else 0)]
-    if flags & 4 and not flags & 2:  # it can sense the skin, and does not
+    if flags & 4 and not flags & 2:  # the sensor can detect skin contact, and detects none
         return Measurement()
     return Measurement(hr=float(hr) or None, rr=tuple(tick / 1024 for tick in ticks if tick))

@@ -1,4 +1,4 @@
-"""What all Bluetooth monitors share."""
+"""The base class of the drivers for Bluetooth monitors."""
 
 from abc import abstractmethod
 
@@ -9,19 +9,24 @@ _SILENCE_S = 5.0
 
 
 class BleMonitor(BleDriver, ReferenceMonitor):
+    """A Bluetooth monitor that sends one measurement in each packet."""
+
     method: str
     streams = True
-    """A device that does not is off the air between measurements, and ready without a link."""
+    """Whether the device sends continuously. One that does not is off the air between measurements,
+    so it counts as ready without a connection.
+    """
 
-    _heard_at = float("-inf")
+    _last_packet_at = float("-inf")
     _unreadable = 0
 
     @abstractmethod
     def parse(self, packet: Packet) -> Measurement:
-        """Raises a DeviceError if the packet is malformed."""
+        """Return the packet's measurement, or raise a DeviceError if the packet is malformed."""
 
     @abstractmethod
-    def on_measurement(self, time: float, measurement: Measurement) -> None: ...
+    def on_measurement(self, time: float, measurement: Measurement) -> None:
+        """Handle a parsed measurement that arrived at `time` on the run's clock."""
 
     def on_packets(self, packets: list[Packet]) -> None:
         for packet in packets:
@@ -29,13 +34,13 @@ class BleMonitor(BleDriver, ReferenceMonitor):
                 measurement = self.parse(packet)
             except DeviceError as error:
                 self._unreadable += 1
-                if self._unreadable.bit_count() == 1:  # ever more rarely
+                if self._unreadable.bit_count() == 1:  # warn at 1, 2, 4, 8 and so on
                     self.warn(f"{error}; dropped {self._unreadable} unreadable packets so far")
             else:
-                self._heard_at = packet.time
+                self._last_packet_at = packet.time
                 self.on_measurement(packet.time, measurement)
-        heard = self.now() - self._heard_at < _SILENCE_S
-        self.ready = heard if self.streams else self.is_listening
+        is_sending = self.now() - self._last_packet_at < _SILENCE_S
+        self.ready = is_sending if self.streams else self.is_listening
 
     def as_reading(self, time: float, values: Measurement) -> Reading:
         return Reading(time=time, method=self.method, **values.vitals)

@@ -1,4 +1,4 @@
-"""Bluetooth monitors on the simulated subject."""
+"""Emulate Bluetooth monitors on the simulated subject."""
 
 import struct
 from collections.abc import Callable
@@ -13,11 +13,13 @@ _MEASURING_S = 30.0
 
 
 def oximeter(subject: Subject) -> Peripheral:
+    """Return an emulated oximeter that sends a measurement every second."""
     display = Display(subject, "ble_pulse_oximeter")
     return PacketEmulator(1, lambda _: struct.pack("<BHH", 0, display.spo2(), display.hr()))
 
 
 def chest_strap(subject: Subject) -> Peripheral:
+    """Return an emulated chest strap that sends its heart rate and RR intervals every second."""
     display, beats = Display(subject, "ble_heart_rate"), 0.0
 
     def packet(_: Array) -> bytes:
@@ -30,10 +32,13 @@ def chest_strap(subject: Subject) -> Peripheral:
 
 
 class SpotCheckEmulator:
-    """Silent until it is started and has measured. Then it sends yesterday's record first."""
+    """An emulated monitor that is silent until it has been started and has finished measuring.
+
+    It then sends a record dated yesterday, followed by the new one. `record` builds a packet from
+    an encoded time stamp.
+    """
 
     def __init__(self, record: Callable[[bytes], bytes]) -> None:
-        """`record` makes a packet around a time stamp."""
         self._record = record
         self._done_at = float("inf")
 
@@ -49,6 +54,7 @@ class SpotCheckEmulator:
 
 
 def cuff(subject: Subject) -> SpotCheckEmulator:
+    """Return an emulated blood pressure cuff."""
     display = Display(subject, "ble_blood_pressure")
 
     def record(stamp: bytes) -> bytes:
@@ -58,6 +64,7 @@ def cuff(subject: Subject) -> SpotCheckEmulator:
 
 
 def spot_oximeter(subject: Subject) -> SpotCheckEmulator:
+    """Return an emulated oximeter that sends one result for each measurement."""
     display = Display(subject, "ble_pulse_oximeter")
     return SpotCheckEmulator(
         lambda stamp: struct.pack("<BHH7s", 0x01, display.spo2(), display.hr(), stamp)

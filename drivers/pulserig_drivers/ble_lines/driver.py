@@ -15,5 +15,5 @@ class BleLines(ColumnSensor, BleSensor):
     profile = BleProfile(
         service="6e400001-b5a3-f393-e0a9-e50e24dcca9e",
         characteristic="6e400003-b5a3-f393-e0a9-e50e24dcca9e",  # the board's TX
-        commands="6e400002-b5a3-f393-e0a9-e50e24dcca9e",  # and its RX
+        commands="6e400002-b5a3-f393-e0a9-e50e24dcca9e",  # the board's RX
     )

@@ -30,7 +30,7 @@ class CameraDriverSettings(Settings):
     """The picture size to ask a live camera for. A small one keeps the frame rate up."""
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         if (self.path is None) == (self.device is None):
             raise ValueError("give either `path` or `device`")
         return self
@@ -102,7 +102,7 @@ class CameraDriver(Sensor):
             self._frames.close()
 
     def _live_frames(self) -> Frames:
-        """A camera that refuses the size is asked again, for its own."""
+        """Yield the live camera's frames, at its default size if it refuses the requested one."""
         settings = self.settings
         address = address_of(settings.device or "", settings.format)
         capture = partial(live_frames, address, settings.format, settings.rate)

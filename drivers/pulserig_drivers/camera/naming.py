@@ -1,4 +1,4 @@
-"""Turn what a user calls a camera into what FFmpeg calls it, which differs by input format."""
+"""Translate the user's name for a camera into FFmpeg's, which depends on the input format."""
 
 import re
 
@@ -6,10 +6,11 @@ from pulserig import DeviceError
 from pulserig.toolkit import import_extra
 
 _NUMBERED = re.compile(r"(?:/dev/video)?(\d+)")
-"""Counted from 0. Linux's spelling holds everywhere, so that one launch file does too."""
+"""A camera's number, from 0. `/dev/videoN` works on every system, to keep launch files portable."""
 
 
 def address_of(device: str, capture_format: str) -> str:
+    """Return the address by which FFmpeg's `capture_format` opens the camera `device`."""
     numbered = _NUMBERED.fullmatch(device)
     match capture_format:
         case "v4l2" if numbered:
@@ -24,6 +25,7 @@ def address_of(device: str, capture_format: str) -> str:
 
 
 def _nth_camera(number: int, capture_format: str) -> str:
+    """Return the name of the camera with this number, or raise a DeviceError if there is none."""
     av = import_extra("av")
     try:
         devices = av.enumerate_input_devices(capture_format)

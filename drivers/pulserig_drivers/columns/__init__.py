@@ -1,4 +1,4 @@
-"""Topics that a launch file declares, for the drivers that know nothing about their device."""
+"""Shared code for the generic drivers, whose columns and topics the launch file declares."""
 
 from pulserig_drivers.columns.ports import ColumnSpec, add_ports, free_name
 from pulserig_drivers.columns.sensor import ColumnSensor

@@ -1,4 +1,4 @@
-"""What each column serves as: what the launch file says, or else what its unit and name suggest."""
+"""Assign each column a role, as the launch file declares or else as its unit and name suggest."""
 
 import re
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from pulserig_drivers.columns.ports import ColumnSpec
 Role = Literal["pressure", "force", "ppg", "audio"]
 
 RAW = "raw"
-"""The topic to which a calibration's curve is applied. A column of this name is that topic."""
+"""The topic to which a calibration's curve is applied. A column of this name supplies it."""
 
 _CHANNELS = {
     "red": "red",
@@ -22,35 +22,44 @@ _CHANNELS = {
     "ear": "ear",
     "finger": "finger",
 }
-"""The colours and sites that nodes look for, by a word in a column's name."""
+"""Maps a word in a column's name to the colour or body site that nodes look for."""
 _WORDS: dict[Role, set[str]] = {
     "force": {"force", "load", "loadcell", "cell", "weight", "scale", "strain", "fsr", "hx"},
     "audio": {"audio", "mic", "microphone", "sound", "korotkoff"},
     "ppg": {"ppg", "pleth", "pulse", "light", *_CHANNELS},
 }
-"""In order of precedence: `finger_force` is a force."""
+"""The words in a column's name that suggest each role. The first role that matches wins, so
+`finger_force` is a force.
+"""
 
 
 class LineColumn(ColumnSpec):
+    """A column of the lines that a board prints."""
+
     serves_as: Role | Literal["nothing"] | None = None
     """By default, what its unit and its name suggest."""
 
     def scaled(self, printed: Array) -> Array:
+        """Apply the column's scale and offset to the numbers that the board printed."""
         return printed * self.scale + self.offset
 
-    def is_in(self, unit: str) -> bool:
-        """Whether it can be converted to `unit`."""
+    def converts_to(self, unit: str) -> bool:
+        """Return whether the column's unit can be converted to `unit`."""
         return conversion(self.unit, unit) is not None
 
 
 Roles = dict[Role, list[str]]
-"""The columns that serve as each. Only `ppg` has more than one."""
+"""The names of the columns that serve in each role. Only `ppg` can have more than one."""
 
 
 def find_roles(columns: Mapping[str, LineColumn], needed: list[Role]) -> Roles:
-    """Raises a ValueError if a `needed` role has no column, or one is claimed twice."""
-    roles = _declared(columns)
-    guesses = {n: _suggested(n, c) for n, c in columns.items() if not (c.serves_as or is_ecg(n))}
+    """Return the columns that serve in each role. A declared role overrides a guessed one.
+
+    Raise a ValueError if a `needed` role has no column, or if two columns declare the same role and
+    it is not `ppg`.
+    """
+    roles = _declared_roles(columns)
+    guesses = {n: _guess_role(n, c) for n, c in columns.items() if not (c.serves_as or is_ecg(n))}
     for role in dict.fromkeys(guess for guess in guesses.values() if guess):
         names = [name for name, guess in guesses.items() if guess == role]
         if role == "force":
@@ -58,30 +67,33 @@ def find_roles(columns: Mapping[str, LineColumn], needed: list[Role]) -> Roles:
         if role == "ppg" or len(names) == 1:
             roles.setdefault(role, names)
 
-    spare = {name: columns[name] for name, guess in guesses.items() if not guess}
+    unassigned = {name: columns[name] for name, guess in guesses.items() if not guess}
     for role in (role for role in needed if role not in roles):
-        roles[role] = [name := _only_candidate(role, spare)]
-        del spare[name]
+        roles[role] = [name := _only_candidate(role, unassigned)]
+        del unassigned[name]
     if roles.keys() & {"force", "pressure"}:
-        spare.pop(RAW, None)
-    counts = [name for name, column in spare.items() if column.is_in("count")]
+        unassigned.pop(RAW, None)
+    counts = [name for name, column in unassigned.items() if column.converts_to("count")]
     if len(counts) == 1:
         roles.setdefault("ppg", counts)
     return roles
 
 
 def channel_names(names: list[str]) -> list[str]:
-    """`IR_count` becomes the channel `ir`, unless that would leave two channels alike."""
+    """Return the PPG channel name for each column name, such as `ir` for `IR_count`.
+
+    If two channels would get the same name, all keep their column names.
+    """
     short = [next((_CHANNELS[w] for w in _words(n) if w in _CHANNELS), n) for n in names]
     return short if len(set(short)) == len(short) else names
 
 
 def is_ecg(name: str) -> bool:
-    """Such a column serves as nothing, and keeps its own topic."""
+    """Return whether a column is named as an ECG. Such a column has only its own topic."""
     return bool({"ecg", "ekg"} & {*_words(name)})
 
 
-def _declared(columns: Mapping[str, LineColumn]) -> Roles:
+def _declared_roles(columns: Mapping[str, LineColumn]) -> Roles:
     roles: Roles = {}
     for name, column in columns.items():
         if column.serves_as and column.serves_as != "nothing":
@@ -92,30 +104,38 @@ def _declared(columns: Mapping[str, LineColumn]) -> Roles:
     return roles
 
 
-def _suggested(name: str, column: LineColumn) -> Role | None:
-    # Other columns in mmHg may be a monitor's, and must not compete with the cuff's sensor.
+def _guess_role(name: str, column: LineColumn) -> Role | None:
+    """Return the role that a column's unit and name suggest, or None."""
+    # The name must match too: another column in mmHg may hold a monitor's reading, not the cuff's.
     if (name, column.unit) == ("pressure", "mmHg"):
         return "pressure"
-    if column.is_in("g"):
+    if column.converts_to("g"):
         return "force"
-    if column.is_in("FS"):
+    if column.converts_to("FS"):
         return "audio"
-    if column.is_in("count") or column.is_in("V"):
+    if column.converts_to("count") or column.converts_to("V"):
         return next((role for role, words in _WORDS.items() if words & {*_words(name)}), None)
     return None
 
 
 def _likeliest_forces(names: list[str], columns: Mapping[str, LineColumn]) -> list[str]:
-    """A weight beats a count, and a load cell beats an accelerometer, which is in g too."""
-    weights = [name for name in names if columns[name].is_in("g")] or names
+    """Narrow down the columns that may be the force.
+
+    A column in a unit of weight is preferred to a count. Then one that is named like a load cell is
+    preferred, because an accelerometer's unit is g too.
+    """
+    weights = [name for name in names if columns[name].converts_to("g")] or names
     return [name for name in weights if _WORDS["force"] & {*_words(name)}] or weights
 
 
-def _only_candidate(role: Role, spare: Mapping[str, LineColumn]) -> str:
+def _only_candidate(role: Role, unassigned: Mapping[str, LineColumn]) -> str:
+    """Return the one unassigned column that can serve as `role`, or raise a ValueError."""
     pressures = [
-        n for n, c in spare.items() if role == "pressure" and (c.is_in("mmHg") or n == role)
+        n
+        for n, c in unassigned.items()
+        if role == "pressure" and (c.converts_to("mmHg") or n == role)
     ]
-    if len(names := pressures or list(spare)) != 1:
+    if len(names := pressures or list(unassigned)) != 1:
         raise ValueError(
             f"it needs a column that serves as {role}. "
             f"Write that column as `NAME: {{unit: UNIT, serves_as: {role}}}`."
@@ -124,4 +144,5 @@ def _only_candidate(role: Role, spare: Mapping[str, LineColumn]) -> str:
 
 
 def _words(name: str) -> list[str]:
+    """Split a name in snake case or camel case into lower-case words."""
     return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]

@@ -1,4 +1,4 @@
-"""Publish a board's columns, each on its own topic and on that of the interface it serves as."""
+"""Publish each of a board's columns on its own topic, and on the topic of its role."""
 
 import warnings
 from functools import cache
@@ -36,22 +36,25 @@ _INTERFACES: dict[Role, type] = {
     "ppg": PpgSource,
     "audio": AudioSource,
 }
-"""Each one's port has the role's name."""
+"""The interface that each role implements. The interface's port has the same name as the role."""
 _CONTACT_PRESSURE = "contact_pressure"
 
 _EMULATED_RATE, _EMULATED_AUDIO_RATE = 100.0, 1000.0
-"""For a board whose `rate` is left to be measured."""
-_MOST_MISMATCHED = 100
-"""More lines than a sketch prints while it sets up."""
+"""The rates in Hz at which a board is emulated if the launch file gives no `rate`."""
+_MAX_MISMATCHED_LINES = 100
+"""More lines in a row than this that do not fit the columns are an error. A sketch prints fewer
+while it sets up.
+"""
 _FULL_SCALE = 2**15
-"""A microphone's converter is not known, so it is taken to be as wide as a sound card's."""
+"""The resolution of a microphone's converter is unknown, so a sound card's 16 bits are assumed."""
 
 
 class ColumnSensor(Sensor):
     """A board that prints a line of numbers for each sample, on any link.
 
-    List it before the link's base class, which feeds `codec`, stamps what that finds, and passes
-    it to `on_samples`. An instance also inherits the interfaces that its columns serve as.
+    List it before the link's base class, which feeds bytes to `codec`, gives the samples their
+    times and passes them to `on_samples`. An instance also inherits the interface of each role that
+    its columns serve in.
     """
 
     settings: ColumnSettings
@@ -59,7 +62,7 @@ class ColumnSensor(Sensor):
 
     def __new__(cls, name: str, settings: ColumnSettings) -> Self:
         interfaces = tuple(_INTERFACES[role] for role in settings.roles)
-        return cast(Self, object.__new__(_serving_as(cls, interfaces)))
+        return cast(Self, object.__new__(_with_interfaces(cls, interfaces)))
 
     def __init__(self, name: str, settings: ColumnSettings) -> None:
         super().__init__(name, settings)
@@ -72,7 +75,7 @@ class ColumnSensor(Sensor):
             self.timer = Timer(settings.time_column, time.scale * (conversion(time.unit, "s") or 1))
         self._unlisted = None if settings.columns else UnlistedColumns(self)
         self._lines, self._mismatched_lines = self._new_codec(), 0
-        self._role_ports = self._share_out_ports()
+        self._role_ports = self._create_role_ports()
         own = {n: c for n, c in settings.signals.items() if n not in self._role_ports}
         self._column_ports = add_ports(self, own)
 
@@ -104,7 +107,7 @@ class ColumnSensor(Sensor):
 
     def on_text(self, line: str) -> None:
         self._mismatched_lines = self._mismatched_lines + 1 if self._lines.mismatch else 0
-        if self._mismatched_lines > _MOST_MISMATCHED:
+        if self._mismatched_lines > _MAX_MISMATCHED_LINES:
             raise DeviceError(self._lines.mismatch)
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
@@ -114,33 +117,38 @@ class ColumnSensor(Sensor):
         for name, port in self._column_ports.items():
             self.emit(port, times, **{name: self.settings.columns[name].scaled(columns[name])})
         with np.errstate(all="ignore"):  # a garbled number can overflow a curve
-            served = self._served(columns)
-        for name, channels in served.items():
+            outputs = self._role_channels(columns)
+        for name, channels in outputs.items():
             finite = np.isfinite([*channels.values()]).all(axis=0)
             if name in self._role_ports and finite.any():
                 kept = {channel: values[finite] for channel, values in channels.items()}
                 self.emit(self._role_ports[name], times[finite], **kept)
 
     def _new_codec(self) -> LearnedLines:
-        """A unit on the line is converted, unless the launch file does its own arithmetic."""
+        """Return a codec that converts any unit printed on a line to the column's unit.
+
+        It leaves a number as it is if the launch file gives a scale, an offset or a curve.
+        """
         settings = self.settings
         units = {
-            name: column.unit if column.is_as_printed and not settings.curves else None
+            name: column.unit if column.is_unscaled and not settings.curves else None
             for name, column in settings.columns.items()
         }
         return LearnedLines(units)
 
-    def _share_out_ports(self) -> dict[str, Output[Signal]]:
-        """The interfaces' ports, less those that go to a column of the same name.
+    def _create_role_ports(self) -> dict[str, Output[Signal]]:
+        """Create and return the roles' ports, except those whose name a column keeps for itself.
 
         A role that was only guessed never changes what a column's own topic carries.
         """
         settings = self.settings
-        names = [*settings.roles, *[_CONTACT_PRESSURE] * ("force" in settings.roles)]
+        names: list[str] = [*settings.roles]
+        if "force" in settings.roles:
+            names.append(_CONTACT_PRESSURE)
         ports = {name: Output(Signal, unit=getattr(self, name).unit) for name in names}
         if settings.raw_column:
             column = settings.columns[settings.raw_column]
-            ports[RAW] = Output(Signal, unit=column.unit if column.is_as_printed else "count")
+            ports[RAW] = Output(Signal, unit=column.unit if column.is_unscaled else "count")
         for name in ports.keys() & settings.signals.keys():
             if not self._is_declared(name):
                 setattr(self, name, Output(Signal, unit=settings.columns[name].unit))
@@ -150,11 +158,15 @@ class ColumnSensor(Sensor):
         return ports
 
     def _is_declared(self, port: str) -> bool:
-        """Whether the launch file itself gives this port to a role, as the supervisor's must be."""
+        """Return whether `port` belongs to a role that is declared or calibrated, not guessed.
+
+        The pressure always counts as declared, because the supervisor reads that port. Raise an
+        InputError if a column outside such a role has the port's name.
+        """
         settings = self.settings
         for role, names in settings.roles.items():
-            is_said = any(settings.columns[name].serves_as for name in names)
-            if role == port and (is_said or role in ("pressure", settings.calibrated_role)):
+            is_explicit = any(settings.columns[name].serves_as for name in names)
+            if role == port and (is_explicit or role in ("pressure", settings.calibrated_role)):
                 if port not in names:
                     raise InputError(
                         f"'{names[0]}' serves as {role}, so rename the column '{port}'."
@@ -162,32 +174,34 @@ class ColumnSensor(Sensor):
                 return True
         return False
 
-    def _served(self, printed: dict[str, Array]) -> dict[str, dict[str, Array]]:
-        """The channels for each of the interfaces' ports."""
-        settings, served = self.settings, {}
+    def _role_channels(self, printed: dict[str, Array]) -> dict[str, dict[str, Array]]:
+        """Return the channels to publish on each role's port, by the port's name."""
+        settings, outputs = self.settings, {}
         if settings.raw_column:
-            served[RAW] = {RAW: self._raw(printed, settings.raw_column)}
+            outputs[RAW] = {RAW: self._raw(printed, settings.raw_column)}
         if "pressure" in settings.roles:
-            served["pressure"] = {"pressure": self._measured("pressure", "mmHg", printed)}
+            outputs["pressure"] = {"pressure": self._pressure_or_force("pressure", "mmHg", printed)}
         if settings.lacks_calibration("force", "g"):
             self.warn_once(
                 f"its force column '{settings.roles['force'][0]}' has no calibration, so it gives "
                 "no grams and no mmHg. Run `pulserig calibrate fsr`, and set `calibration`."
             )
         elif "force" in settings.roles:
-            grams = self._measured("force", "g", printed)
-            served["force"] = {"force": grams}
-            served[_CONTACT_PRESSURE] = {"pressure": grams * settings.mmhg_per_gram}
+            grams = self._pressure_or_force("force", "g", printed)
+            outputs["force"] = {"force": grams}
+            outputs[_CONTACT_PRESSURE] = {"pressure": grams * settings.mmhg_per_gram}
         if "ppg" in settings.roles:
-            served["ppg"] = self._lights(settings.roles["ppg"], printed)
+            outputs["ppg"] = self._ppg_channels(settings.roles["ppg"], printed)
         for name in settings.roles.get("audio", []):
-            served["audio"] = {"audio": self._converted(name, "FS", printed, 1 / _FULL_SCALE)}
-        return served
+            outputs["audio"] = {"audio": self._converted(name, "FS", printed, 1 / _FULL_SCALE)}
+        return outputs
 
     def _raw(self, printed: dict[str, Array], name: str) -> Array:
+        """Return the values of the `raw` topic, which are scaled only if the column is `raw`."""
         return self.settings.columns[RAW].scaled(printed[RAW]) if name == RAW else printed[name]
 
-    def _measured(self, role: Role, unit: str, printed: dict[str, Array]) -> Array:
+    def _pressure_or_force(self, role: Role, unit: str, printed: dict[str, Array]) -> Array:
+        """Return the role's values in `unit`, through its calibration curve if it has one."""
         settings = self.settings
         if role not in settings.curves or not settings.raw_column:
             return self._converted(settings.roles[role][0], unit, printed)
@@ -196,24 +210,28 @@ class ColumnSensor(Sensor):
             warn_of_extrapolation(self, settings.curves[role], raw)
         return settings.curves[role](raw)
 
-    def _lights(self, names: list[str], printed: dict[str, Array]) -> dict[str, Array]:
+    def _ppg_channels(self, names: list[str], printed: dict[str, Array]) -> dict[str, Array]:
         counts = [self._converted(name, "count", printed) for name in names]
-        lights = dict(zip(channel_names(names), counts, strict=True))
-        if self.settings.swap_red_ir and {"red", "ir"} <= lights.keys():
-            lights["red"], lights["ir"] = lights["ir"], lights["red"]
-        return lights
+        channels = dict(zip(channel_names(names), counts, strict=True))
+        if self.settings.swap_red_ir and {"red", "ir"} <= channels.keys():
+            channels["red"], channels["ir"] = channels["ir"], channels["red"]
+        return channels
 
     def _converted(
-        self, name: str, unit: str, printed: dict[str, Array], per_printed: float = 1
+        self, name: str, unit: str, printed: dict[str, Array], fallback_factor: float = 1
     ) -> Array:
-        """A column in a unit of another kind is taken as it was printed, times `per_printed`."""
+        """Return the column `name` scaled and converted to `unit`.
+
+        If its unit cannot be converted, return the printed numbers times `fallback_factor`.
+        """
         column = self.settings.columns[name]
         factor = conversion(column.unit, unit)
-        return column.scaled(printed[name]) * factor if factor else printed[name] * per_printed
+        return column.scaled(printed[name]) * factor if factor else printed[name] * fallback_factor
 
 
 @cache
-def _serving_as(driver: type, interfaces: tuple[type, ...]) -> type:
+def _with_interfaces(driver: type, interfaces: tuple[type, ...]) -> type:
+    """Return a subclass of `driver` that inherits `interfaces`, or `driver` if it already does."""
     added = [interface for interface in interfaces if not issubclass(driver, interface)]
     bases, members = (driver, *added), {"__module__": driver.__module__}
     return type(driver.__name__, bases, members) if added else driver

@@ -45,7 +45,7 @@ class ContactMic(Sensor, AudioSource):
         if self._card.overflows > self._overflows:
             self._overflows = self._card.overflows
             self.warn(f"sound was lost in {self._overflows} overflow(s). Close other programs.")
-            self.ready = False  # nothing says how much, so the clock is fitted anew
+            self.ready = False  # the length of the gap is unknown, so the clock fit restarts
         if len(sound := self._resampler.feed(self._card.read(self.now()))):
             self.emit(self.audio, self.stamp(len(sound)), sound=sound)
         self.watch()

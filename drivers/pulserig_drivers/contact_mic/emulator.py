@@ -1,4 +1,4 @@
-"""A microphone over the simulated artery. It adds its own noise."""
+"""Emulate a sound card with a microphone over the simulated artery."""
 
 import numpy as np
 
@@ -7,6 +7,8 @@ from pulserig_drivers.contact_mic.codec import FULL_SCALE
 
 
 class EmulatedCard:
+    """A stand-in for `SoundCard` that records the subject's sounds and adds its own noise."""
+
     rate = 16_000.0
     overflows = 0
 

@@ -1,6 +1,6 @@
-"""Choose a microphone among those that PortAudio lists.
+"""Choose a microphone among the inputs that PortAudio lists.
 
-Windows offers each one through several host APIs, so a name is looked for in one at a time.
+Windows offers each input through several host APIs, so these are searched one at a time.
 """
 
 from contextlib import suppress
@@ -11,7 +11,7 @@ from pulserig.toolkit import suggest
 
 DEFAULT = "default"
 
-_CUT_AT = 31
+_MME_NAME_LENGTH = 31
 """MME, the usual host API of Windows, keeps this many characters of a name."""
 
 
@@ -22,6 +22,8 @@ class AudioInput(NamedTuple):
 
 
 class Inputs:
+    """The audio inputs that a PyAudio instance lists, grouped by host API."""
+
     def __init__(self, audio: Any) -> None:
         listed = map(audio.get_device_info_by_index, range(audio.get_device_count()))
         devices = [device for device in listed if device["maxInputChannels"]]
@@ -31,7 +33,7 @@ class Inputs:
         with suppress(OSError):  # there is no default
             default = audio.get_default_input_device_info()
             self._default = self._input(default)
-            self._by_host_api[default["hostApi"]] = []  # so that it comes first
+            self._by_host_api[default["hostApi"]] = []  # so that its host API is searched first
         for device in devices:
             self._by_host_api.setdefault(device["hostApi"], []).append(self._input(device))
 
@@ -41,13 +43,18 @@ class Inputs:
         return list(dict.fromkeys(each.name for each in inputs))
 
     def find(self, name: str) -> AudioInput:
-        """By its name or a part of it."""
+        """Return the input with this name or part of a name.
+
+        Raise a DeviceError if none matches, or if several of one host API do.
+        """
         if name == DEFAULT and self._default:
             return self._default
-        is_whole = name in self.names
+        is_full_name = name in self.names
         for inputs in self._by_host_api.values():
-            alike = [each for each in inputs if name.lower() in each.name.lower()]
-            matches = [each for each in alike if each.name == name] if is_whole else alike
+            containing = [each for each in inputs if name.lower() in each.name.lower()]
+            matches = (
+                [each for each in containing if each.name == name] if is_full_name else containing
+            )
             if len(matches) == 1:
                 return matches[0]
             if matches:
@@ -58,9 +65,9 @@ class Inputs:
         raise DeviceError(f"no audio input is called '{name}'. {suggest(name, self.names)}")
 
     def _input(self, device: dict[str, Any]) -> AudioInput:
-        """A name that was cut is made whole, if another host API knows how."""
+        """Describe a device, completing a truncated name if another host API has it in full."""
         name = device["name"]
         longer = [other for other in self._all_names - {name} if other.startswith(name)]
-        if len(name) == _CUT_AT and len(longer) == 1:
+        if len(name) == _MME_NAME_LENGTH and len(longer) == 1:
             [name] = longer
         return AudioInput(name, device["index"], float(device["defaultSampleRate"]))

@@ -1,4 +1,7 @@
-"""The unframed stream: two big-endian 12-bit words a sample, which a reader may join anywhere."""
+"""Decode the board's unframed stream, which has two big-endian 12-bit words for each sample.
+
+Reading may begin at any byte, so the word boundaries and the order of the channels are inferred.
+"""
 
 import re
 
@@ -15,21 +18,25 @@ CANNOT_TELL = (
 )
 SWAPPED = "the channels had changed places in the last few seconds, and were put right"
 
-# A word's high byte is under 16. So, at times, is a low byte: hence the long proof of alignment,
-# and the few pairs held back in case a byte turns out to have been lost just before a bad word.
+# A word's high byte is always under 16, but a low byte may be too. So only a long run of valid
+# words proves the alignment. The last few pairs are held back for the same reason: an invalid word
+# may show that a byte was lost a little earlier.
 _WORDS = re.compile(rb"(?:[\x00-\x0f].)*", re.DOTALL)
 _PROOF_BYTES, _HELD_BYTES = 64, 16
 _PROOF = re.compile(rb"(?:[\x00-\x0f].){%d}" % (_PROOF_BYTES // 2), re.DOTALL)
 
 
-def is_its_stream(heard: bytes) -> bool:
-    """A wrong baud rate gives long runs of a few small bytes too, so these must vary."""
-    proof = _PROOF.search(heard)
-    return bool(proof and len(set(heard[proof.start() :])) > _PROOF_BYTES / 8)
+def looks_like_stream(received: bytes) -> bool:
+    """Return whether the bytes look like this board's stream.
+
+    They must also vary, because a wrong baud rate gives long runs of a few small values too.
+    """
+    proof = _PROOF.search(received)
+    return bool(proof and len(set(received[proof.start() :])) > _PROOF_BYTES / 8)
 
 
 class Aligner:
-    """Bytes to pairs of counts, keeping each channel in its column across a lost byte."""
+    """A buffer that turns bytes into pairs of counts, and keeps their order across a lost byte."""
 
     def __init__(self) -> None:
         self.dropped_bytes = 0
@@ -41,12 +48,16 @@ class Aligner:
         self._buffer += data
 
     def skip_word(self) -> None:
+        """Drop one word, which swaps the two channels from here on."""
         self._drop(2)
 
     def take(self, most: int, *, final: bool = False) -> Array:
-        """Up to `most` pairs; none once more bytes are needed. `final` holds nothing back."""
-        while self._aligned or self._align(final):
-            good = _good_bytes(self._buffer)
+        """Return up to `most` pairs, or none if more bytes are needed.
+
+        With `final`, no more bytes will come, so none are held back.
+        """
+        while self._aligned or self.align(final):
+            good = _valid_length(self._buffer)
             broken = good + 2 <= len(self._buffer)
             held = 0 if final and not broken else _HELD_BYTES
             if count := min(max(good - held, 0) // 4, most):
@@ -59,13 +70,17 @@ class Aligner:
             self._aligned = False
         return np.empty((0, 2))
 
-    def _align(self, final: bool) -> bool:
+    def align(self, final: bool) -> bool:
+        """Drop bytes up to a word boundary, and return whether one was found.
+
+        Of the two possible channel orders, it picks the one closer to the last pair returned.
+        """
         if proof := _PROOF.search(self._buffer):
             self._drop(proof.start())
-        elif final:  # a short capture: any start from which it is good to its end
+        elif final:  # too short for a proof, so take the first start that is valid to the end
             starts = range(len(self._buffer) + 1)
             rests = ((at, self._buffer[at:]) for at in starts[-_PROOF_BYTES - 2 :])
-            self._drop(next(at for at, rest in rests if _good_bytes(rest) + 2 > len(rest)))
+            self._drop(next(at for at, rest in rests if _valid_length(rest) + 2 > len(rest)))
         else:
             self._drop(max(len(self._buffer) - _PROOF_BYTES, 0))
             return False
@@ -82,7 +97,10 @@ class Aligner:
 
 
 class DualPulseCodec:
-    """Judges the order on every window, and spends the first one on that alone."""
+    """A codec that checks in every window of samples that the ear is the first channel.
+
+    The first window is used only for that check, and its samples are not returned.
+    """
 
     def __init__(self) -> None:
         self._aligner = Aligner()
@@ -98,27 +116,33 @@ class DualPulseCodec:
         self._aligner.add(data)
         blocks, text, before = [np.empty((0, 2))], [], self.dropped_bytes
         while len(pairs := self._aligner.take(WINDOW - len(self._window))):
-            blocks += [pairs] if self._started else []
+            if self._started:
+                blocks.append(pairs)
             self._window = np.concatenate([self._window, pairs])
             if len(self._window) == WINDOW:
-                text += self._judge()
-        self._lost_bytes += (self.dropped_bytes - before) * self._started
+                text += self._check_order()
+        if self._started:
+            self._lost_bytes += self.dropped_bytes - before
         rows, lost = np.concatenate(blocks), 0
-        if len(rows):  # rounded up, for the byte that never came
+        if len(rows):  # round up to whole samples, because the lost byte itself was not counted
             lost, self._lost_bytes = -(-self._lost_bytes // 4), 0
         return Samples(dict(zip(CHANNELS, rows.T, strict=True)), tuple(text), lost)
 
-    def _judge(self) -> list[str]:
-        verdict, started = first_leads(self._window), self._started
+    def _check_order(self) -> list[str]:
+        """Swap the channels if the full window shows the finger first, and return any warnings."""
+        ear_is_first, started = first_leads(self._window), self._started
         self._window, self._started = self._window[:0], True
-        if verdict is False:
+        if ear_is_first is False:
             self._aligner.skip_word()
-            return [SWAPPED] * started
-        return [CANNOT_TELL] * (verdict is None and not started)
+            return [SWAPPED] if started else []
+        return [CANNOT_TELL] if ear_is_first is None and not started else []
 
 
 def decode_capture(capture: bytes) -> tuple[Array, int, bool]:
-    """All its pairs, the bytes dropped, and whether the pulses settled the order."""
+    """Decode a whole capture into pairs of ear and finger counts.
+
+    Return the pairs, the number of bytes dropped, and whether the pulses settled the channel order.
+    """
     pairs, dropped = _all_pairs(capture, skip_word=False)
     verdicts = [first_leads(pairs[at : at + WINDOW]) for at in range(0, len(pairs), WINDOW)]
     votes = verdicts.count(True) - verdicts.count(False)
@@ -132,7 +156,7 @@ def _all_pairs(capture: bytes, *, skip_word: bool) -> tuple[Array, int]:
     for at in range(0, len(capture), step):
         final = at + step >= len(capture)
         aligner.add(capture[at : at + step])
-        if skip_word and aligner._align(final):
+        if skip_word and aligner.align(final):
             aligner.skip_word()
             skip_word = False
         while len(pairs := aligner.take(step, final=final)):
@@ -141,7 +165,8 @@ def _all_pairs(capture: bytes, *, skip_word: bool) -> tuple[Array, int]:
     return pairs, len(capture) - 4 * len(pairs)
 
 
-def _good_bytes(data: bytes) -> int:
+def _valid_length(data: bytes) -> int:
+    """Return the number of bytes at the start of `data` that form valid words."""
     words = _WORDS.match(data)
     assert words
     return words.end()

@@ -11,7 +11,7 @@ from pulserig_drivers.dual_pulse.emulator import DualPulseEmulator
 from pulserig_drivers.framed.codec import TIMER, FramedCodec
 from pulserig_drivers.framed.emulator import FramedEmulator
 from pulserig_drivers.framed.settings import EitherProtocol
-from pulserig_drivers.recognition import announces
+from pulserig_drivers.recognition import sends_identity
 from pulserig_drivers.ring.codec import FRAMED_BOARD
 
 
@@ -33,9 +33,9 @@ class DualPulse(SerialSensor, PpgSource):
 
     @classmethod
     def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
-        if announces(heard, FRAMED_BOARD):
+        if sends_identity(heard, FRAMED_BOARD):
             return {"protocol": "framed"}
-        return {} if baud == codec.BAUD and codec.is_its_stream(heard) else None
+        return {} if baud == codec.BAUD and codec.looks_like_stream(heard) else None
 
     def codec(self) -> Codec:
         framed = self.settings.framed

@@ -1,4 +1,4 @@
-"""The two sensors on the simulated subject."""
+"""Emulate the two Pulse Sensors on the simulated subject."""
 
 import numpy as np
 
@@ -7,7 +7,10 @@ from pulserig_drivers.dual_pulse.codec import RATE
 
 
 class DualPulseEmulator:
-    """Like the real board, it is already streaming: the reader joins at any of the four bytes."""
+    """An emulated board that, like the real one, is already streaming when the port opens.
+
+    The first byte read may be any of a sample's four.
+    """
 
     def __init__(self, subject: Subject) -> None:
         self._subject, self._random = subject, subject.random("dual pulse")
@@ -15,6 +18,7 @@ class DualPulseEmulator:
         self._missed = int(self._random.integers(4))
 
     def counts(self, times: Array) -> Array:
+        """Return a row with the ear's and the finger's count for each time."""
         ear, finger = self._subject.pulse(times, "ear"), self._subject.pulse(times, "finger")
         return self._random.normal(np.column_stack([300 + 300 * ear, 450 + 400 * finger]), 2)
 

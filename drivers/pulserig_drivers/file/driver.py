@@ -12,8 +12,10 @@ from pulserig import Driver, InputError, Marker, Output, Role, Series, Settings,
 from pulserig.toolkit import Wanted, read_signals, suggest
 from pulserig_drivers.columns import ColumnSpec, add_ports
 
-_LEAST_SHARED = 0.6
-"""Columns at different rates share every second time at most."""
+_MIN_SHARED_FRACTION = 0.6
+"""The columns of a group must share more than this fraction of their sample times. Columns at
+different rates share every second time at most.
+"""
 
 
 class FileColumn(ColumnSpec):
@@ -35,7 +37,7 @@ class FileSensorSettings(Settings):
 
     @property
     def topics(self) -> dict[str, list[str]]:
-        """The columns of each."""
+        """The names of each topic's columns, by topic."""
         grouped = {name for names in self.groups.values() for name in names}
         return {name: [name] for name in self.columns if name not in grouped} | self.groups
 
@@ -73,13 +75,13 @@ class FileSensor(Driver):
         )
 
     def simulate(self, subject: Subject) -> None:
-        """A file needs no stand-in."""
+        """Do nothing, because the file is played under `--sim` too."""
 
     def open(self) -> None:
         settings = self.settings
-        # A column that the launch file scales itself is taken as it stands.
+        # A column that has its own scale or offset gets no unit conversion.
         roles = [
-            Role(name, unit=column.unit if (column.scale, column.offset) == (1, 0) else None)
+            Role(name, unit=column.unit if column.is_unscaled else None)
             for name, column in settings.columns.items()
         ]
         sources = {name: column.source for name, column in settings.columns.items()}
@@ -113,13 +115,13 @@ class FileSensor(Driver):
             self.finished = True
 
     def close(self) -> None:
-        """The file was read whole in `open`."""
+        """Do nothing, because `open` read the whole file."""
 
     def _signal(self, names: list[str], series: dict[str, Series]) -> Signal:
-        """The columns side by side, at the times at which each has a value."""
+        """Combine the named columns into one signal, at the times at which all have a value."""
         own_times = [series[name].times for name in names]
         times = reduce(np.intersect1d, own_times)
-        if len(times) <= _LEAST_SHARED * max(map(len, own_times)):
+        if len(times) <= _MIN_SHARED_FRACTION * max(map(len, own_times)):
             raise InputError(
                 f"{self.settings.path}: {' and '.join(names)} were not sampled together, so they "
                 "cannot be one signal. Leave them out of `groups`, and join them with `align`."

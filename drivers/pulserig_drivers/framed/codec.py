@@ -1,4 +1,8 @@
-"""Frames: A5 5A, kind, sequence, length, micros (4), payload, CRC-16 (2), all little-endian."""
+"""Encode and decode the frames of pulserig's own sketches.
+
+A frame is A5 5A, kind, sequence, length, micros (4 bytes), payload and CRC-16 (2 bytes). All
+numbers are little-endian.
+"""
 
 import struct
 from binascii import crc_hqx
@@ -33,15 +37,21 @@ class Frame(NamedTuple):
 
 
 def identity(board: str) -> bytes:
+    """Return the payload with which the sketch named `board` identifies itself."""
     return f"pulserig {board} {VERSION}".encode()
 
 
 def samples_payload(period_us: int, rows: Array) -> bytes:
-    """The period between rows, then the rows as 32-bit integers. The frame has the first's time."""
+    """Encode a samples frame's payload: the period between rows, then the rows as 32-bit integers.
+
+    The frame's own time is that of the first row.
+    """
     return _PERIOD.pack(period_us) + rows.astype("<i4").tobytes()
 
 
 class Deframer:
+    """A parser that splits a byte stream into frames, and counts the bytes that belong to none."""
+
     def __init__(self) -> None:
         self.dropped_bytes = 0
         self._buffer = b""
@@ -65,17 +75,17 @@ class Deframer:
 
 
 class FramedCodec:
-    """The samples of one kind of board: the column `micros`, then `columns`."""
+    """A codec for the samples of one kind of board. It gives `micros`, followed by `columns`."""
 
     def __init__(self, board: str, columns: Sequence[str]) -> None:
         self._identity, self._columns = identity(board), ("micros", *columns)
         self._deframer = Deframer()
-        self._misfit_bytes = 0
+        self._malformed_bytes = 0
         self._last: Frame | None = None
 
     @property
     def dropped_bytes(self) -> int:
-        return self._deframer.dropped_bytes + self._misfit_bytes
+        return self._deframer.dropped_bytes + self._malformed_bytes
 
     def feed(self, data: bytes) -> Samples:
         micros: list[int] = []
@@ -100,17 +110,21 @@ class FramedCodec:
         return Samples(columns, tuple(text), lost)
 
     def on_frame(self, frame: Frame) -> None:
-        """For a board with further kinds of frame."""
+        """Handle any other frame. Override this for a board that sends further kinds."""
 
     def _row_count(self, frame: Frame) -> int:
+        """Return the number of rows in a samples frame, or 0 if its length fits no whole rows."""
         count, extra = divmod(len(frame.payload) - _PERIOD.size, 4 * (len(self._columns) - 1))
         if count < 1 or extra:
-            self._misfit_bytes += len(frame.encode())
+            self._malformed_bytes += len(frame.encode())
             return 0
         return count
 
     def _missed_before(self, frame: Frame) -> int:
-        """Each kind of frame has its own sequence, which starts again when the board does."""
+        """Return how many samples frames were lost before this one.
+
+        Each kind of frame has its own sequence number, which restarts when the board does.
+        """
         last, self._last = self._last, frame
         if not last or (frame.micros - last.micros) % 2**32 > 2**31:
             return 0
@@ -118,5 +132,5 @@ class FramedCodec:
 
 
 def _crc(frame: bytes) -> bytes:
-    """CRC-16/CCITT-FALSE of all but the sync bytes."""
+    """Return the CRC-16/CCITT-FALSE of everything after the sync bytes."""
     return crc_hqx(frame[len(SYNC) :], 0xFFFF).to_bytes(_CRC_SIZE, "little")

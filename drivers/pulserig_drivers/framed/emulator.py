@@ -1,4 +1,4 @@
-"""A sensor board that runs one of pulserig's sketches."""
+"""Emulate a sensor board that runs one of pulserig's sketches."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -12,7 +12,10 @@ _IDENTITY_PERIOD_S = 1.0
 
 
 class FramedEmulator:
-    """`measure` gives a row of counts for each time."""
+    """An emulated board that sends its identity every second, and its samples in frames.
+
+    `measure` returns a row of counts for each time that it is given.
+    """
 
     def __init__(
         self, board: str, rate: float, measure: Callable[[Array], Array], rows_per_frame: int = 1
@@ -40,5 +43,6 @@ class FramedEmulator:
         return output
 
     def frame(self, kind: bytes, time: float, payload: bytes) -> bytes:
+        """Encode a frame with the next sequence number of its kind."""
         self._sequences[kind] += 1
         return codec.Frame(kind, self._sequences[kind] - 1, round(time * 1e6), payload).encode()

@@ -7,10 +7,12 @@ from pydantic import model_validator
 from pulserig import SerialSettings
 
 BAUD = 250_000
-"""Exact on a 16 MHz board."""
+"""The baud rate of pulserig's sketches, which a 16 MHz board can generate exactly."""
 
 
 class EitherProtocol(SerialSettings):
+    """The base of the settings of a serial board that offers a choice of protocol."""
+
     protocol: Literal["original", "framed"] = "original"
     """`original` is for the paper's firmware. `framed` is for pulserig's own sketch, and makes the
     default baud rate 250000.

@@ -1,4 +1,7 @@
-"""The board's two protocols. The original's lines are `<micros>, <adc x 100>, <red>, <ir>`."""
+"""Decode the finger-press board's original and framed protocols.
+
+The original firmware's lines are `<micros>, <adc x 100>, <red>, <ir>`.
+"""
 
 from dataclasses import replace
 
@@ -8,7 +11,7 @@ from pulserig_drivers.framed.codec import FramedCodec
 BAUD, RATE = 115_200, 100.0
 FULL_SCALE, ADC_FACTOR = 1023, 100
 FRAMED_BOARD = "ppg-fsr"
-AFTER_THE_TIME = rb", ?(\d{1,4}00|0), ?\d{1,6}, ?\d{1,6}"
+LINE_AFTER_TIMER = rb", ?(\d{1,4}00|0), ?\d{1,6}, ?\d{1,6}"
 
 _CHECK_CHIP = "Check the MAX3010x's power and its SDA and SCL wires, then reset the board."
 _ADVICE = {
@@ -26,13 +29,17 @@ class _OriginalLines(NumberLines):
 
 
 def finger_press_codec(colours: tuple[str, str], *, framed: bool) -> Codec:
-    """Either gives the columns `micros`, `adc` in counts, and the two colours."""
+    """Return a codec that gives the columns `micros`, `adc` in counts, and the two colours."""
     columns = ("adc", *colours)
     return FramedCodec(FRAMED_BOARD, columns) if framed else _OriginalLines(("micros", *columns))
 
 
 def raise_on_failure(line: str, port: str, *, framed: bool) -> None:
-    """Our sketch sends text only when its chip is missing."""
+    """Raise a DeviceError with advice if a line of text from the board reports a failure.
+
+    With the framed protocol every line does, because that sketch sends text only when its chip is
+    missing.
+    """
     known = (advice for phrase, advice in _ADVICE.items() if phrase in line)
     if advice := _CHECK_CHIP if framed else next(known, None):
         raise DeviceError(f"the board on {port} reports {line!r}. {advice}")

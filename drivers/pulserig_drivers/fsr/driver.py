@@ -23,7 +23,7 @@ from pulserig_drivers.fsr import codec
 from pulserig_drivers.fsr.emulator import finger_press_emulator
 from pulserig_drivers.fsr.extrapolation import warn_of_extrapolation
 from pulserig_drivers.max3010x.colours import ColourSettings
-from pulserig_drivers.recognition import announces, prints
+from pulserig_drivers.recognition import prints_timed_lines, sends_identity
 
 
 class FingerPressBoardSettings(ForceSettings, ColourSettings, EitherProtocol):
@@ -45,9 +45,9 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
 
     @classmethod
     def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
-        if announces(heard, codec.FRAMED_BOARD):
+        if sends_identity(heard, codec.FRAMED_BOARD):
             return {"protocol": "framed"}
-        return {} if prints(heard, codec.AFTER_THE_TIME, 1e6 / codec.RATE) else None
+        return {} if prints_timed_lines(heard, codec.LINE_AFTER_TIMER, 1e6 / codec.RATE) else None
 
     def codec(self) -> Codec:
         return codec.finger_press_codec(self.settings.colours, framed=self.settings.framed)

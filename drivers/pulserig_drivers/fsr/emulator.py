@@ -1,4 +1,4 @@
-"""The finger-press board under the simulated subject's thumb."""
+"""Emulate the finger-press board under the simulated subject's thumb."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ _HALF_SCALE_G, _EXPONENT = 470, 1.55
 def finger_press_emulator(
     subject: Subject, colours: tuple[str, str], site: Site, *, framed: bool
 ) -> Emulator:
-    """The sensor's conductance is a power of the force, and it sits in a voltage divider."""
+    """Return an emulated board whose optical sensor takes the pulse at `site`.
+
+    The force sensor sits in a voltage divider, and its conductance is a power of the force.
+    """
     random, light = subject.random("fsr"), Light(subject)
 
     def measure(times: Array) -> list[Array]:

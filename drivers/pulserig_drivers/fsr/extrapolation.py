@@ -4,6 +4,7 @@ from pulserig import Array, Curve, Driver
 
 
 def warn_of_extrapolation(sensor: Driver, curve: Curve, counts: Array) -> None:
+    """Warn once if any of `counts` lies outside the range in which `curve` was calibrated."""
     low, high = curve.valid
     outside = counts[(counts < low) | (counts > high)]
     if len(outside):

@@ -1,4 +1,4 @@
-"""Driver for an LSL inlet. It only listens: it serves as no part of a cuff."""
+"""Driver for an LSL inlet. It only receives, and cannot serve as any part of a cuff."""
 
 import time
 from typing import Any
@@ -9,7 +9,7 @@ from pydantic import Field
 from pulserig import Array, DeviceError, DeviceStatus, Driver, Marker, Output, Settings, Signal
 from pulserig.toolkit import StreamWatch, import_extra
 
-_ANSWER_WITHIN_S = 3.0
+_TIMEOUT_S = 3.0
 _POLL_S = 0.02
 
 
@@ -76,20 +76,20 @@ class LslIn(Driver):
                 f"'{self.settings.stream}' is sent more than once, by {hosts}. Rename one."
             )
         inlet = self._lsl.StreamInlet(found[0], recover=False)
-        inlet.open_stream(_ANSWER_WITHIN_S)
-        info = inlet.info(_ANSWER_WITHIN_S)
-        inlet.time_correction(_ANSWER_WITHIN_S)
+        inlet.open_stream(_TIMEOUT_S)
+        info = inlet.info(_TIMEOUT_S)
+        inlet.time_correction(_TIMEOUT_S)
         self._is_text, self._rate = (
             info.channel_format() == self._lsl.cf_string,
             info.nominal_srate(),
         )
-        self._channels, self._units = self._describe(info)
+        self._channels, self._units = self._channels_and_units(info)
         if self._rate and not self._is_text:
             self._watch = self._watch or StreamWatch(self._rate, self.warn_once)
             self._watch.restart(self.now())
         self._inlet, self.ready = inlet, not self._watch
 
-    def _describe(self, info: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    def _channels_and_units(self, info: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
         names, units, channel = [], [], info.desc().child("channels").child("channel")
         for number in range(1, info.channel_count() + 1):
             name, unit = channel.child_value("label"), channel.child_value("unit")
@@ -107,23 +107,22 @@ class LslIn(Driver):
         now = self.now()
         if len(stamps):
             to_run_clock = (
-                self._inlet.time_correction(_ANSWER_WITHIN_S) + self.now() - self._lsl.local_clock()
+                self._inlet.time_correction(_TIMEOUT_S) + self.now() - self._lsl.local_clock()
             )
-            # A new estimate of the offset must not turn time back.
-            times = np.maximum.accumulate(np.append(self._last_time, np.add(stamps, to_run_clock)))[
-                1:
-            ]
+            # A new estimate of the clock offset must not make the times run backwards.
+            shifted = np.append(self._last_time, np.add(stamps, to_run_clock))
+            times = np.maximum.accumulate(shifted)[1:]
             self._last_time = times[-1]
-            self._pass_on(times, rows, now)
+            self._publish_rows(times, rows, now)
         if self._watch and self.ready:
             self.ready = not self._watch.has_stalled(now)
             if status := self._watch.status(now, 0.0, 0):
                 self.status.publish(status)
 
-    def _pass_on(self, times: Array, rows: list[Any], now: float) -> None:
+    def _publish_rows(self, times: Array, rows: list[Any], now: float) -> None:
         if self._is_text:
-            for moment, row in zip(times.tolist(), rows, strict=True):
-                self.marker.publish(Marker(time=moment, label=" ".join(row)))
+            for timestamp, row in zip(times.tolist(), rows, strict=True):
+                self.marker.publish(Marker(time=timestamp, label=" ".join(row)))
             return
         if self._watch:
             self._watch.add(times, now, 0)

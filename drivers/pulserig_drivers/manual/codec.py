@@ -1,4 +1,4 @@
-"""Read a typed blood pressure, and refuse one that no monitor would show."""
+"""Parse a typed blood pressure, and refuse one that no monitor would show."""
 
 import re
 from collections.abc import Mapping
@@ -16,13 +16,18 @@ _RANGES = {
 
 
 def typed_reading(text: str, time: float) -> Reading:
+    """Parse text such as `120/80/72` or `120/80` into a reading, or raise an InputError."""
     if not (entry := _ENTRY.fullmatch(text.strip())):
         raise InputError(f"'{text[:40]}' is not two or three numbers")
     return plausible_reading(entry.groupdict(), time, "manual")
 
 
 def plausible_reading(fields: Mapping[str, str | None], time: float, method: str) -> Reading:
-    """From the texts `sbp`, `dbp`, and perhaps `map` and `hr`. An InputError says what is wrong."""
+    """Return a reading from the texts `sbp` and `dbp` in `fields`, and `map` and `hr` if given.
+
+    Raise an InputError if either pressure is missing, a value is out of range, or the diastolic is
+    not below the systolic.
+    """
     values = {}
     for key, (label, low, high) in _RANGES.items():
         text = (fields.get(key) or "").strip()

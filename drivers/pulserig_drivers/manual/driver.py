@@ -13,7 +13,7 @@ _WAIT_S = 0.02
 class ManualEntry(ReferenceMonitor):
     """Any monitor with a display: the operator types in what it shows."""
 
-    _wanted = False
+    _is_requested = False
     _answer: Future[str] | None = None
     _display: Display | None = None
 
@@ -21,7 +21,7 @@ class ManualEntry(ReferenceMonitor):
         self._display = Display(subject, f"manual {self.name}")
 
     def request_reading(self) -> None:
-        self._wanted = True
+        self._is_requested = True
 
     def open(self) -> None:
         self.ready = True
@@ -30,23 +30,24 @@ class ManualEntry(ReferenceMonitor):
         if wait:
             clock_of(self).sleep(_WAIT_S)
         if self._answer is None:
-            self._answer = self._question() if self._wanted else None
+            self._answer = self._ask_for_reading() if self._is_requested else None
         elif self._answer.done():
-            self._take(self._answer.result())
+            self._handle_answer(self._answer.result())
 
     def close(self) -> None:
         self._answer = None
 
-    def _take(self, text: str) -> None:
+    def _handle_answer(self, text: str) -> None:
         try:
             reading = typed_reading(text, self.now())
         except InputError as error:
-            self._answer = self._question(f"Not accepted: {error}. ")
+            self._answer = self._ask_for_reading(f"Not accepted: {error}. ")
         else:
-            self._answer, self._wanted = None, False
+            self._answer, self._is_requested = None, False
             self.reading.publish(reading)
 
-    def _question(self, preface: str = "") -> Future[str]:
+    def _ask_for_reading(self, preface: str = "") -> Future[str]:
+        """Ask the operator for the reading. Under `--sim`, the emulated display answers at once."""
         if not self._display:
             return self.ask(
                 f"{preface}Type the reading of '{self.name}' as systolic/diastolic/pulse, "

@@ -1,4 +1,4 @@
-"""What a monitor on the simulated subject shows: the truth, with an error, in whole numbers."""
+"""Emulate the numbers that a monitor shows for the simulated subject."""
 
 from pulserig import Subject
 
@@ -6,11 +6,13 @@ _PRESSURE_SD_MMHG, _HR_SD_BPM, _SPO2_SD_PERCENT = 3.0, 1.0, 0.5
 
 
 class Display:
+    """A monitor's display, which shows the true values with a random error, as whole numbers."""
+
     def __init__(self, subject: Subject, purpose: str) -> None:
         self._subject, self._random = subject, subject.random(purpose)
 
     def pressures(self) -> tuple[int, int]:
-        """Systolic and diastolic."""
+        """Return the systolic and diastolic pressures in mmHg."""
         truth = self._subject.vitals()
         sbp = self._shown(truth.sbp, _PRESSURE_SD_MMHG)
         return sbp, min(self._shown(truth.dbp, _PRESSURE_SD_MMHG), sbp - 1)

@@ -1,4 +1,4 @@
-"""The cuff rig's PPG board: after `start`, lines of `<time> <ppg> <tag>`.
+"""The protocol of the cuff rig's PPG board: after `start`, lines of `<time> <ppg> <tag>`.
 
 Its firmware is not published. The time is assumed to be in ms, as on the pressure board.
 """
@@ -9,4 +9,5 @@ TIMER = Timer("ms", tick_s=1e-3)
 
 
 def cuff_ppg_lines() -> NumberLines:
+    """Return a codec for the board's lines."""
     return NumberLines(("ms", "ppg", "tag"))

@@ -1,4 +1,4 @@
-"""Red and infrared, on any link."""
+"""Settings for a sensor with a red and an infrared LED, on any link."""
 
 from pulserig import Calibrated, Settings
 
@@ -9,7 +9,7 @@ class ColourSettings(Settings):
 
     @property
     def colours(self) -> tuple[str, str]:
-        """What the chip's first and second LED really are."""
+        """The true colours of the chip's first and second LED."""
         return ("ir", "red") if self.swap_red_ir else ("red", "ir")
 
 

@@ -28,7 +28,7 @@ class Max3010xI2c(I2cSensor, PpgSource):
         return Max3010xEmulator(subject, self.settings.colours)
 
     def identify(self) -> None:
-        if (part := self._get(registers.PART_ID)) != registers.PART:
+        if (part := self._read_register(registers.PART_ID)) != registers.PART:
             raise DeviceError(
                 f"the chip on {self.settings.bus} has the part id {part:#04x}, not "
                 f"{registers.PART:#04x}. Connect a MAX30101, MAX30102 or MAX30105."
@@ -37,39 +37,40 @@ class Max3010xI2c(I2cSensor, PpgSource):
     def poll(self, *, wait: bool) -> None:
         if wait:
             clock_of(self).sleep(_POLL_S)
-        if self._get(registers.STATUS) & registers.POWER_READY:
+        if self._read_register(registers.STATUS) & registers.POWER_READY:
             raise DeviceError(
                 f"the chip on {self.settings.bus} lost power and its settings. "
                 "Check its supply, or lower the LED currents."
             )
-        self._drain()
+        self._read_fifo()
         self.watch()
 
     def shut_down(self) -> None:
-        self._set(registers.MODE, registers.SHUTDOWN)
+        self._write_register(registers.MODE, registers.SHUTDOWN)
 
     def why_not_ready(self) -> str:
         return f"the chip on {self.settings.bus} answers, but takes no samples. Check its supply."
 
     def configure(self) -> None:
         self.shut_down()
-        self._get(registers.STATUS)  # clears the flag of the first power-up
+        self._read_register(registers.STATUS)  # clears the flag of the first power-up
         for register in (registers.WRITE_POINTER, registers.OVERFLOW, registers.READ_POINTER):
-            self._set(register, 0)
+            self._write_register(register, 0)
         wanted = self.settings.register_values()
         for register, value in wanted.items():
-            self._set(register, value)
+            self._write_register(register, value)
         for register, value in wanted.items():
-            if (held := self._get(register)) != value:
+            if (actual := self._read_register(register)) != value:
                 raise DeviceError(
-                    f"the chip on {self.settings.bus} holds {held:#04x} in register "
+                    f"the chip on {self.settings.bus} holds {actual:#04x} in register "
                     f"{register:#04x}, not {value:#04x}. Try a lower rate. "
                     "Check the chip's power and its SDA and SCL wires."
                 )
-        self._drained_at, self._lost, self._lost_is_exact = self.now(), 0, True
+        self._fifo_read_at, self._lost, self._lost_is_exact = self.now(), 0, True
 
-    def _drain(self) -> None:
-        # Reading a sample zeroes the overflow counter, so the counter comes first.
+    def _read_fifo(self) -> None:
+        """Publish the samples in the chip's FIFO, and note how many were lost to an overflow."""
+        # Reading a sample zeroes the overflow counter, so read the counter first.
         written, overflow, read = self.read(3, register=registers.WRITE_POINTER)
         now = self.now()
         count = registers.FIFO_DEPTH if overflow else (written - read) % registers.FIFO_DEPTH
@@ -79,18 +80,20 @@ class Max3010xI2c(I2cSensor, PpgSource):
         for at in range(0, size, _BLOCK_BYTES):
             fifo += self.read(min(_BLOCK_BYTES, size - at), register=registers.FIFO_DATA)
         if not self._lost_is_exact:
-            self.ready = False  # counting cannot bridge the gap, so `stamp` fits the clock anew
+            self.ready = False  # the gap's length is unknown, so `stamp` restarts the clock fit
         times = self.stamp(count, lost=self._lost)
         leds = dict(zip(self.settings.colours, registers.unpack(fifo).T, strict=True))
         self.emit(self.ppg, times, red=leds["red"], ir=leds["ir"])
         # A full FIFO drops new samples, so the gap lies after those just read.
         self._lost, self._lost_is_exact = overflow, overflow < registers.OVERFLOW_LIMIT
         if not self._lost_is_exact:
-            self._lost = max(overflow, round((now - self._drained_at) * self.nominal_rate) - count)
-        self._drained_at = now
+            self._lost = max(
+                overflow, round((now - self._fifo_read_at) * self.nominal_rate) - count
+            )
+        self._fifo_read_at = now
 
-    def _get(self, register: int) -> int:
+    def _read_register(self, register: int) -> int:
         return self.read(1, register=register)[0]
 
-    def _set(self, register: int, value: int) -> None:
+    def _write_register(self, register: int, value: int) -> None:
         self.write(bytes([register, value]))

@@ -1,4 +1,4 @@
-"""The chip, register by register, on the simulated subject's finger."""
+"""Emulate the chip's registers and FIFO, on the simulated subject's finger."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _USUAL_STEPS, _USUAL_RANGE_NA = 31, 4096
 
 
 class Max3010xEmulator:
-    """`colours` are those of its first and second LED."""
+    """An emulated MAX3010x. `colours` are those of its first and second LED."""
 
     def __init__(self, subject: Subject, colours: tuple[str, str]) -> None:
         self._subject, self._colours = subject, colours
@@ -18,6 +18,7 @@ class Max3010xEmulator:
         self.power_up()
 
     def power_up(self) -> None:
+        """Reset the registers and the FIFO, as after a loss of power."""
         self.memory = bytearray(256)
         self.memory[registers.STATUS] = registers.POWER_READY
         self.memory[registers.PART_ID] = registers.PART
@@ -57,6 +58,7 @@ class Max3010xEmulator:
         return schedule
 
     def _sample(self, now: float) -> None:
+        """Add the samples due by `now` to the FIFO, and count those that do not fit."""
         if not self._schedule or not len(times := self._schedule.due(now)):
             return
         room = registers.FIFO_DEPTH - len(self._fifo) // registers.SAMPLE_BYTES

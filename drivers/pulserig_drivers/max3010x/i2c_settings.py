@@ -1,4 +1,4 @@
-"""What the chip can be set to. It would change an impossible setting without a word."""
+"""The chip's settings. They are checked here, since the chip silently alters impossible ones."""
 
 from typing import Self
 
@@ -33,7 +33,7 @@ class Max3010xI2cSettings(I2cSettings, OpticalSettings):
     """The infrared LED's current, in steps of 0.2."""
 
     @model_validator(mode="after")
-    def _chip_can_do_it(self) -> Self:
+    def _check_chip_supports(self) -> Self:
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise ValueError(f"{name} must be one of {str(choices)[1:-1]}, not {value}")
@@ -45,7 +45,10 @@ class Max3010xI2cSettings(I2cSettings, OpticalSettings):
         return self
 
     def register_values(self) -> dict[int, int]:
-        """In the order of writing. Rollover stays off, for then the chip counts what it loses."""
+        """Return the value for each register, in the order in which to write them.
+
+        FIFO rollover stays off, so that the chip counts the samples that it loses.
+        """
         milliamps = {"red": self.red_ma, "ir": self.ir_ma}
         steps = (round(milliamps[colour] / registers.MA_PER_STEP) for colour in self.colours)
         return {

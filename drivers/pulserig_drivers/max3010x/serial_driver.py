@@ -24,7 +24,7 @@ from pulserig_drivers.fsr.emulator import finger_press_emulator
 from pulserig_drivers.max3010x import codec
 from pulserig_drivers.max3010x.colours import OpticalSettings
 from pulserig_drivers.max3010x.serial_emulator import CuffPpgEmulator
-from pulserig_drivers.recognition import prints
+from pulserig_drivers.recognition import prints_timed_lines
 
 
 class Max3010xSerialSettings(OpticalSettings, EitherProtocol):
@@ -41,7 +41,7 @@ class Max3010xSerialSettings(OpticalSettings, EitherProtocol):
         )
 
     @model_validator(mode="after")
-    def _suits_the_board(self) -> Self:
+    def _check_board_supports(self) -> Self:
         if self.board == "cuff" and (self.framed or self.swap_red_ir):
             raise ValueError(
                 "the cuff rig's board has one colour and one protocol; "
@@ -70,8 +70,8 @@ class Max3010xSerial(SerialSensor, PpgSource):
 
     @classmethod
     def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
-        is_like_it = prints(heard, rb" \d{4,6} \d{1,4} ?", 1e3 / LOOP_RATE)
-        return {} if is_like_it and baud == SerialSettings.model_fields["baud"].default else None
+        lines_match = prints_timed_lines(heard, rb" \d{4,6} \d{1,4} ?", 1e3 / LOOP_RATE)
+        return {} if lines_match and baud == SerialSettings.model_fields["baud"].default else None
 
     def codec(self) -> Codec:
         if self._on_cuff_rig:

@@ -1,4 +1,4 @@
-"""The cuff rig's PPG board, on a finger of the arm that wears the cuff."""
+"""Emulate the cuff rig's PPG board, on a finger of the arm that wears the cuff."""
 
 from pulserig import Array, Subject
 from pulserig_drivers.ads1115_pressure.codec import BAUD
@@ -7,7 +7,7 @@ from pulserig_drivers.max3010x.light import Light
 
 
 class CuffPpgEmulator(PressureBoardEmulator):
-    """It starts, keeps time and samples the tag as the pressure board does."""
+    """An emulated PPG board that starts, keeps time and samples the tag like the pressure board."""
 
     def __init__(self, subject: Subject, baud: int = BAUD) -> None:
         super().__init__(subject, baud=baud)

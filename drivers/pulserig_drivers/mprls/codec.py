@@ -1,4 +1,4 @@
-"""The chip's command and answer, and what its part number says about the scale."""
+"""The chip's command and answer, and the scale that its part number encodes."""
 
 import re
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from pulserig.toolkit import conversion
 MEASURE = b"\xaa\x00\x00"
 CONVERSION_S = 0.005
 ANSWER_BYTES = 4
-"""The status, then the counts with the high byte first."""
+"""An answer is the status byte, followed by the count with its high byte first."""
 FULL_SCALE = 2**24
 
 POWERED = 1 << 6
@@ -23,11 +23,13 @@ _PART = re.compile(
 )
 _UNITS = {"B": "bar", "M": "mbar", "K": "kPa", "P": "psi", "Y": "mmHg"}
 _TRANSFER_FUNCTIONS = {"A": (0.1, 0.9), "B": (0.025, 0.225), "C": (0.2, 0.8)}
-"""The shares of full scale at no pressure and at the top of the range."""
+"""The output at zero pressure and at the top of the range, as fractions of full scale."""
 
 
 @dataclass(frozen=True)
 class Part:
+    """The range and scale of one model of the sensor."""
+
     top_mmhg: float
     is_absolute: bool
     zero_count: float
@@ -35,6 +37,7 @@ class Part:
 
     @classmethod
     def of(cls, number: str) -> "Part":
+        """Parse a part number, or raise a ValueError if it is not that of an MPR part for I2C."""
         found = _PART.fullmatch(number.upper())
         if not found or not float(found["top"]):
             raise ValueError(
@@ -49,7 +52,11 @@ class Part:
 
 
 def counts(answer: bytes) -> int | None:
-    """None while the chip is busy, for it then still holds its last result."""
+    """Return the count in the chip's answer, or None if it is busy and still holds the last one.
+
+    Raise a ValueError if the chip has no power or is saturated, and a DeviceError if its memory has
+    failed.
+    """
     status = answer[0]
     if not status & POWERED:
         raise ValueError(f"the chip's status {status:#04x} says that it has no power")

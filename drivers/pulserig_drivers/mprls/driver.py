@@ -18,7 +18,7 @@ class Mprls(PolledI2cSensor, PressureSource):
         super().__init__(name, settings)
         self.address, self.nominal_rate = settings.address, settings.rate
         self._part = codec.Part.of(settings.part)
-        # Not made in `open`: on reconnecting, the cuff may be full.
+        # The zero must outlive `open`, because the cuff may be full when the sensor reconnects.
         self._atmosphere = Atmosphere(settings.rate)
 
     def emulator(self, subject: Subject) -> I2cEmulator:
@@ -49,10 +49,12 @@ class Mprls(PolledI2cSensor, PressureSource):
         self.emit(self.raw, times, **raw)
 
     def why_not_ready(self) -> str:
-        awaits_zero = self._atmosphere.mmhg is None
-        return (awaits_zero and self._atmosphere.trouble) or super().why_not_ready()
+        if self._atmosphere.mmhg is None and self._atmosphere.error:
+            return self._atmosphere.error
+        return super().why_not_ready()
 
     def _zero(self, sensed: Array) -> float | None:
+        """Return what the sensor reads with an empty cuff, in mmHg, or None if not yet known."""
         if not self.settings.measures_zero:
             return self.settings.atmosphere_mmhg or 0.0
         if fall := self._atmosphere.observe(sensed):

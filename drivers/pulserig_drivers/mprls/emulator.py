@@ -1,4 +1,4 @@
-"""The chip on the simulated cuff."""
+"""Emulate an MPR sensor on the simulated cuff."""
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class MprlsEmulator:
             mmhg = self._random.normal(self._empty_mmhg + cuff, _NOISE_MMHG)
             self._count = round(self._part.zero_count + mmhg / self._part.mmhg_per_count)
             self._done_at = now + codec.CONVERSION_S
-        held = min(max(self._count, 0), codec.FULL_SCALE - 1)
-        status = codec.BUSY * (now < self._done_at) | codec.SATURATED * (held != self._count)
-        return (bytes([codec.POWERED | status]) + held.to_bytes(3))[:size]
+        clipped = min(max(self._count, 0), codec.FULL_SCALE - 1)
+        status = codec.POWERED
+        if now < self._done_at:
+            status |= codec.BUSY
+        if clipped != self._count:
+            status |= codec.SATURATED
+        return (bytes([status]) + clipped.to_bytes(3))[:size]

@@ -1,4 +1,4 @@
-"""Which part it is, and where its zero comes from."""
+"""The settings of an MPR sensor: its part number, and where its zero comes from."""
 
 from typing import Self
 
@@ -26,16 +26,17 @@ class MprlsSettings(I2cSettings, PressureSensorSettings):
 
     @property
     def measures_zero(self) -> bool:
+        """Whether the driver must measure the atmospheric pressure to find the sensor's zero."""
         return Part.of(self.part).is_absolute and self.atmosphere_mmhg is None
 
     @field_validator("address", mode="before")
     @classmethod
-    def _may_be_hexadecimal(cls, given: object) -> object:
+    def _parse_hexadecimal(cls, given: object) -> object:
         is_hexadecimal = isinstance(given, str) and given.lower().startswith("0x")
         return int(str(given), 16) if is_hexadecimal else given
 
     @model_validator(mode="after")
-    def _zero_suits_the_part(self) -> Self:
+    def _check_zero_settings(self) -> Self:
         if not Part.of(self.part).is_absolute and self.atmosphere_mmhg:
             raise ValueError(f"{self.part} is a gauge part, which needs no `atmosphere_mmhg`")
         if self.measures_zero and self.offset_mmhg:

@@ -4,7 +4,7 @@ import math
 import struct
 
 from pulserig import BleProfile, Packet, PacketEmulator, Peripheral, Subject
-from pulserig_drivers.ble.codec import Fields, Measurement, flagged
+from pulserig_drivers.ble.codec import Measurement, PacketReader, describe_flags
 from pulserig_drivers.ble.driver import BleMonitor
 from pulserig_drivers.ble.vitals import Oximeter
 from pulserig_drivers.manual.emulator import Display
@@ -22,10 +22,10 @@ class NoninBle(BleMonitor, Oximeter):
     )
 
     def parse(self, packet: Packet) -> Measurement:
-        fields = Fields(packet.data, "big")
+        fields = PacketReader(packet.data, "big")
         _length, status, _battery_index_and_counter, *values = map(fields.integer, (1, 1, 5, 1, 2))
         spo2, hr = (None if math.isnan(value) else float(value) for value in vitals(*values)[:2])
-        return Measurement(spo2=spo2, hr=hr, warnings=flagged(status, _WARNINGS))
+        return Measurement(spo2=spo2, hr=hr, warnings=describe_flags(status, _WARNINGS))
 
     def emulator(self, subject: Subject) -> Peripheral:
         display, start = Display(subject, "nonin_ble"), bytes.fromhex("0a 14 1e 012c 0000")

@@ -1,4 +1,4 @@
-"""Nonin's data formats. Each gives rows, with NaN for what a row does not hold."""
+"""Decode Nonin's data formats into rows of samples, with NaN for the values that a row lacks."""
 
 import re
 from abc import ABC, abstractmethod
@@ -15,9 +15,11 @@ Format = Literal["ascii", "2", "7", "8", "13"]
 FRAME_RATE, FRAMES_PER_PACKET = 75.0, 25
 SPOT_CHECK_HEADER = b"\x00\x02\x00\x0d"
 WARNINGS = {5: "artefact", 4: "out of track"}
-"""By bit of the `status` column, which follows the status byte of formats 2 and 7."""
+"""The warning for each bit of the `status` column, which has the layout of the status byte of
+formats 2 and 7.
+"""
 
-_FRAMES_TO_KNOW = 10
+_MIN_FRAMES_TO_DETECT = 10
 _MISSING_HR = 511
 _SENSOR_ALARM = 0x08
 _SPOT_CHECK_LENGTHS = range(14, 65)
@@ -33,15 +35,17 @@ class NoninSample(NamedTuple):
 
 
 def vitals(spo2: int, hr: int) -> NoninSample:
-    """Without the codes for a missing value, which are 127 and 511."""
+    """Return a sample with NaN for any invalid value, such as the codes 127 and 511 for missing."""
     return NoninSample(spo2 if 0 < spo2 <= 100 else nan, hr if 0 < hr < _MISSING_HR else nan)
 
 
 def select_format_command(data_format: Format) -> bytes:
+    """Return the command that switches the oximeter to a numbered format."""
     return bytes([0x02, 0x70, 0x02, 0x02, int(data_format), 0x03])
 
 
 def nonin_codec(data_format: Format, other_lines: re.Pattern[str] | None = None) -> Codec:
+    """Return a codec for the format. Lines that match `other_lines` do not count as dropped."""
     if data_format == "ascii":
         return _Lines(other_lines)
     if data_format in ("2", "7"):
@@ -55,7 +59,7 @@ def _samples(rows: list[NoninSample], text: tuple[str, ...] = (), lost: int = 0)
 
 
 class _Lines:
-    """Every line is passed on as text too. Those that match `other_lines` are no loss."""
+    """A codec for the ASCII format, which also passes on every line as text."""
 
     def __init__(self, other_lines: re.Pattern[str] | None) -> None:
         self._lines, self._other_lines, self._unreadable = LineSplitter(), other_lines, 0
@@ -76,7 +80,7 @@ class _Lines:
 
 
 class _Frames(ABC):
-    """Slides along the bytes, one at a time, until a whole frame checks out."""
+    """The base of the binary codecs. It skips one byte at a time until it finds a valid frame."""
 
     def __init__(self) -> None:
         self.dropped_bytes = self._lost = 0
@@ -84,11 +88,11 @@ class _Frames(ABC):
 
     @abstractmethod
     def _length(self, start: bytes) -> int:
-        """How long a frame would be, given up to six of its first bytes."""
+        """Return the length of a frame that begins with `start`, which has up to six bytes."""
 
     @abstractmethod
     def _row(self, frame: bytes) -> NoninSample | None:
-        """None if it is no frame."""
+        """Return the frame's sample, or None if these bytes are not a valid frame."""
 
     def feed(self, data: bytes) -> Samples:
         buffer, at, rows, self._lost = self._buffer + data, 0, [], 0
@@ -104,7 +108,11 @@ class _Frames(ABC):
 
 
 class _Waveform(_Frames):
-    """Formats 2 and 7. Frames 1 to 3 of a packet hold the values that are not held for display."""
+    """A codec for formats 2 and 7, which carry the pulse wave.
+
+    The pulse rate and saturation come from frames 1 to 3 of each packet. These are the values that
+    the oximeter does not hold for display.
+    """
 
     def __init__(self, *, wide: bool) -> None:
         super().__init__()
@@ -120,7 +128,7 @@ class _Waveform(_Frames):
         if not (
             status & 0x80 and (self._wide or frame[0] == 1) and sum(frame[:4]) % 256 == frame[4]
         ):
-            self._values = []  # the place in the packet is unknown until the next one starts
+            self._values = []  # the position in the packet is unknown until the next one starts
             return None
         if status & 1:
             self._lost += -(self._since_sync or 0) % FRAMES_PER_PACKET
@@ -139,7 +147,10 @@ class _Waveform(_Frames):
 
 
 class _OnceASecond(_Frames):
-    """Format 8. Under a sensor alarm it repeats the last values, so those are left out."""
+    """A codec for format 8.
+
+    It omits the values under a sensor alarm, which only repeat the last.
+    """
 
     def _length(self, start: bytes) -> int:
         return 4
@@ -155,7 +166,7 @@ class _OnceASecond(_Frames):
 
 
 class _SpotChecks(_Frames):
-    """Format 13."""
+    """A codec for format 13, which has one frame for each measurement."""
 
     def _length(self, start: bytes) -> int:
         length = int.from_bytes(start[4:])
@@ -174,13 +185,16 @@ class _SpotChecks(_Frames):
         return row._replace(from_memory=frame[15] >> 4 & 1)
 
 
-def format_of(heard: bytes) -> Format | None:
-    """Of those that stream, and that have a checksum or words to know them by."""
-    if _LINE.search(heard):
+def format_of(received: bytes) -> Format | None:
+    """Return the format of the `received` bytes, or None if it cannot be detected.
+
+    Only formats that stream, and have a checksum or fixed words, can be detected.
+    """
+    if _LINE.search(received):
         return "ascii"
     formats: tuple[Format, ...] = ("2", "7")
     for candidate in formats:
         decoder = nonin_codec(candidate)
-        if len(decoder.feed(heard)) >= _FRAMES_TO_KNOW > decoder.dropped_bytes:
+        if len(decoder.feed(received)) >= _MIN_FRAMES_TO_DETECT > decoder.dropped_bytes:
             return candidate
     return None

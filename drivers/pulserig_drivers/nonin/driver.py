@@ -24,7 +24,7 @@ from pulserig import (
     Signal,
     Subject,
 )
-from pulserig_drivers.ble.codec import flagged
+from pulserig_drivers.ble.codec import describe_flags
 from pulserig_drivers.ble.vitals import Oximeter, StoredReading
 from pulserig_drivers.manual.codec import plausible_reading
 from pulserig_drivers.nonin import codec
@@ -44,7 +44,7 @@ class NoninSettings(SerialSettings):
     """
 
     @model_validator(mode="after")
-    def _suit_the_format(self) -> Self:
+    def _check_format_options(self) -> Self:
         if self.select_format and self.format == "ascii":
             raise ValueError("select_format needs a numbered format")
         if self.bp_pattern is None:
@@ -93,7 +93,8 @@ class Nonin(SerialDriver, Sensor, Oximeter):
         return channels, decoder.dropped_bytes
 
     def request_reading(self) -> None:
-        if not self._bp_line:  # or else only a blood pressure will do, and the operator starts it
+        # With `bp_pattern` the reading must be a blood pressure, which the operator starts.
+        if not self._bp_line:
             super().request_reading()
 
     def open(self) -> None:
@@ -134,7 +135,8 @@ class Nonin(SerialDriver, Sensor, Oximeter):
             self.publish_vitals(_reading(time, row), rate)
 
     def _on_spot_checks(self, samples: Samples, now: float, dropped: int) -> None:
-        # A lone byte is the answer to `select_format`.
+        # Warn each time the total passes a power of two. A lone byte is no loss: it is the answer
+        # to `select_format`.
         if dropped > 1 and self._dropped.bit_length() > (self._dropped - dropped).bit_length():
             self.warn(f"dropped {self._dropped} unreadable bytes so far. Is it in format 13?")
         for row in _rows(samples):
@@ -165,5 +167,5 @@ def _rows(samples: Samples) -> list[codec.NoninSample]:
 
 def _reading(time: float, row: codec.NoninSample) -> Reading:
     spo2, hr = (None if math.isnan(value) else value for value in (row.spo2, row.hr))
-    warnings = flagged(int(row.status), codec.WARNINGS)
+    warnings = describe_flags(int(row.status), codec.WARNINGS)
     return Reading(time=time, method="nonin", spo2=spo2, hr=hr, warnings=warnings)

@@ -1,4 +1,4 @@
-"""A Nonin oximeter on the simulated subject's finger."""
+"""Emulate a Nonin oximeter on the simulated subject's finger."""
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class NoninEmulator:
         return b"".join(self._frame(int(level)) for level in levels)
 
     def _result(self) -> bytes:
+        """Return one measurement in the ASCII format, format 8 or format 13."""
         spo2, hr = self._display.spo2(), self._display.hr()
         if self._format == "ascii":
             return f"SPO2={spo2:3} HR={hr:3}\r\n".encode()
@@ -37,6 +38,7 @@ class NoninEmulator:
         return SPOT_CHECK_HEADER + len(data).to_bytes(2) + data + bytes([sum(data) % 256, 3])
 
     def _frame(self, level: int) -> bytes:
+        """Return the next frame of format 2 or 7, for a 16-bit `level` of the pulse wave."""
         status = 0x80 if self._rest_of_packet else 0x81
         if not self._rest_of_packet:
             values = [*divmod(self._display.hr(), 128), self._display.spo2()]

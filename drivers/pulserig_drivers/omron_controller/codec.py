@@ -11,15 +11,20 @@ VENT = b"M0\nS0\nX0\n"
 
 
 def pump_command(power: float) -> bytes:
+    """Return the command that sets the pump's power, from 0 to 1."""
     return b"M%d\n" % round(power * FULL)
 
 
 def valve_command(opening: float) -> bytes:
+    """Return the command that sets the valve's opening, from 0 (closed) to 1 (open)."""
     return b"X%d\n" % round((1 - opening) * FULL)
 
 
 class Echoes:
-    """Matches what comes back with what was sent."""
+    """A tracker of the commands that the board has yet to echo.
+
+    It also counts the board's reboots.
+    """
 
     def __init__(self) -> None:
         self.reboots = 0
@@ -28,13 +33,15 @@ class Echoes:
 
     @property
     def oldest_awaited(self) -> tuple[bytes, float] | None:
-        """The first command without an echo, and when it was sent."""
+        """The oldest command without an echo and the time it was sent, or None."""
         return self._awaited[0] if self._awaited else None
 
     def expect(self, commands: bytes, now: float) -> None:
+        """Record that `commands` were sent at `now`, and wait for an echo of each."""
         self._awaited.extend((command, now) for command in commands.split())
 
     def forget(self) -> None:
+        """Stop waiting for the echoes of all commands sent so far."""
         self._awaited.clear()
 
     def feed(self, data: bytes) -> None:

@@ -10,7 +10,7 @@ from pulserig_drivers.omron_controller import codec
 from pulserig_drivers.omron_controller.emulator import ControllerEmulator
 from pulserig_drivers.omron_controller.settings import ValveBoardSettings
 
-_ECHO_WITHIN_S = 0.5
+_ECHO_TIMEOUT_S = 0.5
 
 
 class OmronController(SerialDriver, Pump, Valve):
@@ -28,7 +28,7 @@ class OmronController(SerialDriver, Pump, Valve):
         self._echoes = codec.Echoes()
         self._lock = threading.RLock()
         self._failed = False
-        self._opened_at = self._greeted_at = -math.inf
+        self._opened_at = self._handshake_at = -math.inf
 
     @classmethod
     def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
@@ -75,22 +75,30 @@ class OmronController(SerialDriver, Pump, Valve):
             self._echoes.feed(data)
             rebooted = self._echoes.reboots > reboots
             awaited = self._echoes.oldest_awaited
-        missed = awaited[0] if awaited and now - awaited[1] > _ECHO_WITHIN_S else None
+        missed = awaited[0] if awaited and now - awaited[1] > _ECHO_TIMEOUT_S else None
         if not self.ready:
-            self._greet(now, answered=not awaited, missed=bool(missed))
+            self._handshake(now, answered=not awaited, missed=bool(missed))
         elif rebooted:
             self._fail_once("the board rebooted. The pump may be pulling its supply down.")
         elif missed:
             self._fail_once(
-                f"no echo of {missed.decode()} within {_ECHO_WITHIN_S} s. Check its cable."
+                f"no echo of {missed.decode()} within {_ECHO_TIMEOUT_S} s. Check its cable."
             )
 
-    def _greet(self, now: float, *, answered: bool, missed: bool) -> None:
-        """Vent at once, but believe only a later answer: the first may be an earlier run's."""
+    def _handshake(self, now: float, *, answered: bool, missed: bool) -> None:
+        """Vent the cuff until the board echoes, and then mark the driver as ready.
+
+        The first vent is sent at once, but only the echo of a later one counts, because the first
+        bytes to arrive may be left over from an earlier run.
+        """
         trusted_from = self._opened_at + BURST_S
-        self.ready = answered and self._greeted_at >= trusted_from
-        if missed or self._greeted_at < self._opened_at or self._greeted_at < trusted_from <= now:
-            self._greeted_at = now
+        self.ready = answered and self._handshake_at >= trusted_from
+        if (
+            missed
+            or self._handshake_at < self._opened_at
+            or self._handshake_at < trusted_from <= now
+        ):
+            self._handshake_at = now
             self.release()
 
     def _send(self, commands: bytes) -> None:
@@ -99,7 +107,7 @@ class OmronController(SerialDriver, Pump, Valve):
             self.write(commands)
 
     def _fail_once(self, text: str) -> None:
-        """Without raising: the port must stay open, and be read, for the vent that follows."""
+        """Report the first failure without raising, so the port is still read for the vent."""
         if not self._failed:
             self._failed = True
             self.fail(text)

@@ -1,4 +1,4 @@
-"""The original controller firmware, byte for byte. Like the real one, it has no watchdog."""
+"""Emulate the original controller firmware, byte for byte. Like it, this has no watchdog."""
 
 import re
 
@@ -12,10 +12,11 @@ _LEADING_NUMBER = re.compile(rb"\s*[+-]?\d+")
 
 
 class ControllerEmulator:
-    """Answers commands as the firmware does. It is deaf for `boot_s` after the port opens.
+    """An emulated controller, which ignores input for `boot_s` seconds after the port opens.
 
-    The pulses stop for good, with the valve shut, if a period ends during a command that takes
-    longer to read than a pulse lasts. The real board needs worse luck, so it hangs less often.
+    It reproduces a flaw of the firmware's pulsed mode. If a period ends during a command that takes
+    longer to read than a pulse lasts, the pulses stop for good with the valve shut. The real board
+    hangs less often, because it needs a rarer coincidence.
     """
 
     def __init__(self, subject: Subject, boot_s: float = 0.3) -> None:

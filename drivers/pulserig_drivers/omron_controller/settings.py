@@ -1,4 +1,4 @@
-"""What a board with a PWM pin for its valve needs to know."""
+"""The settings of a board that drives its valve from a PWM pin."""
 
 from typing import Literal
 

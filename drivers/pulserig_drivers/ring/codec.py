@@ -1,4 +1,7 @@
-"""The ring's two protocols. The original's line format is not published: one number is assumed."""
+"""Decode the ring's original and framed protocols.
+
+The original's line format is not published, so one number a line is assumed.
+"""
 
 from pulserig import Codec, NumberLines
 from pulserig_drivers.framed.codec import FramedCodec
@@ -8,5 +11,8 @@ FRAMED_BOARD, FRAMED_RATE = "analog", 1000.0
 
 
 def ring_codec(*, framed: bool) -> Codec:
-    """The analog sketch samples two pins, and the ring is on the first."""
+    """Return a codec that gives the column `count`.
+
+    The framed sketch samples two pins, and the ring is on the first.
+    """
     return FramedCodec(FRAMED_BOARD, ("count", "unused")) if framed else NumberLines(("count",))

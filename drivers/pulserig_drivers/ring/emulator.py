@@ -1,4 +1,4 @@
-"""The ring on the simulated subject's finger."""
+"""Emulate the ring on the simulated subject's finger."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The board's commands, as the launch file spells them. They are only ever text to fill in."""
+"""Check and encode the board's commands, as the launch file gives them.
+
+A command is only ever a text template, in which the pump's power is filled in.
+"""
 
 import json
 import re
@@ -8,13 +11,13 @@ FULL = 255
 
 _PWM = re.compile(r"\{pwm(?::(0?\d?[dxX]?|c))?\}")
 _PLACEHOLDER = re.compile(r'\{[^{}"]*\}')
-"""Braces around a quotation mark are the board's own, as in JSON."""
+"""Matches a placeholder. Braces that enclose a quotation mark are literal text, as in JSON."""
 _NUMBERS = {"x": (rb"([0-9a-f]+)", 16), "X": (rb"([0-9A-F]+)", 16)}
 _DECIMAL = (rb"(\d+)", 10)
 
 
 def check_command(text: str, *, takes_pwm: bool) -> str:
-    """Raises a ValueError that says what to write."""
+    """Return `text` if it is a valid command, or raise a ValueError that says what to write."""
     if re.search(r"\\[nrx]", text):
         raise ValueError(
             f'the backslash in {text} would be sent as it is. Write "{text}" in double quotes.'
@@ -33,7 +36,10 @@ def check_command(text: str, *, takes_pwm: bool) -> str:
 
 
 def differing_line_ends(commands: Mapping[str, str]) -> str | None:
-    """Return a warning if these commands, by setting, do not all end alike. A board may mean it."""
+    """Return a warning if the commands, given by setting, do not all have the same line end.
+
+    It is not an error, because a board may really need different ends.
+    """
     ends = {name: text[len(text.rstrip("\r\n;")) :] for name, text in commands.items()}
     if len(set(ends.values())) == 1:
         return None
@@ -49,15 +55,18 @@ def encode(text: str) -> bytes:
 
 
 class PumpCommand:
+    """The pump's command: a template with one `{pwm}` placeholder."""
+
     def __init__(self, template: str) -> None:
         self._before, spec, self._after = _PWM.split(template)
         self._spec = spec or "d"
 
     def at(self, power: float) -> bytes:
+        """Return the command's bytes for a `power` from 0 to 1."""
         return encode(self._before + format(round(power * FULL), self._spec) + self._after)
 
     def read(self, data: bytes) -> tuple[float, bytes] | None:
-        """If `data` starts with this command: its power, and what follows."""
+        """Parse the command at the start of `data`, and return its power and the rest, or None."""
         digits, base = _NUMBERS.get(self._spec[-1], _DECIMAL)
         number = rb"(.)" if self._spec == "c" else rb" *" + digits
         before, after = (re.escape(encode(text)) for text in (self._before, self._after))

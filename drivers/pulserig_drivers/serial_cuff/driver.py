@@ -28,11 +28,11 @@ class SerialCuffSettings(SerialLinesSettings):
 
     @field_validator("pump", "valve_closed", "valve_open")
     @classmethod
-    def _can_be_sent(cls, text: str, field: ValidationInfo) -> str:
+    def _check_command(cls, text: str, field: ValidationInfo) -> str:
         return check_command(text, takes_pwm=field.field_name == "pump")
 
     @model_validator(mode="after")
-    def _valve_does_not_toggle(self) -> Self:
+    def _check_valve_commands_differ(self) -> Self:
         if self.valve_closed == self.valve_open:
             raise ValueError(
                 "valve_closed and valve_open are the same. Commands are repeated, "
@@ -63,7 +63,10 @@ class SerialCuff(SerialLines, Pump, Valve, PressureSource):
         return SerialCuffEmulator(subject, super().emulator(subject), self._pump, self._valve)
 
     def open(self) -> None:
-        """An earlier run may have left the pump on, and its lines may never prove readable."""
+        """Open the port and vent at once, without waiting for the board's lines.
+
+        An earlier run may have left the pump on, and the lines may never turn out to be readable.
+        """
         super().open()
         self.release()
 

@@ -1,4 +1,4 @@
-"""Driver for a device that a procedure sends to, and that need never answer."""
+"""Driver for a device that receives a procedure's commands and need not answer."""
 
 from contextlib import suppress
 
@@ -22,7 +22,7 @@ class SerialOutput(SerialDriver):
     lines = Output(Marker)
 
     def emulator(self, subject: Subject) -> Emulator:
-        return _Listener()
+        return _SilentEmulator()
 
     def open(self) -> None:
         super().open()
@@ -40,7 +40,7 @@ class SerialOutput(SerialDriver):
         super().close()
 
 
-class _Listener:
+class _SilentEmulator:
     def receive(self, data: bytes, now: float) -> None:
         pass
 

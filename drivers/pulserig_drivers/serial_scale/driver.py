@@ -17,7 +17,7 @@ from pulserig import (
     SerialSettings,
     Subject,
 )
-from pulserig_drivers.serial_scale.codec import ScaleCodec, is_a_scale, is_complaint
+from pulserig_drivers.serial_scale.codec import ScaleCodec, is_a_scale, reports_no_weight
 
 
 class ScaleSettings(ContactSettings, SerialSettings):
@@ -46,20 +46,24 @@ class SerialScale(SerialSensor, ForceSource):
         return ScaleCodec(self.settings.unit)
 
     def emulator(self, subject: Subject) -> Emulator:
-        grams_each = ScaleCodec(self.settings.unit).feed(b"1\n").columns["grams"][0]
+        grams_per_unit = ScaleCodec(self.settings.unit).feed(b"1\n").columns["grams"][0]
         return LineEmulator(
-            self.nominal_rate, lambda times: [(subject.finger_force(times) / grams_each).round(4)]
+            self.nominal_rate,
+            lambda times: [(subject.finger_force(times) / grams_per_unit).round(4)],
         )
 
     def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
-        """By arrival, since a scale keeps no steady pace, and pauses while it is overloaded."""
+        """Return the samples' times, based on when they arrived and not on a count.
+
+        A scale keeps no steady rate, and pauses while it is overloaded.
+        """
         now, period = self.now(), 1 / self.nominal_rate
         since, self._arrived_at = max(self._arrived_at, now - count * period), now
         arrivals = np.linspace(since, now, count + 1)[1:]
         return super().stamp(count, arrivals / period, lost=lost)
 
     def on_text(self, line: str) -> None:
-        if is_complaint(line):
+        if reports_no_weight(line):
             self.warn_once(f"it reports '{line}', which is no weight. Is it overloaded?", "error")
 
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
