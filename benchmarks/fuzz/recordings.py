@@ -98,7 +98,7 @@ def run(data):
                 recording.signal(topic)
         with suppress(InputError):
             run = read_run(recording)
-            for slot, _ in run.judge(run.results):
+            for slot, _ in run.complete(run.results):
                 run.moment(run.end_of(slot))
         if not summary.complete and (original := recover(recording)):
             original.unlink()

@@ -43,16 +43,16 @@ def cell(data):
     text, _, other = (cells.tidy(part) for part in data.decode(errors="replace").partition("\n"))
     for column in ("", "ref_sbp", "ref_hr"):
         assert not math.isinf(cells.number(text, column))
-    cells.truth(text), cells.says_the_same(text, other)
-    assert cells.says_the_same(text, text) or text != cells.tidy(text)
+    cells.truth(text), cells.matches_original(text, other)
+    assert cells.matches_original(text, text) or text != cells.tidy(text)
 
 
 def moment(data):
     texts = data.decode(errors="replace").splitlines()
-    for found in datetimes.settle(dict(enumerate(texts))).values():
+    for found in datetimes.parse_times(dict(enumerate(texts))).values():
         datetimes.instants(found, [None])
         written = datetimes.time_cells(found)
-        assert set(datetimes.spellings(" ".join(written.values()).strip()).values()) == {found}
+        assert set(datetimes.possible_times(" ".join(written.values()).strip()).values()) == {found}
 
 
 def correction(data):

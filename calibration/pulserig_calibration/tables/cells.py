@@ -1,4 +1,4 @@
-"""Read a table of text as spreadsheets save it, and parse its cells however they are spelled."""
+"""Read a table of text as spreadsheets save it, and parse its cells in any usual spelling."""
 
 import csv
 import io
@@ -17,6 +17,8 @@ from pulserig.units import conversion
 
 PRESSURES = ("ref_sbp", "ref_dbp", "sbp", "dbp", "map")
 HEART_RATES = ("ref_hr", "hr")
+LIMIT_MB = 64
+
 
 # After the English words come TRUE and FALSE as spreadsheets in other languages save them.
 _YES = re.compile(
@@ -30,7 +32,7 @@ _NO = re.compile(
     re.IGNORECASE,
 )
 _FULL_WIDTH = {0xFF00 + n: 0x20 + n for n in range(0x0D, 0x1A)}
-_TIDY = _FULL_WIDTH | str.maketrans({"\N{MINUS SIGN}": "-"})
+_TO_ASCII = _FULL_WIDTH | str.maketrans({"\N{MINUS SIGN}": "-"})
 _QUANTITY = re.compile(
     r"'?(?P<number>[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d{1,3})?)\s*"
     r"(?P<unit>(?!\d)[\w%°/(][\w%°/().]*( ?Hg)?)?",
@@ -38,13 +40,23 @@ _QUANTITY = re.compile(
 )
 _PER_MINUTE = re.compile(r"bpm|(b|beats)?/min\.?")
 
+_SEPARATORS = ",;\t|"
+_SEPARATOR_HINT = re.compile(r"\Asep=.[,;]*\n", re.IGNORECASE)
+
 
 def tidy(cell: str) -> str:
-    return from_cell(cell.translate(_TIDY).strip())
+    """Strip a cell of surrounding space, and of the apostrophe that escapes a formula.
+
+    Full-width digits and the Unicode minus sign become ASCII.
+    """
+    return from_cell(cell.translate(_TO_ASCII).strip())
 
 
 def truth(text: str) -> bool | None:
-    return True if _YES.fullmatch(text) else False if _NO.fullmatch(text) else None
+    """Parse a yes or a no in any of several languages. Return None for any other text."""
+    if _YES.fullmatch(text):
+        return True
+    return False if _NO.fullmatch(text) else None
 
 
 def yes_or_no(value: bool) -> str:
@@ -52,7 +64,10 @@ def yes_or_no(value: bool) -> str:
 
 
 def quantity(text: str) -> tuple[Decimal, str] | None:
-    """The number, and the unit that was typed after it."""
+    """Parse a number and the unit after it, or return None if the text is not one number.
+
+    The unit comes back in lower case, and is empty if there is none.
+    """
     found = _QUANTITY.fullmatch(text)
     if not found or re.match(r"/\d", unit := found["unit"] or ""):  # 120/80 is two numbers
         return None
@@ -60,7 +75,10 @@ def quantity(text: str) -> tuple[Decimal, str] | None:
 
 
 def number(text: str, column: str = "") -> float:
-    """NaN if it holds none, or if its unit cannot be that of `column`."""
+    """Parse a cell as a number, or return NaN if it holds none or its unit does not fit `column`.
+
+    In a column of pressures, the number is converted to mmHg.
+    """
     if not (found := quantity(text)):
         return math.nan
     value, unit = float(found[0]), found[1]
@@ -71,35 +89,33 @@ def number(text: str, column: str = "") -> float:
     return value if math.isfinite(value) else math.nan
 
 
-def says_the_same(text: str, original: str) -> bool:
-    """Whether `text` may be `original` after a spreadsheet rounded or respelled it."""
+def matches_original(text: str, original: str) -> bool:
+    """Return whether `text` could be `original` after a spreadsheet rounded or reformatted it."""
     if (shown := quantity(text)) and (exact := quantity(original)):
         last_digit = Decimal(10) ** int(shown[0].as_tuple().exponent)
         return abs(shown[0] - exact[0]) <= last_digit / 2
     return text == tidy(original)
 
 
-LIMIT_MB = 64
-
-_SEPARATORS = ",;\t|"
-_SEPARATOR_HINT = re.compile(r"\Asep=.[,;]*\n", re.IGNORECASE)
-
-
 class Sheet(NamedTuple):
-    """Every cell is exactly as it was saved."""
+    """A table of text, with every cell exactly as it was saved."""
 
     title: str
-    """What stands above the header, ready to be written above a table with commas."""
+    """The lines above the header, as comma-separated text that is ready to be written back."""
     headings: list[str]
     rows: dict[int, list[str]]
-    """By line. Empty ones are left out."""
-    doubts: list[str]
-    """Where its encoding was guessed."""
+    """Each row's cells, by its line number. Empty rows are left out."""
+    warnings: list[str]
+    """Warnings that the file's encoding had to be guessed."""
 
 
 def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], needed: str) -> Sheet:
-    """`needed` names the columns by which `is_header` knows the header."""
-    text, doubts = decode(read_bytes(path, LIMIT_MB), path)
+    """Read a delimited text file, detecting its encoding, its separator and its header.
+
+    The header is the first row that `is_header` accepts. `needed` names the columns that it looks
+    for, and is shown in the error if no row has them.
+    """
+    text, warnings = decode(read_bytes(path, LIMIT_MB), path)
     text = _SEPARATOR_HINT.sub("\n", text)
     lines = text.split("\n")
     for separator in _SEPARATORS:
@@ -114,7 +130,7 @@ def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], needed: s
         title = as_csv(cells for _, cells in _records(title, separator, strict=False))
     rows = {}
     try:
-        # Strictly, or an unclosed quote would swallow the rows after it.
+        # Parse strictly, or an unclosed quote would swallow the rows after it.
         for line, cells in _records("\n".join(lines[top - 1 :]), separator, strict=True):
             rows[top - 1 + line] = cells
     except csv.Error as error:
@@ -123,7 +139,7 @@ def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], needed: s
         ) from error
     headings = rows.pop(top)
     filled = {line: row for line, row in rows.items() if "".join(row).strip()}
-    return Sheet(title, headings, filled, doubts)
+    return Sheet(title, headings, filled, warnings)
 
 
 def as_csv(rows: Iterable[Iterable[str]]) -> str:
@@ -132,7 +148,7 @@ def as_csv(rows: Iterable[Iterable[str]]) -> str:
 
 
 def _records(text: str, separator: str, *, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """Each with the line on which it starts."""
+    """Yield each CSV record with the number of the line on which it starts."""
     reader, line = csv.reader(io.StringIO(text), delimiter=separator, strict=strict), 1
     for cells in reader:
         yield line, cells

@@ -1,4 +1,4 @@
-"""Dates and times as people and spreadsheets write them, and the instants that they mean."""
+"""Parse dates and times as people and spreadsheets write them, and resolve their time zones."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pulserig import InputError
 
-Spellings = dict[str, datetime]
-"""What a text could mean, by the order of its date: `dmy`, `mdy` or `ymd`."""
+_TimesByOrder = dict[str, datetime]
+"""The times that a text could mean, by the order of its date: `dmy`, `mdy` or `ymd`."""
 
-OFFSET_STEP = timedelta(minutes=15)  # every zone is a multiple of it
+OFFSET_STEP = timedelta(minutes=15)  # every zone's offset is a multiple of this
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -28,30 +28,42 @@ _NEAR_A_CHANGE = timedelta(days=1)  # further than any reference lies from its t
 _YEARS = range(1971, 2200)  # Windows converts no local time before 1970
 
 
-def spellings(text: str) -> Spellings:
-    """Empty unless all of the text is understood: a word that is skipped could be `p.m.`."""
+def possible_times(text: str) -> _TimesByOrder:
+    """Parse a date with its time of day, and return what it means in each possible order.
+
+    The result is empty unless all of the text is understood, since a skipped word could be `p.m.`.
+    A date that has only one reading, such as 2025-12-25, is listed under both `dmy` and `mdy`.
+    """
     if _SERIAL_DATE.fullmatch(text):
         seconds = round(float(text.replace(",", ".")) * timedelta(days=1).total_seconds())
         moment = _SERIAL_EPOCH + timedelta(seconds=seconds)
         return dict.fromkeys(("dmy", "mdy"), moment) if moment.year in _YEARS else {}
-    days, rest = _days(text.lower())
+    days, rest = _parse_date(text.lower())
     if not (clock := _CLOCK.search(rest)):
         return {}
     rest = _FILLER.sub("", rest.replace(clock[0], " ", 1)).strip()
-    zone, hour, half = offset_in(rest), int(clock[1]), clock[4]
-    if (rest and not zone) or (half == "a" and hour > 12) or hour > 23:
+    zone, hour, am_pm = parse_offset(rest), int(clock[1]), clock[4]
+    if (rest and not zone) or (am_pm == "a" and hour > 12) or hour > 23:
         return {}
-    time = (hour % 12 + 12 * (half == "p") if half else hour, int(clock[2]), int(clock[3] or 0))
+    if am_pm:
+        hour = hour % 12 + (12 if am_pm == "p" else 0)
+    time = (hour, int(clock[2]), int(clock[3] or 0))
     found = {}
     for order, (year, month, day) in days.items():
+        full_year = year + 2000 if year < 100 else year
         with suppress(ValueError):
-            found[order] = datetime(year + 2000 * (year < 100), month, day, *time, tzinfo=zone)
+            found[order] = datetime(full_year, month, day, *time, tzinfo=zone)
     return {order: moment for order, moment in found.items() if moment.year in _YEARS}
 
 
-def settle(texts: Mapping[str, str]) -> dict[str, datetime]:
-    """By place. Whether 01/02/2025 is in January is settled by the other dates, or refused."""
-    found = {place: spellings(text) for place, text in texts.items()}
+def parse_times(texts: Mapping[str, str]) -> dict[str, datetime]:
+    """Parse a column of dates and times, which must all have day and month in the same order.
+
+    `texts` and the result are keyed by a place to name in errors, such as a file's line. The other
+    dates decide whether 01/02/2025 is in January. Raises InputError if they do not, or if a text
+    cannot be parsed.
+    """
+    found = {place: possible_times(text) for place, text in texts.items()}
     orders = {"dmy", "mdy"}
     for place, text in texts.items():
         if not orders & found[place].keys():
@@ -63,24 +75,28 @@ def settle(texts: Mapping[str, str]) -> dict[str, datetime]:
         orders &= {"dmy"} if date and _is_dotted(date) else found[place].keys()
     moments = {}
     for place, text in texts.items():
-        if len(meant := {found[place].get(order) for order in orders} - {None}) != 1:
+        if len(candidates := {found[place].get(order) for order in orders} - {None}) != 1:
             raise InputError(
                 f"{place}: in '{text}', the day or the month could come first. "
                 "Write dates as 2025-12-25."
             )
-        [moments[place]] = filter(None, meant)
+        [moments[place]] = filter(None, candidates)
     return moments
 
 
-def is_respelling(shown: datetime, exact: datetime) -> bool:
-    """Spreadsheets cut or round the seconds off. `exact` has its offset, if that is known."""
+def is_same_time(shown: datetime, exact: datetime) -> bool:
+    """Return whether `shown` could be `exact` after a spreadsheet cut or rounded off its seconds.
+
+    Unless both have an offset, their local times are compared.
+    """
     if not (shown.tzinfo and exact.tzinfo):
         shown, exact = shown.replace(tzinfo=None), exact.replace(tzinfo=None)
     late_s = (exact - shown).total_seconds()
     return late_s == 0 or (shown.second == 0 and -30 <= late_s < 60)
 
 
-def offset_in(text: str) -> timezone | None:
+def parse_offset(text: str) -> timezone | None:
+    """Parse an offset from UTC such as `+01:00`, `GMT-5` or `Z`. Return None for any other text."""
     if not (found := _OFFSET.fullmatch(text.lower())):
         return None
     size = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
@@ -88,21 +104,32 @@ def offset_in(text: str) -> timezone | None:
 
 
 def time_cells(moment: datetime) -> dict[str, str]:
-    """`UTC+01:00` is text to a spreadsheet, where `+01:00` would be a formula."""
+    """Format a time as a study's cells `time` and `utc_offset`.
+
+    The offset is written as `UTC+01:00`, because a spreadsheet takes `+01:00` for a formula.
+    """
     offset = f"{moment:%z}"
     return {
         "time": f"{moment:%Y-%m-%d %H:%M:%S}",
-        "utc_offset": offset and f"UTC{offset[:3]}:{offset[3:5]}",
+        "utc_offset": f"UTC{offset[:3]}:{offset[3:5]}" if offset else "",
     }
 
 
 def zone_around(moment: datetime) -> tzinfo | None:
-    """None, for this computer's zone, if that fits: unlike an offset, it knows of summer time."""
+    """Return the time zone to use for times near `moment`.
+
+    That is None, meaning this computer's zone, if it has the same offset then: unlike a fixed
+    offset, it follows daylight saving time.
+    """
     return None if moment.astimezone().utcoffset() == moment.utcoffset() else moment.tzinfo
 
 
 def possible_zones(moment: datetime) -> frozenset[tzinfo | None]:
-    """An offset names no zone. So: the offset, and each zone with it whose clocks change nearby."""
+    """Return the time zones in which local times near `moment` may have been written.
+
+    An offset does not identify a zone. The result has the fixed offset, and each zone that has this
+    offset at `moment` and changes its clocks within a day of it.
+    """
     offset, around = moment.utcoffset(), (moment - _NEAR_A_CHANGE, moment + _NEAR_A_CHANGE)
     changing = (
         zone
@@ -114,19 +141,22 @@ def possible_zones(moment: datetime) -> frozenset[tzinfo | None]:
 
 
 def instants(moment: datetime, zones: Iterable[tzinfo | None]) -> set[float]:
-    """In Unix time. There are two in the hour that the clocks repeat, and in the one they skip."""
+    """Return the Unix times that `moment` could mean in any of `zones`, or in its own zone.
+
+    A local time has two in the hour that the clocks repeat, and in the hour that they skip.
+    """
     zones = [moment.tzinfo] if moment.tzinfo else zones
     return {moment.replace(tzinfo=zone, fold=fold).timestamp() for zone in zones for fold in (0, 1)}
 
 
 @cache
 def _all_zones() -> list[tzinfo | None]:
-    """None is this computer's, which is known even without a database of zones."""
+    """Return every time zone. None is this computer's, which is known even without a database."""
     return [None, *map(ZoneInfo, available_timezones())]
 
 
-def _days(text: str) -> tuple[dict[str, tuple[int, int, int]], str]:
-    """Year, month and day in each order that the text allows, and the rest of the text."""
+def _parse_date(text: str) -> tuple[dict[str, tuple[int, int, int]], str]:
+    """Return (year, month, day) in each order that the text allows, and the rest of the text."""
     if date := _NAMED_DATE.search(text):
         day = (int(date[4]), _MONTHS.index(date[2]) + 1, int(date[1] or date[3] or 0))
     elif date := _NUMERIC_DATE.search(text):
@@ -140,5 +170,5 @@ def _days(text: str) -> tuple[dict[str, tuple[int, int, int]], str]:
 
 
 def _is_dotted(date: re.Match[str]) -> bool:
-    """Wherever dates are written as 01.02.2025, the day comes first."""
+    """Return whether a date is written as 01.02.2025, in which the day always comes first."""
     return date[2] == "." and len(date[1]) < 4

@@ -1,4 +1,4 @@
-"""Tests in one shape, whether they come from a study or from a plain table."""
+"""Tests as records, the one form that statistics take from both studies and plain tables."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -24,16 +24,20 @@ from pulserig_calibration.tables.columns import (
 from pulserig_calibration.tables.points import SUBJECT, TARGETS, Point, numeric_columns
 from pulserig_nodes.methods.fusion.analysis import METHOD as FUSION
 
-_NO_PARTS = (*REFERENCE_WORDS, "baseline", "value")
+_NOT_PARTS = (*REFERENCE_WORDS, "baseline", "value")
+_FEATURE = Role("feature")
+_DIGITS = 6
 
-Key = TypeVar("Key", bound=Hashable)
+_Key = TypeVar("_Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
 class Record:
+    """One test. `record[column]` is the text of a cell, or "" if there is no such column."""
+
     numbers: Point
     cells: Mapping[str, str]
-    """By column, in lower case."""
+    """The text of each cell, by its column's name in lower case."""
     time: datetime | None = None
 
     def __getitem__(self, column: str) -> str:
@@ -41,16 +45,20 @@ class Record:
 
     @property
     def is_valid(self) -> bool:
-        """Whether the test counts. One of a plain table does unless it is marked invalid."""
+        """Whether the test counts. A row of a plain table does unless it is marked invalid."""
         return truth(self["valid"]) is not False
 
     @property
     def parts(self) -> dict[str, Point]:
-        """The pressures that each part of a fusion gave."""
+        """The pressures that each part of a fusion gave, by the part's name."""
         found: dict[str, Point] = {}
         for name, value in self.numbers.items():
             part, _, side = name.rpartition("_")
-            if self["method"].startswith(FUSION) and side in SIDES and part not in ("", *_NO_PARTS):
+            if (
+                self["method"].startswith(FUSION)
+                and side in SIDES
+                and part not in ("", *_NOT_PARTS)
+            ):
                 found.setdefault(part.replace("_", "-"), {})[side] = value
         return found
 
@@ -58,7 +66,11 @@ class Record:
 def table_records(
     table: Table, values: Mapping[str, Array], labels: Mapping[str, Column]
 ) -> list[Record]:
-    """In the table's order. Each of `labels` must be filled in every row, or in none."""
+    """Return a record for each row of a plain table, leaving out those marked invalid.
+
+    `values` gives the records' numbers, an array for each name. Each column in `labels` must be
+    filled in every row, or in none.
+    """
     if not table.lines:
         raise InputError(f"{table.path} holds signals. Give a table with a row for each test.")
     texts = {column.name_without_unit: _texts(column) for column in table.columns}
@@ -76,7 +88,10 @@ def table_records(
 
 
 def with_parts(records: Sequence[Record]) -> list[Record]:
-    """And each part of a fusion as a test of its own, of a method such as `fusion/korotkoff`."""
+    """Return the records, followed by a record for each part of each fusion among them.
+
+    A part's method is named as in `fusion/korotkoff`.
+    """
     parts = [
         replace(
             record,
@@ -94,7 +109,7 @@ def with_parts(records: Sequence[Record]) -> list[Record]:
 def split_by(
     records: Sequence[Record], columns: Sequence[str]
 ) -> dict[tuple[str, ...], list[Record]]:
-    """By what they say in those columns."""
+    """Group the records by their cells in `columns`. Raise InputError for an unknown column."""
     names = [column.strip().lower() for column in columns]
     known = {name for record in records for name in record.cells}
     for name in names:
@@ -103,14 +118,16 @@ def split_by(
     return grouped(records, lambda record: tuple(record[name] for name in names))
 
 
-def grouped(records: Iterable[Record], key: Callable[[Record], Key]) -> dict[Key, list[Record]]:
-    groups: dict[Key, list[Record]] = {}
+def grouped(records: Iterable[Record], key: Callable[[Record], _Key]) -> dict[_Key, list[Record]]:
+    """Group the records by `key`, keeping their order."""
+    groups: dict[_Key, list[Record]] = {}
     for record in records:
         groups.setdefault(key(record), []).append(record)
     return groups
 
 
 def simulation_note(records: Iterable[Record]) -> list[str]:
+    """Return a note for the user if any of the tests is simulated, and otherwise none."""
     simulated = any(truth(record["simulated"]) for record in records)
     return ["It holds simulated tests, which say nothing about people."] if simulated else []
 
@@ -118,6 +135,7 @@ def simulation_note(records: Iterable[Record]) -> list[str]:
 def found_columns(
     table: Table, chosen: Mapping[str, str], roles: Iterable[Role] = (SUBJECT,)
 ) -> dict[str, Column]:
+    """Return the column of each role that the table has, by the role's name."""
     return {role.name: column for role in roles if (column := table.find(role, chosen))}
 
 
@@ -131,12 +149,11 @@ def _moment(text: str) -> datetime | None:
     return None
 
 
-_FEATURE = Role("feature")
-_DIGITS = 6
-
-
 def read_pairs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
-    """Any quantity may be left out, but a systolic or diastolic pressure needs its reference."""
+    """Read a table of measurements and their references, for validation.
+
+    Any quantity may be left out, but a systolic or diastolic pressure needs its reference.
+    """
     roles = {name: _roles_of(name) for name in UNITS}
     check_roles(chosen, [SUBJECT, *(role for own in roles.values() for role in own)])
     values: dict[str, Array] = {}
@@ -151,14 +168,14 @@ def read_pairs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
             table.notes.append(f"{name} is not scored: {error}")
     if not values:
         raise table.ask_for(roles["sbp"][0], "no column is named sbp")
-    if not (whole := np.isfinite([*values.values()]).all(axis=0)).all():
-        line = table.lines[int(whole.argmin())]
-        table.notes.append(f"{(~whole).sum()} row(s) lack a value, first line {line}")
+    if not (complete := np.isfinite([*values.values()]).all(axis=0)).all():
+        line = table.lines[int(complete.argmin())]
+        table.notes.append(f"{(~complete).sum()} row(s) lack a value, first line {line}")
     return table_records(table, values, found_columns(table, chosen))
 
 
 def _roles_of(name: str) -> tuple[Role, Role, Role]:
-    """The measurement, its reference and its baseline."""
+    """Return the roles of a quantity's measurement, its reference and its baseline."""
     measured = measured_role(name)
     return measured, reference_role(name), Role(f"baseline_{name}", (), measured.unit)
 
@@ -166,7 +183,10 @@ def _roles_of(name: str) -> tuple[Role, Role, Role]:
 def _pair_of(
     table: Table, chosen: Mapping[str, str], name: str, *, required: bool, derivable: bool
 ) -> dict[str, Array]:
-    """`derivable` is whether its reference can be worked out from the others."""
+    """Return a quantity's measured, reference and baseline values, or none if it has no pair.
+
+    `derivable` says that its reference can be computed from the other references.
+    """
     measured, reference, _ = roles = _roles_of(name)
     if not (required or derivable or table.find(reference, chosen)):
         return {}
@@ -183,7 +203,11 @@ def _pair_of(
 def read_with_model(
     table: Table, chosen: Mapping[str, str], model: Calibration
 ) -> tuple[list[Record], list[str]]:
-    """From a table like the one that it was fitted on: there `sbp` and so on are the references."""
+    """Apply a calibration to a table's tests, and return them with notes for the user.
+
+    The table is laid out like one to fit on, so its `sbp`, `dbp` and `map` are the references. If
+    it has tests of the calibration's own subject, only those are returned.
+    """
     curves = {target: curve for target, curve in model.curves.items() if target in PRESSURES}
     if not curves:
         raise InputError("the calibration has no curve for sbp, dbp or map.")
@@ -208,18 +232,20 @@ def read_with_model(
     values |= {target: values_of(table, target, targets[target]) for target in scored}
     records = table_records(table, values, labels)
     own = [record for record in records if model.subject and record["subject"] == model.subject]
-    strangers = model.subject and not own and any(record["subject"] for record in records)
-    notes = [f"The model is {model.subject}'s, and none of these tests are."] if strangers else []
-    return _answered(own or records, model, scored, [*values]), notes
+    is_foreign = model.subject and not own and any(record["subject"] for record in records)
+    notes = [f"The model is {model.subject}'s, and none of these tests are."] if is_foreign else []
+    return _with_predictions(own or records, model, scored, [*values]), notes
 
 
-def _answered(
+def _with_predictions(
     records: list[Record], model: Calibration, targets: list[str], names: list[str]
 ) -> list[Record]:
-    def mark(point: Point) -> tuple[float, ...]:
+    """Return the records with the model's predictions, marking those that it was fitted on."""
+
+    def fingerprint(point: Point) -> tuple[float, ...]:
         return tuple(round(point.get(name, 0), _DIGITS) for name in names)
 
-    seen, answered = {mark(point) for point in model.points}, []
+    seen, predicted = {fingerprint(point) for point in model.points}, []
     for record in records:
         numbers = {}
         for target in targets:
@@ -227,6 +253,9 @@ def _answered(
             numbers[target] = float(curve(curve.feature_in(record.numbers)))
             numbers[f"ref_{target}"] = record.numbers.get(target, np.nan)
             numbers[f"baseline_{target}"] = curve.mean or np.nan
-        cells = {**record.cells, "fitted_on": "yes" if mark(record.numbers) in seen else "no"}
-        answered.append(replace(record, numbers=numbers, cells=cells))
-    return answered
+        cells = {
+            **record.cells,
+            "fitted_on": "yes" if fingerprint(record.numbers) in seen else "no",
+        }
+        predicted.append(replace(record, numbers=numbers, cells=cells))
+    return predicted

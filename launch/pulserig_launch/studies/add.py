@@ -1,4 +1,4 @@
-"""Enter launches, recordings and data files in a study, each of them once."""
+"""Add launches, recordings and data files to a study, without adding any of them twice."""
 
 import filecmp
 from collections import defaultdict
@@ -25,64 +25,73 @@ from pulserig_launch.studies.matching import (
 )
 from pulserig_launch.studies.model import Row
 from pulserig_launch.studies.recordings import CUT_SHORT, RecordedRun, read_run
-from pulserig_launch.studies.references import give
+from pulserig_launch.studies.references import attach_reading
 from pulserig_launch.studies.study import Study, StudyEdit
 
-_OPENING_BYTES = 1 << 16  # it holds a recording's start time, so hardly two begin alike
+_HASHED_BYTES = 1 << 16  # it holds a recording's start time, so hardly two begin alike
+"""How much of a recording is hashed. Its start time lies within it, so hashes rarely collide."""
 
 
 class PendingImport(NamedTuple):
+    """A recording or a data file that has been read, and is ready to be added."""
+
     path: Path
     label: FileLabel
     run: RecordedRun
     entry: FileNote | None = None
-    """Of a data file. A recording has none."""
+    """How a data file was read. It is None for a recording."""
 
 
 class Additions:
+    """Adds files to a study that is being edited, recognising those that it already has."""
+
     def __init__(self, study: Study, draft: StudyEdit, comment: str) -> None:
         self._study, self._draft, self._comment = study, draft, comment
         self._by_folder: defaultdict[Path, list[Row]] = defaultdict(list)
         for row in draft.rows:
             self._by_folder[Path(row["recording"]).parent].append(row)
 
-    def enter(self, newcomer: PendingImport) -> tuple[list[Row], str]:
-        """Its tests or, for a file that the study has, none and what there is to tell."""
-        path, label, run, entry = newcomer
+    def enter(self, pending: PendingImport) -> tuple[list[Row], str]:
+        """Add a file, and return its new rows and a note for the user.
+
+        A file that the study already has gives a note and no rows, and a new file gives no note.
+        Raises InputError for a duplicate of a recording.
+        """
+        path, label, run, entry = pending
         if entry:
             place = place_for(path, entry.method)
             if self._by_folder[place]:
-                return [], f"{path}: {self._add_file_again(newcomer, entry, place)}"
+                return [], f"{path}: {self._add_file_again(pending, entry, place)}"
             name = place / store(path, entry, self._study.folder / place)
         else:
             self._refuse_copy(path, label.subject)
             known = self._rows_missing(run)
-            name = self._take_in(path, label.subject, known)
+            name = self._copy_into_study(path, label.subject, known)
             if known:
                 return [], f"{path}: {self._reattach(known, name)}"
         new = enter(run, name.as_posix(), label.subject, self._comment, self._draft.ledger)
         if label.reference:
-            give(new, *label.reference, label.reference_hr)
+            attach_reading(new, *label.reference, label.reference_hr)
         self._draft.rows += new
         self._by_folder[name.parent] += new
         return new, ""
 
-    def _add_file_again(self, newcomer: PendingImport, entry: FileNote, place: Path) -> str:
-        """Restore the study's copy of a data file if that is gone, and return what to tell."""
+    def _add_file_again(self, pending: PendingImport, entry: FileNote, place: Path) -> str:
+        """Restore the study's copy of a data file if it is gone, and return a note for the user."""
         known = self._by_folder[place]
         copy = located(self._study.folder, known[0]["recording"])
         stored = FileNote.beside(copy)
         if stored and copy.exists() and all(part.exists() for part in parts_of(copy)):
-            return _already_there(known, newcomer.label)
+            return _already_there(known, pending.label)
         slot, time = known[0].provenance.slot, known[0].provenance.time
         if slot and time:  # a re-analysis counts from `saved`, and must not move the tests
-            saved = time + timedelta(seconds=newcomer.run.end_s - slot.end_s)
+            saved = time + timedelta(seconds=pending.run.end_s - slot.end_s)
             entry = entry.model_copy(update={"saved": saved})
-        name = place / store(newcomer.path, stored or entry, self._study.folder / place)
+        name = place / store(pending.path, stored or entry, self._study.folder / place)
         return self._reattach(known, name)
 
     def _reattach(self, rows: list[Row], name: Path) -> str:
-        """Point rows whose file was missing at `name`, and return what to tell."""
+        """Point rows whose file was missing at `name`, and return a note for the user."""
         for old in {row["recording"] for row in rows}:
             self._draft.ledger.rename(old, name.as_posix())
             self._missing.pop(old, None)
@@ -102,7 +111,7 @@ class Additions:
 
     @cached_property
     def _missing(self) -> dict[str, list[Row]]:
-        """Each recording that is gone, with its rows as they are and were before a re-analysis."""
+        """The rows of each missing recording, from the current table and from old tables."""
         missing: dict[str, list[Row]] = {}
         for row in self._draft.rows:
             name = row["recording"]
@@ -114,7 +123,7 @@ class Additions:
                 missing[name].append(row)
         return missing
 
-    def _take_in(self, recording: Path, subject: str, own_rows: list[Row]) -> Path:
+    def _copy_into_study(self, recording: Path, subject: str, own_rows: list[Row]) -> Path:
         """Return a recording's path within the study. One from outside is copied in."""
         folder, path = self._study.folder.resolve(), recording.resolve()
         if not path.is_relative_to(folder):
@@ -124,12 +133,12 @@ class Additions:
             while f"{RECORDINGS}/{unused(target).name}" in taken:
                 target = target.with_stem(f"{target.stem}_")
             path = write_new(target, copy_of(recording))
-        self._recordings[_opening(recording)].append((path, tidy(subject)))
+        self._recordings[_hash_of_start(recording)].append((path, tidy(subject)))
         return path.relative_to(folder)
 
     def _refuse_copy(self, recording: Path, subject: str) -> None:
         """Raise InputError if the study has this file, or warn if it is given to a new subject."""
-        for known, owner in self._recordings[_opening(recording)]:
+        for known, owner in self._recordings[_hash_of_start(recording)]:
             if not filecmp.cmp(known, recording, shallow=False):
                 continue
             if owner == tidy(subject) or known.name == recording.name:
@@ -141,7 +150,7 @@ class Additions:
 
     @cached_property
     def _recordings(self) -> defaultdict[int, list[tuple[Path, str]]]:
-        """The study's, each with its subject, by how they begin."""
+        """The study's recordings, each with its subject, by the hash of their first bytes."""
         owners = {
             located(self._study.folder, row["recording"]): row["subject"]
             for row in self._draft.rows
@@ -149,22 +158,22 @@ class Additions:
         found = defaultdict(list)
         for path, owner in owners.items():
             if path.is_file() and not FileNote.beside(path):
-                found[_opening(path)].append((path, owner))
+                found[_hash_of_start(path)].append((path, owner))
         return found
 
 
-def _opening(path: Path) -> int:
+def _hash_of_start(path: Path) -> int:
     with path.open("rb") as file:
-        return hash(file.read(_OPENING_BYTES))
+        return hash(file.read(_HASHED_BYTES))
 
 
 def _already_there(known: list[Row], label: FileLabel) -> str:
-    """Tests that lacked a reference take it. One that they have is never changed."""
-    told = f"it is test {known[0]['id']} already, of {known[0]['subject']}"
-    if label.reference and give(known, *label.reference, label.reference_hr):
-        return f"{told}, which got the reference."
+    """Give a known file's reference to its tests that have none, and return a note on it."""
+    known_as = f"it is test {known[0]['id']} already, of {known[0]['subject']}"
+    if label.reference and attach_reading(known, *label.reference, label.reference_hr):
+        return f"{known_as}, which got the reference."
     return (
-        f"{told}, and is left as it is. To change that test, edit the table. "
+        f"{known_as}, and is left as it is. To change that test, edit the table. "
         "To read the file in another way, delete its rows and add it again."
     )
 
@@ -172,7 +181,10 @@ def _already_there(known: list[Row], label: FileLabel) -> str:
 def add_to_study(
     study: Study, path: Path, subject: str, comment: str, failure: str = ""
 ) -> list[Row]:
-    """`failure` is why the launch failed, in case its recording could not say."""
+    """Add the recording of a launch to a study without copying it, and return its new rows.
+
+    `failure` is why the launch failed, for a recording that was cut short before it could say.
+    """
     if not tidy(subject):
         raise InputError("--subject is empty. Say who was measured.")
     run = read_run(Recording(path))

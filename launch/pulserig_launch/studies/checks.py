@@ -1,4 +1,4 @@
-"""Warn of probable slips: look-alike subjects, mixed units, and edits that miss the table."""
+"""Warn of probable mistakes: look-alike subjects, mixed units, and edits that may be lost."""
 
 import re
 import unicodedata
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pulserig_calibration.tables.cells import quantity, says_the_same
+from pulserig_calibration.tables.cells import matches_original, quantity
 from pulserig_calibration.tables.columns import FIELDS
 from pulserig_launch.studies.folder import ledger_of
 from pulserig_launch.studies.model import Row
@@ -23,34 +23,41 @@ _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 
 
 def rewritten_subjects(tests: Sequence[Row]) -> Iterator[str]:
-    """Any other change is a person's, who may rename a subject."""
+    """Yield a warning for each subject whose name a spreadsheet seems to have rewritten.
+
+    Any other change of name is taken to be deliberate.
+    """
     first_tests = {(t.provenance.subject, t["subject"]): t["id"] for t in reversed(tests)}
     for (entered, subject), test in sorted(first_tests.items()):
-        if entered != subject and _is_a_spreadsheets_doing(entered, subject):
+        if entered != subject and _is_rewritten_by_spreadsheet(entered, subject):
             yield (
-                f"the subject {_shown(subject)} (test {test}) was entered as {_shown(entered)}, "
+                f"the subject {_quoted(subject)} (test {test}) was entered as {_quoted(entered)}, "
                 "and a spreadsheet may have rewritten it. Type it back as text, or choose a name "
                 "that a spreadsheet leaves alone, such as P007."
             )
 
 
-def subject_doubts(tests: Sequence[Row]) -> Iterator[str]:
+def subject_warnings(tests: Sequence[Row]) -> Iterator[str]:
+    """Yield a warning for each subject that looks like another or has a stray character."""
     first_tests = {test["subject"]: test["id"] for test in reversed(tests)}
     seen: dict[str, str] = {}
     for subject, test in sorted(first_tests.items()):
-        keys = _likenesses(subject)
+        keys = _similarity_keys(subject)
         if twin := next((seen[key] for key in keys if key in seen), None):
             yield (
-                f"the subjects {_shown(twin)} (test {first_tests[twin]}) and {_shown(subject)} "
+                f"the subjects {_quoted(twin)} (test {first_tests[twin]}) and {_quoted(subject)} "
                 f"(test {test}) look alike, but count as two. If they are one, spell them alike."
             )
         elif _UNDECODED in subject or not subject.isprintable():
-            yield f"the subject {_shown(subject)} (test {test}) has a stray character. Retype it."
+            yield f"the subject {_quoted(subject)} (test {test}) has a stray character. Retype it."
         seen |= dict.fromkeys(keys, subject)
 
 
-def unit_doubts(tests: Sequence[Row]) -> Iterator[str]:
-    """Pressures and heart rates are converted. Of other columns, the unit is not known."""
+def unit_warnings(tests: Sequence[Row]) -> Iterator[str]:
+    """Yield a warning for each extra column whose cells are in different units.
+
+    Pressures and heart rates are converted when read, but an extra column has no known unit.
+    """
     columns = {column for test in tests for column in test.saved}
     for column in sorted(columns - set(FIELDS)):
         cells = {test.saved.get(column, "").strip() for test in tests}
@@ -87,10 +94,10 @@ def side_file_warnings(table: Path) -> Iterator[str]:
             )
 
 
-def _is_a_spreadsheets_doing(entered: str, subject: str) -> bool:
-    """It takes the name for a number or a date, or loses its letters to a code page."""
+def _is_rewritten_by_spreadsheet(entered: str, subject: str) -> bool:
+    """Return whether `subject` is `entered` read as a number or a date, or in a wrong code page."""
     is_padded = re.match(r"0\d", subject)  # only a person puts zeros back
-    as_number = says_the_same(subject, entered) and subject[-1:].isdigit() and not is_padded
+    as_number = matches_original(subject, entered) and subject[-1:].isdigit() and not is_padded
     as_date = _READ_AS_DATE.fullmatch(entered) and _SHOWN_AS_DATE.fullmatch(subject)
     garbled = (
         entered.encode(encoding, "replace").decode("cp1252", "replace")
@@ -99,20 +106,27 @@ def _is_a_spreadsheets_doing(entered: str, subject: str) -> bool:
     return bool(as_number or as_date or subject in garbled)
 
 
-def _likenesses(subject: str) -> list[str]:
-    """Without its accents, and without whatever a stray byte or a wrong code page would add."""
+def _similarity_keys(subject: str) -> list[str]:
+    """Return keys that look-alike names share.
+
+    One ignores accents. A second also ignores what a stray byte or a wrong code page could add,
+    unless that is most of the name.
+    """
     bare = subject.translate(_STRAY_BYTES)
-    keys = [_skeleton(subject)] + [_skeleton(bare)] * (2 * len(bare) >= len(subject))
+    keys = [_normalised(subject)]
+    if 2 * len(bare) >= len(subject):
+        keys.append(_normalised(bare))
     return [key for key in keys if key]
 
 
-def _skeleton(subject: str) -> str:
+def _normalised(subject: str) -> str:
+    """Reduce a name to its letters and numbers, without case, accents or leading zeros."""
     text = re.sub(r"(?<=\d)[.,]0+$", "", unicodedata.normalize("NFKD", subject).casefold())
     visible = "".join(c for c in text if c.isprintable() and not unicodedata.combining(c))
     parts = re.findall(r"\d+|[^\W\d_]", visible)
     return " ".join(part.lstrip("0") or "0" for part in parts)
 
 
-def _shown(subject: str) -> str:
-    """With invisible characters spelled out."""
+def _quoted(subject: str) -> str:
+    """Quote a name, with its invisible characters escaped."""
     return repr(subject).replace(_UNDECODED, "\\ufffd")

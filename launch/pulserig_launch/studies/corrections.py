@@ -1,4 +1,4 @@
-"""What a person takes out of a test: all of it, its ends, or stretches within it."""
+"""A person's corrections to a test: rejecting it, trimming its ends, or excluding stretches."""
 
 import math
 import re
@@ -27,14 +27,17 @@ _DATE = re.compile("|".join(_DATE_FORMS))
 
 @dataclass(frozen=True)
 class Correction:
-    """In seconds on the clock of the test's recording or file."""
+    """The stretch of a test to keep, and the stretches to exclude from it.
+
+    Times are in seconds on the clock of the test's recording or file.
+    """
 
     trim: Span = WHOLE
     excluded: tuple[Span, ...] = ()
 
     @classmethod
     def of(cls, test: Row) -> "Correction":
-        """As it stands in the table. Raises InputError if a cell cannot be understood."""
+        """Parse the correction in a test's row. Raise InputError if a cell is not understood."""
         try:
             return cls.parse(test["trim"], test["exclude"])
         except InputError as error:
@@ -44,7 +47,8 @@ class Correction:
 
     @classmethod
     def parse(cls, trim: str, exclude: str) -> "Correction":
-        kept, excluded = _stretches(trim, "trim"), _stretches(exclude, "exclude")
+        """Parse the text of a `trim` and an `exclude` cell, such as `12 to 45`."""
+        kept, excluded = _parse_stretches(trim, "trim"), _parse_stretches(exclude, "exclude")
         if len(kept) > 1:
             raise InputError(
                 f"trim is '{trim}', but takes the one stretch to keep. Exclude what lies between."
@@ -59,24 +63,28 @@ class Correction:
 
     @property
     def cells(self) -> dict[str, str]:
-        """With `to`, since a spreadsheet takes `3-5` for a date."""
+        """The `trim` and `exclude` cells. They use `to`, as a spreadsheet makes a date of `3-5`."""
         return {
-            "trim": "" if self.trim == WHOLE else _spelled(self.trim),
-            "exclude": "; ".join(map(_spelled, self.excluded)),
+            "trim": "" if self.trim == WHOLE else _format_span(self.trim),
+            "exclude": "; ".join(map(_format_span, self.excluded)),
         }
 
     def followed_by(self, later: "Correction") -> "Correction":
-        """A trim takes the place of the last one, and excluded stretches add up."""
+        """Combine two corrections. A later trim replaces the earlier, and exclusions add up."""
         trim = self.trim if later.trim == WHOLE else later.trim
         return Correction(trim, tuple(dict.fromkeys((*self.excluded, *later.excluded))))
 
     def apply(self, signals: Signals, extent: Span) -> Signals:
-        """An excluded stretch becomes a gap. `extent` is that of the whole test."""
+        """Return the signals trimmed, and with a gap for each excluded stretch.
+
+        `extent` is the span of the whole test. Raises InputError if a stretch lies outside it, or
+        if nothing is left of a signal.
+        """
         lasts = f"the test, which lasts from {extent.start:.1f} to {extent.end:.1f} s"
         for span in (self.trim, *self.excluded):
             if span.end <= extent.start or span.start >= extent.end:
                 raise InputError(
-                    f"{_spelled(span)} s lies outside {lasts}. "
+                    f"{_format_span(span)} s lies outside {lasts}. "
                     "Count from the start of its recording or file."
                 )
         kept = {role: self._kept_of(series) for role, series in signals.items()}
@@ -92,7 +100,7 @@ class Correction:
 
 
 def is_pending(test: Row) -> bool:
-    """Whether its numbers come from another correction than the one that its cells give."""
+    """Return whether the test's `trim` or `exclude` has changed since it was last analysed."""
     try:
         is_applied = str(Correction.of(test)) == test.provenance.corrected
     except InputError:
@@ -101,17 +109,19 @@ def is_pending(test: Row) -> bool:
 
 
 def is_rejected(test: Row) -> bool:
-    """By a person, whatever the analysis says."""
+    """Return whether a person made the test invalid, whatever the analysis says."""
     known = test.provenance
     return not is_valid(test) and ("valid" in known.typed or known.analysed.get("valid") == "yes")
 
 
 def reject(test: Row) -> None:
+    """Mark the test invalid, so that it stays so through any re-analysis."""
     test["valid"] = "no"
     test.provenance.typed.add("valid")
 
 
 def undo(test: Row) -> None:
+    """Take back a test's rejection, and empty its `trim`, `exclude` and `correction` cells."""
     if is_rejected(test):
         test["valid"] = test.provenance.analysed["valid"]
         test.provenance.typed.discard("valid")
@@ -119,14 +129,15 @@ def undo(test: Row) -> None:
 
 
 def described(test: Row) -> str:
-    """As in `rejected, trim 12 to 45: she coughed`."""
+    """Describe what a person did to the test, as in `rejected, trim 12 to 45: she coughed`."""
     done = ["rejected"] if is_rejected(test) else []
     done += [f"{column} {test[column]}" for column in ("trim", "exclude") if test[column]]
     done += filter(None, [test.typed_over])
     return ": ".join(filter(None, (", ".join(done), test["correction"])))
 
 
-def correction_doubts(tests: Sequence[Row]) -> Iterator[str]:
+def correction_warnings(tests: Sequence[Row]) -> Iterator[str]:
+    """Yield warnings of corrections that cannot be parsed or have not been applied yet."""
     waiting = []
     for test in filter(is_pending, tests):
         try:
@@ -142,7 +153,8 @@ def correction_doubts(tests: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def _stretches(cell: str, column: str) -> list[Span]:
+def _parse_stretches(cell: str, column: str) -> list[Span]:
+    """Parse the stretches in a cell. `column` names it in errors."""
     if _DATE.fullmatch(cell):
         raise InputError(
             f"{column} is '{cell}', which looks like a date that a spreadsheet made of a stretch. "
@@ -163,9 +175,9 @@ def _stretches(cell: str, column: str) -> list[Span]:
 
 
 def _seconds(text: str) -> float:
-    """To the digits that the table keeps."""
+    """Parse seconds, rounded to the digits that the table keeps."""
     return float(format(float(text.replace(",", ".")), _AS_SAVED))
 
 
-def _spelled(span: Span) -> str:
+def _format_span(span: Span) -> str:
     return f"{span.start:{_AS_SAVED}} to {span.end:{_AS_SAVED}}"

@@ -1,4 +1,4 @@
-"""A study's copies of data files, and the subject and the reference that each is labelled with."""
+"""Store copies of data files in a study, and find the subject and the reference of each."""
 
 import gzip
 import hashlib
@@ -22,6 +22,12 @@ from pulserig_launch.studies.recordings import RecordedRun, Result, cells_of
 from pulserig_launch.studies.references import ReferenceReading
 from pulserig_nodes.file_names import told_by_name
 
+FOLDER = "files"
+NOTE = "pulserig.json"
+
+_GZIP = b"\x1f\x8b"
+_DIGITS = 12
+
 _TYPED = re.compile(r"\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
 _PLAUSIBLE_MMHG = (10, 350)
 _HEADINGS = {
@@ -32,17 +38,23 @@ _HEADINGS = {
     "hr": re.compile(r"(ref_)?(hr|pulse|heart[ _]rate)( ?[(\[]bpm[)\]])?"),
 }
 
-Pressures = tuple[float, float]
+_Pressures = tuple[float, float]
 
 
 class FileLabel(NamedTuple):
+    """Who was measured in a file, and the reference reading taken with it."""
+
     subject: str = ""
-    reference: Pressures | None = None
+    reference: _Pressures | None = None
     reference_hr: float | None = None
 
 
 class Labels:
-    """An option goes before the table, and the table before the name."""
+    """Finds the subject and the reference of each file to be added.
+
+    A command-line option takes precedence over the table of references, and that over the file's
+    name. `reference` is a pressure such as `120/80`, or the path of such a table.
+    """
 
     def __init__(self, subject: str | None, reference: str | None, warn: Callable[[str], None]):
         if subject is not None and not tidy(subject):
@@ -55,11 +67,11 @@ class Labels:
             return
         if typed := _TYPED.fullmatch(reference):
             self._given = FileLabel(
-                self._given.subject, _checked(typed[1], typed[2], "--reference")
+                self._given.subject, _parse_pressures(typed[1], typed[2], "--reference")
             )
         elif Path(reference).is_file():
             self.table = Path(reference)
-            self._rows = _read(self.table, warn)
+            self._rows = _read_labels(self.table, warn)
             for listed, label in self._rows.items():
                 self._by_name.setdefault(listed.name, []).append(label)
         else:
@@ -69,6 +81,7 @@ class Labels:
             )
 
     def of(self, path: Path) -> FileLabel:
+        """Return a file's label. Raise InputError if nothing names its subject."""
         named = told_by_name(path)
         by_name = FileLabel(named.subject, (named.sbp, named.dbp)) if named else FileLabel()
         sources = (self._given, self._listed(path), by_name)
@@ -77,7 +90,7 @@ class Labels:
         return next((s for s in sources if s.reference), FileLabel())._replace(subject=subject)
 
     def _listed(self, path: Path) -> FileLabel:
-        """By its path from the table's folder, or else by its name if that leaves no doubt."""
+        """Look a file up in the table by its path, or else by its name if that is unambiguous."""
         if label := self._rows.get(path.resolve()):
             return label
         names = {path.name, path.name.removesuffix(".gz"), path.name.partition(".")[0]}
@@ -92,19 +105,22 @@ class Labels:
         return alike[0] if alike else FileLabel()
 
 
-def _read(table: Path, warn: Callable[[str], None]) -> dict[Path, FileLabel]:
+def _read_labels(table: Path, warn: Callable[[str], None]) -> dict[Path, FileLabel]:
+    """Read a table of references, and return each file's label by its resolved path."""
     sheet = read_sheet(
-        table, lambda cells: _places(cells).keys() >= {"file", "sbp", "dbp"}, "file, sbp and dbp"
+        table,
+        lambda cells: _column_indexes(cells).keys() >= {"file", "sbp", "dbp"},
+        "file, sbp and dbp",
     )
-    for doubt in sheet.doubts:
-        warn(doubt)
-    places, rows = _places(sheet.headings), dict[Path, FileLabel]()
+    for warning in sheet.warnings:
+        warn(warning)
+    places, rows = _column_indexes(sheet.headings), dict[Path, FileLabel]()
     for line, cells in sheet.rows.items():
         row = {name: tidy("".join(cells[place : place + 1])) for name, place in places.items()}
         if not row["file"]:
             continue
         where, given = f"{table}, line {line}", row["sbp"] or row["dbp"]
-        pressures = _checked(row["sbp"], row["dbp"], where) if given else None
+        pressures = _parse_pressures(row["sbp"], row["dbp"], where) if given else None
         label = FileLabel(row.get("subject", ""), pressures, _heart_rate(row.get("hr", ""), where))
         path = (table.parent / PureWindowsPath(row["file"]).as_posix()).resolve()
         if rows.setdefault(path, label) != label:
@@ -112,8 +128,8 @@ def _read(table: Path, warn: Callable[[str], None]) -> dict[Path, FileLabel]:
     return rows
 
 
-def _places(headings: Sequence[str]) -> dict[str, int]:
-    """Of `sbp` and `ref_sbp`, the second is the reference."""
+def _column_indexes(headings: Sequence[str]) -> dict[str, int]:
+    """Return the index of each known column. `ref_sbp` takes precedence over `sbp`, and so on."""
     names = sorted(enumerate(tidy(h).lower() for h in headings), key=lambda h: "ref_" in h[1])
     return {
         role: place
@@ -129,7 +145,8 @@ def _heart_rate(text: str, where: str) -> float | None:
     return number(text, "ref_hr") if text else None
 
 
-def _checked(systolic: str, diastolic: str, where: str) -> Pressures:
+def _parse_pressures(systolic: str, diastolic: str, where: str) -> _Pressures:
+    """Parse a blood pressure in mmHg. Raise InputError if it is implausible."""
     sbp, dbp = number(systolic, "ref_sbp"), number(diastolic, "ref_dbp")
     if not _PLAUSIBLE_MMHG[0] <= dbp < sbp <= _PLAUSIBLE_MMHG[1]:
         raise InputError(
@@ -138,30 +155,24 @@ def _checked(systolic: str, diastolic: str, where: str) -> Pressures:
     return sbp, dbp
 
 
-FOLDER = "files"
-NOTE = "pulserig.json"
-
-_GZIP = b"\x1f\x8b"
-_DIGITS = 12
-
-
 class FileNote(BaseModel):
-    """What `study add` was told of a file."""
+    """How `study add` read a data file. It is stored beside the study's copy of the file."""
 
     method: str
     rate: float | None = None
     columns: dict[str, str] = {}
     options: dict[str, str] = {}
-    """As `--set` gave them, but a calibration is here in full."""
+    """The `--set` options, with a calibration's content in place of its name."""
     every_test: bool = False
-    """Whether each of its cycles or presses is a test."""
+    """Whether each cuff cycle or finger press in the file is a test of its own."""
     saved: AwareDatetime
-    """When the file was last changed, which stands for the end of its test."""
-    reference: Pressures | None = None
+    """When the file was last modified, which is taken as the end of its data."""
+    reference: _Pressures | None = None
     reference_hr: float | None = None
 
     @classmethod
     def beside(cls, copy: Path) -> "FileNote | None":
+        """Read the note of a study's copy of a data file. Return None for any other file."""
         if copy.parent.parent.name != FOLDER or not (note := copy.with_name(NOTE)).exists():
             return None
         try:
@@ -172,7 +183,7 @@ class FileNote(BaseModel):
             ) from error
 
     def run(self, duration_s: float) -> RecordedRun:
-        """As if the file were a recording of one node, which has the method's name."""
+        """Describe the file as a run without results, whose one node is named after the method."""
         run = RecordedRun(self.saved - timedelta(seconds=duration_s), False, "", duration_s, [], [])
         if self.reference:
             run.references.append(
@@ -183,7 +194,7 @@ class FileNote(BaseModel):
     def results(
         self, outcomes: Sequence[Reading | Refusal], span: Span, duration_s: float
     ) -> list[Result]:
-        """They share `span` between them, as the two sweeps of a cycle do."""
+        """Return a result for each outcome, dividing `span` among them as between two sweeps."""
         first_s, last_s = max(span.start, 0.0), min(span.end, duration_s)
         ends = [*(min(outcome.time, last_s) for outcome in outcomes[:-1]), last_s]
         return [
@@ -196,12 +207,18 @@ class FileNote(BaseModel):
 
 
 def parts_of(path: Path) -> list[Path]:
-    """The file to read comes first. A WFDB record has its header there, and then its samples."""
+    """Return the files that make up a data file, starting with the one to open.
+
+    A WFDB record has a header, followed by its sample files. Any other format has one file.
+    """
     return wfdb.files_of(path) or [path]
 
 
 def place_for(path: Path, method: str) -> Path:
-    """Its copy's folder within a study. It depends on the content alone, packed or not."""
+    """Return the folder for a data file's copy, relative to the study.
+
+    Its name depends only on the method and the content, whether or not that is gzipped.
+    """
     parts, digest = parts_of(path), hashlib.sha256()
     for part in parts[1:] or parts:  # a header holds its record's name
         with part.open("rb") as file:
@@ -217,7 +234,7 @@ def is_place(folder: Path) -> bool:
 
 
 def store(path: Path, entry: FileNote, folder: Path) -> str:
-    """Returns the name of the copy to read."""
+    """Copy a data file into `folder` with its note, and return the name of the copy to open."""
     parts = parts_of(path)
     for part in parts:
         write_over(folder / portable(part.name), copy_of(part))

@@ -42,10 +42,10 @@ _PARTIAL_WRITE = ".pulserig-*.partial"
 
 @dataclass
 class Erasure:
-    """What erasing a subject takes.
+    """The plan for erasing a subject.
 
-    The steps are ordered so that whatever shows a file to be the subject's outlasts that file.
-    After an interruption, a new plan therefore finds all that is left.
+    The steps are ordered so that the evidence that a file is the subject's is removed after that
+    file. After an interruption, a new plan therefore finds all that is left.
     """
 
     tests: list[int]
@@ -58,7 +58,7 @@ class Erasure:
 
 def forget(study: Study, subject: str, *, confirmed: bool) -> Erasure:
     """Return the plan for erasing a subject, after carrying it out if it is `confirmed`."""
-    study.warn_of_slips(study.rows())
+    study.warn_of_mistakes(study.rows())
     plan = _Planner(study, tidy(subject)).plan()
     if confirmed:
         with study.editing():
@@ -95,7 +95,7 @@ class _Planner:
         self._files, self._unsearched = _walk(study.folder)
         self._heads = {path: _head(path) for path in self._files if not path.is_symlink()}
         ours = {path for path, head in self._heads.items() if b"study_format" in head}
-        # Oldest first, with the study's own last: it is the most trusted and the last rewritten.
+        # Sort oldest first. The study's own files are the most trusted, and are rewritten last.
         in_order = sorted(
             ours | {study.path},
             key=lambda p: (p in (study.path, ledger_of(study.path)), len(p.name), p.name),
@@ -103,7 +103,7 @@ class _Planner:
         ledgers = (path for path in in_order if b'"last_id"' in self._heads.get(path, b""))
         self._ledgers = {path: ledger for path in ledgers if (ledger := _ledger_in(path))}
         self._tables = {path: table for path in in_order if (table := read_unchecked(path))}
-        self._rows = {path: [*table.asides.values()] for path, table in self._tables.items()}
+        self._rows = {path: [*table.other_rows.values()] for path, table in self._tables.items()}
         # A table with a ledger is in use. Any other is an old table or a copy.
         self._live = {p for p in self._tables if p == study.path or ledger_of(p).exists()}
         self._recorded = {p: _recorded_nodes(p) for p in self._heads if p.suffix == ".mcap"}
@@ -177,7 +177,7 @@ class _Planner:
         return dropped
 
     def _plan_calibrations(self, plan: Erasure) -> None:
-        """Delete the subject's calibrations, or strip those that other tests are analysed with."""
+        """Plan to delete the subject's calibrations, or to strip those that other tests need."""
         used = {
             path.parent / text
             for path, rows in self._rows.items()
@@ -200,18 +200,20 @@ class _Planner:
                 plan.left[path] = "it may be fitted on the subject's tests. Calibrate again."
 
     def _is_fitted_on(self, calibration: Calibration) -> bool:
+        """Return whether a calibration is the subject's, or was fitted on any of their tests."""
         if calibration.subject:
             return tidy(calibration.subject) in self._names
         return any("id" in point and point["id"] in self._ids for point in calibration.points)
 
     def _stripped(self, calibration: Calibration) -> Calibration:
+        """Return a calibration without the subject's name and points."""
         if calibration.subject:
             return calibration.model_copy(update={"subject": _NO_NAME, "points": ()})
         points = tuple(point for point in calibration.points if point.get("id") not in self._ids)
         return calibration.model_copy(update={"points": points})
 
     def _plan_files(self, plan: Erasure) -> None:
-        """Delete the subject's sources, after their copies and everything made from them."""
+        """Plan to delete the subject's sources, after their copies and derived files."""
         own_folders = _data_folders(self._own) - _data_folders(self._others)
         needed = {*self._others, *(path.resolve() for path in (*self._tables, *self._ledgers))}
         free = [path for path in self._files if path.resolve() not in needed]
@@ -226,7 +228,7 @@ class _Planner:
             is_copy = is_copy and any(filecmp.cmp(path, one, shallow=False) for one in originals)
             if is_copy or self._origin(path) in self._own or self._covers_all_subjects(path):
                 plan.deletions.append(path)
-        # An export is known by its dictionary, so that goes last.
+        # An export is recognised by its dictionary, so that is deleted last.
         plan.deletions.sort(key=lambda path: path.name == _STUDY_EXPORT[-1])
         plan.deletions += sources
 
@@ -249,17 +251,20 @@ class _Planner:
         )
 
     def _plan_tables(self, plan: Erasure) -> None:
+        """Plan to rewrite each table without the subject's rows and name."""
         for path, table in self._tables.items():
-            table.asides = {n: row for n, row in table.asides.items() if row not in self._dropped}
-            unnamed = [row for row in table.asides.values() if self._remove_name(row)]
-            if unnamed or len(table.asides) < len(self._rows[path]):
+            table.other_rows = {
+                n: row for n, row in table.other_rows.items() if row not in self._dropped
+            }
+            unnamed = [row for row in table.other_rows.values() if self._remove_name(row)]
+            if unnamed or len(table.other_rows) < len(self._rows[path]):
                 plan.rewrites[path] = table.as_bytes()
-            texts = (text for row in table.asides.values() for text in _free_text(row))
+            texts = (text for row in table.other_rows.values() for text in _free_text(row))
             if any(map(self._mention.search, (table.title, *texts))):
                 plan.left[path] = "another row may name the subject. Edit it yourself."
 
     def _remove_name(self, row: Row) -> bool:
-        """Take the name out of what pulserig wrote in another's row. Returns whether it was in."""
+        """Remove the subject's name from what pulserig wrote in a row. Return whether it did."""
         known = row.provenance
         before = row["warnings"], str(known)
         if known.subject in self._names:
@@ -275,6 +280,7 @@ class _Planner:
         return (row["warnings"], str(known)) != before
 
     def _plan_ledgers(self, plan: Erasure) -> None:
+        """Plan to rewrite each ledger without the subject's recordings and name."""
         for path, stored in self._ledgers.items():
             ledger = stored.model_copy(deep=True)
             for name in {*ledger.slots, *ledger.subjects, *ledger.reported}:
@@ -286,6 +292,7 @@ class _Planner:
                 plan.rewrites[path] = ledger.model_dump_json().encode()
 
     def _find_leftovers(self, plan: Erasure) -> None:
+        """List in the plan the files that stay but may hold the subject's data."""
         folder = self._study.folder
         for source in filter(None, dict.fromkeys([*self._dropped.values(), *sorted(self._own)])):
             if not source.exists():
@@ -349,13 +356,14 @@ def _walk(folder: Path) -> tuple[list[Path], list[Path]]:
 
 
 def _head(path: Path) -> bytes:
-    """Return how a file begins, without the zero bytes of UTF-16."""
+    """Return a file's first bytes, without the zero bytes of UTF-16."""
     with suppress(OSError), path.open("rb") as file:
         return file.read(_HEAD_BYTES).replace(b"\0", b"")
     return b""
 
 
 def _source(listed_in: Path, name: str) -> Path:
+    """Return the resolved path of a source that a table or a ledger names."""
     return located(listed_in.parent, name).resolve()
 
 

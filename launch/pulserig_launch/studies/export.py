@@ -1,4 +1,4 @@
-"""A study as tidy tables of tests, beats and events, with a dictionary of their columns."""
+"""Export a study as tidy tables of tests, beats and events, with a dictionary of their columns."""
 
 import math
 import os
@@ -26,66 +26,68 @@ from pulserig_launch.studies.sources import Analysed
 from pulserig_launch.studies.study import Study
 
 
-class ExportColumn(NamedTuple):
+class _ExportColumn(NamedTuple):
+    """A column's entry in the export's dictionary."""
+
     type: Literal["integer", "number", "boolean", "datetime", "text"]
     unit: str
     meaning: str
 
 
-_ID = ExportColumn("integer", "", "The test's id, by which the tables are joined")
+_ID = _ExportColumn("integer", "", "The test's id, by which the tables are joined")
 _CLOCK = "on the clock of the test's recording or file"
 
-TESTS = {
+_TESTS = {
     "id": _ID,
-    "subject": ExportColumn("text", "", "Who was measured"),
-    "method": ExportColumn("text", "", "The method that measured"),
-    "time": ExportColumn("datetime", "", "When the test ended, in ISO 8601 with its offset"),
-    "valid": ExportColumn("boolean", "", "Whether the test counts"),
-    "sbp": ExportColumn("number", "mmHg", "Systolic pressure"),
-    "dbp": ExportColumn("number", "mmHg", "Diastolic pressure"),
-    "map": ExportColumn("number", "mmHg", "Mean pressure"),
-    "hr": ExportColumn("number", "bpm", "Heart rate"),
-    "spo2": ExportColumn("number", "%", "Oxygen saturation"),
-    "ref_sbp": ExportColumn("number", "mmHg", "The reference's systolic pressure"),
-    "ref_dbp": ExportColumn("number", "mmHg", "The reference's diastolic pressure"),
-    "ref_hr": ExportColumn("number", "bpm", "The reference's heart rate"),
-    "quality": ExportColumn("number", "", "From 0, barely usable, to 1"),
-    "direction": ExportColumn("text", "", "The sweep or the part of a press that was read"),
-    "start_s": ExportColumn("number", "s", f"Where the untrimmed test starts, {_CLOCK}"),
-    "end_s": ExportColumn("number", "s", "Where it ends"),
-    "duration_s": ExportColumn("number", "s", "How long it measured, after any trim"),
-    "reason": ExportColumn("text", "", "Why the test is invalid"),
-    "warnings": ExportColumn("text", "", "What the analysis doubts"),
-    "rejected": ExportColumn("boolean", "", "Whether a person made the test invalid"),
-    "trim": ExportColumn("text", "s", "The stretch that a person kept"),
-    "exclude": ExportColumn("text", "s", "The stretches that a person took out"),
-    "correction": ExportColumn("text", "", "Why the test was rejected, trimmed or cut"),
-    "comment": ExportColumn("text", "", "As it was typed"),
-    "fitted_on": ExportColumn(
+    "subject": _ExportColumn("text", "", "Who was measured"),
+    "method": _ExportColumn("text", "", "The method that measured"),
+    "time": _ExportColumn("datetime", "", "When the test ended, in ISO 8601 with its offset"),
+    "valid": _ExportColumn("boolean", "", "Whether the test counts"),
+    "sbp": _ExportColumn("number", "mmHg", "Systolic pressure"),
+    "dbp": _ExportColumn("number", "mmHg", "Diastolic pressure"),
+    "map": _ExportColumn("number", "mmHg", "Mean pressure"),
+    "hr": _ExportColumn("number", "bpm", "Heart rate"),
+    "spo2": _ExportColumn("number", "%", "Oxygen saturation"),
+    "ref_sbp": _ExportColumn("number", "mmHg", "The reference's systolic pressure"),
+    "ref_dbp": _ExportColumn("number", "mmHg", "The reference's diastolic pressure"),
+    "ref_hr": _ExportColumn("number", "bpm", "The reference's heart rate"),
+    "quality": _ExportColumn("number", "", "From 0, barely usable, to 1"),
+    "direction": _ExportColumn("text", "", "The sweep or the part of a press that was read"),
+    "start_s": _ExportColumn("number", "s", f"Where the untrimmed test starts, {_CLOCK}"),
+    "end_s": _ExportColumn("number", "s", "Where it ends"),
+    "duration_s": _ExportColumn("number", "s", "How long it measured, after any trim"),
+    "reason": _ExportColumn("text", "", "Why the test is invalid"),
+    "warnings": _ExportColumn("text", "", "What the analysis doubts"),
+    "rejected": _ExportColumn("boolean", "", "Whether a person made the test invalid"),
+    "trim": _ExportColumn("text", "s", "The stretch that a person kept"),
+    "exclude": _ExportColumn("text", "s", "The stretches that a person took out"),
+    "correction": _ExportColumn("text", "", "Why the test was rejected, trimmed or cut"),
+    "comment": _ExportColumn("text", "", "As it was typed"),
+    "fitted_on": _ExportColumn(
         "boolean", "", "Whether its calibration was fitted on this very test"
     ),
-    "simulated": ExportColumn("boolean", "", "Whether no person was measured"),
-    "recording": ExportColumn("text", "", "The recording or file, from the study's folder"),
-    "export_note": ExportColumn(
+    "simulated": _ExportColumn("boolean", "", "Whether no person was measured"),
+    "recording": _ExportColumn("text", "", "The recording or file, from the study's folder"),
+    "export_note": _ExportColumn(
         "text", "", "Why its beats and events are missing or may not fit it"
     ),
 }
-BEATS = {
+_BEATS = {
     "id": _ID,
-    "beat": ExportColumn("integer", "", "Its number within the test, from 1"),
-    "time_s": ExportColumn("number", "s", f"When it came, {_CLOCK}"),
+    "beat": _ExportColumn("integer", "", "Its number within the test, from 1"),
+    "time_s": _ExportColumn("number", "s", f"When it came, {_CLOCK}"),
 }
-EVENTS = {
+_EVENTS = {
     "id": _ID,
-    "time_s": ExportColumn("number", "s", f"When it happened or began, {_CLOCK}"),
-    "end_s": ExportColumn("number", "s", "When a stretch ended"),
-    "kind": ExportColumn("text", "", "mark, step, value, fault, tap, trim, exclude or reject"),
-    "source": ExportColumn("text", "", "The topic on which it was recorded"),
-    "text": ExportColumn("text", "", "What it says, or the reason for a correction"),
+    "time_s": _ExportColumn("number", "s", f"When it happened or began, {_CLOCK}"),
+    "end_s": _ExportColumn("number", "s", "When a stretch ended"),
+    "kind": _ExportColumn("text", "", "mark, step, value, fault, tap, trim, exclude or reject"),
+    "source": _ExportColumn("text", "", "The topic on which it was recorded"),
+    "text": _ExportColumn("text", "", "What it says, or the reason for a correction"),
 }
 
 _UNITS_BY_SUFFIX = {"s": "s", "ms": "ms", "mmhg": "mmHg", "bpm": "bpm", "hz": "Hz", "v": "V"}
-_OF_BEATS = {
+_BEAT_MEANINGS = {
     "interval_ms": "Since the beat before; empty if that is unsure",
     "amplitude": "The pulse's height, in the unit of its signal",
     "clean": "1 if the beat is trusted, else 0",
@@ -100,65 +102,69 @@ _OF_BEATS = {
 }
 
 
-def beat_column(name: str, methods: str) -> ExportColumn:
-    """A method ends the name of each column in its unit."""
+def _beat_column(name: str, methods: str) -> _ExportColumn:
+    """Describe a column that `methods` give for each beat. Its unit is the suffix of its name."""
     unit = _UNITS_BY_SUFFIX.get(name.rpartition("_")[2].lower(), "") if "_" in name else ""
-    return ExportColumn("number", unit, _OF_BEATS.get(name, f"Measured in each beat by {methods}"))
+    meaning = _BEAT_MEANINGS.get(name, f"Measured in each beat by {methods}")
+    return _ExportColumn("number", unit, meaning)
 
 
-Units = Mapping[str, Mapping[str, set[str]]]
-"""For each feature, the methods that gave it in each unit."""
+_Units = Mapping[str, Mapping[str, set[str]]]
+"""For each feature and each of its units, the methods that gave it in that unit."""
 
 _DESCRIBED = (*FIELDS, "spo2", "direction")
 # A code such as 007 or +49 is no number, and neither is one too long to be kept exactly.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?(e[-+]\d+)?", re.IGNORECASE)
 
 
-class TidyTests:
-    def __init__(self, tests: Sequence[Row], units: Units, notes: Mapping[Row, str]) -> None:
+class _TidyTests:
+    """The exported table of tests, with the standard columns and each extra one that is in use."""
+
+    def __init__(self, tests: Sequence[Row], units: _Units, notes: Mapping[Row, str]) -> None:
         self._notes = notes
         used = dict.fromkeys(name for test in tests for name in test.saved if test[name])
-        self._further: dict[str, str] = {}
-        self.columns = dict(TESTS)
+        self._extra: dict[str, str] = {}
+        self.columns = dict(_TESTS)
         for name in (name for name in used if name not in _DESCRIBED):
             heading = name
             while heading in self.columns:
                 heading += "_"
-            self._further[heading] = name
-            self.columns[heading] = _further_column(name, tests, units.get(name, {}))
+            self._extra[heading] = name
+            self.columns[heading] = _extra_column(name, tests, units.get(name, {}))
 
     def row(self, test: Row) -> list[object]:
+        """Return a test's values in the order of `columns`."""
         slot = test.provenance.slot if test.provenance.slot != WHOLE_RUN else None
         derived: dict[str, object] = {
             "id": test.shown_id,
             "time": test.time.isoformat(),
-            "start_s": slot and slot.start_s,
-            "end_s": slot and slot.end_s,
+            "start_s": slot.start_s if slot else None,
+            "end_s": slot.end_s if slot else None,
             "reason": test.reasons,
-            "rejected": _truth(is_rejected(test)),
+            "rejected": _format_bool(is_rejected(test)),
             "export_note": self._notes.get(test, ""),
         }
         return [
-            derived[name] if name in derived else _cell(test, self._further.get(name, name), column)
+            derived[name] if name in derived else _cell(test, self._extra.get(name, name), column)
             for name, column in self.columns.items()
         ]
 
 
-def _cell(test: Row, name: str, column: ExportColumn) -> object:
+def _cell(test: Row, name: str, column: _ExportColumn) -> object:
     if column.type == "boolean":
-        return _truth(test[name] == "yes")
+        return _format_bool(test[name] == "yes")
     if column.type == "number":
         return value if math.isfinite(value := number(test[name], name)) else None
     return test[name]
 
 
-def _truth(value: bool) -> str:
-    """As both R and pandas read it."""
+def _format_bool(value: bool) -> str:
+    """Format a boolean so that both R and pandas read it as one."""
     return "TRUE" if value else "FALSE"
 
 
-def _further_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> ExportColumn:
-    """A feature, a procedure's value, or a column that a person added."""
+def _extra_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> _ExportColumn:
+    """Describe an extra column: a feature, a procedure's value, or one that a person added."""
     filled = [test for test in tests if test[name]]
     is_numeric = all(_is_number(test, name) for test in filled)
     by_unit = {unit: ", ".join(sorted(methods)) for unit, methods in sorted(units.items())}
@@ -170,17 +176,19 @@ def _further_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str
         meaning = "Added to the study's table by hand"
     several = "; ".join(f"{unit or 'none'} ({methods})" for unit, methods in by_unit.items())
     unit = several if len(by_unit) > 1 else "".join(by_unit)
-    return ExportColumn("number" if is_numeric else "text", unit, meaning)
+    return _ExportColumn("number" if is_numeric else "text", unit, meaning)
 
 
 def _is_number(test: Row, name: str) -> bool:
-    """Over one of the analysis's numbers, a person may have typed another with its unit."""
+    """Return whether a cell is a number. It may have a unit if it replaces an analysed number."""
     text, analysed = test[name], test.provenance.analysed.get(name, "")
     is_typed_over = _PLAIN_NUMBER.fullmatch(analysed) and quantity(text)
     return bool(_PLAIN_NUMBER.fullmatch(text) or is_typed_over)
 
 
-class EventRow(NamedTuple):
+class _EventRow(NamedTuple):
+    """A row of the exported table of events, without the test's id."""
+
     time_s: float
     end_s: float | None
     kind: str
@@ -188,52 +196,59 @@ class EventRow(NamedTuple):
     text: str
 
 
-class EventLog:
-    """A recording's events. Those between two tests of a node belong to the later one."""
+class _EventLog:
+    """A recording's events, divided among its tests.
+
+    An event between two tests of a node belongs to the later one.
+    """
 
     def __init__(self, source: Analysed | None) -> None:
         self.source = source
         rows = (
-            EventRow(round(message.time, 6), None, _kind(topic, message), topic, text)
+            _EventRow(round(message.time, 6), None, _kind(topic, message), topic, text)
             for topic, message, _ in (source.events if source else ())
             if isinstance(message, Marker | Value | Fault) and not is_auxiliary(topic)
             if (text := sentence(message))
         )
         self._rows = sorted(rows, key=lambda row: row.time_s)
         self._times = np.array([row.time_s for row in self._rows])
-        self._shares = _shares(source) if source else {}
+        self._event_spans = _event_spans(source) if source else {}
 
-    def of(self, examined: Examined) -> list[EventRow]:
-        """In time order."""
+    def of(self, examined: Examined) -> list[_EventRow]:
+        """Return a test's recorded events, Korotkoff taps and corrections, in time order."""
         taps = examined.finding.details.get("taps_s", ()) if examined.finding else ()
         rows = [
             *self._recorded(examined.result.slot if examined.result else None, examined.test),
-            *(EventRow(time, None, "tap", "", "") for time in taps),
+            *(_EventRow(time, None, "tap", "", "") for time in taps),
             *_corrections(examined.test),
         ]
         return sorted(rows, key=lambda row: row.time_s)
 
-    def _recorded(self, slot: Slot | None, test: Row) -> Sequence[EventRow]:
+    def _recorded(self, slot: Slot | None, test: Row) -> Sequence[_EventRow]:
         if not slot:  # the row of a failed run has all its events
             return self._rows if test.provenance.slot == WHOLE_RUN else ()
-        first, last = np.searchsorted(self._times, self._shares[slot])
+        first, last = np.searchsorted(self._times, self._event_spans[slot])
         return self._rows[first:last]
 
 
-def _shares(source: Analysed) -> dict[Slot, tuple[float, float]]:
-    """From when a node's result before it came until its own did, or the recording ended."""
+def _event_spans(source: Analysed) -> dict[Slot, tuple[float, float]]:
+    """Return the span of time whose events belong to each test.
+
+    It runs from the arrival of the node's previous result to the arrival of the test's own. A
+    node's first and last spans are open-ended.
+    """
     arrivals = {
         (topic.partition("/")[0], round(message.time, 2)): now
         for topic, message, now in source.events
         if isinstance(message, Reading | Refusal)
     }
     last_tests = {slot.node: slot for slot, _ in source.results}
-    shares, since = {}, dict[str, float]()
+    spans, since = {}, dict[str, float]()
     for slot, _ in source.results:
         came = arrivals.get((slot.node, slot.end_s), slot.end_s)
         until = math.inf if slot == last_tests[slot.node] else came
-        shares[slot], since[slot.node] = (since.get(slot.node, -math.inf), until), until
-    return shares
+        spans[slot], since[slot.node] = (since.get(slot.node, -math.inf), until), until
+    return spans
 
 
 def _kind(topic: str, message: Marker | Value | Fault) -> str:
@@ -242,26 +257,26 @@ def _kind(topic: str, message: Marker | Value | Fault) -> str:
     return "value" if isinstance(message, Value) else "fault"
 
 
-def _corrections(test: Row) -> Iterator[EventRow]:
+def _corrections(test: Row) -> Iterator[_EventRow]:
     correction, why = Correction.of(test), test["correction"]
     if is_rejected(test):
         slot = test.provenance.slot or WHOLE_RUN
-        yield EventRow(slot.start_s, slot.end_s, "reject", "", why or test["reason"])
+        yield _EventRow(slot.start_s, slot.end_s, "reject", "", why or test["reason"])
     if correction.trim != WHOLE:
-        yield EventRow(correction.trim.start, correction.trim.end, "trim", "", why)
+        yield _EventRow(correction.trim.start, correction.trim.end, "trim", "", why)
     for span in correction.excluded:
-        yield EventRow(span.start, span.end, "exclude", "", why)
+        yield _EventRow(span.start, span.end, "exclude", "", why)
 
 
 _FOLDER = "export"
 _DICTIONARY = ("table", "column", "type", "unit", "meaning")
 _DIFFERS = "the analysis gives other numbers than the table has. Run `study reanalyze`."
 
-Rows = Iterable[Sequence[object]]
+_Rows = Iterable[Sequence[object]]
 
 
 class TidyStudy:
-    """Gathers what each test's examination gives, without keeping its signals."""
+    """Collects the beats and events of each test, without keeping its signals, and writes them."""
 
     def __init__(self, study: Study, tests: Sequence[Row]) -> None:
         counts = Counter(test.shown_id for test in tests)
@@ -271,41 +286,49 @@ class TidyStudy:
             raise InputError(f"{study.path}: {what}, and the tables are joined by it. Renumber.")
         self._study, self._tests = study, tests
         self._beats: dict[Row, Mapping[str, Array]] = {}
-        self._events: dict[Row, list[EventRow]] = {}
+        self._events: dict[Row, list[_EventRow]] = {}
         self._notes: dict[Row, str] = {}
         self._units = defaultdict[str, defaultdict[str, set[str]]](partial(defaultdict, set))
-        self._timeline = EventLog(None)
+        self._event_log = _EventLog(None)
 
     def add(self, examined: Examined) -> None:
-        """A correction that was only typed is applied, or else raises InputError."""
+        """Collect one test's beats and events, and warn if they may not fit its row.
+
+        A correction that was typed but not yet applied is applied to the exported row. Raises
+        InputError if that fails.
+        """
         test = examined.test
         if is_pending(test):
             examined.update_row()
-        elif note := examined.trouble or (_DIFFERS if examined.differs_from_table else ""):
+        elif note := examined.error or (_DIFFERS if examined.differs_from_table else ""):
             self._notes[test] = note
-            lack = "has no beats or events" if examined.trouble else "may not fit its beats"
+            lack = "has no beats or events" if examined.error else "may not fit its beats"
             self._study.warn(f"test {test['id']} {lack}: {note}")
         elif test.typed_over:
             self._notes[test] = test.typed_over
             self._study.warn(f"test {test['id']} has {test.typed_over}")
-        if examined.source is not self._timeline.source:
-            self._timeline = EventLog(examined.source)
-        self._events[test] = self._timeline.of(examined)
+        if examined.source is not self._event_log.source:
+            self._event_log = _EventLog(examined.source)
+        self._events[test] = self._event_log.of(examined)
         if examined.finding:
             self._beats[test] = examined.finding.beats
             self._note_units(examined.finding)
 
     def write(self, out: Path | None) -> list[Path]:
-        """All four files or none, in a folder that has none of their names."""
-        tests = TidyTests(self._tests, self._units, self._notes)
-        further = {name: beat_column(name, by) for name, by in self._further_beat_columns().items()}
-        columns = {"tests": tests.columns, "beats": BEATS | further, "events": EVENTS}
+        """Write all four files or none, and return their paths.
+
+        They go into `out`, unless it has a file of one of their names. Then they go into a new
+        folder within `out`, or without `out` within the study.
+        """
+        tests = _TidyTests(self._tests, self._units, self._notes)
+        extra = {name: _beat_column(name, by) for name, by in self._extra_beat_columns().items()}
+        columns = {"tests": tests.columns, "beats": _BEATS | extra, "events": _EVENTS}
         entries = [(t, name, *column) for t, own in columns.items() for name, column in own.items()]
         events = ((t.shown_id, *event) for t in self._tests for event in self._events[t])
-        tables: dict[str, tuple[Sequence[str], Rows]] = {
+        tables: dict[str, tuple[Sequence[str], _Rows]] = {
             "tests.csv": ([*tests.columns], map(tests.row, self._tests)),
-            "beats.csv": ([*BEATS, *further], self._beat_rows(["time_s", *further])),
-            "events.csv": ([*EVENTS], events),
+            "beats.csv": ([*_BEATS, *extra], self._beat_rows(["time_s", *extra])),
+            "events.csv": ([*_EVENTS], events),
             "dictionary.csv": (_DICTIONARY, entries),
         }
         if not out or any(os.path.lexists(out / name) for name in tables):
@@ -321,13 +344,13 @@ class TidyStudy:
                 column = f"feature_{name}" if name in FIELDS else name
                 self._units[column][reading.units.get(name, "")].add(reading.method)
 
-    def _further_beat_columns(self) -> dict[str, str]:
-        """Each with the methods that give it."""
+    def _extra_beat_columns(self) -> dict[str, str]:
+        """Return each extra column of the beats table, with the methods that give it."""
         methods: defaultdict[str, set[str]] = defaultdict(set)
         for test, beats in self._beats.items():
             for name in beats:
                 methods[name].add(test["method"])
-        return {name: ", ".join(sorted(by)) for name, by in methods.items() if name not in BEATS}
+        return {name: ", ".join(sorted(by)) for name, by in methods.items() if name not in _BEATS}
 
     def _beat_rows(self, names: Sequence[str]) -> Iterator[Sequence[object]]:
         for test in self._tests:

@@ -1,4 +1,4 @@
-"""A study's folder: how it names its files, and the ledger of all that it has ever entered."""
+"""The files in a study's folder, and the ledger of every test that was ever entered."""
 
 import os
 import unicodedata
@@ -20,14 +20,21 @@ RECORDINGS = "recordings"
 
 
 def name_in(folder: Path, path: Path) -> str:
-    """Relative to the study and with `/`. Only a path on another drive has to stay whole."""
+    """Return the name under which a study stores a path: relative to `folder`, and with `/`.
+
+    A path on another drive stays absolute.
+    """
     with suppress(ValueError):
         return Path(os.path.relpath(path, folder)).as_posix()
     return path.absolute().as_posix()
 
 
 def located(folder: Path, name: str) -> Path:
-    """Also if the name was typed on Windows, or a copy through macOS respelled its accents."""
+    """Return the path of the file that a study stores as `name`.
+
+    It is also found if the name has Windows backslashes, or differs in case or in how its accents
+    are encoded, as after a copy through macOS.
+    """
     if os.path.lexists(path := folder / name):
         return path
     typed = folder / name.replace("\\", "/")
@@ -39,6 +46,7 @@ def located(folder: Path, name: str) -> Path:
 
 
 def ledger_of(table: Path) -> Path:
+    """Return the path of the ledger that belongs to a table."""
     return table.with_suffix(".ledger.json")
 
 
@@ -59,12 +67,17 @@ def _plain(path: Path) -> str:
 
 
 class Ledger(BaseModel):
+    """What a study must remember even after rows are deleted from its table.
+
+    It keeps ids from being reused, and a re-analysis from bringing deleted tests back.
+    """
+
     study_format: Literal[2] = 2
     last_id: int = 0
     slots: dict[str, list[Slot]] = {}
-    """By recording."""
+    """The slots of all the tests ever entered, by recording."""
     failures: dict[str, str] = {}
-    """By recording: a run that could not write its recording could not record that either."""
+    """Why a run failed, by recording, for runs that could not write that to their recording."""
     subjects: dict[str, list[str]] = {}
     """The subjects of each recording, as its rows last named them."""
     reported: list[str] = []
@@ -83,6 +96,7 @@ class Ledger(BaseModel):
         write_over(path, self.model_dump_json().encode())
 
     def note(self, rows: Iterable[Row]) -> None:
+        """Add the rows' ids, slots and subjects to the ledger."""
         subjects: dict[str, set[str]] = {}
         known = {(name, slot) for name, slots in self.slots.items() for slot in slots}
         for row in rows:

@@ -1,35 +1,37 @@
-"""Enter a run's results in a study, and later give each row the new result of the same test."""
+"""Make rows for a run's results, and match the results of a re-analysis to existing rows."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from pulserig_calibration.tables.cells import quantity, says_the_same, tidy, yes_or_no
-from pulserig_calibration.tables.datetimes import OFFSET_STEP, is_respelling, time_cells
+from pulserig_calibration.tables.cells import matches_original, quantity, tidy, yes_or_no
+from pulserig_calibration.tables.datetimes import OFFSET_STEP, is_same_time, time_cells
 from pulserig_launch.studies.folder import Ledger
 from pulserig_launch.studies.model import MEASURES, WHOLE_RUN, Provenance, Row, Slot
 from pulserig_launch.studies.recordings import RecordedRun, Result
-from pulserig_launch.studies.references import attach, heart_rate_objection, pair
+from pulserig_launch.studies.references import attach, heart_rate_rejection, pair
 
 VANISHED = "re-analysis gave no result"
 
-Source = tuple[str, str]
+_Source = tuple[str, str]
+"""The node and the method that gave a result."""
 
-_TRAITS: tuple[Callable[[Source], str], ...] = (
+_TRAITS: tuple[Callable[[_Source], str], ...] = (
     lambda source: source[1],  # its node was renamed
-    lambda source: source[0],  # another method works under its name
+    lambda source: source[0],  # its node now runs another method
     lambda _: "",  # one node was swapped for one other
 )
+"""What a source may share with the one that replaced it, in the order in which to try them."""
 
 
 def enter(
     run: RecordedRun, recording: str, subject: str, comment: str, ledger: Ledger
 ) -> list[Row]:
-    """A run without a result is entered too, as an invalid test."""
+    """Return a new row for each result of a run. A run without any gets one invalid row."""
     ledger.slots.pop(recording, None)
     rows = [
         _new_row(result, run.moment(run.end_of(result.slot)), recording, subject, ledger)
-        for result in run.judge(run.results)
+        for result in run.complete(run.results)
     ]
     for row in rows:
         row["comment"] = comment
@@ -46,33 +48,35 @@ def revise(
     fitted_ids: Mapping[str, Collection[float]],
     ledger: Ledger,
 ) -> list[Row]:
-    """Update the `chosen` of one recording's `rows`. Returns `subject`'s rows for new tests.
+    """Update one recording's rows from a re-analysis, and return rows for any new tests.
 
-    `fitted_ids` has, by node, the tests that its calibration was fitted on.
+    `rows` are all of the recording's rows, of which only those in `chosen` are updated. New rows
+    belong to `subject`, and deleted tests stay deleted. `fitted_ids` gives, for each node, the ids
+    of the tests that its calibration was fitted on.
     """
     recording = rows[0]["recording"]
-    filled = _give_empty_row_a_result(rows, run, results, ledger)
+    filled = _convert_whole_run_row(rows, run, results, ledger)
     present = {row.provenance.slot: row for row in rows if row.provenance.slot}
     entered = {*present, *ledger.slots.get(recording, ()), *(slot for slot, _ in run.results)}
-    heirs = heirs_among(results, entered, run)
+    matches = match_results(results, entered, run)
     deleted = entered - present.keys()
-    # Each outcome is for the test of this slot or, with None, for a new one.
+    # Each result is paired with the slot of its existing test, or with None if it is new.
     outcomes: list[tuple[Slot | None, Result]] = [
-        (heirs.get(slot), Result(slot, cells))
+        (matches.get(slot), Result(slot, cells))
         for slot, cells in results
-        if slot in heirs or _overlaps_any(slot, present) or not _overlaps_any(slot, deleted)
+        if slot in matches or _overlaps_any(slot, present) or not _overlaps_any(slot, deleted)
     ]
-    for slot in entered - {*heirs.values(), WHOLE_RUN}:
+    for slot in entered - {*matches.values(), WHOLE_RUN}:
         cells = {"method": slot.method, "valid": "no", "reason": VANISHED}
         outcomes.append((slot, Result(slot, cells)))
-    judged = run.judge([result for _, result in outcomes])
+    completed = run.complete([result for _, result in outcomes])
     tests = [test for test, _ in outcomes] + [WHOLE_RUN if WHOLE_RUN in entered else None]
     new, to_update = [], {row.provenance.slot: row for row in chosen}
-    for test, result in zip(tests, judged, strict=False):
+    for test, result in zip(tests, completed, strict=False):
         end_s = run.end_of(result.slot)
         own = present.get(test) if test else None
         nearest = own or present[min(present, key=lambda slot: abs(slot.end_s - end_s))]
-        # The rows know the offset, also of an old recording and after the clocks changed.
+        # Take the offset from the rows: an old recording has none, and the clocks may have changed.
         moment = run.moment(end_s).astimezone(nearest.provenance.zone)
         if not test:
             new.append(_new_row(result, moment, recording, subject, ledger))
@@ -85,21 +89,25 @@ def revise(
 def renew(
     row: Row, run: RecordedRun, result: Result, fitted_ids: Mapping[str, Collection[float]]
 ) -> None:
-    """As `revise`, for one test whose result has not moved."""
+    """Update one row from a new result of the same test, keeping its time."""
     when = {name: row.provenance.analysed.get(name, "") for name in ("time", "utc_offset")}
-    _update(row, run.judge([result])[0].cells | when, fitted_ids.get(result.slot.node, ()))
+    _update(row, run.complete([result])[0].cells | when, fitted_ids.get(result.slot.node, ()))
 
 
-def heirs_among(
+def match_results(
     results: Sequence[Result], entered: Collection[Slot], run: RecordedRun
 ) -> dict[Slot, Slot]:
-    """For the slot of a new result, the test that it is: one that was entered, or recorded."""
+    """Map each new result's slot to that of the same test among those entered or recorded."""
     tests = {*entered, *(slot for slot, _ in run.results)} - {WHOLE_RUN}
     return match(tests, [slot for slot, _ in results])
 
 
 def match(old: Collection[Slot], new: Collection[Slot]) -> dict[Slot, Slot]:
-    """For a new slot, the old one that is the same test: of its source, and over its seconds."""
+    """Map each new slot to the old slot of the same test, if there is one.
+
+    The two must overlap and have the same source, or one that replaced it. The pairs whose ends are
+    closest are matched first.
+    """
     sources = _successors({slot.source for slot in old}, {slot.source for slot in new})
     by_end = sorted(new, key=lambda slot: slot.end_s)
     ends = [slot.end_s for slot in by_end]
@@ -114,13 +122,13 @@ def match(old: Collection[Slot], new: Collection[Slot]) -> dict[Slot, Slot]:
         for after in near(before)
         if sources.get(before.source) == after.source and before.overlaps(after)
     )
-    heirs: dict[Slot, Slot] = {}
+    matches: dict[Slot, Slot] = {}
     taken = set()
     for _, before, after in candidates:
-        if after not in heirs and before not in taken:
-            heirs[after] = before
+        if after not in matches and before not in taken:
+            matches[after] = before
             taken.add(before)
-    return heirs
+    return matches
 
 
 def is_test_of(row: Row, run: RecordedRun) -> bool:
@@ -129,17 +137,17 @@ def is_test_of(row: Row, run: RecordedRun) -> bool:
 
     def is_on_time(exact: datetime) -> bool:
         if known.slot and known.time:
-            return is_respelling(known.time, exact)
+            return is_same_time(known.time, exact)
         # Without its recording, nothing says in which zone a row of format 1 was made.
         apart = row.local_time - exact.replace(tzinfo=None)
         offset = round(apart / OFFSET_STEP) * OFFSET_STEP
-        return abs(offset) <= timedelta(days=1) and is_respelling(row.local_time, exact + offset)
+        return abs(offset) <= timedelta(days=1) and is_same_time(row.local_time, exact + offset)
 
     return any(
         is_on_time(run.moment(run.end_of(slot)))
         and row["method"] == slot.method
         and (known.corrected or _shared_numbers_agree(row.saved | known.analysed, cells))
-        for slot, cells in run.judge(run.results)
+        for slot, cells in run.complete(run.results)
     )
 
 
@@ -166,50 +174,51 @@ def has_unknown_settings(row: Row, run: RecordedRun) -> bool:
     return not any(r.slot == known.slot and has_numbers_of(row, r) for r in run.results)
 
 
-def overruled(row: Row) -> list[str]:
-    """The columns in which what a person typed stands against the analysis."""
+def overridden_columns(row: Row) -> list[str]:
+    """Return the columns in which a person's entry differs from the analysis's value."""
     said = {c: (row[c], tidy(row.provenance.analysed.get(c, ""))) for c in row.provenance.typed}
     return sorted(c for c, (a, b) in said.items() if (quantity(a) or a) != (quantity(b) or b))
 
 
 def _shared_numbers_agree(tabled: Mapping[str, str], exact: Mapping[str, str]) -> bool:
     shared = (name for name, text in exact.items() if quantity(text) and tabled.get(name))
-    return all(says_the_same(tabled[name], exact[name]) for name in shared)
+    return all(matches_original(tabled[name], exact[name]) for name in shared)
 
 
-def _successors(old: set[Source], new: set[Source]) -> dict[Source, Source]:
-    """A source that is gone is succeeded by a new one only where there is no choice."""
+def _successors(old: set[_Source], new: set[_Source]) -> dict[_Source, _Source]:
+    """Map each old source to itself or, where only one is possible, to its replacement."""
     successors = {source: source for source in old & new}
     for trait in _TRAITS:
-        gone, come = old - successors.keys(), new - set(successors.values())
+        gone, added = old - successors.keys(), new - set(successors.values())
         for source in gone:
-            rivals, heirs = (
-                [s for s in side if trait(s) == trait(source)] for side in (gone, come)
-            )
-            if len(rivals) == len(heirs) == 1:
-                successors[source] = heirs[0]
+            old_alike = [other for other in gone if trait(other) == trait(source)]
+            new_alike = [other for other in added if trait(other) == trait(source)]
+            if len(old_alike) == len(new_alike) == 1:
+                successors[source] = new_alike[0]
     return successors
 
 
-def _give_empty_row_a_result(
+def _convert_whole_run_row(
     rows: Sequence[Row], run: RecordedRun, results: Sequence[Result], ledger: Ledger
 ) -> list[Row]:
-    """A run's own row stood for the result that it now has, or for the one that its failure cut.
+    """Turn the row for a whole run into a test's row, if a re-analysis has found that test.
 
-    That test takes the row over with what was typed in it, or stays deleted if the row is.
+    That is the first result of a run that had none, or a new result that the run's failure spoils.
+    The test keeps what was typed in the row, and stays deleted if the row was. Returns the rows
+    that were changed.
     """
     entered = ledger.slots.get(rows[0]["recording"], [])
     if WHOLE_RUN not in entered:
         return []
     tests = {*entered, *(slot for slot, _ in run.results)} - {WHOLE_RUN}
     known = match(tests, [slot for slot, _ in results])
-    heirs = [slot for slot, _ in results if slot not in known and (not tests or run.spoils(slot))]
-    if not heirs:
+    matches = [slot for slot, _ in results if slot not in known and (not tests or run.spoils(slot))]
+    if not matches:
         return []
-    entered[entered.index(WHOLE_RUN)] = heirs[0]
+    entered[entered.index(WHOLE_RUN)] = matches[0]
     filled = [row for row in rows if row.provenance.slot == WHOLE_RUN]
     for row in filled:
-        row.provenance.slot = heirs[0]
+        row.provenance.slot = matches[0]
     return filled
 
 
@@ -220,12 +229,13 @@ def _overlaps_any(slot: Slot, others: Iterable[Slot]) -> bool:
 def _new_row(result: Result, moment: datetime, recording: str, subject: str, ledger: Ledger) -> Row:
     row = Row(provenance=Provenance(ledger.new_id(), result.slot, subject=tidy(subject)))
     row["id"], row["recording"], row["subject"] = str(row.id), recording, subject
-    row.take(result.cells | time_cells(moment))
+    row.write_analysed(result.cells | time_cells(moment))
     return row
 
 
 def _update(row: Row, cells: dict[str, str], fitted_ids: Collection[float]) -> None:
+    """Write a new result into a row, and empty the analysed cells that it no longer has."""
     cells = cells | {"fitted_on": yes_or_no(row.id in fitted_ids)}
     gone = dict.fromkeys(("reason", *row.provenance.analysed), "")
-    row.take(gone | cells | heart_rate_objection(row, cells))
+    row.write_analysed(gone | cells | heart_rate_rejection(row, cells))
     row.provenance.inferred = False

@@ -1,4 +1,4 @@
-"""Give a row without provenance, as all are in format 1, what its recording can still tell."""
+"""Rebuild the provenance of rows that have none, as in format 1, from their recordings."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pulserig import InputError, Recording
-from pulserig_calibration.tables.cells import number, says_the_same, yes_or_no
-from pulserig_calibration.tables.datetimes import OFFSET_STEP, is_respelling, time_cells
+from pulserig_calibration.tables.cells import matches_original, number, yes_or_no
+from pulserig_calibration.tables.datetimes import OFFSET_STEP, is_same_time, time_cells
 from pulserig_launch.studies.folder import Ledger, located, recordings_in
 from pulserig_launch.studies.matching import VANISHED
 from pulserig_launch.studies.model import MEASURES, WHOLE_RUN, Provenance, Row, Slot, is_valid
@@ -19,13 +19,13 @@ from pulserig_launch.studies.references import HEART_RATES_DIFFER
 
 _ANALYSED = (*MEASURES, "method", "duration_s", "warnings", "fitted_on", "simulated")
 _REFUSAL = re.compile(r"[a-z][\w -]+: .{20,}")  # a short cause, and a sentence of advice
-_WITNESSES = 3  # more than one row, in case a time was corrected by hand
+_SAMPLE_ROWS = 3  # rows that decide the offset, in case one's time was corrected by hand
 _LONGEST_TEST = timedelta(minutes=15)
 _LARGEST_OFFSET = timedelta(hours=14)
 
 
-class _Misfit(NamedTuple):
-    """How badly a result explains a row, with the weightiest evidence first."""
+class _Mismatch(NamedTuple):
+    """How badly a result matches a row. The fields are compared in order, and lower is better."""
 
     other_numbers: bool
     other_time: bool
@@ -35,12 +35,22 @@ class _Misfit(NamedTuple):
 
 
 class Migration:
+    """Matches rows without provenance to the results in their recordings.
+
+    `reanalysed` says that the study may have been re-analysed, so that its rows may differ from the
+    recorded results.
+    """
+
     def __init__(self, folder: Path, warn: Callable[[str], None], *, reanalysed: bool) -> None:
         self._folder, self._warn, self._reanalysed = folder, warn, reanalysed
         self._runs: dict[Path, RecordedRun | None] = {}
 
-    def ids_given(self, rows: Sequence[Row], entering: Collection[Path]) -> int:
-        """Each recorded result got one, also if its row has been deleted since."""
+    def count_used_ids(self, rows: Sequence[Row], entering: Collection[Path]) -> int:
+        """Estimate how many ids a study without a ledger has used.
+
+        Each recorded result got one, even if its row has been deleted since. The recordings in
+        `entering` have none yet.
+        """
         listed = {
             located(self._folder, row["recording"]).resolve() for row in rows if row["recording"]
         }
@@ -50,22 +60,26 @@ class Migration:
         beside -= {path.resolve() for path in entering}
         return sum(len(run.results) or 1 for path in listed | beside if (run := self._run(path)))
 
-    def adopt(self, rows: Sequence[Row], ledger: Ledger) -> None:
-        """A row whose recording is missing is tried again at the next change."""
-        strays: dict[str, list[Row]] = {}
+    def add_provenance(self, rows: Sequence[Row], ledger: Ledger) -> None:
+        """Give a provenance to each row that has no slot.
+
+        A row whose recording is missing gets no slot, so it is tried again at the next change.
+        """
+        without_slot: dict[str, list[Row]] = {}
         for row in rows:
             if not row.provenance.slot:
-                strays.setdefault(row["recording"], []).append(row)
-        for name, own in strays.items():
+                without_slot.setdefault(row["recording"], []).append(row)
+        for name, own in without_slot.items():
             run = self._run(located(self._folder, name).resolve()) if name else None
             if run:
                 run = _in_zone_of(own, run)
             matches = self._match(own, run) if run else {}
             for row in own:
                 if run or not row.provenance.analysed:
-                    self._adopt(row, run, matches.get(row), ledger)
+                    self._add_provenance(row, run, matches.get(row), ledger)
 
     def _run(self, path: Path) -> RecordedRun | None:
+        """Return a recording's run from a cache, or None if it cannot be read."""
         if path not in self._runs:
             self._runs[path] = None
             with suppress(InputError):
@@ -73,21 +87,24 @@ class Migration:
         return self._runs[path]
 
     def _match(self, rows: Sequence[Row], run: RecordedRun) -> dict[Row, Result]:
-        """Among equals, ids were given in the order of the results."""
+        """Pair rows with the run's results, best match first.
+
+        Ties are broken by id, because ids were given in the order of the results.
+        """
         ranked = sorted(
-            (misfit, row.id or 0, index, place)
+            (mismatch, row.id or 0, index, place)
             for place, row in enumerate(rows)
             for index, result in enumerate(run.results)
-            if (misfit := _misfit(row, result, run))
+            if (mismatch := _mismatch(row, result, run))
         )
-        taken: dict[Row, tuple[_Misfit, int]] = {}
+        taken: dict[Row, tuple[_Mismatch, int]] = {}
         free = set(range(len(run.results)))
-        for misfit, _, index, place in ranked:
+        for mismatch, _, index, place in ranked:
             if rows[place] not in taken and index in free:
-                taken[rows[place]] = misfit, index
+                taken[rows[place]] = mismatch, index
                 free.remove(index)
-        for misfit, _, index, place in ranked:
-            if index in free and taken[rows[place]][0] == misfit:
+        for mismatch, _, index, place in ranked:
+            if index in free and taken[rows[place]][0] == mismatch:
                 self._warn(
                     f"test {rows[place]['id']} fits several results of {rows[place]['recording']} "
                     "equally well, and is taken for the first. Check it after a re-analysis."
@@ -95,14 +112,16 @@ class Migration:
         matches = {row: run.results[index] for row, (_, index) in taken.items()}
         left = sorted((row for row in rows if row not in taken), key=lambda row: row.id or 0)
         spare = [run.results[index] for index in sorted(free)]
-        # Only a re-analysis adds rows. So without one, these had their times corrected by hand.
+        # Only a re-analysis adds rows. If there was none, the rows left over had their times
+        # corrected by hand, and belong to the results left over.
         if not self._reanalysed and [r["method"] for r in left] == [r.slot.method for r in spare]:
             matches |= zip(left, spare, strict=True)
         return matches
 
-    def _adopt(
+    def _add_provenance(
         self, row: Row, run: RecordedRun | None, result: Result | None, ledger: Ledger
     ) -> None:
+        """Build one row's provenance from its cells and from its recorded result, if it has one."""
         recorded = result.cells if result else {}
         time, slot = row.own_time or row.local_time, None
         is_typed = bool(time.tzinfo)  # format 1 wrote no offsets
@@ -110,14 +129,14 @@ class Migration:
             slot = result.slot if result else _own_slot(row, run)
             exact = _time_of(slot, run)
             may_have_moved = not result or (self._reanalysed and not _is_identical(row, result))
-            if is_respelling(time, exact):
+            if is_same_time(time, exact):
                 time = exact
             elif may_have_moved:
                 time = time.replace(tzinfo=time.tzinfo or exact.tzinfo)
             else:
                 time, is_typed = exact, True
         analysed = {name: row[name] for name in (*_ANALYSED, *recorded)}
-        analysed |= self._verdict(row, run, recorded) | time_cells(time)
+        analysed |= self._infer_validity(row, run, recorded) | time_cells(time)
         row.provenance = Provenance(
             row.id or ledger.new_id(), slot, analysed, inferred=True, subject=row["subject"]
         )
@@ -126,10 +145,13 @@ class Migration:
         if not row["utc_offset"]:
             row["utc_offset"] = analysed["utc_offset"]
 
-    def _verdict(
+    def _infer_validity(
         self, row: Row, run: RecordedRun | None, recorded: dict[str, str]
     ) -> dict[str, str]:
-        """What the analysis had said. A reason that it cannot have given was typed."""
+        """Infer the `valid` and `reason` cells that the analysis wrote.
+
+        A reason that the analysis cannot have given is taken to be typed by a person.
+        """
         reason, has_numbers = row["reason"], any(row[name] for name in MEASURES)
         ours = (
             reason in (HEART_RATES_DIFFER, VANISHED, NO_RESULT, recorded.get("reason"))
@@ -141,11 +163,11 @@ class Migration:
 
 
 def _in_zone_of(rows: Sequence[Row], run: RecordedRun) -> RecordedRun:
-    """The offset is what lies between the rows' local times and the recording's Unix time."""
+    """Return the run with the UTC offset that best matches its results to the rows' times."""
     usual = run.start.utcoffset() or timedelta()
     offsets = {usual}
-    witnesses = rows[:_WITNESSES]
-    for row in witnesses:
+    sample = rows[:_SAMPLE_ROWS]
+    for row in sample:
         for slot in [result.slot for result in run.results] or [WHOLE_RUN]:
             local = _time_of(slot, run).replace(tzinfo=None)
             apart = row.local_time - local
@@ -154,44 +176,55 @@ def _in_zone_of(rows: Sequence[Row], run: RecordedRun) -> RecordedRun:
     def moved(offset: timedelta) -> RecordedRun:
         return replace(run, start=run.start.astimezone(timezone(offset)))
 
-    def badness(offset: timedelta) -> tuple[int, int, int, timedelta]:
+    def cost(offset: timedelta) -> tuple[int, int, int, timedelta]:
         there = moved(offset)
         results = there.results or [Result(WHOLE_RUN, {})]
         best = [
-            min(filter(None, (_misfit(row, result, there) for result in results)), default=None)
-            for row in witnesses
+            min(filter(None, (_mismatch(row, result, there) for result in results)), default=None)
+            for row in sample
         ]
-        found = [misfit for misfit in best if misfit]
-        late = sum(misfit.other_time for misfit in found)
-        return -len(found), late, sum(misfit.differences for misfit in found), abs(offset - usual)
+        found = [mismatch for mismatch in best if mismatch]
+        late = sum(mismatch.other_time for mismatch in found)
+        return (
+            -len(found),
+            late,
+            sum(mismatch.differences for mismatch in found),
+            abs(offset - usual),
+        )
 
-    return moved(min((o for o in offsets if abs(o) <= _LARGEST_OFFSET), key=badness))
+    return moved(min((o for o in offsets if abs(o) <= _LARGEST_OFFSET), key=cost))
 
 
-def _misfit(row: Row, result: Result, run: RecordedRun) -> _Misfit | None:
-    """None if the result cannot be the row's."""
+def _mismatch(row: Row, result: Result, run: RecordedRun) -> _Mismatch | None:
+    """Return how badly the result matches the row, or None if it cannot be the row's."""
     identical, exact = _is_identical(row, result), _time_of(result.slot, run).replace(tzinfo=None)
     if not identical and abs(row.local_time - exact) > _LONGEST_TEST:
         return None
     other_method = row["method"] != result.slot.method
     if other_method and any(row["method"] == other.slot.method for other in run.results):
         return None
-    own, on_time = _own_slot(row, run), is_respelling(row.local_time, exact)
+    own, on_time = _own_slot(row, run), is_same_time(row.local_time, exact)
     if not (identical or on_time or own.overlaps(result.slot)):
         return None
-    differences = sum(not says_the_same(row[name], text) for name, text in result.cells.items())
+    differences = sum(not matches_original(row[name], text) for name, text in result.cells.items())
     seconds = 0.0 if on_time else abs(own.end_s - result.slot.end_s)
-    return _Misfit(not identical, not on_time, other_method, differences * on_time, seconds)
+    return _Mismatch(
+        not identical, not on_time, other_method, differences if on_time else 0, seconds
+    )
 
 
 def _is_identical(row: Row, result: Result) -> bool:
-    """Only a reading's numbers tell tests apart: many refusals read alike."""
+    """Return whether the row has all of a reading's numbers.
+
+    A refusal never counts, because many refusals look alike.
+    """
     numbers = (name for name in result.cells if name not in ("method", "valid", "warnings"))
     is_reading = result.cells.get("valid") == "yes"
-    return is_reading and all(says_the_same(row[name], result.cells[name]) for name in numbers)
+    return is_reading and all(matches_original(row[name], result.cells[name]) for name in numbers)
 
 
 def _own_slot(row: Row, run: RecordedRun) -> Slot:
+    """Return the slot that the row's own time, method and duration imply."""
     if not row["method"]:
         return WHOLE_RUN
     end_s = (row.local_time.replace(tzinfo=run.start.tzinfo) - run.start).total_seconds()
@@ -201,5 +234,5 @@ def _own_slot(row: Row, run: RecordedRun) -> Slot:
 
 
 def _time_of(slot: Slot, run: RecordedRun) -> datetime:
-    """Format 1 kept the offset of a run's start for all of its tests."""
+    """Return when a slot ended, with the offset of the run's start, as format 1 wrote it."""
     return run.moment(slot.end_s).astimezone(run.start.tzinfo)

@@ -1,4 +1,4 @@
-"""One test's row, what pulserig remembers of it, and the rule that keeps what a person typed."""
+"""A test's row in a study, its provenance, and the rules that preserve what a person typed."""
 
 import math
 from collections import defaultdict
@@ -12,22 +12,38 @@ from pulserig import Value
 from pulserig.messages import RUN
 from pulserig.system.saving import as_cell
 from pulserig_calibration.tables.cells import (
+    matches_original,
     number,
     quantity,
-    says_the_same,
     tidy,
     truth,
     yes_or_no,
 )
 from pulserig_calibration.tables.columns import FIELDS
-from pulserig_calibration.tables.datetimes import offset_in
+from pulserig_calibration.tables.datetimes import parse_offset
 from pulserig_calibration.tables.points import Point
 from pulserig_calibration.tables.records import Record
 
+MEASURES = ("sbp", "dbp", "map", "hr", "quality")
+
+_YES_OR_NO = ("valid", "fitted_on", "simulated")
+_TEXT_COLUMNS = (
+    *("subject", "comment", "reason", "warnings", "time", "recording"),
+    *("trim", "exclude", "correction"),
+)
+_SLIGHT_ROUNDING = (
+    0.01  # a rounding that changes a number by more than this share may be a correction
+)
+"""A rounding that changes a number by more than this fraction may be a person's correction."""
+_ROUNDED_ALIKE = 4  # a person corrects a number or a reading's three; a cell format rounds many
+"""This many cells rounded alike imply a cell format. A person corrects three numbers at most."""
+
 
 class Slot(NamedTuple):
-    """Which of a recording's tests this is: who measured, and over which seconds, when it was
-    first entered. It stays the same when a re-analysis moves the result."""
+    """The identity of a test within its recording: the node, the method and the seconds measured.
+
+    It is fixed when the test is first entered, even if a re-analysis later moves the result.
+    """
 
     node: str
     method: str
@@ -36,51 +52,65 @@ class Slot(NamedTuple):
 
     @property
     def source(self) -> tuple[str, str]:
+        """The node and the method that measured."""
         return self.node, self.method
 
     def overlaps(self, other: "Slot") -> bool:
-        """By half of the shorter at least, since neighbours touch."""
+        """Return whether the slots share at least half of the shorter one.
+
+        Any less would also count consecutive tests, which touch.
+        """
         shared = min(self.end_s, other.end_s) - max(self.start_s, other.start_s)
         return shared >= min(self.end_s - self.start_s, other.end_s - other.start_s) / 2
 
 
 WHOLE_RUN = Slot(RUN, "", 0.0, 0.0)
-"""Of the row for a run that gave no result, or whose failure spoils none of its results."""
+"""The slot of the row for a run that gave no result, or whose failure spoils none of them."""
 
 
 @dataclass
 class Provenance:
-    """What pulserig remembers of a row. It is a cell of that row, so it goes where the row goes."""
+    """What pulserig itself wrote in a row, and with which settings.
+
+    It is stored in a cell of that row, so that it moves with the row when the table is sorted.
+    """
 
     id: int | None = None
-    """As it was entered. Calibrations remember this one, so the column may be renumbered."""
+    """The test's original id. Calibrations refer to it, so the `id` column may be renumbered."""
     slot: Slot | None = None
     analysed: dict[str, str] = field(default_factory=dict)
-    """The cells as the analysis last gave them. One that differs was typed."""
+    """The cells as the last analysis gave them. A cell that differs was typed by a person."""
     typed: set[str] = field(default_factory=set)
-    """Columns that stay a person's, even while the analysis happens to agree."""
+    """The columns in which a person's entry is kept, even while the analysis agrees with it."""
     inferred: bool = False
-    """From the recording, so `analysed` may lack features that a re-analysis has added."""
+    """Whether this was rebuilt from the recording, for a row that had no provenance.
+
+    If so, `analysed` may lack features that a re-analysis had added.
+    """
     subject: str = ""
-    """As it was entered."""
+    """The subject that the test was entered with."""
     corrected: str = ""
-    """The correction under which `analysed` came about."""
+    """The trim and exclusions that were applied when `analysed` was computed."""
     launch: str = ""
-    """The `--launch` of its last re-analysis. It is only ever named, never opened."""
+    """The `--launch` of the last re-analysis. It is shown to the user, and never opened."""
     options: dict[str, str] = field(default_factory=dict)
-    """The `--set` of that re-analysis."""
+    """The `--set` options of the last re-analysis."""
 
     @property
     def time(self) -> datetime | None:
+        """When the test ended according to the analysis, with its offset if that is known."""
         text = self.analysed.get("time")
         return datetime.fromisoformat(text).replace(tzinfo=self.zone) if text else None
 
     @property
     def zone(self) -> timezone | None:
-        return offset_in(self.analysed.get("utc_offset", ""))
+        return parse_offset(self.analysed.get("utc_offset", ""))
 
     def __str__(self) -> str:
-        """Plain ASCII without separators or quotes, which every way of saving a table keeps."""
+        """Encode it as a URL query.
+
+        That is plain ASCII without separators or quotes, which survives any way of saving a table.
+        """
         own = {
             "_id": self.id,
             "_subject": self.subject.encode(errors="backslashreplace").decode(),
@@ -95,7 +125,7 @@ class Provenance:
 
     @classmethod
     def parse(cls, cell: str) -> "Provenance":
-        """Raises ValueError or KeyError if the cell is damaged."""
+        """Parse a `provenance` cell. Raise ValueError or KeyError if it is damaged."""
         if not cell:
             return cls()
         found = dict(parse_qsl(cell, strict_parsing=True))
@@ -120,25 +150,18 @@ class Provenance:
         )
 
 
-MEASURES = ("sbp", "dbp", "map", "hr", "quality")
-
-_YES_OR_NO = ("valid", "fitted_on", "simulated")
-_WORDS = (
-    *("subject", "comment", "reason", "warnings", "time", "recording"),
-    *("trim", "exclude", "correction"),
-)
-_SLIGHT = 0.01  # a rounding that changes a number by more than this share may be a correction
-_ROUNDED_ALIKE = 4  # a person corrects a number or a reading's three; a cell format rounds many
-
-
 @dataclass(eq=False)
 class Row:
-    """`row[column]` is what a cell says. The cell itself stays as saved until it is set."""
+    """One row of a study's table.
+
+    `row[column]` is a cell's normalised text. The cell in `saved` stays exactly as it was read
+    until it is assigned to.
+    """
 
     saved: dict[str, str] = field(default_factory=dict)
     provenance: Provenance = field(default_factory=Provenance)
     own_time: datetime | None = None
-    """What the `time` cell says, unless that is the time which the provenance has."""
+    """The parsed `time` cell, or None if it agrees with the provenance."""
 
     def __getitem__(self, column: str) -> str:
         text = tidy(self.saved.get(column, ""))
@@ -150,54 +173,56 @@ class Row:
 
     @property
     def id(self) -> int | None:
+        """The test's original id or, if it has no provenance, the one in its `id` cell."""
         return self.shown_id if self.provenance.id is None else self.provenance.id
 
     @property
     def as_entered(self) -> tuple[int | None, str]:
-        """The id and the subject that the test was entered with, which find it in old tables."""
+        """The test's original id and subject, which identify it in old tables."""
         return self.id, self.provenance.subject or self["subject"]
 
     @property
     def shown_id(self) -> int | None:
+        """The number in the `id` cell, which a person may have changed."""
         return math.floor(shown) if math.isfinite(shown := number(self["id"])) else None
 
     @property
     def time(self) -> datetime:
-        """With its offset, or where that is unknown with this computer's."""
+        """When the test ended, with its own offset or, if that is unknown, this computer's."""
         if self.own_time and self.own_time.tzinfo:
             return self.own_time
-        zone = offset_in(self["utc_offset"]) or self.provenance.zone
+        zone = parse_offset(self["utc_offset"]) or self.provenance.zone
         return self.local_time.replace(tzinfo=zone).astimezone(zone)
 
     @property
     def local_time(self) -> datetime:
-        """As the clock on the wall showed it."""
+        """The local time at which the test ended, without an offset."""
         moment = self.own_time or datetime.fromisoformat(self.provenance.analysed["time"])
         return moment.replace(tzinfo=None)
 
     @property
     def reasons(self) -> str:
-        """The `reason` cell, and the analysis's own objection if a person typed over it."""
-        objection = "" if is_valid(self) else self.provenance.analysed.get("reason", "")
-        return "; ".join(dict.fromkeys(filter(None, (self["reason"], tidy(objection)))))
+        """The `reason` cell, followed by the analysis's own reason if a person typed over it."""
+        analysed_reason = "" if is_valid(self) else self.provenance.analysed.get("reason", "")
+        return "; ".join(dict.fromkeys(filter(None, (self["reason"], tidy(analysed_reason)))))
 
     @property
     def typed_over(self) -> str:
-        """The results that a person replaced, as in `sbp 131 typed over 137.8`."""
-        analysed, formatted = self.provenance.analysed, self._formatted()
+        """A description of the results that a person replaced, as in `sbp 131 typed over 137.8`."""
+        analysed, formatted = self.provenance.analysed, self._rounded_by_format()
         typed = (c for c in MEASURES if analysed.get(c) and self._is_typed(c, formatted))
         differing = (c for c in typed if quantity(self[c]) != quantity(analysed[c]))
         return ", ".join(f"{c} {self[c]} typed over {analysed[c]}" for c in differing)
 
-    def take(self, fresh: Mapping[str, str]) -> None:
-        """Write the analysis's cells, except over what a person typed."""
-        known, formatted = self.provenance, self._formatted()
+    def write_analysed(self, fresh: Mapping[str, str]) -> None:
+        """Write an analysis's cells into the row, except where a person has typed."""
+        known, formatted = self.provenance, self._rounded_by_format()
         typed = {column for column in fresh if self._is_typed(column, formatted)}
         if "reason" in typed - known.typed and not is_valid(self):
-            typed.add("valid")  # whoever words the reason for a rejection stands behind it
+            typed.add("valid")  # typing a reason for a rejection confirms that rejection
         for column, text in fresh.items():
             changed = text != known.analysed.get(column, "")
-            # An emptied cell is handed back, but a test made valid does not want its old reason.
+            # An emptied cell is filled again, except for the reason of a test that was made valid.
             emptied = not self[column] and not (column == "reason" and is_valid(self))
             if column not in typed and (changed or emptied or column in formatted):
                 self[column] = text
@@ -205,17 +230,21 @@ class Row:
         known.typed = (known.typed - fresh.keys()) | typed
 
     def _is_typed(self, column: str, formatted: set[str]) -> bool:
+        """Return whether a person changed the cell, as opposed to a spreadsheet rounding it."""
         known, text = self.provenance, self[column]
         if not text or (known.inferred and column not in (*FIELDS, *known.analysed)):
             return False
         original = tidy(known.analysed.get(column, ""))
         is_slight = self._rounded_to(column) is not None and math.isclose(
-            number(text), number(original), rel_tol=_SLIGHT
+            number(text), number(original), rel_tol=_SLIGHT_ROUNDING
         )
         return column in known.typed or not (text == original or is_slight or column in formatted)
 
-    def _formatted(self) -> set[str]:
-        """The columns that a cell format rounded, however coarsely: many, and to one digit."""
+    def _rounded_by_format(self) -> set[str]:
+        """Return the columns that a spreadsheet's cell format has rounded, however coarsely.
+
+        The sign of a format is that many cells are rounded to the same digit.
+        """
         by_last_digit = defaultdict(set)
         for column, original in self.provenance.analysed.items():
             digit = self._rounded_to(column)
@@ -226,9 +255,9 @@ class Row:
         }
 
     def _rounded_to(self, column: str) -> int | None:
-        """The last digit's power of ten, if a spreadsheet could have made the cell of ours."""
+        """Return the power of ten to which the cell rounds the analysis's value, if it does."""
         shown, original = quantity(self[column]), self.provenance.analysed.get(column, "")
-        if shown and not shown[1] and says_the_same(self[column], original):
+        if shown and not shown[1] and matches_original(self[column], original):
             return int(shown[0].as_tuple().exponent)
         return None
 
@@ -238,19 +267,25 @@ def is_valid(test: Row) -> bool:
 
 
 def conditions_among(tests: Sequence[Row]) -> list[str]:
-    """The further columns that hold words: a sweep's direction, an answer, a person's label."""
-    further = ((name, test[name]) for test in tests for name in test.saved if name not in FIELDS)
-    return [*dict.fromkeys(name for name, text in further if text and not quantity(text))]
+    """Return the extra columns that hold text, such as a sweep's direction or a person's label."""
+    extra = ((name, test[name]) for test in tests for name in test.saved if name not in FIELDS)
+    return [*dict.fromkeys(name for name, text in extra if text and not quantity(text))]
 
 
 def numbers_of(test: Row) -> Point:
-    found = {name.lower(): number(test[name], name) for name in test.saved if name not in _WORDS}
+    """Return the test's numeric cells by lower-case column name, with its original id as `id`."""
+    found = {
+        name.lower(): number(test[name], name) for name in test.saved if name not in _TEXT_COLUMNS
+    }
     found["id"] = math.nan if test.id is None else test.id
     return {name: float(value) for name, value in found.items() if math.isfinite(value)}
 
 
 def cells_at(values: Iterable[Value], time: float, taken: Iterable[str]) -> dict[str, str]:
-    """Those in force at `time`. One that is named like another column gets a prefix."""
+    """Return a cell for each of a procedure's values, as it stood at `time`.
+
+    A value named like a standard column or one in `taken` gets the prefix `value_`.
+    """
     others = {name.lower() for name in (*FIELDS, *taken)}
     in_order = sorted((value for value in values if value.time <= time), key=lambda v: v.time)
     latest = {value.name: value.text for value in in_order}
@@ -262,7 +297,10 @@ def cells_at(values: Iterable[Value], time: float, taken: Iterable[str]) -> dict
 
 
 def earlier_answers(tests: Sequence[Row], subject: str, *, simulated: bool) -> dict[str, str]:
-    """The subject's latest in each column. A rehearsal's never serve a real visit."""
+    """Return the subject's latest entry in each extra column.
+
+    Simulated tests count only if `simulated` is true, so a real visit never gets their answers.
+    """
     own = [t for t in tests if t["subject"] == subject and (simulated or t["simulated"] != "yes")]
     return {
         column.removeprefix("value_"): test[column]
@@ -273,7 +311,7 @@ def earlier_answers(tests: Sequence[Row], subject: str, *, simulated: bool) -> d
 
 
 def as_records(tests: Iterable[Row]) -> list[Record]:
-    """Return the tests in the order of time, in the shape that fits and statistics take."""
+    """Return the tests in time order, as the records that fits and statistics take."""
     return [
         Record(
             numbers_of(test),
@@ -286,5 +324,5 @@ def as_records(tests: Iterable[Row]) -> list[Record]:
 
 
 def study_records(tests: Iterable[Row]) -> list[Record]:
-    """Return the valid tests as records, in the order of time."""
+    """Return the valid tests as records, in time order."""
     return as_records(filter(is_valid, tests))

@@ -1,4 +1,4 @@
-"""Go through a study's files again, for new results and plots. A large study takes all cores."""
+"""Analyse a study's files again for new results and plots, on all cores if there are many."""
 
 import os
 import threading
@@ -20,8 +20,8 @@ from pulserig_launch.studies.folder import located
 from pulserig_launch.studies.matching import (
     has_numbers_of,
     has_unknown_settings,
-    heirs_among,
-    overruled,
+    match_results,
+    overridden_columns,
     renew,
     revise,
 )
@@ -50,34 +50,38 @@ _UNKNOWN_SETTINGS = (
 
 @dataclass(frozen=True)
 class Examined:
+    """One test after it has been analysed again with its correction applied."""
+
     test: Row
     signals: Signals = field(default_factory=dict)
-    """By role, on the recording's or file's clock: trimmed, and with a gap for each exclusion."""
+    """The corrected signals by role, on the clock of the recording or file."""
     finding: Finding | None = None
-    """None if there is a `trouble`, or if no method measured it, as with a failed run."""
-    trouble: str = ""
-    """Why it could not be analysed."""
+    """The method's finding. It is None after an error, or if no method measured the test."""
+    error: str = ""
+    """Why the test could not be analysed, or "" if it could."""
     source: Analysed | None = None
     result: Result | None = None
 
     @property
     def uncorrected(self) -> MethodCall | None:
+        """The method call on the test's signals before any trim or exclusion."""
         return (
             self.source.measurements.get(self.result.slot) if self.source and self.result else None
         )
 
     @property
     def differs_from_table(self) -> bool:
-        """As it may if another release wrote the table, or if a correction is pending."""
+        """Whether the row has other numbers, as from another release or before a correction."""
         return bool(self.result and not has_numbers_of(self.test, self.result))
 
     def update_row(self) -> None:
-        """Give the test's row this result.
+        """Write this result into the test's row.
 
-        Raises InputError if the test could not be analysed, or not with the settings of its row.
+        Raises InputError if the test could not be analysed, or if the settings behind the row's
+        numbers are unknown.
         """
-        if self.trouble:
-            raise InputError(f"test {self.test['id']}: {self.trouble}")
+        if self.error:
+            raise InputError(f"test {self.test['id']}: {self.error}")
         if self.source and has_unknown_settings(self.test, self.source.run):
             raise InputError(f"test {self.test['id']}: {_UNKNOWN_SETTINGS}")
         if self.source and self.result:
@@ -85,18 +89,14 @@ class Examined:
         self.test.provenance.corrected = str(Correction.of(self.test))
 
 
-def analyse(path: Path, subject: str, setup: Setup, wanted: Sequence[Row]) -> Analysed:
-    """A recording or a file of a study. The `wanted` tests can be examined in it afterwards."""
-    if entry := FileNote.beside(path):
-        return reanalyse_file(path, entry, subject, setup)
-    return replayed(path, subject, setup, [s for test in wanted if (s := test.provenance.slot)])
-
-
-def examine_in(
+def _examine_in(
     source: Analysed, tests: Sequence[Row], entered: Collection[Slot]
 ) -> Iterator[Examined]:
-    """`entered` are all the tests that the study ever had of this source."""
-    heirs = heirs_among(source.results, entered, source.run)
+    """Find each test's result in `source`, and apply the test's correction to it.
+
+    `entered` has the slots of all the tests ever entered from this source, even deleted ones.
+    """
+    heirs = match_results(source.results, entered, source.run)
     results = {heirs.get(result.slot): result for result in source.results}
     for test in tests:
         slot = test.provenance.slot
@@ -104,10 +104,11 @@ def examine_in(
         try:
             yield _corrected(examined)
         except InputError as error:
-            yield replace(examined, trouble=str(error))
+            yield replace(examined, error=str(error))
 
 
 def _corrected(examined: Examined) -> Examined:
+    """Run the method again on the corrected signals, if the test has a trim or an exclusion."""
     correction, result = Correction.of(examined.test), examined.result
     if not (result and (measured := examined.uncorrected)):
         if is_pending(examined.test) or (correction and result):
@@ -123,22 +124,22 @@ def _corrected(examined: Examined) -> Examined:
     return replace(examined, signals=measured.signals, finding=measured.finding, result=result)
 
 
-Done = TypeVar("Done")
+_Output = TypeVar("_Output")
 
 _MOST_WORKERS = 61
-"""Windows cannot wait for more."""
+"""The most processes that Windows can wait for."""
 _NOTHING_NAMED = Setup()
 
 
 @dataclass(frozen=True)
 class Batch:
-    """One subject's tests of one recording or file."""
+    """One subject's tests from one recording or data file."""
 
     folder: Path
     tests: Sequence[Row]
     entered: Collection[Slot]
     failure: str | None
-    """As the study remembers it, if the run failed."""
+    """Why the run failed, if the ledger knows that."""
 
     @property
     def recording(self) -> str:
@@ -153,17 +154,24 @@ class Batch:
         return self.tests[0]["subject"]
 
     def analyse(self, setup: Setup, wanted: Sequence[Row]) -> Analysed:
-        """The `wanted` tests can be examined in it afterwards."""
-        return analyse(self.path, self.subject, setup, wanted)
+        """Analyse the batch's recording or file, keeping the signals of the `wanted` tests."""
+        path = self.path
+        if entry := FileNote.beside(path):
+            return reanalyse_file(path, entry, self.subject, setup)
+        slots = [slot for test in wanted if (slot := test.provenance.slot)]
+        return replayed(path, self.subject, setup, slots)
 
     def examine(self, named: Setup) -> Iterator[Examined]:
-        """With its last analysis's settings, and each row's correction. `named` has user code."""
+        """Analyse the tests with their last settings and their current corrections.
+
+        `named` has the launch file or the method that the user named, if the tests need one.
+        """
         try:
             source = self._as_last_time(named)
         except InputError as error:
-            yield from (Examined(test, trouble=str(error)) for test in self.tests)
+            yield from (Examined(test, error=str(error)) for test in self.tests)
         else:
-            yield from examine_in(source, self.tests, self.entered)
+            yield from _examine_in(source, self.tests, self.entered)
 
     def _as_last_time(self, named: Setup) -> Analysed:
         if not self.recording:
@@ -177,7 +185,10 @@ class Batch:
 
 
 def batches_of(study: Study, tests: Sequence[Row], *, anew: bool = False) -> list[Batch]:
-    """A batch's tests were last analysed alike, unless all are to be analysed `anew`."""
+    """Group the tests by recording, subject and the settings of their last analysis.
+
+    With `anew`, all will get new settings, so the last ones are ignored.
+    """
     ledger = study.preview(tests).ledger
     groups: dict[tuple[str, str, str], list[Row]] = {}
     for test in tests:
@@ -189,12 +200,13 @@ def batches_of(study: Study, tests: Sequence[Row], *, anew: bool = False) -> lis
     ]
 
 
-def work_through(
-    batches: Sequence[Batch], work: Callable[[Batch], Done], label: str, per_worker: int = 1
-) -> Iterator[tuple[Batch, Done]]:
-    """In their order. `work` and what it returns may be pickled, for a newly started process.
+def map_batches(
+    batches: Sequence[Batch], work: Callable[[Batch], _Output], label: str, per_worker: int = 1
+) -> Iterator[tuple[Batch, _Output]]:
+    """Apply `work` to each batch while showing progress, and yield each with its result in order.
 
-    It takes `per_worker` batches to be worth starting one.
+    The work is spread over processes, one for every `per_worker` batches at most. So `work` and its
+    results must be picklable.
     """
     workers = min(len(batches) // per_worker, os.cpu_count() or 1, _MOST_WORKERS)
     results = _in_processes(workers, batches, work) if workers > 1 else map(work, batches)
@@ -205,14 +217,17 @@ def work_through(
 def examine(
     study: Study, tests: Sequence[Row], named: Setup = _NOTHING_NAMED
 ) -> Iterator[Examined]:
-    """They come recording by recording, and from this process, as findings cannot be pickled."""
+    """Analyse the tests again, and yield them recording by recording.
+
+    It all runs in this process, because findings cannot be pickled.
+    """
     for batch in batches_of(study, tests):
         yield from batch.examine(named)
 
 
 def _in_processes(
-    workers: int, batches: Sequence[Batch], work: Callable[[Batch], Done]
-) -> Iterator[Done]:
+    workers: int, batches: Sequence[Batch], work: Callable[[Batch], _Output]
+) -> Iterator[_Output]:
     """Do the work in new processes. Unlike forked ones, they inherit no signal handler or port."""
     try:
         with ProcessPoolExecutor(workers, get_context("spawn"), _exit_with_parent) as pool:
@@ -240,44 +255,51 @@ _Visit = tuple[str, str]
 
 
 class Reanalysis(NamedTuple):
+    """The number of recordings that were re-analysed, and the errors that occurred."""
+
     redone: int
-    """How many recordings were."""
-    troubles: list[str]
+    errors: list[str]
 
 
-class _Redone(NamedTuple):
+class _BatchResult(NamedTuple):
+    """The result of re-analysing one batch, in a form that can be pickled."""
+
     run: RecordedRun
     results: list[Result]
     fitted_ids: dict[str, set[float]]
     corrections: dict[Slot | None, str]
-    """Those that were applied, by test."""
-    troubles: dict[Slot | None, str]
-    """Of the tests whose correction could not be."""
+    """The correction that was applied to each test."""
+    errors: dict[Slot | None, str]
+    """The error of each test whose correction could not be applied."""
 
 
 def reanalyze(study: Study, setup: Setup, subject: str | None) -> Reanalysis:
-    """A recording that cannot be read does not stop the others. The table is written once."""
+    """Re-analyse the tests of one subject, or of all, and rewrite the table once at the end.
+
+    A recording that cannot be read does not stop the others.
+    """
     tests = study.rows()
     every = batches_of(study, tests, anew=True)
     batches = [batch for batch in every if batch.recording and subject in (None, batch.subject)]
     if not batches:
         raise InputError(f"{study.path} has no recording of {subject or 'any subject'}.")
     _check_methods(study, setup, tests)
-    redone, troubles = {}, []
-    for batch, outcome in work_through(batches, partial(_redo, setup), "re-analysing"):
+    redone, errors = {}, []
+    for batch, outcome in map_batches(batches, partial(_reanalyse_batch, setup), "re-analysing"):
         if isinstance(outcome, InputError):
-            troubles.append(str(outcome))
+            errors.append(str(outcome))
         else:
             redone[batch.recording, batch.subject] = outcome
-            troubles += outcome.troubles.values()
+            errors += outcome.errors.values()
     if redone:
         with study.editing(keep_old=True) as draft:
             _revise(study, draft, redone, setup.kept_in(study.folder))
-    return Reanalysis(len(redone), troubles)
+    return Reanalysis(len(redone), errors)
 
 
 def warn_of_typed_cells(study: Study, test: Row) -> None:
-    if columns := [c for c in overruled(test) if c not in ("valid", "reason", "time")]:
+    """Warn if the test keeps typed values in place of the analysis's."""
+    if columns := [c for c in overridden_columns(test) if c not in ("valid", "reason", "time")]:
         study.warn(
             f"test {test['id']} keeps what was typed in {', '.join(columns)}. "
             "To have the analysis's value, empty the cell and re-analyse."
@@ -285,25 +307,31 @@ def warn_of_typed_cells(study: Study, test: Row) -> None:
 
 
 def _check_methods(study: Study, setup: Setup, tests: Sequence[Row]) -> None:
-    """A file passes over a setting for another method, so some test must have that method."""
+    """Raise InputError if a study of data files gets a `--set` for a method that no test has.
+
+    Each file ignores the options of other methods, so the mistake would otherwise go unnoticed.
+    """
     if all(FileNote.beside(located(study.folder, test["recording"])) for test in tests):
         absent = {*METHODS.names()} - {test["method"] for test in tests}
         if key := next((k for k in setup.options if "." in k and k.split(".")[0] in absent), None):
             raise InputError(f"--set {key} would have no effect: no test has that method.")
 
 
-def _revise(study: Study, draft: StudyEdit, redone: Mapping[_Visit, _Redone], setup: Setup) -> None:
+def _revise(
+    study: Study, draft: StudyEdit, redone: Mapping[_Visit, _BatchResult], setup: Setup
+) -> None:
+    """Write the new results into the rows, and warn of earlier settings that no longer apply."""
     by_recording: dict[str, list[Row]] = {}
     dropped: set[str] = set()
     reset: list[str] = []
     for row in draft.rows:
         if row.provenance.slot:
             by_recording.setdefault(row["recording"], []).append(row)
-    for (name, subject), (run, results, fitted_ids, corrections, troubles) in redone.items():
+    for (name, subject), (run, results, fitted_ids, corrections, errors) in redone.items():
         if not (rows := by_recording.get(name)):
             continue  # they were deleted while the replays ran
         run.failure = draft.ledger.failures.get(name, run.failure)
-        own = [r for r in rows if r["subject"] == subject and r.provenance.slot not in troubles]
+        own = [r for r in rows if r["subject"] == subject and r.provenance.slot not in errors]
         reset += [row["id"] for row in own if has_unknown_settings(row, run)]
         new = revise(rows, own, subject, run, results, fitted_ids, draft.ledger)
         rows += new
@@ -327,23 +355,22 @@ def _revise(study: Study, draft: StudyEdit, redone: Mapping[_Visit, _Redone], se
         )
 
 
-def _redo(setup: Setup, batch: Batch) -> _Redone | InputError:
+def _reanalyse_batch(setup: Setup, batch: Batch) -> _BatchResult | InputError:
+    """Re-analyse one batch with its corrections. An InputError is returned, and not raised."""
     corrected = [test for test in batch.tests if test["trim"] or test["exclude"]]
     try:
         source = batch.analyse(setup, corrected)
     except InputError as error:
         return error
-    better, corrections, troubles = {}, {}, {}
-    for examined in examine_in(source, corrected, batch.entered):
+    corrected_results, corrections, errors = {}, {}, {}
+    for examined in _examine_in(source, corrected, batch.entered):
         test = examined.test
         if not examined.result:
-            continue  # its result is gone, which its row is about to say
-        if examined.trouble:
-            troubles[test.provenance.slot] = (
-                f"test {test['id']} is left as it is: {examined.trouble}"
-            )
+            continue  # its result is gone, and `revise` will write that in its row
+        if examined.error:
+            errors[test.provenance.slot] = f"test {test['id']} is left as it is: {examined.error}"
         else:
-            better[examined.result.slot] = examined.result
+            corrected_results[examined.result.slot] = examined.result
             corrections[test.provenance.slot] = str(Correction.of(test))
-    results = [better.get(result.slot, result) for result in source.results]
-    return _Redone(source.run, results, source.fitted_ids, corrections, troubles)
+    results = [corrected_results.get(result.slot, result) for result in source.results]
+    return _BatchResult(source.run, results, source.fitted_ids, corrections, errors)

@@ -1,4 +1,4 @@
-"""Reference readings: reading a monitor's export, and finding the tests that each one serves."""
+"""Read reference readings from a monitor's export, and pair them with a study's tests."""
 
 import math
 import re
@@ -12,7 +12,12 @@ from zoneinfo import ZoneInfo
 from pulserig import InputError
 from pulserig.units import conversion
 from pulserig_calibration.tables.cells import Sheet, number, quantity, read_sheet, tidy
-from pulserig_calibration.tables.datetimes import instants, offset_in, possible_zones, settle
+from pulserig_calibration.tables.datetimes import (
+    instants,
+    parse_offset,
+    parse_times,
+    possible_zones,
+)
 from pulserig_drivers.manual.codec import plausible_reading
 from pulserig_launch.studies.model import WHOLE_RUN, Row
 from pulserig_nodes.methods.ptt.analysis import HR_AGREEMENT_BPM
@@ -24,15 +29,20 @@ _TESTS_FOR_ONE = 2
 
 
 class ReferenceReading(NamedTuple):
+    """A reference monitor's reading, in mmHg and beats a minute."""
+
     time: datetime
-    """Without a zone, it is the local time where the test was taken."""
+    """When it was taken. Without a zone, this is the local time at the place of the test."""
     sbp: float
     dbp: float
     hr: float | None
     place: str = ""
+    """The file and the line that it came from, for messages."""
 
 
 class Pairing(NamedTuple):
+    """The reference found for each test, and warnings about readings that could not be used."""
+
     references: dict[Row, ReferenceReading]
     doubts: list[str]
 
@@ -40,7 +50,11 @@ class Pairing(NamedTuple):
 def pair(
     tests: Sequence[Row], references: Sequence[ReferenceReading], within_s: float = _WITHIN_S
 ) -> Pairing:
-    """Each test's nearest reference. One serves two tests at most, lest it count many times."""
+    """Find each test's nearest reference within `within_s` seconds.
+
+    A reference serves at most two tests of one method and direction, so that it does not count many
+    times over. A local time that a change of the clocks makes ambiguous is not used.
+    """
     tests = [test for test in tests if test.provenance.slot != WHOLE_RUN]  # it measured nothing
     needs_zones = any(not reference.time.tzinfo for reference in references)
     zones = {test: possible_zones(test.time) if needs_zones else frozenset() for test in tests}
@@ -58,7 +72,7 @@ def pair(
         if len(instants(nearest.time, zones[test])) == 1:
             claim = (distances[nearest], test, nearest)
             claims.setdefault((test["method"], test["direction"], *nearest[:4]), []).append(claim)
-        elif not has_reference(test):
+        elif not _has_reference(test):
             doubts.append(
                 f"{nearest.place}: clocks change near {nearest.time:%Y-%m-%d %H:%M}, so that time "
                 f"could be two instants, and test {test['id']} did not get the reading. Add the "
@@ -68,33 +82,39 @@ def pair(
     return Pairing({test: reference for own in served for _, test, reference in own}, doubts)
 
 
-def has_reference(test: Row) -> bool:
+def _has_reference(test: Row) -> bool:
     return bool(test["ref_sbp"] or test["ref_dbp"])
 
 
 def attach(pairing: Pairing, tests: Sequence[Row]) -> int:
-    """Those of `tests` that have a reference keep it. Returns how many got one."""
-    open_tests = [t for t in tests if t in pairing.references and not has_reference(t)]
+    """Write the paired references into those `tests` that have none, and return their number.
+
+    A test becomes invalid if its heart rate is far from its reference's.
+    """
+    open_tests = [t for t in tests if t in pairing.references and not _has_reference(t)]
     for test in open_tests:
         _, sbp, dbp, hr, _ = pairing.references[test]
         test["ref_sbp"], test["ref_dbp"] = f"{sbp:g}", f"{dbp:g}"
         if hr and not test["ref_hr"]:
             test["ref_hr"] = f"{hr:g}"
-        if objection := heart_rate_objection(test, test.provenance.analysed):
-            test.take(objection)
+        if rejection := heart_rate_rejection(test, test.provenance.analysed):
+            test.write_analysed(rejection)
     return len(open_tests)
 
 
-def give(tests: Sequence[Row], sbp: float, dbp: float, hr: float | None) -> int:
-    """As `attach`, for one reading that is known to be of these tests."""
+def attach_reading(tests: Sequence[Row], sbp: float, dbp: float, hr: float | None) -> int:
+    """Attach one reading to tests that it is known to belong to, and return how many took it."""
     own = {
         t: ReferenceReading(t.time, sbp, dbp, hr) for t in tests if t.provenance.slot != WHOLE_RUN
     }
     return attach(Pairing(own, []), tests)
 
 
-def heart_rate_objection(test: Row, analysed: dict[str, str]) -> dict[str, str]:
-    """The cells that reject an otherwise valid result, or none."""
+def heart_rate_rejection(test: Row, analysed: dict[str, str]) -> dict[str, str]:
+    """Return the cells that invalidate a valid result whose heart rate is far from the reference's.
+
+    The result is empty if there is no such disagreement.
+    """
     apart = abs(number(analysed.get("hr", "")) - number(test["ref_hr"], "ref_hr"))
     if apart > HR_AGREEMENT_BPM and analysed.get("valid") == "yes":
         return {"valid": "no", "reason": HEART_RATES_DIFFER}
@@ -104,6 +124,7 @@ def heart_rate_objection(test: Row, analysed: dict[str, str]) -> dict[str, str]:
 def _nearby(
     test: Row, timeline: Sequence[tuple[float, ReferenceReading]], within_s: float
 ) -> dict[ReferenceReading, float]:
+    """Return the references within `within_s` of the test, each with its distance in seconds."""
     at = test.time.timestamp()
     distances: dict[ReferenceReading, float] = {}
     for instant, reference in timeline:
@@ -112,7 +133,7 @@ def _nearby(
     return distances
 
 
-# All words are in lower case and without accents.
+# The words for each column of a monitor's export, in lower case and without accents.
 _ZONE = (
     r"time ?zone|zeitzone|tijdzone|fuseau horaire|zona horaria|fuso (orario|horario)|tidszone?"
     r"|tidssone|aikavyohyke|strefa czasowa|часовои пояс|タイムゾーン|时区|時區"
@@ -147,7 +168,7 @@ _WORDS = {
     "date": _DATE,
     "time": _TIME,
 }
-NAMES = tuple(_WORDS)
+_NAMES = tuple(_WORDS)
 
 _WITHIN_A_PHRASE = {
     "sbp": rf"(.*\W)?({_SYSTOLIC})\b.*",
@@ -160,8 +181,11 @@ _UNIT = re.compile(r"\(.*\)|\[.*\]|mm ?hg|kpa|bpm")
 _ACCENT = re.compile("[\u0300-\u036f]")
 
 
-def find_columns(headings: Sequence[str]) -> dict[str, int]:
-    """A heading that is just the word goes before one that has it in a phrase."""
+def _find_columns(headings: Sequence[str]) -> dict[str, int]:
+    """Return the index of each column that is recognised in a monitor's export.
+
+    A heading that is just a known word takes precedence over one that has it within a phrase.
+    """
     free = dict(enumerate(map(_bare, headings)))
     columns: dict[str, int] = {}
     for name, words in _WORDS.items():
@@ -175,9 +199,9 @@ def find_columns(headings: Sequence[str]) -> dict[str, int]:
     return columns
 
 
-def advice_on(headings: Sequence[str]) -> str:
-    """Names the headings that are not understood, and the way out. Empty if there is none."""
-    known = find_columns(headings).values()
+def _advice_on(headings: Sequence[str]) -> str:
+    """Return a message that lists the unknown headings and says what to do, or "" if none is."""
+    known = _find_columns(headings).values()
     unknown = [f"'{h.strip()}'" for at, h in enumerate(headings) if at not in known and h.strip()]
     if not unknown:
         return ""
@@ -188,6 +212,7 @@ def advice_on(headings: Sequence[str]) -> str:
 
 
 def _bare(heading: str) -> str:
+    """Return a heading in lower case, without its accents and its unit."""
     text = _ACCENT.sub("", unicodedata.normalize("NFKD", heading).casefold())
     return _UNIT.sub("", unicodedata.normalize("NFC", text)).replace("_", " ").strip(" .:")
 
@@ -200,21 +225,24 @@ _EAST_ASIAN = {
     r"(?:午後|下午) ?([\d:]+)": r"\1 PM",
 }
 _LEAST_HEADINGS = 3
-"""A date and two pressures."""
+"""A header has at least a date and two pressures."""
 
 
 def read_export(path: Path) -> tuple[list[ReferenceReading], list[str]]:
-    """An Omron Connect or Withings CSV export, and notes on what was skipped or guessed."""
+    """Read a monitor's CSV export, such as Omron Connect's or Withings'.
+
+    Returns the readings, and notes on what was skipped or guessed.
+    """
     sheet = _read_sheet(path)
-    rows, notes = _read_rows(sheet, path), [*sheet.doubts]
-    columns, advice = find_columns(sheet.headings), advice_on(sheet.headings)
+    rows, notes = _read_rows(sheet, path), [*sheet.warnings]
+    columns, advice = _find_columns(sheet.headings), _advice_on(sheet.headings)
     if advice and "hr" not in columns:
         notes.append(f"{path} gives no pulse rate. {advice}")
     if empty := [place for place, row in rows.items() if not (row["sbp"] or row["dbp"])]:
         notes.append(f"skipped {len(empty)} row(s) without a pressure, first {empty[0]}")
     rows = {place: row for place, row in rows.items() if row["sbp"] or row["dbp"]}
     try:
-        times = settle({place: _date_and_time(row) for place, row in rows.items()})
+        times = parse_times({place: _date_and_time(row) for place, row in rows.items()})
     except InputError as error:
         if {"date", "time"} <= columns.keys():
             raise
@@ -238,11 +266,11 @@ def _read_sheet(path: Path) -> Sheet:
         return read_sheet(path, _is_header, needed)
     except InputError as error:
         headings = read_sheet(path, _may_be_header, needed).headings
-        raise InputError(f"{error} {advice_on(headings)}".strip()) from error
+        raise InputError(f"{error} {_advice_on(headings)}".strip()) from error
 
 
 def _is_header(cells: Sequence[str]) -> bool:
-    names = find_columns(cells).keys()
+    names = _find_columns(cells).keys()
     return {"sbp", "dbp"} <= names and bool({"date", "time"} & names)
 
 
@@ -251,19 +279,22 @@ def _may_be_header(cells: Sequence[str]) -> bool:
 
 
 def _read_rows(sheet: Sheet, path: Path) -> dict[str, dict[str, str]]:
-    """A unit or a zone in a heading holds for the cells that name none."""
-    columns, rows = find_columns(sheet.headings), {}
+    """Return each row's known cells, keyed by its file and line.
+
+    A unit or a time zone in a heading applies to the cells that have none of their own.
+    """
+    columns, rows = _find_columns(sheet.headings), {}
     words = {name: _WORD.findall(sheet.headings[index]) for name, index in columns.items()}
     units = {
         side: word for side in ("sbp", "dbp") for word in words[side] if conversion(word, "mmHg")
     }
-    zone = next(filter(offset_in, words.get("date", []) + words.get("time", [])), "")
+    zone = next(filter(parse_offset, words.get("date", []) + words.get("time", [])), "")
     for line, cells in sheet.rows.items():
         place = f"{path}, line {line}"
         if "".join(cells[len(sheet.headings) :]).strip():
             raise InputError(f"{place}: it has more cells than the header. Correct it.")
         found = {name: tidy(cells[index]) for name, index in columns.items() if index < len(cells)}
-        rows[place] = row = dict.fromkeys(NAMES, "") | found
+        rows[place] = row = dict.fromkeys(_NAMES, "") | found
         row["zone"] = row["zone"] or zone
         for side, unit in units.items():
             if (amount := quantity(row[side])) and not amount[1]:
@@ -272,6 +303,7 @@ def _read_rows(sheet: Sheet, path: Path) -> dict[str, dict[str, str]]:
 
 
 def _date_and_time(row: dict[str, str]) -> str:
+    """Join a row's date and time into one text that `parse_times` can parse."""
     text = f"{_MIDNIGHT.sub('', row['date'])} {row['time']}" if row["time"] else row["date"]
     for pattern, respelling in _EAST_ASIAN.items():
         text = re.sub(pattern, respelling, text)
@@ -280,6 +312,6 @@ def _date_and_time(row: dict[str, str]) -> str:
 
 def _zone(text: str) -> tzinfo | None:
     try:
-        return (offset_in(text) or ZoneInfo(text)) if text else None
+        return (parse_offset(text) or ZoneInfo(text)) if text else None
     except (KeyError, ValueError, OSError) as error:
         raise InputError(f"'{text}' is no time zone like Asia/Tokyo or +09:00") from error

@@ -1,4 +1,4 @@
-"""The report of a study: its charts, and what opens for each test."""
+"""Build a study's HTML report: its charts and tables, and a detailed plot of each test."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -33,17 +33,22 @@ from pulserig_launch.report.signals import (
 )
 from pulserig_launch.studies.corrections import Correction, described
 from pulserig_launch.studies.model import Row, conditions_among, is_valid, numbers_of
-from pulserig_launch.studies.reanalysis import Batch, Examined, batches_of, work_through
+from pulserig_launch.studies.reanalysis import Batch, Examined, batches_of, map_batches
 from pulserig_launch.studies.scoring import validate_study
 from pulserig_launch.studies.sources import Setup
 from pulserig_launch.studies.study import Study
 
+_STUDY_BYTES = 20_000_000
+"""The budget for the signals of all tests. Their methods' plots take about as much again."""
+_FILES_A_WORKER = 25
+"""The files needed for each worker. Fewer are plotted in the time that a process takes to start."""
+
 _BYTES_A_POINT = 3
-"""Of a noisy line, packed and with its time."""
+"""The packed size of one point of a noisy line, including its time."""
 _FEWEST_POINTS = 500
-"""Of a line, however large the study: a pulse wave can still be made out."""
+"""The fewest points in a line, however large the study, so that a pulse wave is still visible."""
 _MOST_POINTS = 4000
-"""Of a line in a method's plot: more than a screen shows."""
+"""The most points in a line of a method's plot, which is more than a screen shows."""
 _PICTURE_DPI = 70
 _HIDDEN = ("provenance", "study_format")
 _DIFFERS = (
@@ -54,6 +59,8 @@ _DIFFERS = (
 
 @dataclass(frozen=True)
 class _Analysis:
+    """A method's plot of one finding, as charts or, if it cannot be converted, as a picture."""
+
     caption: str
     charts: list[Chart]
     picture: str = ""
@@ -61,6 +68,8 @@ class _Analysis:
 
 @dataclass
 class _Plot:
+    """What the page shows when a test is opened. Its field names are the keys of the JSON."""
+
     title: str
     cells: list[tuple[str, str]]
     notes: list[str] = field(default_factory=list)
@@ -68,18 +77,21 @@ class _Plot:
     analyses: list[_Analysis] = field(default_factory=list)
 
 
-def title_of(test: Row) -> str:
+def _title_of(test: Row) -> str:
     return ", ".join(filter(None, (f"Test {test['id']}", test["subject"], test["time"])))
 
 
-def plot_of(examined: Examined, budget: int) -> str:
-    """As JSON. Its signals take `budget` bytes at most, and its method's plots about as many."""
+def _plot_of(examined: Examined, budget: int) -> str:
+    """Return a test's plot as JSON.
+
+    Its signals take at most `budget` bytes, and its method's plots about as many again.
+    """
     test, finding, whole = examined.test, examined.finding, examined.uncorrected
     if not (finding and whole):
         shown = (
             f"no method measured it. `pulserig report {test['recording']}` shows that recording."
         )
-        return without_plot(test, examined.trouble or shown)
+        return _without_plot(test, examined.error or shown)
     findings = [*whole.illustrate(examined.signals), finding]
     differs = examined.differs_from_table or test.typed_over
     plot = _bare(test, _DIFFERS) if differs else _bare(test)
@@ -88,31 +100,33 @@ def plot_of(examined: Examined, budget: int) -> str:
     return as_json(plot)
 
 
-def without_plot(test: Row, reason: str) -> str:
+def _without_plot(test: Row, reason: str) -> str:
+    """Return the JSON for a test that has no plot, with its cells and the reason."""
     return as_json(_bare(test, f"There is no plot: {reason}"))
 
 
 def _bare(test: Row, *notes: str) -> _Plot:
     cells = [(name, test[name]) for name in test.saved if test[name] and name not in _HIDDEN]
-    return _Plot(title_of(test), cells, [*notes])
+    return _Plot(_title_of(test), cells, [*notes])
 
 
 def _timeline(test: Row, signals: Signals, finding: Finding, budget: int) -> Timeline | None:
-    if not (heard := {role: series for role, series in signals.items() if len(series.times) > 1}):
+    """Return the test's signals, with its beats, Korotkoff taps and corrections marked."""
+    if not (sampled := {role: series for role, series in signals.items() if len(series.times) > 1}):
         return None
     moments = {"beat": finding.beats.get("time_s", ()), "tap": finding.details.get("taps_s", ())}
     ticks = [Ticks(name, pack_times(np.array(at))) for name, at in moments.items() if len(at)]
     tracks = [
-        _samples(Lane(role, spelled(series.unit or ""), ticks), series, budget // len(heard))
-        for role, series in heard.items()
+        _samples(Lane(role, spelled(series.unit or ""), ticks), series, budget // len(sampled))
+        for role, series in sampled.items()
     ]
-    start = min(float(series.times[0]) for series in heard.values())
-    end = max(float(series.times[-1]) for series in heard.values())
+    start = min(float(series.times[0]) for series in sampled.values())
+    end = max(float(series.times[-1]) for series in sampled.values())
     return Timeline(start, end, tracks, shades=[*_shades(test, start, end)])
 
 
 def _samples(lane: Lane, series: Series, budget: int) -> ChannelGroup:
-    """All of them if they fit, and otherwise their outline."""
+    """Pack all of a signal's samples if they fit in `budget` bytes, and otherwise its outline."""
     rows = np.column_stack([series.times, series.values])
     gap_s = GAP_PERIODS * float(np.median(np.diff(series.times)))
     points = max(budget // _BYTES_A_POINT, _FEWEST_POINTS)
@@ -122,7 +136,7 @@ def _samples(lane: Lane, series: Series, budget: int) -> ChannelGroup:
 
 
 def _shades(test: Row, start: float, end: float) -> Iterator[Shade]:
-    """What a correction leaves out: all but `trim`, and each stretch of `exclude`."""
+    """Yield a shaded span for each stretch that the test's correction trims or excludes."""
     correction = Correction.of(test)
     left_out = [
         (start, correction.trim.start, "trimmed"),
@@ -143,36 +157,30 @@ def _analysis(finding: Finding, budget: int) -> _Analysis:
     return _Analysis(caption, charts)
 
 
-_STUDY_BYTES = 20_000_000
-"""For the signals of all tests together. Their methods' plots take about as much again."""
-_FILES_A_WORKER = 25
-"""Fewer are plotted before another process has started."""
-
-
-def plots_of(study: Study, tests: Sequence[Row], named: Setup) -> Iterator[tuple[int, str]]:
-    """Each test's place among `tests`, and its plot as JSON."""
+def _plots_of(study: Study, tests: Sequence[Row], named: Setup) -> Iterator[tuple[int, str]]:
+    """Yield each test's index in `tests`, with its plot as JSON."""
     places = {test: place for place, test in enumerate(tests)}
     plot = partial(_plots_in, named, _STUDY_BYTES // (len(tests) or 1))
-    for batch, plots in work_through(batches_of(study, tests), plot, "plotting", _FILES_A_WORKER):
+    for batch, plots in map_batches(batches_of(study, tests), plot, "plotting", _FILES_A_WORKER):
         yield from zip((places[test] for test in batch.tests), plots, strict=True)
 
 
 def _plots_in(named: Setup, budget: int, batch: Batch) -> list[str]:
-    """A fault in the file, or in a plug-in, costs only these plots."""
+    """Return the plots of one batch. An error in its file or a plug-in affects no other batch."""
     plots = []
     try:
         for examined in batch.examine(named):
             plots.append(_plot_or_reason(examined, budget))
     except Exception as error:
-        plots += [without_plot(test, _reason(error)) for test in batch.tests[len(plots) :]]
+        plots += [_without_plot(test, _reason(error)) for test in batch.tests[len(plots) :]]
     return plots
 
 
 def _plot_or_reason(examined: Examined, budget: int) -> str:
     try:
-        return plot_of(examined, budget)
+        return _plot_of(examined, budget)
     except Exception as error:
-        return without_plot(examined.test, _reason(error))
+        return _without_plot(examined.test, _reason(error))
 
 
 def _reason(error: Exception) -> str:
@@ -181,8 +189,8 @@ def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, PulserigError) else explain(error)
 
 
-Numbered = Mapping[int, Row]
-"""Tests by their place in the table, which unlike an id is never given twice."""
+_Numbered = Mapping[int, Row]
+"""Tests by their index in the table, which unlike an id is always unique."""
 
 _COLOURS = (
     *("#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd"),
@@ -192,9 +200,9 @@ _BLUE, _ORANGE, _GREY = _COLOURS[0], "#c55a00", "#8a949e"
 _ROOM_FOR_LABELS = 0.12
 
 
-def agreement_charts(result: Validation, tests: Numbered) -> Iterator[Chart]:
-    """A Bland-Altman plot and a scatter plot for each quantity."""
-    numbers = _numbers_of(result.tests, tests)
+def _agreement_charts(result: Validation, tests: _Numbered) -> Iterator[Chart]:
+    """Yield a Bland-Altman plot and a scatter plot for each quantity."""
+    numbers = _indexes_of(result.tests, tests)
     for side, score in result.scores.items():
         measured, truth = column_of(result.tests, side), column_of(result.tests, f"ref_{side}")
         name, limits = _name_of(side), score.limits
@@ -229,8 +237,8 @@ def agreement_charts(result: Validation, tests: Numbered) -> Iterator[Chart]:
         yield Chart(Axis(f"reference {name}"), Axis(name), traces, title=title)
 
 
-def trend_charts(tests: Numbered) -> Iterator[Chart]:
-    """The pressures, or else the heart rate, over the calendar and by time of day."""
+def _trend_charts(tests: _Numbered) -> Iterator[Chart]:
+    """Yield charts of the pressures, or else of the heart rate, by date and by time of day."""
     points = {number: numbers_of(test) for number, test in tests.items()}
     known = {name.removeprefix("ref_") for point in points.values() for name in point}
     sides = [side for side in SIDES if side in known] or [*known & {"hr"}]
@@ -245,12 +253,16 @@ def trend_charts(tests: Numbered) -> Iterator[Chart]:
 
 
 def _by_subject(
-    tests: Numbered,
+    tests: _Numbered,
     points: Mapping[int, Point],
     side: str,
     place: Callable[[list[Row]], Array | Sequence[str]],
 ) -> list[ChartTrace]:
-    """With more subjects than colours, some share one, and there is no legend."""
+    """Return traces of the measurements and the references, with a colour for each subject.
+
+    `place` gives the tests' x values. With more subjects than colours, colours are shared and there
+    is no legend.
+    """
     subjects, traces = sorted({test["subject"] for test in tests.values()}), []
     for turn, colour in enumerate(_COLOURS[: len(subjects)]):
         sharing = set(subjects[turn :: len(_COLOURS)])
@@ -276,8 +288,8 @@ def _name_of(side: str) -> str:
     return f"{side.upper()} ({UNITS[side]})"
 
 
-def _numbers_of(scored: Sequence[Point], tests: Numbered) -> list[int]:
-    """Which test each of a validation's points is."""
+def _indexes_of(scored: Sequence[Point], tests: _Numbered) -> list[int]:
+    """Return the index of the test behind each of a validation's points."""
 
     def key(point: Point) -> tuple[float | None, ...]:
         return tuple(point.get(name) for name in ("id", *SIDES))
@@ -293,6 +305,7 @@ _RESULTS = ("valid", "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "com
 
 
 def study_report(study: Study, named: Setup) -> Page:
+    """Build the report of a study. `named` has any launch file or method that its tests need."""
     tests, page = study.read(), Page(f"Study {study.folder.resolve().name}")
     numbered = dict(enumerate(tests))
     valid = {number: test for number, test in numbered.items() if is_valid(test)}
@@ -303,30 +316,34 @@ def study_report(study: Study, named: Setup) -> Page:
     page.paragraph("A point or a row opens that test's plot.", "quiet hint")
     for warning in study.warnings:
         page.paragraph(warning, "notice")
-    page.view("tests", [title_of(test) for test in tests])
+    page.view("tests", [_title_of(test) for test in tests])
     for method, result in validate_study(tests).items():
         page.heading(method)
-        _method(page, result, {n: test for n, test in valid.items() if test["method"] == method})
-    _tables(page, numbered)
-    for number, plot in plots_of(study, tests, named):
+        _add_method(
+            page, result, {n: test for n, test in valid.items() if test["method"] == method}
+        )
+    _add_tables(page, numbered)
+    for number, plot in _plots_of(study, tests, named):
         page.test(number, plot)
     return page
 
 
-def _method(page: Page, result: Validation | InputError, valid: Numbered) -> None:
+def _add_method(page: Page, result: Validation | InputError, valid: _Numbered) -> None:
+    """Add one method's scores and charts to the page."""
     if isinstance(result, Validation):
         for statement in result.statements:
             page.paragraph(statement, "notice")
         page.table(*grade_table(result))
-        page.view("charts", [*agreement_charts(result, valid)])
+        page.view("charts", [*_agreement_charts(result, valid)])
     else:
         page.paragraph(f"Not scored: {result}", "notice")
-    if trends := [*trend_charts(valid)]:
+    if trends := [*_trend_charts(valid)]:
         page.view("charts", trends)
         page.paragraph("Dots are measured and crosses are references, in local time.", "quiet")
 
 
-def _tables(page: Page, tests: Numbered) -> None:
+def _add_tables(page: Page, tests: _Numbered) -> None:
+    """Add the tables of corrected tests, of rejected tests and of all tests to the page."""
     if corrected := {number: test for number, test in tests.items() if described(test)}:
         page.heading("Corrected by hand")
         page.table(

@@ -1,4 +1,4 @@
-"""A study's tests as the input of a fit or a validation."""
+"""Validate a study's tests against their references."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ _PULSES_AGREE = (
 
 
 def validate_study(tests: Sequence[Row]) -> dict[str, Validation | InputError]:
-    """By method, or why that method cannot be scored."""
+    """Return each method's validation, or the error that says why it cannot be scored."""
     results: dict[str, Validation | InputError] = {}
     records = study_records(tests)
     for method in dict.fromkeys(test["method"] for test in tests if test["method"]):
@@ -27,7 +27,7 @@ def validate_study(tests: Sequence[Row]) -> dict[str, Validation | InputError]:
 
 
 def validate_tests(records: Sequence[Record]) -> Validation:
-    """Of one method in a study."""
+    """Validate one method's tests from a study, with a caveat if the heart rate is scored."""
     result = validate(records)
     if "hr" not in result.scores:
         return result

@@ -1,4 +1,4 @@
-"""Analyse one of a study's recordings or data files, with the options that its tests remember."""
+"""Analyse one of a study's recordings or data files, with new or remembered options."""
 
 import hashlib
 from collections import defaultdict, deque
@@ -44,10 +44,13 @@ CALIBRATION_COPIES = "calibrations-used"
 
 _DIGITS = 12
 
+_NODE = "bp"
+"""The node's name in the bundled cuff protocols. `--set bp.X` applies to data files too."""
+
 
 @dataclass(frozen=True)
 class Setup:
-    """`--launch`, `--set` and `--method`."""
+    """The options `--launch`, `--set` and `--method` of an analysis."""
 
     launch: str | None = None
     options: Mapping[str, str] = field(default_factory=dict)
@@ -58,7 +61,10 @@ class Setup:
             raise InputError("--launch is empty. Name a launch file, or leave the option out.")
 
     def kept_in(self, folder: Path) -> "Setup":
-        """With a copy in the study of each calibration, whose name may mean another one later."""
+        """Copy each calibration into the study, and return a setup that names the copies.
+
+        The original name may refer to another calibration later.
+        """
         options = {
             key: _copy(text, folder) if key.endswith("calibration") and text else text
             for key, text in self.options.items()
@@ -66,7 +72,11 @@ class Setup:
         return replace(self, options=options)
 
     def resuming(self, known: Provenance, folder: Path, *, is_file: bool) -> "Setup":
-        """With a test's last options. A study never runs code, so only `self` may name any."""
+        """Return the setup that repeats a test's last analysis.
+
+        A study's data must never run code, so a launch file or a method comes only from `self`.
+        Raises InputError if the last analysis needs code that `self` does not name.
+        """
         if known.launch and not self.launch:
             raise InputError(f"it was last analysed with --launch {known.launch}. Pass that again.")
         if not is_file and (risky := next(filter(_may_name_code, known.options), None)):
@@ -82,14 +92,19 @@ class Setup:
 
 
 def _may_name_code(key: str) -> bool:
-    """An argument may stand anywhere in a launch file."""
+    """Return whether a `--set` key could load code.
+
+    It could if it sets a node, a driver or an argument, which may be used anywhere in a launch
+    file.
+    """
     return key.partition(".")[2] in ("", "node", "driver")
 
 
 def _copy(name: str, folder: Path) -> str:
+    """Copy a calibration into the study and return the copy's name, or `name` if it is no file."""
     try:
         content = load_calibration(name).model_dump_json(indent=1).encode()
-    except InputError:  # the analysis took it, so it is given in full, or is another setting
+    except InputError:  # the analysis accepted it, so it is inline or is another setting
         return name
     copy = f"{CALIBRATION_COPIES}/{hashlib.sha256(content).hexdigest()[:_DIGITS]}.yaml"
     write_over(folder / copy, content)
@@ -100,7 +115,7 @@ _SWEEPS = ("inflation", "deflation")
 
 
 class MethodCall(NamedTuple):
-    """What a method was given for one result, what it found, and how to ask it again."""
+    """One call of a method: its input, its finding, and the functions to repeat and plot it."""
 
     signals: Signals
     finding: Finding
@@ -108,7 +123,7 @@ class MethodCall(NamedTuple):
     illustrate: Callable[[Signals], list[Finding]] = lambda _signals: []
 
     def on(self, signals: Signals) -> "MethodCall":
-        """Where both sweeps of a cycle are read, it stays with its own."""
+        """Repeat the call on other signals. If that reads both sweeps, keep the same sweep."""
         found, sweep = self.analyse(signals), _sweep_of(self.finding)
         own = next((one for one in found.all if _sweep_of(one) == sweep), found)
         return self._replace(signals=signals, finding=own)
@@ -116,46 +131,55 @@ class MethodCall(NamedTuple):
 
 @dataclass
 class Analysed:
+    """The analysis of one recording or data file."""
+
     run: RecordedRun
     results: list[Result]
     measurements: dict[Slot, MethodCall]
+    """The method call behind each result, where it was kept."""
     fitted_ids: dict[str, set[float]]
-    """By node, the tests that its calibration was fitted on."""
+    """For each node, the ids of the tests that its calibration was fitted on."""
     events: list[Event] = field(default_factory=list)
     """A recording's marks, steps, values, faults and results."""
 
 
 def replayed(path: Path, subject: str, setup: Setup, wanted: Collection[Slot]) -> Analysed:
-    """Only the measurements around the `wanted` tests are kept, as a recording may last a day."""
+    """Replay a recording through its nodes, and return the analysis.
+
+    Signals are kept only around the `wanted` tests, since a recording may last a day.
+    """
     recording = Recording(path)
     graph = load_for_replay(recording, setup.launch, setup.options, subject)
-    witness = _Witness(wanted)
+    collector = _ReplayCollector(wanted)
     for node in graph.nodes:
         if isinstance(node, MethodNode):
-            node.witness = partial(witness.see, node)
+            node.witness = partial(collector.on_method_call, node)
     replay = Replay(recording, graph, fast=True)
-    replay.taps.append(witness.hear)
+    replay.taps.append(collector.on_message)
     if errors := [f for f in replay.execute().faults if f.level != "warning"]:
         raise InputError(f"{recording.path}: {errors[0].source}: {errors[0].text}")
     durations = {node.name: getattr(node.settings, "seconds", None) for node in graph.nodes}
     fitted_ids = {node.name: fitted_on(node.settings) for node in graph.nodes}
     run = read_run(recording)
-    results = run.results_of(witness.events, durations)
-    return Analysed(run, results, witness.behind(results), fitted_ids, witness.events)
+    results = run.results_of(collector.events, durations)
+    return Analysed(run, results, collector.calls_for(results), fitted_ids, collector.events)
 
 
 def fitted_on(settings: Settings) -> set[float]:
+    """Return the ids of the tests that the calibration in `settings` was fitted on."""
     calibration = getattr(settings, "calibration", None)
     return {point["id"] for point in calibration.points if "id" in point} if calibration else set()
 
 
 def extent_of(signals: Signals) -> Span:
-    """From the first sample to the last."""
+    """Return the span from the first sample of any signal to the last."""
     ends = [float(s.times[at]) for s in signals.values() if len(s.times) for at in (0, -1)]
     return Span(min(ends, default=0.0), max(ends, default=0.0))
 
 
-class _Witness:
+class _ReplayCollector:
+    """Collects a replay's events, and the method calls that overlap the wanted tests."""
+
     def __init__(self, wanted: Collection[Slot]) -> None:
         self.events: list[Event] = []
         self._wanted_seconds = {
@@ -163,37 +187,34 @@ class _Witness:
         }
         self._seen: defaultdict[tuple[str, float], deque[MethodCall]] = defaultdict(deque)
 
-    def hear(self, topic: str, message: Message, now: float) -> None:
+    def on_message(self, topic: str, message: Message, now: float) -> None:
         if isinstance(message, Reading | Refusal | Marker | Value | Fault):
             self.events.append((topic, message, now))
 
-    def see(self, node: MethodNode, signals: Signals, finding: Finding) -> None:
+    def on_method_call(self, node: MethodNode, signals: Signals, finding: Finding) -> None:
         extent = extent_of(signals)
         if self._wanted_seconds.isdisjoint(range(int(extent.start), int(extent.end) + 1)):
             return
-        as_it_was = copy(node)  # it may learn from each cycle
+        snapshot = copy(node)  # the node's state may change with each cycle
         for one in finding.all:
-            measurement = MethodCall(signals, one, as_it_was.examine, as_it_was.illustrate)
+            measurement = MethodCall(signals, one, snapshot.examine, snapshot.illustrate)
             self._seen[node.name, round(one.result.time, 2)].append(measurement)
 
-    def behind(self, results: list[Result]) -> dict[Slot, MethodCall]:
+    def calls_for(self, results: list[Result]) -> dict[Slot, MethodCall]:
+        """Return the method call that gave each result, where one was kept."""
         queues = ((slot, self._seen[slot.node, slot.end_s]) for slot, _ in results)
         return {slot: queue.popleft() for slot, queue in queues if queue}
 
 
 def _sweep_of(finding: Finding) -> str:
-    """A refusal names its sweep only in its advice."""
+    """Return the direction of a finding's sweep. A refusal names it only in its advice."""
     if isinstance(result := finding.result, Reading):
         return result.direction
     return next((sweep for sweep in _SWEEPS if result.advice.startswith(f"on {sweep}")), "")
 
 
-_NODE = "bp"
-"""As in the bundled cuff protocols, so that one `--set` serves recordings and files alike."""
-
-
 class FileReading:
-    """How files are to be read. A mistake in it is raised before any file is."""
+    """Reads data files with one method. Its options are checked before any file is read."""
 
     def __init__(
         self,
@@ -209,7 +230,7 @@ class FileReading:
         self._every_test = every_test
 
     def read(self, path: Path, label: FileLabel) -> tuple[FileNote, RecordedRun, list[str]]:
-        """How it was read, what it holds, and what there is to tell."""
+        """Analyse a file, and return the note to store with it, its run, and notes for the user."""
         entry = FileNote(
             method=self._method.name,
             rate=self._rate,
@@ -229,7 +250,10 @@ class FileReading:
 
 
 def reanalyse_file(copy: Path, entry: FileNote, subject: str, setup: Setup) -> Analysed:
-    """A study never runs code, so a method that is not installed must be named again."""
+    """Analyse a study's copy of a data file again, with `setup` overriding its stored options.
+
+    A study's data must never run code, so `setup` must name a method that is not installed.
+    """
     if setup.launch:
         raise InputError(f"{copy} is a data file, which has no nodes for --launch to replace.")
     method = named_by_user(METHODS, setup.method) if setup.method else None
@@ -242,12 +266,12 @@ def reanalyse_file(copy: Path, entry: FileNote, subject: str, setup: Setup) -> A
     own = _options_for(entry.method, setup.options)
     analysis = _analysis(copy, entry, method, subject, own)
     analysed = _analyse(analysis.load(copy), entry, analysis)
-    # What the file gave when it was entered is in the ledger, and is not this.
+    # `run.results` stands for the original results, and a file's are known only to the ledger.
     return replace(analysed, run=replace(analysed.run, results=[]))
 
 
 def _options_for(method: str, options: Mapping[str, str]) -> dict[str, str]:
-    """Those that name another method are for the study's other files."""
+    """Return the options for `method` without their prefix, leaving out other methods' options."""
     own = {}
     for key, text in options.items():
         owner, _, setting = key.partition(".")

@@ -18,10 +18,10 @@ from pulserig_calibration.tables.records import Record
 from pulserig_launch.studies.checks import (
     rewritten_subjects,
     side_file_warnings,
-    subject_doubts,
-    unit_doubts,
+    subject_warnings,
+    unit_warnings,
 )
-from pulserig_launch.studies.corrections import correction_doubts
+from pulserig_launch.studies.corrections import correction_warnings
 from pulserig_launch.studies.folder import (
     Ledger,
     is_being_recorded,
@@ -41,53 +41,64 @@ _LOCK_POLL_S = 0.05
 
 @dataclass
 class StudyEdit:
-    """A study while it is being changed."""
+    """The rows and the ledger of a study while it is being changed."""
 
     rows: list[Row]
     ledger: Ledger
 
 
 class Study:
-    def __init__(self, location: Path, tell: Callable[[str], None] = warnings.warn) -> None:
+    """A study on disk, which is read with `read` and changed within `editing`.
+
+    `location` is its folder or its table. `log` is called with each warning or note for the user.
+    """
+
+    def __init__(self, location: Path, log: Callable[[str], None] = warnings.warn) -> None:
         self.path = location if location.suffix.lower() == ".csv" else location / TABLE
         self.folder = self.path.parent
         self.warnings: list[str] = []
-        """Each has been told once."""
-        self._location, self._tell = location, tell
+        """Warnings already shown, kept to avoid repeats."""
+        self._location, self._log = location, log
         self._ledger_path = ledger_of(self.path)
 
     @staticmethod
     def is_at(location: Path) -> bool:
+        """Return whether a path is to be read as a study: any folder, or a file `tests.csv`."""
         return location.is_dir() or location.name == TABLE
 
     def read(self) -> list[Row]:
+        """Read the tests, and warn of probable mistakes and of recordings that have no row."""
         rows = self.rows()
-        self.warn_of_slips(rows)
-        with suppress(InputError):  # reading needs neither a sound ledger nor the right to write
+        self.warn_of_mistakes(rows)
+        with suppress(InputError):  # a damaged ledger or a read-only folder must not stop a read
             self._report_rowless_and_save(rows)
         return rows
 
     def records(self) -> list[Record]:
-        """Read all the tests, valid or not, in the order of time."""
+        """Read all the tests as records, valid or not, in time order."""
         return as_records(self.read())
 
     def rows(self) -> list[Row]:
-        """As `read`, without the doubts that the coming change may settle, and tells if not."""
+        """Read the tests without the extra warnings of `read`.
+
+        Use it before a change, which may mend those mistakes and warns of any that remain.
+        """
         if not self.path.exists():
             no_study = f"{self.folder} is no study. Start one with `launch --study`."
             raise InputError(self._lost_table_text() or no_study)
         return read_table(self.path, self.warn).rows
 
     def preview(self, tests: Sequence[Row]) -> StudyEdit:
-        """As a change would find them, migrated and with the ledger. Nothing is saved."""
-        return self._draft(StudyTable([*tests]), ())
+        """Migrate the tests as `editing` would, and return them with the ledger. Save nothing."""
+        return self._prepare_edit(StudyTable([*tests]), ())
 
     def answers_of(self, subject: str, *, simulated: bool) -> dict[str, str]:
+        """Return the subject's latest entry in each extra column, or none if the study is new."""
         tests = self.read() if self.path.exists() else []
         return earlier_answers(tests, subject, simulated=simulated)
 
     def check(self) -> None:
-        """Raise now what would refuse a new test later. A study need not exist yet."""
+        """Raise now any error that would keep a new test out later. The study need not exist."""
         if self.path.exists() or self._lost_table_text():
             self.read()
         self._stored_ledger()
@@ -96,9 +107,11 @@ class Study:
     def editing(
         self, *, keep_old: bool = False, entering: Collection[Path] = ()
     ) -> Iterator[StudyEdit]:
-        """Other launches wait their turn, and a crash leaves the table as it was.
+        """Lock the study, yield its rows and ledger, and save them if the block succeeds.
 
-        `entering` are recordings that have no rows yet, as opposed to those whose were deleted.
+        Other commands wait for the lock, and a crash leaves the table as it was. `keep_old` keeps a
+        copy of the old table. `entering` lists the recordings about to be added, so that they are
+        not taken for recordings whose rows were deleted.
         """
         with self.locked():
             if lost := self._lost_table_text():
@@ -106,26 +119,27 @@ class Study:
             old = read_bytes(self.path, LIMIT_MB) if self.path.exists() else b""
             table = read_table(self.path, self.warn) if self.path.exists() else StudyTable()
             outdated = any(number(row["study_format"]) < FORMAT_VERSION for row in table.rows)
-            draft = self._draft(table, entering)
+            draft = self._prepare_edit(table, entering)
             yield draft
-            self.warn_of_slips(draft.rows)
+            self.warn_of_mistakes(draft.rows)
             draft.ledger.note(draft.rows)
             self._report_rowless(draft.rows, draft.ledger)
-            if keep_old or outdated or table.is_guessed:
+            if keep_old or outdated or table.is_encoding_guessed:
                 kept = write_new(self.path, old)
-                self._tell(f"The old table is kept as {kept}.")
-            # The table first: a test that only the ledger knew would count as deleted.
+                self._log(f"The old table is kept as {kept}.")
+            # Write the table first: a test that is only in the ledger would count as deleted.
             write_over(self.path, table.as_bytes())
             draft.ledger.write(self._ledger_path)
 
     def warn(self, text: str) -> None:
+        """Show a warning, unless it has been shown already."""
         if text not in self.warnings:
             self.warnings.append(text)
-            self._tell(f"Warning, {text}")
+            self._log(f"Warning, {text}")
 
-    def warn_of_slips(self, rows: Sequence[Row]) -> None:
+    def warn_of_mistakes(self, rows: Sequence[Row]) -> None:
         """Warn of probable mistakes in the rows, and of edits that may not reach the table."""
-        checks = (rewritten_subjects, subject_doubts, unit_doubts, correction_doubts)
+        checks = (rewritten_subjects, subject_warnings, unit_warnings, correction_warnings)
         for text in chain(side_file_warnings(self.path), *(check(rows) for check in checks)):
             self.warn(f"{self.path}: {text}")
 
@@ -148,12 +162,13 @@ class Study:
                 yield
 
     def _old_tables(self) -> list[Path]:
-        edition = re.compile(rf"{re.escape(self.path.stem)}\.(\d+)\.csv")
-        numbers = {p: int(m[1]) for p in self.folder.iterdir() if (m := edition.fullmatch(p.name))}
+        """Return the old tables that were kept, such as `tests.2.csv`, oldest first."""
+        old_name = re.compile(rf"{re.escape(self.path.stem)}\.(\d+)\.csv")
+        numbers = {p: int(m[1]) for p in self.folder.iterdir() if (m := old_name.fullmatch(p.name))}
         return sorted(numbers, key=numbers.__getitem__)
 
     def _lost_table_text(self) -> str:
-        """Return what to tell if the table is missing while the ledger lists tests, else ""."""
+        """Return a message if the table is missing while the ledger lists tests, else ""."""
         # The ledger is written second, so looking for it first cannot race with a first launch.
         if not self._ledger_path.exists() or self.path.exists():
             return ""
@@ -169,14 +184,15 @@ class Study:
     def _stored_ledger(self) -> Ledger | None:
         return Ledger.read(self._ledger_path) if self._ledger_path.exists() else None
 
-    def _draft(self, table: StudyTable, entering: Collection[Path]) -> StudyEdit:
+    def _prepare_edit(self, table: StudyTable, entering: Collection[Path]) -> StudyEdit:
+        """Give every row a provenance, and bring the ledger up to date or rebuild a missing one."""
         migration = Migration(self.folder, self.warn, reanalysed=bool(self._old_tables()))
         if not (ledger := self._stored_ledger()):
-            ledger = Ledger(last_id=migration.ids_given(table.rows, entering))
+            ledger = Ledger(last_id=migration.count_used_ids(table.rows, entering))
             ledger.note(self.earlier_rows())
         ledger.note(table.rows)
-        migration.adopt(table.rows, ledger)
-        ledger.note(table.rows)  # with the slots that they have just been given
+        migration.add_provenance(table.rows, ledger)
+        ledger.note(table.rows)  # again, for the slots that the migration gave them
         return StudyEdit(table.rows, ledger)
 
     def _report_rowless(self, rows: Sequence[Row], ledger: Ledger) -> bool:

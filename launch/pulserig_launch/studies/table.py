@@ -1,4 +1,4 @@
-"""A study's table as a file: read, checked for mixed-up rows, and written back as it was found."""
+"""Read a study's table, check it for mixed-up rows, and write it back in the layout it had."""
 
 import math
 from collections import defaultdict
@@ -16,47 +16,57 @@ from pulserig_calibration.tables.cells import (
     PRESSURES,
     Sheet,
     as_csv,
+    matches_original,
     number,
     quantity,
     read_sheet,
-    says_the_same,
     tidy,
     truth,
 )
 from pulserig_calibration.tables.columns import FIELDS
-from pulserig_calibration.tables.datetimes import is_respelling, settle, spellings
+from pulserig_calibration.tables.datetimes import is_same_time, parse_times, possible_times
 from pulserig_launch.studies.folder import located
 from pulserig_launch.studies.model import Provenance, Row
 from pulserig_launch.studies.recordings import start_of
 
-Lines = Mapping[int, Row]
+FORMAT_VERSION = 2
+
+_RowsByLine = Mapping[int, Row]
+"""Rows by their line number in the file."""
 
 _IDENTITY = ("id", "time")
-_SUSPECT = 2  # one cell of another test is what renumbering or a correction gives
-_CERTAIN = 3  # two can still be both at once
+_CELLS_TO_WARN = 2
+"""This many cells of another test give a warning. One can come from renumbering or a correction."""
+_CELLS_TO_REFUSE = 3
+"""This many give an error. Two can still come from renumbering and a correction together."""
+
+_RANGE_CHECKED = ("ref_sbp", "ref_dbp", "ref_hr", "sbp", "dbp")
+_LOWEST, _HIGHEST = 10, 350
+_SAME_VISIT = timedelta(days=7)  # day and month swapped move a date by 27 days at least
 
 
-def copies(rows: Lines) -> dict[int, int]:
-    """For each line that repeats a test, the line that has it first."""
+def _duplicates(rows: _RowsByLine) -> dict[int, int]:
+    """Map each line that duplicates a test to the first line that has that test."""
     first_lines: dict[object, int] = {}
     found = {}
     for line, row in rows.items():
-        marks: list[object] = [(row.id, row["subject"], row["method"], row.local_time)]
+        keys: list[object] = [(row.id, row["subject"], row["method"], row.local_time)]
         if row.provenance.slot:
-            marks.append((row["recording"], row.provenance.slot))
-        if (first := min(first_lines.setdefault(mark, line) for mark in marks)) != line:
+            keys.append((row["recording"], row.provenance.slot))
+        if (first := min(first_lines.setdefault(key, line) for key in keys)) != line:
             found[line] = first
     return found
 
 
-def shared_ids(rows: Lines) -> Iterator[list[int]]:
+def _shared_ids(rows: _RowsByLine) -> Iterator[list[int]]:
+    """Yield the line numbers of each group of rows that show the same id."""
     lines = defaultdict(list)
     for line, row in rows.items():
         lines[row.shown_id].append(line)
     return (own for shown, own in lines.items() if shown is not None and len(own) > 1)
 
 
-def refuse_torn_rows(rows: Lines, path: Path, warn: Callable[[str], None]) -> None:
+def _check_not_mixed_up(rows: _RowsByLine, path: Path, warn: Callable[[str], None]) -> None:
     """Raise InputError if cells have moved between tests, as in a sort of only some columns.
 
     A number has moved only if its own row has lost it. Rows often hold equal numbers that their
@@ -64,18 +74,21 @@ def refuse_torn_rows(rows: Lines, path: Path, warn: Callable[[str], None]) -> No
     """
     known = {line: row.provenance for line, row in rows.items() if row.provenance.analysed}
     by_id = {provenance.id: line for line, provenance in known.items()}
-    witnesses, torn = _witnesses(known.values()), {}
+    identifying, mixed_up = _identifying_columns(known.values()), {}
     lost = {
-        line: {c for c in witnesses if c in own.analysed and not _fits(rows[line], c, own)}
+        line: {c for c in identifying if c in own.analysed and not _fits(rows[line], c, own)}
         for line, own in known.items()
     }
     donors = [line for line in known if lost[line]]
     for line in known:
         row = rows[line]
-        own = (c for c in witnesses if row[c] and c not in known[line].typed)
+        own = (c for c in identifying if row[c] and c not in known[line].typed)
         foreign = [column for column in own if not _fits(row, column, known[line])]
-        # Searching all rows is slow, and with so few cells only the id makes a case.
-        others = [by_id.get(row.shown_id, line), *(donors if len(foreign) >= _CERTAIN else ())]
+        # Searching all rows is slow. With few foreign cells, only the row of this id matters.
+        others = [
+            by_id.get(row.shown_id, line),
+            *(donors if len(foreign) >= _CELLS_TO_REFUSE else ()),
+        ]
         shared = {
             other: [
                 c
@@ -85,72 +98,75 @@ def refuse_torn_rows(rows: Lines, path: Path, warn: Callable[[str], None]) -> No
             for other in others
         }
         other, columns = max(shared.items(), key=lambda item: len(item[1]))
-        finding = f"line {line} has the {', '.join(columns[:_CERTAIN])} of line {other}'s test"
-        if len(columns) >= _CERTAIN or {*_IDENTITY} <= {*columns}:
-            torn[line] = finding
-        elif len(columns) >= _SUSPECT:
-            warn(f"{path}: {finding}. If only some columns were sorted, undo that.")
-    if torn:
+        description = (
+            f"line {line} has the {', '.join(columns[:_CELLS_TO_REFUSE])} of line {other}'s test"
+        )
+        if len(columns) >= _CELLS_TO_REFUSE or {*_IDENTITY} <= {*columns}:
+            mixed_up[line] = description
+        elif len(columns) >= _CELLS_TO_WARN:
+            warn(f"{path}: {description}. If only some columns were sorted, undo that.")
+    if mixed_up:
         raise InputError(
-            f"{path}, {name_lines([*torn])}: tests are mixed up, as if only some columns were "
-            f"sorted ({torn[min(torn)]}). Undo that, and sort whole rows. Or, if each reference "
-            "is beside its own time, empty `provenance` in these lines and re-analyse."
+            f"{path}, {name_lines([*mixed_up])}: tests are mixed up, as if only some columns were "
+            f"sorted ({mixed_up[min(mixed_up)]}). Undo that, and sort whole rows. Or, if each "
+            "reference is beside its own time, empty `provenance` in these lines and re-analyse."
         )
 
 
-def _witnesses(known: Iterable[Provenance]) -> list[str]:
-    """The columns that tell tests apart."""
+def _identifying_columns(known: Iterable[Provenance]) -> list[str]:
+    """Return the columns that can tell tests apart: the id, the time and the analysed numbers."""
     cells = (cell for provenance in known for cell in provenance.analysed.items())
     numbers = (column for column, text in cells if quantity(text))
     return [*dict.fromkeys((*_IDENTITY, *numbers))]
 
 
 def _fits(row: Row, column: str, provenance: Provenance) -> bool:
+    """Return whether the row's cell in `column` agrees with `provenance`."""
     if column == "id":
         return row.shown_id == provenance.id
     if column == "time":
         shown = row.own_time or row.provenance.time
-        return bool(shown and provenance.time and is_respelling(shown, provenance.time))
-    return says_the_same(row[column], provenance.analysed.get(column, ""))
-
-
-FORMAT_VERSION = 2
-
-_PLAUSIBLE = ("ref_sbp", "ref_dbp", "ref_hr", "sbp", "dbp")
-_LOWEST, _HIGHEST = 10, 350
-_SAME_VISIT = timedelta(days=7)  # day and month swapped move a date by 27 days at least
+        return bool(shown and provenance.time and is_same_time(shown, provenance.time))
+    return matches_original(row[column], provenance.analysed.get(column, ""))
 
 
 @dataclass
 class StudyTable:
+    """A study's table in memory, with all that is needed to write it back as it was."""
+
     rows: list[Row] = field(default_factory=list)
     headings: dict[str, str] = field(default_factory=dict)
-    """As they were saved, by column. A blank or repeated heading's column is named by its place."""
+    """Each column's heading as it was saved. A blank or repeated one is keyed by its position."""
     title: str = ""
-    asides: dict[int, Row] = field(default_factory=dict)
-    """Rows that are kept but count as no test, by their place among all rows."""
-    is_guessed: bool = False
-    """Whether its encoding was, so that rewriting it could garble what was typed."""
+    other_rows: dict[int, Row] = field(default_factory=dict)
+    """The rows that are kept but are not counted as tests, by their position among all rows."""
+    is_encoding_guessed: bool = False
+    """Whether the encoding was guessed, in which case rewriting the file could garble its text."""
 
     def as_bytes(self) -> bytes:
+        """Update each test's `study_format` and `provenance` cells, and return the CSV file."""
         for row in self.rows:
             row["study_format"], row["provenance"] = str(FORMAT_VERSION), str(row.provenance)
         rows = [*self.rows]
-        for place, aside in self.asides.items():
-            rows.insert(place, aside)
+        for place, row in self.other_rows.items():
+            rows.insert(place, row)
         used = (column for row in rows for column in row.saved)
         columns = dict.fromkeys([*self.headings, *FIELDS, *used])
         header = [self.headings.get(column, as_cell(column)) for column in columns]
         body = ([row.saved.get(column, "") for column in columns] for row in rows)
         title = self.title.replace("\r\n", "\n").replace("\n", "\r\n")
-        # A name from the command line can hold bytes that are no text.
+        # A name from the command line can hold bytes that are not valid Unicode.
         return (title + as_csv([header, *body])).encode("utf-8-sig", "backslashreplace")
 
 
 def read_table(path: Path, warn: Callable[[str], None]) -> StudyTable:
+    """Read and check a study's table.
+
+    Probable mistakes go to `warn`. Raises InputError if the table cannot be trusted.
+    """
     sheet = read_sheet(path, _is_header, "'study_format'")
-    for doubt in sheet.doubts:
-        warn(f"{doubt} Check the text there, and save the table as CSV UTF-8.")
+    for warning in sheet.warnings:
+        warn(f"{warning} Check the text there, and save the table as CSV UTF-8.")
     headings, rows = _rows_of(sheet)
     tests = {line: row for line, row in rows.items() if _is_test(row)}
     if others := sorted(rows.keys() - tests.keys()):
@@ -163,16 +179,17 @@ def read_table(path: Path, warn: Callable[[str], None]) -> StudyTable:
             )
         _check(row, f"{path}, line {line}", warn)
     _read_times({f"{path}, line {line}": row for line, row in tests.items()}, path.parent, warn)
-    refuse_torn_rows(tests, path, warn)
-    tests = _without_copies(tests, path, warn)
-    asides = {place: row for place, (line, row) in enumerate(rows.items()) if line not in tests}
-    return StudyTable([*tests.values()], headings, sheet.title, asides, bool(sheet.doubts))
+    _check_not_mixed_up(tests, path, warn)
+    tests = _without_duplicates(tests, path, warn)
+    other_rows = {place: row for place, (line, row) in enumerate(rows.items()) if line not in tests}
+    return StudyTable([*tests.values()], headings, sheet.title, other_rows, bool(sheet.warnings))
 
 
 def read_unchecked(path: Path) -> StudyTable | None:
     """Return a table's rows as they are, even if `read_table` would refuse them.
 
-    They are all `asides`, so writing the table changes no cell. Returns None for any other file.
+    They are all in `other_rows`, so writing the table changes no cell. Returns None if the file
+    is not a study's table.
     """
     try:
         sheet = read_sheet(path, _is_header, "'study_format'")
@@ -194,23 +211,27 @@ def _rows_of(sheet: Sheet) -> tuple[dict[str, str], dict[int, Row]]:
 
 
 def _is_test(row: Row) -> bool:
-    """Unlike a summary or a note. Our cells count wherever they are, since a row can slip."""
+    """Return whether the row is a test, and not a summary or a note that a person added.
+
+    A provenance or a recording counts in any column, since a row's cells may have shifted.
+    """
     is_ours = any(cell.startswith("_id=") or cell.endswith(".mcap") for cell in row.saved.values())
     is_described = any(row[column] for column in ("valid", "subject", "method"))
-    return is_ours or (is_described and bool(spellings(row["time"])))
+    return is_ours or (is_described and bool(possible_times(row["time"])))
 
 
-def _without_copies(
+def _without_duplicates(
     tests: Mapping[int, Row], path: Path, warn: Callable[[str], None]
 ) -> dict[int, Row]:
-    repeated = copies(tests)
+    """Return the tests without duplicates, and warn of duplicates and of shared ids."""
+    repeated = _duplicates(tests)
     for line, first in repeated.items():
         warn(
             f"{path}, line {line}: it repeats the test of line {first}, and is not counted. Delete "
             "one of them. If it is another test, empty its `id`, `recording` and `provenance`."
         )
     single = {line: row for line, row in tests.items() if line not in repeated}
-    for lines in shared_ids(single):
+    for lines in _shared_ids(single):
         warn(f"{path}, {name_lines(lines)}: different tests have one id. Renumber them.")
     return single
 
@@ -220,7 +241,10 @@ def _is_header(cells: Sequence[str]) -> bool:
 
 
 def _columns(headings: Sequence[str]) -> dict[str, str]:
-    """Of two headings for one of our columns, ours is the one spelled as we write it."""
+    """Map a unique name for each column to its heading as saved.
+
+    If two headings differ only in case, the lower-case one is the standard column.
+    """
     names = [tidy(heading) for heading in headings]
     columns: dict[str, str] = {}
     for place, (name, heading) in enumerate(zip(names, headings, strict=True), 1):
@@ -235,13 +259,14 @@ def _columns(headings: Sequence[str]) -> dict[str, str]:
 
 
 def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
+    """Check a test's cells, and parse its provenance into the row."""
     if number(row["study_format"]) > FORMAT_VERSION:
         raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
     if truth(row["valid"]) is None:
         warn(f"{place}: `valid` is '{row['valid']}', which counts as no. Write yes or no.")
     for column in (*PRESSURES, *HEART_RATES):
         value, problem = number(row[column], column), f"{column} cannot be '{row[column]}'"
-        if row[column] and column in _PLAUSIBLE and not _LOWEST <= value <= _HIGHEST:
+        if row[column] and column in _RANGE_CHECKED and not _LOWEST <= value <= _HIGHEST:
             raise InputError(f"{place}: {problem}. Correct or empty it.")
         if row[column] and math.isnan(value):
             warn(f"{place}: {problem}, so it counts as empty.")
@@ -254,27 +279,34 @@ def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
 
 
 def _read_times(rows: Mapping[str, Row], folder: Path, warn: Callable[[str], None]) -> None:
-    unsettled = {}
+    """Parse each row's `time`, and set `own_time` where it differs from the provenance.
+
+    If day and month could be swapped, the date near the test's known time is taken. Failing that,
+    the other rows decide.
+    """
+    undecided = {}
     for place, row in rows.items():
-        meanings, entered = set(spellings(row["time"]).values()), row.provenance.time
-        if entered and (not row["time"] or any(is_respelling(m, entered) for m in meanings)):
+        meanings, entered = set(possible_times(row["time"]).values()), row.provenance.time
+        if entered and (not row["time"] or any(is_same_time(m, entered) for m in meanings)):
             row["time"] = row.provenance.analysed["time"]
         elif entered and not meanings:
             warn(f"{place}: '{row['time']}' is no date and time, so the recording's is used.")
         elif len(meanings) > 1 and (near := _near(meanings, entered or _started(row, folder))):
             row.own_time = near
         else:
-            unsettled[place] = row["time"]
-    for place, moment in settle(unsettled).items():
+            undecided[place] = row["time"]
+    for place, moment in parse_times(undecided).items():
         rows[place].own_time = moment
 
 
 def _started(row: Row, folder: Path) -> datetime | None:
+    """Return when the row's recording started, or None if it cannot be read."""
     with suppress(InputError):
         return start_of(Recording(located(folder, row["recording"])))
     return None
 
 
 def _near(meanings: set[datetime], known: datetime | None) -> datetime | None:
+    """Return the one of `meanings` that is within a week of `known`, if there is just one."""
     near = [m for m in meanings if known and abs(m.date() - known.date()) <= _SAME_VISIT]
     return near[0] if len(near) == 1 else None

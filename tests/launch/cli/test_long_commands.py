@@ -13,7 +13,7 @@ from pulserig import PulserigError
 from pulserig.system.progress import open_tasks, tracked
 from pulserig_launch import analysis
 from pulserig_launch.display import memory, output
-from pulserig_launch.studies.reanalysis import work_through
+from pulserig_launch.studies.reanalysis import map_batches
 
 
 class Screen(io.StringIO):
@@ -67,9 +67,9 @@ def test_a_pipe_and_a_quick_command_get_no_progress(is_terminal, patience_s, mon
 
 def test_batches_come_back_in_order_from_other_processes_or_their_loss_is_told(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    assert list(work_through([-3, 1, -2], abs, "")) == [(-3, 3), (1, 1), (-2, 2)]
+    assert list(map_batches([-3, 1, -2], abs, "")) == [(-3, 3), (1, 1), (-2, 2)]
     with pytest.raises(PulserigError, match="Nothing was written"):
-        list(work_through([1, 1], os._exit, ""))
+        list(map_batches([1, 1], os._exit, ""))
 
 
 @pytest.mark.parametrize(("stage", "advice"), [("read_signals", "Split"), ("apply", "--start")])

@@ -2,7 +2,7 @@ import pytest
 from mcap.writer import Writer
 
 from pulserig import InputError
-from pulserig_calibration.tables.datetimes import settle
+from pulserig_calibration.tables.datetimes import parse_times
 from pulserig_launch.studies.references import read_export
 from tests.support import write
 from tests.support.studies import (
@@ -44,7 +44,7 @@ def test_monitor_exports(app):
 
 def test_a_number_of_days_before_1971_is_no_time():
     with pytest.raises(InputError, match="no date and time"):
-        settle({"line 2": "12345,6"})
+        parse_times({"line 2": "12345,6"})
 
 
 def test_an_export_names_its_zone():
@@ -70,7 +70,7 @@ def test_an_export_names_its_zone():
     ],
 )
 def test_spellings_of_a_time(text, meant):
-    assert str(settle({"here": text})["here"]) == f"2025-12-25 {meant}"
+    assert str(parse_times({"here": text})["here"]) == f"2025-12-25 {meant}"
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_spellings_of_a_time(text, meant):
 )
 def test_a_time_is_never_guessed(text, problem):
     with pytest.raises(InputError, match=f"here: .*{problem}"):
-        settle({"here": text})
+        parse_times({"here": text})
 
 
 @pytest.mark.parametrize("recorded_offset", [True, False])

@@ -8,7 +8,7 @@ import pytest
 
 from pulserig import InputError
 from pulserig_calibration.tables.cells import number
-from pulserig_launch.studies.checks import rewritten_subjects, subject_doubts
+from pulserig_launch.studies.checks import rewritten_subjects, subject_warnings
 from pulserig_launch.studies.model import Provenance, Row, is_valid, numbers_of
 from pulserig_launch.studies.study import Study
 from tests.support import write
@@ -139,9 +139,9 @@ def test_a_guessed_code_page_is_named_in_a_table_and_an_export(cli):
 )
 def test_a_coarse_rounding_is_a_correction_unless_the_row_was_formatted(cells, kept):
     row, first = Row(), {"a": "0.7", "b": "0.036", "c": "1.234", "d": "2.346", "e": "3.456"}
-    row.take(first)
+    row.write_analysed(first)
     row.saved |= cells
-    row.take(first | {"a": "0.65"})
+    row.write_analysed(first | {"a": "0.65"})
     assert (row["a"], row["b"]) == (cells["a"] if kept else "0.65", "0.036")
 
 
@@ -194,7 +194,7 @@ def test_a_rewritten_subject_is_warned_of_until_it_is_put_right(cli):
 
 
 def doubts(*subjects):
-    return list(subject_doubts([Row({"subject": subject}) for subject in subjects]))
+    return list(subject_warnings([Row({"subject": subject}) for subject in subjects]))
 
 
 @pytest.mark.parametrize(
