@@ -83,7 +83,7 @@ def test_a_table_that_breaks_during_the_measurement_costs_no_recording(cli, monk
 
 WORKERS_THAT_NEVER_FINISH = """
     import os, signal, time
-    from pulserig_launch.studies.reanalysis import work_through
+    from pulserig_launch.studies.reanalysis import map_batches
 
     def work(_batch):
         has_default = signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
@@ -93,7 +93,7 @@ WORKERS_THAT_NEVER_FINISH = """
     if __name__ == "__main__":
         signal.signal(signal.SIGTERM, lambda *_: os._exit(1))
         os.cpu_count = lambda: 2
-        list(work_through([1, 2], work, "working"))
+        list(map_batches([1, 2], work, "working"))
 """
 
 
