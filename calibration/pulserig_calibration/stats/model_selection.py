@@ -36,7 +36,13 @@ from pulserig_calibration.tables.points import (
     numeric_columns,
     pressures,
 )
-from pulserig_calibration.tables.records import Record, found_columns, grouped, table_records
+from pulserig_calibration.tables.records import (
+    Record,
+    check_times,
+    found_columns,
+    grouped,
+    table_records,
+)
 
 _ONE_READING = timedelta(minutes=30)  # a reference serves tests up to 15 minutes either side
 
@@ -71,6 +77,8 @@ def one_for_each_reference(records: Sequence[Record]) -> list[Record]:
 def _share_a_reference(a: Record, b: Record) -> bool:
     same = all(a.numbers.get(k) == b.numbers.get(k) for k in ("ref_sbp", "ref_dbp", "ref_map"))
     same_pulse = a.numbers.get("ref_hr") == b.numbers.get("ref_hr")
+    if same and same_pulse and a.numbers != b.numbers:
+        check_times([a, b], _ONE_READING, needs_dates=False)
     close = bool(a.time and b.time and abs(b.time - a.time) <= _ONE_READING)
     return same and same_pulse and (close or a.numbers == b.numbers)
 

@@ -10,7 +10,13 @@ from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration.stats.agreement import AgreementLimits, Interval, limits_of
 from pulserig_calibration.tables.columns import SIDES, measured_role, values_of
 from pulserig_calibration.tables.points import SUBJECT, Point, column_of
-from pulserig_calibration.tables.records import Record, found_columns, grouped, table_records
+from pulserig_calibration.tables.records import (
+    Record,
+    check_times,
+    found_columns,
+    grouped,
+    table_records,
+)
 
 _REPEATED = (*SIDES, "hr")
 _VISIT = Role("visit", ("session",))
@@ -68,7 +74,8 @@ class Repeatability:
 
 def repeatability(records: Sequence[Record], gap: timedelta) -> list[Repeatability]:
     """For each method and direction that gave a pressure. It may have no pairs."""
-    measured = (record for record in records if record.numbers.keys() & SIDES)
+    measured = [record for record in records if record.numbers.keys() & SIDES]
+    check_times(measured, gap)
     results = []
     for (method, direction), own in grouped(
         measured, lambda r: (r["method"], r["direction"])
@@ -154,6 +161,7 @@ def _split(rows: Sequence[Record]) -> list[Record]:
             row,
             numbers={k.removesuffix(run): v for k, v in row.numbers.items() if k.endswith(run)},
             cells={**row.cells, "visit": str(number), "subject": row["subject"] or str(number)},
+            time_problem=None,
         )
         for number, row in enumerate(rows, 1)
         for run in ("_1", "_2")

@@ -1,7 +1,7 @@
 """Parse dates and times as people and spreadsheets write them, and resolve their time zones."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from functools import cache
@@ -14,6 +14,7 @@ _TimesByOrder = dict[str, datetime]
 
 OFFSET_STEP = timedelta(minutes=15)  # every zone's offset is a multiple of this
 
+_ORDERS = ("dmy", "mdy")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAMED_DATE = re.compile(
@@ -23,6 +24,7 @@ _CLOCK = re.compile(r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?(?:\s*([ap])
 _OFFSET = re.compile(r"(?:utc|gmt)?\s?([-+])([01]?\d)(?::?([0-5]\d))?|utc|gmt|z")
 _FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|uhr)\b|[,.]|- ")
 _SERIAL_DATE = re.compile(r"\d{5}[.,]\d+")
+_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")  # a spreadsheet's bare date
 _SERIAL_EPOCH = datetime(1899, 12, 30)
 _NEAR_A_CHANGE = timedelta(days=1)  # further than any reference lies from its test
 _YEARS = range(1971, 2200)  # Windows converts no local time before 1970
@@ -37,7 +39,7 @@ def possible_times(text: str) -> _TimesByOrder:
     if _SERIAL_DATE.fullmatch(text):
         seconds = round(float(text.replace(",", ".")) * timedelta(days=1).total_seconds())
         moment = _SERIAL_EPOCH + timedelta(seconds=seconds)
-        return dict.fromkeys(("dmy", "mdy"), moment) if moment.year in _YEARS else {}
+        return dict.fromkeys(_ORDERS, moment) if moment.year in _YEARS else {}
     days, rest = _parse_date(text.lower())
     if not (clock := _CLOCK.search(rest)):
         return {}
@@ -63,25 +65,57 @@ def parse_times(texts: Mapping[str, str]) -> dict[str, datetime]:
     dates decide whether 01/02/2025 is in January. Raises InputError if they do not, or if a text
     cannot be parsed.
     """
-    found = {place: possible_times(text) for place, text in texts.items()}
-    orders = {"dmy", "mdy"}
-    for place, text in texts.items():
-        if not orders & found[place].keys():
-            raise InputError(
-                f"{place}: '{text}' is no date and time like the others. "
-                "Write it as 2025-12-25 14:30, or with its offset as 2025-12-25 14:30+01:00."
-            )
-        date = _NUMERIC_DATE.search(text)
-        orders &= {"dmy"} if date and _is_dotted(date) else found[place].keys()
     moments = {}
-    for place, text in texts.items():
-        if len(candidates := {found[place].get(order) for order in orders} - {None}) != 1:
-            raise InputError(
-                f"{place}: in '{text}', the day or the month could come first. "
-                "Write dates as 2025-12-25."
-            )
-        [moments[place]] = filter(None, candidates)
+    for place, candidates in _candidates(texts, possible_times).items():
+        if len(set(candidates)) != 1:
+            raise InputError(ambiguity_message(place, texts[place]))
+        moments[place] = candidates[0]
     return moments
+
+
+def parse_time_column(texts: Mapping[str, str]) -> dict[str, list[datetime]]:
+    """Parse a plain table's times as `parse_times` does, but let the order of dates stay open.
+
+    If it does, each place gets two times: with the day first, and with the month first. Any form
+    of ISO 8601 is accepted too, a date alone means its midnight, and a time without an offset is
+    in this computer's zone.
+    """
+
+    def parse(text: str) -> _TimesByOrder:
+        if moment := parse_iso(text):
+            return dict.fromkeys(_ORDERS, moment)
+        found = possible_times(text) or possible_times(f"{text} 00:00")
+        return {order: moment.astimezone() for order, moment in found.items()}
+
+    times = _candidates(texts, parse)
+    for place, candidates in times.items():
+        if not candidates:
+            raise InputError(ambiguity_message(place, texts[place]))
+    return times
+
+
+def parse_iso(text: str) -> datetime | None:
+    """Parse ISO 8601 into this computer's zone. Return None for any other text."""
+    with suppress(ValueError, OverflowError, OSError):
+        return datetime.fromisoformat(text).astimezone()
+    return None
+
+
+def ambiguity_message(place: str, text: str) -> str:
+    """Return the error message for a date whose order of day and month is unknown."""
+    return (
+        f"{place}: in '{text}', the day or the month could come first. Write dates as 2025-12-25."
+    )
+
+
+def is_time_of_day(text: str) -> bool:
+    """Return whether the text is a time without a date, such as `14:30` or `2:30 PM`."""
+    return bool(_CLOCK.fullmatch(text.lower()))
+
+
+def join_date_and_time(date: str, time: str) -> str:
+    """Join the cells of a date and of a time of day, which may be empty, into one text."""
+    return f"{_MIDNIGHT.sub('', date)} {time}" if time else date
 
 
 def is_same_time(shown: datetime, exact: datetime) -> bool:
@@ -155,6 +189,26 @@ def _all_zones() -> list[tzinfo | None]:
     return [None, *map(ZoneInfo, available_timezones())]
 
 
+def _candidates(
+    texts: Mapping[str, str], parse: Callable[[str], _TimesByOrder]
+) -> dict[str, list[datetime]]:
+    """Return what each text means in each order of day and month that fits all of them."""
+    found = {place: parse(text) for place, text in texts.items()}
+    orders = {*_ORDERS}
+    for place, text in texts.items():
+        if not orders & found[place].keys():
+            raise InputError(
+                f"{place}: '{text}' is no date and time like the others. "
+                "Write it as 2025-12-25 14:30, or with its offset as 2025-12-25 14:30+01:00."
+            )
+        date = _NUMERIC_DATE.search(text)
+        orders &= {"dmy"} if date and _is_dotted(date) else found[place].keys()
+    return {
+        place: [times[order] for order in _ORDERS if order in orders and order in times]
+        for place, times in found.items()
+    }
+
+
 def _parse_date(text: str) -> tuple[dict[str, tuple[int, int, int]], str]:
     """Return (year, month, day) in each order that the text allows, and the rest of the text."""
     if date := _NAMED_DATE.search(text):
@@ -166,7 +220,7 @@ def _parse_date(text: str) -> tuple[dict[str, tuple[int, int, int]], str]:
             return orders, text.replace(date[0], " ", 1)
     else:
         return {}, text
-    return dict.fromkeys(("dmy", "mdy"), day), text.replace(date[0], " ", 1)
+    return dict.fromkeys(_ORDERS, day), text.replace(date[0], " ", 1)
 
 
 def _is_dotted(date: re.Match[str]) -> bool:

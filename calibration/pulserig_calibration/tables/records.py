@@ -1,17 +1,18 @@
 """Tests as records, the one form that statistics take from both studies and plain tables."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import TypeVar
+from datetime import datetime, timedelta
+from itertools import combinations
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pulserig import Array, Calibration, InputError
 from pulserig.errors import suggest
 from pulserig.files.table import Column, Role, Table, check_roles
-from pulserig_calibration.tables.cells import truth
+from pulserig.units import conversion
+from pulserig_calibration.tables.cells import quantity, truth
 from pulserig_calibration.tables.columns import (
     PRESSURES,
     REFERENCE_WORDS,
@@ -20,6 +21,13 @@ from pulserig_calibration.tables.columns import (
     measured_role,
     reference_role,
     values_of,
+)
+from pulserig_calibration.tables.datetimes import (
+    ambiguity_message,
+    is_time_of_day,
+    join_date_and_time,
+    parse_iso,
+    parse_time_column,
 )
 from pulserig_calibration.tables.points import SUBJECT, TARGETS, Point, numeric_columns
 from pulserig_nodes.methods.fusion.analysis import METHOD as FUSION
@@ -31,6 +39,16 @@ _DIGITS = 6
 _Key = TypeVar("_Key", bound=Hashable)
 
 
+class TimeProblem(NamedTuple):
+    """Why a test's time is unknown or uncertain."""
+
+    message: str
+    month_first: datetime | None = None
+    """The time if the month comes first, for an ambiguous date. It is None for unreadable times."""
+    lacks_date: bool = False
+    """Whether the table gives only times of day."""
+
+
 @dataclass(frozen=True)
 class Record:
     """One test. `record[column]` is the text of a cell, or "" if there is no such column."""
@@ -39,6 +57,8 @@ class Record:
     cells: Mapping[str, str]
     """The text of each cell, by its column's name in lower case."""
     time: datetime | None = None
+    """When it was taken, with the day first if that is ambiguous. Call `check_times` before use."""
+    time_problem: TimeProblem | None = None
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -76,15 +96,33 @@ def table_records(
     texts = {column.name_without_unit: _texts(column) for column in table.columns}
     texts |= {column.name.strip().lower(): _texts(column) for column in table.columns}
     texts |= {name: table.labels(column) for name, column in labels.items()}
-    records = []
+    valid = {}
     for row in range(len(table.lines)):
         point = {name: float(v[row]) for name, v in values.items() if np.isfinite(v[row])}
-        cells = {name: column[row] for name, column in texts.items()}
-        records.append(Record(point, cells, _moment(cells.get("time", ""))))
-    valid = [record for record in records if record.is_valid]
-    if invalid := len(records) - len(valid):
+        record = Record(point, {name: column[row] for name, column in texts.items()})
+        if record.is_valid:
+            valid[row] = record
+    if invalid := len(table.lines) - len(valid):
         table.notes.append(f"left out {invalid} row(s) that are marked invalid")
-    return valid
+    return _with_times(table, valid)
+
+
+def check_times(records: Sequence[Record], gap: timedelta, *, needs_dates: bool = True) -> None:
+    """Raise InputError unless the times show which tests are within `gap`, and in which order.
+
+    An ambiguous date is accepted if it makes no difference to any two tests of one subject.
+    Without `needs_dates`, a table that gives only times of day is accepted as having no times.
+    """
+    problems = [record.time_problem for record in records if record.time_problem]
+    problems = [problem for problem in problems if needs_dates or not problem.lacks_date]
+    if unreadable := [problem for problem in problems if not problem.month_first]:
+        raise InputError(unreadable[0].message)
+    if not problems:
+        return
+    for own in grouped(records, lambda record: record["subject"]).values():
+        for a, b in combinations(own, 2):
+            if (problem := a.time_problem or b.time_problem) and _order_matters(a, b, gap):
+                raise InputError(problem.message)
 
 
 def with_parts(records: Sequence[Record]) -> list[Record]:
@@ -143,10 +181,63 @@ def _texts(column: Column) -> list[str]:
     return [cell.strip() if isinstance(cell, str) else f"{cell:g}" for cell in column.cells]
 
 
-def _moment(text: str) -> datetime | None:
-    with suppress(ValueError, OverflowError, OSError):
-        return datetime.fromisoformat(text).astimezone()
-    return None
+def _with_times(table: Table, records: Mapping[int, Record]) -> list[Record]:
+    """Return the records, which are keyed by row, with the times in the column `time`.
+
+    A problem is stored and not raised, since many commands never use the time.
+    """
+    texts = {row: _time_text(record) for row, record in records.items() if record["time"]}
+    if _are_numbers([*texts.values()]):
+        return [*records.values()]
+    places = {row: f"{table.path}, line {table.lines[row]}" for row in texts}
+    if texts and all(map(is_time_of_day, texts.values())):
+        first = min(texts)
+        message = f"{places[first]}: '{texts[first]}' has no date. Add a column `date` or `visit`."
+        undated = TimeProblem(message, lacks_date=True)
+        return [r if r["visit"] else replace(r, time_problem=undated) for r in records.values()]
+    try:
+        times = parse_time_column({places[row]: text for row, text in texts.items()})
+    except InputError as error:
+        return [replace(r, time_problem=TimeProblem(str(error))) for r in records.values()]
+    timed = dict(records)
+    for row, place in places.items():
+        time, month_first = times[place][0], times[place][-1]
+        timed[row] = replace(records[row], time=time)
+        if month_first != time:
+            problem = TimeProblem(ambiguity_message(place, texts[row]), month_first)
+            timed[row] = replace(timed[row], time_problem=problem)
+    return [*timed.values()]
+
+
+def _time_text(record: Record) -> str:
+    """Return the `time` cell, joined with the `date` cell if it is only a time of day."""
+    date, time = record["date"], record["time"]
+    return join_date_and_time(date, time) if date and is_time_of_day(time) else time
+
+
+def _are_numbers(texts: Sequence[str]) -> bool:
+    """Return whether most of the texts are plain numbers or durations, and so not dates."""
+
+    def is_number(text: str) -> bool:
+        if len(text) == len("20251225") and parse_iso(text):
+            return False
+        found = quantity(text)
+        return text == "nan" or bool(found and (not found[1] or conversion(found[1], "s")))
+
+    return sum(map(is_number, texts)) > len(texts) / 2
+
+
+def _order_matters(a: Record, b: Record, gap: timedelta) -> bool:
+    """Return whether swapping day and month changes if two tests are close, or which is first."""
+    if not (a.time and b.time):
+        return False
+    a_swapped = (a.time_problem.month_first if a.time_problem else None) or a.time
+    b_swapped = (b.time_problem.month_first if b.time_problem else None) or b.time
+    is_close = abs(b.time - a.time) <= gap
+    if is_close != (abs(b_swapped - a_swapped) <= gap):
+        return True
+    is_one_visit = is_close or bool(a["visit"] and a["visit"] == b["visit"])
+    return is_one_visit and (a.time < b.time) != (a_swapped < b_swapped)
 
 
 def read_pairs(table: Table, chosen: Mapping[str, str]) -> list[Record]:

@@ -14,6 +14,7 @@ from pulserig.units import conversion
 from pulserig_calibration.tables.cells import Sheet, number, quantity, read_sheet, tidy
 from pulserig_calibration.tables.datetimes import (
     instants,
+    join_date_and_time,
     parse_offset,
     parse_times,
     possible_zones,
@@ -218,7 +219,6 @@ def _bare(heading: str) -> str:
 
 
 _WORD = re.compile(r"[\w+:-]+")
-_MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")  # a spreadsheet's bare date
 _EAST_ASIAN = {
     r"(\d{4})年 ?(\d\d?)月 ?(\d\d?)日": r"\1-\2-\3 ",
     r"(?:午前|上午) ?([\d:]+)": r"\1 AM",
@@ -304,7 +304,7 @@ def _read_rows(sheet: Sheet, path: Path) -> dict[str, dict[str, str]]:
 
 def _date_and_time(row: dict[str, str]) -> str:
     """Join a row's date and time into one text that `parse_times` can parse."""
-    text = f"{_MIDNIGHT.sub('', row['date'])} {row['time']}" if row["time"] else row["date"]
+    text = join_date_and_time(row["date"], row["time"])
     for pattern, respelling in _EAST_ASIAN.items():
         text = re.sub(pattern, respelling, text)
     return text.strip()
