@@ -111,7 +111,7 @@ def _copy(name: str, folder: Path) -> str:
     return copy
 
 
-_SWEEPS = ("inflation", "deflation")
+_OTHER_SWEEP = {"inflation": "deflation", "deflation": "inflation"}
 
 
 class MethodCall(NamedTuple):
@@ -119,13 +119,15 @@ class MethodCall(NamedTuple):
 
     signals: Signals
     finding: Finding
+    sweep: str
+    """The direction of the sweep that the finding is of, or "" if that is unknown."""
     analyse: Callable[[Signals], Finding]
     illustrate: Callable[[Signals], list[Finding]] = lambda _signals: []
 
     def on(self, signals: Signals) -> "MethodCall":
         """Repeat the call on other signals. If that reads both sweeps, keep the same sweep."""
-        found, sweep = self.analyse(signals), _sweep_of(self.finding)
-        own = next((one for one in found.all if _sweep_of(one) == sweep), found)
+        found = self.analyse(signals)
+        own = next((one for one in found.all if _sweep_of(one, found) == self.sweep), found)
         return self._replace(signals=signals, finding=own)
 
 
@@ -197,7 +199,8 @@ class _ReplayCollector:
             return
         snapshot = copy(node)  # the node's state may change with each cycle
         for one in finding.all:
-            measurement = MethodCall(signals, one, snapshot.examine, snapshot.illustrate)
+            sweep = _sweep_of(one, finding)
+            measurement = MethodCall(signals, one, sweep, snapshot.examine, snapshot.illustrate)
             self._seen[node.name, round(one.result.time, 2)].append(measurement)
 
     def calls_for(self, results: list[Result]) -> dict[Slot, MethodCall]:
@@ -206,11 +209,20 @@ class _ReplayCollector:
         return {slot: queue.popleft() for slot, queue in queues if queue}
 
 
-def _sweep_of(finding: Finding) -> str:
-    """Return the direction of a finding's sweep. A refusal names it only in its advice."""
-    if isinstance(result := finding.result, Reading):
-        return result.direction
-    return next((sweep for sweep in _SWEEPS if result.advice.startswith(f"on {sweep}")), "")
+def _sweep_of(one: Finding, whole: Finding) -> str:
+    """Return the direction of the sweep that `one` of `whole.all` was read from, or "".
+
+    A refusal has no direction, so it is inferred from the cycle's other result. If both sweeps
+    are refused, a cuff method gives the deflation's finding, with the inflation's in `others`.
+    """
+    if isinstance(one.result, Reading):
+        return one.result.direction
+    if len(whole.others) != 1:
+        return ""
+    other = whole.others[0] if one is whole else whole
+    if isinstance(other.result, Reading):
+        return _OTHER_SWEEP.get(other.result.direction, "")
+    return "deflation" if one is whole else "inflation"
 
 
 class FileReading:
@@ -297,11 +309,12 @@ def _analyse(file: Loaded, entry: FileNote, analysis: FileAnalysis) -> Analysed:
     again = partial(_find, analysis, file)
     for span in analysis.tests_in(file, WHOLE) if entry.every_test else [WHOLE]:
         signals = file.within(span)
-        findings = again(signals).all
+        found = again(signals)
+        findings = found.all
         results = entry.results([one.result for one in findings], span, file.duration_s)
         run.results += results
         for (slot, _), finding in zip(results, findings, strict=True):
-            measurements[slot] = MethodCall(signals, finding, again)
+            measurements[slot] = MethodCall(signals, finding, _sweep_of(finding, found), again)
     fitted_ids = {entry.method: fitted_on(analysis.method.settings)}
     return Analysed(run, run.results, measurements, fitted_ids)
 

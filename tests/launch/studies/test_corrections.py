@@ -222,3 +222,33 @@ def test_a_mistake_changes_nothing(cli, words, told):
     before = TABLE.read_bytes()
     ran = cli("study", "correct", "s", *words.split())
     assert (ran.status, told in ran.err, TABLE.read_bytes()) == (2, True, before)
+
+
+SHOUTING = """
+    from dataclasses import replace
+
+    from pulserig import Refusal
+    from pulserig_nodes.methods.oscillometric.method import Oscillometric
+
+    def reworded(finding):
+        result = finding.result
+        if isinstance(result, Refusal):
+            result = replace(result, advice=result.advice.upper())
+        return replace(finding, result=result, others=[*map(reworded, finding.others)])
+
+    class Shouting(Oscillometric):
+        def measure(self, signals):
+            return reworded(super().measure(signals))
+"""
+
+
+def test_a_test_keeps_its_sweep_however_a_refusal_is_worded(cli):
+    times, pressure = on_an_arm(cycle(ramp(30, 165, 5), ramp(165, 35, 5)))
+    path = save_table("a.csv", time=times, pressure=pressure.round(2))
+    method = f"{write(SHOUTING, 'shouting.py').name}:Shouting"
+    cli("study", "add", "s", path, "--subject", "A", "--set", "direction=both", "--method", method)
+    correct(cli, f"2 --trim 0-30 --reason leak --method {method}")
+    assert columns("direction", "valid") == [("inflation", "yes"), ("", "no")]
+    correct(cli, f"1 --trim 0-8 --reason leak --method {method}")
+    rising, falling = columns("reason")
+    assert ("ON INFLATION" in rising, "ON DEFLATION" in falling) == (True, True)
