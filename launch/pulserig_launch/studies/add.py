@@ -28,7 +28,7 @@ from pulserig_launch.studies.recordings import CUT_SHORT, RecordedRun, read_run
 from pulserig_launch.studies.references import attach_reading
 from pulserig_launch.studies.study import Study, StudyEdit
 
-_HASHED_BYTES = 1 << 16  # it holds a recording's start time, so hardly two begin alike
+_HASHED_BYTES = 1 << 16
 """How much of a recording is hashed. Its start time lies within it, so hashes rarely collide."""
 
 

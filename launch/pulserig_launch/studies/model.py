@@ -31,11 +31,9 @@ _TEXT_COLUMNS = (
     *("subject", "comment", "reason", "warnings", "time", "recording"),
     *("trim", "exclude", "correction"),
 )
-_SLIGHT_ROUNDING = (
-    0.01  # a rounding that changes a number by more than this share may be a correction
-)
+_SLIGHT_ROUNDING = 0.01
 """A rounding that changes a number by more than this fraction may be a person's correction."""
-_ROUNDED_ALIKE = 4  # a person corrects a number or a reading's three; a cell format rounds many
+_ROUNDED_ALIKE = 4
 """This many cells rounded alike imply a cell format. A person corrects three numbers at most."""
 
 
