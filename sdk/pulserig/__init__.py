@@ -1,4 +1,4 @@
-"""What it takes to write a driver, a node, a method or a step, and to read a recording."""
+"""The classes for writing a driver, a node, a method or a step, and for reading a recording."""
 
 from typing import TYPE_CHECKING
 
@@ -131,10 +131,10 @@ __all__ = [
 ]
 
 
-if not TYPE_CHECKING:  # or a type checker would pass any misspelt name
+if not TYPE_CHECKING:  # a type checker that saw `__getattr__` would accept any misspelt name
 
     def __getattr__(name: str) -> object:
-        """Import late, as only a command that reads or writes a recording needs mcap."""
+        """Import `Recording` on first use, because it loads mcap, which few commands need."""
         if name != "Recording":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         from pulserig.recording.reader import Recording

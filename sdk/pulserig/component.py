@@ -1,8 +1,4 @@
-"""What drivers and nodes share: a name, frozen settings with their help texts, and output ports.
-
-pydantic can do so as each class is made, but that takes a fifth of a short command's time, and few
-commands show any help.
-"""
+"""What drivers and nodes share: a name, frozen settings with their help texts, and output ports."""
 
 import ast
 import inspect
@@ -21,7 +17,11 @@ from pulserig.streams.clock import Clock
 
 
 def documented_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    """As `model_fields`, with its docstring as the description of each field that has none."""
+    """Return a model's fields, using the docstring under each as its description if it has none.
+
+    pydantic can read these docstrings as each class is defined, but that takes a fifth of a short
+    command's time, and few commands show any help.
+    """
     docstrings: dict[str, str | None] = {}
     for base in reversed(model.mro()):
         if issubclass(base, BaseModel) and base is not BaseModel:
@@ -33,7 +33,7 @@ def documented_fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
 
 
 def _docstrings_in(model: type) -> dict[str, str | None]:
-    """For each field that the class itself declares."""
+    """Return the docstring, or None, of each field that the class itself declares."""
     docstrings: dict[str, str | None] = dict.fromkeys(inspect.get_annotations(model))
     for statements in pairwise(_body_of(model) if docstrings else ()):
         match statements:
@@ -43,7 +43,7 @@ def _docstrings_in(model: type) -> dict[str, str | None]:
 
 
 def _body_of(model: type) -> list[ast.stmt]:
-    """Empty for a class that has no source, such as one that a function has put together."""
+    """Parse a class's source into statements. A class that was built at run time has none."""
     try:
         source = inspect.getsource(model)
         # An indented class is only valid in a block.
@@ -58,7 +58,18 @@ Publish = Callable[[str, Message], None]
 
 
 class Settings(BaseModel):
-    """Base for settings. A docstring under a field is its help text."""
+    """The base of the settings of a driver, a node or a method.
+
+    It is a frozen pydantic model that rejects unknown keys, infinities and NaN. A docstring under a
+    field is the help text that `pulserig describe` shows.
+
+        class AlarmSettings(Settings):
+            limit: float = 200
+            '''The highest pressure that is allowed, in mmHg.'''
+
+        class PressureAlarm(Node):
+            settings: AlarmSettings
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -75,16 +86,17 @@ class Settings(BaseModel):
 
 
 class Component:
-    """A subclass names its settings class by annotating `settings`.
+    """The common base of drivers and nodes.
 
-    The constructor also runs when a launch file is only checked, so it must do no I/O.
+    A subclass names its settings class by annotating `settings`. The constructor also runs when a
+    launch file is only checked, so it must do no I/O.
     """
 
     settings: Settings
     _source: ClassVar[Source]
     _clock: Clock
     _publish: Publish
-    _warned_of: frozenset[str] = frozenset()
+    _warnings_shown: frozenset[str] = frozenset()
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
@@ -93,48 +105,56 @@ class Component:
             setattr(self, port_name, copy(port))
 
     def warn(self, text: str) -> None:
-        """Tell the operator and the recording about a problem that the run can live with."""
+        """Show `text` to the operator as a warning, and record it. The run continues."""
         fault = Fault(time=self._clock.now(), level="warning", source=self.name, text=text)
         self._publish(FAULTS, fault)
 
     def warn_once(self, text: str, kind: str = "") -> None:
-        """As `warn`, but only the first time for each `kind` or, without one, each text."""
-        if (kind or text) not in self._warned_of:
-            self._warned_of |= {kind or text}
+        """Warn with `text`, unless a warning of the same `kind` has already been given.
+
+        Without a `kind`, only repeats of the same text are suppressed.
+        """
+        if (kind or text) not in self._warnings_shown:
+            self._warnings_shown |= {kind or text}
             self.warn(text)
 
     def fail(self, text: str) -> None:
-        """End the run, venting the cuff, and give `text` as the reason."""
+        """Vent the cuff and end the run, with `text` as the reason."""
         fault = Fault(time=self._clock.now(), level="error", source=self.name, text=text)
         self._publish(FAULTS, fault)
 
 
 def settings_of(component: type[Component]) -> type[Settings]:
+    """Return the settings class with which a driver or a node annotates `settings`."""
     settings: type[Settings] = get_type_hints(component)["settings"]
     return settings
 
 
 def ports_of(owner: Component | type[Component], kind: type[P]) -> dict[str, P]:
-    """The ports of a class, or those of an instance, whose settings may have added some."""
+    """Return the ports of one `kind` by name, in alphabetical order.
+
+    An instance may have more ports than its class, because its settings can add some.
+    """
     holders = owner.__mro__ if isinstance(owner, type) else (owner, *type(owner).__mro__)
     members = {name: each for holder in reversed(holders) for name, each in vars(holder).items()}
     return {name: members[name] for name in sorted(members) if isinstance(members[name], kind)}
 
 
 def topics_of(name: str, owner: Component | type[Component]) -> dict[str, Topic]:
+    """Return the topics on which a driver or a node called `name` publishes."""
     return {
-        f"{name}/{port_name}": Topic(port.message_type, port.unit, owner._source)
+        f"{name}/{port_name}": Topic(port.message_type, port.unit, owner._source)  # noqa: SLF001
         for port_name, port in ports_of(owner, Output).items()
     }
 
 
 def clock_of(component: Component) -> Clock:
-    """The clock of the run that a driver or a node is in."""
-    return component._clock
+    """Return the clock of the run to which `component`, a driver or a node, belongs."""
+    return component._clock  # noqa: SLF001
 
 
 def attach(component: Component, clock: Clock, publish: Publish) -> None:
-    """Connect a component to a run."""
-    component._clock, component._publish = clock, publish
+    """Give a component the run's clock, and connect its outputs to `publish`."""
+    component._clock, component._publish = clock, publish  # noqa: SLF001
     for port_name, port in ports_of(component, Output).items():
         connect(port, f"{component.name}/{port_name}", publish)

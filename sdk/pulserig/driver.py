@@ -1,4 +1,4 @@
-"""Drivers bring a device into the graph."""
+"""The base classes of drivers, which connect a device to a run."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -17,52 +17,83 @@ Ask = Callable[[str], Future[str]]
 
 
 class Driver(Component, ABC):
-    """The base of every driver. `open`, `poll` and `close` run on a thread of the driver's own."""
+    """The base of every driver.
+
+    A subclass declares its outputs and implements `open`, `poll` and `close`, which run on the
+    driver's own thread. For a device that sends samples, start from `Sensor` or a subclass of it.
+
+        class Pedal(Driver):
+            pressed = Output(Marker)
+
+            def open(self):
+                self._queue = pedal_library.connect()
+                self.ready = True
+
+            def poll(self, *, wait):
+                with contextlib.suppress(queue.Empty):
+                    label = self._queue.get(block=wait, timeout=0.02)
+                    self.pressed.publish(Marker(time=self.now(), label=label))
+
+            def close(self):
+                pedal_library.disconnect()
+    """
 
     _source = "device"
 
     ready_timeout_s: ClassVar[float] = 8.0
+    """How long the device may take to become `ready`, in seconds."""
     ready = False
     """Set this once the device has answered. The procedure starts when all devices are ready.
 
     Clear it if the device falls silent; unless it is set again in time, the link is reopened.
     """
     is_warming_up = False
-    """While this is set, a device that is heard but not yet ready gets more time."""
+    """Set this while the device sends data but is not yet `ready`, to give it more time."""
     finished: bool | None = None
-    """For a source that comes to an end, as a file does: False until it has."""
+    """Whether a finite source, such as a file, has reached its end. It is None for other sources.
+    """
     ask: Ask
-    """Put a question to the operator. The answer comes later, so never wait for it."""
+    """Ask the operator a question, and return a future of the answer. Never block on that future.
+    """
 
     @abstractmethod
     def open(self) -> None:
-        """Take the link, or raise a DeviceError that says what to do.
+        """Open the connection to the device, or raise a DeviceError that says what to do.
 
-        After a DeviceError from `poll`, `close` and `open` are called again until it is back.
+        After a DeviceError from `poll`, `close` and `open` are retried until the device is back.
         """
 
     @abstractmethod
     def poll(self, *, wait: bool) -> None:
-        """Publish what has arrived. Block for some 20 ms at most, and only if `wait` is true."""
+        """Publish the data that has arrived.
+
+        It may block only if `wait` is true, and then for about 20 ms at most.
+        """
 
     @abstractmethod
     def close(self) -> None:
-        """Give the link back. Also called after a failed `open`."""
+        """Close the connection to the device. This is also called after a failed `open`."""
 
     def simulate(self, subject: Subject) -> None:
-        """Called before `open` under `--sim`: talk to an emulator instead of the device."""
+        """Switch from the device to an emulator that measures the simulated `subject`.
+
+        Under `--sim` this is called before `open`. By default it raises a DeviceError.
+        """
         raise DeviceError("this driver has no emulator, so it cannot run under --sim")
 
     def why_not_ready(self) -> str:
-        """What to tell the user when `ready_timeout_s` has passed."""
+        """Return the advice to show if the device is not `ready` after `ready_timeout_s`."""
         return "it did not answer. Check its power and its cable."
 
     def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
-        """For `pulserig decode`: the channels in a raw capture, and how many bytes were dropped."""
+        """Decode `capture`, raw bytes from the device, for `pulserig decode`.
+
+        Return the values of each channel by name, and the number of bytes that were dropped.
+        """
         raise InputError("this driver reads no stream of bytes, so it has no captures to decode")
 
     def now(self) -> float:
-        """The time on the run's clock."""
+        """Return the time on the run's clock, in seconds."""
         return clock_of(self).now()
 
 
@@ -82,50 +113,69 @@ class SerialSettings(Settings):
 
 
 def framing_of(settings: SerialSettings) -> str:
-    """Such as 8N1."""
-    # A plug-in may have a `bits` of its own, for its converter.
+    """Return the data bits, parity and stop bits in the usual notation, such as 8N1."""
+    # A plug-in may have redefined `bits` to mean the resolution of its converter.
     bits = settings.bits if settings.bits in range(5, 9) else 8
     return f"{bits}{settings.parity[0].upper()}{settings.stop_bits}"
 
 
 class SerialDriver(Driver):
-    """The base of a driver for a serial device. Under `--sim` only the transport changes."""
+    """The base of a driver for a serial device.
+
+    It opens and reads the port, and passes the bytes to `on_bytes`. Under `--sim` the same code
+    runs, with `emulator` in place of the port. For a stream of samples, use `SerialSensor`.
+
+        class Button(SerialDriver):
+            pressed = Output(Marker)
+
+            def on_bytes(self, data, now):
+                if data:
+                    self.ready = True
+                if b"!" in data:
+                    self.pressed.publish(Marker(time=now, label="button"))
+    """
 
     settings: SerialSettings
-    _default_baud_counts = True
+    _checks_default_baud = True
 
     def __init__(self, name: str, settings: SerialSettings) -> None:
         super().__init__(name, settings)
         self._transport: Transport = SerialTransport(
             settings.port, settings.baud, framing_of(settings)
         )
-        self._heard = b""
+        self._early_bytes = b""
 
     @abstractmethod
     def on_bytes(self, data: bytes, now: float) -> None:
-        """Called many times a second, with empty `data` if nothing came."""
+        """Handle the bytes `data`, which were read at the time `now`, in seconds.
+
+        This is called many times a second, with empty `data` if nothing has arrived.
+        """
 
     def emulator(self, subject: Subject) -> Emulator | None:
-        """The device's stand-in under `--sim`."""
+        """Return an emulator of the device that measures `subject`, or None if there is none."""
         return None
 
     @classmethod
     def recognize(cls, heard: bytes, baud: int) -> Mapping[str, object] | None:
-        """For `pulserig monitor`: the settings to use, if only this device sends such bytes."""
+        """Identify the device for `pulserig monitor`, from the bytes `heard` at the rate `baud`.
+
+        Return the settings to use if only this device sends such bytes, and otherwise None.
+        """
         return None
 
     def write(self, data: bytes) -> None:
-        """Send bytes to the device."""
+        """Send the bytes `data` to the device."""
         self._transport.write(data)
 
     def open(self) -> None:
-        self._heard = b""
+        self._early_bytes = b""
         self._transport.open()
 
     def poll(self, *, wait: bool) -> None:
         data = self._transport.read(wait=wait)
         if not self.ready:
-            self._heard = (self._heard + data)[-60:]
+            self._early_bytes = (self._early_bytes + data)[-60:]
         self.on_bytes(data, self.now())
 
     def close(self) -> None:
@@ -139,22 +189,25 @@ class SerialDriver(Driver):
 
     def why_not_ready(self) -> str:
         port, baud = self.settings.port, self.settings.baud
-        if not self._heard:
+        if not self._early_bytes:
             return f"nothing came from {port}. Check its power, and that this is the right port."
         return (
-            f"{port} sent {repr(self._heard)[1:]}, which is not this device's protocol. "
+            f"{port} sent {repr(self._early_bytes)[1:]}, which is not this device's protocol. "
             f"Are two ports swapped? Is {baud} baud right, and {framing_of(self.settings)}?"
         )
 
 
 def on_wire(driver: SerialDriver, emulator: Emulator) -> Emulator:
-    """The emulator behind the driver's baud rate. One left at its default only gets a warning."""
+    """Wrap an emulator so that its output is limited by the driver's baud rate.
+
+    If `baud` was left at its default, too much output causes a warning but is not dropped.
+    """
     settings = driver.settings
-    is_chosen = "baud" in settings.model_fields_set
-    if not (is_chosen or driver._default_baud_counts):
+    is_explicit = "baud" in settings.model_fields_set
+    if not (is_explicit or driver._checks_default_baud):  # noqa: SLF001
         return emulator
     data_bits = int(framing_of(settings)[0])
-    bits_a_byte = 1 + data_bits + (settings.parity != "none") + settings.stop_bits
+    bits_per_byte = 1 + data_bits + (settings.parity != "none") + settings.stop_bits
 
     def warn(load: float) -> None:
         driver.warn_once(
@@ -163,19 +216,20 @@ def on_wire(driver: SerialDriver, emulator: Emulator) -> Emulator:
             "wire",
         )
 
-    return EmulatedWire(emulator, settings.baud / bits_a_byte, warn, strict=is_chosen)
+    return EmulatedWire(emulator, settings.baud / bits_per_byte, warn, strict=is_explicit)
 
 
-def overlook_default_baud(driver: Driver) -> None:
-    """For a test of a driver, which says nothing of the wire unless it gives a `baud`."""
+def ignore_default_baud(driver: Driver) -> None:
+    """Stop limiting a tested driver's emulator by the baud rate, unless the test sets `baud`."""
     if isinstance(driver, SerialDriver):
-        driver._default_baud_counts = False
+        driver._checks_default_baud = False  # noqa: SLF001
 
 
 def transport_of(driver: SerialDriver) -> Transport:
-    return driver._transport
+    """Return the transport through which a serial driver reads and writes."""
+    return driver._transport  # noqa: SLF001
 
 
 def set_transport(driver: SerialDriver, transport: Transport) -> None:
-    """For a test or a rehearsal that stands between the driver and its device."""
-    driver._transport = transport
+    """Replace a serial driver's transport, as a test or a simulation does."""
+    driver._transport = transport  # noqa: SLF001

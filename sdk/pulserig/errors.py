@@ -6,11 +6,16 @@ from difflib import get_close_matches
 from traceback import walk_tb
 
 LOCAL_MODULE = "local_"
-"""How the name of a module begins that was loaded as `FILE.py:Name`."""
+"""The prefix of the name of every module that is loaded as `FILE.py:Name`."""
 
 
 class PulserigError(Exception):
-    """Base of every error that pulserig raises on purpose."""
+    """The base of every error that pulserig raises on purpose.
+
+    Its text is shown to the user, so it should name the cause and say what to do:
+
+        raise PulserigError("the cuff leaks. Check its tube.")
+    """
 
 
 class InputError(PulserigError):
@@ -18,11 +23,14 @@ class InputError(PulserigError):
 
 
 class DeviceError(PulserigError):
-    """An error that lies with a device: it is absent, silent or talking nonsense."""
+    """An error caused by a device that is absent, is silent or sends invalid data."""
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The sentence to put after "unknown `word`": the nearest choice, or else all of them."""
+    """Return a hint to follow an error about the unknown `word`.
+
+    The hint is a sentence that names the closest of `choices`, or lists them all if none is close.
+    """
     known = {choice.lower(): choice for choice in sorted(choices)}
     if close := get_close_matches(word.lower(), known, n=1):
         return f"Did you mean '{known[close[0]]}'?"
@@ -30,7 +38,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 
 
 def explain(error: BaseException) -> str:
-    """One line on any exception. For a bug it names the place, in the user's own file if it can."""
+    """Describe any exception in one line.
+
+    An unexpected one also gets its type, file and line, within the user's own plug-in if the
+    traceback passes through one.
+    """
     if isinstance(error, PulserigError):
         return str(error)
     places = [
@@ -44,7 +56,7 @@ def explain(error: BaseException) -> str:
 
 @contextmanager
 def naming(file: object) -> Iterator[None]:
-    """Make sure that a mistake found inside names the file."""
+    """Prefix `file` to an InputError raised in the block, unless it already starts with it."""
     try:
         yield
     except InputError as error:

@@ -1,4 +1,4 @@
-"""What a procedure can ask of a device. Any driver that inherits an interface serves as that."""
+"""The interfaces of devices. A driver that inherits one can serve wherever it is needed."""
 
 from abc import abstractmethod
 from typing import ClassVar, Self
@@ -13,9 +13,10 @@ from pulserig.messages import Reading, Signal
 from pulserig.ports import Output
 
 DISC_MM2 = 132.732
+"""The area of a disc 13 mm across, which is the default contact area."""
 MMHG_PER_GRAM_ON_MM2 = 73.5559
 
-ANOTHER_SENSOR = Curve(
+_DEFAULT_FORCE_CURVE = Curve(
     model="power", parameters={"a": 29877, "b": 0.5854, "c": 1 / 1023}, valid=(119, 1023)
 )
 """A power law through 21 points from one FSR07 on a kitchen scale, and through zero at rest."""
@@ -29,7 +30,7 @@ class ContactSettings(Settings):
 
     @property
     def mmhg_per_gram(self) -> float:
-        """The pressure that one gram makes on the contact area."""
+        """The pressure, in mmHg, that a force of one gram exerts on the contact area."""
         return MMHG_PER_GRAM_ON_MM2 / self.contact_area_mm2
 
 
@@ -40,11 +41,14 @@ class ForceSettings(ContactSettings, Calibrated):
 
     @property
     def curve(self) -> Curve:
-        """The curve from raw value to grams. Without a calibration it is another sensor's."""
-        return self.calibration.curves["grams"] if self.calibration else ANOTHER_SENSOR
+        """The curve from raw value to grams.
+
+        Without a calibration it is a default curve, which was measured on another sensor.
+        """
+        return self.calibration.curves["grams"] if self.calibration else _DEFAULT_FORCE_CURVE
 
     @model_validator(mode="after")
-    def _force_is_monotone(self) -> Self:
+    def _check_force_curve(self) -> Self:
         if not self.calibration or self.calibration.kind != "fsr":
             return self
         if not ("grams" in self.calibration.curves and self.curve.is_monotone):
@@ -56,23 +60,34 @@ class ForceSettings(ContactSettings, Calibrated):
 
 
 class PressureSource(Driver):
-    """The interface of a driver that measures the pressure in the cuff, as a single channel."""
+    """The interface of a driver that measures the pressure in the cuff, as a single channel.
+
+    Inherit it beside a base class and emit on `pressure`, as the example of `PolledSerialSensor`
+    does.
+    """
 
     pressure = Output(Signal, unit="mmHg")
     has_default_gain = False
-    """Set this, by the first sample, if the scale is another unit's. A real run then warns."""
+    """Set this, no later than the first sample, if the gain is a default that was not measured on
+    this sensor. A run on real hardware then warns.
+    """
 
 
 class PpgSource(Driver):
-    """The interface of a driver that measures PPG, the pulse as a light sensor sees it. It has a
-    channel for each colour or site.
+    """The interface of a driver that measures PPG, the pulse as a light sensor sees it.
+
+    Inherit it beside a base class and emit on `ppg`, as the example of `SerialSensor` does. The
+    signal has a channel for each colour or site.
     """
 
     ppg = Output(Signal, unit="count")
 
 
 class _ForceOutput(Output[Signal]):
-    """Follows each force with the contact pressure, unless the driver has its own of that name."""
+    """A force output that also publishes the contact pressure for each block.
+
+    It leaves that out if the driver has replaced `contact_pressure` with a port of its own.
+    """
 
     def __init__(self, source: "ForceSource") -> None:
         super().__init__(Signal, unit="g")
@@ -83,7 +98,7 @@ class _ForceOutput(Output[Signal]):
         if self._source.contact_pressure is not self._derived:
             return
         area_mm2 = getattr(self._source.settings, "contact_area_mm2", DISC_MM2)
-        with np.errstate(over="ignore"):  # as a garbled force can
+        with np.errstate(over="ignore"):  # a garbled force can overflow
             mmhg = message.values[:, 0] * (MMHG_PER_GRAM_ON_MM2 / area_mm2)
         if (finite := np.isfinite(mmhg)).any():
             times, rate = message.times[finite], message.nominal_rate
@@ -91,10 +106,11 @@ class _ForceOutput(Output[Signal]):
 
 
 class ForceSource(Driver):
-    """The interface of a driver that measures how hard a finger presses. Emit `force`, and
-    `contact_pressure` follows by itself.
+    """The interface of a driver that measures how hard a finger presses.
 
-    That is the force over a disc of 13 mm, or over the area in its `ContactSettings`.
+    Inherit it beside a base class and emit on `force`, as the example of `PolledI2cSensor` does.
+    `contact_pressure` is then published automatically: it is the force divided by the area in the
+    driver's `ContactSettings`, or else by that of a disc 13 mm across.
     """
 
     force = Output(Signal, unit="g")
@@ -107,28 +123,47 @@ class ForceSource(Driver):
 
 
 class AudioSource(Driver):
-    """The interface of a driver that measures sound, from -1 to 1 of full scale."""
+    """The interface of a driver that measures sound, from -1 to 1 of full scale.
+
+    Inherit it beside a base class and emit on `audio`, as the example of `Sensor` does.
+    """
 
     audio = Output(Signal, unit="FS")
 
 
 class ReferenceMonitor(Driver):
-    """The interface of a driver that gives the readings with which a method is compared."""
+    """The interface of a driver that gives the readings with which a method is compared.
+
+    This oximeter answers the byte `?` with one byte, the saturation:
+
+        class Oximeter(SerialDriver, ReferenceMonitor):
+            def request_reading(self):
+                self.write(b"?")
+
+            def on_bytes(self, data, now):
+                self.ready = True
+                for percent in data:
+                    self.reading.publish(Reading(time=now, method="oximeter", spo2=percent))
+    """
 
     reading = Output(Reading)
 
     @abstractmethod
     def request_reading(self) -> None:
-        """Arrange for a fresh reading to be published, without waiting for it."""
+        """Start a measurement and return at once. Publish its result on `reading` later."""
 
 
 class Actuator(Driver):
-    """Moves air. Only the safety supervisor calls these methods, and not on the polling thread."""
+    """The common base of pumps and valves.
+
+    Only the safety supervisor calls these methods, and it does so from another thread than `poll`.
+    """
 
     release_command: bytes | None
-    """What the guard process writes to the serial port to `release` if the launch dies.
+    """The bytes that stop the pump and open the valve. The guard process writes them to the serial
+    port if the launch dies.
 
-    None declares that the device's own watchdog does it.
+    None declares that the device's own watchdog does this instead.
     """
 
     @abstractmethod
@@ -139,34 +174,57 @@ class Actuator(Driver):
     def confirmed(self) -> bool | None:
         """Whether the device has acknowledged every command so far.
 
-        Leave it None if the device acknowledges nothing. The supervisor then repeats its commands
-        all through the run, and takes the pressure as their confirmation.
+        Leave it None if the device sends no acknowledgements. The supervisor then repeats its
+        commands throughout the run, and judges from the pressure whether they took effect.
         """
         return None
 
 
 class Pump(Actuator):
-    """The interface of a driver that runs a cuff's pump. Only the safety supervisor calls it."""
+    """The interface of a driver that runs a cuff's pump. Only the safety supervisor calls it.
+
+    One driver often controls the valve too:
+
+        class CuffBoard(SerialDriver, Pump, Valve):
+            release_command = b"P0;V0;"
+
+            def set_pump(self, power):
+                self.write(b"P%d;" % round(255 * power))
+
+            def set_valve(self, *, closed):
+                self.write(b"V1;" if closed else b"V0;")
+
+            def release(self):
+                self.write(self.release_command)
+
+            def on_bytes(self, data, now):
+                self.ready = True
+    """
 
     @abstractmethod
     def set_pump(self, power: float) -> None:
-        """Run the pump at this power, from 0 to 1."""
+        """Run the pump at `power`, from 0 (off) to 1 (full)."""
 
 
 class Valve(Actuator):
-    """The interface of a driver that works a cuff's valve. Only the safety supervisor calls it."""
+    """The interface of a driver that works a cuff's valve. Only the safety supervisor calls it.
+
+    The example of `Pump` implements both interfaces.
+    """
 
     @abstractmethod
     def set_valve(self, *, closed: bool) -> None:
-        """Close or open the valve. A closed one may still leak slowly; an open one empties the
-        cuff.
+        """Close the valve if `closed` is true, and otherwise open it.
+
+        A closed valve may still leak slowly. An open one must empty the cuff.
         """
 
     def set_opening(self, opening: float) -> None:
-        """Write this only if the device can stay partly open, by PWM or by pulses of its own.
+        """Hold the valve partly open. A larger `opening`, from 0 to 1, must let more air out.
 
-        `opening` lies between 0 and 1, and more must let more air out. `set_valve`, `release` and
-        `release_command` each end it. Without this, the supervisor pulses `set_valve`.
+        Override this only if the device can do so itself, by PWM or by pulses that it times.
+        Otherwise the supervisor pulses `set_valve`. Each of `set_valve`, `release` and
+        `release_command` must cancel the partial opening.
         """
         raise NotImplementedError
 

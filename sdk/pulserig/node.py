@@ -1,4 +1,4 @@
-"""Nodes turn messages into messages."""
+"""The base class of nodes, which receive messages and publish others."""
 
 import inspect
 from typing import ClassVar
@@ -14,13 +14,21 @@ class Node(Component):
     `activate`, the handlers, `deactivate`, `clean_up`. If one raises, `on_error` is called, then
     only `clean_up`, and the run fails. A node takes time from its messages, never from the wall
     clock, so that a replay gives the same output.
+
+        class Fever(Node):
+            temperature = Input(Signal, unit="C")
+            alert = Output(Alert)
+
+            def on_temperature(self, block):
+                if block.values.max() > 38:
+                    self.alert.publish(Alert(time=block.times[-1], label="fever"))
     """
 
     _source = "node"
     wired: frozenset[str] = frozenset()
-    """The inputs that have a topic. It is set before `configure`."""
+    """The names of the inputs that are connected to a topic. It is set before `configure`."""
     needs_one_of: ClassVar[tuple[str, ...]] = ()
-    """Optional inputs, of which a launch file must wire exactly one."""
+    """The names of optional inputs of which a launch file must connect exactly one."""
 
     def __init_subclass__(cls) -> None:
         for name in ports_of(cls, Input):
@@ -30,16 +38,16 @@ class Node(Component):
                 raise TypeError(f"{cls.__name__}.on_{name} yields, so it would never run. Publish.")
 
     def configure(self) -> None:
-        """Take resources and set up state. No device is open yet, so this may be slow."""
+        """Acquire resources and set up state. No device is open yet, so this may be slow."""
 
     def activate(self) -> None:
-        """Called when every node is configured, and messages are about to flow."""
+        """Start work. This is called once every node is configured, before the first message."""
 
     def deactivate(self) -> None:
-        """Called when no more input will come. Publish what is left."""
+        """Publish any remaining output. This is called when no more input will come."""
 
     def clean_up(self) -> None:
-        """Give back resources."""
+        """Release the node's resources."""
 
     def on_error(self, error: BaseException) -> None:
-        """Called when one of this node's methods has raised `error`."""
+        """React to `error`, which one of this node's methods has raised."""

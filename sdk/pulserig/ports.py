@@ -10,7 +10,10 @@ M = TypeVar("M", bound=Message)
 
 
 class Port(Generic[M]):
-    """`unit` applies to every channel of a signal; None stands for any unit."""
+    """A typed end of a topic, which carries messages of `message_type`.
+
+    For a signal, `unit` is the unit of every channel. None allows any unit.
+    """
 
     def __init__(self, message_type: type[M], *, unit: str | None = None) -> None:
         self.message_type = message_type
@@ -21,7 +24,11 @@ class Port(Generic[M]):
 
 
 class Input(Port[M]):
-    """A port that receives. Its messages go to the node's method `on_<port name>`."""
+    """A port that passes messages of `message_type` to the node's method `on_<port name>`.
+
+    For a signal, `unit` is the unit that every channel must have, and None allows any. A launch
+    file may leave an `optional` input unconnected.
+    """
 
     def __init__(
         self, message_type: type[M], *, unit: str | None = None, optional: bool = False
@@ -31,7 +38,10 @@ class Input(Port[M]):
 
 
 class Output(Port[M]):
-    """A port that publishes on the topic `<owner's name>/<port name>`."""
+    """A port that publishes messages of `message_type` on the topic `<owner>/<port name>`.
+
+    For a signal, `unit` is the unit that every channel must have, and None allows any.
+    """
 
     def __init__(self, message_type: type[M], *, unit: str | None = None) -> None:
         super().__init__(message_type, unit=unit)
@@ -40,7 +50,10 @@ class Output(Port[M]):
         self._send: Callable[[str, Message], None] = _unconnected
 
     def publish(self, message: M) -> None:
-        """Send a message to the recording and to every node that is wired to this port."""
+        """Send `message` to the recording and to every node that is connected to this port.
+
+        A message of the wrong type or unit raises a TypeError.
+        """
         if self.unit or type(message) is not self.message_type:
             admit(self, message)
         self._send(self._topic, message)
@@ -51,6 +64,7 @@ def _unconnected(_topic: str, _message: Message) -> None:
 
 
 def admit(port: Port[Any], message: Message) -> None:
+    """Raise a TypeError unless the message has the port's type and unit."""
     if not isinstance(message, port.message_type):
         raise TypeError(f"this port carries {port}, not {type(message).__name__}")
     if (
@@ -62,4 +76,5 @@ def admit(port: Port[Any], message: Message) -> None:
 
 
 def connect(port: Output[Any], topic: str, send: Callable[[str, Message], None]) -> None:
-    port._topic, port._send = topic, send
+    """Make an output port publish on `topic` by calling `send`."""
+    port._topic, port._send = topic, send  # noqa: SLF001

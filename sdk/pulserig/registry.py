@@ -19,7 +19,7 @@ from typing import Generic, TypeVar
 from pulserig.driver import Driver
 from pulserig.errors import LOCAL_MODULE, InputError, explain, suggest
 from pulserig.files.encoding import read_bytes, read_text
-from pulserig.methods.method import Method, mistake_in
+from pulserig.methods.method import Method, declaration_error
 from pulserig.methods.nodes import node_for
 from pulserig.node import Node
 from pulserig.steps.functions import step_of
@@ -31,9 +31,11 @@ _LIMIT_MB = 1
 
 @dataclass(frozen=True)
 class SourceFile:
+    """The path, checksum and text of a plug-in's source file."""
+
     file: str
     sha256: str
-    """Of the file's bytes."""
+    """The SHA-256 checksum of the file's bytes, in hexadecimal."""
     text: str
 
     @classmethod
@@ -43,27 +45,35 @@ class SourceFile:
 
     @classmethod
     def of_class(cls, thing: type | FunctionType) -> "SourceFile | None":
-        """Its whole file. A notebook's class has none."""
+        """Read the file that defines a class or a function.
+
+        Return None if there is no such file, as for a class in a notebook.
+        """
         with suppress(TypeError, OSError, InputError):
             return cls.of_file(Path(inspect.getfile(thing)))
         return None
 
 
 def is_reference(name: str) -> bool:
+    """Return whether `name` points at code, as `FILE.py:Name` does, and is no registered name."""
     return ":" in name or name.endswith(".py")
 
 
 def load_reference(reference: str, folder: Path) -> tuple[object, SourceFile | None]:
-    """This runs the code, so the reference must come from the user and never from data."""
+    """Load `FILE.py:Name` or `package.module:Name`, and return the object and its source file.
+
+    A relative path starts at `folder`. This runs the code, so the reference must come from the user
+    and never from data.
+    """
     where, _, name = (part.strip() for part in reference.rpartition(":"))
     if not (where and name.isidentifier()):
         raise InputError(f"'{reference}' names no class. Write it as FILE.py:Name.")
     source = None
     if where.endswith(".py"):
         path = path_from(folder, where)
-        module = _run(source := SourceFile.of_file(path), path.resolve())
+        module = _execute(source := SourceFile.of_file(path), path.resolve())
     else:
-        module = _imported(where, folder.resolve())
+        module = _import(where, folder.resolve())
     if not hasattr(module, name):
         classes = [n for n, c in vars(module).items() if inspect.getmodule(c) is module]
         raise InputError(f"{where} has no '{name}'. {suggest(name, classes)}")
@@ -71,11 +81,15 @@ def load_reference(reference: str, folder: Path) -> tuple[object, SourceFile | N
     return thing, source or SourceFile.of_class(thing)
 
 
-def _run(source: SourceFile, path: Path) -> ModuleType:
-    """Once for each content, so that a file's classes are shared and an edit is taken up."""
+def _execute(source: SourceFile, path: Path) -> ModuleType:
+    """Run a source file as a module, and return the module.
+
+    Modules are cached by path and content, so that references to one file share its classes and an
+    edited file is run again.
+    """
     stem = re.sub(r"\W", "_", path.stem, flags=re.ASCII)
-    edition = hashlib.sha256(f"{path}{source.sha256}".encode()).hexdigest()[:12]
-    name = f"{LOCAL_MODULE}{stem}.v{edition}"
+    version = hashlib.sha256(f"{path}{source.sha256}".encode()).hexdigest()[:12]
+    name = f"{LOCAL_MODULE}{stem}.v{version}"
     if name in sys.modules:
         return sys.modules[name]
     module = sys.modules[name] = ModuleType(name)
@@ -92,7 +106,7 @@ def _run(source: SourceFile, path: Path) -> ModuleType:
     return module
 
 
-def _imported(name: str, folder: Path) -> ModuleType:
+def _import(name: str, folder: Path) -> ModuleType:
     try:
         with _importing_from(folder):
             return import_module(name)
@@ -106,7 +120,10 @@ def _imported(name: str, folder: Path) -> ModuleType:
 
 @contextmanager
 def _importing_from(folder: Path) -> Iterator[None]:
-    """Last on the path, so that a neighbour cannot stand in for an installed module."""
+    """Put `folder` on `sys.path` within the block.
+
+    It goes last, so that a file in it cannot shadow an installed module.
+    """
     sys.path.append(str(folder))
     try:
         yield
@@ -118,6 +135,8 @@ T = TypeVar("T", covariant=True)
 
 
 class Registry(Generic[T]):
+    """The installed plug-ins of one kind, from the entry-point group `pulserig.<kind>s`."""
+
     def __init__(self, kind: str, base: type[T]) -> None:
         self.kind, self._base = kind, base
 
@@ -125,7 +144,10 @@ class Registry(Generic[T]):
         return sorted(_installed(f"{self.kind}s").names)
 
     def load(self, name: str) -> type[T]:
-        """Import just this one, so that a broken plug-in spoils nothing else."""
+        """Import and check the plug-in called `name`.
+
+        No other plug-in is imported, so a broken one does not affect the rest.
+        """
         targets = {e.value: e for e in _installed(f"{self.kind}s").select(name=name)}
         if not targets:
             raise InputError(f"unknown {self.kind} '{name}'. {self.hint(name)}")
@@ -139,7 +161,7 @@ class Registry(Generic[T]):
         return self.accept(loaded, f"{self.kind} '{name}' ({target})")
 
     def loadable(self) -> dict[str, type[T]]:
-        """All but those that fail to load, of which `pulserig list` says why."""
+        """Return every plug-in that loads, by name. `pulserig list` says why the others fail."""
         loaded = {}
         for name in self.names():
             with suppress(InputError):
@@ -147,10 +169,11 @@ class Registry(Generic[T]):
         return loaded
 
     def hint(self, name: str) -> str:
+        """Return the advice to follow an error about the unknown plug-in `name`."""
         return f"{suggest(name, self.names())} For one of your own, write FILE.py:Name."
 
     def accept(self, thing: object, label: str) -> type[T]:
-        """`thing` as a class of this kind, or an error that says why it is none."""
+        """Return `thing` as a plug-in class of this kind, or raise an InputError about `label`."""
         if not (isinstance(thing, type) and issubclass(thing, self._base)):
             raise InputError(f"{label} is no {self._base.__name__} class")
         if inspect.isabstract(thing):
@@ -162,15 +185,15 @@ class Registry(Generic[T]):
         return thing
 
 
-class _Methods(Registry[Method]):
+class _MethodRegistry(Registry[Method]):
     def accept(self, thing: object, label: str) -> type[Method]:
         method = super().accept(thing, label)
-        if mistake := mistake_in(method):
-            raise InputError(f"{label}: {mistake}.")
+        if problem := declaration_error(method):
+            raise InputError(f"{label}: {problem}.")
         return method
 
 
-class _Steps(Registry[Step]):
+class _StepRegistry(Registry[Step]):
     def accept(self, thing: object, label: str) -> type[Step]:
         step = super().accept(step_of(thing) if inspect.isfunction(thing) else thing, label)
         if step.shorthand and step.shorthand not in step.model_fields:
@@ -179,8 +202,8 @@ class _Steps(Registry[Step]):
         return step
 
 
-class _Nodes(Registry[Node]):
-    """A method serves as a node too, unless it comes with one of its name."""
+class _NodeRegistry(Registry[Node]):
+    """The nodes, including one derived from each method that has no node of the same name."""
 
     def names(self) -> list[str]:
         nodes = super().names()
@@ -201,14 +224,14 @@ class _Nodes(Registry[Node]):
 
 
 DRIVERS = Registry("driver", Driver)  # type: ignore[type-abstract]
-NODES = _Nodes("node", Node)
-METHODS = _Methods("method", Method)  # type: ignore[type-abstract]
-STEPS = _Steps("step", Step)  # type: ignore[type-abstract]
+NODES = _NodeRegistry("node", Node)
+METHODS = _MethodRegistry("method", Method)  # type: ignore[type-abstract]
+STEPS = _StepRegistry("step", Step)  # type: ignore[type-abstract]
 REGISTRIES: tuple[Registry[object], ...] = (DRIVERS, NODES, METHODS, STEPS)
 
 
 def protocols() -> dict[str, Path]:
-    """The launch files in every package that is registered under `pulserig.protocols`."""
+    """Return the launch files of all packages registered under `pulserig.protocols`, by name."""
     return {
         path.stem: path
         for entry in _installed("protocols")
@@ -222,7 +245,11 @@ def _installed(group: str) -> EntryPoints:
 
 @lru_cache(maxsize=1)
 def _entry_points(_search_path: tuple[str, ...]) -> dict[str, EntryPoints]:
-    """By group. They are read once, as that opens a file of every installed package."""
+    """Return pulserig's entry points by group.
+
+    Reading them opens a file of every installed package, so they are cached until `sys.path`
+    changes.
+    """
     found = entry_points()
     groups = (group for group in found.groups if group.startswith("pulserig."))
     return {group: found.select(group=group) for group in groups}

@@ -1,4 +1,4 @@
-"""Helpers that some plug-ins need beside the contracts in `pulserig`."""
+"""Helpers that some plug-ins need in addition to the base classes in `pulserig`."""
 
 from pulserig.component import clock_of
 from pulserig.errors import suggest

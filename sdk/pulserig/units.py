@@ -1,4 +1,4 @@
-"""The units that a header or a printed line may state."""
+"""Recognise, spell and convert the units that a header or a printed line may state."""
 
 import re
 
@@ -34,14 +34,19 @@ _SCALES: dict[str, dict[str, float]] = {
     "v": {"v": 1, "volt": 1, "volts": 1, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6},
     "count": {"count": 1, "counts": 1, "adc": 1},
 }
+"""The size of each unit, in groups that are keyed by their base unit."""
 _UNCONVERTED = ("%", "bpm", "hz", "c", "°c", "*c", "°f", "lux", "ma", "ohm", "m/s^2", "fs")
-"""Known only so that a line's `23.5 C` is not taken for a number and the next one's label."""
+"""Units that are never converted. They are listed so that the `C` of `23.5 C` in a printed line is
+not taken for the label of the next number.
+"""
 
 _PRESSURE_UNIT = re.compile(
     r"(\d ?)?(?:(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))"
     r"((?i:mm ?hg|hgmm|torr|[hk]pa|mbar|millibar|psi|[cm]mh2o|inh2o|inhg)|Pa)(?![^\W_])"
 )
-"""Not `bar`, which is a word too."""
+"""A unit of pressure in free text, with any digit before it. `bar` is left out, because it is also
+an ordinary word.
+"""
 
 _SPELLINGS = {
     unit.lower(): unit
@@ -50,27 +55,34 @@ _SPELLINGS = {
 
 
 def spelled(unit: str) -> str:
-    """A unit as people write it, such as mmHg for a header that was read as mmhg."""
-    return _SPELLINGS.get(_plain(unit), unit)
+    """Return the usual spelling of `unit`, such as mmHg for mmhg, or else `unit` unchanged."""
+    return _SPELLINGS.get(_normalize(unit), unit)
 
 
 def is_unit(word: str) -> bool:
-    """Whether it is one that can be converted."""
-    return any(_plain(word) in scales for scales in _SCALES.values())
+    """Return whether `word` is a unit that can be converted."""
+    return any(_normalize(word) in scales for scales in _SCALES.values())
 
 
 def looks_like_unit(word: str) -> bool:
-    return is_unit(word) or _plain(word) in _UNCONVERTED
+    """Return whether `word` is a known unit, whether or not it can be converted."""
+    return is_unit(word) or _normalize(word) in _UNCONVERTED
 
 
 def pressure_units_in(text: str) -> list[str]:
-    """Those that it names, but not those of a quantity, as in `ambient: 1013 hPa`."""
-    return [_plain(found[2]) for found in _PRESSURE_UNIT.finditer(text) if not found[1]]
+    """Return the units of pressure that `text` names, in lower case.
+
+    A unit that follows a number, as in `ambient: 1013 hPa`, is left out.
+    """
+    return [_normalize(found[2]) for found in _PRESSURE_UNIT.finditer(text) if not found[1]]
 
 
 def conversion(unit: str, target: str) -> float | None:
-    """The factor from `unit` to `target`, or None if they measure different things."""
-    unit, target = _plain(unit), _plain(target)
+    """Return the factor that converts a value in `unit` to `target`.
+
+    Case and spaces are ignored. The result is None if no conversion between the two is known.
+    """
+    unit, target = _normalize(unit), _normalize(target)
     if unit == target:
         return 1.0
     for scales in _SCALES.values():
@@ -79,5 +91,5 @@ def conversion(unit: str, target: str) -> float | None:
     return None
 
 
-def _plain(unit: str) -> str:
+def _normalize(unit: str) -> str:
     return unit.lower().replace(" ", "")

@@ -1,1 +1,1 @@
-"""What a method declares, and the nodes that follow from it."""
+"""The base class of measurement methods, and the nodes that run them."""

@@ -1,4 +1,4 @@
-"""From a cuffless method's features to a blood pressure, which takes a calibration."""
+"""Turn a cuffless method's features into a blood pressure, using a calibration."""
 
 from dataclasses import replace
 
@@ -8,18 +8,23 @@ from pulserig.messages import Reading, mean_pressure
 from pulserig.methods.settings import MethodSettings
 
 _PLAUSIBLE_MMHG = (20, 300)
-_RANGE_SLACK = 0.1
+_RANGE_MARGIN = 0.1
+"""How far a feature may lie outside a curve's range without a warning, as a share of that range."""
 
 
 def with_pressure(reading: Reading, settings: MethodSettings) -> Reading:
-    """Add to a reading the blood pressure that its features give under the settings' calibration.
+    """Return `reading` with the pressures, in mmHg, that the calibration in `settings` gives.
 
-    Unchanged without a calibration, and by a second call.
+    Warnings are added if the calibration is old, is another subject's or is used outside its range.
+    Impossible pressures are left out, with a warning. Without a calibration the reading is returned
+    unchanged, and a second call changes nothing.
     """
     if not (calibration := settings.calibration):
         return reading
     features = {"hr": reading.hr or 0.0, **reading.features}
-    doubts, pressures, baselines = _doubts(calibration, settings), {}, dict[str, float]()
+    warnings = _calibration_warnings(calibration, settings)
+    pressures: dict[str, float] = {}
+    baselines: dict[str, float] = {}
     for target, curve in calibration.curves.items():
         if missing := [name for name in curve.features if name not in features]:
             raise InputError(
@@ -28,9 +33,10 @@ def with_pressure(reading: Reading, settings: MethodSettings) -> Reading:
             )
         value, (low, high) = curve.feature_in(features), curve.valid
         pressures[target] = float(curve(value))
-        baselines |= {f"baseline_{target}": curve.mean} if curve.mean else {}
-        if not low - _RANGE_SLACK * (high - low) <= value <= high + _RANGE_SLACK * (high - low):
-            doubts.append(
+        if curve.mean:
+            baselines[f"baseline_{target}"] = curve.mean
+        if not low - _RANGE_MARGIN * (high - low) <= value <= high + _RANGE_MARGIN * (high - low):
+            warnings.append(
                 f"{curve.feature} is {value:.4g}, outside the calibration's range of "
                 f"{low:.4g} to {high:.4g}"
             )
@@ -39,30 +45,33 @@ def with_pressure(reading: Reading, settings: MethodSettings) -> Reading:
         pressures = {target: ratio * mean for target, ratio in ratios.items()} | pressures
     plausible = all(_PLAUSIBLE_MMHG[0] < p < _PLAUSIBLE_MMHG[1] for p in pressures.values())
     if not plausible or pressures.get("sbp", 999) <= pressures.get("dbp", 0):
-        doubts.append("the calibration gives an impossible pressure here, so none is shown")
+        warnings.append("the calibration gives an impossible pressure here, so none is shown")
         pressures = {}
     if "sbp" in pressures and "dbp" in pressures:
         pressures.setdefault("map", mean_pressure(pressures["sbp"], pressures["dbp"]))
-    sbp, dbp, mean = (pressures.get(t) and round(pressures[t], 1) for t in ("sbp", "dbp", "map"))
+    rounded = {target: round(pressure, 1) for target, pressure in pressures.items()}
     return replace(
         reading,
-        sbp=sbp,
-        dbp=dbp,
-        map=mean,
-        warnings=tuple(dict.fromkeys([*reading.warnings, *doubts])),
+        sbp=rounded.get("sbp"),
+        dbp=rounded.get("dbp"),
+        map=rounded.get("map"),
+        warnings=tuple(dict.fromkeys([*reading.warnings, *warnings])),
         features={**reading.features, **baselines},
     )
 
 
-def _doubts(calibration: Calibration, settings: MethodSettings) -> list[str]:
-    doubts = []
+def _calibration_warnings(calibration: Calibration, settings: MethodSettings) -> list[str]:
+    """Return warnings for a calibration that is too old or may be another subject's."""
+    warnings = []
     if calibration.subject and not settings.subject:
-        doubts.append(f"the calibration holds only for {calibration.subject}; no subject was named")
+        warnings.append(
+            f"the calibration holds only for {calibration.subject}; no subject was named"
+        )
     elif calibration.subject and calibration.subject != settings.subject:
-        doubts.append(
+        warnings.append(
             f"the calibration is another subject's: {calibration.subject}, not {settings.subject}"
         )
     age = (settings.measured_on - calibration.date.date()).days if calibration.date else 0
     if age > settings.max_age_days:
-        doubts.append(f"the calibration is stale: it is {age} days old. Calibrate again")
-    return doubts
+        warnings.append(f"the calibration is stale: it is {age} days old. Calibrate again")
+    return warnings

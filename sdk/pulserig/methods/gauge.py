@@ -1,4 +1,4 @@
-"""Turn a file's cuff signal into mmHg above the air's pressure, or say why it is none."""
+"""Convert a file's cuff signal to mmHg above atmospheric pressure, or say why it cannot be."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, Self
@@ -13,20 +13,26 @@ from pulserig.messages import Array
 from pulserig.units import conversion, spelled
 
 _REST_S, _REST_PARTS = 1.0, 4
-"""An empty cuff is known by a second whose quarters all have the same mean."""
+"""The cuff is at rest during a second whose four quarters all have about the same mean."""
 _REST_SHARE, _FLOOR_SHARE = 0.003, 0.02
-"""How level that second is, and how near the lowest, as shares of the whole sweep."""
+"""How much those means may differ, and how far that second may lie above the lowest one, as shares
+of the signal's range.
+"""
 _ZERO_MMHG = 5.0
-"""A gauge may be 3 mmHg off, and a cuff on an arm keeps a little pressure."""
-_AIR_MMHG = (480.0, 782.0)
-"""From 3700 m above sea level to a strong high of 1042 hPa."""
+"""How far from zero an empty cuff may read. A gauge may be 3 mmHg off, and a cuff on an arm keeps a
+little pressure.
+"""
+_ATMOSPHERE_MMHG = (480.0, 782.0)
+"""The range of atmospheric pressure, from 3700 m above sea level to a strong high of 1042 hPa."""
 _ABSOLUTE_UNITS = ("mmHg", "hPa", "kPa", "Pa", "psi")
 _SWEEP_MMHG = (60.0, 330.0)
-"""The least and the most that a cuff is pumped to."""
+"""The lowest and the highest pressure to which a cuff is inflated."""
 _LOWEST_PEAK_MMHG, _HIGHEST_PEAK_MMHG = 45.0, 400.0
-"""No arm is measured below the one, and no cuff holds the other."""
+"""The range of a plausible peak. No arm is measured at less, and no cuff holds more."""
 _SWEEP_OVER_NOISE = 50
-"""Noise alone spans some 5 times its usual second difference."""
+"""A sweep's range is more than this many times its median absolute second difference. For pure
+noise the ratio is about 5.
+"""
 
 _HOW_TO_SCALE = (
     "Give --set zero=Z --set scale=K, where mmHg = (value - Z) * K, as in `--set zero=auto --set "
@@ -35,7 +41,7 @@ _HOW_TO_SCALE = (
 
 
 class Gauge(Settings):
-    """How a file's numbers become mmHg."""
+    """The settings that convert the numbers in a file to mmHg."""
 
     zero: float | Literal["auto"] | None = None
     """What the empty cuff reads, in the file's own numbers. `auto` finds it."""
@@ -46,17 +52,17 @@ class Gauge(Settings):
 
     @property
     def converts(self) -> bool:
-        """Whether it takes the place of the unit that a file states."""
+        """Whether these settings give a scale, which overrides any unit that the file states."""
         return bool(self.scale or self.pressure_calibration)
 
     @field_validator("scale", mode="before")
     @classmethod
-    def _from_a_fraction(cls, given: object) -> object:
-        above, slash, below = str(given).partition("/")
-        return float(above) / (float(below) or np.nan) if slash else given
+    def _parse_fraction(cls, given: object) -> object:
+        numerator, slash, denominator = str(given).partition("/")
+        return float(numerator) / (float(denominator) or np.nan) if slash else given
 
     @model_validator(mode="after")
-    def _is_one_conversion(self) -> Self:
+    def _check_pressure_calibration(self) -> Self:
         if not (calibration := self.pressure_calibration):
             return self
         if "mmhg" not in calibration.curves:
@@ -68,39 +74,53 @@ class Gauge(Settings):
 
 @dataclass(frozen=True)
 class Gauged:
+    """A cuff signal after conversion to mmHg, with what the user should be told about it."""
+
     series: Series
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     problem: tuple[str, str] | None = None
-    """The cause and the advice of a refusal."""
+    """The cause and the advice for a refusal, if the signal cannot be used."""
 
 
 def gauged(raw: Series, gauge: Gauge) -> Gauged:
-    """`raw` is in the unit that its file states, if it states any."""
+    """Convert a cuff signal to mmHg above atmospheric pressure, and check that it is plausible.
+
+    `raw` is in the unit that its file states. If the file states none and `gauge` gives no scale,
+    the unit is guessed, and a note says so.
+    """
     if not len(raw.values):
         return Gauged(raw)
     is_stated = gauge.converts or bool(raw.unit)
     values = raw.values - (gauge.zero if isinstance(gauge.zero, float) else 0)
-    known_unit = "mmHg" if gauge.converts else raw.unit or _unit_by_the_air(raw)
+    known_unit = "mmHg" if gauge.converts else raw.unit or _guess_absolute_unit(raw)
     unit = known_unit or "mmHg"
     if not (factor := conversion(unit, "mmHg")):
         return Gauged(raw, problem=_not_mmhg(f"its values are in {spelled(unit)}."))
     if calibration := gauge.pressure_calibration:
         values = calibration.curves["mmhg"](values)
     series = replace(raw, values=values * factor * (gauge.scale or 1), unit="mmHg")
-    result = _zeroed(series, gauge, may_be_absolute=bool(known_unit))
+    result = _apply_zero(series, gauge, may_be_absolute=bool(known_unit))
     if not is_stated:
         result = replace(result, notes=(f"it states no unit and was read as {unit}", *result.notes))
-    return replace(result, problem=result.problem or _misfit(result.series, is_stated=is_stated))
+    return replace(
+        result, problem=result.problem or _range_problem(result.series, is_stated=is_stated)
+    )
 
 
-def _zeroed(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> Gauged:
-    rest = _rest(series)
+def _apply_zero(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> Gauged:
+    """Subtract the empty cuff's value if the pressure is absolute or `zero` is `auto`.
+
+    Otherwise only check that the empty cuff reads about zero.
+    """
+    rest = _resting_value(series)
     floor = float(series.values.min()) if rest is None else rest
-    is_absolute = _AIR_MMHG[0] <= floor <= _AIR_MMHG[1] + _SWEEP_MMHG[1] and may_be_absolute
+    is_absolute = (
+        _ATMOSPHERE_MMHG[0] <= floor <= _ATMOSPHERE_MMHG[1] + _SWEEP_MMHG[1] and may_be_absolute
+    )
     if is_absolute or gauge.zero == "auto":
-        what = "its pressure is absolute, and " * is_absolute
-        if rest is None or (is_absolute and rest > _AIR_MMHG[1]):
+        what = "its pressure is absolute, and " if is_absolute else ""
+        if rest is None or (is_absolute and rest > _ATMOSPHERE_MMHG[1]):
             advice = f"{what}the empty cuff is never seen at rest. Give its value: --set zero=Z."
             return Gauged(series, problem=("no zero", advice))
         note = f"{what}the empty cuff's {rest:.1f} mmHg was subtracted"
@@ -109,7 +129,7 @@ def _zeroed(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> Gauged:
         return Gauged(series)
     if rest is None:
         note = f"its lowest pressure is {floor:.0f} mmHg and not at rest, so its zero is unchecked"
-        return Gauged(series, notes=(note,) * (gauge.zero is None))
+        return Gauged(series, notes=(note,) if gauge.zero is None else ())
     warning = (
         f"the empty cuff seems to read {rest:.0f} mmHg, and the pressures would be off by as "
         "much. To subtract it, pass --set zero=auto."
@@ -117,8 +137,8 @@ def _zeroed(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> Gauged:
     return Gauged(series, warnings=(warning,))
 
 
-def _rest(series: Series) -> float | None:
-    """What it reads where it lies level, at its lowest."""
+def _resting_value(series: Series) -> float | None:
+    """Return the value at which the signal lies flat near its minimum, or None if it never does."""
     parts = ((series.times - series.times[0]) / _REST_S * _REST_PARTS).astype(int)
     starts = np.flatnonzero(np.diff(parts, prepend=-1))
     if len(starts) <= _REST_PARTS:
@@ -131,26 +151,37 @@ def _rest(series: Series) -> float | None:
     return float(np.median(at_rest)) if at_rest.size else None
 
 
-def _unit_by_the_air(raw: Series) -> str | None:
-    """The unit in which it rests at the air's pressure, and rises by a cuff's.
+def _guess_absolute_unit(raw: Series) -> str | None:
+    """Return the unit in which the signal rests at atmospheric pressure and rises as a cuff does.
 
-    Whole numbers that do so are as likely a converter's counts, unless they are pascals.
+    Return None if no unit fits. A signal of integers could as well be a converter's counts, so only
+    pascals are accepted for it.
     """
-    if (rest := _rest(raw)) is None:
+    if (rest := _resting_value(raw)) is None:
         return None
     for unit in _ABSOLUTE_UNITS:
         air, sweep = np.array([rest, raw.values.max() - rest]) * (conversion(unit, "mmHg") or 1)
-        fits = _AIR_MMHG[0] <= air <= _AIR_MMHG[1] and _SWEEP_MMHG[0] <= sweep <= _SWEEP_MMHG[1]
-        if fits and air > np.mean(_AIR_MMHG) and (unit == "Pa" or not _is_whole(raw)):
+        fits = (
+            _ATMOSPHERE_MMHG[0] <= air <= _ATMOSPHERE_MMHG[1]
+            and _SWEEP_MMHG[0] <= sweep <= _SWEEP_MMHG[1]
+        )
+        if (
+            fits
+            and air > np.mean(_ATMOSPHERE_MMHG)
+            and (unit == "Pa" or not _has_only_integers(raw))
+        ):
             return unit
     return None
 
 
-def _misfit(series: Series, *, is_stated: bool) -> tuple[str, str] | None:
-    """Lone spikes are left to the method."""
+def _range_problem(series: Series, *, is_stated: bool) -> tuple[str, str] | None:
+    """Return a refusal's cause and advice if the signal's range is implausible for mmHg.
+
+    Percentiles are used, so that isolated spikes are left for the method to handle.
+    """
     low, peak = np.percentile(series.values, [1, 99])
     if peak > _HIGHEST_PEAK_MMHG:
-        like = "a converter's counts" if _is_whole(series) else "another unit"
+        like = "a converter's counts" if _has_only_integers(series) else "another unit"
     elif peak < _LOWEST_PEAK_MMHG and _is_a_sweep(series.values) and not is_stated:
         like = "volts, kPa or psi"
     elif peak < 1 and _is_a_sweep(series.values):
@@ -166,9 +197,10 @@ def _not_mmhg(what: str) -> tuple[str, str]:
 
 
 def _is_a_sweep(values: Array) -> bool:
+    """Return whether the values span far more than their noise."""
     noise = np.median(abs(np.diff(values, 2))) if len(values) > 2 else np.inf
     return bool(np.ptp(values) > _SWEEP_OVER_NOISE * noise)
 
 
-def _is_whole(series: Series) -> bool:
+def _has_only_integers(series: Series) -> bool:
     return bool((series.values % 1 == 0).all())

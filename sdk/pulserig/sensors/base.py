@@ -1,4 +1,7 @@
-"""Drivers that stream samples. They get timestamps, a status topic and a watch on the stream."""
+"""The base classes of drivers that stream samples.
+
+They give each sample a time, publish the sensor's status, and detect a stream that has stalled.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -18,33 +21,56 @@ from pulserig.streams.timing import CadenceMeter, ClockFit, Timer, wrap_of
 
 # Arduino's readString returns after 1 s of silence, so a quicker retry would read "startstart".
 _START_RETRY_S = 1.6
-_STEADY_LOOP = 0.03
-"""How far a board without a timer may stray from the rate of its first seconds."""
+_LOOP_RATE_TOLERANCE = 0.03
+"""The fraction by which a board without a timer may stray from the rate of its first seconds."""
 _SLOWEST_LINE_S = 6.0
+"""While its rate is being measured, a device counts as warming up for this long after a sample."""
 
 
 class Sensor(Driver):
-    """The base of a driver that streams samples over any link. `stamp` each batch of samples,
-    `emit` them, and call `watch` from `poll`.
+    """The base of a driver that streams samples over any link.
+
+    In `poll`, get the times of each batch of samples from `stamp`, publish the batch with `emit`,
+    and call `watch`. Serial, I2C and Bluetooth devices have subclasses that do more for you.
+
+        class Microphone(Sensor, AudioSource):
+            nominal_rate = 1000
+
+            def open(self):
+                self._stream = audio_library.open(rate=1000)
+
+            def poll(self, *, wait):
+                values = self._stream.read(timeout=0.02 if wait else 0)
+                if len(values):
+                    self.emit(self.audio, self.stamp(len(values)), audio=values)
+                self.watch()
+
+            def close(self):
+                self._stream.close()
     """
 
     status = Output(DeviceStatus)
 
     nominal_rate: float
+    """The rate at which the device is meant to sample, in Hz."""
     timer: Timer | None = None
     """The device's own timer. Without one, samples are taken to come at a steady rate."""
 
     _fit: ClockFit | None = None
-    _counted = 0
+    _stamped_count = 0
 
     def stamp(self, count: int, ticks: Array | None = None, *, lost: int = 0) -> Array:
-        """Times for `count` samples that have just arrived, after `lost` that never will."""
+        """Return the times, in seconds on the run's clock, of `count` samples that just arrived.
+
+        `ticks` holds the `timer`'s reading for each sample, if the device has one. `lost` is the
+        number of samples known to be missing before these. The call also makes the driver `ready`.
+        """
         now = self.now()
         if not self.ready or not self._fit or self._watch.has_lost_step(now, count + lost):
             self._fit = self._restart(now)
         if ticks is None:
-            ticks = self._counted + lost + np.arange(float(count))
-            self._counted += lost + count
+            ticks = self._stamped_count + lost + np.arange(float(count))
+            self._stamped_count += lost + count
         restarts = self._fit.restarts
         times = self._fit.map(ticks, now)
         if self._fit.restarts > restarts:
@@ -53,11 +79,14 @@ class Sensor(Driver):
         return times
 
     def emit(self, port: Output[Signal], times: Array, /, **channels: Array) -> None:
-        """Publish `channels` in the port's unit."""
+        """Publish a block on `port`, with `times` in seconds and `channels` in the port's unit."""
         port.publish(Signal.of(times, port.unit or "", self.nominal_rate, **channels))
 
     def watch(self, dropped_bytes: int = 0) -> None:
-        """Publish the status when it is due, and stop being `ready` if the stream has stalled."""
+        """Publish the status when it is due, and clear `ready` if the stream has stalled.
+
+        `dropped_bytes` is the number of bytes so far that could not be decoded.
+        """
         if not self.ready or not self._fit:
             return
         if self._watch.has_stalled(self.now()):
@@ -66,13 +95,15 @@ class Sensor(Driver):
             self.status.publish(status)
 
     def _restart(self, now: float) -> ClockFit:
+        """Mark the driver as ready, and return a new fit of the device's clock to the run's."""
         self.ready = True
         self._watch.restart(now)
         after = self._watch.last_time
         if self.timer:
             return ClockFit(self.timer.tick_s, self.timer.wrap, after)
-        # A loop may slow down for good, but a cuff must not take a growing lag for that.
-        tolerance = _STEADY_LOOP if isinstance(self, PressureSource) else np.inf
+        # A board's loop may slow down permanently, and the fit normally follows it. For cuff
+        # pressure it may follow only a little, or a growing delay would pass for a slower rate.
+        tolerance = _LOOP_RATE_TOLERANCE if isinstance(self, PressureSource) else np.inf
         return ClockFit(1 / self.nominal_rate, None, after, tolerance, tick_is_a_guess=True)
 
     @cached_property
@@ -81,68 +112,87 @@ class Sensor(Driver):
 
 
 def has_sent_one_burst(driver: Driver) -> bool:
-    """And no more, as when a USB bridge hands over an earlier run's bytes."""
-    return isinstance(driver, Sensor) and bool(driver._fit) and driver._watch.is_one_burst
+    """Return whether a sensor has sent a single burst of samples and nothing since.
+
+    That happens when a USB bridge delivers bytes that are left over from an earlier run.
+    """
+    if not isinstance(driver, Sensor):
+        return False
+    return bool(driver._fit) and driver._watch.is_one_burst  # noqa: SLF001
 
 
-def note_taken(sensor: Sensor, times: Array, lost: int) -> None:
-    """In place of `stamp`, for samples whose times on the run's clock are known."""
-    if not sensor.ready or not sensor._fit:
-        sensor._fit = sensor._restart(sensor.now())
-    sensor._watch.add(times, sensor.now(), lost)
+def track_samples(sensor: Sensor, times: Array, lost: int) -> None:
+    """Do what `stamp` does besides timing, for samples whose `times` are already known."""
+    if not sensor.ready or not sensor._fit:  # noqa: SLF001
+        sensor._fit = sensor._restart(sensor.now())  # noqa: SLF001
+    sensor._watch.add(times, sensor.now(), lost)  # noqa: SLF001
 
 
 class StreamingSensor(Sensor):
-    """A device that sends samples unasked, on any link. A SampleStream does the work."""
+    """The base of a driver whose device sends samples without being asked, on any link.
+
+    A subclass for the link passes the bytes that arrive to a SampleStream.
+    """
 
     start_command = b""
-    """Sent until samples come, since opening the port may have rebooted the board."""
+    """The bytes that start the device's stream. They are resent until samples arrive, because
+    opening the port may have rebooted the board.
+    """
     rate_is: Literal["known", "declared", "guessed", "unknown"] = "known"
-    """Unless `nominal_rate` is `known`, the first second's samples correct it.
+    """How far `nominal_rate` can be trusted. Unless it is `known`, it is corrected from the first
+    second's samples.
 
-    That is warned of if it was `declared`. If it is `unknown`, they are held back until then.
+    A `declared` rate that proves wrong causes a warning. With an `unknown` rate, the samples are
+    held back until it has been measured.
     """
 
     @abstractmethod
     def codec(self) -> Codec:
-        """A new codec, for one connection."""
+        """Return a new codec for the device's bytes. Each connection gets its own."""
 
     @abstractmethod
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
-        """Convert the codec's columns and `emit` them."""
+        """Convert the codec's `columns` to the outputs' units, and `emit` them.
+
+        `times` holds the time of each sample, in seconds on the run's clock.
+        """
 
     def may_be_timer(self, column: str) -> bool:
-        """Whether a column may be the `timer`. The first such that keeps time becomes it."""
+        """Return whether the column named `column` could be the device's timer.
+
+        The first such column whose values do keep time becomes the `timer`.
+        """
         return False
 
     def on_text(self, line: str) -> None:
-        """Called with each line that is no sample. Raise a DeviceError if it reports a failure."""
+        """Handle a `line` that holds no sample. Raise a DeviceError if it reports a failure."""
 
     @abstractmethod
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> None:
+        """Send the bytes `data` to the device."""
 
 
 class SampleStream:
-    """Takes a sensor's bytes through its codec and its clock to its `on_samples`."""
+    """The pipeline that decodes a sensor's bytes, times the samples and calls `on_samples`."""
 
     def __init__(self, sensor: StreamingSensor) -> None:
         self._sensor = sensor
         self._dropped = self._lost = 0
         self._timer_filter: OutlierFilter | None = None
-        self._is_measured = sensor.rate_is == "known"
-        self._heard_at = -np.inf
-        if sensor.timer and not self._is_measured:
+        self._is_rate_known = sensor.rate_is == "known"
+        self._last_sample_at = -np.inf
+        if sensor.timer and not self._is_rate_known:
             sensor.timer = replace(sensor.timer, wrap=wrap_of(np.empty(0), sensor.timer.tick_s))
 
-    def begin(self) -> None:
-        """On each connection."""
+    def reset(self) -> None:
+        """Start over with a new codec, for a new connection."""
         sensor = self._sensor
-        self._codec, self._next_start, self._in_step = sensor.codec(), sensor.now(), False
+        self._codec, self._next_start, self._is_synchronized = sensor.codec(), sensor.now(), False
         declared = None if sensor.rate_is == "unknown" else sensor.nominal_rate
         self._meter = CadenceMeter(declared, sensor.timer, sensor.may_be_timer)
 
     def feed(self, chunks: Sequence[bytes]) -> None:
-        """What has arrived together becomes one block."""
+        """Decode chunks of bytes that arrived together, and deliver their samples as one block."""
         sensor, dropped_before = self._sensor, self._codec.dropped_bytes
         samples = _joined([self._codec.feed(chunk) for chunk in chunks])
         if sensor.ready:  # a banner or a cut line on connecting is no loss
@@ -150,29 +200,33 @@ class SampleStream:
         for line in samples.text:
             sensor.on_text(line)
         # The link may have opened in mid-line, and half a number still reads as a number.
-        first = 0 if self._in_step else 1
-        self._in_step = self._in_step or len(samples) > 0
+        first = 0 if self._is_synchronized else 1
+        self._is_synchronized = self._is_synchronized or len(samples) > 0
         if len(samples) <= first:
             return
         self._lost += samples.lost
-        self._heard_at = sensor.now()
+        self._last_sample_at = sensor.now()
         columns = {name: column[first:] for name, column in samples.columns.items()}
-        if columns := columns if self._is_measured else self._measure(columns):
+        if not self._is_rate_known:
+            columns = self._measure_rate(columns)
+        if columns:
             timer = sensor.timer
-            self._pass_on(self._with_sound_timer(columns, timer) if timer else columns)
+            self._deliver(self._drop_timer_outliers(columns, timer) if timer else columns)
 
-    def tend(self, now: float) -> None:
-        """On each poll: watch the stream, and start it if it does not run."""
+    def poll(self, now: float) -> None:
+        """Check the stream's health, and send the start command if no samples are coming."""
         sensor = self._sensor
         sensor.watch(self._dropped)
-        sensor.is_warming_up = not self._is_measured and now - self._heard_at < _SLOWEST_LINE_S
-        is_running = sensor.ready or now - self._heard_at < _START_RETRY_S
+        sensor.is_warming_up = (
+            not self._is_rate_known and now - self._last_sample_at < _SLOWEST_LINE_S
+        )
+        is_running = sensor.ready or now - self._last_sample_at < _START_RETRY_S
         if sensor.start_command and not is_running and now >= self._next_start:
             self._next_start = now + _START_RETRY_S
             sensor.write(sensor.start_command)
 
-    def _measure(self, columns: dict[str, Array]) -> dict[str, Array]:
-        """The samples to pass on."""
+    def _measure_rate(self, columns: dict[str, Array]) -> dict[str, Array]:
+        """Use these samples to measure the sensor's rate, and return those to deliver now."""
         sensor, holds_back = self._sensor, self._sensor.rate_is == "unknown"
         if not (cadence := self._meter.add(columns, sensor.now())):
             return {} if holds_back else columns
@@ -181,19 +235,24 @@ class SampleStream:
             sensor.warn_once(wrong_rate(cadence.rate, sensor.nominal_rate), "rate")
         if (cadence.rate, cadence.timer) != (sensor.nominal_rate, sensor.timer):
             sensor.nominal_rate, sensor.timer = cadence.rate, cadence.timer
-            sensor._watch.nominal_rate, sensor._fit, self._timer_filter = cadence.rate, None, None
-        self._is_measured = True
+            sensor._watch.nominal_rate, sensor._fit = cadence.rate, None  # noqa: SLF001
+            self._timer_filter = None
+        self._is_rate_known = True
         return cadence.columns if holds_back else columns
 
-    def _with_sound_timer(self, columns: dict[str, Array], timer: Timer) -> dict[str, Array]:
-        """One garbled reading must not pass for a reset, which would hide how late the link is."""
+    def _drop_timer_outliers(self, columns: dict[str, Array], timer: Timer) -> dict[str, Array]:
+        """Drop the samples whose timer value is garbled, and count them as lost.
+
+        Such a value would otherwise look like a reset of the timer, which would hide the link's
+        delay.
+        """
         if not self._sensor.ready or not self._timer_filter:
             self._timer_filter = OutlierFilter(timer.column, _likely_ticks, timer.wrap)
         columns, garbled = self._timer_filter.sift(columns)
         self._lost += len(garbled)
         return columns
 
-    def _pass_on(self, columns: dict[str, Array]) -> None:
+    def _deliver(self, columns: dict[str, Array]) -> None:
         sensor = self._sensor
         if count := len(Samples(columns)):
             ticks = columns[sensor.timer.column] if sensor.timer else None
@@ -202,7 +261,23 @@ class SampleStream:
 
 
 class SerialSensor(SerialDriver, StreamingSensor):
-    """The base of a streaming serial driver. Give it a codec, and `emit` in `on_samples`."""
+    """The base of a driver for a serial device that streams samples.
+
+    Set `nominal_rate`, return a codec from `codec`, and call `emit` in `on_samples`. To run under
+    `--sim`, also return an `emulator`.
+
+        class FingerClip(SerialSensor, PpgSource):
+            nominal_rate = 50
+
+            def codec(self):
+                return NumberLines(["ir"])
+
+            def on_samples(self, times, columns):
+                self.emit(self.ppg, times, ir=columns["ir"])
+
+            def emulator(self, subject):
+                return LineEmulator(50, lambda times: [900 - 50 * subject.pulse(times, "finger")])
+    """
 
     def decode(self, capture: bytes) -> tuple[dict[str, Array], int]:
         codec = self.codec()
@@ -210,12 +285,12 @@ class SerialSensor(SerialDriver, StreamingSensor):
 
     def open(self) -> None:
         super().open()
-        self._sample_stream.begin()
+        self._sample_stream.reset()
 
     def on_bytes(self, data: bytes, now: float) -> None:
         if data:
             self._sample_stream.feed([data])
-        self._sample_stream.tend(now)
+        self._sample_stream.poll(now)
 
     @cached_property
     def _sample_stream(self) -> SampleStream:
@@ -233,5 +308,5 @@ def _joined(parts: list[Samples]) -> Samples:
 
 
 def _likely_ticks(usual: float) -> tuple[float, float]:
-    """A timer never runs back, and may skip a sample."""
+    """Return the range of a plausible timer step, which is forwards and may skip one sample."""
     return 0.0, 2 * usual

@@ -1,4 +1,4 @@
-"""Devices on Bluetooth Low Energy. Their drivers run on a plain thread, as any other does."""
+"""The base classes of Bluetooth Low Energy drivers, which run on a plain thread like any other."""
 
 import struct
 from abc import abstractmethod
@@ -30,24 +30,42 @@ class BleSettings(Settings):
 
 
 class BleDriver(Driver):
-    """The base of a Bluetooth driver. It finds the device of its `profile`, subscribes to it, and
-    finds it again after a dropout.
+    """The base of a Bluetooth driver.
+
+    It finds the device that matches `profile`, subscribes to it, and reconnects after a dropout.
+    Implement `on_packets`, and set `ready` there. For a stream of samples, use `BleSensor`.
+
+        class Clicker(BleDriver):
+            profile = BleProfile.standard(service=0xFFE0, characteristic=0xFFE1)
+            clicked = Output(Marker)
+
+            def on_packets(self, packets):
+                self.ready = self.is_listening
+                for packet in packets:
+                    self.clicked.publish(Marker(time=self.now(), label=packet.data.hex()))
     """
 
     settings: BleSettings
     ready_timeout_s = 30.0
 
     profile: BleProfile
+    """The service and the characteristic to subscribe to."""
 
-    _reported_trouble: str | None = None
+    _reported_error: str | None = None
     _reported_loss = 0
 
     @abstractmethod
     def on_packets(self, packets: list[Packet]) -> None:
-        """Called many times a second, with no `packets` if none came."""
+        """Handle the `packets` that have arrived.
+
+        This is called many times a second, with an empty list if there are none.
+        """
 
     def emulator(self, subject: Subject) -> Peripheral | Emulator | None:
-        """The device's stand-in under `--sim`: a source of packets, or of a stream of bytes."""
+        """Return an emulator of the device that measures `subject`, or None if there is none.
+
+        A Peripheral sends whole packets, and an Emulator sends a stream of bytes.
+        """
         return None
 
     @property
@@ -56,7 +74,10 @@ class BleDriver(Driver):
         return self._ble.listening
 
     def write(self, data: bytes) -> None:
-        """Send bytes to the profile's `commands`, without waiting. An absent device misses them."""
+        """Send `data` to the profile's `commands` characteristic, without waiting.
+
+        The data is lost if the device is not connected.
+        """
         if not self.profile.commands:
             raise DeviceError("its driver sends a command, but its profile names no `commands`")
         self._ble.write(data)
@@ -66,12 +87,12 @@ class BleDriver(Driver):
 
     def poll(self, *, wait: bool) -> None:
         self.on_packets(self._ble.read(wait=wait))
-        trouble, lost = self._ble.trouble, self._ble.lost_packets
-        if trouble and trouble != self._reported_trouble:
-            self.warn(trouble)
+        error, lost = self._ble.trouble, self._ble.lost_packets
+        if error and error != self._reported_error:
+            self.warn(error)
         if lost > self._reported_loss:
             self.warn(f"lost {lost} packets so far, which came faster than they could be read")
-        self._reported_trouble, self._reported_loss = trouble, lost
+        self._reported_error, self._reported_loss = error, lost
 
     def close(self) -> None:
         self._ble.close()
@@ -98,8 +119,19 @@ class BleDriver(Driver):
 
 
 class BleSensor(BleDriver, StreamingSensor):
-    """The base of a Bluetooth sensor. Set `profile` and `nominal_rate`, give it a codec, and `emit`
-    in `on_samples`.
+    """The base of a driver for a Bluetooth device that streams samples.
+
+    Set `profile` and `nominal_rate`, return a codec from `codec`, and call `emit` in `on_samples`.
+
+        class EarClip(BleSensor, PpgSource):
+            profile = BleProfile.standard(service=0xFFE0, characteristic=0xFFE1)
+            nominal_rate = 100
+
+            def codec(self):
+                return PacketCodec(["red", "ir"], lambda data: struct.iter_unpack("<HH", data))
+
+            def on_samples(self, times, columns):
+                self.emit(self.ppg, times, **columns)
     """
 
     _connection: int | None = None
@@ -108,16 +140,16 @@ class BleSensor(BleDriver, StreamingSensor):
     def open(self) -> None:
         super().open()
         self._connection, self._last_packet = None, b""
-        self._sample_stream.begin()
+        self._sample_stream.reset()
 
     def on_packets(self, packets: list[Packet]) -> None:
         for connection, together in groupby(packets, lambda packet: packet.connection):
             if self._connection not in (None, connection):
-                self._begin_anew()
+                self._restart_stream()
             chunks = [packet.data for packet in together]
             self._connection, self._last_packet = connection, chunks[-1]
             self._sample_stream.feed(chunks)
-        self._sample_stream.tend(self.now())
+        self._sample_stream.poll(self.now())
 
     def why_not_ready(self) -> str:
         if not self._last_packet:
@@ -127,12 +159,12 @@ class BleSensor(BleDriver, StreamingSensor):
             "Check `address`, and that the driver and its settings suit the device."
         )
 
-    def _begin_anew(self) -> None:
-        """Neither half a line nor a count of samples holds across a dropout, however short."""
+    def _restart_stream(self) -> None:
+        """Restart the stream, since any dropout invalidates a partial line and the sample count."""
         if self.ready:
             self.warn("its connection dropped and is back; its data has a gap")
         self.ready = False
-        self._sample_stream.begin()
+        self._sample_stream.reset()
 
     @cached_property
     def _sample_stream(self) -> SampleStream:
@@ -140,9 +172,11 @@ class BleSensor(BleDriver, StreamingSensor):
 
 
 class PacketCodec:
-    """A codec for packets that hold whole samples. `unpack` gives a row of `columns` for each.
+    """A codec for packets that each hold a whole number of samples.
 
-    It raises a ValueError or a struct.error for a packet that is malformed.
+    `unpack` takes a packet and returns a row for each sample, with a value for each of `columns`.
+    For a malformed packet it should raise a ValueError or a struct.error, and the packet is then
+    counted in `dropped_bytes`.
     """
 
     def __init__(
@@ -152,6 +186,7 @@ class PacketCodec:
         self._columns, self._unpack = columns, unpack
 
     def feed(self, data: bytes) -> Samples:
+        """Return the samples in the packet `data`. A malformed packet has none."""
         width = len(self._columns)
         try:
             rows = list(self._unpack(data))
@@ -163,9 +198,10 @@ class PacketCodec:
 
 
 def ble_link_of(driver: BleDriver) -> BleLink:
-    return driver._ble
+    """Return the link through which a driver reaches its device."""
+    return driver._ble  # noqa: SLF001
 
 
 def set_ble_link(driver: BleDriver, link: BleLink) -> None:
-    """For a test that stands between the driver and its device."""
-    driver._ble = link
+    """Replace a driver's Bluetooth link, as a test does to inject faults."""
+    driver._ble = link  # noqa: SLF001

@@ -21,8 +21,22 @@ class I2cSettings(Settings):
 
 
 class I2cSensor(Sensor):
-    """The base of a driver for an I2C chip that samples into a buffer of its own. In `poll`, call
-    `read`, `stamp`, `emit` and `watch`.
+    """The base of a driver for an I2C chip that collects samples in a buffer of its own.
+
+    Set `address` and `nominal_rate`, and empty the chip's buffer in `poll`. This chip holds the
+    number of waiting samples in register 0, and gives one byte for each from register 1:
+
+        class Photodiode(I2cSensor, PpgSource):
+            address = 0x57
+            nominal_rate = 100
+
+            def poll(self, *, wait):
+                if wait:
+                    time.sleep(0.02)
+                if count := self.read(1, register=0)[0]:
+                    counts = np.frombuffer(self.read(count, register=1), np.uint8)
+                    self.emit(self.ppg, self.stamp(count), ir=counts)
+                self.watch()
     """
 
     settings: I2cSettings
@@ -32,16 +46,19 @@ class I2cSensor(Sensor):
     _needs_shutting_down = False
 
     def identify(self) -> None:
-        """Raise a DeviceError if another chip has the address. It is then never written to."""
+        """Check that the chip at `address` is the expected one, and raise a DeviceError if not.
+
+        A chip that fails this check is neither configured nor shut down.
+        """
 
     def configure(self) -> None:
-        """Set the chip up. Called on each connection, since it may have lost power."""
+        """Set the chip up. This is called on each connection, since it may have lost power."""
 
     def shut_down(self) -> None:
-        """Leave the chip idle. Called before the bus is closed."""
+        """Leave the chip idle. This is called before the bus is closed."""
 
     def emulator(self, subject: Subject) -> I2cEmulator | None:
-        """The chip's stand-in under `--sim`."""
+        """Return an emulator of the chip that measures `subject`, or None if there is none."""
         return None
 
     def read(self, size: int, *, register: int | None = None) -> bytes:
@@ -49,7 +66,7 @@ class I2cSensor(Sensor):
         return self._i2c.transfer(b"" if register is None else bytes([register]), size)
 
     def write(self, data: bytes) -> None:
-        """Write to the chip. If it has registers, the first byte names one."""
+        """Write `data` to the chip. If the chip has registers, the first byte selects one."""
         self._i2c.transfer(data, 0)
 
     def open(self) -> None:
@@ -78,12 +95,26 @@ class I2cSensor(Sensor):
 
 
 class PolledI2cSensor(I2cSensor, PolledSensor):
-    """The base of a driver for an I2C chip that is asked for each sample. Set `address` and
-    `nominal_rate`, `read` in `read_sample`, and `emit` in `on_samples`.
+    """The base of a driver for an I2C chip that is asked for each sample.
+
+    Set `address` and `nominal_rate`, call `read` in `read_sample`, and `emit` in `on_samples`.
+
+        class LoadCell(PolledI2cSensor, ForceSource):
+            address = 0x2A
+            nominal_rate = 80
+
+            def read_sample(self):
+                return {"count": int.from_bytes(self.read(2, register=2))}
+
+            def on_samples(self, times, columns):
+                self.emit(self.force, times, force=columns["count"] / 10)
     """
 
     def request_sample(self) -> None:
-        """For a chip that measures on command: `write` that here, and set `conversion_s`."""
+        """Start a conversion. By default this does nothing.
+
+        For a chip that measures on command, `write` the command here and set `conversion_s`.
+        """
 
     def open(self) -> None:
         I2cSensor.open(self)
@@ -91,9 +122,10 @@ class PolledI2cSensor(I2cSensor, PolledSensor):
 
 
 def i2c_link_of(sensor: I2cSensor) -> I2cLink:
-    return sensor._i2c
+    """Return the link through which a driver reaches its chip."""
+    return sensor._i2c  # noqa: SLF001
 
 
 def set_i2c_link(sensor: I2cSensor, link: I2cLink) -> None:
-    """For a test that stands between the driver and its chip."""
-    sensor._i2c = link
+    """Replace a driver's I2C link, as a test does to inject faults."""
+    sensor._i2c = link  # noqa: SLF001

@@ -1,4 +1,4 @@
-"""Sensors that must be asked for each sample, on any link and on a serial port."""
+"""The base classes of sensors that must be asked for each sample."""
 
 import math
 import struct
@@ -12,72 +12,89 @@ from pulserig.driver import SerialDriver, on_wire, set_transport
 from pulserig.errors import DeviceError
 from pulserig.links.serial import EmulatedTransport
 from pulserig.messages import Array
-from pulserig.sensors.base import Sensor, note_taken
+from pulserig.sensors.base import Sensor, track_samples
 from pulserig.simulation import Emulator, Subject
 
 Sample = Mapping[str, float]
-"""One raw value for each column."""
+"""One sample's raw values, by column name."""
 
 _BLOCK_S = 0.02
-"""Samples are published this often at most, and `poll` waits no longer."""
-_LOOK_AGAIN_S = 0.002
-"""For an answer that is not there yet: short beside the period of any rate a host can keep."""
+"""The shortest interval between published blocks, and the longest that `poll` waits."""
+_RETRY_S = 0.002
+"""How soon to look again for an answer. It is short beside any sample period that a host can keep.
+"""
 _JITTER_S = 0.1
-"""A busy host skips turns for this long. That shows in the measured rate, and is no loss."""
-_LONGEST_QUIET_S = 2.0
-"""Silence for this long shows that no late answer is left, and leaves a board time to boot."""
-_REPLAYED_S = 0.15
-"""More than a virtual clock moves between two polls, unless it rehearses a sleep."""
+"""The longest gap that is put down to a busy host. It lowers the measured rate, but its samples are
+not counted as lost.
+"""
+_MAX_DRAIN_S = 2.0
+"""The longest silence to wait for after a failed request. It shows that no late answer is still to
+come, and gives a board time to boot.
+"""
+_MAX_REPLAY_S = 0.15
+"""How far back missed turns are replayed. A virtual clock advances less than this between two
+polls, unless it simulates the computer going to sleep.
+"""
 
 
 class PolledSensor(Sensor):
-    """Asks `nominal_rate` times a second. Each sample has the time at which it was asked for.
+    """The base of a driver that requests `nominal_rate` samples a second, on any link.
 
-    No time is ever counted from the rate, so a slow or missed turn delays no later sample.
+    One request with its answer is a turn. Each sample gets the time of its request, never one
+    computed from the rate, so a slow or missed turn does not shift later samples.
     """
 
     conversion_s = 0.0
-    """How long after a request the sample can be read at the earliest."""
+    """The least time between a request and reading its sample, in seconds."""
     answer_timeout_s = 0.15
-    """A request is given up after this long, or after one period if that is longer."""
+    """How long to wait for an answer, in seconds. One sample period is used if that is longer."""
 
     _replayed_now: float | None = None
 
     @abstractmethod
     def request_sample(self) -> None:
-        """Make the device take a sample. Do not wait for it."""
+        """Tell the device to take a sample, without waiting for it."""
 
     @abstractmethod
     def read_sample(self) -> Sample | None:
-        """The sample, or None if it is not there yet. A ValueError says why it is unusable."""
+        """Return the requested sample's values by column, or None if it has not arrived yet.
+
+        Raise a ValueError that says why if the sample is unusable.
+        """
 
     @abstractmethod
     def on_samples(self, times: Array, columns: dict[str, Array]) -> None:
-        """Convert the columns and `emit` them."""
+        """Convert the raw `columns` to the outputs' units, and `emit` them.
+
+        `times` holds the time at which each sample was requested, in seconds on the run's clock.
+        """
 
     def discard_answers(self) -> bool:
-        """For a link on which answers can queue up: drop them, and say whether there were any."""
+        """Drop any answers that are waiting, and return whether there were any.
+
+        Override this for a link on which answers can queue up.
+        """
         return False
 
     def open(self) -> None:
         if not hasattr(self, "nominal_rate"):
             raise DeviceError("its class must say how often to ask, as in `nominal_rate = 50`")
-        self._turn_at = self._act_at = self._flush_at = self.now()
-        self._asked_at: float | None = None
+        self._next_turn_at = self._advance_at = self._flush_at = self.now()
+        self._requested_at: float | None = None
         self._unanswered_since: float | None = None
         self._taken_at: float | None = None
         self._block: list[tuple[float, Sample]] = []
-        self._skipped, self._has_failed, self._quiet_s = 0, False, 0.0
-        self._trouble = "no whole answer comes"
+        self._skipped, self._has_failed, self._drain_s = 0, False, 0.0
+        self._no_sample_reason = "no whole answer comes"
 
     def poll(self, *, wait: bool) -> None:
         clock = clock_of(self)
         if wait:
-            clock.sleep(min(max(self._act_at - clock.now(), 0), _BLOCK_S))
+            clock.sleep(min(max(self._advance_at - clock.now(), 0), _BLOCK_S))
         if not clock.is_real:
             self._replay_turns(clock.now())
-        elif clock.now() >= self._act_at:
-            self._act()
+        elif clock.now() >= self._advance_at:
+            self._advance_turn()
         if self._block and clock.now() >= self._flush_at:
             self._flush()
         self.watch()
@@ -86,33 +103,35 @@ class PolledSensor(Sensor):
         return super().now() if self._replayed_now is None else self._replayed_now
 
     def why_not_ready(self) -> str:
-        return f"it gives no sample: {self._trouble}. Check its power, its wires and its settings."
+        reason = self._no_sample_reason
+        return f"it gives no sample: {reason}. Check its power, its wires and its settings."
 
     def _replay_turns(self, now: float) -> None:
-        """A virtual clock leaps over turns, so each is played to the emulator at its own time."""
-        self._act_at = max(self._act_at, now - _REPLAYED_S)
+        """Run each turn that a virtual clock has jumped over, at the time when it was due."""
+        self._advance_at = max(self._advance_at, now - _MAX_REPLAY_S)
         try:
-            while self._act_at <= now:
-                self._replayed_now = self._act_at
-                self._act()
+            while self._advance_at <= now:
+                self._replayed_now = self._advance_at
+                self._advance_turn()
         finally:
             self._replayed_now = None
 
-    def _act(self) -> None:
-        if self._quiet_s and self.discard_answers():
-            self._end_turn(pause_s=self._quiet_s)
+    def _advance_turn(self) -> None:
+        """Take the next action: drain late answers, send a request, or look for its answer."""
+        if self._drain_s and self.discard_answers():
+            self._end_turn(pause_s=self._drain_s)
             return
-        self._quiet_s = 0.0
-        if self._asked_at is None:
-            self._asked_at = now = self.now()
-            turns = max(math.floor((now - self._turn_at) * self.nominal_rate), 0) + 1
-            self._turn_at += turns / self.nominal_rate
+        self._drain_s = 0.0
+        if self._requested_at is None:
+            self._requested_at = now = self.now()
+            turns = max(math.floor((now - self._next_turn_at) * self.nominal_rate), 0) + 1
+            self._next_turn_at += turns / self.nominal_rate
             self.request_sample()
-            self._act_at = self.now() + self.conversion_s
-        if self.now() >= self._act_at:
-            self._collect(self._asked_at)
+            self._advance_at = self.now() + self.conversion_s
+        if self.now() >= self._advance_at:
+            self._look_for_answer(self._requested_at)
 
-    def _collect(self, asked_at: float) -> None:
+    def _look_for_answer(self, requested_at: float) -> None:
         timeout_s = self.conversion_s + max(self.answer_timeout_s, 1 / self.nominal_rate)
         try:
             sample = self.read_sample()
@@ -124,78 +143,94 @@ class PolledSensor(Sensor):
             if sample and not all(map(math.isfinite, sample.values())):
                 raise ValueError("a value is not finite")
         except (ValueError, IndexError, struct.error) as error:
-            self._trouble = str(error)
+            self._no_sample_reason = str(error)
             if self.ready:  # a banner on connecting is no loss
                 self.warn_once(f"dropped a sample: {error}", "unusable")
-            self._give_up(asked_at)
+            self._give_up(requested_at)
             return
         if sample:
-            self._accept(asked_at, sample)
-        elif self.now() - asked_at > timeout_s:
-            self._give_up(asked_at)
+            self._accept(requested_at, sample)
+        elif self.now() - requested_at > timeout_s:
+            self._give_up(requested_at)
         else:
-            self._act_at = self.now() + _LOOK_AGAIN_S
+            self._advance_at = self.now() + _RETRY_S
 
-    def _give_up(self, asked_at: float) -> None:
+    def _give_up(self, requested_at: float) -> None:
         if self._unanswered_since is None:
-            self._unanswered_since = asked_at
+            self._unanswered_since = requested_at
         self._has_failed = True
-        self._end_turn(pause_s=_LOOK_AGAIN_S)
+        self._end_turn(pause_s=_RETRY_S)
 
-    def _accept(self, asked_at: float, sample: Sample) -> None:
+    def _accept(self, requested_at: float, sample: Sample) -> None:
+        """Add a sample to the next block, unless it is the first answer after a failed request."""
         if self._unanswered_since is not None:
-            # It may answer an earlier request, and must not pass for fresh. Let the rest drain.
+            # This may be a late answer to an earlier request. Drop it, and let any others drain.
             waited_s, self._unanswered_since = self.now() - self._unanswered_since, None
-            self._trouble = "its answers are garbled, or later than its `answer_timeout_s`"
-            self._quiet_s = min(waited_s, _LONGEST_QUIET_S)
-            self._end_turn(pause_s=self._quiet_s)
+            self._no_sample_reason = "its answers are garbled, or later than its `answer_timeout_s`"
+            self._drain_s = min(waited_s, _MAX_DRAIN_S)
+            self._end_turn(pause_s=self._drain_s)
             return
         if self._taken_at is not None:
-            gap_s = asked_at - self._taken_at - 1 / self.nominal_rate
+            gap_s = requested_at - self._taken_at - 1 / self.nominal_rate
             if self._has_failed or gap_s > _JITTER_S:
                 self._skipped += max(round(gap_s * self.nominal_rate), 0)
-        self._taken_at, self._has_failed = asked_at, False
-        self._block.append((asked_at, sample))
+        self._taken_at, self._has_failed = requested_at, False
+        self._block.append((requested_at, sample))
         self._end_turn()
 
     def _end_turn(self, pause_s: float = 0.0) -> None:
-        self._asked_at, self._act_at = None, max(self._turn_at, self.now() + pause_s)
+        self._requested_at, self._advance_at = None, max(self._next_turn_at, self.now() + pause_s)
 
     def _flush(self) -> None:
         block, self._block, self._flush_at = self._block, [], self.now() + _BLOCK_S
         times = np.array([time for time, _ in block])
         columns = {name: np.array([s[name] for _, s in block], float) for name in block[0][1]}
-        note_taken(self, times, self._skipped)
+        track_samples(self, times, self._skipped)
         self._skipped = 0
         self.on_samples(times, columns)
 
 
-_LONGEST_ANSWER = 4096
+_MAX_ANSWER_BYTES = 4096
 
 
 class PolledSerialSensor(SerialDriver, PolledSensor):
-    """The base of a driver for a serial device that is asked for each sample. Set `nominal_rate`
-    and `request`, `parse` an answer, and `emit` in `on_samples`.
+    """The base of a driver for a serial device that is asked for each sample.
+
+    Set `nominal_rate` and `request`, implement `parse`, and call `emit` in `on_samples`. This
+    manometer answers `P?` with a line such as `P=12.3`, in kPa:
+
+        class Manometer(PolledSerialSensor, PressureSource):
+            nominal_rate = 25
+            request = b"P?"
+
+            def parse(self, answer):
+                return {"kpa": float(answer.removeprefix(b"P="))}
+
+            def on_samples(self, times, columns):
+                self.emit(self.pressure, times, pressure=columns["kpa"] * 7.50062)
     """
 
     request: bytes
     """The bytes that ask the device for one sample."""
     answer_end = b"\n"
+    """The bytes that end each answer."""
     answer_size: int | None = None
-    """For a binary answer: its length, which then counts instead of `answer_end`."""
+    """The length of a binary answer, in bytes. If it is set, `answer_end` is ignored."""
 
     _unparsed = b""
 
     @abstractmethod
     def parse(self, answer: bytes) -> Sample | None:
-        """The values in an answer, which comes without its `answer_end`.
+        """Return the values in `answer` by column. Its `answer_end` has been removed.
 
-        Return None for what is no answer, such as an echo. Raise a ValueError if it is garbled,
-        and a DeviceError if it reports a failure.
+        Return None for something that is not an answer, such as an echo. Raise a ValueError if it
+        is garbled, and a DeviceError if it reports a failure.
         """
 
     def open(self) -> None:
-        if isinstance(self.request, str):  # an emulator would take it, and a real port not
+        if isinstance(
+            self.request, str
+        ):  # an emulator would accept text, but a real port would not
             raise DeviceError(f"its `request` must be bytes. Write b{self.request!r}.")
         SerialDriver.open(self)
         PolledSensor.open(self)
@@ -204,7 +239,7 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
         PolledSensor.poll(self, wait=wait)
 
     def on_bytes(self, data: bytes, now: float) -> None:
-        self._unparsed = (self._unparsed + data)[-_LONGEST_ANSWER:]
+        self._unparsed = (self._unparsed + data)[-_MAX_ANSWER_BYTES:]
 
     def discard_answers(self) -> bool:
         self._unparsed = b""
@@ -225,7 +260,7 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
 
     def simulate(self, subject: Subject) -> None:
         if emulator := self.emulator(subject):
-            device = _OnTime(on_wire(self, emulator), self.now)
+            device = _RetimedEmulator(on_wire(self, emulator), self.now)
             set_transport(self, EmulatedTransport(device, clock_of(self)))
         else:
             super().simulate(subject)
@@ -248,7 +283,10 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
 
 
 class AnswerEmulator:
-    """Emulates a device that speaks only when asked. `answer` is given the request and the time."""
+    """An emulator of a device that sends only when it is asked.
+
+    `answer` takes the bytes of a request and the time in seconds, and returns the bytes to send.
+    """
 
     def __init__(self, answer: Callable[[bytes, float], bytes]) -> None:
         self._answer, self._unsent = answer, b""
@@ -261,8 +299,8 @@ class AnswerEmulator:
         return data
 
 
-class _OnTime:
-    """Shows an emulator the time of the turn that is being played."""
+class _RetimedEmulator:
+    """A wrapper that gives an emulator the time of the turn being replayed, not the clock's."""
 
     def __init__(self, emulator: Emulator, now: Callable[[], float]) -> None:
         self._emulator, self._now = emulator, now

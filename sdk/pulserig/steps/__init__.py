@@ -1,1 +1,1 @@
-"""What a step of a procedure is, and what it may see and do."""
+"""The base classes of a procedure's steps, and the interface through which they control a run."""

@@ -1,4 +1,4 @@
-"""What a step can wait for. Conditions are data, never code."""
+"""The conditions for which a step can wait. They are data, never code."""
 
 from pydantic import model_validator
 
@@ -21,11 +21,12 @@ class Condition(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_topic_alone(cls, given: object) -> object:
+    def _parse_bare_topic(cls, given: object) -> object:
         return {"topic": given} if isinstance(given, str) else given
 
     @property
     def compares(self) -> bool:
+        """Whether the condition has a bound, `above` or `below`."""
         return self.above is not None or self.below is not None
 
     def __str__(self) -> str:
@@ -34,7 +35,7 @@ class Condition(Settings):
         return " ".join(filter(None, [self.topic, self.field, *words]))
 
     def is_met_by(self, message: Message) -> bool:
-        """Whether the message has a value within the bounds, or there are none."""
+        """Return whether `message` has a value within the bounds, or no bounds are set."""
         return not self.compares or any(
             (self.above is None or value > self.above)
             and (self.below is None or value < self.below)

@@ -1,4 +1,4 @@
-"""Make a step of a plain function, whose further arguments are its settings."""
+"""Turn a plain function into a step."""
 
 import inspect
 from collections.abc import Callable
@@ -13,6 +13,10 @@ from pulserig.steps.step import Rig, Step, Waiting
 
 @cache
 def step_of(function: Callable[..., Waiting | None]) -> type[Step]:
+    """Build a step class that calls `function(rig, ...)`.
+
+    The parameters after `rig` become the step's settings, and the first of them is its shorthand.
+    """
     parameters = list(inspect.signature(function).parameters.values())
     if not parameters or inspect.iscoroutinefunction(function):
         raise InputError(f"a step's function is written as `def {function.__name__}(rig):`")
@@ -44,7 +48,11 @@ def _is_required(parameter: inspect.Parameter) -> bool:
 
 
 def _type_of(parameter: inspect.Parameter) -> object:
-    """Without an annotation: that of its default, or else a number if it can be one."""
+    """Return the type of the setting for a parameter that has no annotation.
+
+    That is the type of its default, with an int widened to any number. Without a default, or with
+    None, a value is read as a number if possible and otherwise as text.
+    """
     if _is_required(parameter) or parameter.default is None:
         return Annotated[int | float | str | None, Field(union_mode="left_to_right")]
     return int | float if type(parameter.default) is int else type(parameter.default)

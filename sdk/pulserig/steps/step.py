@@ -1,4 +1,7 @@
-"""A step is its settings, and a generator that yields whenever it has to wait."""
+"""Steps, and the `Rig` through which they control a run.
+
+A step is a set of settings with a generator, `run`, that yields whenever it has to wait.
+"""
 
 import re
 from abc import abstractmethod
@@ -21,14 +24,14 @@ Waiting = Iterator[None]
 """What a step's `run` returns: a generator that yields whenever it has to wait."""
 
 NodeName = NewType("NodeName", str)
-"""The type of a step's setting that must name a node which measures when it is asked to."""
+"""The type of a step's setting that must name a node which measures on request."""
 MonitorName = NewType("MonitorName", str)
 """The type of a step's setting that must name a reference monitor."""
 DeviceName = NewType("DeviceName", str)
-"""The type of a step's setting that must name a device which may be sent to."""
+"""The type of a step's setting that must name a device to which `Rig.send` may write."""
 
 
-def _is_a_name(name: str) -> str:
+def _check_value_name(name: str) -> str:
     if (
         not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII)
         or iskeyword(name)
@@ -38,162 +41,211 @@ def _is_a_name(name: str) -> str:
     return name
 
 
-ValueName = Annotated[str, AfterValidator(_is_a_name)]
-"""The type of a step's setting that names a value, as expressions will spell it."""
+ValueName = Annotated[str, AfterValidator(_check_value_name)]
+"""The type of a step's setting that gives a value a name which expressions can use."""
 
 
 class CuffControl(Protocol):
-    """The cuff, through the safety supervisor."""
+    """The cuff as a step controls it through `Rig.cuff`, under the safety supervisor."""
 
     @property
     def pressure(self) -> float:
-        """The newest, in mmHg."""
+        """The latest pressure in the cuff, in mmHg."""
 
     @property
     def is_empty(self) -> bool:
-        """Whether it was seen to empty after it was last driven."""
+        """Whether the pressure has shown the cuff to be empty since it was last driven."""
 
     def drive(self, pump: float) -> None:
-        """Close the valve and run the pump at this power, from 0 to 1."""
+        """Close the valve and run the pump at the power `pump`, from 0 to 1."""
 
     def bleed(self, opening: float) -> None:
-        """Stop the pump and open the valve this far, from 0 to 1. A vented cuff stays vented."""
+        """Stop the pump and open the valve by `opening`, from 0 to 1.
+
+        A cuff that has been vented stays vented.
+        """
 
     def vent(self) -> None:
         """Stop the pump and open the valve."""
 
 
 class Rig(Protocol):
-    """All that a step may see and do. Use it; do not implement it."""
+    """The interface through which a step observes and controls a run. Use it; do not implement it.
+
+    Call the methods that return `Waiting` or a generator with `yield from`.
+    """
 
     round: str
     """The label of the current round of a loop, which the console shows beside the steps."""
     is_simulated: bool
+    """Whether the run is a simulation, under `--sim`."""
     answers: Mapping[str, str]
-    """The answers that were given in advance, with --set."""
+    """The answers to questions that were given in advance with `--set`, by name."""
     earlier_answers: Mapping[str, str]
-    """What the study has of this subject, by column."""
+    """The values that the study already holds for this subject, by column."""
 
     @property
     def cuff(self) -> CuffControl:
-        """The cuff: its `pressure`, `is_empty`, `drive(pump)`, `bleed(opening)` and `vent()`."""
+        """The cuff's controls. Using them in a run without a pump and a valve is an error."""
 
     def now(self) -> float:
-        """The time on the run's clock, in seconds."""
+        """Return the time on the run's clock, in seconds."""
 
     def do(self, step: "Step | str", /, **settings: object) -> Waiting:
-        """Run another step, or an installed one by name: `yield from rig.do("inflate", to=90)`."""
+        """Run another `step`, given as an object or as an installed step's name with `settings`.
+
+        For example: `yield from rig.do("inflate", to=90)`.
+        """
 
     def pause(self, seconds: float) -> Waiting:
-        """Let time pass: `yield from rig.pause(2)`."""
+        """Wait for `seconds`, as in `yield from rig.pause(2)`."""
 
     def prepare_cuff(self) -> Waiting:
-        """Wait until an empty cuff may be driven: for the arm's rest, for live pressure, and
-        before the run's first inflation for the vent test.
+        """Wait until an empty cuff may be inflated.
+
+        This waits for the arm's rest to end and for live pressure samples. Before the run's first
+        inflation it also runs the vent test.
         """
 
     def latest(self, topic: str) -> Message | None:
-        """The newest message, if there has been one."""
+        """Return the latest message on `topic`, or None if there has been none."""
 
     def listening(
         self, topic: str, callback: Callable[[Message], None]
     ) -> AbstractContextManager[None]:
-        """Within the block, `callback` gets each message."""
+        """Return a context manager within which `callback` receives each message on `topic`."""
 
     def watching(self, condition: Condition | None) -> AbstractContextManager[Callable[[], bool]]:
-        """Gives a function that tells whether the condition has been met since."""
+        """Return a context manager that watches for `condition`.
+
+        It gives a function that returns whether the condition has been met since the block began. A
+        condition of None is never met.
+        """
 
     def ask(self, question: str, cuff_timeout: float = QUESTION_TIMEOUT_S) -> Future[str]:
-        """Ask the operator, then yield until the answer is `done()`. Under --sim it is empty.
+        """Ask the operator `question`, and return a future of the answer.
 
-        After `cuff_timeout` seconds with the cuff under pressure, it is vented and the run ends.
+        Yield until the future is `done()`. Under `--sim` the answer is empty. If the cuff is under
+        pressure for `cuff_timeout` seconds without an answer, it is vented and the run ends.
         """
 
     def taking_keys(
         self, keys: Mapping[str, str], rehearsal: Iterable[tuple[float, str]] | None = None
     ) -> AbstractContextManager[Callable[[], list[str]]]:
-        """Gives a function that returns the keys pressed since its last call.
+        """Return a context manager within which the step receives key presses.
 
-        `keys` has a word for each, for the key line. Without a console it fails, except that under
-        --sim each key of a `rehearsal` is pressed at its number of seconds.
+        It gives a function that returns the keys pressed since its last call. `keys` maps each key
+        to the word that the console shows for it. Without a console this fails, unless the run is
+        simulated and has a `rehearsal`: pairs of a delay in seconds and the key to press then.
         """
 
     def evaluate(self, expression: Expression | str) -> Generator[None, None, Scalar]:
-        """`sbp = yield from rig.evaluate("bp.sbp")` waits for a reading that is being computed."""
+        """Return the value of `expression`, waiting for any reading that is still being computed.
+
+        For example: `sbp = yield from rig.evaluate("bp.sbp")`.
+        """
 
     def decide(self, condition: Expression | str) -> Generator[None, None, bool]:
-        """As `evaluate`, for what is true or false."""
+        """Evaluate `condition` as `evaluate` does, and return whether it is true."""
 
     def set_value(self, name: str, value: Scalar | None, *, is_an_answer: bool = False) -> None:
-        """Name a value for expressions, the recording and the study. None takes it away."""
+        """Assign `value` to `name`, for expressions, the recording and the study. None unsets it.
+
+        Set `is_an_answer` for an operator's answer. One that follows the last test of a round is
+        stored with that round's tests.
+        """
 
     def in_round(self, label: str) -> AbstractContextManager[None]:
-        """One turn of a loop. What is asked after its last test is kept with its tests."""
+        """Return a context manager for one round of a loop, which the console shows as `label`.
+
+        Answers that are given after the round's last test are stored with the round's tests.
+        """
 
     def send(self, device: str, data: bytes) -> None:
-        """Write to a device. One that drives a pump or a valve is refused."""
+        """Write `data` to the named `device`. One that drives a pump or a valve is refused."""
 
     def request_reading(self, monitor: str) -> None:
-        """Ask a reference monitor for a reading, which will come on `<monitor>/reading`."""
+        """Ask the reference `monitor` for a reading, which will arrive on `<monitor>/reading`."""
 
     def start_measurement(self, node: str) -> float | None:
-        """Start the nodes that are wired to run/measure. Returns this one's `seconds`, if any."""
+        """Start a measurement in every node that is connected to `run/measure`.
+
+        Return the `seconds` setting of the node named `node`, or None if it has none.
+        """
 
     def mark(self, label: str) -> None:
-        """Put a label in the recording, on run/marks."""
+        """Put a marker with `label` in the recording, on the topic `run/marks`."""
 
     def tell(self, text: str) -> None:
-        """Say what is being done, on run/steps."""
+        """Log `text`, which says what the step is doing, on the topic `run/steps`."""
 
     def warn(self, text: str) -> None:
-        """Tell the operator and the recording about a problem that the run can live with."""
+        """Show `text` to the operator as a warning, and record it. The run continues."""
 
     def guide(self, target: Guide) -> None:
-        """Show a bar for a person to follow."""
+        """Show `target` on the console, as a bar for a person to follow."""
 
     def expect(self, seconds: float | None) -> None:
-        """Show a countdown."""
+        """Show a countdown of `seconds` on the console. None removes the countdown."""
 
 
 class Step(Settings):
-    """The base of every step, whose fields are its settings.
+    """The base of every step. Its fields are its settings, and `run` does its work.
 
     `run` shares a thread with the nodes, so it must never block.
+
+        class Rest(Step):
+            shorthand = "seconds"
+            seconds: float = 60
+
+            def run(self, rig):
+                rig.mark("rest")
+                yield from rig.pause(self.seconds)
     """
 
     shorthand: ClassVar[str | None] = None
     """The setting that a bare value stands for, as in `wait: 5`."""
     needs_cuff: ClassVar[bool] = False
-    """Whether it drives the cuff, so that a launch without one is refused."""
+    """Whether the step drives the cuff, in which case a launch without one is refused."""
     is_announced: ClassVar[bool] = True
-    """Whether the log tells of its start. A step that only hands over to another need not."""
+    """Whether the step's start is logged. A step that only runs another step can turn this off."""
 
     @abstractmethod
     def run(self, rig: Rig) -> Waiting:
-        """Do the step, and yield whenever it has to wait. It must never block."""
+        """Carry out the step on `rig`, and yield whenever it has to wait. It must never block."""
 
     @property
     def highest_mmhg(self) -> float:
-        """The most that it asks of the cuff, for `check` to hold against the safety limit."""
+        """The highest cuff pressure that the step asks for. `check` compares it with the limit."""
         return 0.0
 
     @property
     def expected_s(self) -> float | None:
-        """How long it should take, without the steps that it holds. None if that cannot be told."""
+        """The expected duration in seconds, without any nested steps, or None if it is unknown."""
         return None
 
     @classmethod
     def names_given(cls, settings: Mapping[str, object]) -> Mapping[str, object]:
-        """For `check`: the values that it will set, each with an example or a list of them."""
+        """Return the names that a step with these `settings` will assign, for `pulserig check`.
+
+        Each name maps to an example of its value, or to a list of examples.
+        """
         return {}
 
     def __str__(self) -> str:
-        """As the console lists it."""
+        """Describe the step as the console lists it."""
         return f"{type(self).__name__} {super().__str__()}".strip()
 
 
 class TimedStep(Step):
-    """The base of a step that waits for something, and gives up after a timeout."""
+    """The base of a step that waits for something, and gives up after a timeout.
+
+    This one waits for the first reading of the node `bp`:
+
+        class AwaitReading(TimedStep):
+            def run(self, rig):
+                yield from self.wait_for(rig, lambda: rig.latest("bp/reading") is not None)
+    """
 
     timeout: float = Field(default=60, gt=0)
     """Seconds after which the step gives up."""
@@ -201,7 +253,10 @@ class TimedStep(Step):
     """Whether giving up ends the run, or only warns."""
 
     def wait_for(self, rig: Rig, done: Callable[[], bool], at_most: float | None = None) -> Waiting:
-        """Yields until it is `done` or gives up, after `timeout` or the shorter `at_most`."""
+        """Yield until `done()` returns true, or call `give_up` when the time runs out.
+
+        The limit is `timeout` seconds on the clock of `rig`, or `at_most` seconds if that is less.
+        """
         seconds = min(self.timeout, at_most or self.timeout)
         deadline = rig.now() + seconds
         while not done():
@@ -211,31 +266,31 @@ class TimedStep(Step):
             yield
 
     def give_up(self, rig: Rig, reason: str) -> None:
-        """End the run with this reason or, with `on_timeout: continue`, only warn."""
+        """End the run with `reason` or, with `on_timeout: continue`, only warn through `rig`."""
         if self.on_timeout == "fail":
             raise PulserigError(reason)
         rig.warn(reason)
 
 
 def keys_of_type(step: type[Step], wanted: object) -> list[str]:
-    """Its settings of this type, as a launch file spells them."""
+    """Return the launch-file keys of a step's settings that have the type `wanted`."""
     fields = step.model_fields.items()
     return [f.alias or n for n, f in fields if wanted in (f.annotation, *get_args(f.annotation))]
 
 
 def holds_steps(step: type[Step]) -> list[str]:
-    """Its settings that a launch file gives as lists of steps."""
+    """Return the launch-file keys of a step's settings that hold nested steps."""
     return keys_of_type(step, tuple[Step, ...])
 
 
 def parts_of(step: Step) -> dict[str, tuple[Step, ...]]:
-    """The steps that it holds, by their setting."""
+    """Return the steps nested directly in a step, by the key of the setting that holds them."""
     fields = type(step).model_fields.items()
     return {f.alias or n: getattr(step, n) for n, f in fields if f.annotation == tuple[Step, ...]}
 
 
 def within(step: Step) -> Iterator[Step]:
-    """The step, and all that it holds at any depth."""
+    """Yield a step, and then every step nested in it at any depth."""
     yield step
     for parts in parts_of(step).values():
         for part in parts:

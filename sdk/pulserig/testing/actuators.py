@@ -1,4 +1,4 @@
-"""What a pump or a valve has to do, judged by the simulated cuff."""
+"""Check a pump's or a valve's driver by its effect on the simulated cuff."""
 
 from collections.abc import Callable
 
@@ -14,13 +14,14 @@ from pulserig.testing.harness import DriverHarness
 _FILL_S, _EMPTY_S = 3.0, 3.0
 _SLIGHTLY, _WIDELY = 0.01, 0.9
 _IDLE_MMHG = 2.0
-"""A pump that still runs against the open valve keeps more than this in the cuff."""
+"""A pump that is still running against the open valve keeps the cuff above this pressure."""
 
 
 def check_actuator(harness: DriverHarness[Driver], subject: Subject) -> None:
-    """The driver is ready. Every command is given twice, as the supervisor may repeat it.
+    """Assert that a ready driver's commands fill, hold and vent the subject's cuff.
 
-    A lone pump or valve has no cuff of its own to show its effect, so that is not judged.
+    Every command is given twice, because the supervisor may repeat it. The pressure is checked only
+    for a driver that has both a pump and a valve, since neither can fill a cuff alone.
     """
     device = harness.driver
     assert isinstance(device, Actuator)
@@ -36,17 +37,17 @@ def check_actuator(harness: DriverHarness[Driver], subject: Subject) -> None:
         assert not harness.failure, harness.failure
         return float(subject.cuff_pressure(np.array([device.now()]))[0])
 
-    is_whole = isinstance(device, Pump) and isinstance(device, Valve)
+    has_both = isinstance(device, Pump) and isinstance(device, Valve)
     for name, vent in vents.items():
         full = mmhg_after(_FILL_S, lambda: _drive(device, 1))
         assert device.confirmed in (True, None), "its commands were not confirmed"
-        assert not is_whole or full > EMPTY_MMHG, "the pump does not fill the closed cuff"
+        assert not has_both or full > EMPTY_MMHG, "the pump does not fill the closed cuff"
         held = mmhg_after(1, lambda: _drive(device, 0))
         later = mmhg_after(1)
-        assert not is_whole or later < held + _IDLE_MMHG, "set_pump(0) does not stop the pump"
+        assert not has_both or later < held + _IDLE_MMHG, "set_pump(0) does not stop the pump"
         mmhg_after(1, lambda: _drive(device, 1))
         left = mmhg_after(_EMPTY_S, vent)
-        assert not is_whole or left < _IDLE_MMHG, f"{name} must stop the pump and open the valve"
+        assert not has_both or left < _IDLE_MMHG, f"{name} must stop the pump and open the valve"
 
     if not (isinstance(device, Valve) and device.opens_partly):
         return
@@ -56,18 +57,19 @@ def check_actuator(harness: DriverHarness[Driver], subject: Subject) -> None:
         mmhg_after(_FILL_S, lambda: _drive(device, 1))
         mmhg_after(0.2, lambda: _drive(device, 0), lambda: device.set_opening(_SLIGHTLY))
         left = mmhg_after(_EMPTY_S, vent)
-        assert not is_whole or left < _IDLE_MMHG, f"{name} must end what set_opening began"
+        assert not has_both or left < _IDLE_MMHG, f"{name} must end what set_opening began"
     mmhg_after(0, device.release)
     full = mmhg_after(_FILL_S, lambda: _drive(device, 1))
     mmhg_after(0, lambda: device.set_opening(_WIDELY))
     held = mmhg_after(1, lambda: _drive(device, 0))
-    assert not is_whole or held > full / 2, "set_valve(closed=True) must end what set_opening began"
+    assert not has_both or held > full / 2, "set_valve(closed=True) must end what set_opening began"
     left = mmhg_after(_EMPTY_S, lambda: device.set_opening(_WIDELY))
-    assert not is_whole or left < EMPTY_MMHG, "set_opening lets no air out"
+    assert not has_both or left < EMPTY_MMHG, "set_opening lets no air out"
     mmhg_after(1, device.release)
 
 
 def _drive(device: Actuator, power: float) -> None:
+    """Close the valve and run the pump at `power`, as far as the device has them."""
     if isinstance(device, Valve):
         device.set_valve(closed=True)
     if isinstance(device, Pump):

@@ -1,4 +1,4 @@
-"""What every driver has to survive."""
+"""Conformance checks that every driver and every codec should pass."""
 
 import pickle
 import threading
@@ -24,11 +24,15 @@ from pulserig.testing.faulty_links import FAULTS, FaultyLink, make_faulty
 from pulserig.testing.harness import DriverHarness
 
 _SETTLE_S, _STEP_S = 12.0, 0.1
-_LARGEST_STATE = 1 << 17
+_MAX_CODEC_BYTES = 1 << 17
 
 
 def check_codec(make: Callable[[], Codec], capture: bytes) -> None:
-    """Check that a codec reads `capture` alike however it is cut, and that it survives noise."""
+    """Assert that a codec decodes the same samples however its input is split into chunks.
+
+    `make` returns a new codec, and `capture` holds bytes from the device, with at least one sample.
+    The codec must also accept noise without raising an error or buffering without limit.
+    """
     random = Random(0)
     middle = len(capture) // 2
     for data in (capture, capture[:middle] + random.randbytes(300) + capture[middle:]):
@@ -40,31 +44,33 @@ def check_codec(make: Callable[[], Codec], capture: bytes) -> None:
     for noise in (random.randbytes(1 << 18), bytes(1 << 18), b"1" * (1 << 18), b"\xff" * (1 << 18)):
         codec = make()
         _decode(codec, noise, lambda: 4096)
-        assert len(pickle.dumps(codec)) < _LARGEST_STATE, "the codec's buffer grows without bound"
+        assert len(pickle.dumps(codec)) < _MAX_CODEC_BYTES, "the codec's buffer grows without bound"
 
 
 def check_driver(driver: type[Driver], subject: Callable[[], Subject], **settings: object) -> None:
-    """Run a driver against its emulator: in health, under garbage, stalled and unplugged.
+    """Assert that the class `driver` works against its emulator, and handles a faulty link.
 
-    `subject` makes a new simulated subject. The faults apply on serial, I2C and Bluetooth links.
+    `subject` returns a new simulated subject, and `settings` are the driver's. It must publish
+    valid data and close cleanly. A serial, I2C or Bluetooth link is also given garbage, stalled and
+    unplugged: a sensor must recover, and a pump or valve that is cut off must end the run.
     """
-    with _running(driver, subject(), settings) as (harness, wire):
+    with _running(driver, subject(), settings) as (harness, link):
         _assert_publishes(harness)
         assert not harness.faults, f"a healthy device gave {harness.faults}"
         sensor = harness.driver
-        if wire and isinstance(sensor, StreamingSensor):
-            _check_its_codec(sensor, wire.captured)
+        if link and isinstance(sensor, StreamingSensor):
+            _check_stream_codec(sensor, link.captured)
     if issubclass(driver, Actuator):
         with _running(driver, person := subject(), settings) as (harness, _):
             check_actuator(harness, person)
-    for fault in FAULTS if wire else ():
-        with _running(driver, subject(), settings) as (harness, wire):
-            assert wire
-            _survive(harness, wire, fault)
+    for fault in FAULTS if link else ():
+        with _running(driver, subject(), settings) as (harness, link):
+            assert link
+            _check_fault(harness, link, fault)
 
 
-def _check_its_codec(sensor: StreamingSensor, capture: bytes) -> None:
-    if not isinstance(sensor.codec(), PacketCodec):  # whose packets are never cut
+def _check_stream_codec(sensor: StreamingSensor, capture: bytes) -> None:
+    if not isinstance(sensor.codec(), PacketCodec):  # packets are never split
         check_codec(sensor.codec, capture)
 
 
@@ -72,25 +78,27 @@ def _check_its_codec(sensor: StreamingSensor, capture: bytes) -> None:
 def _running(
     driver: type[Driver], subject: Subject, settings: dict[str, object]
 ) -> Iterator[tuple[DriverHarness[Driver], FaultyLink | None]]:
+    """Run a driver until it is ready, and afterwards assert that it closed cleanly."""
     threads = set(threading.enumerate())
     with DriverHarness(driver, subject, **settings) as harness:
-        wire = make_faulty(harness.driver, subject)
+        link = make_faulty(harness.driver, subject)
         harness.step_s = _STEP_S
         harness.run(_SETTLE_S)
         assert harness.driver.ready, f"it did not get ready: {harness.failure}"
-        yield harness, wire
+        yield harness, link
         failure = harness.failure
     assert harness.failure == failure, f"closing failed: {harness.failure}"
-    assert not (wire and wire.is_open), "the link was left open"
+    assert not (link and link.is_open), "the link was left open"
     assert set(threading.enumerate()) <= threads, "a thread was left running"
 
 
-def _survive(harness: DriverHarness[Driver], wire: FaultyLink, fault: str) -> None:
+def _check_fault(harness: DriverHarness[Driver], link: FaultyLink, fault: str) -> None:
+    """Inject one fault into the link, and assert that the driver reacts as it should."""
     driver = harness.driver
-    wire.fault = fault
+    link.fault = fault
     if isinstance(driver, Actuator) and fault == "stall":
         driver.release()
-        if driver.confirmed is None:  # it cannot tell; the supervisor goes by the pressure
+        if driver.confirmed is None:  # without acknowledgements, only the pressure shows a stall
             return
     harness.run(6)
     if isinstance(driver, Actuator) and fault != "garbage":
@@ -100,14 +108,14 @@ def _survive(harness: DriverHarness[Driver], wire: FaultyLink, fault: str) -> No
     streams = isinstance(driver, StreamingSensor | PolledSensor | I2cSensor)
     if fault == "unplug" or (fault == "stall" and streams):
         assert harness.faults, f"the {fault} went unreported"
-    wire.fault = None
+    link.fault = None
     harness.run(_SETTLE_S)
     assert driver.ready, f"it did not recover from the {fault}: {harness.failure}"
     _assert_publishes(harness)
 
 
 def _assert_publishes(harness: DriverHarness[Driver]) -> None:
-    """Something fresh comes out, and each signal is finite, in order and not from the future."""
+    """Assert that new messages come, and that signals are finite, ordered and not in the future."""
     driver = harness.driver
     if isinstance(driver, ReferenceMonitor):
         driver.request_reading()
@@ -126,6 +134,7 @@ def _assert_publishes(harness: DriverHarness[Driver]) -> None:
 
 
 def _decode(codec: Codec, data: bytes, size: Callable[[], int]) -> tuple[dict[str, bytes], int]:
+    """Feed `data` to a codec in chunks of `size()` bytes, and return its columns and drop count."""
     columns: dict[str, bytearray] = {}
     at = 0
     while at < len(data):

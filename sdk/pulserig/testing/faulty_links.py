@@ -1,4 +1,4 @@
-"""Stand between a simulated driver and its emulator, and spoil the link on demand."""
+"""Links that inject faults between a simulated driver and its emulator."""
 
 from random import Random
 
@@ -13,13 +13,17 @@ from pulserig.simulation import Subject
 FAULTS = ("garbage", "stall", "unplug")
 
 _GARBLED_READS = 20
-"""Enough to reach each register that a driver reads in turn."""
+"""How many I2C reads are garbled: enough to reach each register that a driver reads in turn."""
 _PACKET_SIZES = (*range(21), 244)
-"""Each that fits the default MTU, and a long one."""
+"""The sizes of garbage packets: every size that fits the default MTU, and one long packet."""
 
 
 class FaultyLink:
-    """`fault` is one of FAULTS. Garbage passes by itself, and the others last until cleared."""
+    """The base of a link that fails on demand.
+
+    Set `fault` to one of FAULTS. Garbage ends by itself, and the others last until `fault` is
+    cleared.
+    """
 
     def __init__(self) -> None:
         self.fault: str | None = None
@@ -27,27 +31,27 @@ class FaultyLink:
         self._random = Random(1)
 
     def open(self) -> None:
-        self._check_plug()
+        self._raise_if_unplugged()
         self.is_open = True
 
     def close(self) -> None:
         self.is_open = False
 
-    def _check_plug(self) -> None:
+    def _raise_if_unplugged(self) -> None:
         if self.fault == "unplug":
             raise DeviceError("unplugged")
 
 
 def make_faulty(driver: Driver, subject: Subject) -> FaultyLink | None:
-    """None for a driver on a link of its own."""
+    """Wrap a driver's link in a FaultyLink. Return None unless it is serial, I2C or Bluetooth."""
     if isinstance(driver, SerialDriver):
-        return _FaultyWire(driver)
+        return _FaultySerialLink(driver)
     if isinstance(driver, I2cSensor):
-        return _FaultyBus(driver, subject)
-    return _FaultyRadio(driver) if isinstance(driver, BleDriver) else None
+        return _FaultyI2cLink(driver, subject)
+    return _FaultyBleLink(driver) if isinstance(driver, BleDriver) else None
 
 
-class _FaultyWire(FaultyLink):
+class _FaultySerialLink(FaultyLink):
     def __init__(self, driver: SerialDriver) -> None:
         super().__init__()
         self._transport = transport_of(driver)
@@ -56,50 +60,53 @@ class _FaultyWire(FaultyLink):
 
     def read(self, *, wait: bool) -> bytes:
         data = self._transport.read(wait=wait)
-        self._check_plug()
+        self._raise_if_unplugged()
         self.captured += data
-        # A polled sensor heeds only what follows its request.
+        # A polled sensor discards whatever precedes its request, so garbage waits for an answer.
         if self.fault == "garbage" and (data or not self._is_polled):
             self.fault = None
             return self._random.randbytes(301) + b"\n" + data
         return b"" if self.fault == "stall" else data
 
     def write(self, data: bytes) -> None:
-        self._check_plug()
+        self._raise_if_unplugged()
         self._transport.write(data)
 
 
-class _FaultyBus(FaultyLink):
-    """A stalled chip holds the clock line and keeps its settings. An unplugged one forgets them."""
+class _FaultyI2cLink(FaultyLink):
+    """A faulty I2C link.
+
+    A stalled chip holds the clock line and keeps its settings. An unplugged one loses them.
+    """
 
     def __init__(self, sensor: I2cSensor, subject: Subject) -> None:
         super().__init__()
         self._sensor, self._subject = sensor, subject
         self._garbled, self._lost_power = 0, False
-        self._step_in()
+        self._wrap_link()
 
     def transfer(self, written: bytes, size: int) -> bytes:
         self._lost_power = self._lost_power or self.fault == "unplug"
-        self._check_plug()
+        self._raise_if_unplugged()
         if self.fault == "stall":
             raise DeviceError("the bus timed out")
         if self._lost_power:
             self._lost_power = False
             self._sensor.simulate(self._subject)
-            self._step_in()
+            self._wrap_link()
         data = self._link.transfer(written, size)
         if self.fault == "garbage" and size and self._garbled < _GARBLED_READS:
             self._garbled += 1
             return self._random.randbytes(size)
         return data
 
-    def _step_in(self) -> None:
+    def _wrap_link(self) -> None:
         self._link = i2c_link_of(self._sensor)
         set_i2c_link(self._sensor, self)
 
 
-class _FaultyRadio(FaultyLink):
-    """A stall is a device out of range, and an unplug an adapter that is gone."""
+class _FaultyBleLink(FaultyLink):
+    """A faulty Bluetooth link. A stall is a device out of range, and an unplug a lost adapter."""
 
     def __init__(self, driver: BleDriver) -> None:
         super().__init__()
@@ -110,7 +117,7 @@ class _FaultyRadio(FaultyLink):
 
     def read(self, *, wait: bool) -> list[Packet]:
         packets = self._link.read(wait=wait)
-        self._check_plug()
+        self._raise_if_unplugged()
         self.captured += b"".join(packet.data for packet in packets)
         if self.fault == "garbage":
             self.fault = None

@@ -1,4 +1,4 @@
-"""A driver test as a transcript of the exchange on the wire."""
+"""Test a serial driver against a transcript of the bytes that it exchanges with its device."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,9 @@ from pulserig.testing.harness import DriverHarness, on_virtual_clock
 D = TypeVar("D", bound=SerialDriver)
 
 
-class _Script:
+class _ScriptedDevice:
+    """An emulator that sends each scripted answer once the driver has written its request."""
+
     def __init__(self, exchanges: Sequence[tuple[bytes, bytes]]) -> None:
         self.exchanges = deque(exchanges)
         self.written = b""
@@ -32,13 +34,18 @@ class _Script:
 def transcript(
     driver: type[D], exchanges: Sequence[tuple[bytes, bytes]], **settings: object
 ) -> Iterator[DriverHarness[D]]:
-    """Play a conversation with a device to a driver, and check what the driver writes.
+    """Play a scripted conversation to a serial driver, and check what the driver writes.
 
-    Each exchange is what the driver must write (b"" for nothing), then what the device sends.
+    This context manager gives a DriverHarness for the class `driver` with `settings`. Each of
+    `exchanges` is a pair: what the driver must write (b"" for nothing), and what the device then
+    sends. Leaving the block fails if the driver wrote anything else, or if an exchange is left
+    over. For the example of `SerialDriver`:
 
-    It fails if the driver writes anything else, or if an exchange is left over.
+        with transcript(Button, [(b"", b"!")]) as harness:
+            harness.run(1)
+        assert len(harness.messages("pressed")) == 1
     """
-    script = _Script(exchanges)
+    script = _ScriptedDevice(exchanges)
     with DriverHarness(driver, None, **({"port": "transcript"} | settings)) as harness:
         set_transport(harness.driver, EmulatedTransport(script, on_virtual_clock(harness)))
         yield harness
