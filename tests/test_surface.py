@@ -1,11 +1,21 @@
 """Nothing that was released may go. No fixture is ever regenerated: see its first lines."""
 
+import inspect
 from abc import abstractmethod
+from functools import cached_property
+from importlib import import_module
+from typing import get_args, get_origin, get_type_hints
 
 import pytest
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 import pulserig.toolkit
 import pulserig_calibration
+from docs.make_reference import entries
+from pulserig.component import ports_of
+from pulserig.ports import Port
+from pulserig.registry import DRIVERS, NODES
 from pulserig_launch.cli.commands import on_data
 from tests.support import FIXTURES
 from tests.support.surface import REQUIRED, breaches, commands, gather, python, read, settings
@@ -72,3 +82,60 @@ def test_a_change_is_a_breach_and_an_addition_is_not(path, facts, breach):
     released = RELEASES["surface-f17d121"]
     found = breaches(released, released | new_driver | {path: facts})
     assert found == ([f"{path}: {breach}"] if breach else [])
+
+
+INTERNAL_TYPES = {"Sweep", "Pulses", "Envelope"}
+"""The working stages of oscillometry, which an Oscillogram keeps only for plots and for fusion."""
+
+
+def is_ours(thing):
+    return inspect.isclass(thing) and thing.__module__.partition(".")[0] in python.PACKAGES
+
+
+def classes_in(annotation):
+    """Yield the project's classes in an annotation, at any depth."""
+    if is_ours(outer := get_origin(annotation) or annotation):
+        yield outer
+    for part in annotation if isinstance(annotation, list) else get_args(annotation):
+        yield from classes_in(part)
+
+
+def result_types(name, thing):
+    """Yield the name and result type of a function, or of each public member of a class."""
+    if isinstance(thing, property):
+        thing = thing.fget
+    elif isinstance(thing, cached_property):
+        thing = thing.func
+    elif isinstance(thing, classmethod | staticmethod):
+        thing = thing.__func__
+    imported_for_typing = {"Axes": Axes, "Figure": Figure}
+    if inspect.isfunction(thing):
+        yield name, get_type_hints(thing, localns=imported_for_typing).get("return")
+    elif is_ours(thing):
+        for field, annotation in get_type_hints(thing, localns=imported_for_typing).items():
+            if not field.startswith("_"):
+                yield f"{name}.{field}", annotation
+        for base in filter(is_ours, thing.__mro__):
+            for key, member in vars(base).items():
+                if not key.startswith("_") or key.endswith("__"):
+                    yield from result_types(f"{name}.{key}", member)
+
+
+def test_every_type_that_a_port_carries_or_a_public_name_gives_is_public():
+    modules = map(import_module, python.PACKAGES)
+    public = [(name, getattr(module, name)) for module in modules for name in module.__all__]
+    uses = [use for name, thing in public for use in result_types(name, thing)]
+    uses += [
+        (f"{name}/{port_name}", port.message_type)
+        for registry in (DRIVERS, NODES)
+        for name, component in entries(registry).items()
+        for port_name, port in ports_of(component, Port).items()
+    ]
+    public_classes = {thing for _, thing in public if inspect.isclass(thing)}
+    private = {
+        cls.__name__: place
+        for place, annotation in uses
+        for cls in classes_in(annotation)
+        if cls not in public_classes
+    }
+    assert private.keys() == INTERNAL_TYPES, private

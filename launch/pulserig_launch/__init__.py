@@ -10,7 +10,7 @@ __all__ = ["LiveRun", "Outcome", "check", "launch", "replay", "start"]
 
 
 def __getattr__(name: str) -> object:
-    """Import late, so that `pulserig --help` does not wait for numpy."""
+    """Import a public name on first use, so that `pulserig --help` does not wait for numpy."""
     if name not in __all__:
         raise AttributeError(name)
     return getattr(import_module("pulserig_launch.api"), name)

@@ -48,7 +48,7 @@ from pulserig.sensors.i2c import I2cSensor, I2cSettings, PolledI2cSensor
 from pulserig.sensors.polled import AnswerEmulator, PolledSerialSensor
 from pulserig.simulation import Emulator, LineEmulator, SampleSchedule, Subject
 from pulserig.steps.condition import Condition
-from pulserig.steps.step import Rig, Step, TimedStep, Waiting
+from pulserig.steps.step import CuffControl, Rig, Step, TimedStep, Waiting
 from pulserig.streams.timing import Timer
 
 if TYPE_CHECKING:
@@ -69,6 +69,7 @@ __all__ = [
     "Condition",
     "ContactSettings",
     "CuffCommand",
+    "CuffControl",
     "Curve",
     "DeviceError",
     "DeviceStatus",

@@ -6,8 +6,9 @@ from pulserig.expressions import Scalar, as_text, evaluate_samples, from_text
 from pulserig.expressions import check as check_expression
 from pulserig.files.formats.video import CAMERA_FORMAT, Frames, file_frames, live_frames
 from pulserig.files.signals import Wanted, read_signals
+from pulserig.files.table import Column, Table
 from pulserig.lines.codecs import LearnedLines, LineSplitter
-from pulserig.lines.grammar import read_line
+from pulserig.lines.grammar import Field, Form, Line, read_line
 from pulserig.messages import GAP_PERIODS, interval_around, joined, mean_pressure
 from pulserig.methods.cuffless import with_pressure
 from pulserig.methods.method import apply, describe
@@ -31,11 +32,15 @@ __all__ = [
     "Buffer",
     "ChannelSettings",
     "Clock",
+    "Column",
     "Cycle",
     "CycleNode",
     "DeviceName",
+    "Field",
+    "Form",
     "Frames",
     "LearnedLines",
+    "Line",
     "LineSplitter",
     "MonitorName",
     "NodeName",
@@ -43,6 +48,7 @@ __all__ = [
     "Site",
     "SlidingWindow",
     "StreamWatch",
+    "Table",
     "TimedNode",
     "TimedSettings",
     "Trace",
