@@ -141,7 +141,7 @@ class ReferenceMonitor(Driver):
                 self.write(b"?")
 
             def on_bytes(self, data, now):
-                self.ready = True
+                self.ready = True  # it is silent until it is asked
                 for percent in data:
                     self.reading.publish(Reading(time=now, method="oximeter", spo2=percent))
     """
@@ -198,7 +198,7 @@ class Pump(Actuator):
                 self.write(self.release_command)
 
             def on_bytes(self, data, now):
-                self.ready = True
+                self.ready = True  # this board never answers
     """
 
     @abstractmethod

@@ -132,10 +132,11 @@ class Event(Message):
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Event):
-    """The result of a measurement. A value that the method cannot give is None.
+    """The result of a measurement, with pressures in mmHg and the heart rate in beats a minute.
 
-    The systolic, diastolic and mean pressures `sbp`, `dbp` and `map` are in mmHg, and the heart
-    rate `hr` is in beats a minute. A number that is not finite raises a ValueError.
+    `sbp`, `dbp` and `map` are the systolic, diastolic and mean pressures, and `hr` is the heart
+    rate. A value that the method cannot give is None, and one that is not finite raises a
+    ValueError.
     """
 
     method: str
