@@ -100,14 +100,18 @@ def classes_in(annotation):
         yield from classes_in(part)
 
 
+def unwrapped(member):
+    """Return the function behind a property or a class method, and anything else as it is."""
+    if isinstance(member, property):
+        return member.fget
+    if isinstance(member, cached_property):
+        return member.func
+    return getattr(member, "__func__", member)
+
+
 def result_types(name, thing):
     """Yield the name and result type of a function, or of each public member of a class."""
-    if isinstance(thing, property):
-        thing = thing.fget
-    elif isinstance(thing, cached_property):
-        thing = thing.func
-    elif isinstance(thing, classmethod | staticmethod):
-        thing = thing.__func__
+    thing = unwrapped(thing)
     imported_for_typing = {"Axes": Axes, "Figure": Figure}
     if inspect.isfunction(thing):
         yield name, get_type_hints(thing, localns=imported_for_typing).get("return")
