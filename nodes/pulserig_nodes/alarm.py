@@ -1,4 +1,4 @@
-"""A threshold alarm."""
+"""The node that raises an alarm when a value crosses a limit."""
 
 from typing import Literal, Self
 
@@ -25,7 +25,7 @@ class AlarmSettings(ChannelSettings):
     """Whether the terminal's bell rings."""
 
     @model_validator(mode="after")
-    def _has_room(self) -> Self:
+    def _check_limits(self) -> Self:
         if self.above is None and self.below is None:
             raise ValueError("give `above`, `below` or both")
         if self.above is not None and self.below is not None and self.below >= self.above:
@@ -49,7 +49,7 @@ class AlarmNode(Node):
     def on_signal(self, block: Signal) -> None:
         values = block[channel_of(block, self.settings.channel)].tolist()
         for time, value in zip(block.times.tolist(), values, strict=True):
-            self._watch(time, value)
+            self._check(time, value)
 
     def on_reading(self, reading: Reading) -> None:
         field = self.settings.field
@@ -57,10 +57,14 @@ class AlarmNode(Node):
         if not isinstance(value, int | float):
             self.warn_once(f"a reading of {reading.method} has no {field} to watch. Set `field`.")
             return
-        self._watch(reading.time, value, f"{field} ")
+        self._check(reading.time, value, f"{field} ")
 
-    def _watch(self, time: float, value: float, what: str = "") -> None:
-        """`what` names a reading's number. Each reading outside the limits raises it anew."""
+    def _check(self, time: float, value: float, field_label: str = "") -> None:
+        """Raise or clear the alarm for one value.
+
+        `field_label` names a reading's number, and is empty for a signal's sample. Every reading
+        outside the limits raises the alarm again, while a signal raises it once.
+        """
         settings = self.settings
         if not (breach := self._breach(value)):
             if self._is_raised:
@@ -68,16 +72,20 @@ class AlarmNode(Node):
             self._outside_since, self._is_raised = None, False
             return
         self._outside_since = time if self._outside_since is None else self._outside_since
-        if (what or not self._is_raised) and time - self._outside_since >= settings.hold_s:
+        if (field_label or not self._is_raised) and time - self._outside_since >= settings.hold_s:
             self._is_raised = True
-            text = f"{what}{value:.4g} is {breach}"
+            text = f"{field_label}{value:.4g} is {breach}"
             marker = Alert if settings.bell else Marker
             self.raised.publish(marker(time=time, label=f"{self.name}: {text}"))
-            (self.fail if settings.action == "abort" else self.warn)(text)
+            if settings.action == "abort":
+                self.fail(text)
+            else:
+                self.warn(text)
 
     def _breach(self, value: float) -> str | None:
+        """Return which limit `value` is beyond, in words such as "above 140", or None."""
         above, below = self.settings.above, self.settings.below
-        slack = self.settings.hysteresis * self._is_raised
+        slack = self.settings.hysteresis if self._is_raised else 0.0
         if above is not None and value > above - slack:
             return f"above {above:g}"
         return f"below {below:g}" if below is not None and value < below + slack else None

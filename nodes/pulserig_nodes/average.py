@@ -1,4 +1,4 @@
-"""The mean of several readings."""
+"""The node that averages several readings."""
 
 from statistics import fmean, stdev
 
@@ -41,14 +41,16 @@ class AverageNode(Node):
 
 
 def _mean(readings: list[Reading]) -> Reading:
-    """Of what all of them have."""
+    """Average the readings, keeping only the numbers and features that all of them have."""
     columns = {name: [getattr(reading, name) for reading in readings] for name in _UNITS}
     columns = {name: values for name, values in columns.items() if None not in values}
     means = {name: round(fmean(values), 1) for name, values in columns.items()}
     spreads = {name: round(stdev(values), 1) for name, values in columns.items()}
     shared = [n for n in readings[0].features if all(n in each.features for each in readings)]
-    told = [name for name in spreads if name in ("sbp", "dbp")] or [*spreads][:1]
-    spread = f"SD {'/'.join(f'{spreads[name]:g}' for name in told)}"
+    shown = [name for name in spreads if name in ("sbp", "dbp")] or [*spreads][:1]
+    headline = [f"of {len(readings)} readings"]
+    if shown:
+        headline.append(f"SD {'/'.join(f'{spreads[name]:g}' for name in shown)}")
     return Reading(
         time=readings[-1].time,
         method=_method(readings),
@@ -63,10 +65,10 @@ def _mean(readings: list[Reading]) -> Reading:
         | {f"{name}_sd": value for name, value in spreads.items()}
         | {"count": len(readings)},
         units={**readings[0].units, **{f"{name}_sd": _UNITS[name] for name in spreads}},
-        headline=(f"of {len(readings)} readings", *[spread] * bool(told)),
+        headline=tuple(headline),
     )
 
 
 def _method(readings: list[Reading]) -> str:
-    """A name of its own, so that a study does not score the mean as one more test."""
+    """Name the mean's method apart, so that a study does not score it as one more test."""
     return f"{readings[0].method}-mean"

@@ -1,4 +1,4 @@
-"""A channel that is calculated from others."""
+"""The node that calculates a signal from others by an arithmetic expression."""
 
 from functools import partial
 
@@ -16,7 +16,7 @@ from pulserig.toolkit import (
 )
 
 _LONGEST_LAG_S = 5.0
-"""An input that is later than this has a gap."""
+"""Samples are buffered for this long. An input that lags by more leaves a gap in the result."""
 
 
 class CalculateSettings(Settings):
@@ -47,9 +47,9 @@ class CalculateNode(Node):
         for port in dict.fromkeys(term.partition(".")[0] for term in self._buffers):
             if hasattr(self, port) or port.startswith("_"):
                 raise InputError(f"'{port}' cannot name an input. Use another word.")
-            vars(self).update({port: Input(Signal), f"on_{port}": partial(self._take, port)})
+            vars(self).update({port: Input(Signal), f"on_{port}": partial(self._on_input, port)})
 
-    def _take(self, port: str, block: Signal) -> None:
+    def _on_input(self, port: str, block: Signal) -> None:
         for term, buffer in self._buffers.items():
             owner, _, channel = term.partition(".")
             if owner == port:
@@ -59,13 +59,14 @@ class CalculateNode(Node):
         self._calculate()
 
     def _calculate(self) -> None:
+        """Publish the result up to the latest time that every input has reached."""
         first = next(iter(self._buffers))
         known_until = np.nextafter(min(b.latest for b in self._buffers.values()), np.inf)
         if len(self._rates) < len(self._buffers) or known_until <= self._done_until:
             return
         times, _ = self._buffers[first].between(self._done_until, known_until)
         self._done_until = known_until
-        terms = {term: self._at(term, times) for term in self._buffers}
+        terms = {term: self._interpolate(term, times) for term in self._buffers}
         known = np.isfinite([*terms.values()]).all(axis=0)
         values = evaluate_samples(self.settings.expression, terms.__getitem__)
         if (known & ~np.isfinite(values)).any():
@@ -74,8 +75,8 @@ class CalculateNode(Node):
             unit, rate = self.settings.unit, self._rates[first]
             self.signal.publish(Signal(times[kept], values[kept], (self.name,), (unit,), rate))
 
-    def _at(self, term: str, times: Array) -> Array:
-        """NaN in its gaps."""
+    def _interpolate(self, term: str, times: Array) -> Array:
+        """Return the values of `term` at `times`, with NaN in its gaps."""
         own_times, values = self._buffers[term].between(-np.inf, np.inf)
         is_close = interval_around(own_times, times) * self._rates[term] <= GAP_PERIODS
         between = np.interp(times, own_times, values, left=np.nan)

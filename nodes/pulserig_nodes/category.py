@@ -1,4 +1,4 @@
-"""The category of a blood pressure, and the notice that a high one calls for."""
+"""The category of a blood pressure, and the referral notice for a high one."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ from pulserig import Event, Input, Marker, Node, Output, Reading, Settings
 Scheme = Literal["aha", "jnc7", "who"]
 
 _NEVER = 1000
-# Each category with the systolic and the diastolic pressure from which it holds.
+# The lowest systolic and diastolic pressure of each category, in mmHg.
 _FLOORS: dict[Scheme, dict[str, tuple[int, int]]] = {
     "aha": {
         "normal": (0, 0),
@@ -32,20 +32,29 @@ _FLOORS: dict[Scheme, dict[str, tuple[int, int]]] = {
         "grade 3": (180, 110),
     },
 }
-# Each advice with the pressures from which it is given, the most urgent first.
+# The lowest pressures at which each piece of advice is given, the most urgent first.
 _ADVICE = {"seek urgent care": _FLOORS["aha"]["crisis"], "see a doctor": _FLOORS["aha"]["stage 2"]}
 
 
 def categorize(sbp: float, dbp: float, scheme: Scheme = "aha") -> str:
-    """Name a blood pressure's category: the higher of those of the two rounded pressures."""
+    """Return the category of a blood pressure, such as "normal" or "stage 1".
+
+    `sbp` and `dbp` are the systolic and diastolic pressures in mmHg. Each is rounded, and the
+    higher of their two categories counts. `scheme` selects the categories of AHA 2017, JNC 7 or the
+    WHO.
+    """
     reached = (n for n, (s, d) in _FLOORS[scheme].items() if round(sbp) >= s or round(dbp) >= d)
     return [next(iter(_FLOORS[scheme])), *reached][-1]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Category(Event):
+    """The blood-pressure category of one reading, whose `time` it shares."""
+
     scheme: str
+    """The scheme that the category belongs to: `aha`, `jnc7` or `who`."""
     label: str
+    """The category's name, such as "normal" or "stage 1"."""
 
 
 class CategorySettings(Settings):
@@ -79,7 +88,7 @@ class CategoryNode(Node):
 
 
 def _referral(sbp: float | None, dbp: float | None) -> str | None:
-    """Return the notice that either pressure calls for, naming those that do."""
+    """Return a referral notice that names each pressure that is too high, or None."""
     for advice, floors in _ADVICE.items():
         high = [
             f"{name} {round(mmhg)}"

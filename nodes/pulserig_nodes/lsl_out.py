@@ -34,7 +34,7 @@ class LslOutNode(Node):
     def on_topic(self, message: Message) -> None:
         if not self._lsl:
             return
-        self._outlet = self._outlet or self._lsl.StreamOutlet(self._describe(self._lsl, message))
+        self._outlet = self._outlet or self._lsl.StreamOutlet(self._stream_info(self._lsl, message))
         to_lsl_clock = self._lsl.local_clock() - clock_of(self).now()
         if isinstance(message, Signal):
             self._outlet.push_chunk(
@@ -47,7 +47,8 @@ class LslOutNode(Node):
     def clean_up(self) -> None:
         self._outlet = None
 
-    def _describe(self, lsl: Any, first: Message) -> Any:
+    def _stream_info(self, lsl: Any, first: Message) -> Any:
+        """Build the LSL stream's description from the topic's first message."""
         name, kind, source = (
             self.settings.stream,
             self.settings.type,

@@ -1,4 +1,7 @@
-"""Nodes that turn a signal into a signal, and their filters. Each is causal and keeps the times."""
+"""Nodes that filter, resample or align signals, or follow their envelope.
+
+All are causal, and none shifts a signal's times.
+"""
 
 import math
 from collections import deque
@@ -13,25 +16,32 @@ from pydantic import Field, model_validator
 from pulserig import Array, Input, Node, Output, PulserigError, Settings, Signal
 from pulserig.toolkit import GAP_PERIODS, interval_around, joined
 
-_STRIDE_S, _LEAST_STRIDE = 0.5, 16
-"""The rate is measured after a fixed number of samples, so that blocks of any size agree."""
+_STRIDE_S = 0.5
+"""The time between two measurements of the rate. It is counted in samples, so that the result does
+not depend on the size of the blocks.
+"""
+_LEAST_STRIDE = 16
+"""The fewest samples between two measurements of the rate."""
 _STRIDES_MEASURED = 16
-"""Some 8 s: long enough to even out a loop's jitter, and short enough to follow it."""
+"""The rate is measured over some 8 s, which evens out a board's jitter but follows its drift."""
 _RATE_TOLERANCE = 0.002
-"""A notch that is this far out still removes 94 % of the hum."""
+"""A smaller relative change of rate is ignored: a notch still removes 94 % of the hum."""
 _STANDARD_ERRORS = 3
-"""A change within this many may be only jitter."""
+"""A change of rate within this many standard errors may be only jitter."""
 _TIME_CONSTANTS = 7
-"""After these, a filter has forgotten all but a thousandth of how it started."""
-_MOST_REMEMBERED = 200_000
-"""Samples, so that a very slow filter has a bounded memory."""
+"""After this many time constants, a thousandth of a filter's initial state is left."""
+_MAX_HISTORY = 200_000
+"""The most samples of past input that are kept, which bounds a very slow filter's memory."""
 
-Design = Callable[[float], Array]
-"""Second-order sections for a sample rate."""
+_Design = Callable[[float], Array]
+"""A function that designs a filter for a sample rate, as second-order sections."""
 
 
 class MeasuredRate:
-    """`hz` is the nominal rate until the sample times show another. Gaps do not count."""
+    """A running estimate of a stream's sample rate, which ignores gaps.
+
+    `hz` is the nominal rate until the sample times show another.
+    """
 
     def __init__(self, nominal: float) -> None:
         self.hz = nominal
@@ -40,7 +50,7 @@ class MeasuredRate:
         self._times: list[Array] = []
 
     def add(self, times: Array) -> list[tuple[slice, float]]:
-        """The runs of `times`, each with the rate that was known at its start."""
+        """Take in a block's `times`, and return slices of it, each with the rate at its start."""
         runs, start = [], 0
         while start < len(times):
             end = min(start + self._until_due, len(times))
@@ -60,20 +70,23 @@ class MeasuredRate:
             return
         steps = steps[steps <= GAP_PERIODS * usual]
         period = float(steps.mean())
-        doubt = _STANDARD_ERRORS * steps.std() / np.sqrt(len(steps))
-        if period > 0 and abs(period - 1 / self.hz) > max(doubt, _RATE_TOLERANCE * period):
+        uncertainty = _STANDARD_ERRORS * steps.std() / np.sqrt(len(steps))
+        if period > 0 and abs(period - 1 / self.hz) > max(uncertainty, _RATE_TOLERANCE * period):
             self.hz = 1 / period
 
 
-class StreamFilter:
-    """Starts as if the first sample had always been there. A missing sample repeats the last."""
+class _StreamFilter:
+    """A causal filter for a stream, which is redesigned whenever the measured rate changes.
 
-    def __init__(self, design: Design, nominal_rate: float) -> None:
+    It starts as if the first sample had always been there. A missing sample repeats the last.
+    """
+
+    def __init__(self, design: _Design, nominal_rate: float) -> None:
         self._design = design
         self._rate = MeasuredRate(nominal_rate)
-        self._past: deque[Array] = deque()
-        self._remembered = 0
-        self._use(nominal_rate)
+        self._history: deque[Array] = deque()
+        self._history_length = 0
+        self._redesign(nominal_rate)
 
     @property
     def rate(self) -> float:
@@ -83,19 +96,21 @@ class StreamFilter:
         values, filtered = self._filled(block.values), []
         for rows, rate in self._rate.add(block.times):
             if rate != self._designed_for:
-                self._use(rate)
+                self._redesign(rate)
             filtered.append(self._run(values[rows]))
-            self._remember(values[rows])
+            self._add_to_history(values[rows])
         return np.concatenate(filtered)
 
-    def _use(self, rate: float) -> None:
-        """The new filter first runs over the past, so that the output does not jump."""
+    def _redesign(self, rate: float) -> None:
+        """Design the filter for `rate`, and run it over past input so the output does not jump."""
         self._sections, self._designed_for = self._design(rate), rate
         slowest_pole = max(np.abs(np.roots(section[3:])).max() for section in self._sections)
-        self._memory = _TIME_CONSTANTS / max(1 - slowest_pole, _TIME_CONSTANTS / _MOST_REMEMBERED)
+        self._history_needed = _TIME_CONSTANTS / max(
+            1 - slowest_pole, _TIME_CONSTANTS / _MAX_HISTORY
+        )
         self._state: Array | None = None
-        if self._past:
-            self._run(np.concatenate(self._past))
+        if self._history:
+            self._run(np.concatenate(self._history))
 
     def _run(self, values: Array) -> Array:
         if self._state is None:
@@ -103,29 +118,32 @@ class StreamFilter:
         filtered, self._state = scipy.signal.sosfilt(self._sections, values, axis=0, zi=self._state)
         return filtered
 
-    def _remember(self, values: Array) -> None:
-        self._past.append(values)
-        self._remembered += len(values)
-        while self._remembered - len(self._past[0]) >= self._memory:
-            self._remembered -= len(self._past.popleft())
+    def _add_to_history(self, values: Array) -> None:
+        self._history.append(values)
+        self._history_length += len(values)
+        while self._history_length - len(self._history[0]) >= self._history_needed:
+            self._history_length -= len(self._history.popleft())
 
     def _filled(self, values: Array) -> Array:
+        """Replace each missing sample by the one before it."""
         if np.isfinite(values).all():
             return values
         values = values.copy()
-        last = self._past[-1][-1] if self._past else 0.0
+        last = self._history[-1][-1] if self._history else 0.0
         for row in values:
             row[:] = last = np.where(np.isfinite(row), row, last)
         return values
 
 
 _HIGHEST_CUT_OFF = 0.49
-"""Of the sample rate."""
-_NEARLY_POSSIBLE = 0.6
-"""Of the sample rate. A low-pass up to here was meant for a board that runs a little faster."""
+"""The highest cut-off of a low-pass, as a share of the sample rate."""
+_MAX_CLAMPED_CUT_OFF = 0.6
+"""A low-pass between half and this share of the sample rate is lowered instead of refused, because
+it was meant for a board that runs a little faster.
+"""
 _SAME_RATE = 0.99
 """A new rate above this share of the old one differs only as two clocks do."""
-_UNCHANGED = np.array([[1.0, 0, 0, 1, 0, 0]])
+_PASS_THROUGH = np.array([[1.0, 0, 0, 1, 0, 0]])
 
 
 def _butterworth(order: int, hz: float, kind: str, rate: float) -> Array:
@@ -137,7 +155,7 @@ def _interpolate(at: Array, block: Signal) -> Array:
 
 
 def _outside_gaps(at: Array, block: Signal, rate: float) -> Array:
-    """Those of the times `at` for which the block has samples on both sides, close by."""
+    """Return those of the times `at` that lie within the block and not in one of its gaps."""
     close = interval_around(block.times, at) * rate <= GAP_PERIODS
     close |= np.isin(at, block.times)
     return np.asarray(at[close & (at >= block.times[0]) & (at <= block.times[-1])])
@@ -178,16 +196,16 @@ class FilterNode(Node):
     signal = Input(Signal)
     filtered = Output(Signal)
 
-    _filter: StreamFilter | None = None
+    _filter: _StreamFilter | None = None
 
     def on_signal(self, block: Signal) -> None:
-        self._filter = self._filter or StreamFilter(self._design, block.nominal_rate)
+        self._filter = self._filter or _StreamFilter(self._design, block.nominal_rate)
         self.filtered.publish(replace(block, values=self._filter(block)))
 
     def _design(self, rate: float) -> Array:
         settings = self.settings
         edges = {"highpass": settings.high_pass_hz, "lowpass": settings.low_pass_hz}
-        if settings.low_pass_hz and rate / 2 <= settings.low_pass_hz < _NEARLY_POSSIBLE * rate:
+        if settings.low_pass_hz and rate / 2 <= settings.low_pass_hz < _MAX_CLAMPED_CUT_OFF * rate:
             edges["lowpass"] = _HIGHEST_CUT_OFF * rate
         if (top := max(hz or 0 for hz in (*edges.values(), settings.notch_hz))) >= rate / 2:
             raise PulserigError(
@@ -216,7 +234,7 @@ class ResampleNode(Node):
     signal = Input(Signal)
     resampled = Output(Signal)
 
-    _filter: StreamFilter | None = None
+    _filter: _StreamFilter | None = None
     _last: Signal | None = None
     _next = 0
 
@@ -224,9 +242,9 @@ class ResampleNode(Node):
         rate = self.settings.rate
         if not self._filter:
             self._next = math.ceil(block.times[0] * rate)
-            self._filter = StreamFilter(self._design, block.nominal_rate)
+            self._filter = _StreamFilter(self._design, block.nominal_rate)
         smoothed = replace(block, values=self._filter(block))
-        block = smoothed if self._thins(self._filter.rate) else block
+        block = smoothed if self._is_downsampling(self._filter.rate) else block
         known = joined([self._last, block]) if self._last else block
         grid = np.arange(self._next, math.floor(block.times[-1] * rate) + 2) / rate
         grid = grid[grid <= block.times[-1]]
@@ -235,12 +253,12 @@ class ResampleNode(Node):
             values = _interpolate(times, known)
             self.resampled.publish(Signal(times, values, block.channels, block.units, rate))
 
-    def _thins(self, rate: float) -> bool:
+    def _is_downsampling(self, rate: float) -> bool:
         return self.settings.rate < _SAME_RATE * rate
 
     def _design(self, rate: float) -> Array:
-        if not self._thins(rate):
-            return _UNCHANGED
+        if not self._is_downsampling(rate):
+            return _PASS_THROUGH
         return _butterworth(8, 0.4 * self.settings.rate, "lowpass", rate)
 
 
@@ -275,12 +293,14 @@ class AlignNode(Node):
         self._align()
 
     def _extended(self, held: Signal | None, block: Signal) -> Signal:
+        """Append `block` to the buffer `held`, and drop samples that lag by over `max_lag_s`."""
         if not held:
             return block
         oldest = int(np.searchsorted(held.times, block.times[0] - self.settings.max_lag_s))
         return joined([_part(held, slice(min(oldest, len(held) - 1), None)), block])
 
     def _align(self) -> None:
+        """Publish the waiting samples of the first input that the second has caught up with."""
         first, second = self._waiting, self._known
         if not (first and second and self._second_rate):
             return
@@ -308,16 +328,17 @@ class EnvelopeNode(Node):
     signal = Input(Signal)
     envelope = Output(Signal)
 
-    _filters: tuple[StreamFilter, StreamFilter] | None = None
+    _filters: tuple[_StreamFilter, _StreamFilter] | None = None
 
     def on_signal(self, block: Signal) -> None:
         rate = block.nominal_rate
         if not self._filters:
-            self._filters = StreamFilter(self._average, rate), StreamFilter(self._average, rate)
+            self._filters = _StreamFilter(self._average, rate), _StreamFilter(self._average, rate)
         level, power = self._filters
         swing = power(replace(block, values=(block.values - level(block)) ** 2))
         self.envelope.publish(replace(block, values=np.sqrt(swing.clip(0))))
 
     def _average(self, rate: float) -> Array:
+        """Design an exponential moving average whose time constant is `seconds`."""
         keep = math.exp(-1 / (self.settings.seconds * rate))
         return np.array([[1 - keep, 0, 0, 1, -keep, 0]])

@@ -1,4 +1,4 @@
-"""A PPG source's counts as volts, for a method that was published in volts."""
+"""The node that converts a PPG source's counts to volts, for a method published in volts."""
 
 from pydantic import Field
 

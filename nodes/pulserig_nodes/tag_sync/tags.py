@@ -1,4 +1,4 @@
-"""Find the tags in a stream, and the offset between two streams' tags."""
+"""Find the sync tags in a stream, and the time offset between two streams' tags."""
 
 from collections import deque
 from statistics import fmean, median_low
@@ -14,13 +14,21 @@ _OUTLIER_S = 0.04
 
 
 class TagFinder:
+    """A detector of sync tags, the short high pulses in a board's `tag` channel.
+
+    `centres` holds the time of each tag's middle, in seconds.
+    """
+
     def __init__(self) -> None:
         self.centres: deque[float] = deque(maxlen=_TAGS_KEPT)
         self._time, self._high = float("-inf"), False
         self._rise: float | None = None
 
     def feed(self, times: Array, counts: Array) -> None:
-        """An edge lies midway between two samples. One that falls in a gap is not used."""
+        """Scan a block of samples, and add the tags that end in it to `centres`.
+
+        An edge is timed midway between two samples. A tag that touches a gap is ignored.
+        """
         for time, count in zip(times.tolist(), counts.tolist(), strict=True):
             high, edge = count >= _HIGH_COUNT, (self._time + time) / 2
             if time - self._time > _LONGEST_STEP_S:
@@ -35,7 +43,10 @@ class TagFinder:
 
 
 class TagOffset:
-    """What to add to the times of `own` to get those of `reference`, in seconds."""
+    """The clock offset between two boards, estimated from the tags that both have seen.
+
+    Add `seconds` to the times of `own` to get those of `reference`.
+    """
 
     def __init__(self) -> None:
         self.own, self.reference = TagFinder(), TagFinder()
@@ -43,7 +54,10 @@ class TagOffset:
         self._offsets: deque[float] = deque(maxlen=_TAGS_KEPT)
 
     def match(self) -> float | None:
-        """Take in the tags that both streams have seen. Gives the last one's time, if any."""
+        """Pair the two streams' new tags, and update `seconds`.
+
+        Return the reference time of the last pair, or None if there was no new pair.
+        """
         own, reference, matched_at = self.own.centres, self.reference.centres, None
         while own and reference:
             offset = reference[0] - own[0]
