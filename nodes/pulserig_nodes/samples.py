@@ -1,4 +1,4 @@
-"""Checks and resampling that every method starts with."""
+"""The checks of a signal's samples that every method starts with, and shared array helpers."""
 
 import numpy as np
 import numpy.typing as npt
@@ -8,22 +8,26 @@ from pulserig import Array, InputError, Refusal
 Mask = npt.NDArray[np.bool_]
 Indices = npt.NDArray[np.intp]
 Samples = tuple[npt.ArrayLike, npt.ArrayLike]
-"""Times and values, as a caller may give them."""
+"""A signal as a caller gives it: a pair of its times in seconds and its values."""
 Problem = tuple[str, str]
 """The cause and the advice of a refusal."""
 
 _LONGEST_S = 24 * 3600
 _LARGEST = 1e30
-"""A value beyond this is a format's mark for a missing one."""
+"""A value of this size or more is a file format's marker for a missing sample."""
 _LEAST_NORM = 1e-150
-"""Below this the squares underflow, and a row's length seems shorter than it is."""
+"""Below this the squares underflow, so a row's norm comes out too small."""
 _STEPS_AT_ONCE = 1 << 16
 
 
 def finite_samples(
     times: npt.ArrayLike, values: npt.ArrayLike, longest_s: float = _LONGEST_S
 ) -> tuple[Array, Array]:
-    """A signal without its missing samples."""
+    """Return a signal's times and values as arrays, without its missing samples.
+
+    Raise `InputError` if the two differ in shape, or if the times run backwards or span more than
+    `longest_s` seconds.
+    """
     t, v = np.asarray(times, float), np.asarray(values, float)
     if t.ndim != 1 or t.shape != v.shape:
         raise InputError(f"times {t.shape} and values {v.shape} must be equal rows")
@@ -40,8 +44,8 @@ def finite_samples(
     return t, v
 
 
-def settled(times: Array, values: Array) -> tuple[Array, Array]:
-    """A signal without the wild first samples of a sensor that has just been switched on."""
+def without_startup_spikes(times: Array, values: Array) -> tuple[Array, Array]:
+    """Drop the wild first samples of a sensor that has just been switched on."""
     steps = np.abs(np.diff(values[:200]))
     if len(steps) < 50:
         return times, values
@@ -51,12 +55,13 @@ def settled(times: Array, values: Array) -> tuple[Array, Array]:
 
 
 def mean_rate(times: Array) -> float:
+    """Return the mean sample rate in Hz, or 0 if the samples span no time."""
     span = float(times[-1] - times[0]) if len(times) else 0.0
     return (len(times) - 1) / span if span else 0.0
 
 
 def gaps_in(times: Array, shortest_s: float) -> list[int]:
-    """The samples after which there is a longer pause."""
+    """Return the index of each sample that is followed by a gap longer than `shortest_s`."""
     gaps = []
     for start in range(0, len(times), _STEPS_AT_ONCE):
         steps = np.diff(times[start : start + _STEPS_AT_ONCE + 1])
@@ -64,7 +69,8 @@ def gaps_in(times: Array, shortest_s: float) -> list[int]:
     return gaps
 
 
-def too_little(times: Array, lowest_hz: float, shortest_s: float) -> Problem | None:
+def sampling_problem(times: Array, lowest_hz: float, shortest_s: float) -> Problem | None:
+    """Return the problem if a signal is empty, too short or sampled too slowly, or else None."""
     span = float(times[-1] - times[0]) if len(times) else 0.0
     if span and (rate := mean_rate(times)) < lowest_hz:
         return "sample rate too low", (
@@ -79,10 +85,11 @@ def too_little(times: Array, lowest_hz: float, shortest_s: float) -> Problem | N
 
 
 def refusal(method: str, times: Array | float, problem: Problem) -> Refusal:
-    """At the last of the `times`."""
+    """Return a method's refusal for `problem`, stamped with the last of `times`."""
     end = float(np.max(times, initial=0.0))
     return Refusal(time=end, method=method, cause=problem[0], advice=problem[1])
 
 
 def unit_rows(rows: Array) -> Array:
+    """Scale each row to a norm of 1."""
     return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(_LEAST_NORM))

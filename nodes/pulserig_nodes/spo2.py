@@ -7,8 +7,8 @@ from pulserig.toolkit import SlidingWindow, channel_of
 from pulserig_nodes.methods.spo2.ratio import (
     WINDOW_S,
     Spo2Settings,
-    doubts,
     ratio_of_ratios,
+    ratio_warnings,
     saturation,
 )
 
@@ -36,8 +36,8 @@ class Spo2Node(Node):
             if (ratio := ratio_of_ratios(times, *window.T)) is None:
                 continue
             self.ratio.publish(Signal.of(end, "1", 1, ratio=ratio))
-            for doubt in doubts(self.settings.curve, ratio):
-                self.warn_once(doubt)
+            for warning in ratio_warnings(self.settings.curve, ratio):
+                self.warn_once(warning)
             if spo2 := saturation(self.settings.curve, ratio):
                 self.spo2.publish(Signal.of(end, "%", 1, spo2=spo2))
             else:

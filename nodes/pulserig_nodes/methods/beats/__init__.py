@@ -1,1 +1,1 @@
-"""Heartbeats in a pulse wave: where they are, their points and their features."""
+"""Heartbeats in a pulse wave: their detection, their landmarks and their features."""

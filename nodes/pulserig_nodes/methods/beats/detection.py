@@ -1,4 +1,4 @@
-"""Beats, with their four points placed between the samples."""
+"""Find the beats in a pulse wave, and time their four landmarks more finely than the samples."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,17 +11,25 @@ from pulserig import Array, Settings
 from pulserig_nodes.methods.beats.pieces import by_rows, filtered
 from pulserig_nodes.methods.beats.rhythm import is_irregular, plausible
 from pulserig_nodes.methods.beats.trains import find_trains
-from pulserig_nodes.methods.beats.upstrokes import upright
+from pulserig_nodes.methods.beats.upstrokes import polarity_score
 from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave, around
-from pulserig_nodes.samples import Indices, Mask, finite_samples, settled, too_little
+from pulserig_nodes.samples import (
+    Indices,
+    Mask,
+    finite_samples,
+    sampling_problem,
+    without_startup_spikes,
+)
 
 POINTS = ("psus", "ssus", "msus", "peak")
+"""The names of a beat's landmarks in time order: foot, start of upstroke, steepest point, peak."""
 LOWEST_RATE_HZ, SHORTEST_S = 10.0, 3.0
 
-_REACH = np.arange(round(0.4 * RATE_HZ))
+_SEARCH_OFFSETS = np.arange(round(0.4 * RATE_HZ))
+"""The offsets from a beat's steepest sample at which its other landmarks are sought."""
 _WIDTH_STEPS = np.linspace(0, 1, 64)
 _UPSTROKE_S = 0.04
-"""An upstroke's slope is about a bell of this standard deviation."""
+"""An upstroke's slope is roughly a Gaussian with this standard deviation."""
 
 
 class BeatSettings(Settings):
@@ -35,17 +43,21 @@ class BeatSettings(Settings):
 
 @dataclass(frozen=True)
 class Beats:
-    """The heartbeats of a pulse wave, as arrays with an entry for each. Times are in seconds."""
+    """The heartbeats of a pulse wave, as arrays with an entry for each beat.
+
+    Times are in seconds, on the clock of the wave. `len` gives the number of beats.
+    """
 
     psus: Array
-    """The foot: the last zero of the first derivative before the upstroke."""
+    """The time of the foot, which is the last zero of the slope before the upstroke."""
     ssus: Array
-    """The start of the upstroke: the peak of the second derivative."""
+    """The time of the upstroke's start, which is the peak of the second derivative."""
     msus: Array
-    """The steepest point."""
+    """The time of the upstroke's steepest point."""
     peak: Array
+    """The time of the systolic peak, where the slope is zero again."""
     likeness: Array
-    """Correlation of the beat's shape with its neighbours'."""
+    """The correlation of the beat's shape with its neighbours', which is 1 at most."""
     inverted: bool = False
     """Whether the signal falls in systole."""
     _wave: Wave | None = None
@@ -53,6 +65,7 @@ class Beats:
 
     @classmethod
     def none(cls) -> "Beats":
+        """Return a set that holds no beats."""
         return cls(*np.empty((5, 0)))
 
     def __len__(self) -> int:
@@ -73,28 +86,32 @@ class Beats:
 
     @cached_property
     def intervals(self) -> Array:
-        """From each upstroke to the next, in seconds. NaN where that is not `regular`."""
+        """The seconds from each upstroke to the next, or NaN where that is not `regular`."""
         wave = self._wave
         times = by_rows(partial(_upstroke_times, wave), self.msus) if wave else self.msus
         return np.where(self.regular, np.diff(times), np.nan)
 
     @cached_property
     def irregular(self) -> bool:
-        """Whether the rhythm is, as in fibrillation or with many extra beats."""
+        """Whether the rhythm is irregular, as in fibrillation or with many extra beats."""
         return is_irregular(self.intervals)
 
     @property
     def covered_s(self) -> float:
+        """The sum of the `regular` intervals, in seconds."""
         return float(np.nansum(self.intervals))
 
     @property
     def heart_rate(self) -> float | None:
-        """The heart rate in beats a minute, or None if it cannot be told."""
+        """The heart rate in beats a minute, or None if no interval is `regular`."""
         return 60 * int(self.regular.sum()) / self.covered_s if self.covered_s else None
 
     @cached_property
     def features(self) -> dict[str, Array]:
-        """Each beat's features, by name. NaN where one needs a next beat that was not found."""
+        """Each beat's features by name, with NaN where one needs a next beat that was missed.
+
+        A name that ends in `_amplitude` is in the unit of the signal. The others are in seconds.
+        """
         foot, start, top = (self._level(times) for times in (self.psus, self.ssus, self.peak))
         cycle = self._to_next(self.psus)
         return {
@@ -113,12 +130,16 @@ class Beats:
         }
 
     def typical(self) -> dict[str, float]:
-        """The median of each feature over the clean beats."""
+        """Return the median of each of the `features` over the clean beats, by name."""
         known = {name: v[np.isfinite(v) & self.clean] for name, v in self.features.items()}
         return {name: float(np.median(v)) for name, v in known.items() if len(v)}
 
     def table(self) -> dict[str, Array]:
-        """A row for each beat. Its interval is from the beat before, and NaN if that is unsure."""
+        """Return the columns of a table with a row for each beat, by name.
+
+        `time_s` is the time of the peak. `interval_ms` is the time since the beat before, or NaN if
+        that is unsure. `amplitude` is in the unit of the signal, and `clean` is 1 or 0.
+        """
         features = self.features
         return {
             "time_s": self.peak,
@@ -135,12 +156,13 @@ class Beats:
         return self._wave.level(times) if self._wave else times
 
     def _to_next(self, values: Array) -> Array:
+        """Return the change from each beat to the next, or NaN if the interval is not regular."""
         if len(values) < 2:
             return np.full(len(values), np.nan)
         return np.append(np.where(self.regular, np.diff(values), np.nan), np.nan)
 
     def _third_width(self, feet_and_cycles: Array) -> Array:
-        """For how long the pulse is above a third of its height over the line from foot to foot."""
+        """Return each pulse's width at a third of its height above the foot-to-foot line."""
         foot, cycle = feet_and_cycles.T
         pulses = self._level(foot[:, None] + np.nan_to_num(cycle)[:, None] * _WIDTH_STEPS)
         pulses -= pulses[:, :1] + (pulses[:, -1:] - pulses[:, :1]) * _WIDTH_STEPS
@@ -150,52 +172,73 @@ class Beats:
 
 
 def upright_wave(beats: Beats) -> Wave:
-    """The wave in which they were found, turned so that it rises in systole."""
-    assert beats._wave, "there are no beats"
-    return beats._wave
+    """Return the wave in which `beats` were found, turned so that it rises in systole."""
+    wave = beats._wave  # noqa: SLF001
+    assert wave, "there are no beats"
+    return wave
 
 
 def find_beats(
     times: npt.ArrayLike, ppg: npt.ArrayLike, settings: BeatSettings | None = None
 ) -> Beats:
-    """The heartbeats in a pulse wave. There are none where there is no pulse."""
+    """Find the heartbeats in a pulse wave, and time their landmarks.
+
+    `times` are in seconds, and `ppg` may be in any unit and either way up. NaN marks a missing
+    sample. `settings` can fix the polarity or select the published filter.
+
+    The result is empty if there is no pulse, or if the signal lasts under 3 s or has under 10
+    samples a second.
+    """
     settings = settings or BeatSettings()
-    times, ppg = settled(*finite_samples(times, ppg))
-    if too_little(times, LOWEST_RATE_HZ, SHORTEST_S):
+    times, ppg = without_startup_spikes(*finite_samples(times, ppg))
+    if sampling_problem(times, LOWEST_RATE_HZ, SHORTEST_S):
         return Beats.none()
     wave = Wave.of(times, ppg, published=settings.preset == "published")
-    inverted = upright(wave) < 0 if settings.polarity == "auto" else settings.polarity == "falling"
+    inverted = (
+        polarity_score(wave) < 0 if settings.polarity == "auto" else settings.polarity == "falling"
+    )
     wave = -wave if inverted else wave
-    upstrokes, likeness, spoilt = find_trains(wave)
-    positions = by_rows(partial(_points, wave, filtered(wave.slope, np.gradient)), upstrokes)
+    upstrokes, likeness, disturbed = find_trains(wave)
+    positions = by_rows(
+        partial(_landmark_positions, wave, filtered(wave.slope, np.gradient)), upstrokes
+    )
     whole = (positions[0] > 0) & (positions[3] < len(wave.values) - 2)
     psus, ssus, msus, peak = wave.time_at(positions[:, whole])
-    return Beats(psus, ssus, msus, peak, likeness[whole], inverted, wave, spoilt[whole])
+    return Beats(psus, ssus, msus, peak, likeness[whole], inverted, wave, disturbed[whole])
 
 
-def _points(wave: Wave, bend: Array, upstrokes: Indices) -> Array:
+def _landmark_positions(wave: Wave, curvature: Array, upstrokes: Indices) -> Array:
+    """Return the positions of the beats' landmarks, in a row for each of `POINTS`."""
     slope, near = wave.slope, np.arange(-4, 5)
     steepest = upstrokes + near[around(slope, upstrokes, near).argmax(axis=1)]
-    foot = steepest - _distance_to_zero(around(slope, steepest, -_REACH))
-    peak = steepest + _distance_to_zero(around(slope, steepest, _REACH))
-    after_foot = (steepest - foot + 1)[:, None] >= _REACH
-    start = steepest - np.where(after_foot, around(bend, steepest, -_REACH), -np.inf).argmax(axis=1)
-    return np.array([foot, _vertex(bend, start).clip(foot), _vertex(slope, steepest), peak])
+    foot = steepest - _distance_to_zero(around(slope, steepest, -_SEARCH_OFFSETS))
+    peak = steepest + _distance_to_zero(around(slope, steepest, _SEARCH_OFFSETS))
+    after_foot = (steepest - foot + 1)[:, None] >= _SEARCH_OFFSETS
+    start = steepest - np.where(
+        after_foot, around(curvature, steepest, -_SEARCH_OFFSETS), -np.inf
+    ).argmax(axis=1)
+    return np.array([foot, _vertex(curvature, start).clip(foot), _vertex(slope, steepest), peak])
 
 
 def _upstroke_times(wave: Wave, steepest: Array) -> Array:
-    """Where a bell as wide as an upstroke fits each best. Noise moves this less than one point."""
+    """Time each upstroke by where a Gaussian best fits its slope.
+
+    Noise moves this fit less than it moves a single landmark.
+    """
     at = np.rint(steepest * RATE_HZ - wave.first).astype(np.intp)
     shifts, offsets = np.arange(-9, 10), np.arange(-28, 29)
-    bells = np.exp(-(((offsets[:, None] - shifts) / (_UPSTROKE_S * RATE_HZ)) ** 2) / 2)
-    fits = around(wave.slope, at, offsets) @ bells
+    gaussians = np.exp(-(((offsets[:, None] - shifts) / (_UPSTROKE_S * RATE_HZ)) ** 2) / 2)
+    fits = around(wave.slope, at, offsets) @ gaussians
     rows = np.arange(len(at)) * len(shifts)
     best = _vertex(fits.ravel(), rows + 1 + fits[:, 1:-1].argmax(axis=1)) - rows
     return wave.time_at(at + shifts[0] + best)
 
 
 def _distance_to_zero(slopes: Array) -> Array:
-    """Along each row, to its first zero. On a steep baseline it has none: then its lowest point."""
+    """Return the distance in samples from the start of each row to its first zero crossing.
+
+    On a steep baseline a row has none, and its lowest point is used.
+    """
     crosses = (slopes[:, 1:] <= 0).any(axis=1)
     first = np.where(crosses, (slopes[:, 1:] <= 0).argmax(axis=1), slopes[:, 1:].argmin(axis=1))
     before, after = (slopes[np.arange(len(slopes)), first + step] for step in (0, 1))
@@ -204,7 +247,7 @@ def _distance_to_zero(slopes: Array) -> Array:
 
 
 def _vertex(values: Array, at: Indices) -> Array:
-    """The top of the parabola through each sample and its two neighbours."""
+    """Return where the parabola through each sample `at` and its two neighbours peaks."""
     left, middle, right = around(values, at, np.arange(-1, 2)).T
     shift = (right - left) / (2 * (2 * middle - left - right).clip(1e-30))
     return np.asarray(at + shift.clip(-1, 1))

@@ -1,4 +1,4 @@
-"""Beats as a method, and the plots that every pulse method shares."""
+"""The method `beats`, and the plots that all pulse-wave methods share."""
 
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
@@ -46,6 +46,7 @@ class PulseWave(Method):
 
 
 def draw_pulse(ppg: Series, beats: Beats | None, figure: "Figure") -> None:
+    """Draw the whole wave and, if it has beats, a close-up and the heart rate over time."""
     axes = figure.subplot_mosaic("A;C;H" if beats else "A")
     draw_beats(axes["A"], ppg, beats)
     if beats:
@@ -56,12 +57,14 @@ def draw_pulse(ppg: Series, beats: Beats | None, figure: "Figure") -> None:
 
 
 def draw_beats(axes: "Axes", ppg: Series, beats: Beats | None, label: str = "signal") -> None:
+    """Draw the wave with a dot on each beat's peak."""
     plot_signal(axes, ppg.times, ppg.values, ppg.unit or label)
     if beats:
         axes.plot(beats.peak, np.interp(beats.peak, ppg.times, ppg.values), ".", color="C3")
 
 
 def draw_points(axes: "Axes", ppg: Series, beats: Beats, middle: float) -> None:
+    """Draw a close-up of the wave around the time `middle`, with the landmarks marked."""
     near = np.abs(ppg.times - middle) < _CLOSE_UP_S / 2
     axes.plot(ppg.times[near], ppg.values[near], linewidth=1)
     for point, marker in zip(POINTS, "^sDo", strict=True):

@@ -1,4 +1,4 @@
-"""Beats, signal quality and heart rate from a stream."""
+"""The nodes that find the beats, signal quality and heart rate of a streaming pulse wave."""
 
 import math
 from collections import deque
@@ -18,36 +18,47 @@ from pulserig.toolkit import (
 )
 from pulserig_nodes.methods.beats.detection import POINTS, BeatSettings, find_beats
 from pulserig_nodes.methods.beats.method import PulseWave
-from pulserig_nodes.methods.beats.quality import ADVICE, State, troubles
-from pulserig_nodes.methods.beats.rhythm import IRREGULAR, is_irregular, plausible
+from pulserig_nodes.methods.beats.quality import ADVICE, State, find_faults
+from pulserig_nodes.methods.beats.rhythm import IRREGULAR_WARNING, is_irregular, plausible
 from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
 from pulserig_nodes.samples import finite_samples
 
 _WINDOW_S = 30.0
-"""Room for the longest disturbance that is bridged, and a train on each side."""
+"""The window holds the longest disturbance that is bridged, and a train on each side of it."""
 _HOP_S, _LOOK_AHEAD_S = 1.0, 2.0
 _SAME_BEAT_S = 0.2
 _BEATS_TO_TRUST_POLARITY = 8
 _RHYTHM_BEATS = 40
-"""A rhythm is judged over this many, so that a deep breath or an extra beat does not decide."""
+"""A rhythm is judged over this many beats, so that a deep breath or extra beat does not decide."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Beat(Event):
-    """Its `time` is that of the systolic peak."""
+    """One heartbeat in a pulse wave, whose `time` is that of its systolic peak.
+
+    All times are in seconds, on the run's clock.
+    """
 
     psus: float
+    """The time of the foot, which is the last zero of the slope before the upstroke."""
     ssus: float
+    """The time of the upstroke's start, which is the peak of the second derivative."""
     msus: float
+    """The time of the upstroke's steepest point."""
     likeness: float
+    """The correlation of the beat's shape with its neighbours', which is 1 at most."""
     features: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """The features that are known for this beat, with the names and units of `Beats.features`."""
     clean: bool = True
-    """A disturbed beat is probably one, but its time and features are unsure."""
+    """Whether the beat is undisturbed. Otherwise its time and features are unsure."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class SignalQuality(Event):
+    """The state of a pulse wave over the 8 s that end at `time`."""
+
     state: State
+    """The wave's worst fault, such as `clipping` or `no contact`, or else `good`."""
 
 
 class BeatStreamSettings(BeatSettings, ChannelSettings):
@@ -68,28 +79,29 @@ class BeatsNode(Node):
     def configure(self) -> None:
         self._window = SlidingWindow(_WINDOW_S, _HOP_S)
         self._detection: BeatSettings = self.settings
-        self._told_until = -math.inf
+        self._published_until = -math.inf
 
     def on_ppg(self, block: Signal) -> None:
         values = block[channel_of(block, self.settings.channel)]
         for end, *trace in self._window.slide(block.times, values):
-            self._tell(*trace, until=end - _LOOK_AHEAD_S)
+            self._publish_beats(*trace, until=end - _LOOK_AHEAD_S)
 
     def deactivate(self) -> None:
-        self._tell(*self._window.rest(), until=math.inf)
+        self._publish_beats(*self._window.rest(), until=math.inf)
 
     def as_pulse_node(self) -> "PulseNode":
-        """The node that would sum up a stretch of what this one hears, for a report."""
+        """Return a `pulse` node with the same settings, to summarise this input in a report."""
         return PulseNode(self.name, PulseSettings(**self.settings.model_dump()))
 
-    def _tell(self, times: Array, values: Array, *, until: float) -> None:
+    def _publish_beats(self, times: Array, values: Array, *, until: float) -> None:
+        """Find the beats in a window, and publish the new ones whose peak is not after `until`."""
         beats = find_beats(times, values, self._detection)
         if not len(beats):
             self._detection = self.settings
         elif len(beats) >= _BEATS_TO_TRUST_POLARITY:
             polarity = "falling" if beats.inverted else "rising"
             self._detection = self.settings.model_copy(update={"polarity": polarity})
-        for at in ((beats.peak > self._told_until) & (beats.peak <= until)).nonzero()[0]:
+        for at in ((beats.peak > self._published_until) & (beats.peak <= until)).nonzero()[0]:
             psus, ssus, msus, peak = (float(getattr(beats, point)[at]) for point in POINTS)
             known = {n: float(v[at]) for n, v in beats.features.items() if math.isfinite(v[at])}
             self.beat.publish(
@@ -103,7 +115,7 @@ class BeatsNode(Node):
                     clean=bool(beats.clean[at]),
                 )
             )
-            self._told_until = peak + _SAME_BEAT_S
+            self._published_until = peak + _SAME_BEAT_S
 
 
 class QualityNode(Node):
@@ -119,16 +131,16 @@ class QualityNode(Node):
 
     def configure(self) -> None:
         self._window = SlidingWindow(8.0, 2.0)
-        self._seen = 0
+        self._windows_seen = 0
 
     def on_ppg(self, block: Signal) -> None:
         values = block[channel_of(block, self.settings.channel)]
         for end, times, window in self._window.slide(block.times, values):
-            self._seen += 1
-            if self._seen < 4:  # the window is not full yet
+            self._windows_seen += 1
+            if self._windows_seen < 4:  # the window is not full yet
                 continue
             trace = finite_samples(times, window)
-            state: State = next(iter(troubles(*trace, find_beats(*trace))), "good")
+            state: State = next(iter(find_faults(*trace, find_beats(*trace))), "good")
             self.quality.publish(SignalQuality(time=end, state=state))
             if state in ADVICE:
                 self.warn_once(f"{state}: {ADVICE[state]}")
@@ -168,7 +180,7 @@ class HeartRateNode(Node):
             usual = float(np.nanmean(recent))
             self.rate.publish(Signal.of(beat.time, "bpm", 1 / usual, hr=60 / usual))
         if len(intervals) >= _RHYTHM_BEATS and is_irregular(intervals):
-            self.warn_once(IRREGULAR)
+            self.warn_once(IRREGULAR_WARNING)
 
 
 class PulseSettings(TimedSettings, BeatStreamSettings):

@@ -1,4 +1,4 @@
-"""Signals that beat like a pulse wave and are none: an ECG, and a machine's wave."""
+"""Recognise periodic signals that are no pulse wave: an ECG, and an artificial wave."""
 
 import numpy as np
 import scipy
@@ -8,45 +8,48 @@ from pulserig_nodes.methods.beats.detection import SHORTEST_S, Beats, upright_wa
 from pulserig_nodes.methods.beats.trains import FEWEST_BEATS
 from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
 from pulserig_nodes.methods.beats.wave import RATE_HZ, around, local_maxima
-from pulserig_nodes.samples import mean_rate, too_little, unit_rows
+from pulserig_nodes.samples import mean_rate, sampling_problem, unit_rows
 
 _EXCERPTS = 7
-"""This many, spread over the signal, are looked at, and most of them decide."""
+"""How many excerpts, spread over the signal, are examined. The majority decides."""
 _EXCERPT_S = 10.0
-"""Long enough for a slow heart's train of beats."""
+"""An excerpt is long enough to hold a slow heart's train of beats."""
 _ECG_LOWEST_HZ = 45.0
 """Slower sampling cannot show a QRS complex."""
 _FEWEST_LEVELS = 10
 """The spikes of a signal with fewer distinct values are a converter's last bit."""
 _MAINS_S = 0.02
-"""A mean over this long takes most of the hum away."""
+"""A moving mean of this length removes most of the mains hum."""
 _QRS_S = 0.11
-"""A median over this long removes a QRS complex, and keeps an edge and most of a pulse."""
+"""A moving median of this length removes a QRS complex, but keeps an edge and most of a pulse."""
 _SPIKE_SHARE = 0.55
-"""What it removes from an ECG is over this share of the beat's height. From a pulse, a fifth."""
-_SPIKES_ALIKE = 0.8
-"""The correlation of one complex with the next. The spikes of noise differ."""
+"""That median removes over this share of an ECG beat's height, but only a fifth of a pulse's."""
+_MIN_SPIKE_LIKENESS = 0.8
+"""The least correlation of one QRS complex with the next. The spikes of noise differ more."""
 _SOONEST_S = 0.25
-"""Complexes are this far apart. Those of noise come at any time."""
+"""QRS complexes are at least this far apart, while spikes of noise come at any time."""
 
 _CYCLES = 8
 """A mean of this many cycles has little noise left."""
 _PHASES = 64
-"""The points of a mean cycle."""
-_EXACT = 0.996
-"""A machine's wave correlates this well with its ideal. No pulse does."""
-_UNEVEN = 0.1
-"""If intervals change by this share, the mean cycle is a blur, and so symmetrical."""
+"""How many points a mean cycle has."""
+_ARTIFICIAL_CORRELATION = 0.996
+"""An artificial wave correlates this well with its ideal shape. No pulse does."""
+_UNEVEN_SHARE = 0.1
+"""If the intervals change by this share, the mean cycle is blurred and only looks symmetrical."""
 _FRAME_S = 0.045
 """Slow sampling alone changes an edge's interval by up to this."""
 _EDGE_S = 0.023
 """The blur of an instant edge after sampling and smoothing, as a Gaussian's SD."""
-_RIVAL = 0.8
-"""In flicker faster than any heart, the beats are outnumbered by rises of this share of theirs."""
+_FLICKER_SLOPE_SHARE = 0.8
+"""Flicker faster than any heart has further rises between its beats, with this share of their
+slope.
+"""
 
 
 def is_ecg(times: Array, values: Array) -> bool:
-    if too_little(times, _ECG_LOWEST_HZ, SHORTEST_S):
+    """Return whether most excerpts of a signal hold QRS complexes."""
+    if sampling_problem(times, _ECG_LOWEST_HZ, SHORTEST_S):
         return False
     starts = np.unique(np.linspace(times[0], max(times[-1] - _EXCERPT_S, times[0]), _EXCERPTS))
     bounds = np.searchsorted(times, [starts, starts + _EXCERPT_S]).T
@@ -55,7 +58,7 @@ def is_ecg(times: Array, values: Array) -> bool:
 
 
 def _has_complexes(times: Array, values: Array) -> bool:
-    """Whether it is ruled by brief spikes, either way up, that look alike and come as beats do."""
+    """Return whether brief, similar spikes of either sign dominate, spaced as beats are."""
     if (rate := mean_rate(times)) < _ECG_LOWEST_HZ or len(np.unique(values)) < _FEWEST_LEVELS:
         return False
     unglitched = scipy.ndimage.median_filter(values, 3)
@@ -75,44 +78,54 @@ def _has_complexes(times: Array, values: Array) -> bool:
     shapes = unit_rows(shapes - shapes.mean(axis=1, keepdims=True))
     return bool(
         np.median(shares) >= _SPIKE_SHARE
-        and np.median((shapes[1:] * shapes[:-1]).sum(axis=1)) >= _SPIKES_ALIKE
+        and np.median((shapes[1:] * shapes[:-1]).sum(axis=1)) >= _MIN_SPIKE_LIKENESS
         and np.percentile(np.diff(at), 10) >= _SOONEST_S * RATE_HZ
     )
 
 
 def _usual_top(values: Array) -> float:
+    """Return the height of a typical beat's highest point."""
     return float(np.median(scipy.ndimage.maximum_filter1d(values, round(LONGEST_BEAT_S * RATE_HZ))))
 
 
 def is_artificial(beats: Beats) -> bool:
-    """Whether the wave is too fast for a heart, the same backwards, or an exact sawtooth.
+    """Return whether the wave is too fast for a heart, the same backwards, or an exact sawtooth.
 
-    An even rhythm alone says nothing, since a paced heart has one.
+    An even rhythm alone is no evidence, because a paced heart has one.
     """
     if _flickers(beats):
         return True
     intervals = beats.intervals[beats.regular]
-    uneven = max(_UNEVEN * intervals.mean(), _FRAME_S)
+    uneven = max(_UNEVEN_SHARE * intervals.mean(), _FRAME_S)
     if len(intervals) < 2 or np.median(np.abs(np.diff(intervals))) > uneven:
         return False
     cycles, periods = _mean_cycles(beats)
     harmonics = np.arange(1, _PHASES // 2 + 1)
     blur = np.exp(-2 * (np.pi * _EDGE_S * harmonics / periods[:, None]) ** 2)
     sawtooth = np.fft.irfft(np.pad(-1j * blur / harmonics, ((0, 0), (1, 0))))
-    return max(_match(cycles, cycles[:, ::-1]), _match(cycles, sawtooth)) >= _EXACT
+    return (
+        max(_median_correlation(cycles, cycles[:, ::-1]), _median_correlation(cycles, sawtooth))
+        >= _ARTIFICIAL_CORRELATION
+    )
 
 
 def _flickers(beats: Beats) -> bool:
+    """Return whether the typical cycle holds more than one rise about as steep as a beat's."""
     wave = upright_wave(beats)
     at = local_maxima(wave.rise)
     times = wave.time_at(at.astype(float))
     strength = np.interp(beats.msus, times, wave.rise[at])
-    rivals = times[wave.rise[at] >= _RIVAL * np.interp(times, beats.msus, strength)]
-    return bool(np.median(np.diff(np.searchsorted(rivals, beats.psus))) > 1)
+    steep_rises = times[
+        wave.rise[at] >= _FLICKER_SLOPE_SHARE * np.interp(times, beats.msus, strength)
+    ]
+    return bool(np.median(np.diff(np.searchsorted(steep_rises, beats.psus))) > 1)
 
 
 def _mean_cycles(beats: Beats) -> tuple[Array, Array]:
-    """For each excerpt, its mean cycle at an even pace, without drift, and its period."""
+    """Return each excerpt's mean cycle, without drift, and its period in seconds.
+
+    The cycles are cut at even intervals, which are fitted to the beats' times.
+    """
     wave, count = upright_wave(beats), min(_CYCLES, len(beats) - 1)
     firsts = np.linspace(0, len(beats) - 1 - count, _EXCERPTS).astype(int)
     numbers = np.arange(count + 1)
@@ -124,8 +137,8 @@ def _mean_cycles(beats: Beats) -> tuple[Array, Array]:
     return cycles[:, :-1], periods
 
 
-def _match(cycles: Array, ideals: Array) -> float:
-    """The median of each row's correlation with its ideal, at the best shift."""
+def _median_correlation(cycles: Array, ideals: Array) -> float:
+    """Return the median of each cycle's correlation with its ideal, at their best alignment."""
     ours, theirs = (
         np.fft.rfft(unit_rows(rows - rows.mean(axis=1, keepdims=True))) for rows in (cycles, ideals)
     )

@@ -1,4 +1,4 @@
-"""Work on a long wave a piece at a time, so that it takes little more memory than it has."""
+"""Process a long wave in pieces, so that it needs little memory beyond its own."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -11,15 +11,18 @@ from pulserig_nodes.samples import Indices
 Rows = TypeVar("Rows", Array, Indices)
 
 _PIECE = 1 << 17
-"""Samples that are filtered at once. A filter takes four times the memory of what it is given."""
+"""How many samples are filtered at once. A filter takes four times its input's memory."""
 _ROWS = 1 << 11
-"""Beats that are worked on at once. Each takes a few hundred numbers meanwhile."""
+"""How many beats are processed at once. Each needs a few hundred temporary numbers."""
 _MARGIN = 375
-"""Three seconds of a wave. No filter reaches this far, and any ringing is lost in rounding."""
+"""The overlap of the pieces, 3 s. No filter reaches this far, and ringing is lost in rounding."""
 
 
 def in_pieces(count: int, compute: Callable[[int, int], Array]) -> Array:
-    """As `compute(0, count)`. The pieces overlap by more than a filter sees, so no seam shows."""
+    """Return `compute(0, count)`, computed piece by piece as `compute(start, stop)`.
+
+    The pieces overlap by more than a filter reaches, so the joins do not show.
+    """
     if count <= _PIECE:
         return compute(0, count)
     whole = np.empty(count)
@@ -31,10 +34,11 @@ def in_pieces(count: int, compute: Callable[[int, int], Array]) -> Array:
 
 
 def filtered(values: Array, apply: Callable[[Array], Array]) -> Array:
+    """Return `apply(values)`, computed piece by piece."""
     return in_pieces(len(values), lambda start, stop: apply(values[start:stop]))
 
 
 def by_rows(compute: Callable[[Rows], Array], rows: Rows) -> Array:
-    """As `compute(rows)`, for a function that takes each row, or each beat, by itself."""
+    """Return `compute(rows)`, computed in batches. `compute` must treat each row separately."""
     starts = range(0, len(rows) or 1, _ROWS)
     return np.concatenate([compute(rows[start : start + _ROWS]) for start in starts], axis=-1)

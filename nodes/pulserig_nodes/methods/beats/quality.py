@@ -1,4 +1,4 @@
-"""What is wrong with a pulse wave, in words."""
+"""Find the faults of a pulse wave, such as clipping or movement, and give advice for each."""
 
 from typing import Literal
 
@@ -25,37 +25,43 @@ ADVICE: dict[State, str] = {
 }
 
 _LEAST_COVERED = 0.1
-"""Beats in less than this share of the time are chance."""
-_JOLT = 4.0
-"""A second that swings by this many times the height of the fuller beats has a jolt."""
-_SHAKE = 2.0
-"""So has one that swings by this many, if its beats were lost."""
-_RESTLESS = 0.08
+"""Beats that cover less than this share of the time were found by chance."""
+_JOLT_FACTOR = 4.0
+"""A second whose range is this many times the height of the larger beats holds a jolt."""
+_JOLT_FACTOR_IF_BEATS_LOST = 2.0
+"""In a second whose beats were lost, this factor is enough."""
+_MOVEMENT_SHARE = 0.08
 """Jolts in a smaller share of the seconds cost a few beats, and leave the reading as it is."""
 _SIZE_SWING = 3.2
 """Breathing and the vessels' tone change the pulse's size by less than this factor."""
 _CLIPPED_TOP = 0.04
-"""The share of the samples at the very top that a rounded peak cannot explain."""
+"""A rounded peak cannot put more than this share of the samples at the very top."""
 _CLIPPED_FOOT = 0.25
-"""And at the very bottom, where a slow pulse lingers."""
+"""The same limit for the very bottom is higher, because a slow pulse lingers there."""
 _CLEAN_LIKENESS = 0.9
-"""Beats that are less alike are noisy."""
+"""Beats that are less alike than this are noisy."""
 _FAINT_PERFUSION = 0.0005
 """A pulse under this share of the light is near a sensor's noise."""
 
 
 def has_pulse(times: Array, beats: Beats) -> bool:
+    """Return whether there are enough beats, over enough of the time, to rule out chance."""
     least_s = _LEAST_COVERED * float(np.ptp(times)) if len(times) else 0.0
     return len(beats) >= FEWEST_BEATS and beats.covered_s > least_s
 
 
-def troubles(times: Array, values: Array, beats: Beats, *, even_gain: bool = True) -> list[State]:
-    """The worst first. Empty for a good signal. Without `even_gain`, the size may change freely."""
+def find_faults(
+    times: Array, values: Array, beats: Beats, *, even_gain: bool = True
+) -> list[State]:
+    """Return the faults of a pulse wave, the worst first. A good signal has none.
+
+    Without `even_gain`, a change in the pulse's size does not count as movement.
+    """
     if is_ecg(times, values):
         return ["ECG"]
     if not has_pulse(times, beats):
         _, swings = _swing_by_second(times, values)
-        jolts = len(swings) > 2 and swings.max() > _JOLT * np.median(swings) > 0
+        jolts = len(swings) > 2 and swings.max() > _JOLT_FACTOR * np.median(swings) > 0
         return ["movement" if jolts else "no contact"]
     if is_artificial(beats):
         return ["artificial"]
@@ -67,7 +73,7 @@ def troubles(times: Array, values: Array, beats: Beats, *, even_gain: bool = Tru
     found: dict[State, bool | np.bool_] = {
         "clipping": (values == top).mean() > _CLIPPED_TOP
         or (values == foot).mean() > _CLIPPED_FOOT,
-        "movement": resized or _jolted_share(times, values, beats, heights) >= _RESTLESS,
+        "movement": resized or _jolted_share(times, values, beats, heights) >= _MOVEMENT_SHARE,
         "weak pulse": np.median(beats.likeness) < _CLEAN_LIKENESS
         or usual < _FAINT_PERFUSION * abs(values.mean()),
     }
@@ -75,7 +81,10 @@ def troubles(times: Array, values: Array, beats: Beats, *, even_gain: bool = Tru
 
 
 def _jolted_share(times: Array, values: Array, beats: Beats, heights: Array) -> float:
-    """Of the seconds from the first clean beat on. Before it, the finger was being placed."""
+    """Return the share of the seconds that hold a jolt.
+
+    The count starts at the first clean beat, because before it the finger was being placed.
+    """
     clean = beats.msus[beats.clean]
     placed = np.searchsorted(times, clean[0])
     starts, swings = _swing_by_second(times[placed:], values[placed:])
@@ -84,11 +93,11 @@ def _jolted_share(times: Array, values: Array, beats: Beats, heights: Array) -> 
     full = np.interp(
         middles, clean, scipy.ndimage.percentile_filter(heights, 70, 15, mode="mirror")
     )
-    return float((swings > np.where(lost, _SHAKE, _JOLT) * full).mean())
+    return float((swings > np.where(lost, _JOLT_FACTOR_IF_BEATS_LOST, _JOLT_FACTOR) * full).mean())
 
 
 def _swing_by_second(times: Array, values: Array) -> tuple[Array, Array]:
-    """The start of each second, and the range of its values."""
+    """Return the start time of each second, and the range of the values in it."""
     if not len(times):
         return times, values
     starts = np.unique(np.searchsorted(times, np.arange(times[0], times[-1] + 1e-9)))

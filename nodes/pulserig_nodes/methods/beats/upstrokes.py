@@ -20,49 +20,55 @@ from pulserig_nodes.methods.beats.wave import (
 from pulserig_nodes.samples import Indices, Mask, unit_rows
 
 LONGEST_BEAT_S = 2.2
-"""27 beats a minute. A longer interval has lost a beat."""
+"""The interval at 27 beats a minute. A longer interval means that a beat was missed."""
 
 _REFRACTORY_S = 0.22
 """No heart beats again this soon."""
 _EDGE_S = 0.1
 """An upstroke this near the start of the wave has no foot."""
-_FAINTEST = 0.05
-"""An upstroke that is weaker than this share of the usual one is noise."""
-_STRONG = 0.4
-"""One of this share needs no other evidence."""
-_JOLT = 6.0
-"""And one that is this many times stronger is movement."""
-_ECHO_S = 0.44
-"""The reflected wave comes within this of its beat."""
-_BRISK_S = 0.125
+_MIN_SLOPE_SHARE = 0.05
+"""An upstroke with less than this share of the usual slope is noise."""
+_STRONG_SLOPE_SHARE = 0.4
+"""An upstroke with this share of the usual slope is strong, and needs no other evidence."""
+_MOVEMENT_SLOPE_FACTOR = 6.0
+"""An upstroke with over this many times the usual slope is movement."""
+_REFLECTION_S = 0.44
+"""The reflected wave comes within this time of its beat."""
+_USUAL_RISE_S = 0.125
 """A usual upstroke's height over its slope. A slower pulse's reflection is later in proportion."""
-_ECHO_SHARE = 0.75
-"""It is weaker than this share of the beats on both its sides."""
-_ROOMY = 1.3
+_REFLECTION_SHARE = 0.75
+"""A reflected wave has less than this share of the slope of the beats on both its sides."""
+_LONG_INTERVAL_FACTOR = 1.3
 """An interval that is this many times the short ones around it has room for a weak beat."""
 _SOONEST_S = 0.3
 """A beat that comes sooner than this finds the heart too empty to make a pulse."""
-_UNEXPECTED = 0.15
-"""A weak beat rises by this share of the usual upstroke more than other cycles do there."""
-_RECURRING = 0.1
+_EXCESS_SLOPE_SHARE = 0.15
+"""A weak beat is steeper than other cycles at that delay, by this share of the usual slope."""
+_RECURRING_SLOPE_SHARE = 0.1
 """A wave that follows most beats with this share of their slope may be a premature beat."""
-_FALLS_AGAIN = 0.15
-"""It is one if it falls by this share of their height, which a filter's rebound does not."""
-_RISING = np.arange(0, round(0.3 * RATE_HZ), 2)
-"""The peak is this near after the steepest sample, and the foot this near before it."""
+_MIN_FALL_SHARE = 0.15
+"""A premature beat then falls by this share of the beats' height, unlike a filter's rebound."""
+_RISE_OFFSETS = np.arange(0, round(0.3 * RATE_HZ), 2)
+"""The offsets from the steepest sample at which the peak (after) and foot (before) are sought."""
 
 
 @dataclass(frozen=True)
 class Upstrokes:
+    """The upstrokes of a wave that may be heartbeats, as arrays with an entry for each."""
+
     at: Indices
-    """The steepest sample of each."""
+    """The index of the upstroke's steepest sample."""
     usual: Array
-    """The slope of the usual beat near it."""
+    """The slope of the usual beat near the upstroke."""
     strong: Mask
+    """Whether it is steep enough to need no other evidence, and is no reflected wave."""
 
 
-def upright(wave: Wave) -> float:
-    """Positive if the wave rises in systole: a pulse rises fast, and its peaks are narrow."""
+def polarity_score(wave: Wave) -> float:
+    """Return a score that is positive if the wave rises in systole, and negative if it falls.
+
+    An upright pulse rises fast and has narrow peaks, which skews both its slope and its level.
+    """
     seconds = 3.0
     size = min(round(seconds * RATE_HZ), len(wave.values))
     level = filtered(wave.values, without_drift)
@@ -79,6 +85,7 @@ def _skews(rows: Array) -> Array:
 
 
 def find_upstrokes(wave: Wave) -> Upstrokes:
+    """Find the peaks of the wave's slope that are neither as faint as noise nor movement."""
     rise = wave.rise
     at = local_maxima(rise)
     nearby = running_maximum(rise, 2 * round(_REFRACTORY_S * RATE_HZ) + 1)[at]
@@ -88,15 +95,18 @@ def find_upstrokes(wave: Wave) -> Upstrokes:
     step = round(RATE_HZ / 4)
     strongest = running_maximum(rise, round(2 * RATE_HZ))[::step]
     usual = running_median(strongest, 21)[at // step]
-    possible = (rise[at] >= _FAINTEST * usual) & (rise[at] <= _JOLT * usual)
+    possible = (rise[at] >= _MIN_SLOPE_SHARE * usual) & (rise[at] <= _MOVEMENT_SLOPE_FACTOR * usual)
     at, usual = at[possible], usual[possible]
-    strong = rise[at] >= _STRONG * usual
-    strong[strong] = ~_echoes(wave, at[strong])
+    strong = rise[at] >= _STRONG_SLOPE_SHARE * usual
+    strong[strong] = ~_is_reflection(wave, at[strong])
     return Upstrokes(at, usual, strong)
 
 
 def weak_beats(wave: Wave, upstrokes: Upstrokes, beats: Indices) -> Indices:
-    """The early beats between the strong `beats`. They are small, as the heart had not filled."""
+    """Return the indices of the premature beats that lie between the strong `beats`.
+
+    They are small, because the heart had not filled.
+    """
     if len(beats) < 3:
         return beats[:0]
     between = ~upstrokes.strong & (upstrokes.at > beats[0]) & (upstrokes.at < beats[-1])
@@ -107,36 +117,42 @@ def weak_beats(wave: Wave, upstrokes: Upstrokes, beats: Indices) -> Indices:
     since, until = (at - beats[cycle]) / RATE_HZ, (beats[cycle + 1] - at) / RATE_HZ
     room = np.minimum(since, until)
 
-    # What the cycles nearby do at the same delay: every second one, in case they alternate.
-    # Some hold a beat there, so a low one counts.
+    # Expect the slope that nearby cycles have at the same delay. Take every second cycle, in case
+    # they alternate, and one of the lowest slopes, because some cycles hold a beat there too.
     others = beats[neighbours(len(intervals), 4, stride=2)[cycle]]
     later = wave.slope.take(others + (at - beats[cycle])[:, None], mode="clip")
     expected = np.sort(later / wave.rise[others], axis=1)[:, 2]
-    unexpected = wave.slope[at] - expected * wave.rise[beats[cycle]] > _UNEXPECTED * usual
-    roomy = (intervals[cycle] > _ROOMY * short) & (room > np.maximum(_SOONEST_S, short / 2))
+    unexpected = wave.slope[at] - expected * wave.rise[beats[cycle]] > _EXCESS_SLOPE_SHARE * usual
+    has_room = (intervals[cycle] > _LONG_INTERVAL_FACTOR * short) & (
+        room > np.maximum(_SOONEST_S, short / 2)
+    )
 
-    # In bigeminy every cycle holds one, but later than a reflected wave.
+    # In bigeminy every cycle holds a premature beat, but it comes later than a reflected wave.
     fall = _peaks(wave, at) - _feet(wave, beats[cycle + 1])
-    falls_again = fall > _FALLS_AGAIN * _heights(wave, beats[cycle])
-    paired = (expected > _RECURRING) & falls_again & (room > _echo_reach(wave, beats[cycle]))
+    falls_again = fall > _MIN_FALL_SHARE * _heights(wave, beats[cycle])
+    in_bigeminy = (
+        (expected > _RECURRING_SLOPE_SHARE)
+        & falls_again
+        & (room > _reflection_window(wave, beats[cycle]))
+    )
 
-    at = at[((unexpected & roomy) | paired) & (intervals[cycle] < 2 * LONGEST_BEAT_S)]
-    return np.asarray(at[~_echoes(wave, at)])
+    at = at[((unexpected & has_room) | in_bigeminy) & (intervals[cycle] < 2 * LONGEST_BEAT_S)]
+    return np.asarray(at[~_is_reflection(wave, at)])
 
 
-def _echoes(wave: Wave, at: Indices) -> Mask:
-    """The reflected wave follows its beat closely, and is weaker than the beats on both sides."""
-    strength, echo = wave.rise[at], np.zeros(len(at), bool)
+def _is_reflection(wave: Wave, at: Indices) -> Mask:
+    """Mark the reflected waves, which follow a beat closely and are weaker than both neighbours."""
+    strength, reflected = wave.rise[at], np.zeros(len(at), bool)
     before, after = strength[:-1], np.append(strength[2:], np.inf)
-    weaker = strength[1:] < _ECHO_SHARE * np.minimum(before, after)
-    echo[1:] = weaker & (np.diff(at) / RATE_HZ < _echo_reach(wave, at[:-1]))
-    return echo
+    weaker = strength[1:] < _REFLECTION_SHARE * np.minimum(before, after)
+    reflected[1:] = weaker & (np.diff(at) / RATE_HZ < _reflection_window(wave, at[:-1]))
+    return reflected
 
 
-def _echo_reach(wave: Wave, at: Indices) -> Array:
-    """For how many seconds after each beat its reflected wave may come."""
+def _reflection_window(wave: Wave, at: Indices) -> Array:
+    """Return for how many seconds after each beat its reflected wave may come."""
     seconds = _heights(wave, at) / wave.rise[at] / RATE_HZ
-    return _ECHO_S * np.maximum(1, seconds / _BRISK_S)
+    return _REFLECTION_S * np.maximum(1, seconds / _USUAL_RISE_S)
 
 
 def _heights(wave: Wave, at: Indices) -> Array:
@@ -144,8 +160,8 @@ def _heights(wave: Wave, at: Indices) -> Array:
 
 
 def _peaks(wave: Wave, at: Indices) -> Array:
-    return np.asarray(around(wave.values, at, _RISING).max(axis=1))
+    return np.asarray(around(wave.values, at, _RISE_OFFSETS).max(axis=1))
 
 
 def _feet(wave: Wave, at: Indices) -> Array:
-    return np.asarray(around(wave.values, at, -_RISING).min(axis=1))
+    return np.asarray(around(wave.values, at, -_RISE_OFFSETS).min(axis=1))

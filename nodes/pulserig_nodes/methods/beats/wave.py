@@ -1,4 +1,4 @@
-"""A pulse wave on an even grid, smoothed, with its derivatives."""
+"""A pulse wave resampled to an even grid and smoothed, and helpers that work on that grid."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ _GAP_S = 0.25
 
 
 def gaussian(values: Array, sigma_s: float) -> Array:
+    """Smooth with a Gaussian whose standard deviation is `sigma_s` seconds."""
     return np.asarray(scipy.ndimage.gaussian_filter1d(values, sigma_s * RATE_HZ, mode="nearest"))
 
 
@@ -27,6 +28,7 @@ def moving_mean(values: Array, seconds: float) -> Array:
 
 
 def without_drift(values: Array) -> Array:
+    """Remove the baseline's drift by subtracting a moving mean."""
     return values - moving_mean(values, 1.5)
 
 
@@ -36,18 +38,27 @@ def running_maximum(values: Array, size: int) -> Array:
 
 @dataclass(frozen=True)
 class Wave:
-    """The grid is tied to time zero, so that overlapping stretches of a stream agree."""
+    """A smoothed pulse wave, sampled evenly at `RATE_HZ`.
+
+    The grid is anchored at time zero, so that overlapping windows of a stream agree. A position is
+    an index into `values`, which may be fractional.
+    """
 
     first: int
+    """The number of the first sample, counted from time zero."""
     values: Array
     missing: Mask
+    """For each sample, whether it lies in a gap and is only interpolated."""
 
     @classmethod
     def of(cls, times: Array, values: Array, *, published: bool = False) -> "Wave":
-        """Smoothed at the native rate or above, so that hum cannot alias into the pulse band."""
+        """Resample and smooth a signal. `published` selects the paper's Butterworth filter.
+
+        Smoothing starts at the native rate or above, so that hum cannot alias into the pulse band.
+        """
         stride = min(max(math.ceil(mean_rate(times) / RATE_HZ - 0.1), 1), 400)
         first, last = math.ceil(times[0] * RATE_HZ), math.floor(times[-1] * RATE_HZ)
-        smoothed = _published if published else _smoothed
+        smoothed = _smoothed_as_published if published else _smoothed
 
         def piece(start: int, stop: int) -> Array:
             steps = np.arange((first + start) * stride, (first + stop - 1) * stride + 1)
@@ -68,25 +79,29 @@ class Wave:
         return self.time_at(np.arange(float(len(self.values))))
 
     def time_at(self, position: Array) -> Array:
+        """Convert positions to times in seconds."""
         return (self.first + position) / RATE_HZ
 
     def level(self, times: Array) -> Array:
+        """Interpolate the wave at `times`, in seconds."""
         return self.value_at(times * RATE_HZ - self.first)
 
     def value_at(self, position: Array) -> Array:
+        """Interpolate the wave at fractional positions."""
         position = position.clip(0, len(self.values) - 1)
         at = np.nan_to_num(position).astype(np.intp)
         before, after = self.values[at], self.values.take(at + 1, mode="clip")
         return np.asarray((after - before) * (position - at) + before)
 
     def misses_between(self, times: Array) -> Mask:
-        """For each time but the last, whether samples are missing before the next."""
+        """Return whether samples are missing between each of `times` and the next."""
         missing = self.time_at(np.flatnonzero(self.missing).astype(float))
         begun = np.searchsorted(missing - 1 / RATE_HZ, times[1:])
         return np.asarray(begun > np.searchsorted(missing, times[:-1], "right"))
 
     @cached_property
     def slope(self) -> Array:
+        """The first derivative, as the change from one sample to the next."""
         return filtered(self.values, np.gradient)
 
     @cached_property
@@ -95,7 +110,10 @@ class Wave:
         return filtered(self.slope, lambda slope: without_drift(gaussian(slope, 0.02)))
 
     def shapes(self, centres: Indices, offsets: Indices) -> Array:
-        """A row of `rise` for each centre, scaled so that two rows' product is a correlation."""
+        """Return a row of `rise` at `offsets` around each of `centres`.
+
+        The rows are centred and normalised, so that the dot product of two is their correlation.
+        """
         rows = around(self.rise, centres, offsets)
         return unit_rows(rows - rows.mean(axis=1, keepdims=True))
 
@@ -107,12 +125,15 @@ def _resampled(times: Array, values: Array, at: Array) -> Array:
 
 
 def _smoothed(fine: Array, stride: int) -> Array:
-    for _ in range(2 if stride > 1 else 0):
-        fine = scipy.ndimage.uniform_filter1d(fine, stride | 1, mode="nearest")
+    """Smooth an oversampled wave with a Gaussian, and keep one sample in `stride`."""
+    if stride > 1:
+        for _ in range(2):
+            fine = scipy.ndimage.uniform_filter1d(fine, stride | 1, mode="nearest")
     return gaussian(fine[::stride], _SMOOTHING_S)
 
 
-def _published(fine: Array, stride: int) -> Array:
+def _smoothed_as_published(fine: Array, stride: int) -> Array:
+    """Filter an oversampled wave with the paper's low-pass, and keep one sample in `stride`."""
     low_pass = scipy.signal.butter(4, _PUBLISHED_CUTOFF_HZ, fs=RATE_HZ * stride, output="sos")
     return np.asarray(scipy.signal.sosfiltfilt(low_pass, fine)[::stride])
 
@@ -122,12 +143,15 @@ def local_maxima(values: Array) -> Indices:
 
 
 def around(values: Array, centres: Indices, offsets: Indices) -> Array:
-    """A row for each centre."""
+    """Return a row of the values at `offsets` from each of `centres`, clipped at the ends."""
     return values.take(centres[:, None] + offsets, mode="clip")
 
 
 def neighbours(count: int, each_side: int, stride: int = 1) -> Indices:
-    """For each of `count` beats, a row of those around it. At the ends they are mirrored."""
+    """Return, for each of `count` beats, a row of the indices of the beats around it.
+
+    A row has `each_side` beats on each side, `stride` apart. Near an end they are mirrored.
+    """
     own = np.arange(count)[:, None]
     steps = stride * np.delete(np.arange(-each_side, each_side + 1), each_side)
     inside = (own + steps >= 0) & (own + steps < count)

@@ -1,1 +1,1 @@
-"""A fingertip on a camera."""
+"""Heart rate and pulse timing from a fingertip on a camera."""

@@ -1,4 +1,4 @@
-"""A fingertip on a camera: frame checks, heart rate and the timing of the pulse."""
+"""Check the frames of a fingertip on a camera, and measure the pulse in their colours."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -12,13 +12,17 @@ from pulserig import Array, InputError, MethodSettings, Reading, Refusal
 from pulserig.toolkit import with_pressure
 from pulserig_nodes.methods.beats.detection import LOWEST_RATE_HZ, Beats
 from pulserig_nodes.methods.beats.pulse import measure_pulse
-from pulserig_nodes.samples import Mask, finite_samples, mean_rate, refusal, too_little
+from pulserig_nodes.samples import Mask, finite_samples, mean_rate, refusal, sampling_problem
 
 METHOD = "camera"
 COLOURS = ("red", "green", "blue")
 
 _SHORTEST_S = 7.5
-_BLACK, _WHITE, _PUBLISHED_RED = 0.02, 250, 128
+_BLACK_SHARE = 0.02
+"""A frame is black if it has at most this share of the median frame's brightness."""
+_WHITE_LEVEL = 250
+"""A frame is white if all its colours reach this level, out of 255."""
+_PUBLISHED_MIN_RED = 128
 _FEATURES = (
     "systolic_time",
     "diastolic_time",
@@ -45,18 +49,30 @@ class CameraSettings(MethodSettings):
 
 @dataclass(frozen=True)
 class Fingertip:
+    """The result of `measure_camera`, with the colour and the beats that it rests on."""
+
     result: Reading | Refusal
+    """The reading, with its heart rate in beats a minute, or the reason why there is none."""
     colour: str = "red"
+    """The colour that was read: `red`, `green` or `blue`."""
     beats: Beats | None = None
+    """The heartbeats in that colour, or None if the frames were refused before the search."""
 
 
 def measure_camera(
     times: npt.ArrayLike, frames: npt.ArrayLike, settings: CameraSettings | None = None
 ) -> Fingertip:
-    """Measure the pulse in `frames`, whose rows are mean red, green and blue, from 0 to 255."""
+    """Measure the heart rate and the pulse's timing from a fingertip on a camera.
+
+    `frames` has a row for each of `times`, which are in seconds. A row holds the frame's mean red,
+    green and blue, from 0 to 255. With a calibration in `settings`, the reading also has a blood
+    pressure in mmHg.
+
+    Return a `Fingertip`, which holds the reading or the refusal, and the beats.
+    """
     settings = settings or CameraSettings()
     times, frames = np.asarray(times, float), np.asarray(frames, float)
-    if problem := too_little(times, LOWEST_RATE_HZ, _SHORTEST_S):
+    if problem := sampling_problem(times, LOWEST_RATE_HZ, _SHORTEST_S):
         return Fingertip(refusal(METHOD, times, problem))
     if frames.shape != (len(times), len(COLOURS)):
         raise InputError(f"frames {frames.shape} must have three colours for each time")
@@ -75,9 +91,10 @@ def measure_camera(
     if isinstance(result, Refusal):
         return Fingertip(result, colour, beats)
     unusable = f"{(~usable).sum()} frames were too dark or too bright"
+    spectral_hr = _spectral_rate(*traces[colour]) if published else None
     result = replace(
         result,
-        hr=(published and _spectral_rate(*traces[colour])) or result.hr,
+        hr=spectral_hr or result.hr,
         warnings=result.warnings + (() if usable.all() else (unusable,)),
         features={name: result.features[name] for name in _FEATURES if name in result.features},
     )
@@ -85,15 +102,19 @@ def measure_camera(
 
 
 def _usable(frames: Array, published: bool) -> Mask:
-    """Which colour is brightest differs between phones, so only black and white are ruled out."""
+    """Mark the frames that are neither too dark nor too bright.
+
+    The brightest colour differs between phones, so by default only black and white are ruled out.
+    """
     if published:
-        return frames[:, 0] >= _PUBLISHED_RED
+        return frames[:, 0] >= _PUBLISHED_MIN_RED
     brightest = np.nan_to_num(np.abs(frames)).max(axis=1)
-    lit = brightest > _BLACK * np.median(brightest)
-    return np.asarray(lit & ((frames.min(axis=1) < _WHITE) | (brightest > 255)))
+    lit = brightest > _BLACK_SHARE * np.median(brightest)
+    return np.asarray(lit & ((frames.min(axis=1) < _WHITE_LEVEL) | (brightest > 255)))
 
 
 def _spectral_rate(times: Array, values: Array) -> float | None:
+    """Return the heart rate in bpm as the mean peak of 6 s spectra, or None if too short."""
     rate = mean_rate(times)
     size, hop = round(6 * rate), round(0.5 * rate)
     if len(values) < size + rate:

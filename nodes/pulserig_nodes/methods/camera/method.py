@@ -1,4 +1,4 @@
-"""The camera as a method and as a node."""
+"""The method `camera` and its node."""
 
 from functools import partial
 from pathlib import Path

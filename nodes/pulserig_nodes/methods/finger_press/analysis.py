@@ -1,4 +1,4 @@
-"""From a press's force and pulse to its oscillogram, and the points read from that."""
+"""Build the envelope of a fingertip's pulse against its force, and read the points on it."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -9,20 +9,30 @@ from pydantic import Field
 
 from pulserig import Array, MethodSettings, Reading, Refusal
 from pulserig.toolkit import interval_around, with_pressure
-from pulserig_nodes.methods.beats.upstrokes import upright
+from pulserig_nodes.methods.beats.upstrokes import polarity_score
 from pulserig_nodes.methods.beats.wave import Wave
 from pulserig_nodes.methods.finger_press.press import find_ramps, on_grid, press_problem
 from pulserig_nodes.methods.oscillometric.envelope import Envelope, derivative
 from pulserig_nodes.methods.oscillometric.pulses import Pulses, find_pulses
-from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, clean, smooth
-from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
+from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, clean_trace, smooth
+from pulserig_nodes.samples import (
+    Problem,
+    Samples,
+    finite_samples,
+    mean_rate,
+    refusal,
+    sampling_problem,
+)
 
 METHOD = "finger-press"
 
-_LOWEST_RATE_HZ, _SHORTEST_S, _COARSE_HZ = 4.0, 8.0, 15.0
+_LOWEST_RATE_HZ = 4.0
+_SHORTEST_S = 8.0
+_COARSE_HZ = 15.0
+"""A PPG with a lower sample rate is coarse: it does not show a pulse's shape."""
 _DISTURBED_REFUSE, _DISTURBED_WARN = 0.5, 0.2
-_ALIKE = 0.9
-_FEWEST_COARSE = 10
+_COARSE_MIN_REGULARITY = 0.9
+_COARSE_FEWEST_PULSES = 10
 _COARSE_GAP_S = 0.6  # long enough to hide a beat; ragged samples lie closer
 _FLAG_SBP, _FLAG_DBP = 120, 80
 # The force may be in any unit, so the press is stretched over the span of a cuff's sweep.
@@ -53,14 +63,18 @@ class FingerPressSettings(MethodSettings):
 
 @dataclass(frozen=True)
 class Press:
+    """The result of `measure_finger_press`, with the envelope that it was read from."""
+
     result: Reading | Refusal
+    """The reading, with its features in the unit of the force, or the reason why there is none."""
     forces: Array | None = None
-    """Under each pulse that was used."""
+    """The force under each pulse that was used, in rising order, or None without heartbeats."""
     heights: Array | None = None
-    """Of those pulses, with the envelope's top near 1."""
+    """The height of each of those pulses, scaled so that the envelope's top is near 1."""
     envelope: tuple[Array, Array] | None = None
-    """Forces and smoothed heights."""
+    """The envelope as a pair (forces, smoothed heights), or None without heartbeats."""
     span_s: tuple[float, float] | None = None
+    """The start and end of the press or release in seconds, or None if none could be read."""
 
 
 def measure_finger_press(
@@ -70,11 +84,15 @@ def measure_finger_press(
 ) -> Press:
     """Find the forces at which a pressed fingertip's pulse grows and fades.
 
-    Each signal is given as (times, values). The features are in the unit of the force.
+    `force` and `ppg` are each a pair (times, values), with the times in seconds on one clock and
+    the values in any unit. The features are in the unit of the force. With a calibration in
+    `settings`, the reading also has a blood pressure in mmHg.
+
+    Return a `Press`, which holds the reading or the refusal, and the envelope.
     """
     settings = settings or FingerPressSettings()
     (force_times, forces), (times, light) = finite_samples(*force), finite_samples(*ppg)
-    if problem := too_little(times, _LOWEST_RATE_HZ, _SHORTEST_S) or too_little(
+    if problem := sampling_problem(times, _LOWEST_RATE_HZ, _SHORTEST_S) or sampling_problem(
         force_times, 0, _SHORTEST_S
     ):
         return Press(refusal(METHOD, times, problem))
@@ -83,7 +101,7 @@ def measure_finger_press(
     for part, is_release in find_ramps(forces, settings.direction):
         inside = (times >= grid[part.start]) & (times <= grid[part.stop])
         rising = forces[part][::-1] if is_release else forces[part]
-        if problem := press_problem(rising) or too_little(times[inside], 0, _SHORTEST_S / 2):
+        if problem := press_problem(rising) or sampling_problem(times[inside], 0, _SHORTEST_S / 2):
             press = Press(refusal(METHOD, times, problem))
         else:
             press = _read(times[inside], light[inside], grid, forces, settings)
@@ -100,11 +118,14 @@ def measure_finger_press(
 def _read(
     times: Array, light: Array, grid: Array, forces: Array, settings: FingerPressSettings
 ) -> Press:
+    """Read one press or release with oscillometry, using the force as the cuff's pressure."""
     span, coarse = (float(times[0]), float(times[-1])), mean_rate(times) < _COARSE_HZ
-    # Too coarse for a pulse's shape, a reflective sensor's is taken: it falls in systole.
-    light = -light if coarse or upright(Wave.of(times, light)) < 0 else light
+    # Coarse samples do not show the polarity. Assume a reflective sensor, which falls in systole.
+    light = -light if coarse or polarity_score(Wave.of(times, light)) < 0 else light
     fine = np.arange(times[0], times[-1], 1 / RATE_HZ)
-    trace = clean(fine, np.interp(fine, times, light)) if coarse else clean(times, light)
+    trace = (
+        clean_trace(fine, np.interp(fine, times, light)) if coarse else clean_trace(times, light)
+    )
     if coarse:
         trace = replace(trace, missing=interval_around(times, trace.times) > _COARSE_GAP_S)
     pulses = find_pulses(trace)
@@ -116,13 +137,17 @@ def _read(
     under = np.interp(pulses.times, grid, smooth(forces, 0.4))
     scale = np.polynomial.polyutils.mapparms((under.min(), under.max()), _AS_CUFF_MMHG)
     published = settings.preset == "published"
-    heights = _published_heights(trace.times, trace.pressure, pulses) if published else None
-    pulses = replace(pulses, heights=pulses.heights if heights is None else heights)
+    if published:
+        pulses = replace(pulses, heights=_published_heights(trace.times, trace.pressure, pulses))
     pulses = replace(
         pulses, pressures=scale[0] + scale[1] * under, heights=pulses.heights / pulses.crest
     )
     # Coarse samples scatter the pulses' times and heights, and leave only their likeness.
-    is_alike = coarse and pulses.regularity >= _ALIKE and pulses.usable.sum() >= _FEWEST_COARSE
+    is_alike = (
+        coarse
+        and pulses.regularity >= _COARSE_MIN_REGULARITY
+        and pulses.usable.sum() >= _COARSE_FEWEST_PULSES
+    )
     if not (pulses.are_heartbeats or is_alike):
         return Press(refusal(METHOD, times, _NO_PULSE), span_s=span)
 
@@ -142,6 +167,7 @@ def _read(
 
 
 def _published_heights(times: Array, light: Array, pulses: Pulses) -> Array:
+    """Return each pulse's height as the paper does, from peak to trough of a narrow band."""
     for hz, kind in ((1.8, "highpass"), (4.3, "lowpass")):
         sections = scipy.signal.butter(8, hz, kind, fs=RATE_HZ, output="sos")  # type: ignore[call-overload]
         light = scipy.signal.sosfiltfilt(sections, light)
@@ -154,6 +180,7 @@ def _published_heights(times: Array, light: Array, pulses: Pulses) -> Array:
 def _points(
     pulses: Pulses, envelope: Envelope, settings: FingerPressSettings
 ) -> dict[str, float] | Problem:
+    """Return the points on the envelope by feature name, or why they cannot be read."""
     if pulses.disturbed_share > _DISTURBED_REFUSE:
         return "too much movement", "jolts hide the pulses. Rest the hand, and press evenly."
     sbp = envelope.above.crossing(settings.sbp_ratio)
@@ -183,16 +210,17 @@ def _reading(
     settings: FingerPressSettings,
 ) -> Reading:
     disturbed = pulses.disturbed_share
-    doubts = {
-        f"movement spoilt {disturbed:.0%} of the pulses": disturbed > _DISTURBED_WARN,
-        f"under {_COARSE_HZ:g} samples a second, the pulses' heights are rough": coarse,
-    }
+    warnings = []
+    if disturbed > _DISTURBED_WARN:
+        warnings.append(f"movement spoilt {disturbed:.0%} of the pulses")
+    if coarse:
+        warnings.append(f"under {_COARSE_HZ:g} samples a second, the pulses' heights are rough")
     reading = Reading(
         time=time,
         method=METHOD,
         hr=round(pulses.heart_rate, 1),
         quality=round(pulses.regularity * (1 - disturbed), 2),
-        warnings=tuple(text for text, applies in doubts.items() if applies),
+        warnings=tuple(warnings),
         features=features,
     )
     reading = with_pressure(reading, settings)
@@ -202,6 +230,6 @@ def _reading(
     flag = f"pre-hypertension flag: at or above {_FLAG_SBP}/{_FLAG_DBP}. Check with a cuff"
     return replace(
         reading,
-        warnings=reading.warnings + (flag,) * flagged,
+        warnings=(*reading.warnings, flag) if flagged else reading.warnings,
         features={**reading.features, "prehypertension": float(flagged)},
     )

@@ -1,4 +1,4 @@
-"""The finger press as a method, which also reads the original firmware's saved files."""
+"""The method `finger-press` and its plot. It also reads the original firmware's files."""
 
 from functools import partial
 from pathlib import Path
@@ -31,7 +31,7 @@ from pulserig_nodes.methods.finger_press.press import press_spans
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COUNTS = {"count": 1, "counts": 1, "adc": 1, "centicount": 0.01}
+_COUNTS_PER_UNIT = {"count": 1, "counts": 1, "adc": 1, "centicount": 0.01}
 
 
 class FileSettings(FingerPressSettings):
@@ -70,12 +70,14 @@ class FingerPress(Method):
         return Finding(result, partial(draw_press, force, ppg, press), {"force_unit": force.unit})
 
     def analyze(self, signals: Signals) -> Finding:
-        force, doubts = signals["force"], []
+        force, warnings = signals["force"], []
         sensor = ForceSettings(calibration=self.settings.fsr_calibration)
-        if force.unit in _COUNTS:
-            force = Series(force.times, sensor.curve(force.values * _COUNTS[force.unit]), "g")
+        if force.unit in _COUNTS_PER_UNIT:
+            force = Series(
+                force.times, sensor.curve(force.values * _COUNTS_PER_UNIT[force.unit]), "g"
+            )
             if not sensor.calibration:
-                doubts.append("the force follows another sensor's curve; set fsr_calibration")
+                warnings.append("the force follows another sensor's curve; set fsr_calibration")
         if grams := conversion(force.unit or "", "g"):
             force = Series(force.times, force.values * grams * sensor.mmhg_per_gram, "mmHg")
         elif sensor.calibration:
@@ -86,7 +88,7 @@ class FingerPress(Method):
             )
         elif mmhg := conversion(force.unit or "", "mmHg"):
             force = Series(force.times, force.values * mmhg, "mmHg")
-        return self.measure({**signals, "force": force}).doubted(*doubts)
+        return self.measure({**signals, "force": force}).doubted(*warnings)
 
     def tests_in(self, signals: Signals) -> list[tuple[float, float]]:
         spans = press_spans(signals["force"].trace, self.settings.direction)
@@ -100,6 +102,7 @@ class FingerPress(Method):
 
 
 def draw_press(force: Series, ppg: Series, press: Press, figure: "Figure") -> None:
+    """Draw the force, the PPG and, if there is one, the envelope with its points."""
     axes = figure.subplot_mosaic("F;P;E" if press.envelope else "F;P")
     label = f"force ({force.unit})" if force.unit else "force"
     plot_signal(axes["F"], force.times, force.values, label)

@@ -1,4 +1,4 @@
-"""The finger press as a node, with the ramp that the subject follows."""
+"""The node `finger_press`, which shows the subject a ramp of force to follow."""
 
 import math
 
@@ -42,6 +42,7 @@ class FingerPressNode(TimedNode):
         return self.settings.channel if role == "ppg" else block.channels[0]
 
     def _guide(self, time: float, elapsed: float, force: float, unit: str) -> None:
+        """Publish the band of force to aim for, `elapsed` seconds into the press."""
         settings = self.settings
         if not 0 <= elapsed < settings.seconds:
             return

@@ -7,17 +7,22 @@ import scipy
 
 from pulserig import Array
 from pulserig_nodes.methods.oscillometric.sweeps import RATE_HZ, smooth
-from pulserig_nodes.samples import Problem, Samples, finite_samples, too_little
+from pulserig_nodes.samples import Problem, Samples, finite_samples, sampling_problem
 
 _SHORTEST_S = 8.0
 _LEAST_RISE = 0.3
-_SLIP = 0.25
+"""A force that varies by less than this share of its greatest value holds no press."""
+_MAX_SLIP = 0.25
+"""A press is unsteady if the force falls back by more than this share of its range."""
 
 
 def press_spans(force: Samples, direction: str) -> list[tuple[float, float]]:
-    """The whole signal, cut at the lightest touch between each two tops of the force."""
+    """Split a signal into a (start, end) time span for each test.
+
+    Each cut lies at the lightest touch between two tops of the force.
+    """
     times, forces = finite_samples(*force)
-    if too_little(times, 0, _SHORTEST_S):
+    if sampling_problem(times, 0, _SHORTEST_S):
         return []
     grid, forces = on_grid(times, times, forces)
     ramps = sorted(find_ramps(forces, direction), key=lambda ramp: ramp[0].start)
@@ -26,17 +31,22 @@ def press_spans(force: Samples, direction: str) -> list[tuple[float, float]]:
         start, stop = sorted((earlier.stop, later.start))
         lightest = start + int(forces[start : stop + 1].argmin())
         is_one_test = is_release and not was_release and forces[lightest] > forces[earlier].mean()
-        cuts += [] if is_one_test else [float(grid[lightest])]
+        if not is_one_test:
+            cuts.append(float(grid[lightest]))
     return [*pairwise([float(times[0]), *cuts, float(times[-1])])]
 
 
 def on_grid(span: Array, times: Array, forces: Array) -> tuple[Array, Array]:
+    """Return an even grid from the first time of `span` to its last, and the force on it."""
     grid = np.arange(span[0], span[-1], 1 / RATE_HZ)
     return grid, np.interp(grid, times, forces)
 
 
 def find_ramps(forces: Array, direction: str) -> list[tuple[slice, bool]]:
-    """Each with whether it is a release. The last is preferred."""
+    """Return the slice of each press or slow release, and whether it is a release.
+
+    Presses come after releases, because the caller prefers the last ramp that gives a reading.
+    """
     releases = [(part, True) for part in _releases(forces) if direction != "press"]
     presses = [(part, False) for part in _presses(forces) if direction != "release"]
     # A quick press only leads up to a slow release, and is no test of its own.
@@ -45,7 +55,7 @@ def find_ramps(forces: Array, direction: str) -> list[tuple[slice, bool]]:
 
 
 def _presses(force: Array) -> list[slice]:
-    """Each stretch from a light touch to the top of a rise, in a force on the even grid."""
+    """Return each stretch from a light touch to the top of a rise, in an evenly sampled force."""
     trend = smooth(force, 0.7)
     if not np.ptp(trend) > _LEAST_RISE * np.abs(trend).max():
         return []
@@ -61,7 +71,7 @@ def _presses(force: Array) -> list[slice]:
 
 
 def _releases(force: Array) -> list[slice]:
-    """Likewise from the top down, where that is slow enough to have been meant."""
+    """Return each stretch from a top down to a light touch that is slow enough to be meant."""
     last = len(force) - 1
     backwards = _presses(force[::-1])[::-1]
     releases = (slice(last - part.stop, last - part.start) for part in backwards)
@@ -69,7 +79,7 @@ def _releases(force: Array) -> list[slice]:
 
 
 def _is_slow(release: Array) -> bool:
-    """Letting go after a hold also takes long, but the fall itself does not."""
+    """Return whether the fall itself is slow. A hold before a quick release does not count."""
     if not len(release):
         return False
     low, high = release.min() + np.ptp(release) * np.array([0.1, 0.9])
@@ -77,10 +87,11 @@ def _is_slow(release: Array) -> bool:
 
 
 def press_problem(force: Array) -> Problem | None:
+    """Return the problem if a rising force is too fast or unsteady, or else None."""
     if (seconds := len(force) / RATE_HZ) < _SHORTEST_S:
         return "press too fast", f"it took {seconds:.0f} s. Press slowly harder for about 30 s."
     quick = smooth(force, 0.25)
     slip = float((np.maximum.accumulate(quick) - quick)[: -len(quick) // 5].max() / np.ptp(quick))
-    if slip > _SLIP:
+    if slip > _MAX_SLIP:
         return "unsteady press", f"the force fell back by {slip:.0%} of its range. Press evenly."
     return None

@@ -1,4 +1,4 @@
-"""Combine the three cuff methods by their quality."""
+"""Combine the readings of the three cuff methods, weighted by their quality."""
 
 from dataclasses import dataclass, replace
 
@@ -21,8 +21,11 @@ from pulserig_nodes.samples import Samples
 
 METHOD = "fusion"
 
-_ODD_ONE_MMHG, _DISAGREEMENT_MMHG = 15.0, 12.0
-_TEACHES_FROM_QUALITY = 0.7
+_OUTLIER_MMHG = 15.0
+"""Of three parts, one that lies further than this from the median is left out."""
+_DISAGREEMENT_MMHG = 12.0
+_MIN_QUALITY_FOR_RATIOS = 0.7
+"""A subject's ratios are learnt only from a Korotkoff reading of at least this quality."""
 
 
 class FusionSettings(OscillometrySettings):
@@ -34,10 +37,16 @@ class FusionSettings(OscillometrySettings):
 
 @dataclass(frozen=True)
 class Fusion:
+    """The result of `measure_fusion`, with the parts that it combines."""
+
     result: Reading | Refusal
+    """The combined reading, with its pressures in mmHg, or the reason why there is none."""
     parts: list[Reading | Refusal]
+    """The result of oscillometry, then those of the sounds and the PPG if they were given."""
     oscillogram: Oscillogram
+    """The whole result of the oscillometric part."""
     taps: Array
+    """The time of each Korotkoff tap, in seconds. It is empty without a sound."""
 
 
 def measure_fusion(
@@ -48,28 +57,38 @@ def measure_fusion(
 ) -> Fusion:
     """Measure one blood pressure from a cuff's pressure, its sounds and the pulse beyond it.
 
-    Each signal is given as (times, values). A part that fails is left out, with a warning.
+    Each signal is a pair (times, values), with the times in seconds on one clock. `pressure` is in
+    mmHg. `audio` and `ppg` are optional and may be in any unit, and the PPG is from a finger of the
+    cuff's arm. `settings` are those of oscillometry, and its direction also holds for the other
+    parts. A part that fails is left out, with a warning.
+
+    Return a `Fusion`, which holds the reading or the refusal, and each part's own.
     """
     settings = settings or FusionSettings()
     oscillogram = measure_oscillometric(*pressure, settings)
-    listening = KorotkoffSettings(direction=settings.direction, preset=settings.preset)
-    heard = measure_korotkoff(audio, pressure, listening) if audio else None
-    parts = [oscillogram.result, *([heard.result] if heard else [])]
+    sound_settings = KorotkoffSettings(direction=settings.direction, preset=settings.preset)
+    auscultation = measure_korotkoff(audio, pressure, sound_settings) if audio else None
+    parts = [oscillogram.result]
+    if auscultation:
+        parts.append(auscultation.result)
     if ppg:
         parts.append(measure_ppg_occlusion(ppg, pressure, settings.direction))
     result = fuse(parts)
-    if isinstance(result, Reading) and heard:
-        result = replace(result, features={**result.features, **_ratios(oscillogram, heard)})
-    return Fusion(result, parts, oscillogram, heard.taps if heard else np.empty(0))
+    if isinstance(result, Reading) and auscultation:
+        result = replace(result, features={**result.features, **_ratios(oscillogram, auscultation)})
+    return Fusion(result, parts, oscillogram, auscultation.taps if auscultation else np.empty(0))
 
 
 def fuse(parts: list[Reading | Refusal]) -> Reading | Refusal:
-    """A part that is refused counts only if no other has the same number."""
+    """Combine the parts into one reading, or into a refusal if no reading has a diastolic.
+
+    A refused part's numbers appear only in that refusal, and only where no reading has them.
+    """
     readings = [part for part in parts if isinstance(part, Reading)]
     refused = [part for part in parts if isinstance(part, Refusal)]
-    fused, features, disagreement = _vote(readings)
+    fused, features, disagreement = _weighted_means(readings)
     if "dbp" not in fused:
-        known, of_parts, _ = _vote([part.partial_reading for part in refused])
+        known, of_parts, _ = _weighted_means([part.partial_reading for part in refused])
         return replace(refused[0], method=METHOD, partial=known | fused | of_parts | features)
     warnings = [f"without {part.method} ({part.cause})" for part in refused]
     warnings += [f"{r.method}: {warning}" for r in readings for warning in r.warnings]
@@ -78,14 +97,14 @@ def fuse(parts: list[Reading | Refusal]) -> Reading | Refusal:
     quality = max(r.quality or 0 for r in readings) * min(
         _DISAGREEMENT_MMHG / (disagreement or 1), 1
     )
-    measured_map = readings[0].map and fused["dbp"] < readings[0].map < fused["sbp"]
+    is_map_usable = readings[0].map and fused["dbp"] < readings[0].map < fused["sbp"]
     return Reading(
         time=readings[0].time,
         method=METHOD,
         sbp=fused["sbp"],
         dbp=fused["dbp"],
         map=readings[0].map
-        if measured_map
+        if is_map_usable
         else round(mean_pressure(fused["sbp"], fused["dbp"]), 1),
         hr=fused["hr"],
         quality=round(quality, 2),
@@ -95,8 +114,11 @@ def fuse(parts: list[Reading | Refusal]) -> Reading | Refusal:
     )
 
 
-def _vote(readings: list[Reading]) -> tuple[dict[str, float], dict[str, float], float]:
-    """The weighted means, each part's pressures as features, and how far apart those are."""
+def _weighted_means(readings: list[Reading]) -> tuple[dict[str, float], dict[str, float], float]:
+    """Average the readings' pressures and heart rates, weighted by their quality squared.
+
+    Return the means, each part's pressures as features, and how far those differ in mmHg.
+    """
     fused, features, disagreement = dict[str, float](), dict[str, float](), 0.0
     for name in ("sbp", "dbp", "hr"):
         if not (given := {r: value for r in readings if (value := getattr(r, name)) is not None}):
@@ -104,7 +126,7 @@ def _vote(readings: list[Reading]) -> tuple[dict[str, float], dict[str, float], 
         values = np.array([*given.values()])
         weights = np.array([max(r.quality or 0, 0.05) ** 2 for r in given])
         if len(values) > 2:  # two that agree outvote the third
-            weights *= np.abs(values - np.median(values)) <= _ODD_ONE_MMHG
+            weights *= np.abs(values - np.median(values)) <= _OUTLIER_MMHG
         fused[name] = round(float(np.average(values, weights=weights)), 1)
         if name != "hr":
             features |= {f"{r.method.replace('-', '_')}_{name}": v for r, v in given.items()}
@@ -112,15 +134,18 @@ def _vote(readings: list[Reading]) -> tuple[dict[str, float], dict[str, float], 
     return fused, features, disagreement
 
 
-def _ratios(oscillogram: Oscillogram, heard: Auscultation) -> dict[str, float]:
-    """The envelope's heights at the auscultatory pressures: this subject's own ratios."""
-    envelope, felt, taps = oscillogram.envelope, oscillogram.result, heard.result
-    if not (envelope and isinstance(felt, Reading) and isinstance(taps, Reading)):
+def _ratios(oscillogram: Oscillogram, auscultation: Auscultation) -> dict[str, float]:
+    """Return this subject's own ratios: the envelope's heights at the Korotkoff pressures.
+
+    The result is empty unless both readings are good enough to learn from.
+    """
+    envelope, cuff, taps = oscillogram.envelope, oscillogram.result, auscultation.result
+    if not (envelope and isinstance(cuff, Reading) and isinstance(taps, Reading)):
         return {}
     pressures = np.array([taps.sbp, taps.dbp], float)
     ratios = np.interp(pressures, envelope.pressures, envelope.heights) / envelope.maximum
-    sound = (taps.quality or 0) >= _TEACHES_FROM_QUALITY and felt.direction == "deflation"
-    if not (sound and pressures[1] < envelope.peak_pressure < pressures[0]):
+    is_reliable = (taps.quality or 0) >= _MIN_QUALITY_FOR_RATIOS and cuff.direction == "deflation"
+    if not (is_reliable and pressures[1] < envelope.peak_pressure < pressures[0]):
         return {}
     if ratios.min() < 0.2 or ratios.max() > 0.95:
         return {}

@@ -1,4 +1,4 @@
-"""Fusion as a method."""
+"""The method `fusion`, which combines the cuff methods."""
 
 from dataclasses import replace
 from functools import partial

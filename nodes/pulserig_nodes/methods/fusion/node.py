@@ -1,4 +1,4 @@
-"""Fusion as a node, which learns the subject's ratios from one cycle to the next."""
+"""The node `fusion`, which learns the subject's ratios from one cycle to the next."""
 
 from statistics import fmean
 
@@ -17,7 +17,7 @@ class FusionNode(TapsNode):
     settings: FusionSettings
     part = Output(Reading)
 
-    _lessons: tuple[Reading, ...] = ()
+    _readings_with_ratios: tuple[Reading, ...] = ()
 
     def find(self, signals: Signals) -> Finding:
         return apply(Fused(self._with_learnt_ratios()), signals)
@@ -30,10 +30,12 @@ class FusionNode(TapsNode):
         for part in finding.details.get("parts", ()):
             self.part.publish(part)
         if isinstance(finding.result, Reading) and RATIOS[0] in finding.result.features:
-            self._lessons += (finding.result,)
+            self._readings_with_ratios += (finding.result,)
 
     def _with_learnt_ratios(self) -> FusionSettings:
-        if not (self._lessons and self.settings.learn_ratios):
+        if not (self._readings_with_ratios and self.settings.learn_ratios):
             return self.settings
-        ratios = {name: fmean(r.features[name] for r in self._lessons) for name in RATIOS}
+        ratios = {
+            name: fmean(r.features[name] for r in self._readings_with_ratios) for name in RATIOS
+        }
         return self.settings.model_copy(update=ratios)

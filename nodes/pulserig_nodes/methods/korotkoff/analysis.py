@@ -1,4 +1,4 @@
-"""From a sound, and the cuff's pressure if there is one, to taps and a reading."""
+"""Find the Korotkoff taps in a sound, and read a blood pressure from the cuff at their ends."""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -8,18 +8,30 @@ import scipy
 
 from pulserig import Array, Reading, Refusal, Settings
 from pulserig.toolkit import mean_pressure
-from pulserig_nodes.methods.korotkoff import taps as listening
 from pulserig_nodes.methods.korotkoff.error_model import Side, interval_95
-from pulserig_nodes.methods.korotkoff.taps import Sounds
+from pulserig_nodes.methods.korotkoff.taps import (
+    LOWEST_RATE_HZ,
+    Sounds,
+    brief_sounds,
+    in_step_with,
+    tap_train,
+)
 from pulserig_nodes.methods.oscillometric.analysis import (
     NO_DIASTOLIC,
     NO_SYSTOLIC,
-    implausibility,
     no_sweep,
+    plausibility_warnings,
 )
 from pulserig_nodes.methods.oscillometric.pulses import pulses_of
 from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, Sweep, sweeps_in
-from pulserig_nodes.samples import Problem, Samples, finite_samples, mean_rate, refusal, too_little
+from pulserig_nodes.samples import (
+    Problem,
+    Samples,
+    finite_samples,
+    mean_rate,
+    refusal,
+    sampling_problem,
+)
 
 METHOD = "korotkoff"
 
@@ -41,9 +53,12 @@ class KorotkoffSettings(Settings):
 
 @dataclass(frozen=True)
 class Auscultation:
+    """The result of `measure_korotkoff`, with the taps that were heard."""
+
     result: Reading | Refusal
+    """The reading, with its pressures in mmHg, or the reason why there is none."""
     taps: Array = field(default_factory=lambda: np.empty(0))
-    """Their times."""
+    """The time of each Korotkoff tap, in seconds."""
 
 
 def measure_korotkoff(
@@ -51,20 +66,24 @@ def measure_korotkoff(
     pressure: Samples | None = None,
     settings: KorotkoffSettings | None = None,
 ) -> Auscultation:
-    """Measure blood pressure from the sounds under a cuff.
+    """Measure blood pressure and heart rate from the Korotkoff sounds under a cuff.
 
-    Each signal is given as (times, values). Without pressure, there is only a heart rate.
+    `audio` and `pressure` are each a pair (times, values), with the times in seconds on one clock.
+    The sound may be in any unit, and the pressure is in mmHg. Without `pressure`, the reading has
+    only a heart rate. `settings` selects the direction and the preset.
+
+    Return an `Auscultation`, which holds the reading or the refusal, and the taps.
     """
     settings = settings or KorotkoffSettings()
     times, sound = finite_samples(*audio)
-    if problem := too_little(times, listening.LOWEST_RATE_HZ, MIN_DURATION_S):
+    if problem := sampling_problem(times, LOWEST_RATE_HZ, MIN_DURATION_S):
         return Auscultation(refusal(METHOD, times, problem))
     published = settings.preset == "published"
-    sounds = (_published_sounds if published else listening.brief_sounds)(times, sound)
+    sounds = _published_sounds(times, sound) if published else brief_sounds(times, sound)
     if pressure is None:
-        if not (train := listening.tap_train(sounds)):
+        if not (train := tap_train(sounds)):
             return Auscultation(refusal(METHOD, times, _NO_TAPS))
-        return Auscultation(_heard(train, float(times[-1])), train.times)
+        return Auscultation(_rate_reading(train, float(times[-1])), train.times)
 
     cuff_times, cuff = finite_samples(*pressure)
     if not (sweeps := sweeps_in(cuff_times, cuff, settings.direction)[-2:]):
@@ -76,6 +95,7 @@ def measure_korotkoff(
 
 
 def _published_sounds(times: Array, sound: Array) -> Sounds:
+    """Find the sounds as the paper does, as prominent peaks of the median-filtered level."""
     rate = mean_rate(times)
     level = scipy.ndimage.median_filter(
         np.abs(sound - sound.mean()), round(_PUBLISHED_MEDIAN_S * rate) | 1
@@ -86,7 +106,8 @@ def _published_sounds(times: Array, sound: Array) -> Sounds:
     return Sounds(times[peaks], np.full(len(peaks), 3.0))
 
 
-def _heard(train: Sounds, time: float) -> Reading:
+def _rate_reading(train: Sounds, time: float) -> Reading:
+    """Return a reading with the heart rate and quality of a train of taps, but no pressure."""
     intervals = np.diff(train.times)
     beats = (intervals / np.median(intervals)).round().clip(1)
     missed = int(beats.sum()) - len(beats)
@@ -101,15 +122,16 @@ def _heard(train: Sounds, time: float) -> Reading:
     )
 
 
-def _read_sweep(sweep: Sweep, sounds: Sounds, heard: Array, published: bool) -> Auscultation:
+def _read_sweep(sweep: Sweep, sounds: Sounds, audio_times: Array, published: bool) -> Auscultation:
+    """Read systolic and diastolic pressure at the two ends of a sweep's train of taps."""
     times, trend = sweep.trace.times, sweep.trace.trend
     sounds, period = sounds[(sounds.times > times[0]) & (sounds.times < times[-1])], None
     if (pulses := pulses_of(sweep)) and pulses.are_heartbeats and not published:
-        sounds, period = listening.in_step_with(sounds, pulses.times), 60 / pulses.heart_rate
-    if not (train := listening.tap_train(sounds, period)):
+        sounds, period = in_step_with(sounds, pulses.times), 60 / pulses.heart_rate
+    if not (train := tap_train(sounds, period)):
         return Auscultation(refusal(METHOD, times, _NO_TAPS))
 
-    reading = _heard(train, float(times[-1]))
+    reading = _rate_reading(train, float(times[-1]))
     beat_s = 60 / (reading.hr or 60)
     # The first tap comes up to a beat after the cuff passes systolic: half a beat, on average.
     taps, silent = train.times[[0, -1]], train.times[[0, -1]] + [-beat_s, beat_s]
@@ -119,10 +141,11 @@ def _read_sweep(sweep: Sweep, sounds: Sounds, heard: Array, published: bool) -> 
     )
     midway, steps = (at_taps + beyond) / 2, np.abs(at_taps - beyond)
     dbp, sbp = (round(float(p), 1) for p in (at_taps if published else midway))
-    if problem := _cut_short(sweep, train.times, heard, beat_s):
-        known = ({"sbp": sbp} if problem[0] == NO_DIASTOLIC else {}) | {"hr": round(60 / beat_s, 1)}
+    if problem := _cut_short(sweep, train.times, audio_times, beat_s):
+        known = {"sbp": sbp} if problem[0] == NO_DIASTOLIC else {}
+        known["hr"] = round(60 / beat_s, 1)
         return Auscultation(replace(refusal(METHOD, times, problem), partial=known), train.times)
-    reading = replace(reading, warnings=(*reading.warnings, *implausibility(sbp, dbp)))
+    reading = replace(reading, warnings=(*reading.warnings, *plausibility_warnings(sbp, dbp)))
     features = dict(reading.features)
     sides: tuple[Side, Side] = ("dbp", "sbp")
     for side, pressure, step in zip(sides, midway, steps, strict=True):
@@ -134,10 +157,13 @@ def _read_sweep(sweep: Sweep, sounds: Sounds, heard: Array, published: bool) -> 
     )
 
 
-def _cut_short(sweep: Sweep, taps: Array, heard: Array, beat_s: float) -> Problem | None:
-    """A train has only ended if a silent beat was heard beyond it."""
+def _cut_short(sweep: Sweep, taps: Array, audio_times: Array, beat_s: float) -> Problem | None:
+    """Return the problem if the taps may go on beyond what was recorded, or else None.
+
+    A train has only ended if the sound and the sweep both cover a silent beat beyond it.
+    """
     start, end, margin = sweep.trace.times[0], sweep.trace.times[-1], 1.15 * beat_s
-    near = heard[(heard > taps[0] - 2 * margin) & (heard < taps[-1] + 2 * margin)]
+    near = audio_times[(audio_times > taps[0] - 2 * margin) & (audio_times < taps[-1] + 2 * margin)]
     if (
         np.diff(near).max() > beat_s / 3
         or near[0] > taps[0] - margin

@@ -1,4 +1,4 @@
-"""Auscultation as a method and as a node, and its plot."""
+"""The method `korotkoff` with its node and plot."""
 
 from dataclasses import replace
 from functools import partial
@@ -27,13 +27,16 @@ class Korotkoff(CuffMethod):
 
     def measure_sweep(self, signals: Signals) -> Finding:
         traces = {role: series.trace for role, series in signals.items()}
-        heard = measure_korotkoff(traces["audio"], traces.get("pressure"), self.settings)
-        details = {"taps_s": heard.taps.round(3).tolist()}
-        return Finding(heard.result, partial(draw_taps, signals, heard.taps), details)
+        auscultation = measure_korotkoff(traces["audio"], traces.get("pressure"), self.settings)
+        details = {"taps_s": auscultation.taps.round(3).tolist()}
+        return Finding(auscultation.result, partial(draw_taps, signals, auscultation.taps), details)
 
 
 class TapsNode(CycleNode):
-    """For a method that has the times of its taps among its details."""
+    """The base class of nodes that also publish a marker for each Korotkoff tap.
+
+    The node's method must give the taps' times as `taps_s` in its finding's details.
+    """
 
     tap = Output(Marker)
 
@@ -54,7 +57,7 @@ class KorotkoffNode(TapsNode):
 
 
 def draw_taps(signals: Signals, taps: Array, figure: "Figure") -> None:
-    """A row for each signal, with the taps marked."""
+    """Draw a row for each signal, with the taps marked."""
     rows = draw_signals(signals, figure)
     if "pressure" in rows:
         rows["pressure"].plot(taps, signals["pressure"].at(taps), "o", color="C3", ms=4)

@@ -1,4 +1,4 @@
-"""Oscillometry as a method and as a node, with its plot and what all cuff methods share."""
+"""The method `oscillometric` with its node and plot, and the base class of all cuff methods."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -10,8 +10,8 @@ from pulserig.toolkit import CycleNode
 from pulserig_nodes.methods.oscillometric.analysis import (
     Oscillogram,
     OscillometrySettings,
+    cycle_warnings,
     measure_oscillometric,
-    which_cycle,
 )
 from pulserig_nodes.methods.oscillometric.envelope import CANDIDATES
 from pulserig_nodes.methods.oscillometric.sweeps import LONGEST_S, cycle_spans
@@ -26,20 +26,24 @@ PRESSURE = Role("pressure", ("cuff", "mmhg", "p"), "mmHg")
 
 
 class CuffMethod(Method):
-    """Its settings have a `direction`, which may be `both`."""
+    """The base class of the methods that read a cuff's sweeps.
+
+    A subclass implements `measure_sweep`, and its settings have a `direction`. If that is `both`,
+    this class measures the inflation and the deflation separately.
+    """
 
     per_cuff_cycle = True
 
     @abstractmethod
     def measure_sweep(self, signals: Signals) -> Finding:
-        """Of the one sweep that the settings choose."""
+        """Measure the one sweep that the settings select."""
 
     def measure(self, signals: Signals) -> Finding:
         if getattr(self.settings, "direction", "") != "both" or "pressure" not in signals:
             return self.measure_sweep(signals)
         cycles = [self._both_ways(_within(signals, *span)) for span in self.tests_in(signals)]
-        answered = [cycle for cycle in cycles if isinstance(cycle.result, Reading)]
-        return (answered or cycles)[-1].doubted(*which_cycle([cycle.result for cycle in cycles]))
+        measured = [cycle for cycle in cycles if isinstance(cycle.result, Reading)]
+        return (measured or cycles)[-1].doubted(*cycle_warnings([cycle.result for cycle in cycles]))
 
     def tests_in(self, signals: Signals) -> list[tuple[float, float]]:
         if "pressure" not in signals:
@@ -48,13 +52,17 @@ class CuffMethod(Method):
         return spans or super().tests_in(signals)
 
     def _both_ways(self, signals: Signals) -> Finding:
-        """The deflation's finding with the inflation's beside it, unless only that one answers."""
+        """Measure both directions, and return one finding with the other in its `others`.
+
+        The deflation's comes first, unless only the inflation gave a reading.
+        """
         rising, falling = (self._one_way(way, signals) for way in ("inflation", "deflation"))
         if isinstance(rising.result, Reading) and not isinstance(falling.result, Reading):
             return replace(rising, others=[falling])
         return replace(falling, others=[rising])
 
     def _one_way(self, direction: str, signals: Signals) -> Finding:
+        """Measure in one direction, and name that direction in the advice of a refusal."""
         method = type(self)(self.settings.model_copy(update={"direction": direction}))
         if isinstance(result := (finding := method.measure_sweep(signals)).result, Refusal):
             return replace(
@@ -64,6 +72,7 @@ class CuffMethod(Method):
 
 
 def _within(signals: Signals, start: float, end: float) -> dict[str, Series]:
+    """Cut each signal to the times from `start` to `end`."""
     inside = {role: (s.times >= start) & (s.times <= end) for role, s in signals.items()}
     return {
         role: replace(series, times=series.times[inside[role]], values=series.values[inside[role]])

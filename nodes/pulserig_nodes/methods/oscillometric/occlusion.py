@@ -6,21 +6,23 @@ from pulserig import Array, Input, Marker, Node, Output, Settings, Signal
 from pulserig.toolkit import Cycle
 from pulserig_nodes.methods.oscillometric.envelope import Envelope
 from pulserig_nodes.methods.oscillometric.pulses import find_pulses
-from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, clean
+from pulserig_nodes.methods.oscillometric.sweeps import MIN_DURATION_S, clean_trace
 
-_LOOK_EVERY_MMHG = 3.0
+_CHECK_EVERY_MMHG = 3.0
 _FADED = 0.5
+"""Systolic is taken to lie where the envelope has fallen to this share of its top."""
 _FAINT = 0.4
+"""If the envelope does not go on to fall to this share, the margin is doubled."""
 _USUAL_BEAT_S = 1.2
 _FIRST_FALL_MMHG_S = 12.0
 _LOWEST_PEAK_MMHG = 45.0
 
 
 def systolic_passed(times: Array, pressure: Array, margin: float) -> bool:
-    """Whether the pulses of a rising sweep faded at least `margin` mmHg ago."""
+    """Return whether the pulses of a rising sweep faded at least `margin` mmHg ago."""
     if times[-1] - times[0] < MIN_DURATION_S:
         return False
-    pulses = find_pulses(clean(times, pressure))
+    pulses = find_pulses(clean_trace(times, pressure))
     if not pulses or not pulses.are_heartbeats:
         return False
     envelope = Envelope.of(pulses)
@@ -52,15 +54,15 @@ class OcclusionNode(Node):
 
     def configure(self) -> None:
         self._cycle = Cycle()
-        self._look_at: float | None = self.settings.earliest
+        self._next_check_mmhg: float | None = self.settings.earliest
 
     def on_pressure(self, block: Signal) -> None:
         for time, pressure, over in self._cycle.follow(block):
             if over:
-                self._look_at = self.settings.earliest
-            elif self._look_at is not None and pressure >= self._look_at:
-                self._look_at = pressure + _LOOK_EVERY_MMHG
+                self._next_check_mmhg = self.settings.earliest
+            elif self._next_check_mmhg is not None and pressure >= self._next_check_mmhg:
+                self._next_check_mmhg = pressure + _CHECK_EVERY_MMHG
                 if systolic_passed(*self._cycle.samples, self.settings.margin):
-                    self._look_at = None
+                    self._next_check_mmhg = None
                     label = f"systolic passed at {pressure:.0f} mmHg"
                     self.passed.publish(Marker(time=time, label=label))

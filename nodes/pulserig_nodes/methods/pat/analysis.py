@@ -1,4 +1,4 @@
-"""Pulse arrival time: from each R peak to the four points of its pulse."""
+"""Measure the pulse arrival time, from each R peak to the four landmarks of its pulse."""
 
 from dataclasses import dataclass, replace
 
@@ -9,18 +9,18 @@ from pulserig.toolkit import with_pressure
 from pulserig_nodes.methods.beats.detection import POINTS, Beats
 from pulserig_nodes.methods.beats.pulse import measure_pulse
 from pulserig_nodes.methods.pat.lag import EARLIEST_S, LATEST_S, find_lags
-from pulserig_nodes.methods.pat.lead import too_little_ecg
+from pulserig_nodes.methods.pat.lead import ecg_sampling_problem
 from pulserig_nodes.methods.pat.r_peaks import Polarity, RPeaks, find_r_peaks
 from pulserig_nodes.methods.ptt.delays import (
-    DOUBTED_QUALITY,
-    NO_PARTNERS,
+    NO_PAIRS,
+    QUALITY_PER_WARNING,
     Delays,
+    delay_warnings,
     delays_to,
-    doubts,
-    partners,
+    pair_events,
     span_of,
     summary,
-    too_few,
+    too_few_pairs,
     without_outliers,
 )
 from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal
@@ -28,8 +28,9 @@ from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal
 METHOD = "pat"
 
 _LEAST_COVERED = 0.1
-"""With R peaks in less of the signal than this, they are chance."""
+"""R peaks that cover less than this share of the signal were found by chance."""
 _WELL_COVERED = 0.8
+"""A reading gets a warning if R peaks cover less than this share of the signal."""
 _NOT_IN_STEP = (
     "not in step",
     "the pulses keep no steady delay from the R peaks. "
@@ -50,22 +51,34 @@ class PatSettings(MethodSettings):
 
 @dataclass(frozen=True)
 class Arrival:
+    """The result of `measure_pat`, with the arrival times of each beat."""
+
     result: Reading | Refusal
+    """The reading, with features such as `pat_msus` in ms, or the reason why there is none."""
     r_peaks: RPeaks
+    """All the R peaks that were found in the ECG."""
     beats: Beats
+    """All the heartbeats that were found in the PPG."""
     times: Array
-    """Of each R peak that has a pulse."""
+    """The time of each R peak that was paired with a clean pulse, in seconds."""
     delays: Delays
-    """For each point, each of those beats' arrival time in seconds."""
+    """For each landmark (`psus`, `ssus`, `msus`, `peak`), each pair's arrival time in seconds."""
 
 
 def measure_pat(ecg: Samples, ppg: Samples, settings: PatSettings | None = None) -> Arrival:
-    """Measure the pulse's arrival time after the ECG. Each is (times, values), on one clock."""
+    """Measure the time that the pulse takes to arrive after each R peak of an ECG.
+
+    `ecg` and `ppg` are each a pair (times, values), with the times in seconds on one clock and the
+    values in any unit. The channel delay in `settings` is subtracted. With a calibration, the
+    reading also has a blood pressure in mmHg.
+
+    Return an `Arrival`, which holds the reading or the refusal, and each beat's arrival times.
+    """
     settings = settings or PatSettings()
     peaks, pulse = find_r_peaks(*ecg, settings.ecg_polarity), measure_pulse(*ppg)
     pulses = pulse.beats.msus - settings.channel_delay_ms / 1000
     lags = find_lags(peaks.times, pulses)
-    first, second = partners(peaks.times, pulses, lags[0]) if len(lags) else NO_PARTNERS
+    first, second = pair_events(peaks.times, pulses, lags[0]) if len(lags) else NO_PAIRS
     first, second = first[is_clean := pulse.beats.clean[second]], second[is_clean]
     times = peaks.times[first]
     delays = delays_to(pulse.beats, second, dict.fromkeys(POINTS, times), settings.channel_delay_ms)
@@ -75,7 +88,7 @@ def measure_pat(ecg: Samples, ppg: Samples, settings: PatSettings | None = None)
         result = refusal(METHOD, pulse.result.time, problem)
     elif isinstance(pulse.result, Refusal):
         result = replace(pulse.result, method=METHOD, advice=f"in the PPG, {pulse.result.advice}")
-    elif problem := too_few(delays) if len(lags) else _NOT_IN_STEP:
+    elif problem := too_few_pairs(delays) if len(lags) else _NOT_IN_STEP:
         result = refusal(METHOD, pulse.result.time, problem)
     else:
         result = _reading(peaks, pulse.result, delays, len(lags), span_of(ecg, ppg), settings)
@@ -83,7 +96,8 @@ def measure_pat(ecg: Samples, ppg: Samples, settings: PatSettings | None = None)
 
 
 def _ecg_problem(peaks: RPeaks, ecg: Samples, ppg: Samples) -> Problem | None:
-    if problem := too_little_ecg(finite_samples(*ecg)[0]):
+    """Return why the signal given as the ECG cannot be used, or None if it can."""
+    if problem := ecg_sampling_problem(finite_samples(*ecg)[0]):
         return problem[0], f"in the ECG, {problem[1]}"
     if _is_an_ecg(peaks, ecg):
         return None
@@ -110,11 +124,12 @@ def _reading(
         "beats": float(len(delays["msus"])),
         "ecg_polarity": -1.0 if peaks.inverted else 1.0,
     }
-    features |= {"pairings": float(pairings)} if pairings > 1 else {}
+    if pairings > 1:
+        features["pairings"] = float(pairings)
     features |= summary(METHOD, kept, settings.channel_delay_ms)
     features |= {f"ppg_{name}": value for name, value in pulse.features.items()}
 
-    doubted = _implausible(features["pat_msus"]) + doubts(delays, span_s, hr)
+    timing_warnings = _range_warnings(features["pat_msus"]) + delay_warnings(delays, span_s, hr)
     warnings = [f"PPG {warning}" for warning in pulse.warnings]
     # Each R peak stands for a whole beat, and so do the first and the last.
     covered = min(len(peaks) * 60 / hr / span_s, 1.0)
@@ -125,14 +140,17 @@ def _reading(
         time=pulse.time,
         method=METHOD,
         hr=round(hr, 1),
-        quality=round(min(pulse.quality or 0, covered) * DOUBTED_QUALITY ** len(doubted), 2),
-        warnings=(*doubted, *warnings),
+        quality=round(
+            min(pulse.quality or 0, covered) * QUALITY_PER_WARNING ** len(timing_warnings), 2
+        ),
+        warnings=(*timing_warnings, *warnings),
         features=features,
     )
     return with_pressure(reading, settings)
 
 
-def _implausible(pat_ms: float) -> list[str]:
+def _range_warnings(pat_ms: float) -> list[str]:
+    """Return a warning if the arrival time is outside the physiological range."""
     if EARLIEST_S <= pat_ms / 1000 <= LATEST_S:
         return []
     return [

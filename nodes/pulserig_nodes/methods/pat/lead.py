@@ -1,4 +1,4 @@
-"""One lead of an ECG on an even grid, in the bands that finding its beats takes."""
+"""Resample one lead of an ECG, and filter it into the bands that beat detection needs."""
 
 from dataclasses import dataclass
 
@@ -6,34 +6,35 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig_nodes.samples import Indices, Mask, Problem, mean_rate, too_little
+from pulserig_nodes.samples import Indices, Mask, Problem, mean_rate, sampling_problem
 
 LONGEST_BEAT_S = 2.2
-"""27 beats a minute. A longer interval has lost a beat."""
+"""The interval at 27 beats a minute. A longer interval means that a beat was missed."""
 
 _LOWEST_RATE_HZ = 90.0
-"""Any slower, and mains hum folds into the band of the complexes."""
+"""At a lower sample rate, mains hum aliases into the band of the QRS complexes."""
 _SHORTEST_S = 3.0
-_TOP_HZ = 30.0
-"""Under mains hum, which sampling at 100 Hz folds down as far as 40 Hz."""
-_TOP_ORDER = 8
-"""Steep enough to take hum that is several times the R wave."""
+_LOW_PASS_HZ = 30.0
+"""The cut-off lies under mains hum, which sampling at 100 Hz aliases down as far as 40 Hz."""
+_LOW_PASS_ORDER = 8
+"""The low-pass is steep enough to remove hum that is several times the R wave."""
 _BASELINE_HZ = 1.0
-"""Breathing and drift are slower."""
+"""Breathing and drift are slower than this."""
 _QRS_HZ = 8.0
-"""P and T waves are slower, and even a wide complex is in part faster."""
+"""P and T waves are slower than this, and even a wide complex is in part faster."""
 _QRS_S = 0.1
 """The usual length of a complex."""
 _GAP_S = 0.05
 """A longer gap may hide an R peak."""
 
 
-def too_little_ecg(times: Array) -> Problem | None:
-    return too_little(_without_gaps(times), _LOWEST_RATE_HZ, _SHORTEST_S)
+def ecg_sampling_problem(times: Array) -> Problem | None:
+    """Return the problem if an ECG is empty, too short or sampled too slowly, or else None."""
+    return sampling_problem(_without_gaps(times), _LOWEST_RATE_HZ, _SHORTEST_S)
 
 
 def _without_gaps(times: Array) -> Array:
-    """Closed up, so that a lead that was off does not pass for a low sample rate."""
+    """Close up the gaps in `times`, so that a lead that was off does not lower the mean rate."""
     if not len(steps := np.diff(times)):
         return times
     return np.append(0, steps[steps <= max(_GAP_S, 2 * np.median(steps))].cumsum())
@@ -41,23 +42,27 @@ def _without_gaps(times: Array) -> Array:
 
 @dataclass(frozen=True)
 class Lead:
-    """The filters run both ways, so they move no peak."""
+    """One lead of an ECG on an even time grid, filtered into several bands.
+
+    The filters run forwards and backwards, so they shift no peak.
+    """
 
     times: Array
     rate: float
     smooth: Array
-    """Without hum."""
+    """The ECG without mains hum."""
     wave: Array
-    """Also without drift."""
+    """The ECG without hum and baseline drift."""
     sharp: Array
-    """Also without the P and T waves."""
+    """The QRS band: the ECG without hum, drift, and the P and T waves."""
     strength: Array
     """The root mean square of `sharp` over the length of a complex."""
     missing: Mask
-    """In a gap, or where the signal stands still for longer than a beat, as with a lead off."""
+    """Whether each sample is in a gap, or in a flat stretch longer than a beat (a lead off)."""
 
     @classmethod
     def of(cls, times: Array, values: Array) -> "Lead":
+        """Resample an ECG evenly at its own mean rate, and filter it."""
         gaps = np.flatnonzero(np.diff(times) > _GAP_S)
         rate = mean_rate(_without_gaps(times))
         grid = times[0] + np.arange(round(float(np.ptp(times)) * rate) + 1) / rate
@@ -66,22 +71,23 @@ class Lead:
         is_still = np.bincount(level)[level] > LONGEST_BEAT_S * rate
         in_a_gap = np.isin(np.searchsorted(times, grid) - 1, gaps)
 
-        def passed(values: Array, order: int, hz: float, *, above: bool) -> Array:
+        def butterworth(values: Array, order: int, hz: float, *, above: bool) -> Array:
             sections = scipy.signal.butter(
                 order, hz, "high" if above else "low", fs=rate, output="sos"
             )
             return scipy.signal.sosfiltfilt(sections, values, padtype="even", padlen=round(rate))
 
-        smooth = passed(even, _TOP_ORDER, _TOP_HZ, above=False)
-        wave = passed(smooth, 2, _BASELINE_HZ, above=True)
-        sharp = passed(smooth, 3, _QRS_HZ, above=True)
+        smooth = butterworth(even, _LOW_PASS_ORDER, _LOW_PASS_HZ, above=False)
+        wave = butterworth(smooth, 2, _BASELINE_HZ, above=True)
+        sharp = butterworth(smooth, 3, _QRS_HZ, above=True)
         power = scipy.ndimage.gaussian_filter1d(sharp**2, _QRS_S * rate / 4)
         return cls(grid, rate, smooth, wave, sharp, np.sqrt(power), is_still | in_a_gap)
 
     def samples(self, seconds: float) -> int:
+        """Convert seconds to a number of samples."""
         return round(seconds * self.rate)
 
     def around(self, centres: Indices, seconds: float) -> Indices:
-        """For each centre, a row with the indices of the samples within `seconds` of it."""
+        """Return a row for each centre, with the indices of the samples within `seconds` of it."""
         reach = self.samples(seconds)
         return (centres[:, None] + np.arange(-reach, reach + 1)).clip(0, len(self.times) - 1)

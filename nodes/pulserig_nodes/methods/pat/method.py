@@ -1,4 +1,4 @@
-"""Arrival time as a method, and its plot."""
+"""The method `pat` and its plot."""
 
 from functools import partial
 from pathlib import Path
@@ -25,7 +25,7 @@ class Pat(Method):
         DELAY_HEADLINE,
         "the shortest of {pairings:.0f} pairings that fit so steady a heart",
     )
-    # A line, because a device's constant delay then only moves its intercept.
+    # The model is linear, so that a device's constant delay only moves its intercept.
     recipe = Recipe(
         features=dict.fromkeys(("sbp", "dbp", "map"), "pat_msus"),
         protocol=Path(__file__).with_name("calibrate.yaml"),

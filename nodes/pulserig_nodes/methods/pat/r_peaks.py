@@ -1,4 +1,4 @@
-"""The R peaks of an ECG, placed between the samples."""
+"""Find the R peaks of an ECG, and time them more finely than the samples."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,19 +8,21 @@ import numpy.typing as npt
 
 from pulserig import Array
 from pulserig_nodes.methods.pat.complexes import COMPLEX_S, PEAK_S, find_complexes, sharpness
-from pulserig_nodes.methods.pat.lead import LONGEST_BEAT_S, Lead, too_little_ecg
+from pulserig_nodes.methods.pat.lead import LONGEST_BEAT_S, Lead, ecg_sampling_problem
 from pulserig_nodes.samples import Indices, finite_samples
 
 Polarity = Literal["auto", "upright", "inverted"]
 
-_OTHER_WAY = 2.0
+_OPPOSITE_SWING_FACTOR = 2.0
 """An ectopic beat is timed on the other side if it swings this many times further there."""
 
 
 @dataclass(frozen=True)
 class RPeaks:
+    """The R peaks of an ECG, as `find_r_peaks` returns them. `len` gives their number."""
+
     times: Array
-    """In seconds."""
+    """The time of each R peak, in seconds."""
     inverted: bool = False
     """Whether the complexes point down."""
 
@@ -29,7 +31,7 @@ class RPeaks:
 
     @property
     def intervals(self) -> Array:
-        """In seconds, without those that span a stretch with no ECG."""
+        """The seconds from each R peak to the next, without those that span a stretch of no ECG."""
         intervals = np.diff(self.times)
         return intervals[intervals <= LONGEST_BEAT_S]
 
@@ -37,10 +39,13 @@ class RPeaks:
 def find_r_peaks(times: npt.ArrayLike, ecg: npt.ArrayLike, polarity: Polarity = "auto") -> RPeaks:
     """Find the R peaks, the sharp spikes that mark the heartbeats of an ECG.
 
-    In any unit, and either way up. There are none where the signal is no ECG.
+    `times` are in seconds, and `ecg` may be in any unit and either way up. `polarity` says whether
+    each beat's peak (`upright`) or its trough (`inverted`) is timed, and `auto` takes the larger.
+
+    The result is empty if the signal is no ECG, lasts under 3 s or has under 90 samples a second.
     """
     times, ecg = finite_samples(times, ecg)
-    if too_little_ecg(times):
+    if ecg_sampling_problem(times):
         return RPeaks(np.empty(0))
     lead = Lead.of(times, ecg)
     at = find_complexes(lead)
@@ -48,7 +53,10 @@ def find_r_peaks(times: npt.ArrayLike, ecg: npt.ArrayLike, polarity: Polarity = 
 
 
 def _peaks(lead: Lead, at: Indices, polarity: Polarity) -> RPeaks:
-    """All on one side, so that a complex with equal R and S waves is not timed by each in turn."""
+    """Time the R peak of each complex.
+
+    All are timed on one side, so that equal R and S waves do not take turns.
+    """
     rows = lead.around(at, PEAK_S)
     baseline = np.median(lead.wave[lead.around(at, COMPLEX_S)], axis=1, keepdims=True)
     shapes = lead.wave[rows] - baseline
@@ -59,13 +67,13 @@ def _peaks(lead: Lead, at: Indices, polarity: Polarity) -> RPeaks:
     inverted = points_down if polarity == "auto" else polarity == "inverted"
     shapes = -shapes if inverted else shapes
     lean = -shapes.min(axis=1) / shapes.max(axis=1).clip(1e-100)
-    shapes[lean > _OTHER_WAY * max(float(np.median(lean[is_normal])), 1)] *= -1
+    shapes[lean > _OPPOSITE_SWING_FACTOR * max(float(np.median(lean[is_normal])), 1)] *= -1
     top = shapes.argmax(axis=1)
     return RPeaks(lead.times[rows[:, 0]] + _vertex(shapes, top) / lead.rate, inverted)
 
 
 def _vertex(rows: Array, top: Indices) -> Array:
-    """The top of the parabola through each row's `top` and its two neighbours."""
+    """Return where the parabola through each row's `top` and its two neighbours peaks."""
     top = top.clip(1, rows.shape[1] - 2)
     left, middle, right = (rows[np.arange(len(rows)), top + step] for step in (-1, 0, 1))
     shift = (right - left) / (2 * (2 * middle - left - right)).clip(1e-100)

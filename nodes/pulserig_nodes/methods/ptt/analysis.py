@@ -1,4 +1,4 @@
-"""Pulse transit time between two sites, and the speed of the wave."""
+"""Measure the pulse transit time between two sites, and the pulse wave velocity."""
 
 from dataclasses import dataclass, replace
 
@@ -9,14 +9,14 @@ from pulserig.toolkit import with_pressure
 from pulserig_nodes.methods.beats.detection import POINTS, Beats, BeatSettings
 from pulserig_nodes.methods.beats.pulse import measure_pulse
 from pulserig_nodes.methods.ptt.delays import (
-    DOUBTED_QUALITY,
+    QUALITY_PER_WARNING,
     Delays,
+    delay_warnings,
     delays_to,
-    doubts,
-    partners,
+    pair_events,
     span_of,
     summary,
-    too_few,
+    too_few_pairs,
     without_outliers,
 )
 from pulserig_nodes.methods.ptt.settings import PttSettings
@@ -24,6 +24,7 @@ from pulserig_nodes.samples import Problem, Samples
 
 METHOD = "ptt"
 HR_AGREEMENT_BPM = 10.0
+"""Two measurements of one heart's rate may differ by this much."""
 
 _SIMULTANEOUS_S = 0.0001
 _SHORTEST_MS = 10.0
@@ -34,13 +35,18 @@ _LONGEST_MS = 300.0
 
 @dataclass(frozen=True)
 class Transit:
+    """The result of `measure_ptt`, with the transit times of each beat."""
+
     result: Reading | Refusal
+    """The reading, with `ptt_msus` in ms and `pwv_msus` in m/s, or the reason why there is none."""
     proximal: Beats
+    """All the heartbeats that were found at the site nearer to the heart."""
     distal: Beats
+    """All the heartbeats that were found at the site further from the heart."""
     times: Array
-    """Of each pair of beats."""
+    """For each pair of clean beats, the time of the proximal one's steepest point, in seconds."""
     delays: Delays
-    """For each point, each pair's transit time in seconds."""
+    """For each landmark (`psus`, `ssus`, `msus`, `peak`), each pair's transit time in seconds."""
 
 
 def measure_ptt(
@@ -48,7 +54,15 @@ def measure_ptt(
     distal: Samples,
     settings: PttSettings | None = None,
 ) -> Transit:
-    """Measure the pulse's transit time between two sites. Each is (times, values), on one clock."""
+    """Measure the pulse's transit time and velocity between two sites.
+
+    `proximal` is the pulse wave nearer to the heart, and `distal` the one further away. Each is a
+    pair (times, values), with the times in seconds on one clock and the values in any unit.
+    `settings` holds the distance, and any channel delay to subtract. With a calibration, the
+    reading also has a blood pressure in mmHg.
+
+    Return a `Transit`, which holds the reading or the refusal, and each beat's transit times.
+    """
     settings = settings or PttSettings()
     published, detection = settings.preset == "published", BeatSettings(preset=settings.preset)
     near, far = measure_pulse(*proximal, detection), measure_pulse(*distal, detection)
@@ -62,9 +76,13 @@ def measure_ptt(
 def pair_beats(
     near: Beats, far: Beats, *, by_index: bool = False, less_ms: float = 0.0
 ) -> tuple[Array, Delays]:
-    """Each pair's time, and the delay at each point."""
+    """Pair the clean beats of two sites, and return each pair's time and its delays.
+
+    The beats are paired by their times, or with `by_index` by their numbers. `less_ms` is a channel
+    delay to subtract.
+    """
     in_order = np.arange(min(len(near), len(far)))
-    first, second = (in_order, in_order) if by_index else partners(near.msus, far.msus)
+    first, second = (in_order, in_order) if by_index else pair_events(near.msus, far.msus)
     are_clean = near.clean[first] & far.clean[second]
     first, second = first[are_clean], second[are_clean]
     starts = {point: getattr(near, point)[first] for point in POINTS}
@@ -89,7 +107,9 @@ def _result(
     features = _features(delays, settings)
     for site, reading in (("proximal", near), ("distal", far)):
         features |= {f"{site}_{name}": value for name, value in reading.features.items()}
-    doubted = _implausible(features["ptt_msus"]) + doubts(delays, span_s, far.hr or 0)
+    timing_warnings = _range_warnings(features["ptt_msus"]) + delay_warnings(
+        delays, span_s, far.hr or 0
+    )
     warnings = [f"proximal {w}" for w in near.warnings] + [f"distal {w}" for w in far.warnings]
     warnings += [
         f"at {point} the distal wave is not later: the two waves differ in shape"
@@ -101,9 +121,10 @@ def _result(
         method=METHOD,
         hr=far.hr,
         quality=round(
-            min(near.quality or 0, far.quality or 0) * DOUBTED_QUALITY ** len(doubted), 2
+            min(near.quality or 0, far.quality or 0) * QUALITY_PER_WARNING ** len(timing_warnings),
+            2,
         ),
-        warnings=(*doubted, *warnings),
+        warnings=(*timing_warnings, *warnings),
         features=features,
     )
     return with_pressure(result, settings)
@@ -114,7 +135,7 @@ def _problem(near_hr: float, far_hr: float, delays: Delays, less_ms: float) -> P
         return "heart rates differ", (
             f"the two sites give {near_hr:.0f} and {far_hr:.0f} bpm. Refit both sensors."
         )
-    if problem := too_few(delays):
+    if problem := too_few_pairs(delays):
         return problem
     if (lag := float(np.median(delays["msus"]))) < _SIMULTANEOUS_S:
         less = f", less a channel delay of {less_ms:.1f} ms" if less_ms else ""
@@ -124,16 +145,20 @@ def _problem(near_hr: float, far_hr: float, delays: Delays, less_ms: float) -> P
     return None
 
 
-def _implausible(ptt_ms: float) -> list[str]:
-    told = f"not physiological: a transit time of {ptt_ms:.1f} ms"
+def _range_warnings(ptt_ms: float) -> list[str]:
+    """Return a warning if the transit time is outside the physiological range."""
+    opening = f"not physiological: a transit time of {ptt_ms:.1f} ms"
     if ptt_ms < _SHORTEST_MS:
-        return [f"{told} is too short. Are the sensors on two sites, one further from the heart?"]
+        return [
+            f"{opening} is too short. Are the sensors on two sites, one further from the heart?"
+        ]
     if ptt_ms > _LONGEST_MS:
-        return [f"{told} is too long. Is one channel delayed, or are its beats paired wrongly?"]
+        return [f"{opening} is too long. Is one channel delayed, or are its beats paired wrongly?"]
     return []
 
 
 def _features(delays: Delays, settings: PttSettings) -> dict[str, float]:
+    """Return the mean and SD of the transit time (ms) and the velocity (m/s) at each landmark."""
     published, length = settings.preset == "published", settings.arm_length
     kept = delays if published else {p: without_outliers(d) for p, d in delays.items()}
     features = {"arm_length": length, "beats": float(len(delays["msus"]))}

@@ -1,4 +1,4 @@
-"""How long after an earlier event each pulse comes. Transit and arrival times share this."""
+"""Pair pulses with earlier events and summarise the delays, for transit and arrival times."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -13,36 +13,39 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Delays = dict[str, Array]
-"""For each point of the pulse, each pair's delay in seconds."""
+"""For each landmark of the pulse, each pair's delay in seconds."""
 
 DELAY_HEADLINE = "less a channel delay of {channel_delay_ms:.1f} ms"
-NO_PARTNERS = (np.arange(0), np.arange(0))
-DOUBTED_QUALITY = 0.5
-"""Each doubt of the delay scales a reading's quality by this."""
+NO_PAIRS = (np.arange(0), np.arange(0))
+QUALITY_PER_WARNING = 0.5
+"""Each warning about the delay multiplies a reading's quality by this."""
 
 _FEWEST_PAIRS = 4
 _LEAST_PAIRED = 0.5
-"""Of the heart's beats. With fewer, the pairs may not stand for the whole test."""
+"""If a smaller share of the heart's beats is paired, the pairs may not stand for the test."""
 _SAME_BEAT_S = 0.12
 """A beat whose partner was lost finds its neighbour's, which is further off than this."""
 _MOST_SCATTER_S = 0.04
 """A resting subject's delay has an SD of 5 to 25 ms."""
 _OUTLIER_SDS = 3.5
 _MOST_OUTLIERS = 0.2
-"""More than this share of the beats are no slips, but another state of the artery."""
+"""If a larger share of the beats are outliers, they show another state of the artery."""
 _FINEST_S = 0.001
 """However alike the others are, a delay within this of them is no outlier."""
 
 
 def nearest(events: Array, to: Array) -> Indices:
-    """For each time in `to`, the index of the nearest of the `events`."""
+    """Return, for each time in `to`, the index of the nearest of the `events`."""
     return np.searchsorted((events[1:] + events[:-1]) / 2, to)
 
 
-def partners(early: Array, late: Array, lag: float = 0.0) -> tuple[Indices, Indices]:
-    """The indices of those that lie the usual time apart, which is looked for around `lag`."""
+def pair_events(early: Array, late: Array, lag: float = 0.0) -> tuple[Indices, Indices]:
+    """Pair the `early` and `late` events that lie the usual delay apart.
+
+    Return the pairs' indices into each. The usual delay is sought around `lag`, in seconds.
+    """
     if not (len(early) and len(late)):
-        return NO_PARTNERS
+        return NO_PAIRS
     # The usual time is taken from the fewer events, of which most have a partner.
     if len(early) <= len(late):
         usual = np.median(late[nearest(late, early + lag)] - early)
@@ -54,17 +57,18 @@ def partners(early: Array, late: Array, lag: float = 0.0) -> tuple[Indices, Indi
 
 
 def delays_to(beats: Beats, which: Indices, starts: Mapping[str, Array], less_ms: float) -> Delays:
-    """From each point's `starts` to that point of the beats, less the channel's own delay."""
+    """Return the delays from `starts` to each landmark of the beats `which`, less `less_ms`."""
     return {p: getattr(beats, p)[which] - starts[p] - less_ms / 1000 for p in POINTS}
 
 
 def without_outliers(delays: Array) -> Array:
+    """Drop the delays that lie far from the median, measured in robust standard deviations."""
     reach = max(_OUTLIER_SDS * _robust_sd(delays), _FINEST_S)
     return np.asarray(delays[np.abs(delays - np.median(delays)) <= reach])
 
 
 def summary(name: str, delays: Delays, less_ms: float) -> dict[str, float]:
-    """Features in ms: each point's mean and SD, and the channel's delay if there was one."""
+    """Return each landmark's mean delay and SD, and any channel delay, as features in ms."""
     features = {"channel_delay_ms": less_ms} if less_ms else {}
     for point, values in delays.items():
         features[f"{name}_{point}"] = 1000 * float(values.mean())
@@ -73,19 +77,20 @@ def summary(name: str, delays: Delays, less_ms: float) -> dict[str, float]:
 
 
 def span_of(*signals: Samples) -> float:
-    """The length of the longest, in seconds."""
+    """Return the duration of the longest of the signals, in seconds."""
     every = (finite_samples(*signal)[0] for signal in signals)
     return max((float(np.ptp(times)) for times in every if len(times)), default=0.0)
 
 
-def too_few(delays: Delays) -> Problem | None:
+def too_few_pairs(delays: Delays) -> Problem | None:
+    """Return a problem if too few beats were paired, or else None."""
     if (pairs := len(delays["msus"])) < _FEWEST_PAIRS:
         return "too few beats", f"only {pairs} were clean in both signals. Keep still."
     return None
 
 
-def doubts(delays: Delays, span_s: float, hr: float) -> list[str]:
-    """Whether the pairs are too few or too scattered to stand for a test of `span_s`."""
+def delay_warnings(delays: Delays, span_s: float, hr: float) -> list[str]:
+    """Return warnings if the pairs are too few or too scattered for a test of `span_s`."""
     found, pairs, beats = [], len(delays["msus"]), span_s * hr / 60
     if pairs < _LEAST_PAIRED * beats:
         found.append(
@@ -106,10 +111,12 @@ def doubts(delays: Delays, span_s: float, hr: float) -> list[str]:
 
 
 def by_point(form: str, features: Mapping[str, float]) -> dict[str, float | None]:
+    """Return each landmark's feature, whose name is `form` filled in with the landmark's."""
     return {point: features.get(form.format(point)) for point in POINTS}
 
 
 def beat_table(name: str, times: Array, delays: Delays) -> dict[str, Array]:
+    """Return the columns of a table with a row for each pair, and its delays in ms."""
     return {"time_s": times} | {f"{name}_{p}_ms": 1000 * values for p, values in delays.items()}
 
 
@@ -121,4 +128,5 @@ def draw_delays(axes: "Axes", times: Array, delays: Delays, label: str) -> None:
 
 
 def _robust_sd(values: Array) -> float:
+    """Estimate the standard deviation from the median absolute deviation."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))

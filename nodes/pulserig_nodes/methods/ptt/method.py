@@ -1,4 +1,4 @@
-"""Transit time as a method and as a node, and its plot."""
+"""The method `ptt` with its node and plot."""
 
 from functools import partial
 from pathlib import Path

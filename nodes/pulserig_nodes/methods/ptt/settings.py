@@ -1,4 +1,4 @@
-"""The settings of a transit time, and the channel delay that they give."""
+"""The settings of the method `ptt`, and the channel delay that follows from them."""
 
 from typing import Any, Literal, Self
 
@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from pulserig import Calibration, MethodSettings
 
-_OF_SENSORS = "ppg"
+_SENSOR_CALIBRATION_KIND = "ppg"
 
 
 class PttSettings(MethodSettings):
@@ -31,6 +31,7 @@ class PttSettings(MethodSettings):
 
     @property
     def distal_delay_ms(self) -> float:
+        """The device's delay of the distal channel in ms, as set or calibrated, or else 0."""
         if self.channel_delay_ms is not None or not self.ppg_calibration:
             return self.channel_delay_ms or 0.0
         findings = self.ppg_calibration.findings
@@ -40,12 +41,12 @@ class PttSettings(MethodSettings):
     @model_validator(mode="before")
     @classmethod
     def _take_the_sensors_calibration(cls, given: Any) -> Any:
-        """It may stand as `calibration`, as it does everywhere else."""
+        """Accept a sensor calibration as `calibration`, which is its name everywhere else."""
         if not isinstance(given, dict) or given.get("ppg_calibration"):
             return given
         found = given.get("calibration")
         kind = found.get("kind") if isinstance(found, dict) else getattr(found, "kind", None)
-        if kind != _OF_SENSORS:
+        if kind != _SENSOR_CALIBRATION_KIND:
             return given
         return given | {"calibration": None, "ppg_calibration": found}
 

@@ -1,1 +1,1 @@
-"""The ring."""
+"""Heart rate and blood pressure from the voltage of a PPG sensor in a finger ring."""

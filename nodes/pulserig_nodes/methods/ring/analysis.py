@@ -1,4 +1,4 @@
-"""The ring: heart rate with alerts, and the voltages that its two pressure models read."""
+"""Measure the ring's heart rate, and the voltages that its two pressure models read."""
 
 from dataclasses import replace
 from typing import Literal
@@ -33,7 +33,13 @@ class RingSettings(MethodSettings):
 def measure_ring(
     times: npt.ArrayLike, volts: npt.ArrayLike, settings: RingSettings | None = None
 ) -> Pulse:
-    """Measure the heart rate and the mean, low and high voltage of the ring's signal."""
+    """Measure the heart rate and the mean, low and high voltage of the ring's signal.
+
+    `times` are in seconds and `volts` in volts. `settings` holds the heart rates beyond which the
+    reading gets a warning. With a calibration, the reading also has a blood pressure in mmHg.
+
+    Return a `Pulse`, which holds the reading or the refusal, and the beats.
+    """
     settings = settings or RingSettings()
     times, volts = finite_samples(times, volts)
     pulse = measure_pulse(times, volts)
@@ -56,6 +62,7 @@ def measure_ring(
 
 
 def _crossing_rate(times: Array, volts: Array) -> float | None:
+    """Return the heart rate in bpm from the last upward crossings of the mean, or None."""
     above = volts > volts.mean()
     crossings = times[1:][above[1:] & ~above[:-1]][-_PUBLISHED_BEATS - 1 :]
     return 60 / float(np.diff(crossings).mean()) if len(crossings) > 1 else None

@@ -1,4 +1,4 @@
-"""The ring as a method and as a node."""
+"""The method `ring` and its node."""
 
 from dataclasses import replace
 from functools import partial
@@ -42,15 +42,15 @@ class Ring(Method):
         return Finding(pulse.result, draw, beats=pulse.beats.table())
 
     def analyze(self, signals: Signals) -> Finding:
-        ring, doubts = signals["ppg"], []
+        ring, warnings = signals["ppg"], []
         if not (factor := conversion(ring.unit or "", "v")):
             factor = _REFERENCE_V / _FULL_SCALE if np.median(ring.values) > _REFERENCE_V else 1.0
             if not ring.unit and factor != 1:
-                doubts.append(
+                warnings.append(
                     f"the values were read as counts, {_FULL_SCALE} to {_REFERENCE_V:g} V"
                 )
         volts = replace(ring, values=ring.values * factor, unit="V")
-        return self.measure({"ppg": volts}).doubted(*doubts)
+        return self.measure({"ppg": volts}).doubted(*warnings)
 
 
 class RingNode(TimedNode):

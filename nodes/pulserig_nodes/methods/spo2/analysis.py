@@ -1,4 +1,4 @@
-"""One oxygen saturation for a stretch of red and infrared light."""
+"""Measure one oxygen saturation for a stretch of red and infrared light."""
 
 from dataclasses import dataclass, replace
 
@@ -11,9 +11,9 @@ from pulserig_nodes.methods.spo2.ratio import (
     TEXTBOOK,
     WINDOW_S,
     Spo2Settings,
-    doubts,
     has_level,
     ratio_of_ratios,
+    ratio_warnings,
     saturation,
 )
 from pulserig_nodes.samples import Problem, Samples, finite_samples, refusal
@@ -22,13 +22,15 @@ METHOD = "spo2"
 
 _HOP_S = WINDOW_S / 2
 _STEADY_POINTS = 5.0
-"""A desaturation is a fall of 3 or 4 points, and one window's own error is 1 or 2."""
+"""A saturation that varies by more percentage points than this is unsteady. A desaturation is a
+fall of 3 or 4 points, and one window's own error is 1 or 2.
+"""
 _LEAST_READ = 0.5
-"""With a ratio in a smaller share of the windows, it may not stand for the whole stretch."""
+"""If a smaller share of the windows has a ratio, it may not stand for the whole stretch."""
 _SURELY_SWAPPED = 1.6
-"""The textbook's 70 %, where oximeters end. The inverse is a healthy 94 %."""
+"""This ratio is 70 % on the textbook curve, where oximeters end. Its inverse is a healthy 94 %."""
 _SAME_SIGNAL = 1e-6
-"""Two sensors' ratios are never this close to one."""
+"""The ratio of two different signals is never this close to 1."""
 
 
 class OximetrySettings(Spo2Settings, TimedSettings):
@@ -40,19 +42,27 @@ class OximetrySettings(Spo2Settings, TimedSettings):
 
 @dataclass(frozen=True)
 class Oximetry:
+    """The result of `measure_spo2`, with the ratio and saturation of each window."""
+
     result: Reading | Refusal
+    """The reading, with its `spo2` in percent, or the reason why there is none."""
     times: Array
-    """The middle of each window of 8 s. They overlap by half."""
+    """The middle of each window, in seconds. The windows last 8 s, and overlap by half."""
     ratios: Array
-    """NaN where a window has none."""
+    """Each window's ratio of the red pulse's depth to the infrared's, or NaN if it has none."""
     spo2: Array
-    """Likewise, in percent."""
+    """Each window's saturation in percent, or NaN if it has none."""
 
 
 def measure_spo2(red: Samples, ir: Samples, settings: OximetrySettings | None = None) -> Oximetry:
     """Measure oxygen saturation from a red and an infrared pulse wave.
 
-    The median over the windows. Each colour is given as (times, values), on one clock.
+    `red` and `ir` are each a pair (times, values), with the times in seconds on one clock. The
+    values must be unfiltered, so that they keep their steady level. A calibration in `settings`
+    replaces the textbook curve.
+
+    Return an `Oximetry`, which holds the reading or the refusal, and each window's saturation. The
+    reading is the median over windows of 8 s.
     """
     settings = settings or OximetrySettings()
     red, ir = (ir, red) if settings.swap_red_ir else (red, ir)
@@ -64,8 +74,8 @@ def measure_spo2(red: Samples, ir: Samples, settings: OximetrySettings | None = 
 
     result = replace(measure_pulse(times, irs).result, method=METHOD)
     if isinstance(result, Reading):
-        levelled = [has_level(reds[window]) and has_level(irs[window]) for window in windows]
-        if problem := _why_no_ratio(ratios, levelled) or _why_no_saturation(ratios, settings):
+        have_level = [has_level(reds[window]) and has_level(irs[window]) for window in windows]
+        if problem := _why_no_ratio(ratios, have_level) or _why_no_saturation(ratios, settings):
             result = refusal(METHOD, times, problem)
         else:
             perfusion = 100 * result.features["systolic_amplitude"] / float(np.median(irs))
@@ -74,19 +84,22 @@ def measure_spo2(red: Samples, ir: Samples, settings: OximetrySettings | None = 
 
 
 def _windows(times: Array) -> tuple[Array, list[slice]]:
-    """A signal that is shorter than a window makes one."""
+    """Return the middle time and the slice of each window that holds samples.
+
+    A signal that is shorter than a window makes one.
+    """
     if not len(times):
         return times, []
     starts = np.arange(times[0], max(times[-1] - WINDOW_S, times[0]) + _HOP_S / 2, _HOP_S)
     edges = np.searchsorted(times, np.column_stack([starts, starts + WINDOW_S]))
-    heard = edges[:, 1] > edges[:, 0]
-    return starts[heard] + WINDOW_S / 2, [slice(*pair) for pair in edges[heard]]
+    has_samples = edges[:, 1] > edges[:, 0]
+    return starts[has_samples] + WINDOW_S / 2, [slice(*pair) for pair in edges[has_samples]]
 
 
-def _why_no_ratio(ratios: Array, levelled: list[bool]) -> Problem | None:
+def _why_no_ratio(ratios: Array, have_level: list[bool]) -> Problem | None:
     if np.isfinite(ratios).any():
         return None
-    if np.mean(levelled) < _LEAST_READ:
+    if np.mean(have_level) < _LEAST_READ:
         return "no steady level", (
             "a colour holds only its pulse (AC), and the ratio also needs its level (DC). "
             "Record the sensor's raw counts, unfiltered."
@@ -115,6 +128,7 @@ def _why_no_saturation(ratios: Array, settings: OximetrySettings) -> Problem | N
 
 
 def _is_swapped(curve: Curve, ratio: float) -> bool:
+    """Return whether the ratio is too high to be true, while its inverse is possible."""
     return ratio > max(_SURELY_SWAPPED, curve.valid[1]) and saturation(curve, 1 / ratio) is not None
 
 
@@ -122,7 +136,7 @@ def _reading(
     pulse: Reading, ratios: Array, perfusion: float, settings: OximetrySettings
 ) -> Reading:
     ratio, read = float(np.nanmedian(ratios)), float(np.isfinite(ratios).mean())
-    warnings = [*doubts(settings.curve, ratio), *pulse.warnings]
+    warnings = [*ratio_warnings(settings.curve, ratio), *pulse.warnings]
     if read < _LEAST_READ:
         warnings.append(f"the two colours share a pulse for only {read:.0%} of the time")
     ends = [saturation(settings.curve, end) for end in np.nanpercentile(ratios, [90, 10])]

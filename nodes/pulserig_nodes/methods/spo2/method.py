@@ -1,4 +1,4 @@
-"""Oxygen saturation as a method, and its plot."""
+"""The method `spo2` and its plot."""
 
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar

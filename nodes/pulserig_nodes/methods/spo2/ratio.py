@@ -1,4 +1,4 @@
-"""From red and infrared light to a ratio, and from that to a saturation."""
+"""Compute the ratio of the red pulse to the infrared, and turn it into a saturation."""
 
 import numpy as np
 
@@ -13,10 +13,10 @@ TEXTBOOK = Curve(
 SWAPPED_RATIO = 1.1
 """Above this, either the colours are swapped or the saturation is under about 82 %."""
 
-_COHERENT = 0.8
-"""The least correlation of the two pulses."""
-_DEEPEST = 0.1
-"""The SD of a light over its level. Even a perfusion of 20 % stays under this."""
+_MIN_CORRELATION = 0.8
+"""The red and the infrared pulse must correlate better than this."""
+_MAX_DEPTH = 0.1
+"""The most that a light's SD may be, as a share of its level. A perfusion of 20 % gives less."""
 _RANGE_SLACK = 0.1
 _LOWEST_SPO2 = 50.0
 _HIGHEST_SPO2 = 103.0
@@ -28,36 +28,41 @@ class Spo2Settings(Calibrated):
 
     @property
     def curve(self) -> Curve:
+        """The curve from the ratio to SpO2: the calibration's, or else the textbook's."""
         return self.calibration.curves.get("spo2", TEXTBOOK) if self.calibration else TEXTBOOK
 
 
 def has_level(light: Array) -> bool:
-    """Whether the steady part is still in it, against which a pulse's depth is measured."""
-    return bool(light.std() <= _DEEPEST * light.mean())
+    """Return whether a light still has the steady level (DC) that its pulse is compared with."""
+    return bool(light.std() <= _MAX_DEPTH * light.mean())
 
 
 def ratio_of_ratios(times: Array, red: Array, ir: Array) -> float | None:
-    """The red pulse's relative depth over the infrared's. None without a pulse in both."""
+    """Return the red pulse's depth over the infrared's, each relative to its own level.
+
+    Return None unless both colours have a steady level and share a pulse.
+    """
     if len(times) < 2 or not np.isfinite([red, ir]).all():
         return None
     if not all(light.any() and has_level(light) for light in (red, ir)):
         return None
     if find_beats(times, ir).covered_s < np.ptp(times) / 2:
         return None
-    # A regression, since noise would add to each depth that is measured alone.
+    # Regress red on infrared, since noise would add to each depth if it were measured alone.
     reds, irs = (Wave.of(times, light / light.mean()).rise for light in (red, ir))
     shared = float(reds @ irs)
-    coherent = shared > _COHERENT * np.linalg.norm(reds) * np.linalg.norm(irs)
+    coherent = shared > _MIN_CORRELATION * np.linalg.norm(reds) * np.linalg.norm(irs)
     return shared / float(irs @ irs) if coherent else None
 
 
 def saturation(curve: Curve, ratio: float) -> float | None:
-    """In percent. None if the ratio gives no possible one."""
+    """Return the saturation for a ratio in percent, or None if it gives no possible one."""
     spo2 = float(curve(ratio))
     return min(spo2, 100.0) if _LOWEST_SPO2 <= spo2 <= _HIGHEST_SPO2 else None
 
 
-def doubts(curve: Curve, ratio: float) -> list[str]:
+def ratio_warnings(curve: Curve, ratio: float) -> list[str]:
+    """Return warnings if the curve is uncalibrated, or the ratio is out of range or too high."""
     found = []
     is_inside = curve.valid[0] - _RANGE_SLACK <= ratio <= curve.valid[1] + _RANGE_SLACK
     if curve is TEXTBOOK:
