@@ -1,1 +1,1 @@
-"""Read data files as people really save them."""
+"""Read other programs' data files into tables, and pick a method's signals from them."""

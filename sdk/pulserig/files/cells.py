@@ -1,4 +1,4 @@
-"""The cells of a text table: their separator, their ways of writing numbers, and their storage."""
+"""Split the lines of a text table into cells, parse their numbers, and store text compactly."""
 
 import csv
 import math
@@ -17,27 +17,32 @@ DecimalMark = Literal[".", ","]
 
 NUMBER = re.compile(r"[-+−]?[.,]?\d+([.,'’ ]\d+)*\.?([eE][-+]?\d+)?")  # noqa: RUF001
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_TIDY = str.maketrans({"−": "-"} | dict.fromkeys("'’ ", ""))  # noqa: RUF001
+_PLAIN_DIGITS = str.maketrans({"−": "-"} | dict.fromkeys("'’ ", ""))  # noqa: RUF001
 
 
 def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
-    """The mark that the cells prove. `1.234` alone proves nothing: it may be grouped thousands."""
+    """Return the decimal mark that most of the cells use, or None if no cell shows it.
+
+    A cell such as `1.234` does not count, because its point may group thousands.
+    """
     votes = {".": 0, ",": 0}
     for cell in filter(NUMBER.fullmatch, cells):
         mark = max(".,", key=cell.rfind)
         if mark in cell and not _GROUPED[mark].fullmatch(cell):
             votes[mark] += 1
-    return None if not any(votes.values()) else "," if votes[","] > votes["."] else "."
+    if not any(votes.values()):
+        return None
+    return "," if votes[","] > votes["."] else "."
 
 
 def parse_numbers(cells: Sequence[str], mark: DecimalMark) -> Array:
-    """NaN for what is not a number."""
+    """Parse cells that use the decimal `mark`, giving NaN for each that is not a number."""
     if mark == ".":
         try:
             return np.array(cells, dtype=float)
         except ValueError:
             pass
-    return np.array([_parse(cell.translate(_TIDY), mark) for cell in cells])
+    return np.array([_parse(cell.translate(_PLAIN_DIGITS), mark) for cell in cells])
 
 
 def _parse(cell: str, mark: DecimalMark) -> float:
@@ -54,19 +59,21 @@ def _parse(cell: str, mark: DecimalMark) -> float:
 Row = list[str]
 
 WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]\w*)")
+"""Matches a number that is followed by a unit, such as `120 mmHg`."""
 
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 _DATE, _TIME = r"\d+[-/.]\d+[-/.]\d+", r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([AP]M|Z|[-+]\d\d:?\d\d)?"
 _DATE_OR_TIME = re.compile(rf"{_DATE}|({_DATE}[ T])?{_TIME}")
 _ONE_COMMA = re.compile(r"(-?\d+)(?:,(\d+))?")
 _ROWS_FOR_A_ZERO = 50
-"""Of so many different fractions, one begins with a zero in all but 1 file of 200."""
+"""Among this many different fractions, one starts with a zero in all but 1 file of 200."""
 
 
 def find_separator(sample: list[str], above: list[str]) -> str:
-    """The one that leaves the most clean values. The comma is last, as it may mark decimals.
+    """Return the separator that splits the lines of `sample` into the most valid values.
 
-    `above` has the lines that come before the first number.
+    The comma loses a tie, because it may mark decimals. A file with a single column gets a tab.
+    `above` holds the lines that come before the first number.
     """
 
     def is_clean(cell: str) -> bool:
@@ -77,13 +84,14 @@ def find_separator(sample: list[str], above: list[str]) -> str:
         return sum(sum(map(is_clean, row)) / len(row) for row in rows if len(row) > 1)
 
     best = max(_SEPARATORS, key=cleanness)
-    cut_lines = sum(len(split(line, best)) > 1 for line in sample)
+    split_lines = sum(len(split(line, best)) > 1 for line in sample)
     has_one_name = bool(above) and len(split(above[-1], ",")) == 1
-    is_one_column = cut_lines < len(sample) / 3 or (has_one_name and _are_decimals(sample))
+    is_one_column = split_lines < len(sample) / 3 or (has_one_name and _are_decimals(sample))
     return "\t" if is_one_column else best
 
 
 def split(line: str, separator: str) -> Row:
+    """Split a line into cells without quotes or padding, and drop the blank cells at its end."""
     if separator == " ":
         cells = line.split()
     elif '"' in line:
@@ -93,26 +101,28 @@ def split(line: str, separator: str) -> Row:
             cells = [line]
     else:
         cells = line.split(separator)
-    cells = [bare_cell(cell) for cell in cells]
+    cells = [_bare_cell(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def bare_cell(cell: str) -> str:
+def _bare_cell(cell: str) -> str:
     return cell.strip().strip("\"'")
 
 
 def is_value(cell: str) -> bool:
+    """Return whether a cell holds a number, a date or a time."""
     return bool(NUMBER.fullmatch(cell) or _DATE_OR_TIME.fullmatch(cell))
 
 
 def is_data(row: Row) -> bool:
+    """Return whether any cell of a row holds a number, a date or a time."""
     return any(map(is_value, row))
 
 
 def _are_decimals(sample: list[str]) -> bool:
-    """Whether `1500,512` is one number under its name, or two under a banner."""
+    """Return whether lines such as `1500,512` hold one decimal number rather than two integers."""
     found = [_ONE_COMMA.fullmatch(line.strip()) for line in sample if is_data(split(line, ","))]
     if not all(found):
         return False
@@ -125,24 +135,26 @@ def _are_decimals(sample: list[str]) -> bool:
     return not (is_a_timer or (passes_whole_numbers and len(fractions) > _ROWS_FOR_A_ZERO))
 
 
-Letters = npt.NDArray[np.uint8]
-"""A row of Latin-1 for each cell, filled up with zeros."""
+CellBytes = npt.NDArray[np.uint8]
+"""A column of text as a matrix: one row of Latin-1 bytes for each cell, padded with zeros."""
 
 _FRACTION = re.compile(rb":\d\d:\d\d[.,](\d{1,9})")
 _BEFORE_A_FRACTION = {-7: b":", -4: b":", -1: b".,"}
-"""What a time of day has at these distances from its fraction of a second."""
+"""The punctuation of a time of day, by its offset from the fraction of a second."""
 _ROWS_AT_ONCE = 1 << 14
-_ROWS_FOR_A_FORM = 16
-"""Of so many stamps, one shows its fraction in full even if closing zeros are left out."""
+_ROWS_TO_FIND_FRACTION = 16
+"""Among this many timestamps, one shows its whole fraction even if trailing zeros are omitted."""
 
 
 class PackedCells(Sequence[str]):
-    def __init__(self, letters: Letters, others: Mapping[int, str]) -> None:
-        """`others` has, by row, the cells that are not in `letters`."""
-        self._letters, self._others = letters, others
+    """A long column of text cells, stored as a matrix of bytes instead of as strings."""
+
+    def __init__(self, cell_bytes: CellBytes, others: Mapping[int, str]) -> None:
+        """Wrap the matrix `cell_bytes`. The cells in `others`, by row, replace its own."""
+        self._cell_bytes, self._others = cell_bytes, others
 
     def __len__(self) -> int:
-        return len(self._letters)
+        return len(self._cell_bytes)
 
     @overload
     def __getitem__(self, at: int) -> str: ...
@@ -152,12 +164,12 @@ class PackedCells(Sequence[str]):
         rows = range(len(self))[at]
         if isinstance(rows, range):
             return [self[row] for row in rows]
-        return self._others[rows] if rows in self._others else _text(self._letters[rows])
+        return self._others[rows] if rows in self._others else _text(self._cell_bytes[rows])
 
     def converted(self, convert: Callable[[list[str]], Array]) -> Array:
-        """What `convert` makes of all cells, though it sees only one of each run of equal ones.
+        """Convert all cells to numbers, passing `convert` only one of each run of equal cells.
 
-        Time stamps within a second are such a run, and their fractions are added afterwards.
+        Timestamps within the same second count as equal, and their fractions are added afterwards.
         """
         cells, lengths, fractions = self._runs
         numbers = np.repeat(convert(cells), lengths)
@@ -167,35 +179,40 @@ class PackedCells(Sequence[str]):
 
     @cached_property
     def _runs(self) -> tuple[list[str], list[int], Array]:
+        """The first cell and the length of each run, and each row's fraction of a second."""
         cells: list[str] = []
         lengths: list[int] = []
         fractions = np.zeros(len(self))
         for first in range(0, len(self), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
-            letters = self._letters[rows].copy()
-            fractions[rows] = _take_fractions(letters)
-            whole = letters.view(f"S{letters.shape[1]}").ravel()
+            cell_bytes = self._cell_bytes[rows].copy()
+            fractions[rows] = _extract_fractions(cell_bytes)
+            whole = cell_bytes.view(f"S{cell_bytes.shape[1]}").ravel()
             starts = np.flatnonzero(np.append(True, whole[1:] != whole[:-1]))
-            cells += map(_text, letters[starts])
-            lengths += np.diff(starts, append=len(letters)).tolist()
+            cells += map(_text, cell_bytes[starts])
+            lengths += np.diff(starts, append=len(cell_bytes)).tolist()
         return cells, lengths, fractions
 
 
-def _text(letters: Letters) -> str:
-    return bare_cell(letters.tobytes().rstrip(b"\0").decode("latin-1"))
+def _text(cell_bytes: CellBytes) -> str:
+    return _bare_cell(cell_bytes.tobytes().rstrip(b"\0").decode("latin-1"))
 
 
-def _take_fractions(letters: Letters) -> Array:
-    """Of the seconds of the times of day that are laid out as the last ones. Zeros replace them."""
-    fractions = np.zeros(len(letters))
-    found = filter(None, (_FRACTION.search(row.tobytes()) for row in letters[-_ROWS_FOR_A_FORM:]))
+def _extract_fractions(cell_bytes: CellBytes) -> Array:
+    """Return each timestamp's fraction of a second, and zero its digits in `cell_bytes`.
+
+    Only timestamps that are laid out like those of the last rows are changed. The others give 0.
+    """
+    fractions = np.zeros(len(cell_bytes))
+    last_rows = cell_bytes[-_ROWS_TO_FIND_FRACTION:]
+    found = filter(None, (_FRACTION.search(row.tobytes()) for row in last_rows))
     if not (longest := max(found, key=lambda match: len(match[1]), default=None)):
         return fractions
     start, stop = longest.span(1)
-    within = np.ones(len(letters), bool)
+    within = np.ones(len(cell_bytes), bool)
     for distance, marks in _BEFORE_A_FRACTION.items():
-        within &= np.logical_or.reduce([letters[:, start + distance] == mark for mark in marks])
-    for place in letters.T[start:stop]:
+        within &= np.logical_or.reduce([cell_bytes[:, start + distance] == mark for mark in marks])
+    for place in cell_bytes.T[start:stop]:
         digits = np.where(place, place - ord("0"), 0)
         within &= digits <= 9
         fractions = 10 * fractions + digits * within

@@ -1,4 +1,4 @@
-"""Find the table in a text file, among titles, banners, blank rows and cut lines."""
+"""Find the table in a text file, among titles, banners, blank rows and truncated lines."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -15,19 +15,19 @@ from pulserig.system.progress import tracked
 from pulserig.units import is_unit
 
 Rows = dict[int, Row]
-"""By line number."""
+"""Rows of cells, by line number."""
 IsCut = Callable[[int, int], bool]
-"""Whether the line of that number ends before a table of that width does."""
+"""A function of a line's number and a table's width that says whether the line is truncated."""
 
 _LONG_ROW, _MOST_LONG_ROWS = 64, 8
-"""Up to 8 rows of over 64 cells are taken for one signal each."""
+"""In a file with up to 8 rows of over 64 cells, each such row is read as one signal."""
 _RAGGED_SHARE = 0.02
-"""More short rows than this are no cut lines: the last columns end early."""
+"""If a larger share of the rows is short, they are not truncated: the last columns end early."""
 
 
 @dataclass
 class WidthCheck:
-    """Refuses a table that is too wide from its first rows, to spare reading the rest."""
+    """A check that refuses too wide a table from its first rows, before the rest is read."""
 
     path: Path
     wide_rows: int = 0
@@ -41,6 +41,8 @@ class WidthCheck:
 
 @dataclass(frozen=True)
 class TextRows:
+    """Lines of text by number, which are split into cells when first needed."""
+
     lines: dict[int, str]
     separator: str
 
@@ -50,30 +52,35 @@ class TextRows:
         return {number: split(line, self.separator) for number, line in lines}
 
     def check_width(self, path: Path) -> None:
-        """Refuse a table that is too wide, splitting no more of its lines than that takes."""
+        """Raise TooWideError if the table is too wide, splitting as few lines as possible."""
         check = WidthCheck(path)
         for line in self.lines.values():
             if len(line) > MOST_COLUMNS:
                 check.add(split(line, self.separator))
 
     def is_cut(self, number: int, width: int) -> bool:
+        """Return whether the short row on line `number` is truncated.
+
+        It is not if it has the separators for `width` cells, of which the last are blank.
+        """
         return self.separator == " " or self.lines[number].count(self.separator) + 1 < width
 
 
 @dataclass(frozen=True)
 class TableFrame:
-    """Where a table begins, and what its rows look like."""
+    """A table's header, first line and usual width."""
 
     width: int
     starts_with_value: bool
     first: int
-    """The line of the first such row."""
+    """The line number of the first row that has the usual width and start."""
     names: Row
     header_line: int
-    """Zero without a header."""
+    """The number of the header's last line, or zero if there is no header."""
 
     @classmethod
     def of(cls, rows: Rows, data: Rows) -> "TableFrame":
+        """Infer the frame from all `rows` and from `data`, which are those that hold values."""
         width = Counter(map(len, data.values())).most_common(1)[0][0]
         # A preamble's `Samples, 1200` may be as wide as the rows, but does not start like them.
         full = [(number, is_value(row[0])) for number, row in data.items() if len(row) == width]
@@ -83,9 +90,10 @@ class TableFrame:
         return cls(width, usual_start, first, names, header_line)
 
     def fill(self, rows: Rows, data: Rows, path: Path, is_cut: IsCut, unseen: int = 0) -> Table:
-        """Under a header, a short row only has its last cells blank, unless it `is_cut`.
+        """Build the table from the `data` rows that fit this frame, and note the skipped lines.
 
-        The file has `unseen` more rows of the usual width.
+        Under a header, a short row is padded with blank cells unless it is truncated. `unseen`
+        counts the file's further rows of the usual width, which are not in `data`.
         """
         width, header_line = len(self.names), self.header_line
         short = [n for n, row in data.items() if n > header_line and len(row) < width]
@@ -103,9 +111,9 @@ class TableFrame:
 
 
 def tabulate(rows: Rows, path: Path, is_cut: IsCut = lambda _line, _width: False) -> Table:
-    """Make a table of the rows that look like most rows of numbers do."""
+    """Build a table from the rows that have the same shape as most rows of numbers."""
     rows, units = lift_units(rows)
-    if not (data := data_among(rows)):
+    if not (data := data_rows(rows)):
         raise InputError(f"{path} holds no rows of numbers. Is it the right file?")
     if long := long_rows(data):
         table = _from_long_rows(long, path)
@@ -116,13 +124,14 @@ def tabulate(rows: Rows, path: Path, is_cut: IsCut = lambda _line, _width: False
     return replace(frame, names=names).fill(rows, data, path, is_cut)
 
 
-def data_among(rows: Rows) -> Rows:
+def data_rows(rows: Rows) -> Rows:
+    """Return the rows that hold at least one number, date or time."""
     numbered = tracked(rows.items(), "finding the rows", len(rows))
     return {number: row for number, row in numbered if is_data(row)}
 
 
 def lift_units(rows: Rows) -> tuple[Rows, dict[int, str]]:
-    """Turn cells such as `120 mmHg` into numbers, and give each such column's unit.
+    """Strip the unit from cells such as `120 mmHg`, and return the rows and the units by column.
 
     The unit may also fill the next column, as it does where spaces separate the cells.
     """
@@ -161,7 +170,7 @@ def long_rows(data: Rows) -> Rows:
 
 
 def _from_long_rows(data: Rows, path: Path) -> Table:
-    """Each row is a whole signal, perhaps after its name."""
+    """Build a table from rows that each hold a whole signal, perhaps after its name."""
     names = ["" if is_value(row[0]) else row[0] for row in data.values()]
     series = [tuple(row[bool(name) :]) for name, row in zip(names, data.values(), strict=True)]
     if len(set(map(len, series))) > 1:
@@ -170,7 +179,7 @@ def _from_long_rows(data: Rows, path: Path) -> Table:
 
 
 def _header(above: Rows, width: int) -> tuple[Row, int]:
-    """The column names and their last line. A row of units may follow the names."""
+    """Return the column names and the header's last line. A row of units may follow the names."""
     fitting = [(n, row) for n, row in above.items() if len(row) >= width and not is_data(row)]
     fitting = [(n, row) for n, row in fitting if could_be_headings(row)]
     fitting = [(n, row) for n, row in fitting if len(row) == width] or fitting

@@ -1,4 +1,7 @@
-"""Read a file as text, whatever its encoding and line ends, and split it a piece at a time."""
+"""Read a file as text, whatever its encoding and line ends.
+
+The text is kept in pieces of whole lines, so that a large file can be split a piece at a time.
+"""
 
 import codecs
 import gzip
@@ -15,7 +18,7 @@ from typing import AnyStr, NamedTuple
 
 from pulserig.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -23,21 +26,29 @@ _MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _GZIP = b"\x1f\x8b"
-_STRAY = re.compile("[\udc80-\udcff]")  # as `surrogateescape` holds a byte that is no UTF-8
+_INVALID_BYTE = re.compile(
+    "[\udc80-\udcff]"
+)  # how `surrogateescape` stores a byte that is not UTF-8
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
-_LOST = re.compile("[\0\ufffd]")
-_STRAYS_FOR_A_LETTER = 10  # text in a code page forms a UTF-8 letter by chance, but seldom
+_DAMAGED = re.compile("[\0\ufffd]")
+_INVALID_BYTES_PER_CHARACTER = 10
+"""With more invalid bytes than this for each valid non-ASCII character, a file is not UTF-8.
+
+Text in a code page does form a valid UTF-8 character by chance, but seldom.
+"""
 _MOST_LINES_NAMED = 8
 _PIECE_BYTES = 1 << 16
-"""Small enough for the processor's cache, and for a damaged line to slow down few others."""
+"""The size of a piece: it fits the processor's cache, and a damaged line slows down few others."""
 _READ_BYTES = 1 << 20
 
 
 class Decoded(NamedTuple):
+    """A file's text, with warnings about how it was decoded."""
+
     pieces: list[str]
-    """Each is some whole lines, without the end of the last."""
-    doubts: list[str]
-    """What was guessed or replaced, each with the file and its lines."""
+    """The text in pieces of whole lines, each without its final line end."""
+    warnings: list[str]
+    """What was guessed or replaced. Each warning names the file and the lines."""
 
     @property
     def text(self) -> str:
@@ -45,7 +56,7 @@ class Decoded(NamedTuple):
 
 
 def read_head(path: Path) -> bytes:
-    """Enough to tell a format by. A pipe has no head to spare."""
+    """Return a file's first 16 bytes, or none for a pipe, which can be read only once."""
     with _reading(path):
         if not path.is_file():
             return b""
@@ -54,7 +65,7 @@ def read_head(path: Path) -> bytes:
 
 
 def read_bytes(path: Path, limit_mb: int) -> bytes:
-    """The file's content, unpacked if it is gzipped."""
+    """Return a file's content, unpacked if it is gzipped. Raise InputError above `limit_mb`."""
     limit = limit_mb << 20
     too_big = InputError(f"{path} is larger than the limit of {limit_mb} MB. Split it.")
     with _reading(path), path.open("rb") as file, io.BytesIO() as content:
@@ -69,36 +80,43 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 
 def read_text(path: Path, limit_mb: int) -> str:
+    """Return a file's text, whatever its encoding. Raise InputError above `limit_mb`."""
     return as_text(read_bytes(path, limit_mb), path)
 
 
 def as_text(data: bytes, path: Path) -> str:
+    """Decode `data`, ignoring any warnings. `path` names the file in errors."""
     return decode_in_pieces(data, path).text
 
 
 def decode(data: bytes, path: Path) -> tuple[str, list[str]]:
-    """The text and the doubts."""
+    """Decode `data`, and return the text with warnings about what was guessed or replaced."""
     decoded = decode_in_pieces(data, path)
-    return decoded.text, decoded.doubts
+    return decoded.text, decoded.warnings
 
 
 def decode_in_pieces(data: bytes, path: Path) -> Decoded:
-    """In pieces, a rare letter costs time and memory only where it stands."""
+    """Decode `data` into pieces with plain line ends, or raise InputError if it is not text.
+
+    A non-ASCII character then costs time and memory only in the piece that holds it.
+    """
     pieces, guesses = _decode(data)
     head = pieces[0][:4096]
     if len(_CONTROL.findall(head)) > len(head) / 20 or head.startswith(("PK\x03", "%PDF")):
         raise InputError(f"{path} is not a text file. Save it as plain text.")
-    guesses["a character is damaged beyond reading"] = _lines_with(_LOST, pieces)
-    doubts = [f"{path}, {name_lines(lines)}: {what}." for what, lines in guesses.items() if lines]
+    guesses["a character is damaged beyond reading"] = _lines_with(_DAMAGED, pieces)
+    warnings = [f"{path}, {name_lines(lines)}: {what}." for what, lines in guesses.items() if lines]
     for at, piece in enumerate(pieces):
         plain = _with_plain_line_ends(piece.replace("\ufeff", "").replace("\0", ""))
         pieces[at] = plain.rstrip("\x1a") if at == len(pieces) - 1 else plain.removesuffix("\n")
-    return Decoded(pieces, doubts)
+    return Decoded(pieces, warnings)
 
 
 def name_lines(lines: list[int]) -> str:
+    """Format line numbers for a message, as in `line 3` or `lines 3, 7`, shortening a long list."""
     named, more = ", ".join(map(str, lines[:_MOST_LINES_NAMED])), len(lines) - _MOST_LINES_NAMED
-    return f"line{'s' * (len(lines) > 1)} {named}" + f" and {more} more" * (more > 0)
+    noun = "lines" if len(lines) > 1 else "line"
+    return f"{noun} {named} and {more} more" if more > 0 else f"{noun} {named}"
 
 
 @contextmanager
@@ -111,32 +129,38 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def _decode(data: bytes) -> tuple[list[str], dict[str, list[int]]]:
-    """The text in pieces, and for each guess the lines that it bears on."""
-    for mark, encoding in _MARKS:
+    """Return the text in pieces, and the numbers of the lines that each guess affects."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return _decode_wide(data, encoding), {}
     head = data[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.8 * len(zeros):
             return _guessed(_decode_wide(data, encoding), encoding)
-    pieces = [piece.decode(errors="surrogateescape") for piece in _cut(data, b"\n", b"\r")]
-    unusual = [piece for piece in pieces if not piece.isascii()]
-    if not (strays := sum(len(_STRAY.findall(piece)) for piece in unusual)):
+    pieces = [
+        piece.decode(errors="surrogateescape") for piece in _split_into_pieces(data, b"\n", b"\r")
+    ]
+    non_ascii = [piece for piece in pieces if not piece.isascii()]
+    if not (invalid := sum(len(_INVALID_BYTE.findall(piece)) for piece in non_ascii)):
         return pieces, {}
-    letters = sum(len(_NOT_ASCII.findall(piece)) for piece in unusual) - strays
-    if strays > _STRAYS_FOR_A_LETTER * letters and not data.startswith(codecs.BOM_UTF8):
-        return _guessed(_where_unusual(_as_windows_1252, pieces), "Windows-1252")
-    guess = {"a byte is not UTF-8, and was read as Windows-1252": _lines_with(_STRAY, pieces)}
-    mend = partial(_STRAY.sub, lambda stray: _as_windows_1252(stray[0]))
-    return _where_unusual(mend, pieces), guess
+    letters = sum(len(_NOT_ASCII.findall(piece)) for piece in non_ascii) - invalid
+    if invalid > _INVALID_BYTES_PER_CHARACTER * letters and not data.startswith(codecs.BOM_UTF8):
+        return _guessed(_map_non_ascii(_as_windows_1252, pieces), "Windows-1252")
+    guess = {
+        "a byte is not UTF-8, and was read as Windows-1252": _lines_with(_INVALID_BYTE, pieces)
+    }
+    repair = partial(_INVALID_BYTE.sub, lambda byte: _as_windows_1252(byte[0]))
+    return _map_non_ascii(repair, pieces), guess
 
 
 def _decode_wide(data: bytes, encoding: str) -> list[str]:
-    return list(_cut(data.decode(encoding, "replace"), "\n", "\r"))
+    return list(_split_into_pieces(data.decode(encoding, "replace"), "\n", "\r"))
 
 
-def _cut(content: AnyStr, line_feed: AnyStr, carriage_return: AnyStr) -> Iterator[AnyStr]:
-    """Each piece but the last closes with a line end."""
+def _split_into_pieces(
+    content: AnyStr, line_feed: AnyStr, carriage_return: AnyStr
+) -> Iterator[AnyStr]:
+    """Split `content` into pieces, each of which but the last ends with a line end."""
     start, line_end = 0, line_feed if line_feed in content else carriage_return
     while stop := content.find(line_end, start + _PIECE_BYTES, -1) + 1:
         yield content[start:stop]
@@ -149,7 +173,7 @@ def _guessed(pieces: list[str], encoding: str) -> tuple[list[str], dict[str, lis
     return pieces, {guess: _lines_with(_NOT_ASCII, pieces)}
 
 
-def _where_unusual(change: Callable[[str], str], pieces: list[str]) -> list[str]:
+def _map_non_ascii(change: Callable[[str], str], pieces: list[str]) -> list[str]:
     return [piece if piece.isascii() else change(piece) for piece in pieces]
 
 
@@ -158,13 +182,13 @@ def _as_windows_1252(text: str) -> str:
 
 
 def _lines_with(pattern: re.Pattern[str], pieces: list[str]) -> list[int]:
-    """`pattern` finds nothing in ASCII but NUL."""
-    unusual = (at for at, piece in enumerate(pieces) if not piece.isascii() or "\0" in piece)
-    holders = {at for at in unusual if pattern.search(pieces[at])}
+    """Return the numbers of the lines that match `pattern`, which may match no ASCII but NUL."""
+    non_ascii = (at for at, piece in enumerate(pieces) if not piece.isascii() or "\0" in piece)
+    matching = {at for at in non_ascii if pattern.search(pieces[at])}
     numbers, first = list[int](), 1
-    for at in range(max(holders, default=-1) + 1):
+    for at in range(max(matching, default=-1) + 1):
         plain = _with_plain_line_ends(pieces[at])
-        if at in holders:
+        if at in matching:
             lines = enumerate(plain.split("\n"), first)
             numbers += [number for number, line in lines if pattern.search(line)]
         first += plain.count("\n")
@@ -180,11 +204,11 @@ def _with_plain_line_ends(text: str) -> str:
 
 
 _PIECES_SAMPLED = 20
-"""A sample is drawn from at least this many, spread over the text."""
+"""A sample is drawn from at least this many pieces, spread over the text."""
 
 
 class TextLines:
-    """Lines count from 1. The pieces, joined by line ends, are the text."""
+    """The lines of a text that is stored in pieces. Line numbers count from 1."""
 
     def __init__(self, pieces: list[str]) -> None:
         self.pieces = pieces
@@ -205,20 +229,21 @@ class TextLines:
         return next(self.starting_at(number))
 
     def numbered_pieces(self) -> list[tuple[int, str]]:
-        """Each with the number of its first line."""
+        """Return each piece with the number of its first line."""
         return list(zip(self._firsts, self.pieces, strict=True))
 
     def filled(self, piece_stride: int = 1) -> Iterator[tuple[int, str]]:
-        """The lines that are not blank, with their numbers."""
+        """Yield the number and text of each non-blank line, in every `piece_stride`-th piece."""
         for first, piece in self.numbered_pieces()[::piece_stride]:
             numbered = enumerate(piece.split("\n"), first)
             yield from ((number, line) for number, line in numbered if is_filled(line))
 
     def sample(self, count: int) -> dict[int, str]:
-        """About so many filled lines from all over the text, by number."""
+        """Return about `count` non-blank lines from all over the text, by number."""
         filled = list(self.filled(max(len(self.pieces) // _PIECES_SAMPLED, 1)))
         return dict(filled[:: max(len(filled) // count, 1)])
 
 
 def is_filled(line: str) -> bool:
+    """Return whether a line holds more than spaces, separators and quotes."""
     return bool(line.strip(' \t,;|"'))

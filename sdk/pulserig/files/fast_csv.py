@@ -1,4 +1,8 @@
-"""Read a long table quickly: numpy takes the rows that share a form, and the rest go singly."""
+"""Parse a long text table quickly.
+
+NumPy parses the regular rows in bulk. The few other lines, such as titles and damaged rows, go
+through the row-by-row parser in `delimited`, and the two results are merged.
+"""
 
 import re
 from collections.abc import Sequence
@@ -12,8 +16,8 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from pulserig.files.cells import DecimalMark, Letters, PackedCells, parse_numbers, split
-from pulserig.files.delimited import TableFrame, TextRows, data_among, lift_units
+from pulserig.files.cells import CellBytes, DecimalMark, PackedCells, parse_numbers, split
+from pulserig.files.delimited import TableFrame, TextRows, data_rows, lift_units
 from pulserig.files.encoding import TextLines, is_filled
 from pulserig.files.table import Column, Mask, Table
 from pulserig.system.progress import tracked
@@ -23,32 +27,38 @@ Records = npt.NDArray[Any]
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|[-+]?+(?i:nan|inf)"
 _NOT_LATIN = "\u0100-\U0010ffff"
 _NUMERIC_SHARE = 0.9
-"""A column with fewer plain numbers is held as text."""
-_SPARE_LETTERS = 4
-"""A cell of text may be nearly this much longer than any in the sample."""
-_MOST_LETTERS = 64
+"""A column in which a smaller share of the cells are plain numbers is stored as text."""
+_SPARE_BYTES = 4
+"""The bytes reserved for a text cell beyond the longest one in the sample."""
+_MAX_TEXT_BYTES = 64
 _SWAPPED_MARKS = str.maketrans(".,", ",.")
 _SWAPPED_BACK = bytes.maketrans(b".,", b",.")
 
 
-class RowForm:
-    """numpy knows only decimal points, so in a text with decimal commas the two change places."""
+class _RowParser:
+    """A NumPy parser for the lines that look like a table's usual row.
+
+    NumPy reads only decimal points, so in a text with decimal commas the two marks are swapped.
+    """
 
     def __init__(self, sample: list[str], separator: str, width: int, mark: DecimalMark) -> None:
-        """`width` counts the cells of a usual line of the `sample`, less blank ones at its end."""
+        """Infer the type of each column from the lines of `sample`.
+
+        `width` is the number of cells in a usual row, not counting blank cells at its end.
+        """
         self._width, self._swaps = width, mark == ","
         usual = [line for line in sample if len(split(line, separator)) == width]
-        blanks = mode(_closing_blanks(line, separator) for line in usual)
+        blanks = mode(_trailing_blanks(line, separator) for line in usual)
         rows = [[self._swapped(cell) for cell in split(line, separator)] for line in usual]
-        self.sizes = [_size(cells) for cells in zip(*rows, strict=True)]
-        """For each column, the letters that its text may take. None for numbers."""
+        self.sizes = [_text_size(cells) for cells in zip(*rows, strict=True)]
+        """For each column, the bytes reserved for a cell of text, or None if it is numeric."""
         self._delimiter = None if separator == " " else self._swapped(separator)
-        sizes = self.sizes + [_SPARE_LETTERS] * blanks
+        sizes = self.sizes + [_SPARE_BYTES] * blanks
         self._dtype = np.dtype([("", f"S{size}" if size else float) for size in sizes])
         self._pattern = _pattern(sizes, self._delimiter)
 
     def read(self, piece: str) -> tuple[Mask, list[Records]]:
-        """Which lines have this form, and their columns, as numbers or as letters."""
+        """Return a mask of the regular lines in `piece`, and their columns as numbers or bytes."""
         lines = self._swapped(piece).split("\n")
         fits = np.ones(len(lines), bool)
         if (records := self._records(lines)) is None:
@@ -57,8 +67,8 @@ class RowForm:
         if records is None:
             fits[:], records = False, np.empty(0, self._dtype)
         fields = [records[name] for name in self._dtype.names or ()]
-        columns = [field if field.dtype == float else self._letters(field) for field in fields]
-        if not (whole := self._are_whole(columns)).all():
+        columns = [field if field.dtype == float else self._cell_bytes(field) for field in fields]
+        if not (whole := self._complete_rows(columns)).all():
             fits[fits], columns = whole, [column[whole] for column in columns]
         return fits, columns[: self._width]
 
@@ -66,7 +76,7 @@ class RowForm:
         return text.translate(_SWAPPED_MARKS) if self._swaps else text
 
     def _records(self, lines: list[str]) -> Records | None:
-        """None unless each line gives one."""
+        """Parse `lines` with NumPy, or return None unless every line gives a record."""
         if not (lines and self._pattern.fullmatch(lines[0])):  # numpy would warn of blank lines
             return None
         quote = '"' if self._delimiter else None
@@ -77,36 +87,37 @@ class RowForm:
             return records if len(records) == len(lines) else None
         return None
 
-    def _letters(self, field: Records) -> Letters:
+    def _cell_bytes(self, field: Records) -> CellBytes:
         text = field.tobytes().translate(_SWAPPED_BACK if self._swaps else None)
         return np.frombuffer(text, np.uint8).reshape(-1, field.itemsize)
 
-    def _are_whole(self, columns: list[Records]) -> Mask:
-        """Whether no text was too long, and each row ends at the usual cell."""
+    def _complete_rows(self, columns: list[Records]) -> Mask:
+        """Return a mask of the rows that have the usual width and no truncated text."""
         whole = np.ones(len(columns[0]), bool)
-        for number, letters in enumerate(columns, 1):
-            if letters.ndim == 1:
+        for number, cell_bytes in enumerate(columns, 1):
+            if cell_bytes.ndim == 1:
                 continue
-            whole &= letters[:, -1] == 0
+            whole &= cell_bytes[:, -1] == 0
             if number >= self._width:
-                whole &= (letters > ord(" ")).any(axis=1) == (number == self._width)
+                whole &= (cell_bytes > ord(" ")).any(axis=1) == (number == self._width)
         return whole
 
 
-def _closing_blanks(line: str, separator: str) -> int:
+def _trailing_blanks(line: str, separator: str) -> int:
     ending = line[len(line.rstrip(f' "{separator}')) :]
     return 0 if separator == " " else ending.count(separator)
 
 
-def _size(cells: Sequence[str]) -> int | None:
+def _text_size(cells: Sequence[str]) -> int | None:
+    """Return the bytes to reserve for a cell of this column, or None if it is numeric."""
     numbers = sum(bool(re.fullmatch(_NUMBER, cell, re.ASCII)) for cell in cells)
     if numbers >= _NUMERIC_SHARE * len(cells):
         return None
-    return min(max(map(len, cells)) + _SPARE_LETTERS, _MOST_LETTERS)
+    return min(max(map(len, cells)) + _SPARE_BYTES, _MAX_TEXT_BYTES)
 
 
 def _pattern(sizes: list[int | None], delimiter: str | None) -> re.Pattern[str]:
-    """Of a line that numpy takes."""
+    """Build a regular expression that matches the lines that NumPy can parse."""
     if not delimiter:
         cells = (rf"[^\s{_NOT_LATIN}]++" if size else f"(?:{_NUMBER})" for size in sizes)
         return re.compile(r"\s*+" + r"\s++".join(cells) + r"\s*+", re.ASCII)
@@ -119,41 +130,47 @@ def _pattern(sizes: list[int | None], delimiter: str | None) -> re.Pattern[str]:
 
 _FEWEST_LINES = 2000
 _FEWEST_WITH_TEXT = 20_000
-"""A shorter table with text may list tests, whose numbers can be names and must stay as typed."""
+"""The fewest lines for which a table with a text column is parsed in bulk.
+
+A shorter one may be a list of tests, whose numbers can be names and must stay as typed.
+"""
 
 
 def read_long(lines: TextLines, head: TextRows, sample: TextRows, path: Path) -> Table | None:
-    """None for a table that is short, or that has to be read row by row."""
+    """Parse a long table in bulk, or return None if it is short or must be read row by row.
+
+    `head` holds the first of the `lines`, and `sample` a selection from all over the file.
+    """
     if lines.count <= _FEWEST_LINES:
         return None
     seen = replace(head, lines=head.lines | sample.lines)
-    data = data_among(seen.rows)
+    data = data_rows(seen.rows)
     if len(data) < len(seen.rows) / 2 or lift_units(seen.rows)[1]:
         return None
     frame = TableFrame.of(seen.rows, data)
     probe = frame.fill(seen.rows, data, path, seen.is_cut)
-    if frame.first not in head.lines or _is_doubtful(probe.columns):
+    if frame.first not in head.lines or _has_ambiguous_mark(probe.columns):
         return None
     mark = probe.columns[0].mark
-    form = RowForm([seen.lines[n] for n in data], seen.separator, frame.width, mark or ".")
+    form = _RowParser([seen.lines[n] for n in data], seen.separator, frame.width, mark or ".")
     has_text = any(form.sizes) or len(probe.columns) > frame.width
     if all(form.sizes) or (has_text and lines.count < _FEWEST_WITH_TEXT):
         return None
 
-    bulk = _Bulk(lines.count, form.sizes + [1] * (len(probe.columns) - frame.width))
-    odd = replace(head, lines=bulk.take_usual(lines, form, frame.first))
-    rest = frame.fill(odd.rows, data_among(odd.rows), path, odd.is_cut, bulk.count)
+    bulk = _BulkColumns(lines.count, form.sizes + [1] * (len(probe.columns) - frame.width))
+    irregular = replace(head, lines=bulk.store_regular_rows(lines, form, frame.first))
+    rest = frame.fill(irregular.rows, data_rows(irregular.rows), path, irregular.is_cut, bulk.count)
     rest.columns = [replace(column, mark=mark) for column in rest.columns]
-    return None if _is_doubtful(rest.columns) else bulk.merged_with(rest)
+    return None if _has_ambiguous_mark(rest.columns) else bulk.merged_with(rest)
 
 
-def _is_doubtful(columns: list[Column]) -> bool:
-    """Only all of its cells can tell what a comma or a point means there."""
-    return any(column.doubtful_cell and column.holds_numbers for column in columns)
+def _has_ambiguous_mark(columns: list[Column]) -> bool:
+    """Return whether a numeric column's decimal mark can be told only from all of its cells."""
+    return any(column.ambiguous_cell and column.holds_numbers for column in columns)
 
 
-class _Bulk:
-    """Columns with a place for each line, at its number."""
+class _BulkColumns:
+    """Preallocated columns, indexed by line number, that collect the rows parsed in bulk."""
 
     def __init__(self, line_count: int, sizes: list[int | None]) -> None:
         places = line_count + 1
@@ -166,9 +183,14 @@ class _Bulk:
     def count(self) -> int:
         return int(np.count_nonzero(self._is_row))
 
-    def take_usual(self, lines: TextLines, form: RowForm, first_row: int) -> dict[int, str]:
-        """Returns the other lines. The first row and the last line may be cut, so are left too."""
-        odd: dict[int, str] = {}
+    def store_regular_rows(
+        self, lines: TextLines, form: _RowParser, first_row: int
+    ) -> dict[int, str]:
+        """Store the regular rows, and return the other non-blank lines by number.
+
+        The first row and the last line may be truncated, so they are always returned too.
+        """
+        irregular: dict[int, str] = {}
         for first, piece in tracked(lines.numbered_pieces(), "reading", len(lines.pieces)):
             fits, columns = form.read(piece)
             numbers = np.arange(first, first + len(fits))
@@ -180,11 +202,11 @@ class _Bulk:
             if not fits.all():
                 texts = piece.split("\n")
                 left = numbers[~fits].tolist()
-                odd |= {n: texts[n - first] for n in left if is_filled(texts[n - first])}
-        return odd
+                irregular |= {n: texts[n - first] for n in left if is_filled(texts[n - first])}
+        return irregular
 
     def merged_with(self, rest: Table) -> Table:
-        """`rest` is the table of the other lines."""
+        """Return one table of the stored rows and `rest`, the table made of the other lines."""
         self._is_row[rest.lines] = True
         first, count = int(self._is_row.argmax()), self.count
         lines: Sequence[int] = range(first, first + count)
@@ -195,13 +217,16 @@ class _Bulk:
             numbers = np.arange(len(rows), dtype=np.int32)[rows]
             lines = numbers.data
             places = numbers.searchsorted(np.array(rest.lines, numbers.dtype)).tolist()
-        columns = [_merged(self._columns.pop(0)[rows], odd, places) for odd in rest.columns]
+        columns = [
+            _merged(self._columns.pop(0)[rows], irregular, places) for irregular in rest.columns
+        ]
         return replace(rest, columns=columns, lines=lines)
 
 
-def _merged(usual: Records, odd: Column, places: list[int]) -> Column:
-    cells = [str(cell) for cell in odd.cells]
+def _merged(usual: Records, irregular: Column, places: list[int]) -> Column:
+    """Insert the cells of `irregular` into the bulk column `usual`, at the rows `places`."""
+    cells = [str(cell) for cell in irregular.cells]
     if usual.ndim > 1:
-        return replace(odd, cells=PackedCells(usual, dict(zip(places, cells, strict=True))))
-    usual[places] = parse_numbers(cells, odd.mark or ".")
-    return replace(odd, cells=usual)
+        return replace(irregular, cells=PackedCells(usual, dict(zip(places, cells, strict=True))))
+    usual[places] = parse_numbers(cells, irregular.mark or ".")
+    return replace(irregular, cells=usual)

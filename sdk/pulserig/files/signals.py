@@ -18,12 +18,15 @@ from pulserig.streams.timing import steady_step
 from pulserig.units import conversion, spelled
 
 _SAME_RATE = 0.05
-"""A device's true rate may be off its nominal one by this share."""
+"""A device's true rate may differ from its nominal rate by this fraction."""
 _BARE_NAME = re.compile(
     r"([a-z]|ain|adc|analog|ch|chan|channel|col|column|in|input|pin|raw|sensor|val|value"
     r"|pulse|bpm|ibi)?[\d_]*(_v)?"
 )
-"""One that tells only where a signal came in, or that sketches give to a wave and a rate alike."""
+"""Matches a column name that does not say which signal it holds.
+
+It names only an input, or it is a word that sketches use for both a waveform and a rate.
+"""
 _COUNTS_NAME = re.compile(r"(.*_)?(raw|analog|a\d|ain\d|sensor_?value)(_.*)?")
 
 
@@ -34,37 +37,39 @@ class Series:
     times: Array
     """The time of each sample, in seconds."""
     values: Array
+    """The value of each sample, in `unit`."""
     unit: str | None = None
-    """The unit of its role, or else the one that the topic or (in lower case) the file states."""
+    """The unit of the values: the role's, or else the topic's, or else the file's in lower case."""
 
     @property
     def trace(self) -> tuple[Array, Array]:
-        """The times and the values, as a pair."""
+        """The times in seconds and the values, as a pair."""
         return self.times, self.values
 
     def at(self, times: Array) -> Array:
-        """Its values at another series' times."""
+        """Return the values at `times`, in seconds, interpolating linearly between samples."""
         same = np.array_equal(times, self.times)
         return self.values if same else np.interp(times, self.times, self.values)
 
     @cached_property
     def rate(self) -> float:
-        """The usual number of samples a second."""
+        """The sample rate in Hz, from the median step. It is 1 if the times never advance."""
         steps = np.diff(self.times)
         return 1 / float(np.median(steps[steps > 0])) if steps.any() else 1.0
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a method reads, and what it may assume of a file without a header."""
+    """The signals that a method reads, and what may be assumed about a file without a header."""
 
     roles: Sequence[Role]
+    """The signals to read."""
     layouts: Sequence[Sequence[str]] = ()
-    """Headers to assume, by their width."""
+    """The column names to assume for a file without a header, one list for each possible layout."""
     merit: Callable[[Series], float] | None = None
-    """For a single role: of several unnamed columns, the one with the most is taken."""
+    """A score by which to choose among unnamed columns for a single role. The highest wins."""
     unconverted: Sequence[str] = ()
-    """Roles that are left in the file's unit, which is None if it states none."""
+    """The names of the roles to leave in the file's unit, which is None if it states none."""
 
 
 def read_signals(
@@ -75,10 +80,14 @@ def read_signals(
     *,
     strict: bool = False,
 ) -> tuple[dict[str, Series], list[str]]:
-    """Read a file into a series for each role, with notes on what was skipped or assumed.
+    """Read the `wanted` signals from `source`, which is a file's path or a table.
 
-    `chosen` maps roles to column names or numbers. A `rate` overrides a time column, but not the
-    times of a format that has its own: there it is noted, or with `strict` refused.
+    Returns a series for each role that was found, by name, and notes on what was skipped or
+    assumed. Raises InputError if a required role has no column, or the file cannot be read.
+
+    `chosen` maps role names to column names or numbers. A `rate`, in Hz, overrides a time column,
+    but not the times of a format that stores them for each signal. There, a rate that disagrees or
+    a chosen time column gives a note, or an InputError if `strict` is set.
     """
     check_roles(chosen, (*wanted.roles, TIME))
     from pulserig.files.formats import read_table
@@ -87,10 +96,12 @@ def read_signals(
     _assume_header(table, wanted.layouts)
     timed = table.is_timed
     time = None if timed else find_time(table, chosen)
-    options = {role: _options(table, role, chosen, time, wanted) for role in wanted.roles}
+    candidates = {
+        role: _candidate_columns(table, role, chosen, time, wanted) for role in wanted.roles
+    }
     times = None if timed else _times(table, time, rate)
     found = {}
-    for role, columns in options.items():
+    for role, columns in candidates.items():
         converts = role.name not in wanted.unconverted
         series = [_series(table, column, role, times, converts) for column in columns]
         if len(series) > 1:
@@ -104,7 +115,7 @@ def read_signals(
             )
         if series:
             found[role.name] = series[0]
-    if timed and (problem := _needless_timing(found, chosen, rate)):
+    if timed and (problem := _ignored_timing(found, chosen, rate)):
         if strict:
             raise InputError(f"{table.path}: {problem}. Leave it out.")
         table.notes.append(problem)
@@ -114,9 +125,10 @@ def read_signals(
     return found, list(dict.fromkeys(table.notes))
 
 
-def _needless_timing(
+def _ignored_timing(
     found: Mapping[str, Series], chosen: Mapping[str, str], rate: float | None
 ) -> str | None:
+    """Say why a time column or a rate is ignored in a format that has its own times, if it is."""
     if TIME.name in chosen:
         return "it has its own times, so a time column has no effect"
     if rate and not any(abs(series.rate / rate - 1) < _SAME_RATE for series in found.values()):
@@ -125,6 +137,7 @@ def _needless_timing(
 
 
 def _assume_header(table: Table, layouts: Sequence[Sequence[str]]) -> None:
+    """Name the columns of a table without a header after the first layout that fits."""
     if any(column.name for column in table.columns):
         return
     has_time = counts_up(table.columns[0])
@@ -135,9 +148,10 @@ def _assume_header(table: Table, layouts: Sequence[Sequence[str]]) -> None:
             return
 
 
-def _options(
+def _candidate_columns(
     table: Table, role: Role, chosen: Mapping[str, str], time: Column | None, wanted: Wanted
 ) -> list[Column]:
+    """Return the columns that could hold `role`: at most one, unless they can be scored."""
     if column := table.find(role, chosen):
         return [column]
     if role.optional:
@@ -156,7 +170,7 @@ def _options(
 
 def _times(table: Table, column: Column | None, rate: float | None) -> Array:
     if rate:
-        _hold_against_its_times(table, column, rate)
+        _check_rate(table, column, rate)
         return even_times(table, rate)
     if (times := own_times(table, column)) is None:
         raise InputError(
@@ -166,7 +180,8 @@ def _times(table: Table, column: Column | None, rate: float | None) -> Array:
     return times
 
 
-def _hold_against_its_times(table: Table, column: Column | None, rate: float) -> None:
+def _check_rate(table: Table, column: Column | None, rate: float) -> None:
+    """Add a warning if `rate` contradicts the file's own timing."""
     own = None
     with suppress(InputError):  # a broken time column is why a rate is given
         if (times := own_times(replace(table, notes=[]), column)) is not None:
@@ -182,13 +197,13 @@ def _hold_against_its_times(table: Table, column: Column | None, rate: float) ->
 def _series(
     table: Table, column: Column, role: Role, times: Array | None, converts: bool
 ) -> Series:
+    """Make a column into a series, skipping the rows that lack a time or a value."""
     stated, unit = table.unit_of(column, role.unit), role.unit if converts else None
     values, times = table.values(column, unit), column.times if times is None else times
     if not (converts or stated) and _COUNTS_NAME.fullmatch(column.name_without_unit):
         stated = None if np.nansum(values % 1) else "count"
-        table.notes += [f"warning: column {column} is named like a converter's counts"] * (
-            not stated
-        )
+        if not stated:
+            table.notes.append(f"warning: column {column} is named like a converter's counts")
     if unit and not stated:
         table.notes.append(f"column {column} states no unit and was read as {unit}")
     assert times is not None
@@ -204,31 +219,35 @@ def _series(
 
 _UNIT_AT_END = re.compile(r"(.*?)\s*(?:\[([^\[\]]+)\]|\(([^()]+)\))")
 _MOST_GAPS = 0.01
-"""If more of the steps are long, the samples were stamped in bursts and none is missing."""
+"""If a larger share of the steps is long, the samples came in bursts and none is missing."""
 
 
 @dataclass(frozen=True)
 class ChannelSummary:
+    """One channel of a file, as `pulserig info` lists it."""
+
     column: int
     unit: str | None
     samples: int
-    """Zero in a column of text."""
+    """The number of samples, which is zero for a column of text."""
     rate: float | None
     duration_s: float | None
 
 
 @dataclass(frozen=True)
 class TableSummary:
+    """A file's channels and timing, as `pulserig info` lists them."""
+
     channels: dict[str, ChannelSummary]
-    """By what `--column` takes: the name or, if that is missing or shared, the number."""
+    """The channels by what `--column` takes: the name or, if missing or shared, the number."""
     time_column: str | None
     rate: float | None
-    """Of the rows, where all channels share them."""
+    """The rows' rate in Hz, if all channels share the same times."""
     notes: list[str]
 
 
 def summarize_table(table: Table) -> TableSummary:
-    """Times that cannot be read leave the rates unknown, and a note says why."""
+    """Summarise each channel. If the times are unreadable, rates are None and a note says why."""
     time, times = None, None
     try:
         time = None if table.is_timed else find_time(table, {})
@@ -236,11 +255,11 @@ def summarize_table(table: Table) -> TableSummary:
     except InputError as error:
         table.notes.append(str(error).removeprefix(str(table.path)).lstrip(":, "))
     columns = [column for column in table.columns if column is not time]
-    namesakes = Counter(_name_and_unit(column)[0] for column in columns)
+    name_counts = Counter(_name_and_unit(column)[0] for column in columns)
     channels = {}
     for column in columns:
         name, _ = _name_and_unit(column)
-        if not name or namesakes[name] > 1:
+        if not name or name_counts[name] > 1:
             name = str(column.number)
         channels[name] = _summarize(column, times if column.times is None else column.times)
     time_column = (time.name or str(time.number)) if time else None
@@ -264,7 +283,7 @@ def _name_and_unit(column: Column) -> tuple[str, str | None]:
 
 
 def _rate(times: Array | None) -> float | None:
-    """Measured outside the gaps."""
+    """Return the mean rate in Hz outside the gaps, or None if the times do not give one."""
     if times is None or not (steps := np.diff(times[np.isfinite(times)])).any():
         return None
     is_gap = steps > GAP_PERIODS * np.median(steps[steps > 0])

@@ -17,7 +17,10 @@ from pulserig.units import conversion, is_unit, pressure_units_in, spelled
 Mask = npt.NDArray[np.bool_]
 
 MOST_COLUMNS = 2000
-"""Several times the channels of any amplifier. A wider table has its samples across the columns."""
+"""The most columns that a table may have, which is several times the channels of any amplifier.
+
+A wider table has its samples across the columns.
+"""
 
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]")
 _TOPIC_OWNER = re.compile(r"^\w+/(?=\w{3})")
@@ -26,7 +29,7 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]{2})")
 
 
 class TooWideError(InputError):
-    """A table has more than `MOST_COLUMNS`."""
+    """The error for a table that has more than `MOST_COLUMNS` columns."""
 
     @classmethod
     def of(cls, path: Path, columns: int) -> "TooWideError":
@@ -41,19 +44,23 @@ class Role:
     """A signal that a method reads, and how to find its column in a file."""
 
     name: str
+    """The role's name, by which `--column NAME=...` chooses it and a header may name it."""
     aliases: tuple[str, ...] = ()
-    """Other words by which a header may name it."""
+    """Other words by which a header may name the signal."""
     unit: str | None = None
+    """The unit into which the column is converted, or None to leave its values as they are."""
     optional: bool = False
+    """Whether the method also works without this signal."""
     avoid: tuple[str, ...] = ()
     """Words that rule a column out, unless the user chooses it."""
 
     def __post_init__(self) -> None:
-        if isinstance(self.aliases, str):  # as ("ir") is, for lack of a comma
+        if isinstance(self.aliases, str):  # ("ir") without its comma is a string
             object.__setattr__(self, "aliases", (self.aliases,))
 
 
 def check_roles(chosen: Mapping[str, str], roles: Sequence[Role]) -> None:
+    """Raise InputError if `chosen` names a role that is not among `roles`."""
     known = [role.name for role in roles]
     for name in chosen:
         if name not in known:
@@ -67,16 +74,18 @@ def _words(name: str) -> list[str]:
 
 @dataclass(eq=False)
 class Column:
+    """One column of a table, with its cells as text or as numbers."""
+
     number: int
-    """Counted from 1."""
+    """The column's position, counted from 1."""
     name: str
     cells: Sequence[str] | Array
     mark: DecimalMark | None = "."
-    """None if nothing in the file tells whether `1,234` is about one or about a thousand."""
+    """The decimal mark, or None if the file does not show whether `1,234` is 1.234 or 1234."""
     times: Array | None = None
-    """In seconds, in a format that gives each signal its own."""
+    """The time of each cell in seconds, in a format that gives each signal its own times."""
     derived: bool = False
-    """A node's output, which is only read when the user chooses it."""
+    """Whether it is read only when the user chooses it, as a node's output is."""
 
     def __str__(self) -> str:
         return f"{self.number} '{self.name}'" if self.name else f"{self.number}"
@@ -87,7 +96,7 @@ class Column:
 
     @cached_property
     def unit(self) -> str | None:
-        """From `Pressure [kPa]`, `time (ms)` or `pressure_mmhg`."""
+        """The unit in the name, as in `Pressure [kPa]`, `time (ms)` or `pressure_mmhg`."""
         stated = [text.lower().replace(" ", "") for text in _BRACKETED.findall(self.name)]
         known = [word for word in stated or self.words[-1:] if is_unit(word)]
         return next(iter(known + stated + pressure_units_in(self.name)), None)
@@ -99,6 +108,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> Array:
+        """The cells as numbers, with NaN for each that holds none."""
         if isinstance(self.cells, np.ndarray):
             return self.cells
         numbers = self.converted(partial(parse_numbers, mark=self.mark or "."))
@@ -107,7 +117,7 @@ class Column:
         return numbers
 
     def converted(self, convert: Callable[[Sequence[str]], Array]) -> Array:
-        """What `convert` makes of the text of its cells."""
+        """Return the result of calling `convert` on the text of the cells."""
         if isinstance(self.cells, PackedCells):
             return self.cells.converted(convert)
         return convert(
@@ -115,8 +125,12 @@ class Column:
         )
 
     @property
-    def doubtful_cell(self) -> str | None:
-        """`1,234` always is one. `1.234` is only beside whole numbers such as `969`."""
+    def ambiguous_cell(self) -> str | None:
+        """A cell whose comma or point could mark either decimals or thousands, or None.
+
+        In a file with no known decimal mark, `1,234` is always ambiguous, and `1.234` is ambiguous
+        only beside whole numbers such as `969`.
+        """
         if self.mark or isinstance(self.cells, np.ndarray):
             return None
         marks = ",." if any(cell.isdecimal() and len(cell) == 3 for cell in self.cells) else ","
@@ -124,11 +138,12 @@ class Column:
 
     @property
     def is_numeric(self) -> bool:
+        """Whether more than half of the cells hold numbers."""
         return bool(np.isfinite(self.numbers).mean() > 0.5)
 
     @property
     def holds_numbers(self) -> bool:
-        """As `is_numeric`, but however many of its cells are blank."""
+        """Whether more than half of the cells that are not blank hold numbers."""
         count = np.isfinite(self.numbers).sum()
         if self.is_numeric or isinstance(self.cells, np.ndarray):
             return bool(count)
@@ -137,45 +152,56 @@ class Column:
 
 @dataclass
 class Table:
+    """The columns of a data file in any format, with notes on how it was read."""
+
     path: Path
     columns: list[Column]
     lines: Sequence[int]
-    """For each row, its line in the file."""
+    """The line number of each row. It is empty if each column has its own times."""
     notes: list[str] = field(default_factory=list)
     """What was skipped or assumed, for the user to see."""
     rate: float | None = None
-    """Samples a second, if the file states it."""
+    """The sample rate in Hz, if the file states it."""
     prose: Sequence[str] = ()
-    """The text around its rows, which may name a unit."""
+    """The text around the rows, which may name a unit."""
     logged_s: Array | None = None
-    """For each row, the time of day at which a terminal program received it."""
+    """For each row, the time of day in seconds at which a terminal program received it."""
 
     @classmethod
     def of(cls, path: Path, signals: Mapping[str, Array]) -> "Table":
+        """Build a table from arrays of equal length, by column name."""
         named = enumerate(signals.items(), 1)
         columns = [Column(n, name, np.asarray(values, float)) for n, (name, values) in named]
         return cls(path, columns, range(1, len(columns[0].cells) + 1))
 
     @property
     def is_timed(self) -> bool:
-        """Whether its format gives each signal its own times."""
+        """Whether each column has its own times."""
         return self.columns[0].times is not None
 
     def note_skipped(self, lines: Sequence[int]) -> None:
+        """Add a note that the `lines` with these numbers were skipped, if there are any."""
         if lines:
             self.notes.append(
                 f"skipped {len(lines)} line(s) that do not fit the table, first line {lines[0]}"
             )
 
     def unit_of(self, column: Column, wanted: str | None) -> str | None:
-        """Its header's. For a pressure without one, the only one that the prose names."""
+        """Return the unit that the column's header states, or None.
+
+        If it states none and `wanted` is a pressure unit, use the one pressure unit that the text
+        around the table names.
+        """
         if column.unit or not conversion(wanted or "", "mmHg"):
             return column.unit
         named = {spelled(unit) for line in self.prose for unit in pressure_units_in(line)}
         return named.pop() if len(named) == 1 else None
 
     def find(self, role: Role, chosen: Mapping[str, str]) -> Column | None:
-        """The column that the user chose for `role`, or else the one whose header names it."""
+        """Return the column that the user chose for `role`, or else the one named for it, or None.
+
+        Raises InputError if several columns match equally well.
+        """
         if role.name in chosen:
             return self.lookup(chosen[role.name])
         free = [c for c in self.unclaimed(chosen) if not set(role.avoid) & set(c.words)]
@@ -198,14 +224,15 @@ class Table:
         return None
 
     def unclaimed(self, chosen: Mapping[str, str]) -> list[Column]:
+        """Return the columns that are neither `chosen` for a role nor derived."""
         claimed = [self.lookup(choice) for choice in chosen.values()]
         return [column for column in self.columns if column not in claimed and not column.derived]
 
     def values(self, column: Column, unit: str | None = None) -> Array:
-        """The column's numbers in `unit`, NaN where a cell holds none."""
+        """Return the column's numbers in `unit`, with NaN for each cell that holds none."""
         if not column.holds_numbers:
             raise InputError(f"{self.path}: column {column} does not hold numbers")
-        if cell := column.doubtful_cell:
+        if cell := column.ambiguous_cell:
             raise InputError(
                 f"{self.path}: in column {column}, the {'comma' if ',' in cell else 'point'} in "
                 f"'{cell}' could mark decimals or thousands. "
@@ -221,7 +248,11 @@ class Table:
         return column.numbers * factor
 
     def labels(self, column: Column) -> list[str]:
-        """A column of names, in which a blank would put its row in a group of its own."""
+        """Return the cells of a column of group names as text.
+
+        Raises InputError if only some are blank, because those rows would form a group of their
+        own.
+        """
         labels = [cell if isinstance(cell, str) else f"{cell:g}" for cell in column.cells]
         if any(labels) and "" in labels:
             line = self.lines[labels.index("")]
@@ -229,6 +260,7 @@ class Table:
         return labels
 
     def ask_for(self, role: Role, problem: str) -> InputError:
+        """Build an error that states `problem` and asks the user to choose a column for `role`."""
         listed = ", ".join(map(str, self.columns[:20]))
         return InputError(
             f"{self.path}: {problem}. Its columns are {listed}. "
@@ -236,6 +268,7 @@ class Table:
         )
 
     def lookup(self, choice: str) -> Column:
+        """Return the column that `choice` gives by name or number, or raise InputError."""
         wanted = choice.strip().lower()
         named = [c for c in self.columns if c.name.lower() == wanted] or [
             c for c in self.columns if _BRACKETED.sub("", c.name).strip().lower() == wanted

@@ -1,4 +1,8 @@
-"""Turn a table's time column into seconds, also for clock times and for runs side by side."""
+"""Find a table's time column and convert it to seconds.
+
+The times may be a board's timer, times of day, or a terminal program's timestamps. A file may also
+hold several sheets or runs that each have their own time column.
+"""
 
 import re
 from collections.abc import Mapping
@@ -16,15 +20,16 @@ from pulserig.units import conversion
 
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AP]M)?")
 _DAY_S = 86400.0
-LOGGER_PAUSE_S = 1.5
-"""A terminal program takes lines in batches, but never waits this long between two."""
+_LOGGER_PAUSE_S = 1.5
+"""A longer gap is a pause in the data: a terminal program never waits this long between batches."""
 _BURST_SHARE = 0.3
-"""A usual step this much shorter than the mean is no jitter."""
+"""A median step below this share of the mean step indicates bursts rather than jitter."""
 _SMOOTHED_S = 3.0
-"""Long enough to even out batches 50 ms apart to about 1 ms."""
+"""The smoothing window, long enough to even out batches 50 ms apart to about 1 ms."""
 
 
-def past_midnight(times: Array) -> Array:
+def _unwrap_midnight(times: Array) -> Array:
+    """Add a day to the times after each midnight, so that times of day keep rising."""
     finite = np.isfinite(times)
     days = np.cumsum(np.diff(times[finite], prepend=times[finite][:1]) < -0.9 * _DAY_S)
     result = times.copy()
@@ -32,7 +37,8 @@ def past_midnight(times: Array) -> Array:
     return result
 
 
-def clock_s(cell: str) -> float:
+def _parse_clock_s(cell: str) -> float:
+    """Parse an ISO timestamp or a time of day into seconds, or return NaN."""
     try:
         moment = datetime.fromisoformat(cell)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
@@ -44,26 +50,29 @@ def clock_s(cell: str) -> float:
         return hour * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
 
 
-def comes_in_bursts(steps: Array) -> bool:
-    """As when a sketch empties a sensor's queue, and stamps each sample as it prints it."""
-    within = steps[steps < LOGGER_PAUSE_S / 2]
+def _comes_in_bursts(steps: Array) -> bool:
+    """Return whether the steps between timestamps show that the samples were stamped in bursts.
+
+    That happens when a sketch empties a sensor's queue, and stamps each sample as it prints it.
+    """
+    within = steps[steps < _LOGGER_PAUSE_S / 2]
     is_throughout = len(steps) - len(within) <= len(steps) // 1000
     if not is_throughout or within.min() >= (short := _BURST_SHARE * within.mean()):
         return False
     return bool(np.median(within) < short)
 
 
-def steady_times(logged_s: Array) -> Array:
-    """From when a terminal received the lines, without the jitter of its batches."""
+def _steady_times(logged_s: Array) -> Array:
+    """Return times from zero for lines that were stamped in batches, with the jitter removed."""
     rows, known = np.arange(len(logged_s)), np.isfinite(logged_s)
-    arrivals = np.interp(rows, rows[known], past_midnight(logged_s)[known])
-    parts = np.split(arrivals, np.flatnonzero(np.diff(arrivals) > LOGGER_PAUSE_S) + 1)
+    arrivals = np.interp(rows, rows[known], _unwrap_midnight(logged_s)[known])
+    parts = np.split(arrivals, np.flatnonzero(np.diff(arrivals) > _LOGGER_PAUSE_S) + 1)
     steady = np.maximum.accumulate(np.concatenate([_smoothed(part) for part in parts]))
     return np.asarray(steady - steady[0])
 
 
 def _smoothed(arrivals: Array) -> Array:
-    """Straight between the middles of short stretches, so that a change of rate is followed."""
+    """Interpolate between the means of short windows, which still follows a change of rate."""
     rows = np.arange(len(arrivals))
     if len(rows) < 2:
         return arrivals
@@ -82,14 +91,19 @@ TIME = Role(
 )
 
 _SHORTEST_S, _FASTEST_HZ = 1.0, 2000
-"""Less than a heartbeat of samples at more than a sensor's rate: the header's unit is wrong."""
+"""A file that is shorter than a heartbeat and faster than any sensor states the wrong time unit."""
 _CUT_STEPS = 100
-"""A first or last row that is this many long steps from its neighbour has lost digits."""
+"""A first or last row that lies this many long steps from its neighbour has lost digits."""
 _SLOWEST_HZ = 0.6
-"""Milliseconds that pass for seconds make 500 Hz look like 0.5."""
+"""A lower rate suggests milliseconds read as seconds, which make 500 Hz look like 0.5 Hz."""
 
 
 def find_time(table: Table, chosen: Mapping[str, str]) -> Column | None:
+    """Return the table's time column, or None if it has none.
+
+    A column that is chosen or named as the time comes first, then a rising one with a unit of time,
+    and then a rising first column without a name.
+    """
     free = table.unclaimed(chosen)
     if named := table.find(TIME, chosen):
         # A logger's coarse clock may stand beside the board's own timer.
@@ -101,12 +115,16 @@ def find_time(table: Table, chosen: Mapping[str, str]) -> Column | None:
 
 
 def own_times(table: Table, column: Column | None) -> Array | None:
-    """By its time column, by the rate that it states, or by when its lines were received."""
+    """Return each row's time in seconds, or None if the file gives no timing.
+
+    The times come from the time `column`, or else from the rate that the file states, or else from
+    when a terminal program received the lines.
+    """
     logged_s = table.logged_s
     is_logged = logged_s is not None and np.nanmax(logged_s) > np.nanmin(logged_s)
-    received = steady_times(logged_s) if logged_s is not None and is_logged else None
-    if column and (received is None or column.unit or _agree(table, column, received)):
-        return seconds(table, column)
+    received = _steady_times(logged_s) if logged_s is not None and is_logged else None
+    if column and (received is None or column.unit or _durations_agree(table, column, received)):
+        return _to_seconds(table, column)
     if table.rate:
         return even_times(table, table.rate)
     if received is not None:
@@ -115,41 +133,48 @@ def own_times(table: Table, column: Column | None) -> Array | None:
 
 
 def even_times(table: Table, rate: float) -> Array:
+    """Return a time in seconds for each row, evenly spaced at `rate` Hz."""
     times = np.arange(len(table.lines), dtype=float)
     times /= rate
     return times
 
 
-def _agree(table: Table, column: Column, received: Array) -> bool:
-    """A column that states no unit may count something else."""
+def _durations_agree(table: Table, column: Column, received: Array) -> bool:
+    """Return whether `column` spans about as long as the `received` times do.
+
+    A column that states no unit may count something other than time.
+    """
     with suppress(InputError):
-        duration_s = np.nanmax(seconds(replace(table, notes=[]), column))
-        return bool(abs(duration_s - received[-1]) < 0.1 * received[-1] + LOGGER_PAUSE_S)
+        duration_s = np.nanmax(_to_seconds(replace(table, notes=[]), column))
+        return bool(abs(duration_s - received[-1]) < 0.1 * received[-1] + _LOGGER_PAUSE_S)
     return False
 
 
-def seconds(table: Table, column: Column) -> Array:
-    """NaN for a row without a time. Raises if time runs backwards or its unit cannot be told."""
+def _to_seconds(table: Table, column: Column) -> Array:
+    """Convert a time column to seconds from zero, with NaN for a row without a time.
+
+    Raises InputError if time runs backwards or its unit cannot be determined.
+    """
     if column.is_numeric:
         every = table.values(column)
     else:
-        every = column.converted(lambda cells: np.array([*map(clock_s, cells)]))
+        every = column.converted(lambda cells: np.array([*map(_parse_clock_s, cells)]))
     known = np.isfinite(every)
     times = every if known.all() else every[known]
     if column.is_numeric:
         unit_s = _unit_s(table, column, times)
         times = (unwrapped(times) if (times[1:] < times[:-1]).any() else times) * unit_s
     else:
-        times = past_midnight(times)
+        times = _unwrap_midnight(times)
     if len(times) < 2:
         raise table.ask_for(TIME, f"column {column} holds no times")
     times = _without_cut_ends(times, known)
     _check_order(table, times, known)
-    times = _spread(times)
-    if comes_in_bursts(np.diff(times)):
+    times = _spread_repeats(times)
+    if _comes_in_bursts(np.diff(times)):
         table.notes.append(f"column {column} stamps its rows in bursts, so they were evened out")
-        times = steady_times(times)
-    _doubt_its_unit(table, column, float(times[-1]), len(times))
+        times = _steady_times(times)
+    _check_unit(table, column, float(times[-1]), len(times))
     if known.all():
         return times
     result = np.full(len(known), np.nan)
@@ -171,8 +196,8 @@ def _check_order(table: Table, times: Array, known: Mask) -> None:
         )
 
 
-def _spread(times: Array) -> Array:
-    """From zero. A coarse clock stamps several samples alike: they go up to its next tick."""
+def _spread_repeats(times: Array) -> Array:
+    """Shift the times to start at zero, and spread repeated ones evenly up to the next tick."""
     if not (moved := times[1:] > times[:-1]).all():
         ticks = np.flatnonzero(np.append(True, moved))
         times = np.interp(np.arange(len(times)), ticks, times[ticks])
@@ -180,12 +205,15 @@ def _spread(times: Array) -> Array:
 
 
 def side_by_side(tables: Mapping[str, Table]) -> Table:
-    """Several sheets as one, if they each have their times. Otherwise only the first."""
+    """Join the sheets that have a time column into one table.
+
+    If fewer than two have one, return only the first sheet, with a note that names the others.
+    """
     timed = []
     for table in tables.values() if len(tables) > 1 else ():
         with suppress(InputError):
             if time := table.find(TIME, {}):
-                times = seconds(table, time)
+                times = _to_seconds(table, time)
                 times += np.nanmin(time.numbers) if time.unit == "s" else 0
                 timed.append([replace(c, times=times) for c in table.columns if c is not time])
     (name, first), *others = tables.items()
@@ -198,10 +226,12 @@ def side_by_side(tables: Mapping[str, Table]) -> Table:
 
 
 def counts_up(column: Column) -> bool:
+    """Return whether a column rises in more than 90 % of its steps."""
     return len(column.numbers) > 2 and bool((np.diff(column.numbers) > 0).mean() > 0.9)
 
 
-def _doubt_its_unit(table: Table, column: Column, duration_s: float, count: int) -> None:
+def _check_unit(table: Table, column: Column, duration_s: float, count: int) -> None:
+    """Raise an error or add a note if the column's stated unit gives an implausible rate."""
     rate = (count - 1) / duration_s
     found = f"by column {column}, its {count} rows last {duration_s:.3g} s, at {rate:.6g} Hz"
     if column.unit and duration_s < _SHORTEST_S and rate > _FASTEST_HZ:
@@ -214,7 +244,10 @@ def _doubt_its_unit(table: Table, column: Column, duration_s: float, count: int)
 
 
 def _unit_s(table: Table, column: Column, raw: Array) -> float:
-    """The header's unit, or else the only one that gives a sensor's rate (2 Hz to 2 kHz)."""
+    """Return the column's unit in seconds.
+
+    If the header states none, take the only one that gives a sensor's rate (2 Hz to 2 kHz).
+    """
     if column.unit:
         if factor := conversion(column.unit, "s"):
             return factor
@@ -227,16 +260,17 @@ def _unit_s(table: Table, column: Column, raw: Array) -> float:
             f"{table.path}: column {column} counts in steps of 1, which could be samples, ms or s. "
             "Pass --rate HZ, or put the unit in its header, as in 'time [ms]'."
         )
-    unit, factor = ("s", 1.0) if step < 0.75 else ("ms", 1e-3) if step < 500 else ("us", 1e-6)
-    if unit != "s":
-        table.notes.append(f"column {column} states no unit and was read as {unit}")
+    if step < 0.75:
+        return 1.0
+    unit, factor = ("ms", 1e-3) if step < 500 else ("us", 1e-6)
+    table.notes.append(f"column {column} states no unit and was read as {unit}")
     return factor
 
 
 def _without_cut_ends(times: Array, known: Mask) -> Array:
-    """A first or last line that lost some digits has a time far from its neighbour's.
+    """Drop a first or last time that is far from its neighbour, as in a truncated line.
 
-    Its row is struck from those that are `known`.
+    The dropped row is also cleared in the mask `known`.
     """
     steps = np.diff(times)
     if len(steps) < 10:
@@ -250,7 +284,10 @@ def _without_cut_ends(times: Array, known: Mask) -> Array:
 
 
 def one_run(table: Table, chosen: Mapping[str, str]) -> Table:
-    """The run that holds the chosen columns, or else the first. Any other table as it is."""
+    """Select one run from a table that holds several side by side.
+
+    It is the run with the `chosen` columns, or else the first. Any other table is left as it is.
+    """
     runs = _runs(table.columns)
     if len(runs) < 2 or table.is_timed:
         return table
@@ -267,12 +304,12 @@ def one_run(table: Table, chosen: Mapping[str, str]) -> Table:
         table,
         columns=[replace(column, cells=column.cells[rows]) for column in run],
         lines=table.lines[rows],
-        notes=table.notes + notes * (not chosen),
+        notes=table.notes + ([] if chosen else notes),
     )
 
 
 def _runs(columns: list[Column]) -> list[list[Column]]:
-    """Each starts with a time, and has the same quantities as the others after it."""
+    """Split the columns into runs that each start with a time column in the same unit."""
     starts = [at for at, column in enumerate(columns) if TIME.name in column.words]
     runs = [columns[at:end] for at, end in zip(starts, [*starts[1:], None], strict=False)]
     return runs if all(len(run) > 1 and run[0].unit == runs[0][0].unit for run in runs) else []

@@ -280,7 +280,7 @@ def test_a_table_that_is_too_wide_is_refused(name):
 
 
 def test_wide_text_is_refused_before_it_is_parsed(monkeypatch):
-    monkeypatch.delattr("pulserig.files.formats.text.layout_of")
+    monkeypatch.delattr("pulserig.files.formats.text._layout_of")
     np.savetxt("a.csv", WIDE, "%d", ",")
     with pytest.raises(InputError, match="2001 columns"):
         read_table(Path("a.csv"))

@@ -108,4 +108,4 @@ def test_a_failed_reading_keeps_its_place_in_time():
 
 def test_a_comma_that_may_group_thousands_is_still_doubted():
     Path("a.csv").write_bytes(saved("n;ppg", "7;{v:.0f}", line_1234="7;1,234"))
-    assert read_table(Path("a.csv")).columns[1].doubtful_cell == "1,234"
+    assert read_table(Path("a.csv")).columns[1].ambiguous_cell == "1,234"

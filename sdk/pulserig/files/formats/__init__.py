@@ -1,4 +1,4 @@
-"""From a path to a table, whatever its format. The content decides, not the name."""
+"""Read a file of any format into a table. The content decides the format, not the file's name."""
 
 import warnings
 from collections.abc import Callable
@@ -30,6 +30,8 @@ __all__ = ["is_recording", "read_table", "signal_name"]
 
 
 class _Format(NamedTuple):
+    """A file format: its name in messages, a test for its files, and its reader."""
+
     name: str
     recognises: Callable[[InputFile], bool]
     read: Callable[[InputFile], Table]
@@ -54,20 +56,27 @@ _FORMATS = (
 
 
 def read_table(path: Path) -> Table:
+    """Read the file at `path` with the first format that recognises it, or else as plain text.
+
+    Raises InputError, naming the file, if it is unreadable, damaged, empty or too large.
+    """
     source = InputFile(path, LIMIT_MB)
     with working(path.name):
         form = next((form for form in _FORMATS if form.recognises(source)), None)
-        table = _guarded(form, source) if form else read_plain_text(source)
-    if len(table.columns) > MOST_COLUMNS and not recording.recognises(source):  # ours always open
+        table = _read_as(form, source) if form else read_plain_text(source)
+    # Our own recordings must always open, however many channels they have.
+    if len(table.columns) > MOST_COLUMNS and not recording.recognises(source):
         raise TooWideError.of(path, len(table.columns))
     return table
 
 
 def is_recording(path: Path) -> bool:
+    """Return whether the file at `path` starts like an MCAP recording."""
     return recording.recognises(InputFile(path, LIMIT_MB))
 
 
-def _guarded(form: _Format, source: InputFile) -> Table:
+def _read_as(form: _Format, source: InputFile) -> Table:
+    """Read a file in one format, turning any failure into an InputError that names the file."""
     path = source.path
     try:
         with naming(path), warnings.catch_warnings(action="ignore"):

@@ -25,23 +25,27 @@ _OPENING_BYTES = 8192
 
 @dataclass
 class InputFile:
-    """Each part is read only when a format asks for it, and only once: a pipe has no second go."""
+    """A file that is being recognised and read.
+
+    Each property is computed on first use and then cached, because a pipe can be read only once.
+    """
 
     path: Path
     limit_mb: int
 
     @cached_property
     def head(self) -> bytes:
-        """The first bytes as they are stored, however large the file is."""
+        """The first bytes as they are stored, which are available however large the file is."""
         return read_head(self.path)
 
     @cached_property
     def data(self) -> bytes:
+        """The whole content, unpacked if it is gzipped. Raises InputError above the size limit."""
         return read_bytes(self.path, self.limit_mb)
 
     @cached_property
     def opening(self) -> str:
-        """Enough text to tell a format by. A binary file has none."""
+        """The start of the text, by which to recognise a format. It is empty for a binary file."""
         start = self.data[:_OPENING_BYTES]
         try:
             return as_text(start, self.path)
@@ -50,6 +54,7 @@ class InputFile:
 
     @cached_property
     def decoded(self) -> Decoded:
+        """The whole content as text."""
         return decode_in_pieces(self.data, self.path)
 
 
@@ -57,20 +62,25 @@ LIMIT_MB = 256
 
 _BYTES_A_SAMPLE = 8
 _PIECE = 1 << 14
-"""Deflate packs at most about 1000 to 1, so a piece unpacks to 16 MB at the worst."""
+"""The bytes to decompress at once. Deflate packs at most about 1000 to 1, so they give 16 MB."""
 
 
 def check_bytes(count: int) -> None:
+    """Raise InputError if `count` unpacked bytes exceed the size limit."""
     if count > LIMIT_MB << 20:
         raise InputError(f"it unpacks to more than the limit of {LIMIT_MB} MB. Split it.")
 
 
 def check_samples(count: int) -> None:
+    """Raise InputError if `count` samples would exceed the size limit in memory."""
     check_bytes(count * _BYTES_A_SAMPLE)
 
 
 def check_packed(streams: list[bytes]) -> None:
-    """Of zlib streams, which do not say beforehand how long they are."""
+    """Raise InputError if the zlib `streams` together unpack to more than the size limit.
+
+    A zlib stream does not state its length, so each is decompressed a piece at a time.
+    """
     size = 0
     for stream in streams:
         unpacker = zlib.decompressobj()
@@ -84,7 +94,7 @@ def check_packed(streams: list[bytes]) -> None:
 
 @contextmanager
 def logged_errors(library: str) -> Iterator[list[logging.LogRecord]]:
-    """The list fills with the errors that the library logs inside the block."""
+    """Collect the errors that `library` logs inside the block, and silence its other logging."""
     logger, collector = logging.getLogger(library), BufferingHandler(sys.maxsize)
     collector.setLevel(logging.ERROR)
     before = logger.handlers, logger.propagate
@@ -96,48 +106,60 @@ def logged_errors(library: str) -> Iterator[list[logging.LogRecord]]:
 
 
 _LONGEST_PAUSE_S = 10.0
-"""Long enough to be a gap to any method. Blocks may lie days apart, which no method reads."""
+"""Longer pauses between blocks are shortened to this, which is still a gap to any method.
+
+Blocks may lie days apart, and no method reads a signal that long.
+"""
 _LEAST_FILLED = 0.6
-"""A slow channel among fast ones has a value in every second row at most."""
+"""A channel with values in a smaller share of its rows loses its empty rows.
+
+A slow channel among fast ones has a value in every second row at most.
+"""
 _MOST_LISTED = 8
 _LONGEST_LABEL = 40
 
 
 @dataclass(frozen=True)
 class Channel:
+    """One signal of a file, with its own times."""
+
     name: str
     unit: str
     times: Array
-    """In seconds."""
+    """The time of each value, in seconds."""
     values: Array
     is_signal: bool = True
-    """Otherwise it is only read when the user chooses it."""
+    """Whether it may be picked automatically. Otherwise it is read only if the user chooses it."""
 
     @classmethod
     def regular(cls, name: str, unit: str, rate: float, values: Array) -> "Channel":
+        """Build a channel whose samples start at time zero and come at `rate` Hz."""
         if not 0 < rate < np.inf:
             raise ValueError(f"channel '{name}' has a rate of {rate:g} Hz")
         return cls(name, unit, np.arange(len(values)) / rate, np.asarray(values, float))
 
     @property
     def header(self) -> str:
+        """The name followed by the unit, as in `Pressure [mmHg]`."""
         name, unit = self.name.strip(), self.unit.strip()
         has_it = not unit or name.endswith((f"({unit})", f"[{unit}]"))
         return name if has_it else f"{name} [{unit}]".lstrip()
 
 
 class Comment(NamedTuple):
+    """An annotation in a file, with its time in seconds."""
+
     time: float
     text: str
 
 
 @dataclass(frozen=True)
 class Block:
-    """What was recorded in one go. Its times count from its own start."""
+    """A stretch that was recorded without a pause. Its times count from its own start."""
 
     channels: list[Channel]
     start: float | None = None
-    """In seconds, on any clock that the file's blocks share."""
+    """When it starts, in seconds on any clock that the file's blocks share."""
     comments: list[Comment] = field(default_factory=list)
 
     @property
@@ -146,12 +168,13 @@ class Block:
 
     @property
     def period(self) -> float:
-        """Of its fastest channel. It is zero in a block of single samples."""
+        """The sample period of its fastest channel in seconds, or zero if none has two samples."""
         spans = [np.ptp(c.times) / (len(c.times) - 1) for c in self.channels if len(c.times) > 1]
         return float(min(spans, default=0))
 
 
 def table_of_channels(path: Path, channels: Iterable[Channel], notes: Iterable[str] = ()) -> Table:
+    """Build a table with a column for each channel. Empty channels are left out, with a note."""
     table, empty = Table(path, [], (), list(notes)), []
     for channel in channels:
         times, values, filled = channel.times, channel.values, np.isfinite(channel.values)
@@ -166,22 +189,22 @@ def table_of_channels(path: Path, channels: Iterable[Channel], notes: Iterable[s
         number, derived = len(table.columns) + 1, not channel.is_signal
         table.columns.append(Column(number, channel.header, values, times=times, derived=derived))
     if empty:
-        table.notes.append(f"left out for lack of samples: {listed(empty)}")
+        table.notes.append(f"left out for lack of samples: {_listed(empty)}")
     return table
 
 
 def table_of_blocks(path: Path, blocks: Iterable[Block]) -> Table:
-    """One column for each channel, with a gap wherever the recording paused."""
+    """Join blocks into a table with a column for each channel, and a gap at each pause."""
     filled = [block for block in blocks if any(len(c.times) for c in block.channels)]
-    starts, notes = _place(filled)
+    starts, notes = _block_starts(filled)
     parts: dict[tuple[str, int], list[Channel]] = {}
     comments: list[Comment] = []
     for block, start in zip(filled, starts, strict=True):
-        namesakes: Counter[str] = Counter()
+        name_counts: Counter[str] = Counter()
         for channel in block.channels:
-            namesakes[channel.header] += 1
+            name_counts[channel.header] += 1
             moved = replace(channel, times=channel.times + start)
-            parts.setdefault((channel.header, namesakes[channel.header]), []).append(moved)
+            parts.setdefault((channel.header, name_counts[channel.header]), []).append(moved)
         comments += [Comment(time + start, text) for time, text in block.comments]
     if comments:
         notes.append(note_on("comment(s)", comments))
@@ -189,11 +212,13 @@ def table_of_blocks(path: Path, blocks: Iterable[Block]) -> Table:
 
 
 def note_on(what: str, comments: Sequence[Comment]) -> str:
+    """Return a note that lists the `comments` that were left out, calling them `what`."""
     quoted = [f"{text[:_LONGEST_LABEL]!r} at {time:.1f} s" for time, text in comments]
-    return f"left out {len(comments)} {what}: {listed(quoted)}"
+    return f"left out {len(comments)} {what}: {_listed(quoted)}"
 
 
-def listed(items: Sequence[str]) -> str:
+def _listed(items: Sequence[str]) -> str:
+    """Join items with commas, shortening a long list."""
     more = len(items) - _MOST_LISTED
     return ", ".join(items[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
@@ -203,8 +228,8 @@ def _end_to_end(parts: list[Channel]) -> Channel:
     return replace(parts[0], times=times, values=np.concatenate([part.values for part in parts]))
 
 
-def _place(blocks: list[Block]) -> tuple[list[float], list[str]]:
-    """Where each block starts on the table's time axis, and notes unless they join seamlessly."""
+def _block_starts(blocks: list[Block]) -> tuple[list[float], list[str]]:
+    """Return each block's start on the table's time axis, and a note unless they are seamless."""
     starts, remarks = [0.0] if blocks else [], []
     for before, block in pairwise(blocks):
         step = np.nan if block.start is None or before.start is None else block.start - before.start
@@ -216,9 +241,9 @@ def _place(blocks: list[Block]) -> tuple[list[float], list[str]]:
             step = seamless + _LONGEST_PAUSE_S
             remarks.append(f"; longer pauses were cut to {_LONGEST_PAUSE_S:g} s")
         elif before.period and step > seamless + before.period:
-            remarks.append("")
+            remarks.append("")  # an ordinary pause needs the note, but no explanation
         starts.append(starts[-1] + step)
     if not remarks:
         return starts, []
-    times = listed([f"{start:.1f} s" for start in starts])
+    times = _listed([f"{start:.1f} s" for start in starts])
     return starts, [f"its {len(blocks)} blocks start at {times}{''.join(dict.fromkeys(remarks))}"]

@@ -1,4 +1,4 @@
-"""BIOPAC's AcqKnowledge files (.acq), through bioread."""
+"""Read BIOPAC's AcqKnowledge files (.acq) through bioread."""
 
 import io
 import math
@@ -22,7 +22,7 @@ from pulserig.system.extras import import_extra
 # channels and the milliseconds a sample, in either byte order.
 _HEADS = [struct.Struct(f"{order}2xiih4xd") for order in "<>"]
 _REVISIONS = range(30, 1000)
-"""AcqKnowledge 2.0 wrote 30, and 5.0 writes 132."""
+"""The plausible file revisions. AcqKnowledge 2.0 wrote 30, and 5.0 writes 132."""
 _PERIOD_MS = (1e-4, 1e7)
 
 
@@ -37,7 +37,7 @@ def recognises(source: InputFile) -> bool:
 
 def read(source: InputFile) -> Table:
     bioread = import_extra("bioread")
-    with logged_errors("bioread"):  # those that do not stop it are about the journal
+    with logged_errors("bioread"):  # the errors that it only logs concern the journal
         try:
             reader = bioread.reader.Reader.read_headers(io.BytesIO(source.data))
         except Exception as error:  # what it raises here would tell a user nothing
@@ -57,6 +57,7 @@ def read(source: InputFile) -> Table:
 
 
 def _check_sizes(reader: Any, data: bytes) -> None:
+    """Raise an error if the headers claim more data than the file holds or the limit allows."""
     if reader.datafile is None:
         raise ValueError("its header is cut or garbled")
     channels = reader.datafile.channels

@@ -1,4 +1,4 @@
-"""The MATLAB workspace that the cuff rig's original script saves."""
+"""Read the MATLAB workspace that the cuff rig's original script saves."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +11,7 @@ from pulserig.messages import Array
 
 _SCRIPT_GAIN, _SCRIPT_OFFSET, _SCRIPT_AUDIO_HZ = 9, 29, 8000
 _LARGEST_MS = 1e15
-"""Far beyond what a board counts to."""
+"""A time in milliseconds far beyond what a board counts to."""
 
 
 def recognises(arrays: Mapping[str, Array]) -> bool:
@@ -19,7 +19,10 @@ def recognises(arrays: Mapping[str, Array]) -> bool:
 
 
 def read(arrays: Mapping[str, Array], path: Path) -> Table:
-    """The rig's script turned mV into mmHg in every column, time too, and in all rows but one."""
+    """Build a table from the workspace's `arrays`, undoing the script's scaling of the times.
+
+    The script converted every column from mV to mmHg, even the time, in all rows but the first.
+    """
     board = arrays["handles.data1"].copy()
     if board.ndim != 2:
         raise InputError("handles.data1 holds no samples")
@@ -50,7 +53,10 @@ def read(arrays: Mapping[str, Array], path: Path) -> Table:
 
 
 def _timed_rows(rows: Array, name: str, notes: list[str]) -> Array:
-    """Times count from the first row or the last, so one without a time would spoil them all."""
+    """Drop the rows without a valid time, and add a note if there are any.
+
+    Times count from the first or the last row, so one invalid time there would spoil them all.
+    """
     is_timed = np.abs(rows[:, 0]) < _LARGEST_MS
     if not is_timed.any():
         raise InputError(f"{name} holds no times")

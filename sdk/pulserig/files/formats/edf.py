@@ -1,4 +1,4 @@
-"""The European Data Format, through edfio."""
+"""Read the European Data Format (EDF) through edfio."""
 
 import warnings
 
@@ -18,7 +18,7 @@ def recognises(source: InputFile) -> bool:
 
 def read(source: InputFile) -> Table:
     edfio, channels = import_extra("edfio"), []
-    with warnings.catch_warnings(record=True, action="always") as doubts:
+    with warnings.catch_warnings(record=True, action="always") as caught:
         edf = edfio.read_edf(source.data)
         for signal in edf.signals:
             name = signal.transducer_type if "/" in signal.transducer_type else signal.label
@@ -29,4 +29,4 @@ def read(source: InputFile) -> Table:
                     end = note.onset + note.duration
                     channel.values[(channel.times >= note.onset) & (channel.times < end)] = np.nan
             channels.append(channel)
-    return table_of_channels(source.path, channels, [str(doubt.message) for doubt in doubts or []])
+    return table_of_channels(source.path, channels, [str(each.message) for each in caught or []])

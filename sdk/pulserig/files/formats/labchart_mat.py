@@ -1,4 +1,4 @@
-"""LabChart's MATLAB export.
+"""Read LabChart's MATLAB export.
 
 All samples lie end to end in `data`. The other matrices have a row for each channel and a column
 for each block, and their indices count from 1.
@@ -55,6 +55,7 @@ def _check_matrices(arrays: dict[str, Array], channels: int, blocks: int) -> Non
 
 
 def _text(variables: Variables, name: str, number: float) -> str:
+    """Return row `number`, counted from 1, of the text matrix `name`."""
     texts = variables.texts.get(name, [])
     if not 1 <= number <= len(texts):
         raise ValueError(f"`{name}` has no row {number:g}")
@@ -62,7 +63,7 @@ def _text(variables: Variables, name: str, number: float) -> str:
 
 
 def _channel(variables: Variables, row: int, block: int) -> Channel | None:
-    """None if the channel was switched off in that block."""
+    """Return one channel of one block, or None if it was switched off in that block."""
     arrays, titles = variables.arrays, variables.texts["titles"]
 
     def entry(name: str, default: float = 0) -> float:

@@ -1,4 +1,4 @@
-"""LabChart's text export: for each block, rows such as `Interval=`, and then its samples."""
+"""Read LabChart's text export. Each block has header rows such as `Interval=`, then samples."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,16 +7,9 @@ from statistics import mode
 import numpy as np
 
 from pulserig.errors import InputError
+from pulserig.files.cells import Row
 from pulserig.files.formats.base import Block, Channel, Comment, InputFile
-from pulserig.files.formats.text import (
-    Row,
-    cell,
-    is_number,
-    number,
-    numbers,
-    rows_of,
-    table_of_rows,
-)
+from pulserig.files.formats.text import cell, is_number, number, numbers, rows_of, table_of_rows
 from pulserig.files.table import Table
 from pulserig.messages import Array
 from pulserig.units import conversion
@@ -24,17 +17,17 @@ from pulserig.units import conversion
 _TITLES = re.compile(r'^ *"?ChannelTitle="? *([\t,;])', re.MULTILINE)
 _QUANTITY = re.compile(r"([-+]?[\d.,]+(?:[eE][-+]?\d+)?)? *(.*)")
 _COMMENT = re.compile(r"#(?:\*|\d+)? *(.*)")
-"""After the `#` stands the comment's channel, or `*` for all."""
+"""Matches a comment. The `#` is followed by the comment's channel, or by `*` for all channels."""
 _DAY_S = 86400
 _FEW_ROWS = 50
-"""In no more rows than these, a signal too may do nothing but rise."""
+"""In a block of up to this many rows, a column that only rises may be a signal, not the time."""
 _SAME_STEP = 0.1
-"""Times are rounded, but two units of time differ by a factor of 60 at least."""
+"""A step's relative tolerance. Times are rounded, but units differ by a factor of at least 60."""
 
 
 @dataclass
-class _Part:
-    """A block as it is written."""
+class _TextBlock:
+    """The text of one block: its header rows by key, and its sample rows and comments by line."""
 
     header: dict[str, Row] = field(default_factory=dict)
     rows: dict[int, Row] = field(default_factory=dict)
@@ -46,10 +39,10 @@ def recognises(source: InputFile) -> bool:
 
 
 def read(source: InputFile) -> Table:
-    parts, skipped = _parts(source)
+    parts, skipped = _text_blocks(source)
     blocks, is_timed = [], True
     for part in parts:
-        skipped += _drop_misfits(part)
+        skipped += _make_rows_even(part)
         times = _times(part)
         is_timed &= times is not None
         blocks.append(_block(part, np.arange(float(len(part.rows))) if times is None else times))
@@ -57,12 +50,13 @@ def read(source: InputFile) -> Table:
     return table_of_rows(source, blocks, lines, skipped, "time" if is_timed else None)
 
 
-def _parts(source: InputFile) -> tuple[list[_Part], list[int]]:
-    parts, skipped = [_Part()], []
+def _text_blocks(source: InputFile) -> tuple[list[_TextBlock], list[int]]:
+    """Split the file into blocks, and return them with the numbers of the skipped lines."""
+    parts, skipped = [_TextBlock()], []
     for line, row in rows_of(source, _TITLES.findall(source.opening)[0]):
         if row[0].endswith("="):
             if parts[-1].rows or row[0] in parts[-1].header:
-                parts.append(_Part())
+                parts.append(_TextBlock())
             parts[-1].header[row[0]] = row[1:]
             continue
         end = next((at for at, text in enumerate(row) if text.startswith("#")), len(row))
@@ -75,8 +69,8 @@ def _parts(source: InputFile) -> tuple[list[_Part], list[int]]:
     return [part for part in parts if part.rows], skipped
 
 
-def _drop_misfits(part: _Part) -> list[int]:
-    """Leave rows of one width, and return the lines of those that were too long."""
+def _make_rows_even(part: _TextBlock) -> list[int]:
+    """Pad the short rows, drop those that are too long, and return the line numbers of those."""
     if not (titles := part.header.get("ChannelTitle=")):
         raise InputError(f"the block at line {min(part.rows)} has no ChannelTitle= row")
     # A last channel that is slow, or was switched off, leaves rows short.
@@ -84,13 +78,13 @@ def _drop_misfits(part: _Part) -> list[int]:
     starts_with_time = len(widths) > _FEW_ROWS and _stamped_times(part, 0) is not None
     has_untitled_time = starts_with_time and not titles[0].lower().startswith("time")
     width = max(widths[0], mode(widths), len(titles) + has_untitled_time)
-    misfits = [line for line, row in part.rows.items() if len(row) > width]
+    too_long = [line for line, row in part.rows.items() if len(row) > width]
     part.rows = {n: r + [""] * (width - len(r)) for n, r in part.rows.items() if len(r) <= width}
-    return misfits
+    return too_long
 
 
-def _times(part: _Part) -> Array | None:
-    """From a column before the channels if it holds plain times, and else by the interval."""
+def _times(part: _TextBlock) -> Array | None:
+    """Return the rows' times in seconds from a time column, or else from the interval, or None."""
     rows = list(part.rows.values())
     before = len(rows[0]) - len(part.header["ChannelTitle="])
     for column in range(before):  # there may be a date too
@@ -100,8 +94,11 @@ def _times(part: _Part) -> Array | None:
     return np.arange(len(rows)) * amount * unit_s if amount else None
 
 
-def _stamped_times(part: _Part, column: int) -> Array | None:
-    """The column in seconds, if it rises by the interval at least. It may be in that one's unit."""
+def _stamped_times(part: _TextBlock, column: int) -> Array | None:
+    """Return a column as seconds from zero, or None unless it rises by at least the interval.
+
+    The column may be in seconds or in the interval's unit.
+    """
     stamps = numbers([cell(row, column) for row in part.rows.values()])
     steps, (amount, unit_s) = np.diff(stamps), _interval(part)
     if not len(steps) or not (steps > 0).all():
@@ -112,14 +109,14 @@ def _stamped_times(part: _Part, column: int) -> Array | None:
     return np.asarray(stamps - stamps[0]) if step > (1 - _SAME_STEP) * amount * unit_s else None
 
 
-def _interval(part: _Part) -> tuple[float, float]:
-    """Its amount, which is zero if there is none, and its unit in seconds."""
+def _interval(part: _TextBlock) -> tuple[float, float]:
+    """Return the sample interval's value, which is zero if unknown, and its unit in seconds."""
     amount, unit = _quantity(cell(part.header.get("Interval=", []), 0))
     unit_s = conversion(unit or "s", "s")
     return (abs(amount), unit_s) if amount and unit_s else (0, 1)
 
 
-def _block(part: _Part, times: Array) -> Block:
+def _block(part: _TextBlock, times: Array) -> Block:
     header, channels = part.header, []
     titles = header["ChannelTitle="]
     columns = list(zip(*part.rows.values(), strict=True))[-len(titles) :]
@@ -135,5 +132,6 @@ def _block(part: _Part, times: Array) -> Block:
 
 
 def _quantity(text: str) -> tuple[float | None, str]:
+    """Split a text such as `10 ms` into its number and its unit."""
     amount, unit = _QUANTITY.findall(text)[0]
     return number(amount), unit

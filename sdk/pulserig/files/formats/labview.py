@@ -1,4 +1,4 @@
-"""LabVIEW's measurement files (.lvm): a header, and segments that may each have their own."""
+"""Read LabVIEW's measurement files (.lvm): a file header, then segments with optional headers."""
 
 import re
 from collections.abc import Iterator
@@ -9,16 +9,9 @@ from itertools import pairwise
 import numpy as np
 
 from pulserig.errors import InputError
+from pulserig.files.cells import Row
 from pulserig.files.formats.base import Block, Channel, Comment, InputFile
-from pulserig.files.formats.text import (
-    Row,
-    cell,
-    is_number,
-    number,
-    numbers,
-    rows_of,
-    table_of_rows,
-)
+from pulserig.files.formats.text import cell, is_number, number, numbers, rows_of, table_of_rows
 from pulserig.files.table import Table
 from pulserig.messages import Array
 from pulserig.units import conversion
@@ -30,17 +23,22 @@ _SPECIAL_START, _SPECIAL_END = "***Start_Special***", "***End_Special***"
 _SEGMENT_TAGS = ("Channels", "Samples", "Y_Unit_Label", "X0", "Delta_X", _X)
 """After rows of samples, any of these opens a new segment."""
 _DEFAULT_STEP = 1.0
-"""What LabVIEW writes for numbers that came without times."""
+"""The X step that LabVIEW writes for samples that have no times."""
 
 
 @dataclass
 class _Segment:
+    """The text of one segment: its header rows, and its sample rows by line."""
+
     tags: dict[str, Row] = field(default_factory=dict)
-    """Whole rows by their first cell, so that a tag's cell lies in its channel's column."""
+    """The header rows by their first cell. They are kept whole, so cells align with channels."""
     rows: dict[int, Row] = field(default_factory=dict)
 
     def tag(self, name: str, column: int) -> str:
-        """With an X column for each channel, a channel's tags lie above it or above its X."""
+        """Return the value of the header row `name` for the channel in `column`.
+
+        If each channel has its own X column, the value may stand above that column instead.
+        """
         row, names = self.tags.get(name, []), self.tags[_X]
         has_own_x = column > 1 and names[column - 1] == _X
         return cell(row, column) or (cell(row, column - 1) if has_own_x else "")
@@ -53,10 +51,12 @@ def recognises(source: InputFile) -> bool:
 def read(source: InputFile) -> Table:
     segments, skipped = _segments(source)
     blocks = [_block(segment) for segment in segments]
-    goes_on = all((b.start or 0) > (a.start or 0) + a.last_time for a, b in pairwise(blocks))
-    if not goes_on:  # each segment counts from zero, so only its time of day can place it
-        blocks = [replace(b, start=_clock(s)) for b, s in zip(blocks, segments, strict=True)]
-    is_timed = _state_times(blocks)
+    is_continuous = all((b.start or 0) > (a.start or 0) + a.last_time for a, b in pairwise(blocks))
+    if not is_continuous:  # each segment counts from zero, so only its time of day can place it
+        blocks = [
+            replace(b, start=_start_timestamp(s)) for b, s in zip(blocks, segments, strict=True)
+        ]
+    is_timed = _have_times(blocks)
     lines = [line for segment in segments for line in segment.rows]
     table = table_of_rows(source, blocks, lines, skipped, _X if is_timed else None)
     if not is_timed:
@@ -65,6 +65,7 @@ def read(source: InputFile) -> Table:
 
 
 def _segments(source: InputFile) -> tuple[list[_Segment], list[int]]:
+    """Split the file into segments, and return them with the numbers of the skipped lines."""
     separator = next(iter(_SEPARATOR.findall(source.opening)), "\t")
     segments, skipped, is_special = [_Segment()], [], False
     for line, row in rows_of(source, separator):
@@ -72,7 +73,7 @@ def _segments(source: InputFile) -> tuple[list[_Segment], list[int]]:
         if is_special or key == _SPECIAL_START:
             is_special = key != _SPECIAL_END
         elif key in _SEGMENT_TAGS and segment.rows:
-            # What the new header leaves out stays as it was, but for when it starts.
+            # A new header inherits the tags that it omits, except for the start time.
             kept = {k: v for k, v in segment.tags.items() if k not in ("X0", "Date", "Time")}
             segments.append(_Segment(kept | {key: row}))
         elif (not key or is_number(key)) and any(map(is_number, row[1:])):
@@ -83,11 +84,16 @@ def _segments(source: InputFile) -> tuple[list[_Segment], list[int]]:
             segment.tags[key] = row
         elif key != "Notes":
             skipped.append(line)
-    return [part for segment in segments if segment.rows for part in _runs(segment)], skipped
+    return [
+        part for segment in segments if segment.rows for part in _split_at_restarts(segment)
+    ], skipped
 
 
-def _runs(segment: _Segment) -> Iterator[_Segment]:
-    """With one header for all, a new segment shows only in X values that start again."""
+def _split_at_restarts(segment: _Segment) -> Iterator[_Segment]:
+    """Split a segment wherever its X values start again.
+
+    In a file with one header for all segments, nothing else shows where a new one begins.
+    """
     rows, cuts = list(segment.rows.items()), set()
     for column in (at for at, name in enumerate(segment.tags[_X]) if name == _X):
         x_values = numbers([cell(row, column) for _, row in rows])
@@ -120,7 +126,7 @@ def _block(segment: _Segment) -> Block:
 
 
 def _times(segment: _Segment, column: int, x_values: Array) -> Array:
-    """A channel's X values in seconds. Where none are written for it, its step gives them."""
+    """Return a channel's X values in seconds, computed from its step if none are written for it."""
     dimension, unit = segment.tag("X_Dimension", column), segment.tag("X_Unit_Label", column)
     unit_s = conversion(unit, "s") if unit else 1
     if dimension not in ("", "Time") or not (unit_s or dimension):
@@ -134,13 +140,17 @@ def _times(segment: _Segment, column: int, x_values: Array) -> Array:
     return x_values * (unit_s or 1)
 
 
-def _state_times(blocks: list[Block]) -> bool:
-    """Segments of a single sample have no step, and are timed by their starts."""
+def _have_times(blocks: list[Block]) -> bool:
+    """Return whether the blocks have real times, rather than X values that count samples.
+
+    Segments of a single sample have no step, and are timed by their starts.
+    """
     steps = {block.period for block in blocks} - {0}
     return steps != {_DEFAULT_STEP} if steps else all(b.start is not None for b in blocks)
 
 
-def _clock(segment: _Segment) -> float | None:
+def _start_timestamp(segment: _Segment) -> float | None:
+    """Return the segment's date and time as a timestamp in seconds, or None if it has none."""
     date, time = segment.tag("Date", 1).replace("/", "-"), segment.tag("Time", 1)
     try:
         return datetime.fromisoformat(f"{date} {time}").replace(tzinfo=UTC).timestamp()

@@ -1,4 +1,4 @@
-"""MATLAB files: vectors and matrices, unless they are those of a tool that we know."""
+"""Read MATLAB files: LabChart's exports, the cuff rig's workspaces, or any vectors and matrices."""
 
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from pulserig.messages import Array
 
 _RATE_NAMES = ("fs", "rate", "srate", "samplerate", "sample_rate", "samplingrate")
 _WIDEST = 64
+"""The most signals that a matrix may hold."""
 
 
 def recognises(source: InputFile) -> bool:
@@ -30,6 +31,7 @@ def read(source: InputFile) -> Table:
 
 
 def _vectors(variables: Variables, path: Path) -> Table:
+    """Build a table from the vectors and matrices, grouped by their struct and their length."""
     arrays = variables.arrays
     groups: dict[tuple[str, int], dict[str, Array]] = {}
     for name, array in arrays.items():

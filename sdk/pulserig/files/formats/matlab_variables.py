@@ -22,20 +22,31 @@ _MATRIX, _COMPRESSED = 14, 15
 _CHAR, _SPARSE, _OPAQUE = 4, 5, 17
 _NUMERIC = range(6, 16)
 _PARTS = {_CHAR: 4, _SPARSE: 6, **dict.fromkeys(_NUMERIC, 4)}
-"""By class: the flags, the shape, the name and the values. A complex matrix has one more."""
+"""The number of elements in a matrix of each class: its flags, shape, name and values.
+
+A complex matrix has one more.
+"""
 _CLASS, _COMPLEX = 0xFF, 0x800
 _MOST_EMPTY = 1 << 16
-"""An entry takes a byte at least, except in a blank text or in a struct without fields."""
-_DEEPEST = 100
+"""How many more entries than bytes a matrix may claim.
+
+An entry takes at least a byte, except in a blank text or in a struct without fields.
+"""
+_MAX_DEPTH = 100
 
 
 class _Element(NamedTuple):
+    """One tagged data element of a version 5 file."""
+
     type: int
     content: memoryview
 
 
-def check_elements(data: bytes, order: str) -> None:
-    """What is compressed has a checksum, and so only its size is in doubt."""
+def _check_elements(data: bytes, order: str) -> None:
+    """Check the structure of a version 5 file with the byte `order`, before SciPy parses it.
+
+    A compressed variable has a checksum, so only its unpacked size is checked.
+    """
     variables = list(_elements(memoryview(data)[_HEADER_BYTES:], order))
     check_packed([bytes(one.content) for one in variables if one.type == _COMPRESSED])
     for variable in variables:
@@ -58,17 +69,18 @@ def _elements(data: memoryview, order: str) -> Iterator[_Element]:
 
 
 def _check_matrix(content: memoryview, order: str, depth: int) -> None:
-    if depth > _DEEPEST:
-        raise ValueError(f"its variables nest more than {_DEEPEST} levels deep")
+    if depth > _MAX_DEPTH:
+        raise ValueError(f"its variables nest more than {_MAX_DEPTH} levels deep")
     parts = list(_elements(content, order))
-    if content and not _is_sound(parts, len(content), order):
+    if content and not _is_well_formed(parts, len(content), order):
         raise ValueError("a variable is cut or garbled")
     for part in parts:
         if part.type == _MATRIX:
             _check_matrix(part.content, order, depth + 1)
 
 
-def _is_sound(parts: list[_Element], size: int, order: str) -> bool:
+def _is_well_formed(parts: list[_Element], size: int, order: str) -> bool:
+    """Return whether a matrix has the elements that its class needs, and a plausible shape."""
     if len(parts) < 2 or len(parts[0].content) != _TAG_BYTES:
         return False
     flags, *_ = _integers(parts[0], order)
@@ -89,7 +101,7 @@ def _integers(element: _Element, order: str) -> tuple[int, ...]:
 
 
 _VERSION = slice(124, 128)
-"""After a text that may say anything. Its last two bytes show the byte order."""
+"""Where the version is, after a free-form text. Its last two bytes give the byte order."""
 _V5 = (b"\0\1IM", b"\1\0MI")
 _V73 = (b"\0\2IM", b"\2\0MI")
 # Version 4 has no signature. It starts with five integers and the first variable's name.
@@ -104,10 +116,10 @@ _V73_PLAIN_CLASS = re.compile(r"double|single|logical|char|u?int\d+|struct|")
 
 @dataclass
 class Variables:
-    """By name. A struct's fields are named `struct.field`."""
+    """A file's variables by name. A struct's fields are named `struct.field`."""
 
     arrays: dict[str, Array] = field(default_factory=dict)
-    """Without their dimensions of length 1."""
+    """The numeric arrays, without their dimensions of length 1."""
     texts: dict[str, list[str]] = field(default_factory=dict)
     """The rows of each matrix of characters."""
 
@@ -117,6 +129,7 @@ def is_mat(data: bytes) -> bool:
 
 
 def load(data: bytes) -> Variables:
+    """Load the numeric and text variables from the content of a .mat file."""
     variables = Variables()
     for name, value in _hdf5_values(data) if data[_VERSION] in _V73 else _classic_values(data):
         array = np.asarray(value).squeeze()
@@ -136,10 +149,11 @@ def _is_v4(data: bytes) -> bool:
 
 
 def _classic_values(data: bytes) -> Iterator[tuple[str, object]]:
+    """Return the name and value of each variable in a file older than version 7.3."""
     from scipy.io import loadmat, whosmat
 
     if data[_VERSION] in _V5:
-        check_elements(data, "<" if data[_VERSION].endswith(b"IM") else ">")
+        _check_elements(data, "<" if data[_VERSION].endswith(b"IM") else ">")
     file: Any = io.BytesIO(data)
     check_samples(sum(math.prod(map(int, shape)) for _, shape, _ in whosmat(file)))
     return _flattened(loadmat(file, simplify_cells=True))
@@ -154,6 +168,7 @@ def _flattened(content: Mapping[str, object], prefix: str = "") -> Iterator[tupl
 
 
 def _hdf5_values(data: bytes) -> Iterator[tuple[str, object]]:
+    """Yield the name and value of each variable in a version 7.3 file, which is HDF5."""
     h5py = import_extra("h5py")
     with h5py.File(io.BytesIO(data), "r") as file:
         names: list[str] = []
@@ -172,7 +187,10 @@ def _hdf5_values(data: bytes) -> Iterator[tuple[str, object]]:
 
 
 def _is_plain(dataset: Any) -> bool:
-    """Objects, and empty and sparse matrices, are stored as numbers that are no samples."""
+    """Return whether an HDF5 dataset is an ordinary matrix of numbers or characters.
+
+    Objects, and empty and sparse matrices, are also stored as numbers, but those are not samples.
+    """
     classes = (_class_of(dataset), _class_of(dataset.parent))
     is_special = "MATLAB_empty" in dataset.attrs or "MATLAB_sparse" in dataset.parent.attrs
     is_numeric = dataset.dtype.kind in "iuf"

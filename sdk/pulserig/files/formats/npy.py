@@ -1,4 +1,4 @@
-"""NumPy's .npy: one signal a column or a row, or a field of a record array."""
+"""Read NumPy's .npy files, with a signal in each column, row or field of a record array."""
 
 import io
 import math

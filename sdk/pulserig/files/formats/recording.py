@@ -1,4 +1,4 @@
-"""A launch's recording: each signal of each topic."""
+"""Read one of pulserig's recordings as a table, with a column for each channel of each signal."""
 
 from pulserig.files.formats.base import InputFile
 from pulserig.files.table import Column, Table
@@ -30,4 +30,5 @@ def read(source: InputFile) -> Table:
 
 
 def signal_name(topic: str, channel: str, channels: tuple[str, ...]) -> str:
+    """Return a channel's column name: `topic:channel`, or just `topic` if it is the only one."""
     return topic if len(channels) == 1 else f"{topic}:{channel}"

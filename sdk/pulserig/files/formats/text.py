@@ -1,4 +1,7 @@
-"""Read plain text, be it a table or a log of a board's lines. Other text formats build on this."""
+"""Read plain text, which is either a delimited table or a log of the lines that a board printed.
+
+The helpers from `rows_of` on serve the readers of other text formats.
+"""
 
 import csv
 import re
@@ -13,8 +16,8 @@ from statistics import mode
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.cells import PackedCells, find_separator, is_data, is_value
-from pulserig.files.delimited import TextRows, WidthCheck, data_among, long_rows, tabulate
+from pulserig.files.cells import PackedCells, Row, find_separator, is_data, is_value
+from pulserig.files.delimited import TextRows, WidthCheck, data_rows, long_rows, tabulate
 from pulserig.files.encoding import TextLines
 from pulserig.files.fast_csv import read_long
 from pulserig.files.formats.base import Block, InputFile, table_of_blocks
@@ -26,20 +29,25 @@ from pulserig.system.progress import tracked
 from pulserig.units import spelled
 
 _LINES_TO_LEARN = 400
-"""Taken from the middle, far from the banners and the set-up."""
+"""The number of lines from which a layout is learned."""
 
 
-def layout_of(lines: TextLines) -> Layout | None:
+def _layout_of(lines: TextLines) -> Layout | None:
+    """Learn the layout of printed lines, or return None if too few of the lines share one.
+
+    It is learned from the middle of the file, far from the banners and the set-up messages.
+    """
     first = max(lines.count - _LINES_TO_LEARN, 0) // 2
-    middle = _read(islice(lines.starting_at(first + 1), _LINES_TO_LEARN))
+    middle = _parse_lines(islice(lines.starting_at(first + 1), _LINES_TO_LEARN))
     layout = learn_layout(middle)
     with_numbers = sum(bool(line.numbers) for line in middle)
     is_usual = layout and len(rows_in(middle, layout)) * len(layout.forms) > with_numbers / 3
     return layout if is_usual else None
 
 
-def read_printed(every_line: TextLines, layout: Layout, path: Path) -> Table:
-    lines = _read(tracked(every_line, "reading", every_line.count))
+def _read_printed(every_line: TextLines, layout: Layout, path: Path) -> Table:
+    """Build a table from a board's log, with a column for each number in `layout`."""
+    lines = _parse_lines(tracked(every_line, "reading", every_line.count))
     layout, rows = with_headings(layout, lines[:_LINES_TO_LEARN]), rows_in(lines, layout)
     columns = [
         Column(number, f"{label} [{spelled(unit)}]".lstrip() if unit else label, values)
@@ -54,25 +62,26 @@ def read_printed(every_line: TextLines, layout: Layout, path: Path) -> Table:
         [
             number
             for number, line in enumerate(lines[first:], first + 1)
-            if layout.position(line.form) is None and not layout.is_aside(line)
+            if layout.position(line.form) is None and not layout.is_message(line)
         ]
     )
     return table
 
 
-def _read(lines: Iterable[str]) -> list[Line]:
-    """One that no board would print counts as damaged, as it does live."""
+def _parse_lines(lines: Iterable[str]) -> list[Line]:
+    """Parse printed lines. An overlong one counts as damaged, as it does on a live link."""
     return [read_line(line if len(line) <= LONGEST_LINE else "\ufffd") for line in lines]
 
 
-_SAMPLE_LINES, _SAMPLE_LETTERS = 200, 4096
+_SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 4096
 _LONGEST_LINE_MB = 8
 _LOGGED = re.compile(r"\[[\d :.,/T-]+\d:\d\d:[\d.,]+\]|[\d:.]+ -?>")
-"""A terminal program's time before a line. One with no brackets or arrow is a column."""
+"""Matches a terminal program's timestamp. A time with no brackets or arrow is a column instead."""
 
 
-def parse_text(pieces: list[str], path: Path) -> Table:
-    # NFKC: full-width digits, non-breaking spaces
+def _parse_text(pieces: list[str], path: Path) -> Table:
+    """Parse decoded text into a table, keeping any timestamps that a terminal program added."""
+    # NFKC turns full-width digits and non-breaking spaces into plain ones.
     logged = TextLines([unicodedata.normalize("NFKC", piece) for piece in pieces])
     _check_lengths(logged, path)
     is_stamped = _LOGGED.match(logged.line((logged.count + 1) // 2))
@@ -98,6 +107,8 @@ def _unstamped(piece: str) -> str:
 
 
 def _logged_s(table: Table, logged: TextLines) -> Array:
+    """Return the time of day, in seconds, at which each row of the table was logged."""
+
     def of_cells(cells: list[str]) -> Array:
         return np.array([split_stamp(f"{cell};")[1] for cell in cells], float)
 
@@ -109,17 +120,18 @@ def _logged_s(table: Table, logged: TextLines) -> Array:
 
 
 def _parse(lines: TextLines, path: Path) -> Table:
+    """Parse the lines as a board's log, as a long table in bulk, or else row by row."""
     opening = dict(islice(lines.filled(), _SAMPLE_LINES))
     if not opening:
         raise InputError(f"{path} is empty")
     sample = lines.sample(_SAMPLE_LINES) or opening
     above = takewhile(lambda line: not is_value(line.split(",")[0].strip()), opening.values())
-    separator = find_separator([line[:_SAMPLE_LETTERS] for line in sample.values()], list(above))
+    separator = find_separator([line[:_SAMPLE_CHARACTERS] for line in sample.values()], list(above))
     head = TextRows(opening, separator)
     head.check_width(path)
-    layout = None if long_rows(data_among(head.rows)) else layout_of(lines)
+    layout = None if long_rows(data_rows(head.rows)) else _layout_of(lines)
     if layout and _is_printed(layout) and not _has_headings(head):
-        return read_printed(lines, layout, path)
+        return _read_printed(lines, layout, path)
     if table := read_long(lines, head, TextRows(sample, separator), path):
         return table
     whole = TextRows(dict(lines.filled()), separator)
@@ -127,14 +139,17 @@ def _parse(lines: TextLines, path: Path) -> Table:
 
 
 def _is_printed(layout: Layout) -> bool:
-    """Whether there is more to its lines than a spreadsheet's cells could hold."""
+    """Return whether the lines are a board's log: labelled, bracketed, or several to a sample."""
     [form, *others] = layout.forms
     is_wrapped = form.key[0].startswith(("(", "[", "{", "<"))
     return form.is_labelled or is_wrapped or (bool(others) and any(form.key))
 
 
 def _has_headings(head: TextRows) -> bool:
-    """Under headings, a cell such as `Subject 12` is a name, not a label and its number."""
+    """Return whether a row of headings precedes the data.
+
+    Under headings, a cell such as `Subject 12` is a name, not a label and its number.
+    """
     rows = head.rows.values()
     above = list(takewhile(lambda row: not is_data(row), rows))
     widths = [len(row) for row in rows if is_data(row)]
@@ -143,28 +158,27 @@ def _has_headings(head: TextRows) -> bool:
     return any(len(row) >= width and could_be_headings(row) for row in above)
 
 
-Row = list[str]
-
 _NAMED_LINES = re.compile(r"lines? ([\d, ]*\d)( and \d+ more)?")
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
 def read_plain_text(source: InputFile) -> Table:
+    """Read a file that no other format recognises as a text table or a board's log."""
     try:
         pieces = source.decoded.pieces
         del source.data  # it takes as much memory as the text
-        table = parse_text(pieces, source.path)
+        table = _parse_text(pieces, source.path)
     except InputError as error:
         if source.path.suffix.lower() != ".dat":
             raise
         advice = "If it holds a WFDB record's signals, give the record's .hea file."
         raise InputError(f"{str(error).removesuffix('.')}. {advice}".replace("?.", "?")) from error
-    table.notes += _doubts(source, table, table.lines)
+    table.notes += _decoding_notes(source, table, table.lines)
     return table
 
 
 def rows_of(source: InputFile, separator: str) -> Iterator[tuple[int, Row]]:
-    """Each line that is not blank, with its number, and without empty cells at its end."""
+    """Yield the number and cells of each non-blank line, without the empty cells at its end."""
     width = WidthCheck(source.path)
     for number, line in enumerate(source.decoded.text.replace("\xa0", " ").split("\n"), 1):
         is_quoted = '"' in line
@@ -180,6 +194,7 @@ def rows_of(source: InputFile, separator: str) -> Iterator[tuple[int, Row]]:
 
 
 def cell(row: Row, index: int) -> str:
+    """Return the cell at `index`, or an empty string if the row is shorter."""
     return row[index] if index < len(row) else ""
 
 
@@ -188,11 +203,15 @@ def is_number(text: str) -> bool:
 
 
 def numbers(cells: Sequence[str]) -> Array:
-    """NaN for a cell without one. These tools group no thousands, so a comma marks decimals."""
+    """Parse cells as numbers, with NaN for each that holds none.
+
+    A comma marks decimals, because the programs that write these formats do not group thousands.
+    """
     return Column(1, "", [text.replace(",", ".") or "nan" for text in cells]).numbers
 
 
 def number(text: str) -> float | None:
+    """Parse one cell as a finite number, or return None."""
     value = float(numbers([text])[0])
     return value if np.isfinite(value) else None
 
@@ -204,13 +223,14 @@ def table_of_rows(
     skipped: list[int],
     time_name: str | None,
 ) -> Table:
-    """Channels that share their times get a time column, so that a `--rate` can overrule it.
+    """Build a table from the `blocks` of a text format, read from `lines` and without `skipped`.
 
-    There is no `time_name` if the file states no times, and the blocks' times only count rows.
+    Channels that share their times get a time column called `time_name`, so that `--rate` can
+    override it. Pass None if the file states no times, and the blocks' times only count rows.
     """
     table = table_of_blocks(source.path, blocks)
     table.note_skipped(sorted(skipped))
-    table.notes += _doubts(source, table, lines)
+    table.notes += _decoding_notes(source, table, lines)
     all_times = [column.times for column in table.columns if column.times is not None]
     if not all_times:
         return table
@@ -226,12 +246,12 @@ def table_of_rows(
     return Table(source.path, plain, lines, table.notes)
 
 
-def _doubts(source: InputFile, table: Table, lines: Sequence[int]) -> list[str]:
-    """What decoding had to guess, unless that lies only in a title or another skipped line."""
+def _decoding_notes(source: InputFile, table: Table, lines: Sequence[int]) -> list[str]:
+    """Return the decoding warnings, except those that affect only titles or other skipped lines."""
     names_were_guessed = not all(column.name.isascii() for column in table.columns)
     notes = []
-    for doubt in source.decoded.doubts:
-        note = doubt.removeprefix(f"{source.path}, ").removesuffix(".")
+    for warning in source.decoded.warnings:
+        note = warning.removeprefix(f"{source.path}, ").removesuffix(".")
         named = _NAMED_LINES.match(note)
         may_be_in_rows = not named or named[2] or _is_any_among(named[1], lines)
         if names_were_guessed or may_be_in_rows:
@@ -240,6 +260,6 @@ def _doubts(source: InputFile, table: Table, lines: Sequence[int]) -> list[str]:
 
 
 def _is_any_among(listed: str, lines: Sequence[int]) -> bool:
-    """`lines` are in order, and may be millions."""
+    """Return whether any listed number is in `lines`, which are sorted and may be millions."""
     numbers = map(int, listed.split(","))
     return any(bisect_left(lines, number) < bisect_right(lines, number) for number in numbers)

@@ -1,4 +1,4 @@
-"""Read a video through PyAV, as each frame's time and mean colour."""
+"""Read a video file or a camera through PyAV, as each frame's time and mean colour."""
 
 import time
 from collections.abc import Generator, Iterator
@@ -16,21 +16,22 @@ from pulserig.system import this_platform
 from pulserig.system.extras import import_extra
 
 Frames = Generator[tuple[float, Array], None, None]
-"""A generator of video frames, each as its time and its mean red, green and blue."""
+"""A generator of video frames, each as its time in seconds and its mean RGB, from 0 to 255."""
 CAMERA_FORMAT = this_platform().camera_format
-"""FFmpeg's name for this system's way to a camera."""
+"""The name of FFmpeg's input format for cameras on this operating system."""
 
 _RETRY_S = 0.002
 _SILENT_S = 5.0
-"""A camera takes a second or two to start. One that has no frame for this long has stopped."""
+"""A camera that gives no frame for this long has stopped. It takes a second or two to start."""
 
 
 def file_frames(path: Path) -> Frames:
-    """The frames of a video file.
+    """Yield the time in seconds and the mean colour of each frame of the video file at `path`.
 
-    Opened here, so that FFmpeg never takes a path for a URL.
+    Raises DeviceError if the file cannot be read as a video.
     """
     try:
+        # The file is opened here so that FFmpeg never takes its path for a URL.
         with path.open("rb") as file:
             yield from _frames(file, None, {"protocol_whitelist": "none"}, str(path))
     except OSError as error:
@@ -38,7 +39,12 @@ def file_frames(path: Path) -> Frames:
 
 
 def live_frames(device: str, capture_format: str, rate: float, size: str | None = None) -> Frames:
-    """The frames of a live camera. `size` is what to ask it for, such as 640x480."""
+    """Return a generator of the time in seconds and the mean colour of a camera's frames.
+
+    `device` names the camera to FFmpeg's input format `capture_format`, which is usually
+    `CAMERA_FORMAT`. The camera is asked for `rate` frames a second, and for the `size` in pixels,
+    such as `640x480`. The generator raises DeviceError if the camera fails or stops.
+    """
     options = {"framerate": f"{rate:g}"} | ({"video_size": size} if size else {})
     return _frames(device, capture_format, options, device)
 
@@ -61,7 +67,10 @@ def _frames(
 
 
 def _decoded(container: Any, name: str) -> Iterator[Any]:
-    """Between its frames, a camera on macOS does not wait but answers "try again"."""
+    """Yield the decoded frames, and raise DeviceError if none comes for too long.
+
+    Between frames, a camera on macOS does not block but answers "try again", so this retries.
+    """
     give_up_at = time.monotonic() + _SILENT_S
     while time.monotonic() < give_up_at:
         try:
@@ -75,7 +84,7 @@ def _decoded(container: Any, name: str) -> Iterator[Any]:
 
 
 def _mean(pixels: npt.NDArray[np.uint8]) -> Array:
-    """Adding whole rows as integers is many times quicker than `mean`, and as exact."""
+    """Return a frame's mean colour. Summing rows as integers is as exact as `mean`, and faster."""
     height, width, _ = pixels.shape
     columns = pixels.sum(axis=0, dtype=np.uint32)
     return np.asarray(columns.sum(axis=0, dtype=float) / (height * width))
@@ -83,7 +92,7 @@ def _mean(pixels: npt.NDArray[np.uint8]) -> Array:
 
 _MATROSKA = b"\x1a\x45\xdf\xa3"
 _SUFFIXES = (".mp4", ".mov", ".mkv", ".avi", ".webm", ".m4v", ".3gp", ".mpg", ".ts")
-"""For the containers that start with no sure signature."""
+"""The suffixes by which to recognise containers that have no reliable signature."""
 
 
 def recognises(source: InputFile) -> bool:

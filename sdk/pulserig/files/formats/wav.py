@@ -1,4 +1,4 @@
-"""WAV, also from a recorder that stopped before it wrote the true sizes into the header."""
+"""Read WAV files, even from a recorder that stopped before it wrote the sizes into the header."""
 
 import io
 import re
@@ -17,7 +17,7 @@ _FRAME_BYTES_IN_FMT = slice(12, 14)
 _DATA_SIZE_IN_DS64 = slice(8, 16)
 _CHUNK_NAME = re.compile(rb"[\w ]{4}")
 _TAGS = (b"LIST", b"ID3", b"TAG")
-"""What editors append, with a size that may be wrong or without one."""
+"""The starts of the metadata that editors append, whose size may be wrong or missing."""
 
 
 def recognises(source: InputFile) -> bool:
@@ -27,8 +27,8 @@ def recognises(source: InputFile) -> bool:
 def read(source: InputFile) -> Table:
     from scipy.io import wavfile
 
-    mended, notes = _with_true_sizes(source.data)
-    rate, samples = wavfile.read(io.BytesIO(mended))
+    repaired, notes = _with_true_sizes(source.data)
+    rate, samples = wavfile.read(io.BytesIO(repaired))
     values = np.atleast_2d(samples.T).astype(float)
     if samples.dtype.kind != "f":
         full_scale = 2.0 ** (8 * samples.dtype.itemsize - 1)
@@ -38,7 +38,10 @@ def read(source: InputFile) -> Table:
 
 
 def _with_true_sizes(data: bytes) -> tuple[bytes, list[str]]:
-    """A file of only the format and the whole frames that are really there."""
+    """Rebuild the file from its format chunk and the whole frames that it really holds.
+
+    Also returns a note if the header stated another number of frames.
+    """
     order: _Order = "big" if data.startswith(b"RIFX") else "little"
     chunks, start, stated = _up_to_samples(data, order)
     if b"ds64" in chunks:
@@ -54,17 +57,17 @@ def _with_true_sizes(data: bytes) -> tuple[bytes, list[str]]:
         return name + len(content).to_bytes(4, order) + content + bytes(len(content) % 2)
 
     body = chunk(b"fmt ", chunks[b"fmt "]) + chunk(b"data", data[start : start + size])
-    mended = chunk(b"RIFX" if order == "big" else b"RIFF", b"WAVE" + body)
+    repaired = chunk(b"RIFX" if order == "big" else b"RIFF", b"WAVE" + body)
     if size // frame == stated // frame:
-        return mended, []
-    return mended, [
+        return repaired, []
+    return repaired, [
         f"it was not closed, or was cut: its header gives the size of the samples as {stated} "
         f"bytes, and the {size} that are there were read"
     ]
 
 
 def _up_to_samples(data: bytes, order: _Order) -> tuple[dict[bytes, bytes], int, int]:
-    """The chunks before the samples, where the samples start, and their stated size."""
+    """Return the chunks before the samples, the samples' offset, and their stated size."""
     chunks: dict[bytes, bytes] = {}
     at = _FIRST_CHUNK
     while (start := at + _CHUNK_HEAD) <= len(data):
@@ -77,7 +80,7 @@ def _up_to_samples(data: bytes, order: _Order) -> tuple[dict[bytes, bytes], int,
 
 
 def _holds_no_samples(tail: bytes, order: _Order) -> bool:
-    """Whether what follows the stated end is padding or a further chunk."""
+    """Return whether the bytes after the samples' stated end are padding or another chunk."""
     tail = tail.removeprefix(b"\0")  # a chunk of an odd size is padded
     fits = _CHUNK_HEAD + int.from_bytes(tail[4:_CHUNK_HEAD], order) <= len(tail)
     return not any(tail) or tail.startswith(_TAGS) or (fits and bool(_CHUNK_NAME.match(tail)))

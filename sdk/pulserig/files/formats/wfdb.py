@@ -1,6 +1,6 @@
-"""PhysioNet's WFDB records, through wfdb.
+"""Read PhysioNet's WFDB records through wfdb.
 
-The library opens whatever a path or a header names, URLs too. So it is given only checked copies
+The library opens whatever a path or a header names, even a URL. So it is given only checked copies
 in a scratch folder.
 """
 
@@ -34,17 +34,17 @@ _LENGTH = re.compile(r"\d{1,18}")
 _PLAIN_NAME = re.compile(r"[-\w]+(\.\w+)?", re.ASCII)
 _NO_FILE = "~"
 _BITS = {"80": 8, "310": 10, "311": 10, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24}
-"""Of a sample, by its format."""
+"""The bits of a sample, by WFDB's number for its storage format."""
 _OVERFLOW = 0.6
-"""A step of more than this share of the range is shorter the other way round."""
+"""A step of more than this share of the format's range is taken for a wrap-around."""
 _MOST_TURNS = 3
 _CHECKSUM_RANGE = 1 << 16
 _MICRO = str.maketrans("µμ", "uu")
-"""The library drops what is not ASCII, which would turn µV into V."""
+"""Replaces the micro sign, because the library drops what is not ASCII and would read µV as V."""
 
 
 def recognises(source: InputFile) -> bool:
-    """A header, a file that the header of its name lists, or a record's bare name."""
+    """Return whether the file is a header, a file that its header lists, or a record's name."""
     return _header_beside(source.path) is not None or _is_header(_lines(source.opening))
 
 
@@ -62,7 +62,7 @@ def read(source: InputFile) -> Table:
 
 
 def files_of(path: Path) -> list[Path]:
-    """The header of the record that `path` belongs to, and then its other files. Else none."""
+    """Return the files of the record that `path` belongs to, header first, or an empty list."""
     header = path if path.suffix.lower() == ".hea" else _header_beside(path)
     if not header:
         return []
@@ -76,7 +76,7 @@ def files_of(path: Path) -> list[Path]:
 
 
 class _Record:
-    """Reads the files that lie beside one header, and counts them against the limit."""
+    """A reader of the files that one header names, which counts them against the size limit."""
 
     def __init__(self, header: Path) -> None:
         self._header = header
@@ -84,6 +84,7 @@ class _Record:
         self.notes: list[str] = []
 
     def segments(self, lines: list[str]) -> list[Block]:
+        """Read each segment that the `lines` of a multi-segment header list, as a block."""
         blocks, frames = [], 0
         with scratch_folder() as folder:
             record = import_extra("wfdb").rdheader(_write_header(lines, folder))
@@ -100,6 +101,7 @@ class _Record:
         return blocks
 
     def channels(self, lines: list[str]) -> list[Channel]:
+        """Read the signals that the `lines` of a single-segment header list."""
         stated = _record_line(lines)
         if stated["segments"] or int(stated["signals"]) != len(lines) - 1:
             raise ValueError(f"its header does not list its {stated['signals']} signal(s)")
@@ -133,7 +135,7 @@ class _Record:
         return channels
 
     def _copy(self, names: set[str], folder: Path) -> int:
-        """Returns how many bytes the files hold."""
+        """Copy the named files into `folder`, and return their total size in bytes."""
         before = self._bytes
         for name in sorted(names):
             data = read_bytes(self.beside(name), LIMIT_MB)
@@ -143,6 +145,7 @@ class _Record:
         return self._bytes - before
 
     def beside(self, name: str) -> Path:
+        """Return the path of the file `name`, which must be a plain file in the header's folder."""
         path = self._header.parent / name
         folders = (self._header.parent.resolve(), self._header.resolve().parent)
         if not _PLAIN_NAME.fullmatch(name) or path.resolve().parent not in folders:
@@ -158,7 +161,10 @@ class _Record:
 
 
 def _unwrapped(values: Array, full_scale: float) -> Array | None:
-    """If it leaves one end of the range for the other, and always comes back."""
+    """Undo a signal's wrap-arounds at the ends of its range.
+
+    Returns None if it has none, or if they add up to too many turns to be overflows.
+    """
     known = np.isfinite(values)
     steps = np.diff(values[known], prepend=values[known][:1])
     turns = np.cumsum(np.sign(steps) * (np.abs(steps) > _OVERFLOW * full_scale))
@@ -170,6 +176,7 @@ def _unwrapped(values: Array, full_scale: float) -> Array | None:
 
 
 def _header_beside(path: Path) -> Path | None:
+    """Return the header of the record that `path` names or holds the samples of, or None."""
     with suppress(OSError, ValueError, InputError):  # the file itself is read, or refused, later
         if not path.exists():
             header = Path(f"{path}.hea")
@@ -189,12 +196,13 @@ def _read_header(path: Path) -> list[str]:
 
 
 def _write_header(lines: list[str], folder: Path) -> str:
-    """Returns the record's name as the library takes it."""
+    """Write the header into `folder`, and return the record's name as the library takes it."""
     (folder / "header.hea").write_text("\n".join(lines).translate(_MICRO), "utf-8")
     return str(folder / "header")
 
 
 def _lines(text: str) -> list[str]:
+    """Return a header's lines, without blank ones and comments."""
     stripped = (line.strip() for line in text.splitlines())
     return [line for line in stripped if line and not line.startswith("#")]
 
@@ -207,6 +215,7 @@ def _is_header(lines: list[str]) -> bool:
 
 
 def _record_line(lines: list[str]) -> re.Match[str]:
+    """Parse a header's first line, which gives the numbers of segments and signals."""
     if not (record := _RECORD_LINE.fullmatch(lines[0] if lines else "")):
         raise ValueError("its header does not start with the record's name and number of signals")
     return record

@@ -1,4 +1,4 @@
-"""Excel workbooks, whose sheets are read like text."""
+"""Read Excel workbooks. Each sheet is parsed like a text table."""
 
 import io
 import zipfile
@@ -26,7 +26,7 @@ def read(source: InputFile) -> Table:
     _check_archive(data, path)
     book = import_extra("openpyxl").load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     tables: dict[str, Table] = {}
-    cells, left_out, refusal = 0, [], InputError(f"{path} is empty")
+    cells, left_out, last_error = 0, [], InputError(f"{path} is empty")
     for sheet in book.worksheets:
         sheet.reset_dimensions()
         rows, width = {}, WidthCheck(path)
@@ -39,22 +39,24 @@ def read(source: InputFile) -> Table:
                 if any(row := [_cell_text(value) for value in values]):
                     rows[line] = row[: max(at for at, cell in enumerate(row) if cell) + 1]
                     width.add(rows[line])
-            tables |= {sheet.title: tabulate(rows, path)} if rows else {}
+            if rows:
+                tables[sheet.title] = tabulate(rows, path)
         except TooWideError as error:
-            refusal = error
+            last_error = error
             left_out.append(f"left out the sheet '{sheet.title}', which has too many columns")
         except InputError as error:
             if cells > _MOST_CELLS:
                 raise
-            refusal = error
+            last_error = error
     if not tables:
-        raise refusal
+        raise last_error
     table = side_by_side(tables)
     table.notes += left_out
     return table
 
 
 def _check_archive(data: bytes, path: Path) -> None:
+    """Raise InputError unless `data` is an .xlsx archive that unpacks within the size limit."""
     if data.startswith(_OLD_OFFICE):
         raise InputError(f"{path} is an old or encrypted workbook. Save it as .xlsx or .csv.")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

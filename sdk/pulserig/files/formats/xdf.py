@@ -19,18 +19,18 @@ from pulserig.files.table import Table
 from pulserig.messages import Array
 from pulserig.system.extras import import_extra
 
-SIGNATURE = b"XDF:"
+_SIGNATURE = b"XDF:"
 
 _STREAM_HEADER, _SAMPLES = 2, 3
 _TAG, _STREAM, _CONTENT = slice(0, 2), slice(2, 6), 6
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
-"""Ends a chunk that the recorder writes now and then, for readers to find their place again."""
+"""The content of a boundary chunk, which the recorder writes now and then for resynchronising."""
 _CHANNEL_COUNT = re.compile(rb"<channel_count>\s*(\d+)")
 
 
-def sound_chunks(data: bytes) -> tuple[bytes, list[str]]:
-    """The file without what is cut or garbled, and a note if there was any."""
-    kept, at = [SIGNATURE], len(SIGNATURE)
+def _intact_chunks(data: bytes) -> tuple[bytes, list[str]]:
+    """Return the file without its truncated or garbled chunks, and a note if there were any."""
+    kept, at = [_SIGNATURE], len(_SIGNATURE)
     widths: dict[bytes, int] = {}
     samples = 0
     while at < len(data):
@@ -46,13 +46,16 @@ def sound_chunks(data: bytes) -> tuple[bytes, list[str]]:
             kept.append(data[at : start + length])
             at = start + length
     check_samples(samples)
-    sound = b"".join(kept)
-    lost = len(data) - len(sound)
-    return sound, [f"skipped {lost} byte(s) that are cut off or damaged"] if lost else []
+    intact = b"".join(kept)
+    lost = len(data) - len(intact)
+    return intact, [f"skipped {lost} byte(s) that are cut off or damaged"] if lost else []
 
 
 def _samples_in(chunk: bytes, widths: dict[bytes, int]) -> int:
-    """Of all its channels. A stream's header enters their number in `widths`."""
+    """Return the number of samples in a chunk, over all its channels.
+
+    For a stream's header, record the stream's number of channels in `widths` instead.
+    """
     tag, stream = int.from_bytes(chunk[_TAG], "little"), chunk[_STREAM]
     if tag == _STREAM_HEADER and (stated := _CHANNEL_COUNT.search(chunk)):
         widths[stream] = int(stated[1])
@@ -65,7 +68,7 @@ def _samples_in(chunk: bytes, widths: dict[bytes, int]) -> int:
 
 
 def _count_at(data: bytes, at: int) -> tuple[int, int]:
-    """A number whose first byte says how many follow, and where it ends."""
+    """Parse the variable-length integer at offset `at`, and return it with the offset after it."""
     size = int.from_bytes(data[at : at + 1])
     if size not in (1, 4, 8):
         raise ValueError("this is no count")
@@ -75,22 +78,25 @@ def _count_at(data: bytes, at: int) -> tuple[int, int]:
 
 _BREAK_S = 1.0
 _BREAK_SAMPLES = 5
-"""A step longer than both is a break. By default, pyxdf would smooth over 500 lost samples."""
+"""A step longer than both limits is a break. By default, pyxdf smooths over 500 lost samples."""
 _LONGEST_BREAK_S = 3600.0
-"""A longer step is taken for a clock that was set."""
+"""A longer step means that the clock was set."""
 _SAME_RATE = 0.01
-"""Crystals are a hundred times better, so more means lost samples or a wrong declaration."""
+"""A rate that is off by more than this fraction means lost samples or a wrong declaration.
+
+Crystals are a hundred times more accurate.
+"""
 
 _Stream = dict[str, Any]
 
 
 def recognises(source: InputFile) -> bool:
-    return source.data.startswith(SIGNATURE)
+    return source.data.startswith(_SIGNATURE)
 
 
 def read(source: InputFile) -> Table:
     pyxdf = import_extra("pyxdf")
-    data, notes = sound_chunks(source.data)
+    data, notes = _intact_chunks(source.data)
     with logged_errors("pyxdf") as errors:
         streams, _ = pyxdf.load_xdf(
             io.BytesIO(data),
@@ -120,7 +126,10 @@ def read(source: InputFile) -> Table:
 
 
 def _forward_times(stream: _Stream, notes: list[str]) -> Array:
-    """A reset of the clock that the file's offsets do not undo becomes a short gap."""
+    """Return a stream's times so that they never step back, and add `notes` on faults in them.
+
+    A clock reset that the file's offsets do not correct becomes a short gap.
+    """
     times = np.asarray(stream["time_stamps"], float)
     if not np.isfinite(times).all():
         raise ValueError(f"stream '{_name(stream)}' has times that are no numbers")
@@ -160,7 +169,10 @@ def _name(stream: _Stream) -> str:
 
 
 def _child(element: dict[str, Any], tag: str) -> dict[str, Any]:
-    """pyxdf gives an XML element as a list for each tag, of texts, of such elements or of None."""
+    """Return the first child element with this `tag`, or an empty one.
+
+    pyxdf gives an XML element as a dict with a list of texts, elements or None for each tag.
+    """
     return next((child for child in element.get(tag, []) if isinstance(child, dict)), {})
 
 
