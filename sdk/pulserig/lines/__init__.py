@@ -1,1 +1,1 @@
-"""The one grammar of printed lines, for files and for live boards alike. It does no I/O."""
+"""Parse the lines that boards print, with one grammar for files and live links, and no I/O."""

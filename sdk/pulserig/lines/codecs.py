@@ -1,4 +1,4 @@
-"""Codecs, which turn bytes into samples. They do no I/O, and do not care how the bytes are cut."""
+"""Codecs, which turn bytes into samples. They do no I/O, and accept the bytes in any chunks."""
 
 import math
 from collections import Counter
@@ -21,8 +21,8 @@ from pulserig.lines.layout import (
 from pulserig.messages import Array
 from pulserig.units import conversion
 
-LARGEST = 1e200
-"""A larger number is a garbled one. Up to here, no change of unit overflows."""
+_LARGEST = 1e200
+"""A larger number counts as garbled. Up to this size, no unit conversion overflows."""
 
 _BULK_LINES = 16
 _SEPARATORS = bytes.maketrans(b",;\r", b"   ")
@@ -31,12 +31,12 @@ _NUMERIC = b"0123456789eE+-.,; \t\r\n"
 
 @dataclass(frozen=True)
 class Samples:
-    """The samples and the text that a codec found in some bytes."""
+    """The samples and the text that a codec found in some bytes. Its `len` is the sample count."""
 
     columns: dict[str, Array]
-    """Raw values by name, all of one length."""
+    """The raw values by column name, all of the same length."""
     text: tuple[str, ...] = ()
-    """Lines that were not samples, such as banners and error messages."""
+    """The lines that were not samples, such as banners and error messages."""
     lost: int = 0
     """How many samples are known to be missing before these."""
 
@@ -45,18 +45,30 @@ class Samples:
 
 
 class Codec(Protocol):
-    """What turns a device's bytes into samples. It does no input or output of its own."""
+    """A parser that turns a device's bytes into samples, and does no I/O of its own.
+
+    This one reads each byte as a sample:
+
+        class ByteCodec:
+            dropped_bytes = 0
+
+            def feed(self, data: bytes) -> Samples:
+                return Samples({"level": np.array(list(data), dtype=float)})
+    """
 
     @property
     def dropped_bytes(self) -> int:
-        """How many bytes so far belonged to no sample."""
+        """The number of bytes so far that belonged to no sample."""
 
     def feed(self, data: bytes) -> Samples:
-        """Take the next bytes, cut anywhere, and return the samples that they complete."""
+        """Take the next bytes, `data`, cut anywhere, and return the samples that they complete."""
 
 
 class LineSplitter:
-    """Cuts bytes into whole lines. An endless line is dropped, not buffered."""
+    """A buffer that splits bytes into whole lines.
+
+    A line of over 512 bytes is dropped rather than buffered, and counted in `dropped_bytes`.
+    """
 
     def __init__(self) -> None:
         self.dropped_bytes = 0
@@ -64,7 +76,7 @@ class LineSplitter:
         self._overlong = False
 
     def feed(self, data: bytes) -> list[bytes]:
-        """Return the lines that these bytes complete, without their line feeds."""
+        """Take the next bytes, `data`, and return the lines they complete, without line feeds."""
         *lines, self._partial = (self._partial + data).split(b"\n")
         if lines and self._overlong:
             self.dropped_bytes, self._overlong = self.dropped_bytes + len(lines.pop(0)) + 1, False
@@ -80,7 +92,8 @@ class LineSplitter:
 class NumberLines:
     """A codec for lines of numbers that are separated by spaces, tabs, commas or semicolons.
 
-    A number may carry its column's name, as the Arduino plotter's `name:value` does.
+    `columns` names the numbers of a line, in order. The line may label them with those names, as
+    the Arduino plotter's `name:value` does. Any other line is returned as text.
     """
 
     def __init__(self, columns: Sequence[str]) -> None:
@@ -94,7 +107,7 @@ class NumberLines:
 
     def feed(self, data: bytes) -> Samples:
         lines, text = self._lines.feed(data), []
-        if (table := all_at_once(lines, len(self._columns))) is None:
+        if (table := _parse_in_bulk(lines, len(self._columns))) is None:
             rows = []
             for printed in lines:
                 line = read_line(printed.decode("ascii", "replace"))
@@ -107,8 +120,11 @@ class NumberLines:
         return Samples(dict(zip(self._columns, table.T, strict=True)), tuple(text))
 
 
-def all_at_once(lines: list[bytes], width: int) -> Array | None:
-    """The quick way, for many lines that each hold `width` bare numbers."""
+def _parse_in_bulk(lines: list[bytes], width: int) -> Array | None:
+    """Parse many lines of `width` bare numbers in one NumPy call.
+
+    Returns None if there are only a few lines, or if any of them needs the full grammar.
+    """
     if len(lines) < _BULK_LINES or (joined := b"\n".join(lines)).translate(None, _NUMERIC):
         return None
     if not (text := joined.translate(_SEPARATORS).decode()).strip():
@@ -119,30 +135,34 @@ def all_at_once(lines: list[bytes], width: int) -> Array | None:
         return None
     # `loadtxt` skips a line of nothing but separators, which is a damaged sample.
     rows = len(lines) if len(table) == len(lines) else sum(1 for line in lines if line.strip())
-    return table if table.shape == (rows, width) and np.abs(table).max() < LARGEST else None
+    return table if table.shape == (rows, width) and np.abs(table).max() < _LARGEST else None
 
 
 _ROWS_TO_LEARN = 5
-"""More than a boot log repeats a line, and few enough for a board that prints once a second."""
+"""How often a form of line must come before a layout is learned from it.
+
+That is more often than a boot log repeats a line, and soon enough for a board that prints once a
+second.
+"""
 _LONGEST_COUNTDOWN = 30
 _ROWS_TO_SETTLE = 100
-"""Until then a layout may have been the sketch's set-up. Later, nothing else passes for samples."""
+"""After this many samples the layout is final. Until then it may be the sketch's set-up output."""
 _MOST_HELD_BYTES = 4096
 
 
 class LearnedLines:
-    """A codec that learns how lines are laid out from the first ones, which it holds back till
-    then.
+    """A codec that learns the layout of a board's lines from the first few.
 
-    `columns` names the numbers that are wanted, each with the unit into which a printed unit is
-    turned, or None. Without any, all numbers are taken, under their labels.
+    It holds those lines back until it has learned the layout. `columns` maps the name of each
+    wanted number to the unit into which a printed unit is converted, or to None. If `columns` is
+    empty, every number is returned, named after its label.
     """
 
     def __init__(self, columns: Mapping[str, str | None]) -> None:
         self.mismatch: str | None = None
-        """Why the lines that keep coming are not read."""
+        """Why the arriving lines do not match `columns`, or None."""
         self.units: dict[str, str] = {}
-        """The columns so far, each with its printed unit or an empty text."""
+        """The printed unit of each column found so far, or an empty string if it has none."""
         self._wanted = columns
         self._splitter = LineSplitter()
         self._builder: RowBuilder | None = None
@@ -159,9 +179,9 @@ class LearnedLines:
 
     def feed(self, data: bytes) -> Samples:
         printed = self._splitter.feed(data)
-        layout = self._builder and self._builder.layout
+        layout = self._builder.layout if self._builder else None
         if layout and layout.is_bare:
-            table = all_at_once(printed, len(layout.fields))
+            table = _parse_in_bulk(printed, len(layout.fields))
             if table is not None:
                 self._note_samples(len(table))
                 return self._samples(table)
@@ -169,23 +189,24 @@ class LearnedLines:
         for raw in printed:
             line = read_line(raw.decode(errors="replace"))
             if not self._take(line, len(raw) + 1):
-                text += [line.text] if line.text else []
+                if line.text:
+                    text.append(line.text)
                 self._hold(line, len(raw) + 1)
         return self._flush(tuple(text))
 
     def finish(self) -> Samples:
-        """Return what is still held back at the end of a capture."""
+        """Return the samples that are still held back at the end of a capture."""
         if not self._row_count:
-            self._learn(is_sure=True)
-        self._release_held()
+            self._learn(is_final=True)
+        self._discard_held()
         return self._flush(())
 
     def _take(self, line: Line, size: int) -> bool:
-        """Whether the line is a part of a sample."""
+        """Add a line to the current sample, and return whether it belongs to one."""
         if not self._builder or (position := self._builder.layout.position(line.form)) is None:
             return False
         if row := self._builder.add(line, position):
-            if all(abs(row[index]) < LARGEST for index in self._indices):
+            if all(abs(row[index]) < _LARGEST for index in self._indices):
                 self._rows.append(row)
             else:
                 self._unreadable_bytes += size
@@ -196,31 +217,38 @@ class LearnedLines:
         self._row_count += count
         self.mismatch = None
         if self._held:
-            self._release_held()
+            self._discard_held()
 
     def _hold(self, line: Line, size: int) -> None:
+        """Buffer a line that does not fit the layout, and learn a new layout if its form recurs."""
         self._held.append((line.text, size))
         self._held_forms[form := hash(line.form.key)] += 1
         is_due = line.numbers and self._held_forms[form] % _ROWS_TO_LEARN == 0
         is_full = sum(size for _, size in self._held) > _MOST_HELD_BYTES
         if self._row_count >= _ROWS_TO_SETTLE or is_full:
-            self._release_held()
+            self._discard_held()
         elif is_due:
-            self._learn(is_sure=False)
+            self._learn(is_final=False)
 
-    def _release_held(self) -> None:
-        layout = self._builder and self._builder.layout
+    def _discard_held(self) -> None:
+        """Discard the held lines, counting all but the board's messages as unreadable."""
+        layout = self._builder.layout if self._builder else None
         for text, size in self._held:
-            self._unreadable_bytes += 0 if layout and layout.is_aside(read_line(text)) else size
+            if not (layout and layout.is_message(read_line(text))):
+                self._unreadable_bytes += size
         self._held, self._held_forms = [], Counter()
 
-    def _learn(self, *, is_sure: bool) -> None:
+    def _learn(self, *, is_final: bool) -> None:
+        """Try to learn a layout from the held lines, and then parse them with it.
+
+        Unless `is_final`, more lines may come, so set-up output and countdowns are not learned.
+        """
         lines = [read_line(text) for text, _ in self._held]
-        lines = lines if is_sure else _without_set_up(lines)
+        lines = lines if is_final else _without_set_up(lines)
         if not (layout := learn_layout(lines)):
             return
         table = np.array([*rows_in(lines, layout).values()])
-        if not is_sure and _is_a_countdown(layout, table):
+        if not is_final and _is_a_countdown(layout, table):
             return
         readable = np.flatnonzero(np.isfinite(table).any(axis=0)).tolist()
         try:
@@ -231,9 +259,10 @@ class LearnedLines:
         held, self._held, self._held_forms = self._held, [], Counter()
         self._adopt(layout, indices)
         self._held = [(text, size) for text, size in held if not self._take(read_line(text), size)]
-        self._release_held()
+        self._discard_held()
 
     def _adopt(self, layout: Layout, indices: list[int]) -> None:
+        """Switch to `layout`, taking the numbers at `indices` as the columns."""
         names = [*self._wanted] or [column_names(layout)[index] for index in indices]
         self.units = {name: layout.fields[i].unit for name, i in zip(names, indices, strict=True)}
         self._factors = [
@@ -256,14 +285,14 @@ class LearnedLines:
 
 
 def _without_set_up(lines: list[Line]) -> list[Line]:
-    """Less the numbers that have not come again since the last line's kind began."""
+    """Drop the lines with numbers whose form has not recurred since the last line's form began."""
     keys = [line.form.key for line in lines]
     current = set(keys[keys.index(keys[-1]) :])
     return [line for line in lines if not line.numbers or line.form.key in current]
 
 
 def _is_a_countdown(layout: Layout, table: Array) -> bool:
-    """As in `Calibrating 5`, `Calibrating 4`: words, and numbers that only count."""
+    """Return whether the rows are a short labelled count: `Calibrating 5`, `Calibrating 4`."""
     steps = np.diff(table, axis=0)
     only_counts = steps.size and (steps == steps[0]).all() and steps.any()
     return bool(only_counts and layout.forms[0].is_labelled and len(table) < _LONGEST_COUNTDOWN)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pulserig.units import is_unit, looks_like_unit
 
 LONGEST_LINE = 512
+"""The most bytes that a board's line may have. A longer line counts as damaged."""
 
 _VALUE = r"[-+]?(?:\d++(?:\.\d*+)?|\.\d++)(?:[eE][-+]?\d++)?+"
 _NUMBER = re.compile(
@@ -24,13 +25,13 @@ _NUMBER = re.compile(
 )
 _ANY_NUMBER = re.compile(f"({_VALUE})")
 _PREFIXED = re.compile(rf"(?:[A-Za-z]*+{_VALUE}[ \t,;]*+)++")
-"""A line such as `S512` or `X12 Y-3`, in which letters stand right before the numbers."""
+"""Matches a line such as `S512` or `X12 Y-3`, in which letters come right before the numbers."""
 _PIN_AND_VALUE = re.compile(r"[A-Za-z]\d\d?[ \t,;]+[-+.\d]")
-"""But in `A0 512`, the 0 belongs to the label."""
+"""Matches a pin's name and its value, such as `A0 512`, where the 0 belongs to the label."""
 _DECIMAL_COMMA = re.compile(r"([:=] *-?\d+),(\d+ ?([^\W\d]\w*))")
 _TERMINAL_CODE = re.compile(r"\x1b(\[[0-?]*[@-~]|\][^\x07\x1b]*(\x07|\x1b\\))")
 _OWN_TIME = re.compile(r"^[IWED] \((\d+)\) [\w.-]+: |^>(\w+:)(\d+):")
-"""Milliseconds in an ESP32's `I (7200) tag: `, or in Teleplot's `>ir:7200:512`."""
+"""Matches the milliseconds in an ESP32's `I (7200) tag: `, or in Teleplot's `>ir:7200:512`."""
 _STAMP = re.compile(
     r"\[?(?:\d+[-/.]\d+[-/.]\d+[ T])?(\d\d?):(\d\d):(\d\d)(?:[.:,](\d{3,6}))?\]?"
     r"(?:[ \t]*(?:->|[>:,;|])|[ \t])[ \t]*"
@@ -45,7 +46,7 @@ _LABEL_MARK = re.compile(" ?[:=] ?")
 
 
 class Field(NamedTuple):
-    """What a line says of one of its numbers. Either may be empty."""
+    """The label and the unit of one number in a line. Either may be empty."""
 
     label: str
     unit: str
@@ -53,32 +54,43 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """A line without its numbers."""
+    """The shape of a line: everything in it but the values of its numbers."""
 
     key: tuple[str, ...]
-    """The texts around the numbers, whatever their case and their separators."""
+    """The texts around the numbers, with case and separators normalised, for comparing forms."""
     fields: tuple[Field, ...]
     tags: frozenset[int]
-    """The fields whose label is a cell of its own, as in `rest,512`. It may be only a state."""
+    """The indices of the fields whose label is a separate cell, as in `rest,512`.
+
+    Such a word may be the device's state rather than the number's name.
+    """
     remark: str
-    """What follows the last number and its unit."""
+    """The text that follows the last number and its unit."""
 
     @property
     def is_labelled(self) -> bool:
+        """Whether any number has a label that is not one of the `tags`."""
         return any(field.label for at, field in enumerate(self.fields) if at not in self.tags)
 
 
 class Line(NamedTuple):
+    """One printed line, parsed."""
+
     text: str
     form: Form
     numbers: list[float]
-    """NaN for a failed reading."""
+    """The line's numbers in order, with NaN for a failed reading."""
     logged_s: float | None
-    """The time of day that a terminal program put before it, in seconds."""
+    """The time of day in seconds that a terminal program put before the line, if any."""
 
 
 def read_line(text: str) -> Line:
-    """Split a line that a board printed into its numbers and the text around them."""
+    """Parse `text`, a line that a board printed, into its numbers and the text around them.
+
+    The result has the `numbers`, with NaN for a failed reading, and their labels and units in
+    `form.fields`. Its `text` is the line without terminal codes or a terminal program's timestamp,
+    which is in `logged_s`, in seconds since midnight.
+    """
     text, logged_s = split_stamp(_TERMINAL_CODE.sub("", text).strip())
     text = _OWN_TIME.sub(r"millis:\1\3 \2", text)
     if "," in text:
@@ -91,7 +103,10 @@ def read_line(text: str) -> Line:
 
 
 def split_stamp(text: str) -> tuple[str, float | None]:
-    """Without a leading time such as the Serial Monitor's `10:15:05.033 -> `, and that time."""
+    """Split off a leading timestamp, such as the Serial Monitor's `10:15:05.033 -> `.
+
+    Returns the rest of the line, and the time in seconds since midnight or None.
+    """
     if not (stamp := _STAMP.match(text)):
         return text, None
     hours, minutes, seconds, fraction = stamp.groups("0")
@@ -101,7 +116,7 @@ def split_stamp(text: str) -> tuple[str, float | None]:
 
 @lru_cache(maxsize=1024)
 def form_of(*texts: str) -> Form:
-    """From the texts before, between and after a line's numbers."""
+    """Build a form from the texts before, between and after a line's numbers."""
     fields: list[Field] = []
     tags, before = set(), texts[0]
     for at, after in enumerate(texts[1:]):
@@ -116,7 +131,7 @@ def form_of(*texts: str) -> Form:
 
 
 def _label(before: str) -> tuple[str, str]:
-    """The last words before a number, and the unit in them, as in `Pressure (hPa):`."""
+    """Return the label that precedes a number, and any unit in it, as in `Pressure (hPa):`."""
     words = _CELL_BREAK.split(before.rstrip(_AROUND_A_LABEL))[-1]
     words = words.rpartition(": ")[2].lstrip(_AROUND_A_LABEL + ")]}")
     with_unit = _UNIT_IN_LABEL.fullmatch(words)
@@ -126,7 +141,7 @@ def _label(before: str) -> tuple[str, str]:
 
 
 def _unit(after: str, *, may_be_a_label: bool) -> tuple[str, str]:
-    """The unit that follows a number, and the rest of the text.
+    """Return the unit that follows a number, and the rest of the text.
 
     Whatever touches the number is taken for its unit, so that a garbled digit changes the form.
     """
@@ -144,7 +159,10 @@ def _is_marked(before: str) -> bool:
 
 
 def _with_a_point(found: re.Match[str]) -> str:
-    """Only between a label and a unit is a comma surely no separator."""
+    """Replace a decimal comma with a point, if it lies between a label and a unit.
+
+    Anywhere else, the comma could be a separator.
+    """
     return f"{found[1]}.{found[2]}" if looks_like_unit(found[3]) else found[0]
 
 
@@ -157,6 +175,7 @@ _NAME_AND_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]]|(.+)[_ ](\w+)")
 
 
 def could_be_headings(cells: Sequence[str]) -> bool:
+    """Return whether the cells could be column names, rather than a banner or a boot log."""
     text = ",".join(cells)
     # Among several names, one may well be `ready`.
     is_banner = _BANNER_END.search(text) or (len(cells) <= 2 and _BANNER_WORD.search(text))
@@ -164,7 +183,7 @@ def could_be_headings(cells: Sequence[str]) -> bool:
 
 
 def read_headings(text: str, count: int) -> tuple[Field, ...] | None:
-    """If `text` names that many columns: their names, and the units in them."""
+    """Parse `text` as `count` column names with their units, or return None if it is not that."""
     text = text.lstrip("#% ")
     cells = [cell.strip(" \"'") for cell in re.split(r"[,;\t|]", text) if cell.strip()]
     cells = cells if len(cells) == count else re.split(r" +(?![(\[])", text)

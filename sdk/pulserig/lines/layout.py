@@ -9,22 +9,24 @@ from itertools import pairwise
 
 from pulserig.lines.grammar import Field, Form, Line, form_of, read_headings
 
-_AS_OFTEN = 0.8
-"""Lines that come this often, against the commonest, are further channels of the same sample."""
+_SAME_SAMPLE_SHARE = 0.8
+"""A form of line that comes this often, relative to the commonest, is part of the same sample."""
 
 
 @dataclass(frozen=True)
 class Layout:
+    """How a board prints one sample: the forms of its lines, and its numbers' labels and units."""
+
     forms: tuple[Form, ...]
-    """The lines of one sample, in order. Most boards print only one."""
+    """The forms of a sample's lines, in order. Most boards print only one line."""
     fields: tuple[Field, ...]
-    """For each number of a sample. No two have the same label, unless it is empty."""
-    synonym: Form | None = None
-    """Another way to print the only line."""
+    """The label and unit of each number of a sample. Labels are unique unless they are empty."""
+    alternative: Form | None = None
+    """Another accepted form, for a sample of one line."""
 
     @classmethod
     def plain(cls, names: Sequence[str]) -> "Layout":
-        """Bare numbers, or else each after its name, as the Arduino plotter takes them."""
+        """Build the layout of one line of numbers, either bare or each printed as `name:value`."""
         labelled = form_of(*(f"{name}:" for name in names), "")
         return cls((form_of(*[""] * (len(names) + 1)),), labelled.fields, labelled)
 
@@ -34,8 +36,8 @@ class Layout:
         return len(self.forms) == 1 and not any(self.forms[0].key)
 
     def position(self, form: Form) -> int | None:
-        """Which line of a sample has this form, if any."""
-        if self.synonym and form.key == self.synonym.key:
+        """Return the index of the sample's line that has this form, or None if none has."""
+        if self.alternative and form.key == self.alternative.key:
             return 0
         for at, own in enumerate(self.forms):
             if form.key == own.key:
@@ -43,8 +45,8 @@ class Layout:
         fitting = [at for at, own in enumerate(self.forms) if _is_variant(form, own)]
         return fitting[0] if len(fitting) == 1 else None
 
-    def is_aside(self, line: Line) -> bool:
-        """Whether a line that is no part of a sample is a message, rather than a damaged sample."""
+    def is_message(self, line: Line) -> bool:
+        """Return whether a line that fits no sample is a message, rather than a damaged sample."""
         if not line.text.isprintable() or "\ufffd" in line.text:
             return False
         labels = {field.label.lower() for field in line.form.fields}
@@ -53,7 +55,7 @@ class Layout:
 
 
 class RowBuilder:
-    """Gathers the lines of each sample. A sample that lacks one of them is left out."""
+    """A collector of each sample's lines. A sample that lacks one of its lines is dropped."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -61,7 +63,7 @@ class RowBuilder:
         self._expected = 0
 
     def add(self, line: Line, position: int) -> list[float] | None:
-        """The sample that this line completes, if it does."""
+        """Add the line at `position` in a sample, and return the sample if it is now complete."""
         if position == 0:
             self._row, self._expected = [], 0
         if position != self._expected:
@@ -73,7 +75,7 @@ class RowBuilder:
 
 
 def rows_in(lines: Sequence[Line], layout: Layout) -> dict[int, list[float]]:
-    """The samples, each by the index of its last line."""
+    """Return the samples in `lines`, each by the index of its last line."""
     builder, rows = RowBuilder(layout), {}
     for index, line in enumerate(lines):
         position = layout.position(line.form)
@@ -83,21 +85,24 @@ def rows_in(lines: Sequence[Line], layout: Layout) -> dict[int, list[float]]:
 
 
 def learn_layout(lines: Sequence[Line]) -> Layout | None:
-    """From consecutive lines, with any banners and events among them. None if none has a number."""
+    """Infer the layout from consecutive lines, which may include banners and events.
+
+    Returns None if no line holds a number.
+    """
     counts = Counter(line.form.key for line in lines if line.numbers)
     if not counts:
         return None
     [(commonest, most)] = counts.most_common(1)
     forms = {line.form.key: line.form for line in lines}
-    frequent = [forms[key] for key, count in counts.items() if count >= _AS_OFTEN * most]
-    layout = _of(_in_turn(frequent, lines))
-    if most < 2 or len(rows_in(lines, layout)) < most / 2:  # they do not take turns
-        layout = _of([forms[commonest]])
+    frequent = [forms[key] for key, count in counts.items() if count >= _SAME_SAMPLE_SHARE * most]
+    layout = _layout_from_forms(_in_printed_order(frequent, lines))
+    if most < 2 or len(rows_in(lines, layout)) < most / 2:  # the forms do not alternate
+        layout = _layout_from_forms([forms[commonest]])
     return with_headings(layout, lines)
 
 
 def with_headings(layout: Layout, lines: Sequence[Line]) -> Layout:
-    """With the names that a line above the first sample gives to numbers without labels."""
+    """Name a layout's unlabelled numbers after a row of headings above the first sample, if any."""
     if len(layout.forms) > 1 or layout.forms[0].is_labelled:
         return layout
     first = next(iter(rows_in(lines, layout)), 0)
@@ -109,32 +114,38 @@ def with_headings(layout: Layout, lines: Sequence[Line]) -> Layout:
     return replace(layout, fields=_distinct(fields))
 
 
-def _in_turn(forms: list[Form], lines: Sequence[Line]) -> list[Form]:
-    """Starting with the one that follows a blank line or a rule, if the board prints any."""
+def _in_printed_order(forms: list[Form], lines: Sequence[Line]) -> list[Form]:
+    """Rotate `forms` to start with the one that follows a blank line or a rule, if any does."""
     openers = Counter(line.form.key for above, line in pairwise(lines) if not above.numbers)
     first = max(forms, key=lambda form: openers[form.key] > 1)
     at = forms.index(first)
     return forms[at:] + forms[:at]
 
 
-def _of(forms: Sequence[Form]) -> Layout:
-    fields = [field for form in forms for field in _named(form, alone=len(forms) == 1)]
+def _layout_from_forms(forms: Sequence[Form]) -> Layout:
+    fields = [field for form in forms for field in _named_fields(form, alone=len(forms) == 1)]
     return Layout(tuple(forms), _distinct(fields))
 
 
-def _named(form: Form, *, alone: bool) -> list[Field]:
-    """A number without a label is named after the one before it: `AIN0: 9032 1.69V`."""
+def _named_fields(form: Form, *, alone: bool) -> list[Field]:
+    """Return a form's fields, naming each unlabelled number after the label before it.
+
+    In `AIN0: 9032 1.69V`, the second number becomes `AIN0 V`.
+    """
     fields, stem, count = [], "", 0
     each_is_tagged = len(form.tags) == len(form.fields)
     for at, (label, unit) in enumerate(form.fields):
         if alone and at in form.tags and not each_is_tagged:
             label = ""
         stem, count = (label, 1) if label else (stem, count + 1)
-        fields.append(Field(label or (stem and f"{stem} {unit or count}"), unit))
+        if stem and not label:
+            label = f"{stem} {unit or count}"
+        fields.append(Field(label, unit))
     return fields
 
 
 def _distinct(fields: Sequence[Field]) -> tuple[Field, ...]:
+    """Make repeated labels unique by numbering them."""
     seen, distinct = Counter[str](), []
     for label, unit in fields:
         seen[label.lower()] += 1
@@ -144,24 +155,31 @@ def _distinct(fields: Sequence[Field]) -> tuple[Field, ...]:
 
 
 def _is_variant(form: Form, usual: Form) -> bool:
-    """Labels prove a sample, whatever follows them. Without any, only a state may differ."""
+    """Return whether `form` is an acceptable variation of the `usual` form.
+
+    A labelled line must start with the same fields, and any further number must have a label. In an
+    unlabelled line, only a word that gives the device's state may differ.
+    """
     count = len(usual.fields)
     if usual.is_labelled:
         return form.fields[:count] == usual.fields and all(f.label for f in form.fields[count:])
     if len(form.key) != len(usual.key):
         return False
-    # A word in the first cell is no state: it tells `S,512` from `B,72`.
+    # A word in the first cell is not a state: it distinguishes `S,512` from `B,72`.
     states = usual.tags - {0} | ({count} if usual.remark else set())
     pairs = enumerate(zip(form.key, usual.key, strict=True))
     return all(text == own or (at in states and text.isalpha()) for at, (text, own) in pairs)
 
 
 class MismatchError(Exception):
-    """Its text says what the board prints, and what was listed."""
+    """The error for listed columns that do not match the numbers that the board prints."""
 
 
 def column_names(layout: Layout) -> list[str]:
-    """`Avg BPM` is `avg_bpm`, and a second number without a label is `col2`."""
+    """Return a unique column name for each number of a sample.
+
+    The label `Avg BPM` gives `avg_bpm`, and a second number without a label gives `col2`.
+    """
     names: list[str] = []
     for number, field in enumerate(layout.fields, 1):
         name = _as_name(field.label)
@@ -173,19 +191,23 @@ def column_names(layout: Layout) -> list[str]:
 
 
 def bind(listed: Sequence[str], layout: Layout) -> list[int]:
-    """For each listed column, the index of its number: by label if all have one, else in order."""
+    """Return the index of the printed number for each `listed` column, or raise MismatchError.
+
+    Columns are matched by label if all of them can be, and otherwise by their order.
+    """
     printed = column_names(layout)
     by_label = [_index(_as_name(name), printed) for name in listed]
     found = [index for index in by_label if index is not None]
     if len(set(found)) == len(listed):
         return found
-    # Of lines that take turns, nothing says which is the first.
+    # If a sample has several lines, nothing says which is the first, so order cannot be used.
     is_in_order = len(layout.forms) == 1 and all(i in (None, at) for at, i in enumerate(by_label))
     if len(listed) == len(printed) and is_in_order:
         return list(range(len(listed)))
 
     each = "a line" if len(layout.forms) == 1 else f"over {len(layout.forms)} lines"
-    counted = f"it prints {len(printed)} number{'s' * (len(printed) > 1)} {each}"
+    noun = "numbers" if len(printed) > 1 else "number"
+    counted = f"it prints {len(printed)} {noun} {each}"
     if not any(field.label for field in layout.fields):
         raise MismatchError(f"{counted}, and `columns` lists {len(listed)}. List each of them.")
     raise MismatchError(
@@ -195,7 +217,10 @@ def bind(listed: Sequence[str], layout: Layout) -> list[int]:
 
 
 def _index(name: str, printed: list[str]) -> int | None:
-    """The label may be the name, its initial (`R` for `red`), or differ by further words."""
+    """Return the index of the one printed label that matches `name`, or None.
+
+    The label may be the name, its initial (`R` for `red`), or differ from it by further words.
+    """
     if name in printed:
         return printed.index(name)
     similar = [

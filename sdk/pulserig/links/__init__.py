@@ -1,1 +1,1 @@
-"""How bytes reach a device: over a serial port, Bluetooth or I2C, or to its emulator."""
+"""Links that carry bytes to and from a device or its emulator: serial, Bluetooth and I2C."""

@@ -1,4 +1,4 @@
-"""What a Bluetooth driver needs of its link, the link's emulator, and setting a device's clock."""
+"""The interface of a Bluetooth link, its emulator, and a helper that sets a device's clock."""
 
 import asyncio
 import struct
@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 
 
 WAIT_S = 0.02
+"""How long a read waits for a packet, and how often the link polls."""
 PACKET_BYTES = 20
-"""What any connection carries at once: the default MTU of 23 bytes, less its header."""
+"""The payload that any connection can carry: the default MTU of 23 bytes, less its header."""
 
 
 @dataclass(frozen=True)
@@ -28,17 +29,19 @@ class BleProfile:
     """The Bluetooth service to look for and the characteristic to subscribe to, by their UUIDs."""
 
     service: str
+    """The UUID of the service that the device advertises."""
     characteristic: str
+    """The UUID of the characteristic whose notifications or indications carry the data."""
     name: str | None = None
     """Part of the advertised name, for a device that may not advertise its service."""
     commands: str | None = None
-    """The characteristic to write to, for a device that takes commands."""
+    """The UUID of the characteristic to write to, for a device that takes commands."""
     sets_clock: bool = False
     """Whether to give the device this computer's local time, if it offers Current Time."""
 
     @classmethod
     def standard(cls, service: int, characteristic: int) -> "BleProfile":
-        """Make a profile from the 16-bit numbers of a standard service."""
+        """Build a profile from the 16-bit numbers of a standard `service` and `characteristic`."""
         base = "0000{:04x}-0000-1000-8000-00805f9b34fb"
         return cls(base.format(service), base.format(characteristic))
 
@@ -48,37 +51,50 @@ class Packet:
     """One Bluetooth notification or indication, with the time at which it arrived."""
 
     time: float
+    """When it arrived, in seconds on the run's clock."""
     data: bytes
     sender: str = ""
     """The device's advertised name."""
     connection: int = 0
-    """Changes after each dropout."""
+    """The number of the connection that it came on, which changes after each dropout."""
 
 
 class BleLink(Protocol):
+    """A link to one Bluetooth device, real or emulated."""
+
     listening: bool
     """Whether the search for the device has begun."""
     trouble: str | None
-    """Why the device, although found, could not be used."""
+    """Why the device could not be used although it was found, or None."""
     lost_packets: int
 
     def open(self) -> None: ...
 
     def read(self, *, wait: bool) -> list[Packet]:
-        """All that has arrived. Raises a DeviceError if Bluetooth itself is unusable."""
+        """Return the packets that have arrived. With `wait`, block briefly if there are none.
+
+        Raises DeviceError if Bluetooth itself is unusable.
+        """
 
     def write(self, data: bytes) -> None:
-        """Sent in the background, if the device is connected."""
+        """Queue `data` to be sent in the background, if the device is connected."""
 
     def close(self) -> None: ...
 
 
 Peripheral = Callable[[float], list[bytes]]
-"""A function of the time that gives the packets an emulated device has sent since last asked."""
+"""An emulated Bluetooth device, as a function of the time in seconds.
+
+It returns the packets that the device has sent since the last call.
+"""
 
 
 class PacketEmulator:
-    """Emulates a Bluetooth sensor at `rate`. `pack` makes a packet from `per_packet` times."""
+    """A `Peripheral` that emulates a Bluetooth sensor which takes `rate` samples a second.
+
+    Each packet holds `per_packet` samples. `pack` gets their times in seconds, and returns the
+    packet's bytes.
+    """
 
     def __init__(self, rate: float, pack: Callable[[Array], bytes], per_packet: int = 1) -> None:
         self._schedule, self._pack = SampleSchedule(rate / per_packet), pack
@@ -89,7 +105,11 @@ class PacketEmulator:
 
 
 class EmulatedBleLink:
-    """A Peripheral's packets stay whole. An Emulator's bytes are cut, as a UART bridge does it."""
+    """A Bluetooth link to an emulated device.
+
+    A Peripheral's packets stay whole. An Emulator's bytes are cut into packets, as a UART bridge
+    would cut them.
+    """
 
     def __init__(self, device: Peripheral | Emulator, clock: Clock) -> None:
         self._device, self._clock = device, clock
@@ -116,31 +136,33 @@ class EmulatedBleLink:
         self.listening = False
 
 
-CURRENT_TIME = "00002a2b-0000-1000-8000-00805f9b34fb"
+_CURRENT_TIME = "00002a2b-0000-1000-8000-00805f9b34fb"
 
 _SET_BY_HAND = 1
-"""The reason for the change that the characteristic's last byte gives."""
+"""The "manual update" reason for a change of time, sent in the characteristic's last byte."""
 _ANNOUNCEMENT_S = 1.0
-"""How long a device is given to tell its own time."""
+"""How long to wait for a device to report its own time."""
 
 
-def current_time(now: datetime) -> bytes:
+def _encode_current_time(now: datetime) -> bytes:
+    """Encode `now` as a value of the Current Time characteristic."""
     fraction = now.microsecond * 256 // 1_000_000
     return struct.pack("<H8B", *now.timetuple()[:6], now.isoweekday(), fraction, _SET_BY_HAND)
 
 
 async def set_clock(client: "BleakClient") -> None:
-    """To local time, if the device lets us. Call it after subscribing to the measurements.
+    """Set the device's clock to local time, if it allows that.
 
-    A refusal is no trouble in itself: a clock that stays wrong shows in the readings' dates.
+    Call this after subscribing to the measurements. Failures are ignored, because a clock that
+    stays wrong shows in the readings' dates.
     """
-    with suppress(Exception):  # bleak lets the errors of the bus and the platform through
-        clock = client.services.get_characteristic(CURRENT_TIME)
+    with suppress(Exception):  # bleak passes on the errors of the bus and the platform
+        clock = client.services.get_characteristic(_CURRENT_TIME)
         if not clock or "write" not in clock.properties:
             return
-        if "notify" in clock.properties:  # an Omron takes the time only after telling its own
+        if "notify" in clock.properties:  # an Omron accepts the time only after sending its own
             announced = asyncio.Event()
             with suppress(Exception):
                 await client.start_notify(clock, lambda *_: announced.set())
                 await asyncio.wait_for(announced.wait(), _ANNOUNCEMENT_S)
-        await client.write_gatt_char(clock, current_time(datetime.now()), response=True)
+        await client.write_gatt_char(clock, _encode_current_time(datetime.now()), response=True)

@@ -1,10 +1,10 @@
-"""Whether this computer can use Bluetooth, and what to do if it cannot."""
+"""Check whether this computer can use Bluetooth, and advise the user if it cannot."""
 
 import asyncio
 
 from pulserig.system import is_linux, this_platform
 
-_PATIENCE_S = 2.0
+_TIMEOUT_S = 2.0
 _BY_REASON = {
     "NO_BLUETOOTH": "there is no Bluetooth adapter. Plug one in.",
     "NO_BLE_CENTRAL_ROLE": "the adapter lacks Bluetooth Low Energy. Use one of version 4 or later.",
@@ -13,15 +13,19 @@ _BY_REASON = {
 
 
 def adapter_problem() -> str | None:
-    """None if an adapter is on. It connects to nothing, and on Linux it does not even scan."""
+    """Return why Bluetooth is unusable, with advice, or None if an adapter is on.
+
+    It connects to nothing, and on Linux it does not even scan.
+    """
     try:
-        asyncio.run(asyncio.wait_for(_find_adapter(), _PATIENCE_S))
-    except Exception as error:  # bleak lets the errors of the bus and the platform through
+        asyncio.run(asyncio.wait_for(_find_adapter(), _TIMEOUT_S))
+    except Exception as error:  # bleak passes on the errors of the bus and the platform
         return adapter_advice(error)
     return None
 
 
 def adapter_advice(error: Exception) -> str:
+    """Turn an error from bleak into a message that says what to do about the adapter."""
     from bleak.exc import BleakBluetoothNotAvailableError
 
     if isinstance(error, BleakBluetoothNotAvailableError):

@@ -1,4 +1,4 @@
-"""The real link. It finds the device, subscribes, and starts over whenever the device leaves."""
+"""The Bluetooth link to a real device, through bleak."""
 
 import asyncio
 import queue
@@ -26,7 +26,10 @@ _PAIR_AGAIN = (
 
 
 class BleakLink:
-    """bleak runs on a thread and an event loop of its own, and only packets cross over."""
+    """A link that finds a device, subscribes to it, and reconnects whenever it drops out.
+
+    bleak runs on its own thread and event loop, and packets and commands cross over in queues.
+    """
 
     def __init__(self, profile: BleProfile, address: str | None, now: Callable[[], float]) -> None:
         self._profile, self._address, self._now = profile, address, now
@@ -64,7 +67,7 @@ class BleakLink:
 
     def _run(self, stop: threading.Event) -> None:
         async def until_stopped() -> None:
-            task = asyncio.create_task(self._follow())
+            task = asyncio.create_task(self._stay_connected())
             while not (stop.is_set() or task.done()):
                 await asyncio.sleep(WAIT_S)
             task.cancel()
@@ -73,11 +76,12 @@ class BleakLink:
 
         try:
             asyncio.run(until_stopped())
-        except Exception as error:  # bleak lets the errors of the bus and the platform through
+        except Exception as error:  # bleak passes on the errors of the bus and the platform
             if not stop.is_set():
                 self._failure = adapter_advice(error)
 
-    async def _follow(self) -> None:
+    async def _stay_connected(self) -> None:
+        """Find the device and listen to it, over and over, until cancelled."""
         while True:
             if device := await self._find():
                 label = f"{device.name or 'the device'} ({device.address})"
@@ -89,16 +93,19 @@ class BleakLink:
                 await asyncio.sleep(_RETRY_S)
 
     async def _find(self) -> "BLEDevice | None":
-        """Each scan is short, because only starting one reveals an adapter that has gone."""
+        """Scan once for the device, and return it or None.
+
+        Each scan is short, because only starting a scan reveals that the adapter has gone.
+        """
         from bleak import BleakScanner
 
         found: asyncio.Future[BLEDevice] = asyncio.get_running_loop().create_future()
 
-        def look(device: "BLEDevice", advertisement: "AdvertisementData") -> None:
+        def on_advertisement(device: "BLEDevice", advertisement: "AdvertisementData") -> None:
             if not found.done() and self._is_wanted(device, advertisement):
                 found.set_result(device)
 
-        async with BleakScanner(look):
+        async with BleakScanner(on_advertisement):
             self.listening = True
             await asyncio.wait([found], timeout=_SCAN_S)
         return found.result() if found.done() else None
@@ -110,19 +117,20 @@ class BleakLink:
         return named or self._profile.service.lower() in advertisement.service_uuids
 
     async def _listen(self, device: "BLEDevice", label: str) -> None:
+        """Connect and subscribe, then pass on packets and commands until the device drops out."""
         from bleak import BleakClient
 
         self._connection += 1
         name, connection = device.name or "", self._connection
 
-        def keep(_: object, data: bytearray) -> None:
+        def on_packet(_: object, data: bytearray) -> None:
             try:
                 self._packets.put_nowait(Packet(self._now(), bytes(data), name, connection))
             except queue.Full:
                 self.lost_packets += 1
 
-        gone, profile = asyncio.Event(), self._profile
-        async with BleakClient(device, lambda _: gone.set()) as client:
+        disconnected, profile = asyncio.Event(), self._profile
+        async with BleakClient(device, lambda _: disconnected.set()) as client:
             for wanted in filter(None, (profile.characteristic, profile.commands)):
                 if not client.services.get_characteristic(wanted):
                     self.trouble = (
@@ -131,15 +139,15 @@ class BleakLink:
                     )
                     return
             self._commands.clear()
-            await client.start_notify(profile.characteristic, keep)
+            await client.start_notify(profile.characteristic, on_packet)
             # After a dropout, another person's device must not take this one's place.
             self._address, self.trouble = device.address, None
             if profile.sets_clock:
                 await set_clock(client)
-            while profile.commands and not gone.is_set():
+            while profile.commands and not disconnected.is_set():
                 await self._send_commands(client, profile.commands)
                 await asyncio.sleep(WAIT_S)
-            await gone.wait()
+            await disconnected.wait()
 
     async def _send_commands(self, client: "BleakClient", uuid: str) -> None:
         characteristic = client.services.get_characteristic(uuid)

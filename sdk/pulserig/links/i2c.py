@@ -1,4 +1,4 @@
-"""The way to one chip on an I2C bus: through smbus2, or to an emulator."""
+"""Links to one chip on an I2C bus: a real one through smbus2, or an emulated one."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,8 +8,10 @@ from pulserig.errors import DeviceError
 from pulserig.system.extras import import_extra
 
 I2cEmulator = Callable[[bytes, int, float], bytes]
-"""A function that stands in for a chip. Given what was written, how many bytes are then read (often
-0) and the time, it returns those bytes.
+"""A function that emulates an I2C chip.
+
+It gets the bytes that were written, the number of bytes to read next (often 0), and the time in
+seconds. It returns the bytes that are read.
 """
 
 _SMBUS_BLOCK_BYTES = 32
@@ -21,30 +23,32 @@ _CHECK_WIRES = "Check the chip's power and its SDA and SCL wires."
 
 
 class I2cLink(Protocol):
-    """Every failure is a DeviceError."""
+    """A link to one chip on an I2C bus. Every failure is raised as a DeviceError."""
 
     def open(self) -> None: ...
 
     def transfer(self, written: bytes, size: int) -> bytes:
-        """Write, then read `size` bytes without letting go of the bus. Either may be empty."""
+        """Send `written`, then read `size` bytes without releasing the bus. Either may be empty."""
 
     def close(self) -> None: ...
 
 
 class SmbusLink:
+    """A link to the chip at `address` on the Linux I2C device `bus`, such as `/dev/i2c-1`."""
+
     def __init__(self, bus: str, address: int) -> None:
         self._path, self._address = bus, address
         self._smbus2 = import_extra("smbus2")
         self._bus = self._smbus2.SMBus()
 
     def open(self) -> None:
-        with self._explained():
+        with self._as_device_error():
             self._bus.open(self._path)
 
     def transfer(self, written: bytes, size: int) -> bytes:
-        """Registers go by SMBus commands where they can, since some adapters know no others."""
+        """Write and then read, by SMBus commands if possible: some adapters have no others."""
         bus, address, message = self._bus, self._address, self._smbus2.i2c_msg
-        with self._explained():
+        with self._as_device_error():
             if len(written) == 1 and 0 < size <= _SMBUS_BLOCK_BYTES:
                 return bytes(bus.read_i2c_block_data(address, written[0], size))
             if len(written) == 2 and not size:
@@ -59,7 +63,7 @@ class SmbusLink:
         self._bus.close()
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _as_device_error(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -70,6 +74,8 @@ class SmbusLink:
 
 
 class EmulatedI2cLink:
+    """A link to an emulated chip."""
+
     def __init__(self, emulator: I2cEmulator, now: Callable[[], float]) -> None:
         self._emulator, self._now = emulator, now
 

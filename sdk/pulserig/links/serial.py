@@ -1,4 +1,4 @@
-"""Byte pipes to a serial device: a real port, or an emulator held to what its line can carry."""
+"""Links to a serial device: a real port, or an emulator limited to what its baud rate carries."""
 
 import errno
 import math
@@ -19,18 +19,19 @@ from pulserig.streams.clock import Clock
 from pulserig.system import forks, native, this_platform
 
 _BUFFER_BYTES = 64
-"""An Arduino's. While it is full, the sketch waits and takes no samples."""
-_JUDGED_S = 2.0
-"""Long enough that a banner or a long answer is not taken for a stream that is too fast."""
+"""The size of an Arduino's transmit buffer. While it is full, the sketch takes no samples."""
+_LOAD_WINDOW_S = 2.0
+"""The window over which load is measured, so that a banner or a long answer is not an overload."""
 _OVERLOAD = 1.05
-"""A stream that just fills its wire is in order."""
+"""The load above which a wire is overloaded. A stream that just fills its wire is fine."""
 
 
 class EmulatedWire:
-    """Lines that find the wire full are never sent. What is not text is sent or left out whole.
+    """An emulator's wrapper that limits its output to `bytes_per_s`, as a serial line would.
 
-    `on_overload` is told how many times the wire's capacity the device wants. A wire that is not
-    `strict` only tells, and carries everything.
+    Lines that are printed while the wire is full are dropped. Binary data is sent or dropped whole.
+    `on_overload` is called with the ratio of the device's output to the wire's capacity. Unless the
+    wire is `strict`, it only reports an overload, and carries everything.
     """
 
     def __init__(
@@ -44,7 +45,7 @@ class EmulatedWire:
         self._device, self._byte_s = device, 1 / bytes_per_s
         self._on_overload, self._strict = on_overload, strict
         self._read_at = self._busy_until = -math.inf
-        self._judged_at, self._wanted_s = math.inf, 0.0
+        self._window_start, self._needed_s = math.inf, 0.0
 
     def receive(self, data: bytes, now: float) -> None:
         self._device.receive(data, now)
@@ -52,19 +53,23 @@ class EmulatedWire:
     def transmit(self, now: float) -> bytes:
         data = self._device.transmit(now)
         since, self._read_at = self._read_at if self._read_at > -math.inf else now, now
-        self._judge(len(data), now)
-        return self._fitting(data, since, now) if data and self._strict else data
+        self._measure_load(len(data), now)
+        return self._carried(data, since, now) if data and self._strict else data
 
-    def _judge(self, size: int, now: float) -> None:
-        self._wanted_s += size * self._byte_s
-        self._judged_at = min(self._judged_at, now)
-        if (elapsed := now - self._judged_at) >= _JUDGED_S:
-            if (load := self._wanted_s / elapsed) > _OVERLOAD:
+    def _measure_load(self, size: int, now: float) -> None:
+        """Count `size` more bytes, and report any overload at the end of each window."""
+        self._needed_s += size * self._byte_s
+        self._window_start = min(self._window_start, now)
+        if (elapsed := now - self._window_start) >= _LOAD_WINDOW_S:
+            if (load := self._needed_s / elapsed) > _OVERLOAD:
                 self._on_overload(load)
-            self._judged_at, self._wanted_s = now, 0.0
+            self._window_start, self._needed_s = now, 0.0
 
-    def _fitting(self, data: bytes, since: float, now: float) -> bytes:
-        """Lines are taken to have been printed evenly. A burst on an idle wire stays whole."""
+    def _carried(self, data: bytes, since: float, now: float) -> bytes:
+        """Return the part of `data` that the wire could carry between `since` and `now`.
+
+        Lines are assumed to be printed at even intervals. A burst on an idle wire stays whole.
+        """
         is_divisible = data.isascii() and self._busy_until > since
         pieces = data.splitlines(keepends=True) if is_divisible else [data]
         sent = []
@@ -78,19 +83,20 @@ class EmulatedWire:
 
 READ_TIMEOUT_S = 0.02
 _WRITE_TIMEOUT_S = 0.2
-_UNHURRIED_BYTES = 2048
+_LARGE_READ_BYTES = 2048
+"""After a read of this size the next is not delayed, or the system's buffer could overflow."""
 _PACE_S = 0.03
-"""Reading a fast stream more often than this would only make more and smaller blocks."""
+"""The shortest time between reads. Reading more often would only make more and smaller blocks."""
 _USB_ID = re.compile(r"usb:([0-9a-f]{4}):([0-9a-f]{4})(?::(.+))?", re.IGNORECASE)
 
 
 class Transport(Protocol):
-    """Every failure is a DeviceError."""
+    """A byte stream to and from a device. Every failure is raised as a DeviceError."""
 
     def open(self) -> None: ...
 
     def read(self, *, wait: bool) -> bytes:
-        """All that has arrived. With `wait`, block briefly if there is nothing yet."""
+        """Return the bytes that have arrived. With `wait`, block briefly if there are none."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -98,7 +104,7 @@ class Transport(Protocol):
 
 
 class SerialTransport:
-    """`port` is a path, a pyserial URL, or `usb:VID:PID[:SERIAL]`."""
+    """A real serial port. `port` is a path, a pyserial URL, or `usb:VID:PID[:SERIAL]`."""
 
     def __init__(self, port: str, baud: int, framing: str = USUAL_FRAMING) -> None:
         self.port, self.baud, self.framing = port, baud, framing
@@ -111,11 +117,11 @@ class SerialTransport:
 
     @property
     def handle(self) -> int | None:
-        """The system's handle on the open port, where the URL's scheme has one."""
+        """The operating system's handle for the open port, or None if its URL scheme has none."""
         return handle_of(self._serial)
 
     def open(self) -> None:
-        address = find_usb_port(self.port) if self.port.lower().startswith("usb:") else self.port
+        address = _find_usb_port(self.port) if self.port.lower().startswith("usb:") else self.port
         try:
             self._serial = open_port(
                 address,
@@ -130,7 +136,10 @@ class SerialTransport:
         forks.withhold(self._serial)
 
     def set_baud(self, baud: int) -> None:
-        """Without reopening, which can reboot a board. What came at the old rate is discarded."""
+        """Change the baud rate, and discard the bytes that came at the old one.
+
+        The port is not reopened, because that can reboot a board.
+        """
         try:
             set_baud(self._serial, baud)
         except Exception as error:
@@ -146,7 +155,7 @@ class SerialTransport:
             # Ending on a fresh byte makes the time of return that of the newest sample's arrival.
             data += self._serial.read(1) if wait else b""
             data += self._drain()
-            if 0 < len(data) < _UNHURRIED_BYTES:  # more could overflow the system's buffer
+            if 0 < len(data) < _LARGE_READ_BYTES:
                 self._read_at = time.monotonic()
             return data
 
@@ -193,10 +202,12 @@ class SerialTransport:
 
 
 def permission_advice() -> str:
+    """Return a message that says how to get permission to use serial ports on this system."""
     return f"permission denied. {this_platform().port_denied}"
 
 
-def find_usb_port(usb_id: str) -> str:
+def _find_usb_port(usb_id: str) -> str:
+    """Return the path of the one port that matches `usb:VID:PID[:SERIAL]`, or raise DeviceError."""
     parts = _USB_ID.fullmatch(usb_id)
     if not parts:
         raise DeviceError(f"'{usb_id}' is no USB id. Write it like usb:2341:0043[:SERIAL].")
@@ -213,7 +224,7 @@ def find_usb_port(usb_id: str) -> str:
 
 
 def usb_ports() -> dict[str, str]:
-    """The USB id of each port, by path."""
+    """Return the USB id of each USB serial port, by path."""
     return {
         port.device: f"usb:{port.vid:04x}:{port.pid:04x}:{port.serial_number or ''}".rstrip(":")
         for port in list_ports.comports()
@@ -227,6 +238,8 @@ def _ports_present() -> str:
 
 
 class EmulatedTransport:
+    """A byte stream to and from an emulated device."""
+
     def __init__(self, emulator: Emulator, clock: Clock) -> None:
         self._emulator, self._clock = emulator, clock
         self._lock = threading.Lock()

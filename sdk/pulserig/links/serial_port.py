@@ -12,10 +12,13 @@ from pulserig.system import is_linux
 from pulserig.system.linux import set_custom_baud
 
 USUAL_FRAMING = "8N1"
-"""Data bits, the parity's initial and stop bits."""
+"""The default framing, written as the data bits, the parity's initial and the stop bits."""
 
 _OPENING_BAUD = 38_400
-"""Any standard rate but 1200, which sends a Leonardo to its bootloader."""
+"""The rate at which a port opens before a custom rate is set.
+
+Any standard rate will do except 1200, which sends a Leonardo to its bootloader.
+"""
 _TELNET = "rfc2217:"
 
 
@@ -28,7 +31,10 @@ def open_port(
     write_timeout_s: float | None = None,
     exclusive: bool | None = None,
 ) -> serial.Serial:
-    """Change no setting of the port afterwards: pyserial would put back its opening rate."""
+    """Open the serial port at `address`, which is a path or a pyserial URL.
+
+    Do not change the port's settings afterwards, or pyserial would restore the opening baud rate.
+    """
     port = serial.serial_for_url(
         address, baud, timeout=read_timeout_s, exclusive=exclusive, do_not_open=True
     )
@@ -52,7 +58,7 @@ def open_port(
 
 
 def set_baud(port: serial.Serial, baud: int) -> None:
-    """Of an open port. What came at the old rate is discarded."""
+    """Change an open port's baud rate, and discard the bytes that came at the old one."""
     if _is_custom_on_linux(port, baud):
         set_custom_baud(port.fileno(), baud)
     else:
@@ -61,8 +67,8 @@ def set_baud(port: serial.Serial, baud: int) -> None:
 
 
 def handle_of(port: serial.SerialBase) -> int | None:
-    """The system's handle on an open port, by which a child process can write to it too."""
-    # On Windows and over RFC 2217, pyserial has no public way to it.
+    """Return the system's handle for an open port, through which a child process can write too."""
+    # On Windows and over RFC 2217, pyserial has no public way to get the handle.
     if windows_handle := getattr(port, "_port_handle", None):
         return int(windows_handle)
     with suppress(OSError):
@@ -71,10 +77,16 @@ def handle_of(port: serial.SerialBase) -> int | None:
 
 
 def as_sent(address: str, data: bytes) -> bytes:
-    """What to write to a port's handle. RFC 2217 is Telnet, which doubles its escape byte."""
+    """Escape `data` for writing directly to the handle of the port at `address`.
+
+    Only RFC 2217 needs this: it runs over Telnet, which doubles its escape byte.
+    """
     return data.replace(b"\xff", b"\xff\xff") if address.startswith(_TELNET) else data
 
 
 def _is_custom_on_linux(port: serial.SerialBase, baud: int) -> bool:
-    """pyserial 3.5 sends such a rate through the C library, and glibc refuses that from 2.42."""
+    """Return whether `baud` is a non-standard rate on a local Linux port.
+
+    pyserial 3.5 sets such a rate through the C library, and glibc refuses that from version 2.42.
+    """
     return is_linux() and isinstance(port, serial.Serial) and baud not in port.BAUDRATES

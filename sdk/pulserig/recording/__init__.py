@@ -1,1 +1,1 @@
-"""Recordings: MCAP files of ROS 2 messages."""
+"""Write and read pulserig's recordings, which are MCAP files of ROS 2 messages."""

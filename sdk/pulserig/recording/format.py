@@ -14,7 +14,10 @@ RECOVERED_RECORD = "pulserig.recovered"
 
 
 class _PackedIndex:
-    """Stands in for the writer's list of chunk indexes, at a fifth of its 5 MB an hour."""
+    """A compact replacement for the MCAP writer's list of chunk indexes.
+
+    It takes a fifth of the memory of that list, which grows by 5 MB an hour.
+    """
 
     def __init__(self) -> None:
         self._packed = bytearray()
@@ -31,6 +34,7 @@ class _PackedIndex:
 
 
 def start_mcap(file: IO[bytes]) -> Writer:
+    """Write the MCAP header to `file`, and return a writer with the ROS 2 profile."""
     writer = Writer(file)
     vars(writer)["_Writer__chunk_indices"] = _PackedIndex()
     writer.start(profile="ros2", library="pulserig")
@@ -38,9 +42,13 @@ def start_mcap(file: IO[bytes]) -> Writer:
 
 
 def add_channel(writer: Writer, topic: str, schema: int, metadata: Mapping[str, str]) -> int:
-    """The ros2 profile requires the key for quality of service. Empty, it offers no profile."""
+    """Register a channel of CDR messages, and return its id.
+
+    The ROS 2 profile requires the key for quality of service. Its empty value offers no profile.
+    """
     return writer.register_channel(topic, "cdr", schema, {"offered_qos_profiles": "", **metadata})
 
 
 def ros_topic(topic: str) -> str:
+    """Return a topic's name as it is stored, with the leading slash that ROS requires."""
     return f"/{topic}"

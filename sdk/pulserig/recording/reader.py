@@ -1,4 +1,4 @@
-"""Read a recording from front to back, which also works on a file that was cut short."""
+"""Read a recording from front to back, which also works on a truncated file."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,11 @@ _MCAP_TIMES = range(1 << 64)
 
 
 class Scan:
-    """One pass over a file's records. Afterwards it tells in what state the file is."""
+    """An iterator over an MCAP file's records that skips damaged chunks.
+
+    After a pass, `finished` says whether the file had a proper end, and `damaged_chunks` counts the
+    chunks that were skipped.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -36,7 +40,7 @@ class Scan:
             stream = StreamReader(file, emit_chunks=True, record_size_limit=_LARGEST_RECORD).records
             while record := self._next(stream):
                 yield from self._unpack(record) if isinstance(record, records.Chunk) else [record]
-                task.done = file.tell() if task.total else 0  # a pipe cannot tell
+                task.done = file.tell() if task.total else 0  # a pipe has no position
 
     def _next(self, stream: Iterator[records.McapRecord]) -> records.McapRecord | None:
         try:
@@ -59,13 +63,27 @@ class Scan:
 
 
 def _raise_if_short_of_memory(error: Exception) -> None:
-    """Damage can claim any size, so it is to blame only if the largest true record would fit."""
+    """Raise MemoryError if `error` is one and memory is really short.
+
+    A damaged record can claim any size, so the file is to blame if the largest valid record fits.
+    """
     if isinstance(error, MemoryError):
         bytes(_LARGEST_RECORD)
 
 
+def _damage_error(path: Path, cause: Exception) -> InputError:
+    return InputError(f"{path} is damaged ({cause!r}). Copy it from its source again.")
+
+
 class Recording:
-    """A recording on disk. Nothing is held in memory but what you ask for."""
+    """The recording in the MCAP file at `path`. Messages are read from disk only on request.
+
+    Raises InputError if the file is unreadable, is not a recording, or has a newer format.
+
+        recording = Recording("run.mcap")
+        for topic, message, arrival_s in recording.messages():
+            print(topic, message, arrival_s)
+    """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
@@ -78,7 +96,7 @@ class Recording:
         except InputError:
             raise
         except Exception as error:  # damage can make a definition into anything
-            raise self._damaged(error) from error
+            raise _damage_error(self.path, error) from error
 
     @property
     def topics(self) -> list[str]:
@@ -96,7 +114,11 @@ class Recording:
         return self.metadata.get("simulated") == "true"
 
     def messages(self, *topics: str) -> Iterator[tuple[str, Message, float]]:
-        """Topic, message and time of arrival, in recorded order. By default, of all topics."""
+        """Yield each message on `topics`, or by default on all topics, in recorded order.
+
+        Each item is the topic, the message, and its arrival time in seconds on the run's clock.
+        Raises InputError for a topic that the recording lacks.
+        """
         for topic in topics:
             if topic not in self._topics:
                 raise InputError(
@@ -107,7 +129,10 @@ class Recording:
                 yield entry
 
     def signal(self, topic: str) -> Signal:
-        """All the samples of one signal topic, as a single block."""
+        """Return all the samples on `topic` as a single block.
+
+        Raises InputError if the topic has no samples, or if its number of channels changes.
+        """
         blocks = [block for _, block, _ in self.messages(topic) if isinstance(block, Signal)]
         if not blocks:
             raise InputError(f"{self.path} holds no samples on {topic}")
@@ -118,11 +143,8 @@ class Recording:
             )
         return joined(blocks)
 
-    def _damaged(self, error: Exception) -> InputError:
-        return InputError(f"{self.path} is damaged ({error!r}). Copy it from its source again.")
-
     def _read_head(self) -> None:
-        """Every schema and channel is written before the first message."""
+        """Read the metadata, schemas and channels, which all come before the first message."""
         decoders = {}
         for record in Scan(self.path):
             if isinstance(record, records.Metadata) and record.name == format.START_RECORD:
@@ -156,24 +178,29 @@ class Recording:
 
 
 def topics_in(recording: Recording) -> Mapping[str, Topic]:
-    return recording._topics
+    """Return the type, unit and source of each recorded topic, by name."""
+    return recording._topics  # noqa: SLF001
 
 
 def refresh_types(recording: Recording) -> None:
-    """Let event classes that were defined since it was opened replace their stand-ins."""
-    recording._read_head()
+    """Look up the message classes again, so that any defined since opening replace stand-ins."""
+    recording._read_head()  # noqa: SLF001
 
 
 def decode(
     recording: Recording, record: records.McapRecord, topics: tuple[str, ...] = ()
 ) -> tuple[str, Message, float] | None:
-    """Topic, message and time of arrival, if the record is a message on one of `topics`."""
-    if not isinstance(record, records.Message) or record.channel_id not in recording._channels:
+    """Return a record's topic, message and arrival time, or None if it is not a wanted message.
+
+    If `topics` is empty, the messages of all topics are wanted.
+    """
+    channels, start_ns = recording._channels, recording._start_ns  # noqa: SLF001
+    if not isinstance(record, records.Message) or record.channel_id not in channels:
         return None
-    topic, decoder = recording._channels[record.channel_id]
+    topic, decoder = channels[record.channel_id]
     if topics and topic not in topics:
         return None
     try:
-        return topic, decoder.decode(record.data), (record.log_time - recording._start_ns) / 1e9
+        return topic, decoder.decode(record.data), (record.log_time - start_ns) / 1e9
     except Exception as error:  # damage that no checksum covered
-        raise recording._damaged(error) from error
+        raise _damage_error(recording.path, error) from error

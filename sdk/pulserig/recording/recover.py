@@ -1,4 +1,4 @@
-"""Give a cut recording its index back, for the tools that need one."""
+"""Rebuild the index of a truncated recording, for the tools that need one."""
 
 import shutil
 from contextlib import suppress
@@ -16,7 +16,10 @@ from pulserig.system.saving import copy_of, write_new, write_over
 
 
 def recover(recording: Recording) -> Path | None:
-    """Rewrite the file in place. Returns where the original is kept, or None if it was whole."""
+    """Rewrite a truncated or damaged recording in place, keeping a copy of the original.
+
+    Returns the path of that copy, or None if the recording was intact and is left as it is.
+    """
     path = recording.path
     scan = Scan(path)
     for _ in scan:
@@ -38,6 +41,7 @@ def recover(recording: Recording) -> Path | None:
 
 
 def _copy(path: Path, file: IO[bytes]) -> None:
+    """Copy the readable records of the recording at `path` to `file`, and mark it as recovered."""
     writer = format.start_mcap(file)
     schemas: dict[int, int] = {}
     channels: dict[int, int] = {}

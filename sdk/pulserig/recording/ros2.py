@@ -1,4 +1,4 @@
-"""Message classes as ROS 2 definitions, and their values as little-endian CDR."""
+"""Describe message classes as ROS 2 definitions, and encode messages as little-endian CDR."""
 
 import dataclasses
 import math
@@ -24,25 +24,28 @@ _ROS_TYPES: dict[object, str] = {
     tuple[str, ...]: "string[]",
 }
 _MAPPINGS: dict[object, str] = {Mapping[str, float]: "float64[]", Mapping[str, str]: "string[]"}
-"""Each is stored as two fields: `<name>_names` and then `<name>`."""
+"""The ROS type of a mapping's values. A mapping is stored as `<name>_names` and then `<name>`."""
 _PADDED_LENGTH = struct.Struct("<I4x")
 _PACKING = {"bool": "<?", "int64": "<q", "float64": "<d", "length": "<I"}
 
 
 def type_name(message_type: type[Message]) -> str:
+    """Return a message class's ROS 2 name, such as `pulserig/msg/Signal`."""
     return f"{message_type.__module__.partition('.')[0].strip('_')}/msg/{message_type.__name__}"
 
 
 def definition(message_type: type) -> str:
+    """Return a message class's ROS 2 definition, which has a line for each field."""
     return "".join(f"{kind} {name}\n" for name, kind in _layout(message_type).items())
 
 
 def encode(message: Message, message_type: type) -> bytes:
+    """Encode `message` as CDR, with the fields of `message_type`. None is stored as NaN."""
     if type(message) is Signal:
         return _encode_signal(message)
     body = bytearray()
     for name, kind in _layout(message_type).items():
-        # The names of a mapping are no attribute of their own.
+        # A `<name>_names` field is not an attribute: it holds the keys of the mapping `<name>`.
         value = getattr(message, name, None)
         if value is None and kind == "string[]":
             value = tuple(getattr(message, name.removesuffix("_names")))
@@ -53,12 +56,12 @@ def encode(message: Message, message_type: type) -> bytes:
 
 
 def encode_numbers(numbers: Array) -> bytes:
-    """For a definition whose fields are all float64."""
+    """Encode `numbers` as the CDR of a message whose fields are all float64."""
     return _LITTLE_ENDIAN_CDR + numbers.astype("<f8", copy=False).tobytes()
 
 
 def _encode_signal(signal: Signal) -> bytes:
-    """As `encode` would, but quicker: nearly every message is one of these."""
+    """Encode a signal by a fast path, because nearly every message is one."""
     times, values = signal.times.astype("<f8", copy=False), signal.values.astype("<f8", copy=False)
     sizes = _PADDED_LENGTH.pack(times.size), _PADDED_LENGTH.pack(values.size)
     tail = _signal_tail(tuple(signal.channels), tuple(signal.units), signal.nominal_rate)
@@ -69,6 +72,7 @@ def _encode_signal(signal: Signal) -> bytes:
 
 @lru_cache(256)
 def _signal_tail(channels: tuple[str, ...], units: tuple[str, ...], rate: float) -> bytes:
+    """Encode the fields that are the same in every block of a signal."""
     body = bytearray()
     for kind, value in (("string[]", channels), ("string[]", units), ("float64", rate)):
         _write(body, kind, value)
@@ -82,16 +86,17 @@ def _read_signal_tail(tail: bytes) -> tuple[tuple[str, ...], tuple[str, ...], fl
 
 
 class Decoder:
-    """Reads by the definition stored in the file, so a class may since have gained fields.
+    """A decoder for one message type, which follows the definition stored in the file.
 
-    A type whose package is not installed comes back as a stand-in event with the same fields.
+    The class may therefore have gained fields since. A type whose package is not installed is
+    decoded as a stand-in event with the same fields.
     """
 
     def __init__(self, name: str, stored_definition: str) -> None:
         self._layout = [line.split() for line in stored_definition.splitlines()]
         known = [cls for cls in _subclasses(Message) if type_name(cls) == name]
         self.message_type = known[-1] if known else self._stand_in(name)  # a file may be reloaded
-        self._check_kinds()
+        self._check_field_types()
         self._hints = get_type_hints(self.message_type)
         self._is_signal = self.message_type is Signal and stored_definition == definition(Signal)
 
@@ -114,8 +119,11 @@ class Decoder:
                 fields[name] = value
         return self.message_type(**fields)
 
-    def _check_kinds(self) -> None:
-        """Our own fields never change their kind, and readers rely on that. A plug-in's may."""
+    def _check_field_types(self) -> None:
+        """Raise ValueError if a field that pulserig defines is stored with another type.
+
+        Readers rely on those types never changing. A plug-in's own fields may change theirs.
+        """
         is_ours = self.message_type.__module__ == Event.__module__
         model: type = self.message_type if is_ours else Event
         known = _layout(model)
@@ -124,6 +132,7 @@ class Decoder:
                 raise ValueError(f"{self.message_type.__name__}.{name} is stored as {kind}")
 
     def _stand_in(self, name: str) -> type[Message]:
+        """Make an event class with the stored fields, for a type that is not installed."""
         hints = {kind: hint for hint, kind in reversed(_ROS_TYPES.items())}
         fields = [(field, hints[kind]) for kind, field in self._layout]
         short_name = name.rpartition("/")[2]
@@ -134,6 +143,7 @@ class Decoder:
 
 @cache
 def _layout(message_type: type) -> dict[str, str]:
+    """Return the ROS type of each stored field of a message class, by name."""
     layout: dict[str, str] = {}
     for name, hint in get_type_hints(message_type).items():
         if hint in _MAPPINGS:
@@ -157,6 +167,7 @@ def _subclasses(cls: type[Message]) -> Iterator[type[Message]]:
 
 
 def _write(body: bytearray, kind: str, value: Any) -> None:
+    """Append `value` to `body` as the ROS type `kind`, with CDR's alignment."""
     if kind == "string":
         text = value.encode(errors="replace") + b"\0"
         _write(body, "length", len(text))
@@ -176,6 +187,8 @@ def _write(body: bytearray, kind: str, value: Any) -> None:
 
 
 class _Cursor:
+    """A reader of successive CDR values from a message's body."""
+
     def __init__(self, body: bytes) -> None:
         self._body, self._at = body, 0
 

@@ -1,4 +1,4 @@
-"""A stretch of a recording or a file, as `--start` and `--end` give it."""
+"""The time range of a recording or a file that `--start` and `--end` select."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,15 +10,19 @@ from pulserig.errors import InputError
 from pulserig.messages import Array, Event, Message, Signal
 
 Arrival = tuple[str, Message, float]
+"""A topic, a message on it, and the message's arrival time in seconds."""
 
 
 @dataclass(frozen=True)
 class Span:
+    """A time range in seconds, which includes both of its ends."""
+
     start: float = -math.inf
     end: float = math.inf
 
     @classmethod
     def of(cls, start: float | None, end: float | None) -> "Span":
+        """Build a span from `--start` and `--end`, where None leaves that end open."""
         span = cls(-math.inf if start is None else start, math.inf if end is None else end)
         if not span.start < span.end:
             raise InputError("--end must be later than --start. Both are seconds from the start.")
@@ -28,11 +32,12 @@ class Span:
         return self.start <= time <= self.end
 
     def rows(self, times: Array) -> slice:
+        """Return the slice of the sorted `times` that lies in the span."""
         first, last = np.searchsorted(times, self.start), np.searchsorted(times, self.end, "right")
         return slice(int(first), int(last))
 
     def clip(self, arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
-        """By the messages' own times, with signals cut to the sample."""
+        """Yield the messages whose own times lie in the span, trimming signals to the sample."""
         for topic, message, arrival in arrivals:
             if self == WHOLE or (isinstance(message, Event) and message.time in self):
                 yield topic, message, arrival
@@ -43,6 +48,7 @@ class Span:
                 yield topic, part, arrival
 
     def refuse_if_beyond(self, duration_s: float, what: object) -> None:
+        """Raise InputError, naming `what`, if the span lies outside its `duration_s` seconds."""
         if self.start >= duration_s or self.end <= 0:
             raise InputError(
                 f"{what} lasts {duration_s:.1f} s, so nothing lies between --start and --end."

@@ -1,4 +1,4 @@
-"""What is in a recording, found in one pass and in bounded memory."""
+"""Summarise a recording in one pass and in bounded memory."""
 
 from dataclasses import dataclass, field
 
@@ -12,8 +12,10 @@ from pulserig.recording.reader import Recording, Scan, decode
 
 @dataclass
 class TopicSummary:
+    """Running totals for one topic: its samples, gaps and rate."""
+
     samples: int = 0
-    """For a topic of events, their number."""
+    """The number of samples or, for a topic of events, of events."""
     gaps: int = 0
     nominal_rate: float | None = None
     _last_time: float | None = None
@@ -22,7 +24,7 @@ class TopicSummary:
 
     @property
     def rate(self) -> float | None:
-        """A signal's measured rate, outside its gaps."""
+        """A signal's measured rate in Hz, outside its gaps."""
         return self._intervals / self._covered_s if self._covered_s else None
 
     def add(self, message: Message) -> None:
@@ -42,16 +44,18 @@ class TopicSummary:
 
 @dataclass
 class Summary:
+    """A recording's topics, results and duration, and the state of its file."""
+
     topics: dict[str, TopicSummary]
     results: list[tuple[str, Reading | Refusal]] = field(default_factory=list)
-    """Each with its topic."""
+    """The readings and refusals, each with its topic."""
     duration_s: float = 0.0
     complete: bool = False
     """Whether the file is whole and has its index."""
     recovered: bool = False
     damaged_chunks: int = 0
     end_reason: str | None = None
-    """Why the run failed; empty if it did not; None if it never got to say."""
+    """Why the run failed. It is empty after a success, and None if no end was recorded."""
 
     @property
     def readings(self) -> list[Reading]:
@@ -59,6 +63,7 @@ class Summary:
 
 
 def summarize(recording: Recording) -> Summary:
+    """Read a whole recording, and return its summary."""
     summary = Summary({topic: TopicSummary() for topic in recording.topics})
     scan = Scan(recording.path)
     for record in scan:

@@ -1,4 +1,4 @@
-"""Write every topic to disk, so that a crash costs less than a second."""
+"""Record every topic to disk, flushing so often that a crash loses less than a second."""
 
 import itertools
 import os
@@ -22,13 +22,14 @@ _BACKLOG_LIMIT = 500_000
 _SYNC_WITHIN_S = 5.0
 
 BLOCKED_S = 1.2
-"""A write that takes longer is blocked. With the flush period, that is known within 2 s."""
+"""A write that takes longer counts as blocked. With the flush period, that is known within 2 s."""
 
 
 class Recorder:
-    """`write` only queues, and a thread of its own touches the disk.
+    """A writer of one new recording in `folder`, named after `stem` and the time.
 
-    If the disk fails or falls far behind, `failure` says so. If it hangs, `blocked_s` grows.
+    `write` only queues a message, and a background thread does the disk I/O. If the disk fails or
+    falls far behind, `failure` says so. If it hangs, `blocked_s` grows.
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class Recorder:
         self.writing_since: float | None = None
         self.end_reason: str | None = None
         self._flushing = threading.Lock()
-        self._wanted, self._flushed, self._written = (threading.Event() for _ in range(3))
+        self._flush_requested, self._flushed, self._written = (threading.Event() for _ in range(3))
         self._types = {name: topic.message_type for name, topic in topics.items()}
         try:
             self.path, self.file = _create(folder, f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}")
@@ -57,33 +58,41 @@ class Recorder:
 
     @property
     def blocked_s(self) -> float:
-        """For how long the present write has made no progress."""
+        """The seconds for which the current write has made no progress."""
         since = self.writing_since
         return 0.0 if since is None else self.timer() - since
 
     def write(self, topic: str, message: Message, now: float) -> None:
+        """Queue a message that arrived at `now`, or set `failure` if the queue is full."""
         if len(self._backlog) < _BACKLOG_LIMIT:
             self._backlog.append((topic, message, now))
         else:
             self.failure = f"the disk is too slow for {self.path}; messages were lost"
 
     def catch_up(self) -> None:
-        """For a publisher that can afford to wait, as one on a virtual clock can."""
+        """Wait briefly for a flush if the queue is long.
+
+        This is for a publisher that can afford to wait, such as one on a virtual clock.
+        """
         if len(self._backlog) > _CATCH_UP_AT and self.blocked_s < BLOCKED_S:
             self._flushed.clear()
-            self._wanted.set()
+            self._flush_requested.set()
             self._flushed.wait(_FLUSH_PERIOD_S)
 
     def close(self, reason: str, wait_s: float | None = None) -> bool:
-        """`reason` is why the run failed, or empty. Returns whether all is written by now."""
+        """End the recording, and return whether everything was written within `wait_s` seconds.
+
+        `reason` says why the run failed, and is empty if it did not.
+        """
         if self.end_reason is None:
             self.end_reason = reason
-            self._wanted.set()
+            self._flush_requested.set()
         if written := self._written.wait(wait_s):
             self._thread.join(_SYNC_WITHIN_S)  # the system has it all, and finishes the sync anyway
         return written
 
     def _begin(self, topics: Mapping[str, Topic], metadata: Mapping[str, str]) -> None:
+        """Write the start record, and a schema and a channel for each topic."""
         self._writer = writer = format.start_mcap(self.file)
         header = {
             "format": str(format.FORMAT_VERSION),
@@ -109,17 +118,18 @@ class Recorder:
         writer.flush()  # type: ignore[no-untyped-call]
 
     def _record(self) -> None:
+        """Flush periodically until closed, then finish the file. This is the background thread."""
         try:
             while self.end_reason is None:
-                self._wanted.wait(_FLUSH_PERIOD_S)
-                self._wanted.clear()
+                self._flush_requested.wait(_FLUSH_PERIOD_S)
+                self._flush_requested.clear()
                 self.flush()
             self.flush()
             with self.writing():
                 self._writer.add_metadata(format.END_RECORD, {"reason": self.end_reason})
                 self._writer.finish()  # type: ignore[no-untyped-call]
                 self.file.flush()
-        except Exception as error:  # nobody else would hear of it
+        except Exception as error:  # on this thread it would otherwise go unreported
             self.failure = self.failure or f"cannot write {self.path}: {explain(error)}"
         self._written.set()
         try:
@@ -130,6 +140,7 @@ class Recorder:
             self.file.close()
 
     def flush(self) -> None:
+        """Write all queued messages to the file."""
         with self.writing():
             for _ in range(len(self._backlog)):
                 self._add(*self._backlog.popleft())
@@ -139,6 +150,7 @@ class Recorder:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
+        """Hold the file's lock, time the write for `blocked_s`, and turn OSError into `failure`."""
         with self._flushing:
             self.writing_since = self.timer()
             try:
@@ -166,7 +178,7 @@ class Recorder:
 
 
 def _create(folder: Path, stem: str) -> tuple[Path, IO[bytes]]:
-    """A new file, never an existing one."""
+    """Create and open a new file, adding a number to its name rather than overwriting another."""
     folder.mkdir(parents=True, exist_ok=True)
     for attempt in itertools.count(1):
         path = folder / portable(f"{stem}.mcap" if attempt == 1 else f"{stem}-{attempt}.mcap")

@@ -4,9 +4,10 @@ import threading
 import time
 from typing import Protocol
 
-_LEAST_SLEEP_S = 2.0
-"""More than the corrections that a time server makes to the wall clock."""
+_SHORTEST_SUSPEND_S = 2.0
+"""A larger jump of the wall clock is a suspend. A time server's corrections are smaller."""
 _UNINTERRUPTED_S = 0.01
+"""Two clocks are compared only if both were read within this time."""
 
 
 class Clock(Protocol):
@@ -16,17 +17,20 @@ class Clock(Protocol):
     """Whether it keeps real time. Under `--fast` and in a replay it does not."""
 
     def now(self) -> float:
-        """The time on this clock, in seconds."""
+        """Return the time in seconds since the run began."""
 
     def sleep(self, seconds: float) -> None:
-        """Let this many seconds pass."""
+        """Let `seconds` pass. A virtual clock moves on at once, without waiting."""
 
     def skip(self, seconds: float) -> None:
-        """Move on by time in which nothing ran."""
+        """Move the clock on by `seconds` in which nothing ran, as in a suspend."""
 
 
 class RealClock:
-    """Counts the time that the computer sleeps, so that the start plus `now` is the true date."""
+    """A clock that keeps real time.
+
+    It includes time in which the computer is suspended, so the start plus `now` is the true date.
+    """
 
     is_real = True
 
@@ -48,16 +52,16 @@ class RealClock:
         self._start -= seconds
 
     def _count_suspend(self) -> None:
-        """In a suspend the monotonic clock stops, and the wall clock gets ahead of it."""
+        """Add any suspend, during which the wall clock got ahead of the stopped monotonic clock."""
         before, wall, after = time.perf_counter(), time.time(), time.perf_counter()
         if after - before < _UNINTERRUPTED_S:
             slept_s, self._wall_ahead = wall - after - self._wall_ahead, wall - after
-            if slept_s > _LEAST_SLEEP_S:
+            if slept_s > _SHORTEST_SUSPEND_S:
                 self.skip(slept_s)
 
 
 class VirtualClock:
-    """Moves only when slept on, so that a run is as fast as the CPU and always the same."""
+    """A clock that moves only in `sleep`, so that a run is repeatable and as fast as the CPU."""
 
     is_real = False
 

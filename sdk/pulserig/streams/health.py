@@ -1,4 +1,4 @@
-"""Notice what goes wrong with a stream: a stall, a wrong rate, bursts or a garbled number."""
+"""Detect faults in a stream of samples: a stall, a wrong rate, bursts or a garbled number."""
 
 import math
 from collections import deque
@@ -10,21 +10,28 @@ import numpy as np
 from pulserig.messages import Array, DeviceStatus
 
 STALL_S = 2.0
+"""A stream that is silent for this long has stalled, unless its rate is very low."""
 BURST_S = 0.3
-"""The seconds within which all bytes that a USB bridge kept from an earlier run arrive."""
+"""The time in seconds within which a USB bridge delivers the bytes it kept from an earlier run."""
 PAUSE_S = 0.5
-"""A burst followed by this much silence was no live stream: the board is still rebooting."""
+"""A burst followed by this much silence was not a live stream: the board is still rebooting."""
 RATE_TOLERANCE = 0.13
-"""Of the nominal rate. A board that fills its wire slows by 11 % as its time gains digits."""
+"""The fraction by which a measured rate may differ from the nominal rate.
+
+A board that fills its wire slows by 11 % as its printed time gains digits.
+"""
 
 _STATUS_PERIOD_S = 1.0
 _WINDOW = 6
+"""The number of checkpoints, one for each status period, over which the rate is measured."""
 _SILENT_PERIODS = 4
 _LATE_S = 1.0
 _LUMP_S, _LUMPS = 0.25, 5
+"""A warning is given after `_LUMPS` blocks in a row that each span more than `_LUMP_S`."""
 
 
 def wrong_rate(measured: float, nominal: float) -> str:
+    """Return the warning for a device whose `measured` rate is not its `nominal` one, in Hz."""
     return (
         f"it delivers {measured:.4g} samples a second, not the nominal {nominal:g}. Its times "
         "follow what it delivers. Check the device's settings, and that its link is fast enough."
@@ -32,7 +39,11 @@ def wrong_rate(measured: float, nominal: float) -> str:
 
 
 class StreamWatch:
-    """Watches a stream for stalls, a wrong rate and lost samples, and warns of each kind once."""
+    """A monitor that checks a stream for stalls, a wrong rate, delays and lost samples.
+
+    `nominal_rate` is in Hz. `warn_once` is called with a message and the kind of fault, and should
+    show each kind once. All times are in seconds on the run's clock.
+    """
 
     def __init__(self, nominal_rate: float, warn_once: Callable[[str, str], None]) -> None:
         self.last_time = float("-inf")
@@ -43,15 +54,18 @@ class StreamWatch:
         self._progress: deque[tuple[float, int]] = deque(maxlen=_WINDOW)
 
     def restart(self, now: float) -> None:
-        """Start anew after a reconnection, since the time away says nothing about the rate."""
+        """Start measuring anew at `now`, as a disconnection says nothing about the rate."""
         self._began_at = self._arrived_at = now
         self._woke_at = math.inf
         self._progress.clear()
 
     def add(self, times: Array, now: float, lost: int) -> None:
-        """Note the samples that have just come, after `lost` that never will."""
+        """Record that samples with these `times` arrived at `now`, after `lost` missing ones."""
         lumpy = len(times) > 2 and times[-1] - times[0] > _LUMP_S
-        self._lumps = self._lumps + 1 if lumpy else self._lumps * (now - self._arrived_at < 0.1)
+        if lumpy:
+            self._lumps += 1
+        elif now - self._arrived_at >= 0.1:
+            self._lumps = 0
         self._count, self._lost = self._count + len(times), self._lost + lost
         if now - times[-1] <= _LATE_S:
             self._late_since = self._woke_at = math.inf
@@ -64,22 +78,29 @@ class StreamWatch:
 
     @property
     def is_one_burst(self) -> bool:
+        """Whether all samples since the restart arrived within `BURST_S` of it."""
         return self._arrived_at - self._began_at < BURST_S
 
     def has_stalled(self, now: float) -> bool:
+        """Return whether, at `now`, nothing has arrived for both 2 s and four sample periods."""
         return self._is_silent(now, STALL_S)
 
     def has_lost_step(self, now: float, count: int) -> bool:
-        """Whether the clock must be fitted anew for the `count` samples that have just come.
+        """Return whether the clock must be fitted anew for `count` samples that arrived at `now`.
 
-        So it must after leftover bytes, and after a sleep that the backlog has not made up for.
+        It must be after a burst of leftover bytes, and after a stall that the device's backlog has
+        not made up for.
         """
         if self.is_one_burst:
             return self._is_silent(now - count / self.nominal_rate, PAUSE_S)
         return self._arrived_at - self._woke_at > BURST_S
 
     def status(self, now: float, drift_ppm: float, dropped_bytes: int) -> DeviceStatus | None:
-        """The device's status, or None until one is due."""
+        """Return the device's status and warn of any faults, or return None until it is due.
+
+        A status is due once a second, going by `now`. It includes the clock's `drift_ppm` and the
+        total of `dropped_bytes`, as they are given.
+        """
         if now < self._status_at or not self._progress or self.last_time <= self._progress[0][0]:
             return None
         self._status_at = now + _STATUS_PERIOD_S
@@ -121,13 +142,15 @@ Columns = dict[str, Array]
 _STEPS_KEPT = 32
 _STEPS_TO_LEARN = 8
 _SETTLED = 0.25
-"""After a real jump, the next step is at most this share of it."""
+"""After a real jump, a step back is at most this share of the jump."""
 
 
 class OutlierFilter:
-    """Holds back a row whose `column` makes an unlikely step, until the next row decides.
+    """A filter that drops the rows in which `column` has a single outlying value.
 
-    Given the column's usual step, `likely` returns the lowest and the highest that need no proof.
+    A row that makes an unlikely step is held back until the next row confirms or refutes it.
+    `likely` gets the column's usual step, and returns the lowest and highest steps that need no
+    confirmation. Steps are taken modulo `wrap`, if it is given.
     """
 
     def __init__(
@@ -139,7 +162,7 @@ class OutlierFilter:
         self._held: Columns | None = None
 
     def sift(self, columns: Columns) -> tuple[Columns, list[float]]:
-        """The rows to pass on, which may be none, and how far off each dropped one was."""
+        """Return the rows to pass on, which may be none, and how far off each dropped row was."""
         values: list[float] = columns[self._column].tolist()
         if not math.isfinite(sum(values)):  # such a row is no better than silence
             finite = np.isfinite(values)
@@ -160,7 +183,7 @@ class OutlierFilter:
         levels = list(accumulate(steps))
         for index, (value, following) in enumerate(zip(levels, [*levels[1:], None], strict=True)):
             if low <= value - level <= high or (
-                following is not None and _is_borne_out(value - level, following - value)
+                following is not None and _is_confirmed(value - level, following - value)
             ):
                 kept.append(index)
                 level, self._last = value, values[index]
@@ -176,7 +199,7 @@ class OutlierFilter:
         return self._likely(sorted(self._sizes)[len(self._sizes) * 3 // 4])
 
     def _steps(self, values: list[float]) -> list[float]:
-        """In plain Python, which beats numpy on the few samples of a live block."""
+        """Return the step to each value, in plain Python, which beats NumPy on a small block."""
         last = values[0] if self._last is None else self._last
         steps = [after - before for before, after in pairwise([last, *values])]
         if wrap := self._wrap:
@@ -184,6 +207,6 @@ class OutlierFilter:
         return steps
 
 
-def _is_borne_out(leap: float, next_step: float) -> bool:
-    """The column goes on the same way, or stays where it has landed."""
-    return leap * next_step >= 0 or abs(next_step) < _SETTLED * abs(leap)
+def _is_confirmed(jump: float, next_step: float) -> bool:
+    """Return whether the next step confirms a jump, by going the same way or staying near."""
+    return jump * next_step >= 0 or abs(next_step) < _SETTLED * abs(jump)
