@@ -42,13 +42,22 @@ _PIECE_BYTES = 1 << 16
 _READ_BYTES = 1 << 20
 
 
+class DecodingProblem(NamedTuple):
+    """Something that decoding had to guess or replace, and the numbers of the lines it affects."""
+
+    description: str
+    lines: list[int]
+
+    def __str__(self) -> str:
+        return f"{name_lines(self.lines)}: {self.description}"
+
+
 class Decoded(NamedTuple):
     """A file's text, with warnings about how it was decoded."""
 
     pieces: list[str]
     """The text in pieces of whole lines, each without its final line end."""
-    warnings: list[str]
-    """What was guessed or replaced. Each warning names the file and the lines."""
+    warnings: list[DecodingProblem]
 
     @property
     def text(self) -> str:
@@ -92,7 +101,7 @@ def as_text(data: bytes, path: Path) -> str:
 def decode(data: bytes, path: Path) -> tuple[str, list[str]]:
     """Decode `data`, and return the text with warnings about what was guessed or replaced."""
     decoded = decode_in_pieces(data, path)
-    return decoded.text, decoded.warnings
+    return decoded.text, [f"{path}, {warning}." for warning in decoded.warnings]
 
 
 def decode_in_pieces(data: bytes, path: Path) -> Decoded:
@@ -105,7 +114,7 @@ def decode_in_pieces(data: bytes, path: Path) -> Decoded:
     if len(_CONTROL.findall(head)) > len(head) / 20 or head.startswith(("PK\x03", "%PDF")):
         raise InputError(f"{path} is not a text file. Save it as plain text.")
     guesses["a character is damaged beyond reading"] = _lines_with(_DAMAGED, pieces)
-    warnings = [f"{path}, {name_lines(lines)}: {what}." for what, lines in guesses.items() if lines]
+    warnings = [DecodingProblem(what, lines) for what, lines in guesses.items() if lines]
     for at, piece in enumerate(pieces):
         plain = _with_plain_line_ends(piece.replace("\ufeff", "").replace("\0", ""))
         pieces[at] = plain.rstrip("\x1a") if at == len(pieces) - 1 else plain.removesuffix("\n")

@@ -179,6 +179,11 @@ def test_what_follows_closed_sound_is_no_sound(tail):
         (b"t,Druck \xb5\n1,5\n2,6\n3,7\n", ["line 1: the file is not UTF-8"]),
         (b"t,cuff\n1,5\n2,\x006\n3,7\n", ["line 3: a character is damaged"]),
         (b"M\xfcller\nt,cuff\n1,5\n2,6\n3,7\n", []),
+        (b"M\xfcller\n" * 9 + b"t,cuff\n" + b"1,5\n" * 30, []),
+        (
+            b"M\xfcller\n" * 9 + b"t,cuff,by\n" + b"1,5,Li\n" * 30 + b"2,6,M\xfcller\n",
+            ["lines 1, 2, 3, 4, 5, 6, 7, 8 and 2 more: the file is not UTF-8"],
+        ),
     ],
 )
 def test_a_guess_in_decoding_is_noted_if_it_bears_on_the_table(content, notes):

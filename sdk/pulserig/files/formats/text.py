@@ -158,7 +158,6 @@ def _has_headings(head: TextRows) -> bool:
     return any(len(row) >= width and could_be_headings(row) for row in above)
 
 
-_NAMED_LINES = re.compile(r"lines? ([\d, ]*\d)( and \d+ more)?")
 _NUMBER = re.compile(r"[-+]?([.,]?\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 
 
@@ -249,17 +248,13 @@ def table_of_rows(
 def _decoding_notes(source: InputFile, table: Table, lines: Sequence[int]) -> list[str]:
     """Return the decoding warnings, except those that affect only titles or other skipped lines."""
     names_were_guessed = not all(column.name.isascii() for column in table.columns)
-    notes = []
-    for warning in source.decoded.warnings:
-        note = warning.removeprefix(f"{source.path}, ").removesuffix(".")
-        named = _NAMED_LINES.match(note)
-        may_be_in_rows = not named or named[2] or _is_any_among(named[1], lines)
-        if names_were_guessed or may_be_in_rows:
-            notes.append(note)
-    return notes
+    return [
+        str(warning)
+        for warning in source.decoded.warnings
+        if names_were_guessed or _is_any_among(warning.lines, lines)
+    ]
 
 
-def _is_any_among(listed: str, lines: Sequence[int]) -> bool:
-    """Return whether any listed number is in `lines`, which are sorted and may be millions."""
-    numbers = map(int, listed.split(","))
-    return any(bisect_left(lines, number) < bisect_right(lines, number) for number in numbers)
+def _is_any_among(wanted: Iterable[int], lines: Sequence[int]) -> bool:
+    """Return whether any `wanted` number is in `lines`, which are sorted and may be millions."""
+    return any(bisect_left(lines, line) < bisect_right(lines, line) for line in wanted)
