@@ -1,9 +1,7 @@
-"""Every format gives the same signal, and a damaged or huge file gives its cause."""
+"""What is particular to single formats, and the limits on a file's size and width."""
 
-import gzip
 import io
 import struct
-import sys
 import zipfile
 from pathlib import Path
 
@@ -11,121 +9,19 @@ import av
 import numpy as np
 import openpyxl
 import pytest
-from pyedflib import highlevel
 from scipy.io import savemat, wavfile
 
 from pulserig import InputError, Recording
 from pulserig.files.formats import base, read_table
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Role
-from tests.support import FIXTURES, formats
+from tests.support import FIXTURES
 
-TIMES = np.arange(3000) / 100
-MMHG = (100 + 50 * np.sin(TIMES)).round(3)
-COUNTS = (100 * MMHG).round().astype(int)
+COUNTS = (10_000 + 5000 * np.sin(np.arange(100) / 100)).round().astype(int)
 
 
 def read(path, rate=None, role="pressure"):
     return read_signals(Path(path), Wanted([Role(role, unit="mmHg")]), {}, rate)[0][role]
-
-
-def workbook(path):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes only"])
-    sheet = book.create_sheet("data")
-    for row in (
-        ["Visit 3"],
-        [],
-        ["Time (ms)", None, "Pressure [kPa]"],
-        *zip(1000 * TIMES, [None] * 3000, MMHG / 7.50062, strict=True),
-    ):
-        sheet.append(row)
-    book.save(path)
-
-
-def edf(path):
-    header = highlevel.make_signal_headers(
-        ["EEG", "Pressure"], "mmHg", 100, physical_min=0, physical_max=200
-    )
-    highlevel.write_edf(path, np.array([0 * MMHG, MMHG]), header)
-
-
-WRITERS = {
-    "a.xlsx": workbook,
-    "a.edf": edf,
-    "a.mat": lambda p: savemat(
-        p, {"vSampleTime": TIMES, "vCuffPressure": MMHG[:, None], "id": "x"}
-    ),
-    "rate.mat": lambda p: savemat(p, {"s": {"pressure": MMHG, "Fs": 100, "gains": [1, 2]}}),
-    "a.npy": lambda p: np.save(p, np.c_[TIMES, MMHG]),
-    "rows.npy": lambda p: np.save(p, np.array([TIMES, MMHG])),
-    "named.npy": lambda p: np.save(p, np.rec.fromarrays([MMHG, TIMES], names="pressure,t")),
-    "a.wav": lambda p: wavfile.write(p, 100, MMHG.astype("f4")),
-    "v4.mat": lambda p: savemat(p, {"pressure": MMHG, "fs": 100}, format="4"),
-    "packed.mat": lambda p: savemat(p, {"s": {"p": MMHG, "fs": 100}}, do_compression=True),
-    "v73.mat": lambda p: formats.mat73(
-        p, {"s": {"pressure": MMHG / 7.50062, "pressure_unit": "kPa", "Fs": 100}, "id": "abc"}
-    ),
-    "labchart.mat": lambda p: formats.labchart_mat(
-        p, ["ECG", "Pressure"], [[(TIMES, 50, "V"), (MMHG, 100, "mmHg")]]
-    ),
-    "a.acq": lambda p: formats.acq(p, 100, [("Pressure", "mmHg", 1, 0.01, COUNTS)]),
-    "mac.acq": lambda p: formats.acq(p, 100, [("Pressure", "mmHg", 1, 0.01, COUNTS)], ">"),
-    "a.xdf": lambda p: formats.xdf(
-        p, formats.xdf_stream(1, "rig", 100, TIMES + 500, MMHG, [("Pressure", "mmHg")])
-    ),
-    "a.hea": lambda p: formats.wfdb("a", 100, [("Pressure", "100/mmHg", COUNTS)]),
-    "a.lvm": lambda p: formats.lvm(
-        p, formats.lvm_segment("X_Value\tPressure", TIMES, MMHG / 0.750062, Y_Unit_Label="mbar")
-    ),
-    "labchart.txt": lambda p: Path(p).write_text(
-        formats.labchart_block(
-            TIMES, MMHG / 0.750062, Interval="0.01 s", ChannelTitle="Pressure", UnitName="mbar"
-        )
-    ),
-    "long.csv": lambda p: np.savetxt(
-        p, np.c_[TIMES, MMHG], "%.3f", ";", header="Visit\nt;pressure"
-    ),
-}
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_a_format_is_read_by_its_content(name):
-    WRITERS[name](name)
-    Path("packed").write_bytes(gzip.compress(Path(name).read_bytes()))
-    for series in (read(name), read("packed")):
-        assert series.times == pytest.approx(TIMES)
-        assert series.values == pytest.approx(MMHG, abs=0.01)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "a.xlsx",
-        "a.mat",
-        "v4.mat",
-        "v73.mat",
-        "labchart.mat",
-        "a.npy",
-        "a.edf",
-        "a.wav",
-        "a.acq",
-        "a.xdf",
-    ],
-)
-def test_a_cut_file_is_named(name):
-    WRITERS[name](name)
-    Path(name).write_bytes(Path(name).read_bytes()[: 30 if name == "a.wav" else 300])
-    with pytest.raises(InputError, match=name):
-        read(name)
-
-
-@pytest.mark.parametrize("name", ["v4.mat", "packed.mat", "v73.mat", "a.acq", "a.xdf", "a.hea"])
-def test_the_limit_holds_for_what_a_header_claims(name, monkeypatch):
-    WRITERS[name](name)
-    monkeypatch.setattr(base, "LIMIT_MB", 0)
-    with pytest.raises(InputError, match=f"{name}: it unpacks to more than the limit"):
-        read(name)
 
 
 def test_the_limit_holds_inside_a_packed_struct(monkeypatch):
@@ -135,20 +31,9 @@ def test_the_limit_holds_inside_a_packed_struct(monkeypatch):
         read("a.mat")
 
 
-@pytest.mark.parametrize(
-    ("name", "module"),
-    [("a.hea", "wfdb"), ("a.acq", "bioread"), ("a.xdf", "pyxdf"), ("v73.mat", "h5py")],
-)
-def test_a_missing_extra_gives_the_install_line(name, module, monkeypatch):
-    WRITERS[name](name)
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf"{name}: .* pip install .\.\[formats\]"):
-        read(name)
-
-
 def sound(size=None, tail=b"", cut=0):
     """Stereo, with 100 frames of 4 bytes, and with the size fields that a recorder left."""
-    wavfile.write(file := io.BytesIO(), 100, np.c_[COUNTS[:100], -COUNTS[:100]].astype("i2"))
+    wavfile.write(file := io.BytesIO(), 100, np.c_[COUNTS, -COUNTS].astype("i2"))
     data = bytearray(file.getvalue())
     if size is not None:
         struct.pack_into("<I", data, 4, min(size + 36, 2**32 - 1) if size else 0)

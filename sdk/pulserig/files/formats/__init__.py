@@ -26,11 +26,16 @@ from pulserig.files.formats.text import read_plain_text
 from pulserig.files.table import MOST_COLUMNS, Table, TooWideError
 from pulserig.system.progress import working
 
-__all__ = ["is_recording", "read_table", "signal_name"]
+__all__ = ["FORMATS", "is_recording", "read_table", "signal_name"]
 
 
-class _Format(NamedTuple):
-    """A file format: its name in messages, a test for its files, and its reader."""
+class FileFormat(NamedTuple):
+    """A file format: its name in messages, a test for its files, and its reader.
+
+    `recognises` is asked about every file, so it should be cheap and must not need an extra. `read`
+    raises InputError with advice for a file that it declines. Any other exception, such as a
+    ValueError with the cause, is reported as damage.
+    """
 
     name: str
     recognises: Callable[[InputFile], bool]
@@ -39,19 +44,19 @@ class _Format(NamedTuple):
 
 # The first that recognises a file reads it. Recordings and videos have no limit of size, so they
 # come before any that loads the file. A WFDB header knows more than the .mat file that it names.
-_FORMATS = (
-    _Format("recording", recording.recognises, recording.read),
-    _Format("video", video.recognises, video.read),
-    _Format("WFDB", wfdb.recognises, wfdb.read),
-    _Format("WAV", wav.recognises, wav.read),
-    _Format("npy", npy.recognises, npy.read),
-    _Format("EDF", edf.recognises, edf.read),
-    _Format("xlsx", workbook.recognises, workbook.read),
-    _Format("XDF", xdf.recognises, xdf.read),
-    _Format("MATLAB", matlab.recognises, matlab.read),
-    _Format("BIOPAC", biopac.recognises, biopac.read),
-    _Format("LabVIEW", labview.recognises, labview.read),
-    _Format("LabChart", labchart_text.recognises, labchart_text.read),
+FORMATS = (
+    FileFormat("recording", recording.recognises, recording.read),
+    FileFormat("video", video.recognises, video.read),
+    FileFormat("WFDB", wfdb.recognises, wfdb.read),
+    FileFormat("WAV", wav.recognises, wav.read),
+    FileFormat("npy", npy.recognises, npy.read),
+    FileFormat("EDF", edf.recognises, edf.read),
+    FileFormat("xlsx", workbook.recognises, workbook.read),
+    FileFormat("XDF", xdf.recognises, xdf.read),
+    FileFormat("MATLAB", matlab.recognises, matlab.read),
+    FileFormat("BIOPAC", biopac.recognises, biopac.read),
+    FileFormat("LabVIEW", labview.recognises, labview.read),
+    FileFormat("LabChart", labchart_text.recognises, labchart_text.read),
 )
 
 
@@ -62,7 +67,7 @@ def read_table(path: Path) -> Table:
     """
     source = InputFile(path, LIMIT_MB)
     with working(path.name):
-        form = next((form for form in _FORMATS if form.recognises(source)), None)
+        form = next((form for form in FORMATS if form.recognises(source)), None)
         table = _read_as(form, source) if form else read_plain_text(source)
     # Our own recordings must always open, however many channels they have.
     if len(table.columns) > MOST_COLUMNS and not recording.recognises(source):
@@ -75,7 +80,7 @@ def is_recording(path: Path) -> bool:
     return recording.recognises(InputFile(path, LIMIT_MB))
 
 
-def _read_as(form: _Format, source: InputFile) -> Table:
+def _read_as(form: FileFormat, source: InputFile) -> Table:
     """Read a file in one format, turning any failure into an InputError that names the file."""
     path = source.path
     try:
