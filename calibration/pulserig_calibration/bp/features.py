@@ -1,4 +1,4 @@
-"""Which of a test's numbers may explain its pressure."""
+"""Choose which of a test's numbers may serve as features in a blood-pressure model."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -20,7 +20,10 @@ _FIELDS = {*FIELDS} - {"hr"}
 
 
 def features_among(tests: Iterable[Point], patterns: Sequence[str] = ()) -> list[str]:
-    """Neither the reading's own pressures, nor a reference, nor bookkeeping."""
+    """Return the names of the tests' features, or only those that match one of `patterns`.
+
+    A reading's own pressures, references and bookkeeping such as IDs and dates are not features.
+    """
     names = [*filter(_is_feature, dict.fromkeys(name for test in tests for name in test))]
     wanted: set[str] = set()
     for pattern in patterns:

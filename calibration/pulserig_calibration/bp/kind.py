@@ -1,4 +1,4 @@
-"""The modes of `calibrate bp`."""
+"""`calibrate bp` from a table, from a study, or at the rig."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,9 +16,13 @@ from pulserig_calibration.stats.fitting import RIDGE, Fitted
 from pulserig_calibration.tables.cells import truth
 from pulserig_calibration.tables.points import SUBJECT, Point, read_tests
 
-_DEFAULT_AT_THE_RIG = "finger-press"
-_OF_A_CURVE = ("--set first", "--set weights", "--column feature")
-_OPTIONS = {"waveform": ("--set first",), RIDGE: ("--set first", "--set features", "--set penalty")}
+_DEFAULT_METHOD = "finger-press"
+_CURVE_OPTIONS = ("--set first", "--set weights", "--column feature")
+_MODEL_OPTIONS = {
+    "waveform": ("--set first",),
+    RIDGE: ("--set first", "--set features", "--set penalty"),
+}
+"""The options that a model reads, for the models that do not read those of a plain curve."""
 
 
 class Bp(Kind):
@@ -36,22 +40,21 @@ class Bp(Kind):
         if request.pooled and (request.subject or "first" in request.options):
             option = "--subject" if request.subject else "--set first"
             raise InputError(f"--pooled fits every test of every subject. Leave {option} out.")
-        self._named = host.method(request.method) if request.method else None
+        self._named_method = host.method(request.method) if request.method else None
 
     def from_file(self, path: Path) -> Iterator[Fitted]:
-
         self.request.admit("saved tests", "--method", "--model", "--column", "--set", "--pooled")
         settings = self.host.settings(BpSettings)
         if self.host.is_study(path):
             study = self.host.study(path)
-            yield from self._from_study(study, self._named, self.request.subject, settings)
+            yield from self._from_study(study, self._named_method, self.request.subject, settings)
         else:
             with self.reading(path) as table:
                 yield from self._from_table(table, settings)
 
     def at_the_rig(self) -> Iterator[Fitted]:
         request, settings = self.request, self.host.settings(GuidedBpSettings)
-        method = self._named or self.host.method(_DEFAULT_AT_THE_RIG)
+        method = self._named_method or self.host.method(_DEFAULT_METHOD)
         if not (subject := request.subject or ("simulated" if request.sim else None)):
             raise InputError("a blood-pressure model is one person's. Pass --subject ID.")
         self._admit_for_tests(recipe_of(method))
@@ -59,22 +62,28 @@ class Bp(Kind):
         yield from self._from_study(study, method, subject, settings)
 
     def _from_study(
-        self, study: StudyTests, method: type[Method] | None, only: str | None, settings: BpSettings
+        self,
+        study: StudyTests,
+        method: type[Method] | None,
+        only_subject: str | None,
+        settings: BpSettings,
     ) -> Iterator[Fitted]:
-        tests = [test for test in study.records() if only in (None, test["subject"])]
+        tests = [test for test in study.records() if only_subject in (None, test["subject"])]
         method = method or sole_method(tests, pooled=self.request.pooled)
         if not (method and (usable := usable_tests(tests, method))):
-            whose = f" of {only}" if only else ""
-            raise InputError(f"{study.path} has tests{whose} of {methods_among(tests)}")
+            subject_text = f" of {only_subject}" if only_subject else ""
+            raise InputError(f"{study.path} has tests{subject_text} of {methods_among(tests)}")
         self._admit_for_tests(recipe := recipe_of(method))
         features = {t: self.request.columns.get("feature", f) for t, f in recipe.features.items()}
         recipe = replace(recipe, features=features, model=self.request.model or recipe.model)
         try:
             for subject, fitted in self._fit(usable, recipe, settings):
-                own = (
+                subject_tests = (
                     t for t in tests if t["method"] == method.name and subject in ("", t["subject"])
                 )
-                yield fitted.of(subject=subject, simulated=any(truth(t["simulated"]) for t in own))
+                yield fitted.of(
+                    subject=subject, simulated=any(truth(t["simulated"]) for t in subject_tests)
+                )
         except InputError as error:
             counted = "valid tests" if recipe.averaged else "valid tests with a reference"
             raise InputError(f"{study.path}, {error} Only {counted} count.") from error
@@ -82,13 +91,13 @@ class Bp(Kind):
     def _fit(
         self, tests: Mapping[str, Sequence[Point]], recipe: Recipe, settings: BpSettings
     ) -> Iterator[tuple[str, Fitted]]:
-        """Each subject's, or one that is nobody's."""
+        """Yield each subject with its fit or, if pooled, one fit with an empty subject."""
         pooled = self.request.pooled
 
         def fitter(points: Sequence[Point]) -> Fitted:
             if recipe.averaged:
                 return fit_means(points, recipe)
-            return fit_bp(points, recipe, settings, own=not pooled)
+            return fit_bp(points, recipe, settings, one_subject=not pooled)
 
         if pooled:
             yield "", fit_pooled(tests, fitter)
@@ -97,28 +106,32 @@ class Bp(Kind):
             try:
                 fitted = fitter(points)
             except InputError as error:
-                whose = f"subject {subject}: " if subject else ""
-                raise InputError(f"{whose}{error}") from error
+                subject_text = f"subject {subject}: " if subject else ""
+                raise InputError(f"{subject_text}{error}") from error
             yield subject, fitted
 
     def _admit_for_tests(self, recipe: Recipe) -> None:
-        """For a study's tests, be they saved or still to be taken at the rig."""
+        """Refuse options that have no effect on a study's tests, saved or yet to be taken."""
         request = self.request
-        of_the_rig = (f"--set {key}" for key in request.overrides(BpSettings))
-        always = ("--method", "--pooled", *AT_THE_RIG, *of_the_rig)
+        rig_options = (f"--set {key}" for key in request.overrides(BpSettings))
+        always = ("--method", "--pooled", *AT_THE_RIG, *rig_options)
         if recipe.averaged:
             request.admit(f"the plain means of {' and '.join(recipe.averaged)}", *always)
         else:
             self._admit_for_model(recipe, *always)
 
     def _admit_for_model(self, recipe: Recipe, *others: str) -> None:
+        """Refuse every option but `others` and those that the chosen model reads."""
         model = self.request.model or recipe.model
         self.request.admit(
-            f"the model {model}", *others, "--model", *_OPTIONS.get(model, _OF_A_CURVE)
+            f"the model {model}", *others, "--model", *_MODEL_OPTIONS.get(model, _CURVE_OPTIONS)
         )
 
     def _from_table(self, table: Table, settings: BpSettings) -> Iterator[Fitted]:
-        request, recipe = self.request, recipe_of(self._named) if self._named else Recipe()
+        request, recipe = (
+            self.request,
+            recipe_of(self._named_method) if self._named_method else Recipe(),
+        )
         if recipe.averaged:
             raise InputError(f"--method {request.method} averages a study's tests. Give a study.")
         model, usual = request.model or recipe.model, recipe.features
@@ -130,10 +143,10 @@ class Bp(Kind):
         if request.pooled and list(tests) == [""]:
             problem = "--pooled needs to know whose each test is (without it, all get one model)"
             raise table.ask_for(SUBJECT, problem)
-        if (only := request.subject) and list(tests) != [""]:
-            if only not in tests:
-                raise InputError(f"no subject '{only}'. {suggest(only, tests)}")
-            tests = {only: tests[only]}
+        if (only_subject := request.subject) and list(tests) != [""]:
+            if only_subject not in tests:
+                raise InputError(f"no subject '{only_subject}'. {suggest(only_subject, tests)}")
+            tests = {only_subject: tests[only_subject]}
         recipe = replace(recipe, model=model, features=features)
         for subject, fitted in self._fit(tests, recipe, settings):
-            yield fitted.of(subject=subject or only or "")
+            yield fitted.of(subject=subject or only_subject or "")

@@ -1,4 +1,4 @@
-"""What a method says of its own calibration, and which of a study's tests serve it."""
+"""Read a method's calibration recipe, and select the tests of a study that it can use."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from pulserig_calibration.tables.records import Record
 
 
 def recipe_of(method: type[Method]) -> Recipe:
-    """With its `kind` filled in."""
+    """Return the method's recipe with its `kind` filled in, or raise an InputError without one."""
     if not ((recipe := method.recipe) and (recipe.features or recipe.averaged)):
         raise InputError(
             f"the method {method.name} takes no calibration: it has no `recipe` that names a "
@@ -21,7 +21,11 @@ def recipe_of(method: type[Method]) -> Recipe:
 
 
 def sole_method(tests: Sequence[Record], *, pooled: bool) -> type[Method] | None:
-    """The only one of theirs with a recipe. A study is data, so it can name only installed ones."""
+    """Return the tests' one method that has a recipe, or None unless there is exactly one.
+
+    Methods whose recipe suits `pooled` are preferred. Only installed methods are loaded, because a
+    study is data and must not run code.
+    """
     installed = {test["method"] for test in tests} & {*METHODS.names()}
     methods = [method for method in map(METHODS.load, sorted(installed)) if method.recipe]
     methods = [m for m in methods if m.recipe and m.recipe.of_a_rig == pooled] or methods
@@ -29,7 +33,7 @@ def sole_method(tests: Sequence[Record], *, pooled: bool) -> type[Method] | None
 
 
 def methods_among(tests: Sequence[Record]) -> str:
-    """Which there are, and how to choose one."""
+    """Return the end of an error message that lists the tests' methods and how to choose one."""
     if not (names := sorted({test["method"] for test in tests} - {""})):
         return "no method. Take some with `pulserig launch --study`."
     listed = f"{', '.join(names)}. Name one that takes a calibration with --method."
@@ -41,14 +45,15 @@ def methods_among(tests: Sequence[Record]) -> str:
 def usable_tests(tests: Sequence[Record], method: type[Method]) -> dict[str, list[Point]]:
     """Return each subject's valid tests of this method that have all that its recipe needs.
 
-    That is what it averages, or else a reference, which then stands in for the test's pressures.
+    A recipe that averages needs the averaged features. Any other needs a reference, which then
+    replaces the test's own pressures.
     """
     averaged = recipe_of(method).averaged
     found: dict[str, list[Point]] = {}
     for test in (test for test in tests if test["method"] == method.name):
-        own, point = found.setdefault(test["subject"], []), test.numbers
+        subject_tests, point = found.setdefault(test["subject"], []), test.numbers
         if test.is_valid and point.keys() >= {*(averaged or ("ref_sbp", "ref_dbp"))}:
-            own.append(point if averaged else point | _reference_of(point))
+            subject_tests.append(point if averaged else point | _reference_of(point))
     return found
 
 

@@ -1,4 +1,4 @@
-"""Take a subject's tests at the rig. They go into a study, which keeps them through Ctrl-C."""
+"""Take a subject's tests at the rig. They are saved in a study, so that Ctrl-C loses none."""
 
 import inspect
 from pathlib import Path
@@ -11,12 +11,14 @@ from pulserig_calibration.bp.fit import BpSettings
 from pulserig_calibration.bp.methods import recipe_of, usable_tests
 from pulserig_calibration.kind import Host, Request, StudyTests
 
-_REHEARSED_SBP = (105, 135, 120, 150, 112, 142, 127, 158)
-"""Any first few span enough for a fit."""
+_SIMULATED_SBP = (105, 135, 120, 150, 112, 142, 127, 158)
+"""A simulated subject's SBP in each test, ordered so that the first few span enough to fit."""
 _TRIES_PER_TEST = 2
 
 
 class GuidedBpSettings(BpSettings):
+    """The settings of a blood-pressure calibration at the rig."""
+
     tests: int = Field(default=6, ge=1, le=200)
     """How many tests, each with a reference, to take."""
 
@@ -24,9 +26,13 @@ class GuidedBpSettings(BpSettings):
 def take_tests(
     request: Request, host: Host, method: type[Method], subject: str, count: int
 ) -> StudyTests:
+    """Run the method's launch file until the subject has `count` usable tests. Return the study.
 
-    own = recipe_of(method).protocol
-    if not (launch := request.launch or (own and _beside(method, own))):
+    It stops after twice that many attempts, even if fewer tests are usable.
+    """
+    own_protocol = recipe_of(method).protocol
+    default_launch = _protocol_path(method, own_protocol) if own_protocol else None
+    if not (launch := request.launch or default_launch):
         raise InputError(
             f"the method {method.name} has no rig of its own. Pass --launch with a launch file "
             "that takes one test and its reference, or --from with a study."
@@ -38,7 +44,7 @@ def take_tests(
         tests = study.records() if study.path.exists() else []
         if (done := len(usable_tests(tests, method).get(subject, []))) >= count:
             break
-        sbp = _REHEARSED_SBP[done % len(_REHEARSED_SBP)]
+        sbp = _SIMULATED_SBP[done % len(_SIMULATED_SBP)]
         varied = {"sim.sbp": str(sbp), "sim.hr": str(sbp / 2 + 10), "sim.seed": str(attempt + done)}
         overrides = (varied if request.sim else {}) | request.overrides(GuidedBpSettings)
         outcome = host.take_test(launch, overrides, study, subject, f"test {done + 1} of {count}")
@@ -57,7 +63,7 @@ def take_tests(
 
 
 def _folder_for(folder: Path, *, resume: bool) -> Path:
-    """The newest of `name`, `name-2` and so on to resume, or else the next."""
+    """Return the first unused folder of `name`, `name-2` and so on, or the last used to resume."""
     names = (folder.with_name(f"{folder.name}-{n}") if n > 1 else folder for n in range(1, 10_000))
     last = folder
     for name in names:
@@ -67,6 +73,6 @@ def _folder_for(folder: Path, *, resume: bool) -> Path:
     raise InputError(f"there are too many folders like {folder}. Move some away.")
 
 
-def _beside(method: type[Method], protocol: Path) -> Path:
-    """A relative path starts at the method's own file."""
+def _protocol_path(method: type[Method], protocol: Path) -> Path:
+    """Resolve a relative protocol path against the folder of the method's source file."""
     return Path(inspect.getfile(method)).parent / protocol

@@ -1,12 +1,15 @@
-"""Which of a rig's force sources is the sensor, and which the scale."""
+"""Decide which of a rig's force sources is the sensor to calibrate, and which is the scale."""
 
 from pulserig import Calibrated, Driver, InputError
 from pulserig.toolkit import conversion
-from pulserig_calibration.routine import port_of, without_raw
+from pulserig_calibration.routine import no_raw_topic_error, port_of
 
 
 def sensor_and_scale(devices: list[Driver]) -> tuple[Driver, Driver | None]:
-    """Of sources that are alike, the first is the sensor."""
+    """Return the force sensor, and the scale if there is one.
+
+    The source that is least like a scale is the sensor. In a tie it is the first.
+    """
     sources = sorted((d for d in devices if port_of(d, "force")), key=_likeness_to_a_scale)
     if not sources:
         raise InputError(
@@ -15,18 +18,21 @@ def sensor_and_scale(devices: list[Driver]) -> tuple[Driver, Driver | None]:
         )
     sensor, *others = sources
     if not port_of(sensor, "raw"):
-        raise without_raw(sensor)
+        raise no_raw_topic_error(sensor)
     return sensor, next((source for source in reversed(others) if gives_grams(source)), None)
 
 
 def gives_grams(source: Driver) -> bool:
-    """A column that is called `force` keeps its own unit on that topic until it is calibrated."""
+    """Return whether the device's `force` topic is in grams.
+
+    A board's column named `force` keeps its own unit on that topic until it is calibrated.
+    """
     force = port_of(source, "force")
     return force is not None and force.unit == "g"
 
 
 def _likeness_to_a_scale(source: Driver) -> tuple[bool, ...]:
-    """The surest sign first."""
+    """Return a sort key of the signs that a source is a scale, with the surest sign first."""
     raw, settings = port_of(source, "raw"), source.settings
     return (
         source.name == "scale",

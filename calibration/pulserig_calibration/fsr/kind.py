@@ -1,4 +1,4 @@
-"""The modes of `calibrate fsr`."""
+"""`calibrate fsr` from a table or at the rig."""
 
 from pathlib import Path
 

@@ -7,49 +7,50 @@ import numpy as np
 from pulserig import Array
 
 LOOK_BACK_S = 1.5
-"""How long before the key the operator may have read the scale."""
+"""How long before the key press the operator may have read the scale."""
 STEADY_S = 0.5
-"""A finger holds a force for this long."""
-LEAST_RATE = 6.0
-"""Samples a second. With fewer, half a second holds too few to judge."""
+"""How long the force must be steady, which is as long as a finger can hold it."""
+MIN_RATE = 6.0
+"""The lowest usable sample rate in Hz. Below it, half a second has too few samples to judge."""
 
-_STEADY_GRAINS = 3.0
-"""Noise alone stays within this many times its usual size."""
+_NOISE_FACTOR = 3.0
+"""Noise alone stays within this many times the sensor's resolution."""
 _STEADY_SHARE = 0.02
-"""Of the span that the value has covered. A finger trembles by about half of this."""
+"""The SD allowed, as a share of the value's span. A finger trembles by about half of this."""
 _GARBLED_PERCENT = 1
-"""This much at either end is left out of the span."""
+"""The percentage of samples at each extreme that may be garbled, and so is not in the span."""
 
 
 def steady_stretch(
     times: Array, raw: Array, end: float, earlier: Sequence[float] = ()
 ) -> tuple[float, float] | None:
-    """The start and the mean of the stillest half second before `end`, if it is still.
+    """Return the start time and mean of the steadiest half second just before `end`.
 
-    All of `raw`, and the values of `earlier` points, show what is little for this sensor.
+    Return None if even that is not steady. The tolerance comes from the noise and span of all of
+    `raw`, and from the raw values of `earlier` points.
     """
     starts = np.arange(end - STEADY_S, end - LOOK_BACK_S, -0.05).tolist()
     windows = {start: raw[(times >= start) & (times < start + STEADY_S)] for start in starts}
     windows = {
-        start: window for start, window in windows.items() if len(window) >= LEAST_RATE * STEADY_S
+        start: window for start, window in windows.items() if len(window) >= MIN_RATE * STEADY_S
     }
     if not windows:
         return None
-    grain = _grain(raw)
+    resolution = _resolution(raw)
     span = np.ptp([*np.percentile(raw, [_GARBLED_PERCENT, 100 - _GARBLED_PERCENT]), *earlier])
-    slack = max(_STEADY_GRAINS * grain, _STEADY_SHARE * span)
-    # A later stretch wins unless an earlier one is clearly stiller, as it may be of another force.
-    start = min(windows, key=lambda at: (windows[at].std() + grain) * (1 + 2 * (end - at)))
+    tolerance = max(_NOISE_FACTOR * resolution, _STEADY_SHARE * span)
+    # An earlier window may be of another force, so it wins only if it is clearly steadier.
+    start = min(windows, key=lambda at: (windows[at].std() + resolution) * (1 + 2 * (end - at)))
     level, recent = float(windows[start].mean()), float(windows[max(windows)].mean())
-    is_still = windows[start].std() <= slack and abs(recent - level) <= 3 * slack
+    is_still = windows[start].std() <= tolerance and abs(recent - level) <= 3 * tolerance
     return (start, level) if is_still else None
 
 
-def _grain(raw: Array) -> float:
-    """The least change that the sensor can show: its step, or its noise if that is more."""
+def _resolution(raw: Array) -> float:
+    """Return the least change that the sensor can show: its step, or its noise if that is more."""
     steps = np.diff(np.unique(raw))
     if not len(steps):
         return 1.0  # a constant is still by any measure
-    # Second differences hold none of a steady push, and their median is 1.65 times a white noise.
+    # Second differences remove a steady ramp. Their median size is 1.65 times white noise's SD.
     noise = np.median(np.abs(np.diff(raw, 2))) / 1.65
     return float(max(steps.min(), noise))

@@ -14,6 +14,7 @@ _DIRECTIONS = {"loading": 1, "up": 1, "1": 1, "unloading": -1, "down": -1, "-1":
 
 
 def read_points(table: Table, chosen: Mapping[str, str]) -> list[Point]:
+    """Read each row's count, grams and any direction. `chosen` holds the `--column` options."""
     check_roles(chosen, (_COUNT, _GRAMS, _DIRECTION))
     count, grams = pair_of(table, _COUNT, _GRAMS, chosen)
     columns = {"adc": table.values(count), "grams": table.values(grams, "g")}

@@ -1,4 +1,4 @@
-"""The modes of `calibrate ppg`."""
+"""`calibrate ppg` from a table of points or signals, or at the rig."""
 
 from pathlib import Path
 
@@ -18,7 +18,7 @@ class Ppg(SensorKind):
 
     def from_table(self, table: Table) -> Fitted:
         request = self.request
-        self.host.settings(PpgSettings)  # a misspelt one is not merely without effect
+        self.host.settings(PpgSettings)  # report a misspelt setting as such, not as unused
         if (points := read_points(table, request.columns)) is None:
             return self._from_signals(table)
         request.admit("saved points", "--model", "--column")

@@ -1,4 +1,4 @@
-"""Survey an optical sensor in the dark, in the room and on a finger, and beside an oximeter."""
+"""Measure an optical sensor in the dark, in room light, on a finger and beside an oximeter."""
 
 from collections.abc import Generator
 
@@ -12,10 +12,13 @@ from pulserig_calibration.tables.points import Point
 from pulserig_nodes.methods.spo2.ratio import WINDOW_S
 
 _SETTLING_S = 1.5
-_REHEARSED_FALL = 18.0
+_SIMULATED_SPO2_FALL = 18.0
+"""How far a simulated subject's SpO2 falls during the comparison, in percentage points."""
 
 
 class PpgSettings(Settings):
+    """The settings of an optical sensor's calibration."""
+
     pulse_s: float = Field(default=15, ge=8, le=50)
     """For how long the finger is measured."""
     spo2_s: float = Field(default=600, ge=40, le=7200)
@@ -23,6 +26,8 @@ class PpgSettings(Settings):
 
 
 class PpgRoutine:
+    """Guides the operator through each condition, and then any comparison with an oximeter."""
+
     def __init__(self, settings: PpgSettings, devices: list[Driver]) -> None:
         if not (sources := [device for device in devices if port_of(device, "ppg")]):
             raise InputError(
@@ -60,6 +65,7 @@ class PpgRoutine:
     def _record(
         self, bench: Bench, task: str, seconds: float, *, touching: bool
     ) -> Generator[None, None, tuple[Array, dict[str, Array]]]:
+        """Ask the operator to do `task`, then record for `seconds` and return the signals."""
         yield from bench.ask(task)
         if bench.subject:
             bench.subject.act(touching=touching, one_site=True)
@@ -70,12 +76,13 @@ class PpgRoutine:
         return times, bench.named(self._ppg, values)
 
     def _compare(self, bench: Bench, oximeter: str, swap: bool) -> Waiting:
+        """Add a point for each window in which the sensor and the oximeter can be compared."""
         yield from bench.ask("Put the oximeter on the next finger")
         windows = int(self._settings.spo2_s // WINDOW_S)
         for window in range(len(bench.draft.points), windows):
             bench.rig.tell(f"compare with the oximeter, {window + 1} of {windows}")
             if bench.subject:
-                bench.subject.act(spo2=100 - _REHEARSED_FALL * window / windows)
+                bench.subject.act(spo2=100 - _SIMULATED_SPO2_FALL * window / windows)
             yield from bench.rig.pause(_SETTLING_S + WINDOW_S)
             times, values = bench.last(self._ppg, WINDOW_S)
             lights = bench.named(self._ppg, values)

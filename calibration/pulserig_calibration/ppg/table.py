@@ -17,7 +17,7 @@ _LAYOUTS = [("ppg",), ("red", "ir"), ("red", "ir", "spare")]
 
 
 def read_points(table: Table, chosen: Mapping[str, str]) -> list[Point] | None:
-    """None if it holds signals."""
+    """Read each row's ratio and SpO2, or return None if the table holds signals instead."""
     ratio, spo2 = (table.find(role, chosen) for role in (_RATIO, _SPO2))
     if not (ratio and spo2 and table.lines):
         return None
@@ -29,7 +29,7 @@ def read_points(table: Table, chosen: Mapping[str, str]) -> list[Point] | None:
 def read_lights(
     table: Table, chosen: Mapping[str, str], rate: float | None
 ) -> tuple[dict[str, Series], Series | None]:
-    """The sensor's channels, and an oximeter's SpO2 if it is there."""
+    """Read the sensor's channels by name, and an oximeter's SpO2 if the table has it."""
     wanted = Wanted([*_LIGHTS, _SPO2], layouts=_LAYOUTS)
     signals, table.notes[:] = read_signals(table, wanted, chosen, rate, strict=True)
     spo2 = signals.pop("spo2", None)

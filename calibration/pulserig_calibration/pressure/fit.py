@@ -1,4 +1,4 @@
-"""A pressure sensor's zero and gain, from its raw value against a manometer."""
+"""Fit a pressure sensor's zero and gain to its raw values and a manometer's readings."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,7 +14,11 @@ _GAUGE_ERROR_MMHG = 3.0
 def fit_pressure(
     points: Sequence[Point], model: str | None, findings: Mapping[str, float], max_leak: float
 ) -> Fitted:
-    """Each point has `mmhg`, and the sensor's value under the name that its curve will have."""
+    """Fit mmHg to the sensor's raw value, and note an outlier or a failed leak test.
+
+    Each point has `mmhg` and one other key, which names the curve's feature. `max_leak` is in mmHg
+    a minute.
+    """
     check_model(model or "linear", ("linear", "quadratic"))
     feature = next((name for point in points for name in point if name != "mmhg"), "raw")
     raw, mmhg = column_of(points, feature), column_of(points, "mmhg")

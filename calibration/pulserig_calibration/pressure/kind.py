@@ -1,4 +1,4 @@
-"""The modes of `calibrate pressure`."""
+"""`calibrate pressure` from a table or at the rig."""
 
 from pulserig.files.table import Table
 from pulserig_calibration.kind import SensorKind, Stage

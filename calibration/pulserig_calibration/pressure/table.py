@@ -10,6 +10,7 @@ _MMHG = Role("mmhg", ("manometer", "reference", "ref", "pressure", "kpa"), "mmHg
 
 
 def read_points(table: Table, chosen: Mapping[str, str]) -> list[Point]:
+    """Read each row's mmHg, and its raw value as a count or in mV."""
     check_roles(chosen, (_RAW, _MMHG))
     raw, mmhg = pair_of(table, _RAW, _MMHG, chosen)
     name, unit = ("count", None) if raw.unit in ("count", "counts", "adc") else ("mv", "mv")

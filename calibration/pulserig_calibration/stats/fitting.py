@@ -1,4 +1,4 @@
-"""Fit a curve or a ridge model, and see how it does on points that it was not shown."""
+"""Fit a curve or a ridge model by least squares, and cross-validate it."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -14,6 +14,7 @@ from pulserig.errors import suggest
 
 Parameters = dict[str, float]
 Solver = Callable[[Array, Array, Array], Sequence[float]]
+"""A function of `x`, `y` and the square roots of the weights that returns the parameters."""
 
 BASES: dict[str, Callable[[Array], list[Array]]] = {
     "scale": lambda x: [x],
@@ -21,13 +22,15 @@ BASES: dict[str, Callable[[Array], list[Array]]] = {
     "quadratic": lambda x: [x**0, x, x**2],
     "decay": lambda t: [t**0, np.exp(-t), t * np.exp(-t)],
 }
-"""The models that are a weighted sum of fixed terms."""
+"""The terms of each model that is a weighted sum of fixed terms."""
 
-_MOST_KNOTS = 8
+_MAX_KNOTS = 8
 _EXPONENTS = (-20, -10, -5, -2.5, -1, -0.3, 0.3, 1, 2.5, 5, 10)
+"""The starting values for the search for an exponent, with `x` scaled to at most 1."""
 
 
 def solve(model: str, x: Array, y: Array, weights: Array) -> Parameters:
+    """Return the parameters of `model` that minimise the weighted squared error."""
     with np.errstate(all="ignore"):
         if model == "spline":
             return _spline(x, y, np.sqrt(weights))
@@ -39,7 +42,7 @@ def solve(model: str, x: Array, y: Array, weights: Array) -> Parameters:
 
 
 def _linear(columns: Sequence[Array], y: Array, w: Array) -> tuple[list[float], Array]:
-    """The coefficients, and the weighted errors."""
+    """Solve a linear least-squares problem. Return the coefficients and the weighted errors."""
     matrix = np.column_stack(columns) * w[:, None]
     sizes = np.abs(matrix).max(axis=0).clip(1e-300)
     coefficients = np.linalg.lstsq(matrix / sizes, y * w, rcond=None)[0] / sizes
@@ -53,7 +56,11 @@ def _separable(
     y: Array,
     w: Array,
 ) -> tuple[list[float], list[float]]:
-    """Search only the parameters that bend the basis; the coefficients follow from them."""
+    """Solve a separable least-squares problem. Return the coefficients and the shape parameters.
+
+    Only the nonlinear shape parameters are searched, from the best of `starts`. The coefficients
+    follow from them by a linear fit.
+    """
 
     def errors(shape: Array) -> Array:
         return _linear(basis(shape), y, w)[1]
@@ -83,7 +90,10 @@ def _exp2(x: Array, y: Array, w: Array) -> Sequence[float]:
 
 
 def _power(x: Array, y: Array, w: Array) -> Sequence[float]:
-    """1/x - c is in step with the conductance of a resistor in a divider, or with its inverse."""
+    """Fit `a * (1/x - c) ** b`.
+
+    For a resistor in a divider, `1/x - c` is proportional to its conductance or its resistance.
+    """
     top, starts = x.max(), list(itertools.product((-2, -1, -0.5, 0.5, 1, 2), (0, 0.5, 0.9)))
     (a,), (b, c) = _separable(
         lambda p: [(top / x - p[1]) ** p[0]], starts, ([-8, 0], [8, 1 - 1e-9]), y, w
@@ -97,8 +107,9 @@ def _spring(x: Array, y: Array, w: Array) -> Sequence[float]:
 
 
 def _spline(x: Array, y: Array, w: Array) -> Parameters:
+    """Fit a monotone spline with its knots at quantiles of `x`."""
     levels = np.unique(x)
-    knots = np.quantile(levels, np.linspace(0, 1, min(len(levels) // 2 + 1, _MOST_KNOTS)))
+    knots = np.quantile(levels, np.linspace(0, 1, min(len(levels) // 2 + 1, _MAX_KNOTS)))
     sign = 1 if np.corrcoef(x, y)[0, 1] > 0 else -1
 
     def parameters(steps: Array) -> Parameters:
@@ -131,26 +142,33 @@ _SOLVERS: dict[str, Solver] = {
 
 RIDGE = "ridge"
 PENALTIES = (0.01, 0.1, 1.0, 10.0)
-"""A lone feature's slope shrinks by 1 / (1 + penalty), so these run from hardly to nearly all."""
+"""The ridge penalties to compare.
+
+A lone feature's slope shrinks by 1 / (1 + penalty), so they range from hardly any shrinkage to
+nearly total.
+"""
 
 _CONSTANT = 1e-9
 
 
 @dataclass(frozen=True)
 class RidgeLines:
-    """One for each penalty."""
+    """The linear models from one ridge regression, with a row of `slopes` for each penalty."""
 
     centres: Array
     slopes: Array
     mean: float
 
     def __call__(self, x: Array) -> Array:
-        """A feature that a test lacks is taken at its mean."""
+        """Predict each test for each penalty. A missing feature is replaced by its mean."""
         return self.mean + self.slopes @ np.nan_to_num(x - self.centres[:, None])
 
 
 def ridge_lines(x: Array, y: Array, penalties: Array) -> RidgeLines:
-    """`x[feature, test]` is scaled to unit variance, by these tests alone."""
+    """Fit `y` to `x[feature, test]` by ridge regression, once for each penalty.
+
+    The features are scaled to unit variance on these tests alone.
+    """
     centres = np.nansum(x, axis=1) / np.isfinite(x).sum(axis=1).clip(1)
     offsets = np.nan_to_num(x - centres[:, None])
     scales = offsets.std(axis=1)
@@ -161,41 +179,50 @@ def ridge_lines(x: Array, y: Array, penalties: Array) -> RidgeLines:
     return RidgeLines(centres, slopes, float(y.mean()))
 
 
-MOST_FOLDS = 25
+MAX_FOLDS = 25
 
-_LEAST_GAIN = 0.02  # a smaller share of the baseline's error is of no use, however sure it is
+_MIN_GAIN = 0.02
+"""The share of the baseline's error that a model must remove. Less is useless, however certain."""
 
-_SPLINE_POINTS = 5
+_MIN_SPLINE_POINTS = 5
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted curve, with the points that it was fitted to and its errors on them."""
+    """A fitted curve, with the points that it was fitted to and its errors on them.
+
+    An error is the curve's value minus the target, in the target's unit.
+    """
 
     curve: Curve
+    """The fitted curve, which gives the target from the feature."""
     x: Array
+    """The feature's value at each point."""
     y: Array
+    """The target's value at each point."""
     left_out: Array
-    """For each point, the error of a fit that did not see it."""
+    """For each point, the error of a fit that was made without it."""
     baseline_errors: Array | None = None
-    """The same errors for guessing the mean, where more than the point itself was left out."""
+    """The same errors for predicting the mean, if whole subjects were left out. Else None."""
 
     @property
     def residuals(self) -> Array:
+        """The curve's error at each point."""
         return self.curve(self.x) - self.y
 
     @property
     def r(self) -> float | None:
-        """The correlation of the feature and the target."""
+        """Pearson's correlation of the feature and the target, or None if either is constant."""
         return correlation(self.x, self.y)
 
     @property
     def r2(self) -> float | None:
+        """The share of the target's variance that the curve explains, or None if it has none."""
         return 1 - float(np.mean(self.residuals**2) / self.y.var()) if np.ptp(self.y) else None
 
     @property
     def baseline_rmse(self) -> float | None:
-        """The root mean square error of guessing each point by the mean of the others."""
+        """The RMS error of predicting each point by the others' mean, or None for one point."""
         if self.baseline_errors is not None:
             return rms(self.baseline_errors)
         count = len(self.y)
@@ -204,24 +231,30 @@ class Fit:
 
 @dataclass(frozen=True)
 class Fitted:
-    """A new calibration with its fits, as a calibration routine makes it."""
+    """A new calibration with its fits, as a kind of calibration returns it."""
 
     calibration: Calibration
+    """The content of the calibration file."""
     fits: dict[str, Fit]
+    """The fit behind each of the calibration's curves, by its target."""
     held_out: dict[str, dict[str, float]] = field(default_factory=dict)
-    """By target: the score on the tests that were kept back."""
+    """By target, the score on tests left out of the fit: `n`, `mae` and `baseline_mae`.
+
+    The errors are in mmHg. A pooled fit also gives `mean_error` and the number of `subjects`.
+    """
     refusal: str = ""
-    """Why a part of it could not be made."""
+    """Why a part of the calibration could not be made. It is empty if all of it was."""
     signals: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
-    """The times and values that it was measured on, by name, to be shown if there is no fit."""
+    """The times in seconds and values of each measured signal, to plot if there is no fit."""
 
     def of(self, **facts: object) -> "Fitted":
-        """A copy whose calibration also says whose it is, or when it was made."""
+        """Return a copy with `facts`, such as `subject`, set as fields of its calibration."""
         return replace(self, calibration=self.calibration.model_copy(update=facts))
 
 
 def beats_baseline(error: float, baseline_error: float) -> bool:
-    return error < (1 - _LEAST_GAIN) * baseline_error
+    """Return whether `error` is below `baseline_error` by enough to be useful."""
+    return error < (1 - _MIN_GAIN) * baseline_error
 
 
 def rms(errors: Array) -> float:
@@ -229,10 +262,12 @@ def rms(errors: Array) -> float:
 
 
 def correlation(x: Array, y: Array) -> float | None:
+    """Return Pearson's correlation, or None if `x` or `y` is constant."""
     return float(np.corrcoef(x, y)[0, 1]) if np.ptp(x) and np.ptp(y) else None
 
 
 def check_model(model: str, models: Sequence[str]) -> None:
+    """Raise an InputError, with a suggestion, unless `model` is one of `models`."""
     if model not in models:
         raise InputError(f"unknown model '{model}'. {suggest(model, models)}")
 
@@ -245,20 +280,25 @@ def fit_curve(
     feature: str = "x",
     weights: npt.ArrayLike | None = None,
 ) -> Fit:
-    """Fit a curve by least squares, and cross-validate it by leaving out one point (or one in 25)
-    at a time.
+    """Fit `y` as a function of `x` by least squares, and return the cross-validated `Fit`.
+
+    `model` is one of scale, offset, linear, quadratic, exponential, decay, exp2, power, spring and
+    spline. `feature` names `x` in the curve, and `weights` multiply the points' squared errors.
+
+    Cross-validation leaves out one point at a time or, with more than 25 points, every 25th. The
+    errors are in the unit of `y`. Raise an InputError if the points cannot determine the model.
     """
     check_model(model, [name for name in (*FORMS, "spline") if name != "waveform"])
     x, y = np.asarray(x, float), np.asarray(y, float)
     w = np.ones(len(x)) if weights is None else np.asarray(weights, float)
     _check_points(x[w > 0], model, feature)
-    folds, left_out = np.arange(len(x)) % MOST_FOLDS, np.empty(len(x))
+    folds, left_out = np.arange(len(x)) % MAX_FOLDS, np.empty(len(x))
     try:
         parameters = solve(model, x, y, w)
         for fold in np.unique(folds):
             seen = folds != fold
-            guess = evaluate(model, solve(model, x[seen], y[seen], w[seen]), x[~seen])
-            left_out[~seen] = guess - y[~seen]
+            predicted = evaluate(model, solve(model, x[seen], y[seen], w[seen]), x[~seen])
+            left_out[~seen] = predicted - y[~seen]
         curve = Curve(
             model=model,
             parameters=parameters,
@@ -276,9 +316,12 @@ def fit_curve(
 
 
 def fit_ridge(features: Mapping[str, Array], y: Array, penalty: float) -> Fit:
-    """A line through an index, which is the features' weighted sum. Validated as a curve is."""
+    """Fit `y` to several features by ridge regression, and cross-validate it as `fit_curve` does.
+
+    The result is a line through an index, which is the features' weighted sum.
+    """
     x, penalties = np.array([*features.values()]), np.array([penalty])
-    folds, left_out = np.arange(len(y)) % MOST_FOLDS, np.empty(len(y))
+    folds, left_out = np.arange(len(y)) % MAX_FOLDS, np.empty(len(y))
     for fold in np.unique(folds):
         seen = folds != fold
         left_out[~seen] = ridge_lines(x[:, seen], y[seen], penalties)(x[:, ~seen])[0] - y[~seen]
@@ -298,7 +341,8 @@ def fit_ridge(features: Mapping[str, Array], y: Array, penalty: float) -> Fit:
 
 
 def _check_points(x: Array, model: str, feature: str) -> None:
-    needed = _SPLINE_POINTS if model == "spline" else len(FORMS[model][0]) + 1
+    """Raise an InputError if the values of `x` are too few or unsuitable for the model."""
+    needed = _MIN_SPLINE_POINTS if model == "spline" else len(FORMS[model][0]) + 1
     if len(x) < needed:
         raise InputError(
             f"too few points: there are {len(x)}, and the model {model} needs {needed}. Take more."

@@ -1,4 +1,4 @@
-"""Compare features and models on a table of tests, and say how much chance could explain."""
+"""Compare features and models on a table of tests, and test whether the best beats chance."""
 
 import math
 from collections import Counter
@@ -21,7 +21,7 @@ from pulserig_calibration.stats.agreement import (
     Correlation,
     Groups,
     across_subjects,
-    numbered,
+    group_numbers,
     varies_within,
     within_subjects,
 )
@@ -47,21 +47,27 @@ from pulserig_calibration.tables.records import (
 _ONE_READING = timedelta(minutes=30)  # a reference serves tests up to 15 minutes either side
 
 
-def features_of(records: Sequence[Record], patterns: Sequence[str]) -> list[str]:
-    """The pressures of a fusion's parts are readings too, and no features."""
+def _feature_names(records: Sequence[Record], patterns: Sequence[str]) -> list[str]:
+    """Return the names of the features to compare.
+
+    The pressures from the parts of a fusion are readings too, so they do not count.
+    """
     parts = {part.replace("-", "_") for record in records for part in record.parts}
     names = features_among((record.numbers for record in records), patterns)
     return [name for name in names if name not in {f"{p}_{s}" for p in parts for s in SIDES}]
 
 
 def referenced(records: Sequence[Record]) -> list[Record]:
-    """A study's tests that have a reference, with its mean pressure."""
+    """Return the tests that have a reference, with the reference's mean pressure added."""
     found = (record for record in records if record.numbers.keys() & {"ref_sbp", "ref_dbp"})
     return [replace(record, numbers=with_reference_map(record.numbers)) for record in found]
 
 
-def one_for_each_reference(records: Sequence[Record]) -> list[Record]:
-    """Tests that share a reference are averaged, or a fit would see what it is then asked for."""
+def _merge_shared_references(records: Sequence[Record]) -> list[Record]:
+    """Average each subject's consecutive tests that share a reference reading.
+
+    Otherwise a fit would be trained on the very reference that it is then scored on.
+    """
     merged: list[Record] = []
     for own in grouped(records, lambda record: record["subject"]).values():
         runs: list[list[Record]] = []
@@ -92,7 +98,10 @@ def _mean(records: Sequence[Record]) -> Record:
 def read_features(
     table: Table, chosen: Mapping[str, str]
 ) -> tuple[list[Record], dict[str, Column]]:
-    """The tests, and each target's column. Without `ref_` columns, `sbp` and so on are those."""
+    """Read a table's tests, and return them with the column of each target's reference.
+
+    If the table has no `ref_` columns, then `sbp`, `dbp` and `map` are the references.
+    """
     check_roles(chosen, (*TARGETS, SUBJECT))
     references = {
         role.name: column
@@ -110,36 +119,42 @@ def read_features(
     return table_records(table, values, labels), references
 
 
-CHANCE = 0.01
-"""For all of a method's pressures together. Strict, as a study is compared many times."""
+SIGNIFICANCE = 0.01
+"""The significance level for all of a method's pressures together.
+
+It is strict because a study is compared many times.
+"""
 
 _CURVE_POINTS = 12
-_FEWEST_TO_FIT = 3
+_MIN_TO_FIT = 3
 
 
 @dataclass(frozen=True)
 class LearningPoint:
-    """Of a learning curve."""
+    """One point of a learning curve, with its errors in mmHg."""
 
     tests: int
-    """How many each model was fitted on."""
+    """The number of tests that each model was fitted on."""
     n: int
+    """The number of tests that were scored."""
     mae: float
     baseline_mae: float
 
 
 @dataclass(frozen=True)
 class PressureComparison:
-    """For one pressure."""
+    """The result of comparing all candidates for one pressure. Errors are in mmHg."""
 
     trial: Trial
     correlations: Mapping[str, Correlation | None]
+    """Each feature's correlation with the reference."""
     cv_mae: Mapping[Candidate, float]
-    """The best comes first."""
+    """Each candidate's cross-validated mean absolute error, with the best first."""
     baseline_mae: float
     nested_mae: float
+    """The error of choosing the best candidate, by nested cross-validation."""
     nested_p: float
-    """That chance alone takes the whole choice this far below the baseline, for any pressure."""
+    """The p-value of the nested error's gain on the baseline, adjusted for all pressures."""
     learning_curve: list[LearningPoint]
     comparisons: int
     """How many correlations were tried, for all the pressures."""
@@ -150,14 +165,16 @@ class PressureComparison:
 
     @property
     def beats_baseline(self) -> bool:
-        return self.nested_p < CHANCE and beats_baseline(self.nested_mae, self.baseline_mae)
+        """Whether the gain on the baseline is both significant and large enough to be useful."""
+        return self.nested_p < SIGNIFICANCE and beats_baseline(self.nested_mae, self.baseline_mae)
 
     def adjusted(self, p: float) -> float:
-        """A correlation's p, by Bonferroni's rule."""
+        """Adjust a correlation's p-value for the number of comparisons, by Bonferroni's rule."""
         return min(p * self.comparisons, 1.0)
 
     @property
     def verdict(self) -> str:
+        """A sentence that says whether choosing the best candidate beats the baseline."""
         figures = f"MAE {self.nested_mae:.2f} against {self.baseline_mae:.2f} mmHg"
         if self.beats_baseline:
             return (
@@ -173,12 +190,13 @@ class PressureComparison:
 
 
 def compare(trials: Mapping[str, Trial]) -> dict[str, PressureComparison]:
+    """Cross-validate each pressure's trial, and return the results by pressure."""
     comparisons = sum(len(trial.features) for trial in trials.values())
     each = tracked(trials.items(), "comparing", len(trials))
-    return {target: _finding(trial, len(trials), comparisons) for target, trial in each}
+    return {target: _compare_pressure(trial, len(trials), comparisons) for target, trial in each}
 
 
-def _finding(trial: Trial, targets: int, comparisons: int) -> PressureComparison:
+def _compare_pressure(trial: Trial, targets: int, comparisons: int) -> PressureComparison:
     errors = trial.errors()
     maes = errors.left_out.mean(axis=1)
     ranked = {errors.candidates[n]: float(maes[n]) for n in maes.round(9).argsort(kind="stable")}
@@ -191,7 +209,7 @@ def _finding(trial: Trial, targets: int, comparisons: int) -> PressureComparison
         cv_mae=ranked,
         baseline_mae=float(errors.baseline.mean()),
         nested_mae=float(errors.nested.mean()),
-        nested_p=min(targets * _chance_of(gains), 1.0),
+        nested_p=min(targets * _p_value(gains), 1.0),
         learning_curve=_learning_curve(trial, next(iter(ranked))),
         comparisons=comparisons,
     )
@@ -202,8 +220,8 @@ def _correlation(trial: Trial, x: Array) -> Correlation | None:
     return correlate(x[present], trial.y[present], trial.subjects[present])
 
 
-def _chance_of(gains: Array) -> float:
-    """A one-sided t-test."""
+def _p_value(gains: Array) -> float:
+    """Return the p-value of a one-sided t-test that the mean gain is above zero."""
     if not (spread := gains.std(ddof=1)):
         return 1.0
     t = gains.mean() / spread * math.sqrt(len(gains))
@@ -211,10 +229,10 @@ def _chance_of(gains: Array) -> float:
 
 
 def _learning_curve(trial: Trial, candidate: Candidate) -> list[LearningPoint]:
-    """Fitted on the first tests, or the first subjects, and scored on the rest."""
+    """Fit on more and more of the first tests or subjects, and score each fit on the rest."""
     ranks = trial.ranks
     most = int(ranks.max()) - int(ranks.max()) // 5  # a fifth is always left to score on
-    sizes = np.unique(np.geomspace(min(_FEWEST_TO_FIT, most), most, _CURVE_POINTS).round())
+    sizes = np.unique(np.geomspace(min(_MIN_TO_FIT, most), most, _CURVE_POINTS).round())
     seen = ranks < sizes[:, None]
     counts = seen.sum(axis=1) if trial.pooled else sizes
     return [
@@ -227,20 +245,24 @@ def _learning_curve(trial: Trial, candidate: Candidate) -> list[LearningPoint]:
     ]
 
 
-# The first wins a tie.
 MODELS = ("linear", *(model for model in CURVES if model not in ("linear", "waveform")))
+"""The models that can be compared. In a tie the earlier one wins."""
 
-_LEAST_TESTS = 5  # nesting leaves two out, and a quadratic needs three
-_LEAST_SUBJECTS = 3  # likewise
-_MOST_NAMED = 8
+_MIN_TESTS = 5  # nesting leaves two out, and a quadratic needs three
+_MIN_SUBJECTS = 3  # likewise
+_MAX_NAMES = 8
 
 
 @dataclass(frozen=True)
 class ComparisonScope:
+    """The user's choice of what to compare."""
+
     pooled: bool = False
+    """Whether to fit one model to all subjects, even if each has enough tests for its own."""
     features: Sequence[str] = ()
-    """Names or patterns. Without any, all are compared, and likewise the models."""
+    """The names or patterns of the features to compare. If empty, all are compared."""
     models: Sequence[str] = ()
+    """The models to compare. If empty, all are compared."""
 
     def __post_init__(self) -> None:
         for model in self.models:
@@ -248,14 +270,14 @@ class ComparisonScope:
 
 
 def plan(records: Sequence[Record], scope: ComparisonScope) -> tuple[dict[str, Trial], list[str]]:
-    """A trial for each target that allows one, and notes on what was left aside."""
-    tests, trials, notes, problems = one_for_each_reference(records), {}, [], []
+    """Return a trial for each pressure that can be compared, and notes on what was left out."""
+    tests, trials, notes, problems = _merge_shared_references(records), {}, [], []
     if len(tests) < len(records):
         notes.append(
             f"Tests that share a reference reading are averaged: {len(records)} count as "
             f"{len(tests)}."
         )
-    names = features_of(tests, scope.features)
+    names = _feature_names(tests, scope.features)
     for target in (role.name for role in TARGETS):
         if own := [test for test in tests if f"ref_{target}" in test.numbers]:
             try:
@@ -275,9 +297,13 @@ def _trial(
     scope: ComparisonScope,
     notes: list[str],
 ) -> Trial:
-    tests, pooled = _design(tests, notes, pooled=scope.pooled)
-    points, subjects = [test.numbers for test in tests], numbered([t["subject"] for t in tests])
-    fitted_together = 0 * subjects if pooled else subjects
+    """Build one pressure's trial, and add to `notes` what it leaves out."""
+    tests, pooled = _choose_design(tests, notes, pooled=scope.pooled)
+    points, subjects = (
+        [test.numbers for test in tests],
+        group_numbers([t["subject"] for t in tests]),
+    )
+    fitted_together = np.zeros_like(subjects) if pooled else subjects
     if not varies_within(y := column_of(points, f"ref_{target}"), fitted_together):
         raise InputError("the reference never changes, so there is nothing to explain.")
     columns = {name: column_of(points, name) for name in names}
@@ -289,41 +315,47 @@ def _trial(
         raise InputError("the model ridge needs two features that vary. Choose another.")
     if unused := [name for name in names if name not in features]:
         notes.append(f"Not used, as constant or mostly empty: {_listed(unused)}.")
-    if patchy := [name for name, x in features.items() if np.isnan(x).any()]:
-        notes.append(f"Where a test lacks {_listed(patchy)}, the mean stands in.")
+    if incomplete := [name for name, x in features.items() if np.isnan(x).any()]:
+        notes.append(f"Where a test lacks {_listed(incomplete)}, the mean stands in.")
     return Trial(features, y, subjects, _weightings(points), models, pooled)
 
 
-def _design(
+def _choose_design(
     tests: Sequence[Record], notes: list[str], *, pooled: bool
 ) -> tuple[Sequence[Record], bool]:
-    """Each subject gets a model of its own, if most tests are of subjects with enough for one."""
+    """Return the tests to use, and whether to pool the subjects.
+
+    Unless `pooled` is asked for, each subject gets its own model if most tests are of subjects with
+    enough tests for one.
+    """
     counts = Counter(test["subject"] for test in tests)
-    enough = [test for test in tests if counts[test["subject"]] >= _LEAST_TESTS]
-    can_pool = len(counts) >= _LEAST_SUBJECTS and len(tests) >= _LEAST_TESTS
+    enough = [test for test in tests if counts[test["subject"]] >= _MIN_TESTS]
+    can_pool = len(counts) >= _MIN_SUBJECTS and len(tests) >= _MIN_TESTS
     if can_pool and (pooled or 2 * len(enough) < len(tests)):
         if not pooled:
-            notes.append(f"Most subjects have under {_LEAST_TESTS} tests, so they are pooled.")
+            notes.append(f"Most subjects have under {_MIN_TESTS} tests, so they are pooled.")
         return tests, True
     if pooled or not enough:
-        alone = "" if pooled else f" of one subject, or {_LEAST_TESTS}"
+        alone = "" if pooled else f" of one subject, or {_MIN_TESTS}"
         named = len(counts.keys() - {""})
         raise InputError(
             f"too few points: there are {len(tests)} test(s) with references of their own, of "
-            f"{named} named subject(s). It needs {_LEAST_TESTS}{alone} of {_LEAST_SUBJECTS} "
+            f"{named} named subject(s). It needs {_MIN_TESTS}{alone} of {_MIN_SUBJECTS} "
             "subjects."
         )
-    if few := [subject for subject, count in counts.items() if count < _LEAST_TESTS]:
-        notes.append(f"Not used, with under {_LEAST_TESTS} tests: the subjects {_listed(few)}.")
+    if few := [subject for subject, count in counts.items() if count < _MIN_TESTS]:
+        notes.append(f"Not used, with under {_MIN_TESTS} tests: the subjects {_listed(few)}.")
     return enough, False
 
 
 def _can_explain(x: Array, groups: Groups) -> bool:
+    """Return whether at least half of the tests have the feature, and it varies in a group."""
     present = np.isfinite(x)
     return bool(2 * present.sum() >= len(x)) and varies_within(x[present], groups[present])
 
 
 def _weightings(points: Sequence[Point]) -> dict[str, Array]:
+    """Return the tests' weights under each scheme that the data allows and that has an effect."""
     found = {"none": np.ones(len(points))}
     for scheme in ("difference", "inverse"):
         with suppress(InputError):  # not every test has both heart rates
@@ -333,5 +365,5 @@ def _weightings(points: Sequence[Point]) -> dict[str, Array]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    more = f" and {len(names) - _MAX_NAMES} more" if len(names) > _MAX_NAMES else ""
+    return ", ".join(names[:_MAX_NAMES]) + more

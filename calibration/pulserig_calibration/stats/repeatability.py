@@ -1,4 +1,4 @@
-"""Run 2 minus run 1 of each visit, beside what the model of an auscultatory reading expects."""
+"""Measure repeatability: pair the first two runs of each visit, and take run 2 minus run 1."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -26,24 +26,28 @@ _DIGITS = 9
 
 @dataclass(frozen=True)
 class Pair:
+    """The first two runs of one visit."""
+
     subject: str
     first: Point
     second: Point
 
     @property
     def differences(self) -> Point:
+        """Run 2 minus run 1, for each quantity that both runs have."""
         both = (name for name in _REPEATED if name in self.first and name in self.second)
         return {name: round(self.second[name] - self.first[name], _DIGITS) for name in both}
 
 
 @dataclass(frozen=True)
 class Change:
-    """Of one quantity, with a value for each pair that has it."""
+    """The differences in one quantity, with a value for each pair that has it."""
 
     means: Array
+    """The mean of each pair's two runs."""
     differences: Array
     limits: AgreementLimits | None
-    """None for a single pair."""
+    """The limits of agreement of the differences, or None if there is only one pair."""
 
     @property
     def mean(self) -> float:
@@ -54,17 +58,20 @@ class Change:
         return float(self.differences.std(ddof=1)) if self.limits else None
 
     def within(self, interval: Interval) -> int:
+        """Count the differences that lie within `interval`."""
         low, high = interval
         return int(((low <= self.differences) & (self.differences <= high)).sum())
 
 
 @dataclass(frozen=True)
 class Repeatability:
+    """The pairs and their differences, for one method and one direction of the cuff's sweep."""
+
     method: str
     direction: str
     pairs: list[Pair]
     unpaired: int
-    """Tests that were alone in their visit, or came after its second."""
+    """The number of tests that were alone in their visit, or came after its second."""
     changes: dict[str, Change]
 
     @property
@@ -73,7 +80,10 @@ class Repeatability:
 
 
 def repeatability(records: Sequence[Record], gap: timedelta) -> list[Repeatability]:
-    """For each method and direction that gave a pressure. It may have no pairs."""
+    """Pair the tests of each method and direction that gave a pressure.
+
+    Tests that name no visit share one if they are at most `gap` apart. A result may have no pairs.
+    """
     measured = [record for record in records if record.numbers.keys() & SIDES]
     check_times(measured, gap)
     results = []
@@ -89,9 +99,9 @@ def repeatability(records: Sequence[Record], gap: timedelta) -> list[Repeatabili
 
 
 def _visits(records: Sequence[Record], gap: timedelta) -> list[list[Record]]:
-    """As the column `visit` names them, or else tests that follow each other closely.
+    """Group the tests into visits, by the column `visit` or else by closeness in time.
 
-    A recording that holds several of the tests is not joined with another.
+    A recording that holds several of the tests is never joined with another.
     """
     counts = Counter(record["recording"] for record in records)
 
@@ -125,7 +135,7 @@ def _change(pairs: Sequence[Pair], name: str) -> Change | None:
 
 
 def read_runs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
-    """A row for each run, or a row for each pair with `sbp_1`, `sbp_2` and so on."""
+    """Read a table with a row for each run, or a row for each pair with `sbp_1`, `sbp_2` etc."""
     roles = [measured_role(name) for name in _REPEATED]
     paired = [_of_run(role, run) for role in roles for run in (1, 2)]
     check_roles(chosen, (*roles, *paired, SUBJECT, _VISIT, _RUN))
@@ -145,10 +155,11 @@ def read_runs(table: Table, chosen: Mapping[str, str]) -> list[Record]:
         values["run"] = table.values(run)
     records = table_records(table, values, labels)
     timed = all(record.time for record in records)
-    return sorted(records, key=lambda r: (timed and r.time, r.numbers.get("run", 0)))
+    return sorted(records, key=lambda r: (r.time if timed else 0, r.numbers.get("run", 0)))
 
 
 def _of_run(role: Role, run: int) -> Role:
+    """Return the role of a quantity's column for run 1 or 2, such as `sbp_1`."""
     name = role.name
     return Role(
         f"{name}_{run}", (f"{name}{run}", f"{name}_run{run}", f"run{run}_{name}"), role.unit
@@ -156,6 +167,7 @@ def _of_run(role: Role, run: int) -> Role:
 
 
 def _split(rows: Sequence[Record]) -> list[Record]:
+    """Split each row that holds a pair into two records of one visit."""
     return [
         replace(
             row,

@@ -1,4 +1,4 @@
-"""The uncertainty of an auscultatory reading, and of the difference of two, by Monte Carlo."""
+"""Estimate by Monte Carlo the error of an auscultatory reading, and of the difference of two."""
 
 from collections.abc import Iterator, Mapping
 from typing import Literal
@@ -34,13 +34,22 @@ class UncertaintySettings(Settings):
 def auscultatory_uncertainty(
     settings: UncertaintySettings | None = None,
 ) -> dict[str, dict[str, Interval]]:
-    """Simulate readings by stethoscope, and give their error's intervals in mmHg, by pressure."""
+    """Simulate readings by stethoscope, and return the central intervals of their error in mmHg.
+
+    `settings` gives the conditions, and None means the defaults. The result has the keys `sbp` and
+    `dbp`. Each holds `single_95` for one reading, `difference_68` and `difference_95` for the
+    difference of two, and `method_95`, `threshold_95` and `moving_target_95` for the parts of that
+    difference. The number in a key is the percentage of errors that its interval covers.
+    """
     draws = simulated_errors(settings or UncertaintySettings())
     return {side: intervals_of(errors) for side, errors in draws}
 
 
 def simulated_errors(settings: UncertaintySettings) -> Iterator[tuple[Side, dict[str, Array]]]:
-    """Of a `single` reading, of the `difference` of two, and of each part of that difference."""
+    """Yield `sbp` and then `dbp`, each with its simulated errors in mmHg.
+
+    The errors are those of a `single` reading, the `difference` of two, and each part of that.
+    """
     random = np.random.default_rng(settings.seed)
     steps = _steps(random, settings), _steps(random, settings)
     sides: tuple[Side, ...] = ("sbp", "dbp")
@@ -49,6 +58,7 @@ def simulated_errors(settings: UncertaintySettings) -> Iterator[tuple[Side, dict
 
 
 def intervals_of(errors: Mapping[str, Array]) -> dict[str, Interval]:
+    """Return the central 95 % interval of each kind of error, and 68 % too of the difference."""
     intervals = {}
     for name, draws in errors.items():
         ordered = np.sort(draws)
@@ -58,8 +68,9 @@ def intervals_of(errors: Mapping[str, Array]) -> dict[str, Interval]:
 
 
 def _steps(random: "np.random.Generator", settings: UncertaintySettings) -> Array:
+    """Draw heart rates, and return the pressure in mmHg that the cuff loses in a beat at each."""
     rates = random.normal(settings.hr, settings.hr_sd, settings.draws)
-    if settings.preset == "published":  # the appendix keeps its tails
+    if settings.preset == "published":  # the appendix keeps the tails, so none is redrawn
         rates = rates.clip(*_HR_RANGE)
     while len(outside := np.flatnonzero((rates < _HR_RANGE[0]) | (rates > _HR_RANGE[1]))):
         rates[outside] = random.normal(settings.hr, settings.hr_sd, len(outside))
@@ -81,5 +92,6 @@ def _errors(
 
 
 def _central(ordered: Array, percent: float) -> Interval:
+    """Return the interval that holds the central `percent` of the sorted values."""
     tail = round(len(ordered) * (100 - percent) / 200)
     return round(float(ordered[tail]), 2), round(float(ordered[-1 - tail]), 2)
