@@ -1,4 +1,4 @@
-"""A method on a saved file: its options, its signals in the right unit, and its findings."""
+"""Run a method on a saved file: parse its options, load its signals, and analyse them."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -21,25 +21,31 @@ _CUFF = "pressure"
 
 @dataclass(frozen=True)
 class Loaded:
-    """A file, as far as a method needs it."""
+    """The signals that a method needs from one file."""
 
     path: Path
     signals: Signals
     notes: list[str]
-    """On how it was read."""
+    """Notes on what was skipped or assumed in reading the file."""
     cuff: Gauged | None = None
+    """The conversion of the cuff's signal to mmHg, if the method reads a cuff."""
 
     @property
     def duration_s(self) -> float:
         return max(float(series.times[-1]) for series in self.signals.values() if len(series.times))
 
     def within(self, span: Span) -> Signals:
+        """Return the signals cut to `span`. A span beyond the file's end is refused."""
         span.refuse_if_beyond(self.duration_s, self.path)
-        return {role: _part(s, span.rows(s.times)) for role, s in self.signals.items()}
+        return {role: _slice_series(s, span.rows(s.times)) for role, s in self.signals.items()}
 
 
 class FileAnalysis:
-    """`options` are the method's settings and, for a cuff's method, those of a Gauge."""
+    """A method that is set up to analyse files.
+
+    `options` holds the method's settings as text and, for a cuff method, those of a `Gauge`.
+    `columns` and `rate` are the user's `--column` and `--rate`.
+    """
 
     def __init__(
         self,
@@ -63,7 +69,7 @@ class FileAnalysis:
 
     @property
     def self_contained_options(self) -> dict[str, str]:
-        """With each calibration's content in place of its name."""
+        """The options, with each calibration's content as JSON in place of its name."""
         values = dict(self._gauge) | dict(self.method.settings)
         return {
             key: found.model_dump_json(exclude_defaults=True)
@@ -73,7 +79,10 @@ class FileAnalysis:
         }
 
     def load(self, path: Path, *, strict: bool = False) -> Loaded:
-        """`strict` is that of `read_signals`."""
+        """Read the method's signals from a file, and convert a cuff's signal to mmHg.
+
+        With `strict`, a `rate` is refused for a format that has its own times.
+        """
         method = type(self.method)
         unconverted = (_CUFF,) if method.per_cuff_cycle else ()
         wanted = Wanted(method.roles, method.layouts, method.merit, unconverted)
@@ -86,12 +95,14 @@ class FileAnalysis:
         return Loaded(path, signals | {_CUFF: cuff.series}, [*notes, *cuff.notes], cuff)
 
     def tests_in(self, file: Loaded, span: Span) -> list[Span]:
+        """Return the span of each test that the method finds in `span`, or else `span`."""
         if file.cuff and file.cuff.problem:
             return [span]
         with _analysing(file.path):
             return [Span(*test) for test in self.method.tests_in(file.within(span))] or [span]
 
     def find(self, file: Loaded, span: Span = WHOLE) -> Finding:
+        """Analyse `span` of the file. An unusable cuff signal gives a refusal."""
         if file.cuff and file.cuff.problem:
             refusal = self.method.refusal(*file.cuff.problem)
             return Finding(
@@ -99,20 +110,21 @@ class FileAnalysis:
             )
         with _analysing(file.path):
             finding = apply(self.method, file.within(span), from_file=True)
-        doubts = file.cuff.warnings if file.cuff else ()
-        others = [other.doubted(*doubts) for other in finding.others]
-        return replace(finding.doubted(*doubts), others=others)
+        warnings = file.cuff.warnings if file.cuff else ()
+        others = [other.doubted(*warnings) for other in finding.others]
+        return replace(finding.doubted(*warnings), others=others)
 
 
 @contextmanager
 def _analysing(path: Path) -> Iterator[None]:
+    """Name the file in input errors, and report running out of memory as one."""
     with naming(path), _needing_memory(path, "analyse it", "Take a part with --start and --end"):
         yield
 
 
 @contextmanager
 def _needing_memory(path: Path, purpose: str, remedy: str) -> Iterator[None]:
-    """Refuse this file if it runs out, so that the others still get their turn."""
+    """Turn running out of memory into an InputError, so that the other files are still analysed."""
     try:
         yield
     except Exception as error:
@@ -123,5 +135,5 @@ def _needing_memory(path: Path, purpose: str, remedy: str) -> Iterator[None]:
         ) from error
 
 
-def _part(series: Series, rows: slice) -> Series:
+def _slice_series(series: Series, rows: slice) -> Series:
     return replace(series, times=series.times[rows], values=series.values[rows])

@@ -1,4 +1,4 @@
-"""What a driver, node, method, step or protocol says of itself, for `describe` and the manual."""
+"""Read the help of a driver, node, method, step or protocol, for `describe` and the manual."""
 
 import inspect
 import json
@@ -14,6 +14,7 @@ from pulserig.component import Component, documented_fields, ports_of, settings_
 from pulserig.methods.method import settings_of_method
 
 if TYPE_CHECKING:
+    from pulserig_launch.launchfile.arguments import Argument
     from pulserig_launch.launchfile.plan import Plan
 
 Row = tuple[str, ...]
@@ -26,6 +27,8 @@ _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 class Setting(NamedTuple):
+    """One setting as text, for a table of help."""
+
     name: str
     default: str
     meaning: str
@@ -33,41 +36,46 @@ class Setting(NamedTuple):
 
     @property
     def help(self) -> str:
+        """The setting's meaning, followed by its allowed values if they are limited."""
         return f"{self.meaning} Allowed: {self.allowed}.".strip() if self.allowed else self.meaning
 
 
 @dataclass(frozen=True)
 class Facts:
+    """The help for one plug-in or protocol: its description, settings and other tables."""
+
     text: str
     settings: list[Setting]
     tables: dict[Row, list[Row]]
     """The rows of each further table, by its headings."""
     serves_as: tuple[str, ...] = ()
+    """The names of the device interfaces that a driver implements."""
 
 
 def text_of(cls: type) -> str:
-    """Its own docstring. `inspect.getdoc` would fall back on that of a base class."""
+    """Return the class's own docstring. `inspect.getdoc` would fall back on a base class's."""
     return inspect.cleandoc(cls.__doc__ or "")
 
 
 def summary(text: str) -> str:
-    """The first paragraph, on one line."""
+    """Return the first paragraph of `text`, on one line."""
     return " ".join(text.partition("\n\n")[0].split())
 
 
 def facts_of(cls: type[Component | Method | Settings]) -> Facts:
+    """Return the help for a driver, node, method or class of settings, such as a step."""
     if issubclass(cls, Component):
-        return _of_component(cls)
+        return _component_facts(cls)
     if issubclass(cls, Method):
-        return _of_method(cls)
+        return _method_facts(cls)
     return Facts(text_of(cls), settings_in(cls), {})
 
 
 def facts_of_protocol(plan: "Plan") -> Facts:
-    """Its settings are its arguments."""
+    """Return the help for a protocol, with its arguments as the settings."""
     arguments = [
-        Setting(name, str(each.value.plain()) if each.value else REQUIRED * each.is_used, each.help)
-        for name, each in plan.arguments.items()
+        Setting(name, _argument_default(argument), argument.help)
+        for name, argument in plan.arguments.items()
     ]
     topics: list[Row] = [
         (name, str(Output(topic.message_type, unit=topic.unit)))
@@ -79,6 +87,7 @@ def facts_of_protocol(plan: "Plan") -> Facts:
 
 
 def settings_in(settings: type[Settings]) -> list[Setting]:
+    """Return the name, default, meaning and allowed values of each documented field."""
     return [
         Setting(
             field.alias or name,
@@ -90,7 +99,7 @@ def settings_in(settings: type[Settings]) -> list[Setting]:
     ]
 
 
-def _of_component(cls: type[Component]) -> Facts:
+def _component_facts(cls: type[Component]) -> Facts:
     inputs, outputs = ports_of(cls, Input), ports_of(cls, Output)
     ports: list[Row] = [(name, "in", str(port)) for name, port in inputs.items()]
     ports += [(name, "out", str(port)) for name, port in outputs.items()]
@@ -100,13 +109,13 @@ def _of_component(cls: type[Component]) -> Facts:
     return Facts(text_of(cls), settings, {PORTS: ports}, serves_as)
 
 
-def _of_method(method: type[Method]) -> Facts:
+def _method_facts(method: type[Method]) -> Facts:
     return Facts(
         text_of(method),
         settings_in(settings_of_method(method)),
         {
             ROLES: [
-                (role.name, role.unit or "any unit", "optional" * role.optional)
+                (role.name, role.unit or "any unit", "optional" if role.optional else "")
                 for role in method.roles
             ],
             FEATURES: list(method.units.items()),
@@ -114,14 +123,20 @@ def _of_method(method: type[Method]) -> Facts:
     )
 
 
+def _argument_default(argument: "Argument") -> str:
+    if argument.value:
+        return str(argument.value.plain())
+    return REQUIRED if argument.is_used else ""
+
+
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return REQUIRED
-    return _spelled(field.get_default(call_default_factory=True))
+    return _format_value(field.get_default(call_default_factory=True))
 
 
-def _spelled(value: object) -> str:
-    """As a launch file has it."""
+def _format_value(value: object) -> str:
+    """Format a value as it is written in a launch file."""
     if isinstance(value, bool | tuple | list | dict):
         return json.dumps(value, default=str)
     if isinstance(value, float):
@@ -130,13 +145,15 @@ def _spelled(value: object) -> str:
 
 
 def _bounds(field: FieldInfo) -> Iterator[str]:
+    """Yield each numeric limit of the field in words, such as `at least 1`."""
     for bound, words in _BOUNDS.items():
         for rule in field.metadata:
             if (limit := getattr(rule, bound, None)) is not None:
-                yield f"{words} {_spelled(limit)}"
+                yield f"{words} {_format_value(limit)}"
 
 
 def _choices(annotation: object) -> Iterator[str]:
+    """Yield the values of a `Literal` annotation, which may be optional."""
     if get_origin(annotation) is Literal:
         yield from map(str, get_args(annotation))
     elif get_origin(annotation) in (Union, UnionType):

@@ -1,4 +1,4 @@
-"""What the launcher lends to a kind of calibration. `Host` says what each method does."""
+"""The launcher's implementation of `Host`, the services that a kind of calibration uses."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +18,8 @@ from pulserig_launch.studies.study import Study
 
 
 class LauncherHost:
+    """The `Host` for one `calibrate` command. Its methods are documented there."""
+
     def __init__(self, request: Request) -> None:
         self._request = request
 
@@ -26,21 +28,24 @@ class LauncherHost:
 
     def settings(self, model: type[S]) -> S:
         request = self._request
-        of_the_rig = {} if request.source else request.overrides(model)
-        own = {key: text for key, text in request.options.items() if key not in of_the_rig}
+        rig_options = {} if request.source else request.overrides(model)
+        own = {key: text for key, text in request.options.items() if key not in rig_options}
         return settings_from_options(model, own)
 
     def method(self, name: str) -> type[Method]:
         return named_by_user(METHODS, name)
 
     def target(self, label: str, subject: str = "", *, several: bool = False) -> Path:
-        """If there are `several`, each has its subject in its name."""
+        """Return the path for the calibration. If there are `several`, it includes the subject."""
         out, name = self._request.out, self._request.name
         if out and not out.is_dir():
             tag = f"-{as_file_name(subject)}" if several else ""
             return out.with_stem(out.stem + tag)
-        words = [name or label, subject * (several or not name)]
-        words += ["sim"] if self._request.sim and not name else []
+        words = [name or label]
+        if several or not name:
+            words.append(subject)
+        if self._request.sim and not name:
+            words.append("sim")
         return (out or FOLDER) / f"{as_file_name('-'.join(filter(None, words)))}.yaml"
 
     def stage(self, launch: str | Path, overrides: Mapping[str, str], kind: str) -> Stage:

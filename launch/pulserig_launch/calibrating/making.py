@@ -1,4 +1,4 @@
-"""Have a kind of calibration make its fits, and save each."""
+"""Run a kind of calibration, and save each calibration that it makes."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,7 +11,7 @@ from pulserig_launch.launchfile.code import named_by_user
 
 
 def make_calibrations(kind_name: str, request: Request) -> Iterator[tuple[Fitted, Path]]:
-    """Each with the file in which it was saved."""
+    """Run the named kind, and yield each calibration with the path at which it was saved."""
     host = LauncherHost(request)
     kind = named_by_user(KINDS, kind_name)(request, host)
     fits: Iterable[Fitted]
@@ -24,5 +24,5 @@ def make_calibrations(kind_name: str, request: Request) -> Iterator[tuple[Fitted
     for fitted in fits:
         calibration = fitted.calibration
         target = host.target(calibration.kind, calibration.subject, several=several)
-        noted = fitted.of(subject=calibration.subject or request.subject or "")
-        yield noted, save(noted, target)
+        with_subject = fitted.of(subject=calibration.subject or request.subject or "")
+        yield with_subject, save(with_subject, target)

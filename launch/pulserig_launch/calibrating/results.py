@@ -20,11 +20,14 @@ from pulserig_launch.launchfile.calibrations import FOLDER
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_ROWS = 40
+_MAX_ROWS = 40
 
 
 def save(fitted: Fitted, target: Path) -> Path:
-    """Beside an earlier one, never over it."""
+    """Write the dated calibration as YAML or JSON, and return its path.
+
+    An existing file is never overwritten: the new one gets another name beside it.
+    """
     calibration = fitted.of(date=datetime.now().replace(microsecond=0)).calibration
     content = calibration.model_dump(mode="json", exclude_none=True)
     content = {key: value for key, value in content.items() if value not in ("", {}, [])}
@@ -36,6 +39,7 @@ def save(fitted: Fitted, target: Path) -> Path:
 
 
 def present(fitted: Fitted, path: Path, as_json: bool) -> None:
+    """Save a plot beside the calibration at `path`, and print the fit as text or JSON."""
     calibration, plot = fitted.calibration, path.with_suffix(".png")
     title = ": ".join(filter(None, (path.name, calibration.subject or calibration.device)))
     try:
@@ -44,12 +48,12 @@ def present(fitted: Fitted, path: Path, as_json: bool) -> None:
         raise InputError(f"{error} The calibration itself is saved, as {path}.") from error
     if as_json:
         output.emit(_as_json(fitted) | {"file": str(path), "plot": str(plot)})
+        for note in calibration.notes:
+            output.note(note)
     else:
-        _as_text(fitted)
+        _print_text(fitted)
         name = path.stem if path.parent == FOLDER else path
         output.say(f"\nSaved {path} and {plot}. In a launch file: calibration: {name}")
-    for note in calibration.notes if as_json else ():
-        output.note(note)
 
 
 def _summary(fit: Fit) -> dict[str, object]:
@@ -63,7 +67,7 @@ def _summary(fit: Fit) -> dict[str, object]:
 
 
 def _as_json(fitted: Fitted) -> dict[str, object]:
-    """The first curve's keys stand at the top too."""
+    """Return the command's JSON. The first curve's keys are repeated at the top level."""
     calibration = fitted.calibration
     targets = {
         target: _summary(fit) | {"held_out": fitted.held_out.get(target)}
@@ -79,11 +83,11 @@ def _as_json(fitted: Fitted) -> dict[str, object]:
     }
 
 
-def _as_text(fitted: Fitted) -> None:
+def _print_text(fitted: Fitted) -> None:
     calibration = fitted.calibration
     for target, fit in fitted.fits.items():
         curve, whose = fit.curve, f" of {calibration.subject}" if calibration.subject else ""
-        if len(fit.x) <= _MOST_ROWS:
+        if len(fit.x) <= _MAX_ROWS:
             columns = (fit.x, fit.y, curve(fit.x), fit.residuals, fit.left_out)
             rows = ([f"{number:.5g}" for number in row] for row in np.transpose(columns).round(4))
             output.table("", (curve.feature, target, "fit", "residual", "left out"), rows)
@@ -114,6 +118,7 @@ def _as_text(fitted: Fitted) -> None:
 
 
 def _draw(fitted: Fitted, figure: "Figure") -> None:
+    """Plot each fit above its errors, or the measured signals if there is no fit."""
     if not fitted.fits:
         rows = figure.subplots(len(fitted.signals) or 1, sharex=True, squeeze=False)[:, 0]
         for axes, (name, (times, values)) in zip(rows, fitted.signals.items(), strict=False):

@@ -1,4 +1,4 @@
-"""Run a launch file for a calibration: under a routine, or as it is for one test."""
+"""Run a launch file for a calibration, either under a routine or unchanged for one test."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,6 +17,8 @@ from pulserig_launch.studies.study import Study
 
 
 class LiveStage:
+    """The `Stage` that runs a routine on a launch file's devices, without its nodes or steps."""
+
     def __init__(self, request: Request, plan: Plan, kind: str) -> None:
         self._request, self._advice = request, f" Run `pulserig calibrate {kind}`"
         graph = replace(plan.graph, nodes={})
@@ -31,19 +33,23 @@ class LiveStage:
         )
 
     def _reword(self, message: Message) -> Message | None:
-        """A warning of no calibration is moot, unless there is a cuff, whose limits it bears on."""
+        """Drop the warning that a device is uncalibrated, since it is being calibrated now.
+
+        With a cuff the warning bears on the safety limits, so only its advice is removed.
+        """
         if not (isinstance(message, Fault) and self._advice in message.text):
             return message
         return replace(message, text=message.text.partition(self._advice)[0]) if self.cuff else None
 
 
 def run_test(request: Request, plan: Plan, study: Study, subject: str, title: str) -> Outcome:
+    """Run the plan once, add its results to the study, and return its outcome."""
     outcome = attend(_launcher(request, plan, study.folder), console=request.console, title=title)
     add_to_study(study, outcome.recording, subject, "", outcome.reason)
     return outcome
 
 
 def _launcher(request: Request, plan: Plan, folder: Path) -> Launcher:
-    """With nobody watching, a rehearsal need not keep real time."""
+    """Make the launcher. A simulation with no console to watch runs faster than real time."""
     fast = request.fast or (request.sim and not (request.console and has_terminal()))
     return Launcher(plan, folder / "recordings", sim=request.sim, fast=fast, guided=True)

@@ -1,1 +1,1 @@
-"""Results as people and scripts get them: in sentences, JSON, tables and plots."""
+"""Show results to people and scripts, as sentences, JSON, tables and plots."""

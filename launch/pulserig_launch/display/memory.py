@@ -1,17 +1,17 @@
-"""A lack of memory is no bug: tell it from one, and say what to do.
+"""Recognise running out of memory, so that it is reported with advice and not as a bug.
 
-This module must load when numpy cannot.
+This module must be importable when numpy is not.
 """
 
 import errno
 from importlib import import_module
 
-_SIGNS = ("failed to map segment", "cannot allocate memory", "can't start new thread")
-"""How it shows where a library is loaded or a thread is started."""
+_ERROR_TEXTS = ("failed to map segment", "cannot allocate memory", "can't start new thread")
+"""The error texts that mean no memory, when a library is loaded or a thread is started."""
 _LIBRARIES_MB = 240
 """The address space that numpy and scipy take, with a buffer for each one's OpenBLAS."""
 _BLAS_SIZE = 128
-"""OpenBLAS multiplies smaller matrices without its buffer."""
+"""A matrix size that makes OpenBLAS allocate its buffer. Smaller products do without it."""
 
 OTHER_REMEDIES = "close other programs, or raise a limit such as `ulimit -v`"
 ADVICE = (
@@ -21,24 +21,30 @@ ADVICE = (
 
 
 def is_lack_of_memory(error: BaseException | None) -> bool:
-    """Also if that is only its cause."""
+    """Return whether the error, or any error that caused it, means that memory ran out."""
     if error is None:
         return False
     return (
         isinstance(error, MemoryError)
         or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
-        or any(sign in str(error).lower() for sign in _SIGNS)
+        or any(sign in str(error).lower() for sign in _ERROR_TEXTS)
         or is_lack_of_memory(error.__cause__)
     )
 
 
 def check_room_to_start() -> None:
-    """Raises MemoryError where loading the libraries would hang, or exit without a word of ours."""
-    bytes(_LIBRARIES_MB << 20)  # never touched, so it costs nothing
+    """Raise a MemoryError if there is too little memory to load numpy and scipy.
+
+    Loading them would otherwise hang, or exit without a message from pulserig.
+    """
+    bytes(_LIBRARIES_MB << 20)  # its pages are never touched, so this uses only address space
 
 
 def claim_for_libraries() -> None:
-    """Before the data takes it: OpenBLAS, in numpy and in scipy, exits if it gets none."""
+    """Make OpenBLAS allocate its buffers now, before the data fills the memory.
+
+    The copies of OpenBLAS in numpy and scipy exit the process if an allocation fails.
+    """
     import numpy as np
 
     import_module("scipy.special")

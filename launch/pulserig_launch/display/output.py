@@ -16,22 +16,27 @@ from rich.cells import cell_len, set_cell_size
 from pulserig.system.progress import Task, open_tasks
 from pulserig_launch.display import memory
 
-_PATIENCE_S = 1.0
-"""A command that is done by then shows nothing."""
+_DELAY_S = 1.0
+"""The delay before progress is shown, so that a quick command shows none."""
 _PERIOD_S = 0.2
-_USUAL_COLUMNS = 80
+_DEFAULT_COLUMNS = 80
 _SPARE_COLUMNS = 3
-"""A line that wraps cannot be erased, and the terminal may add a `^C` to it."""
+"""The columns left free: a line that wraps cannot be erased, and the terminal may add `^C`."""
 
 
-class ProgressLine:
-    """It needs no escape codes, so it works in any console."""
+class _ProgressLine:
+    """A line that shows the open tasks' progress, redrawn by a background thread.
+
+    It uses no escape codes, so it works in any console.
+    """
 
     def __init__(self, terminal: TextIO) -> None:
         self._terminal, self._started = terminal, time.monotonic()
         self._shown = ""
         self._lock, self._ended = threading.Lock(), threading.Event()
-        self._thread = threading.Thread(target=self._follow, name="progress line", daemon=True)
+        self._thread = threading.Thread(
+            target=self._redraw_until_ended, name="progress line", daemon=True
+        )
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -42,18 +47,18 @@ class ProgressLine:
         self._thread.join()
 
     @contextmanager
-    def set_aside(self) -> Iterator[None]:
-        """For writing whole lines of anything else."""
+    def suspended(self) -> Iterator[None]:
+        """Erase the line and hold off redrawing, while the block writes whole lines of its own."""
         with self._lock:
             self._erase()
             yield
 
-    def _follow(self) -> None:
-        pause_s = _PATIENCE_S
+    def _redraw_until_ended(self) -> None:
+        pause_s = _DELAY_S
         while not self._ended.wait(pause_s):
             pause_s = _PERIOD_S
             with self._lock:
-                self._draw(_wording(open_tasks(), time.monotonic() - self._started))
+                self._draw(_progress_text(open_tasks(), time.monotonic() - self._started))
         with self._lock:
             self._erase()
 
@@ -69,15 +74,16 @@ class ProgressLine:
 
     def _columns(self) -> int:
         with suppress(OSError):
-            return os.get_terminal_size(self._terminal.fileno()).columns or _USUAL_COLUMNS
-        return _USUAL_COLUMNS
+            return os.get_terminal_size(self._terminal.fileno()).columns or _DEFAULT_COLUMNS
+        return _DEFAULT_COLUMNS
 
     def _write(self, text: str) -> None:
         with suppress(OSError):  # the terminal is gone, and the work goes on
             print(text, end="", file=self._terminal, flush=True)
 
 
-def _wording(tasks: list[Task], seconds: float) -> str:
+def _progress_text(tasks: list[Task], seconds: float) -> str:
+    """Format the elapsed time and the nested tasks as one printable line."""
     parts = (
         f"{task.label} {min(task.done / task.total, 1):.0%}" if task.total > 1 else task.label
         for task in tasks
@@ -86,11 +92,11 @@ def _wording(tasks: list[Task], seconds: float) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
-_set_progress_aside: Callable[[], AbstractContextManager[None]] = nullcontext
+_suspend_progress: Callable[[], AbstractContextManager[None]] = nullcontext
 
 
 def prepare_streams() -> None:
-    """A character that the terminal lacks must not end the command."""
+    """Make the standard streams replace characters that they cannot encode, and not raise."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -98,36 +104,39 @@ def prepare_streams() -> None:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Of the tasks of `pulserig.system.progress`, if standard error is a terminal."""
-    global _set_progress_aside
+    """Show the progress of running tasks during the block, if standard error is a terminal."""
+    global _suspend_progress
     if not sys.stderr.isatty():
         yield
         return
 
-    with ProgressLine(sys.stderr) as line:
-        _set_progress_aside = line.set_aside
+    with _ProgressLine(sys.stderr) as line:
+        _suspend_progress = line.suspended
         try:
             yield
         finally:
-            _set_progress_aside = nullcontext
+            _suspend_progress = nullcontext
 
 
 def emit(content: dict[str, object]) -> None:
+    """Print `content` as one line of JSON on standard output."""
     from pulserig_launch.display.text import as_json
 
     _write(json.dumps(content, allow_nan=False, default=as_json), sys.stdout)
 
 
 def say(text: str) -> None:
+    """Print `text` on standard output."""
     _write(_printable(text), sys.stdout)
 
 
 def note(text: str) -> None:
+    """Print `text` on standard error."""
     _write(_printable(text), sys.stderr)
 
 
 def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """A table with no rows is left out."""
+    """Print a table on standard output, unless it has no rows."""
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -139,12 +148,12 @@ def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) ->
         grid.add_row(*(Text(_printable(cell)) for cell in row))
     if grid.row_count:
         console = Console(width=None if sys.stdout.isatty() else 200)
-        with _set_progress_aside():
+        with _suspend_progress():
             console.print(Text(f"\n{title}" if title else "", "bold"), grid)
 
 
 def report_failure(error: Exception, as_json: bool) -> int:
-    """Returns the exit status."""
+    """Print why the command failed, also as JSON if asked, and return the exit status."""
     if memory.is_lack_of_memory(error):  # too little may be left to import anything
         reason, status = memory.ADVICE, 2
         _write(reason, sys.stderr)
@@ -159,7 +168,7 @@ def report_failure(error: Exception, as_json: bool) -> int:
 def _reason_and_status(error: Exception) -> tuple[str, int]:
     from pulserig.errors import InputError, PulserigError, explain
 
-    if hasattr(error, "format_message"):  # the option parser's
+    if hasattr(error, "format_message"):  # an error from the option parser
         return error.format_message(), 2
     if isinstance(error, PulserigError):
         return str(error), 2 if isinstance(error, InputError) else 1
@@ -176,7 +185,7 @@ def _printable(text: str) -> str:
 
 def _write(line: str, stream: TextIO) -> None:
     try:
-        with _set_progress_aside():
+        with _suspend_progress():
             print(line, file=stream, flush=True)
-    except OSError:  # the terminal or the pipe is gone, and the exit status must still be ours
+    except OSError:  # the terminal or pipe is gone; discard output so the exit status stands
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

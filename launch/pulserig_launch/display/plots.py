@@ -1,4 +1,4 @@
-"""Make a figure, and an image of it. matplotlib is imported only when one is drawn."""
+"""Make figures and images of them. matplotlib is imported only when one is drawn."""
 
 import base64
 import io
@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 
 def figure_of(draw: "Draw", title: str, height: float = 8) -> "Figure":
+    """Return a titled figure, `height` inches high, on which `draw` has drawn."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    with rc_context({"text.parse_math": False}):  # a user's $ is no formula
+    with rc_context({"text.parse_math": False}):  # a $ in a user's text is not a formula
         figure = Figure(figsize=(10, height), layout="constrained")
         if draw:
             draw(figure)
@@ -29,7 +30,7 @@ def figure_of(draw: "Draw", title: str, height: float = 8) -> "Figure":
 
 
 def image_of(draw: "Draw", title: str, target: Path, height: float = 8) -> bytes:
-    """In the format that the suffix of `target` names."""
+    """Draw a figure, and return it as an image in the format that the suffix of `target` names."""
     figure, image = figure_of(draw, title, height), io.BytesIO()
     try:
         figure.savefig(image, format=target.suffix.removeprefix("."), dpi=110)
@@ -39,7 +40,7 @@ def image_of(draw: "Draw", title: str, target: Path, height: float = 8) -> bytes
 
 
 def data_url(figure: "Figure", dpi: int = 110) -> str:
-    """A PNG for a web page."""
+    """Return the figure as a PNG in a data URL, for a web page."""
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

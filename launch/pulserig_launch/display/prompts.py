@@ -1,4 +1,4 @@
-"""Ask the operator a question, or ring the bell on an alarm, without holding up the run."""
+"""Ask the operator a question, or ring the bell on an alarm, without blocking the run."""
 
 import os
 import sys
@@ -12,30 +12,40 @@ from pulserig_launch.display.text import printable
 
 
 class Questions:
-    """Those that stand, oldest first. Whoever asked may cancel one."""
+    """A queue of questions that wait for the operator's answer, oldest first."""
 
     def __init__(self) -> None:
-        self._standing: deque[tuple[str, Future[str]]] = deque()
+        self._pending: deque[tuple[str, Future[str]]] = deque()
 
     def ask(self, question: str) -> Future[str]:
+        """Queue a question, and return the future of its answer. The caller may cancel it."""
         answer: Future[str] = Future()
-        self._standing.append((question, answer))
+        self._pending.append((question, answer))
         return answer
 
     @property
     def current(self) -> tuple[str, Future[str]] | None:
-        return next((entry for entry in list(self._standing) if not entry[1].done()), None)
+        """The oldest unanswered question with its future, or None."""
+        return next((entry for entry in list(self._pending) if not entry[1].done()), None)
 
     def answer(self, text: str | Exception) -> None:
+        """Answer the current question with text, or fail it with an exception."""
         with suppress(InvalidStateError):  # it was cancelled just now
             if entry := self.current:
-                entry[1].set_result(text) if isinstance(text, str) else entry[1].set_exception(text)
-        while self._standing and self._standing[0][1].done():
-            self._standing.popleft()
+                _, future = entry
+                if isinstance(text, str):
+                    future.set_result(text)
+                else:
+                    future.set_exception(text)
+        while self._pending and self._pending[0][1].done():
+            self._pending.popleft()
 
 
 class PlainQuestions(Questions):
-    """On standard error and standard input, which is read only while a question stands."""
+    """Questions that are printed on standard error and answered on standard input.
+
+    Standard input is read only while a question is waiting.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -67,7 +77,10 @@ def _show(line: str) -> None:
 
 
 def _read_line() -> str:
-    """Unbuffered: a thread left waiting inside sys.stdin would crash the interpreter's exit."""
+    """Read a line from standard input without buffering.
+
+    A thread left waiting inside `sys.stdin` would crash the interpreter when it exits.
+    """
     line = b""
     while not line.endswith(b"\n"):
         if not (byte := os.read(0, 1)):
@@ -80,15 +93,19 @@ _STANDARD_ERROR = 2
 
 
 def ring_at_alarm(_topic: str, message: Message, _now: float, *, tell: bool = False) -> None:
-    """A tap. With `tell` it also gives the alarm's words, for a run that shows nothing else."""
+    """Ring the terminal's bell if the message is an alarm or an alert.
+
+    The executor calls this for every message. With `tell` the alarm's text is printed too, for a
+    run that shows nothing else.
+    """
     if isinstance(message, Fault) and message.level == "alarm":
         words = f"{message.source}: {message.text}"
     elif isinstance(message, Alert):
         words = message.label
     else:
         return
-    # The terminal may be frozen, and the cuff must not wait for it.
-    text = "\a" + f"ALARM {words}\n" * tell
+    text = f"\aALARM {words}\n" if tell else "\a"
+    # Write from another thread: the terminal may be frozen, and the cuff must not wait for it.
     threading.Thread(target=_write, args=(text,), daemon=True).start()
 
 

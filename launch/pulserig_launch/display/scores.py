@@ -11,7 +11,7 @@ from pulserig.system.saving import write_over
 from pulserig_calibration import Agreement
 from pulserig_calibration.stats.agreement import Interval
 from pulserig_calibration.stats.cross_validation import Candidate
-from pulserig_calibration.stats.model_selection import CHANCE, PressureComparison
+from pulserig_calibration.stats.model_selection import SIGNIFICANCE, PressureComparison
 from pulserig_calibration.stats.uncertainty import (
     UncertaintySettings,
     intervals_of,
@@ -30,9 +30,10 @@ if TYPE_CHECKING:
 
 
 Rows = dict[str, Callable[[Agreement], str]]
+"""For each row of a table of scores, the function that formats its cell."""
 
 
-def _span(interval: Interval) -> str:
+def _interval_text(interval: Interval) -> str:
     return "{:+.1f} to {:+.1f}".format(*interval)
 
 
@@ -40,18 +41,18 @@ _VERDICT = {True: "pass", False: "fail", None: "needs subjects"}
 _FIGURES: Rows = {
     "pairs": lambda a: str(a.n),
     "mean error": lambda a: f"{a.mean_error:+.2f}",
-    "  its 95 % interval": lambda a: _span(a.limits.mean_95) if a.limits else "",
+    "  its 95 % interval": lambda a: _interval_text(a.limits.mean_95) if a.limits else "",
     "SD": lambda a: f"{a.sd:.2f}",
     "MAE": lambda a: f"{a.mae:.2f}",
     "RMSE": lambda a: f"{a.rmse:.2f}",
     "worst": lambda a: f"{a.worst:.2f}",
     "r": lambda a: "" if a.r is None else f"{a.r:.3f}",
-    "limits of agreement": lambda a: _span(a.limits_of_agreement),
+    "limits of agreement": lambda a: _interval_text(a.limits_of_agreement),
     "  for repeated tests": lambda a: (
-        _span((a.limits.low, a.limits.high)) if a.limits and a.limits.repeated else ""
+        _interval_text((a.limits.low, a.limits.high)) if a.limits and a.limits.repeated else ""
     ),
-    "  the lower's 95 % interval": lambda a: _span(a.limits.low_95) if a.limits else "",
-    "  the upper's 95 % interval": lambda a: _span(a.limits.high_95) if a.limits else "",
+    "  the lower's 95 % interval": lambda a: _interval_text(a.limits.low_95) if a.limits else "",
+    "  the upper's 95 % interval": lambda a: _interval_text(a.limits.high_95) if a.limits else "",
     "proportional bias": lambda a: (
         ""
         if a.proportional_bias is None
@@ -68,7 +69,7 @@ _GRADES: Rows = {
 
 
 def grade_table(result: Validation) -> tuple[list[str], list[list[str]]]:
-    """Headings and rows. Only pressures have grades."""
+    """Return the headings and rows of a validation's table. Only pressures are graded."""
     columns = {}
     for name, score in result.scores.items():
         if name in PRESSURES:
@@ -91,17 +92,19 @@ def _cells(score: Agreement, rows: Rows) -> dict[str, str]:
 
 
 HEADINGS = ("feature", "r", "95 % interval", "p", "p adjusted", "best model", "weights", "MAE")
+"""The headings of the table that `feature_rows` fills."""
 
-_MOST_ROWS = 15
+_MAX_ROWS = 15
 
 
-def _name(candidate: Candidate) -> str:
+def _feature_name(candidate: Candidate) -> str:
     return "+".join(candidate.features)
 
 
 def candidate_lines(
     finding: PressureComparison, command: str | None
 ) -> Iterator[dict[str, object]]:
+    """Yield a JSON object for each candidate. The best one's also has the verdict and `command`."""
     common = {
         "baseline_mae": finding.baseline_mae,
         "n": len(finding.trial.y),
@@ -109,7 +112,7 @@ def candidate_lines(
         "nested_mae": finding.nested_mae,
         "nested_p": finding.nested_p,
     }
-    of_the_best = {
+    best_only = {
         "best": True,
         "beats_baseline": finding.beats_baseline,
         "verdict": finding.verdict,
@@ -117,38 +120,39 @@ def candidate_lines(
         "command": command,
     }
     for candidate, mae in finding.cv_mae.items():
-        found = finding.correlations.get(_name(candidate))
+        found = finding.correlations.get(_feature_name(candidate))
         yield {
-            "feature": _name(candidate),
+            "feature": _feature_name(candidate),
             "model": candidate.model,
             "weights": candidate.weights,
             "penalty": candidate.penalty,
             **(asdict(found) if found else dict.fromkeys(("r", "p", "r_95"))),
-            "p_adjusted": found and finding.adjusted(found.p),
+            "p_adjusted": finding.adjusted(found.p) if found else None,
             "cv_mae": mae,
             **common,
-            **(of_the_best if candidate == finding.best else {"best": False}),
+            **(best_only if candidate == finding.best else {"best": False}),
         }
 
 
 def feature_rows(finding: PressureComparison) -> Iterator[list[str]]:
-    """Each feature with its best candidate."""
+    """Yield a table row for each feature with its best candidate, and then one for the baseline."""
     bests: dict[str, Candidate] = {}
     for candidate in finding.cv_mae:
-        bests.setdefault(_name(candidate), candidate)
-    for name, best in [*bests.items()][:_MOST_ROWS]:
+        bests.setdefault(_feature_name(candidate), candidate)
+    for name, best in [*bests.items()][:_MAX_ROWS]:
         figures = [""] * 4
         if found := finding.correlations.get(name):
             interval = "{:+.3f} to {:+.3f}".format(*found.r_95)
-            chances = (f"{p:.2g}" for p in (found.p, finding.adjusted(found.p)))
-            figures = [f"{found.r:+.4f}", interval, *chances]
+            p_values = (f"{p:.2g}" for p in (found.p, finding.adjusted(found.p)))
+            figures = [f"{found.r:+.4f}", interval, *p_values]
         yield [best.label, *figures, best.form, best.weights, f"{finding.cv_mae[best]:.2f}"]
-    if len(bests) > _MOST_ROWS:
-        yield [f"({len(bests) - _MOST_ROWS} more with --json)"]
+    if len(bests) > _MAX_ROWS:
+        yield [f"({len(bests) - _MAX_ROWS} more with --json)"]
     yield ["baseline", *[""] * 4, "the mean", "", f"{finding.baseline_mae:.2f}"]
 
 
 def statements(target: str, finding: PressureComparison, command: str | None) -> Iterator[str]:
+    """Yield the sentences that explain one pressure's comparison and give its verdict."""
     trial = finding.trial
     tests, subjects = len(trial.y), len({*trial.subjects})
     if trial.pooled:
@@ -164,8 +168,10 @@ def statements(target: str, finding: PressureComparison, command: str | None) ->
     else:
         yield f"Tests are left out: the model and the baseline come from the others of the {tests}."
     found = finding.correlations.values()
-    if not any(each and finding.adjusted(each.p) < CHANCE for each in found):
-        yield f"No correlation here has p < {CHANCE}, adjusted for {finding.comparisons} tries."
+    if not any(each and finding.adjusted(each.p) < SIGNIFICANCE for each in found):
+        yield (
+            f"No correlation here has p < {SIGNIFICANCE}, adjusted for {finding.comparisons} tries."
+        )
     yield (
         f"The best of {len(finding.cv_mae)} candidates is flattered by being picked, so the choice "
         "is scored by nested cross-validation."
@@ -175,20 +181,24 @@ def statements(target: str, finding: PressureComparison, command: str | None) ->
         yield f"To use it: {command}"
 
 
-_MOST_FEATURES = 12
+_MAX_FEATURES = 12
 _ROW_INCHES = 2.6
 _BINS = 120
 _TITLES = {"single": "one reading", "difference": "difference of two"}
 
 
 def save_plot(draw: "Draw", title: str, path: Path, rows: int = 3) -> Path:
-    """It replaces an earlier one of its name."""
+    """Draw a plot with `rows` rows, save it over any earlier file, and return its path.
+
+    A path without a suffix gets `.png`.
+    """
     target = path if path.suffix else path.with_suffix(".png")
     write_over(target, image_of(draw, title, target, height=1 + _ROW_INCHES * rows))
     return target
 
 
-def draw_comparison(findings: Mapping[str, "PressureComparison"], figure: "Figure") -> None:
+def draw_comparison(findings: Mapping[str, PressureComparison], figure: "Figure") -> None:
+    """Plot each pressure's strongest correlations beside its learning curve."""
     grid = figure.subplots(len(findings), 2, squeeze=False)
     for (left, right), (title, finding) in zip(grid, findings.items(), strict=True):
         _draw_correlations(left, finding)
@@ -196,9 +206,9 @@ def draw_comparison(findings: Mapping[str, "PressureComparison"], figure: "Figur
         _draw_learning(right, finding)
 
 
-def _draw_correlations(axes: "Axes", finding: "PressureComparison") -> None:
+def _draw_correlations(axes: "Axes", finding: PressureComparison) -> None:
     known = [(name, found) for name, found in finding.correlations.items() if found]
-    strongest = sorted(known, key=lambda pair: -abs(pair[1].r))[:_MOST_FEATURES]
+    strongest = sorted(known, key=lambda pair: -abs(pair[1].r))[:_MAX_FEATURES]
     for row, (_, found) in enumerate(strongest):
         axes.plot(found.r_95, (row, row), color="C0")
         axes.plot(found.r, row, "o", color="C0")
@@ -207,7 +217,7 @@ def _draw_correlations(axes: "Axes", finding: "PressureComparison") -> None:
     axes.set(xlim=(-1, 1), ylim=(len(strongest), -1), xlabel="r, with its 95 % interval")
 
 
-def _draw_learning(axes: "Axes", finding: "PressureComparison") -> None:
+def _draw_learning(axes: "Axes", finding: PressureComparison) -> None:
     steps, best = finding.learning_curve, finding.best
     counts, baselines = [step.tests for step in steps], [step.baseline_mae for step in steps]
     axes.plot(counts, [step.mae for step in steps], "o-", label=f"{best.label}, {best.form}")
@@ -226,6 +236,7 @@ def draw_repeatability(
     expected: Mapping[str, Mapping[str, Interval]],
     figure: "Figure",
 ) -> None:
+    """Draw a Bland-Altman plot of each result and quantity, over its `expected` intervals."""
     names = [name for name in UNITS if any(name in result.changes for result in results)]
     grid = figure.subplots(len(results), len(names), squeeze=False, sharey="col")
     for row, result in zip(grid, results, strict=True):
@@ -254,6 +265,7 @@ def _draw_change(axes: "Axes", change: "Change", expected: Mapping[str, Interval
 
 
 def draw_uncertainty(settings: UncertaintySettings, figure: "Figure") -> None:
+    """Plot histograms of the simulated errors of a reading by stethoscope."""
     grid = figure.subplots(5, 2, sharex=True)
     for column, (side, errors) in zip(grid.T, simulated_errors(settings), strict=True):
         intervals, reach = (

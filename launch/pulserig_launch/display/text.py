@@ -1,4 +1,4 @@
-"""Messages as people and scripts read them."""
+"""Format messages as text for people and as JSON for scripts."""
 
 import re
 import textwrap
@@ -7,12 +7,12 @@ from pulserig import Fault, Marker, Message, Reading, Refusal, Value
 from pulserig_nodes.category import Category
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_MOST_FEATURES = 6
-"""Of a reading without a headline: what fits in the console's panel."""
+_MAX_FEATURES = 6
+"""How many features of a reading without a headline fit in the console's panel."""
 
 
 def is_auxiliary(topic: str) -> bool:
-    """Recorded like any other, but shown only on request."""
+    """Return whether the topic is shown only on request. It is recorded like any other."""
     return topic.partition("/")[2] in (
         "raw",
         "aux",
@@ -26,17 +26,20 @@ def is_auxiliary(topic: str) -> bool:
 
 
 def printable(text: str) -> str:
-    """Text from a device or a file must not steer the terminal."""
+    """Replace control characters, so that a device or a file cannot control the terminal."""
     return _CONTROL.sub("?", text)
 
 
 def sentence(message: Message, *, features: bool = False) -> str | None:
-    """None for what is not worth a line of its own."""
+    """Return a message as text, or None if it does not deserve a line of its own.
+
+    With `features`, a reading without a pressure lists all its features.
+    """
     match message:
         case Reading():
-            return _reading(message, features)
+            return _reading_text(message, features)
         case Refusal():
-            return f"{message.method}: refused, {message.reason}{partly(message)}"
+            return f"{message.method}: refused, {message.reason}{partial_result_text(message)}"
         case Marker():
             return message.label or None
         case Value(is_dated_back=False) if message.text:
@@ -49,31 +52,34 @@ def sentence(message: Message, *, features: bool = False) -> str | None:
 
 
 def reading_json(reading: Reading) -> dict[str, object]:
+    """Return a reading as the object that `--json` prints."""
     names = ("method", "sbp", "dbp", "map", "hr", "spo2", "quality", "direction", "warnings")
     by_feature = {"features": dict(reading.features), "units": dict(reading.units)}
     return {name: getattr(reading, name) for name in names} | by_feature
 
 
 def refusal_json(refusal: Refusal) -> dict[str, object]:
+    """Return a refusal's reason, cause and any partial result, as `--json` prints them."""
     known = {"partial": reading_json(refusal.partial_reading)} if refusal.partial else {}
     return {"reason": refusal.reason, "cause": refusal.cause, **known}
 
 
-def partly(refusal: Refusal) -> str:
-    """What it knows all the same, as a sentence to follow its reason."""
+def partial_result_text(refusal: Refusal) -> str:
+    """Return a refusal's partial result as a sentence to follow its reason, or an empty string."""
     known = refusal.partial_reading
     pressure = [f"{pressure_of(known)} mmHg"] if pressure_of(known) else []
     return f" Partial result: {', '.join(pressure + headlines(known))}." if refusal.partial else ""
 
 
 def as_json(value: object) -> object:
-    """Of what a method may put among its details."""
+    """Convert a value that `json` cannot encode, such as an array among a method's details."""
     if isinstance(value, Reading):
         return reading_json(value)
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def pressure_of(reading: Reading) -> str:
+    """Return a reading's pressure, such as `120/80` or `systolic 120`, or an empty string."""
     if reading.sbp is not None and reading.dbp is not None:
         return f"{reading.sbp:.0f}/{reading.dbp:.0f}"
     alone = reading.sbp or reading.dbp
@@ -81,7 +87,7 @@ def pressure_of(reading: Reading) -> str:
 
 
 def headlines(reading: Reading) -> list[str]:
-    """What is worth telling beside the pressure."""
+    """Return the phrases to show beside a reading's pressure, such as its heart rate."""
     forms = {
         "MAP {:.0f}": reading.map,
         "{:.0f} bpm": reading.hr,
@@ -90,31 +96,33 @@ def headlines(reading: Reading) -> list[str]:
         "on {}": reading.direction or None,
     }
     parts = [form.format(value) for form, value in forms.items() if value is not None]
-    return parts + list(reading.headline or _features(reading, " ")[:_MOST_FEATURES])
+    return parts + list(reading.headline or _features(reading, " ")[:_MAX_FEATURES])
 
 
 def _features(reading: Reading, equals: str) -> list[str]:
     return [
         f"{name}{equals}{value:.4g} {reading.units.get(name, '')}".rstrip()
         for name, value in reading.features.items()
-        if not name.startswith("baseline_")  # for `validate`; it would pass for a second pressure
+        if not name.startswith("baseline_")  # only for `validate`; it would look like a reading
     ]
 
 
-def _reading(reading: Reading, all_features: bool) -> str:
+def _reading_text(reading: Reading, all_features: bool) -> str:
     pressure = [f"{pressure_of(reading)} mmHg"] if pressure_of(reading) else []
     lines = [f"{reading.method}: {', '.join(pressure + headlines(reading))}"]
     if (
         all_features
         and not pressure
-        and (reading.headline or len(reading.features) > _MOST_FEATURES)
+        and (reading.headline or len(reading.features) > _MAX_FEATURES)
     ):
+        # NUL stands in for the spaces inside a feature, so that no line breaks there.
         listed = ", ".join(feature.replace(" ", "\0") for feature in _features(reading, "="))
         lines += [line.replace("\0", " ") for line in textwrap.wrap(listed, 96)]
     return "\n  ".join([*lines, *(f"warning: {warning}" for warning in reading.warnings)])
 
 
 def clock(seconds: float) -> str:
+    """Format a duration as `M:SS`, or as `H:MM:SS` from one hour."""
     minutes, second = divmod(int(seconds), 60)
     return (
         f"{minutes // 60}:{minutes % 60:02}:{second:02}"

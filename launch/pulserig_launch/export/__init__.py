@@ -1,1 +1,1 @@
-"""A recording in other tools' formats, and another tool's workspace as a recording."""
+"""Export a recording to other tools' formats, and import a MATLAB workspace as a recording."""

@@ -1,4 +1,4 @@
-"""An MCAP file with a message for each sample, which viewers of ROS data can plot."""
+"""Write an MCAP file with a message for each sample, which viewers of ROS data can plot."""
 
 import heapq
 import json
@@ -15,13 +15,14 @@ from pulserig.recording.reader import Scan
 from pulserig_launch.export.spool import Spool, Track
 
 _EXPORT_RECORD = "pulserig.export"
-"""Not a recording's own name for it, so that this file is never taken for a recording."""
+"""The name of the metadata record. It is not a recording's, so an export never passes for one."""
 
 _Entry = tuple[int, int, bytes, int]
 """A message's log time, channel, data and publish time."""
 
 
 def write_samples(spool: Spool, file: BinaryIO) -> None:
+    """Write the spool's samples and events to `file`, merged in order of time."""
     recording, writer = spool.recording, format.start_mcap(file)
     writer.add_metadata(_EXPORT_RECORD, recording.metadata)
     start_ns = int(recording.metadata["start_ns"])
@@ -39,6 +40,7 @@ def write_samples(spool: Spool, file: BinaryIO) -> None:
 
 
 def _register(track: Track, type_name: str, writer: Writer) -> int:
+    """Register a schema and a channel for the track, and return the channel's ID."""
     fields = ["time"]
     for channel in track.channels:
         fields.append(_unique(_ros_name(channel), fields))
@@ -56,7 +58,7 @@ def _samples(track: Track, channel: int, start_ns: int) -> Iterator[_Entry]:
 
 
 def _events(recording: Recording, writer: Writer) -> Iterator[_Entry]:
-    """Exactly as they were recorded."""
+    """Yield every message that is not a signal, exactly as it was recorded."""
     schemas: dict[int, int] = {}
     channels: dict[int, int] = {}
     for record in Scan(recording.path):
@@ -76,11 +78,12 @@ def _events(recording: Recording, writer: Writer) -> Iterator[_Entry]:
 
 
 def _ros_name(text: str) -> str:
-    """ROS allows lower-case words with single underscores between them, starting with a letter."""
+    """Convert text to a ROS name: lower-case words joined by `_`, starting with a letter."""
     name = "_".join(re.findall("[a-z0-9]+", text.lower()))
     return name if name[:1].isalpha() else f"x{name}"
 
 
 def _unique(name: str, taken: Collection[str]) -> str:
+    """Return `name`, with a number added if it is already taken."""
     candidates = (name, *(f"{name}{number}" for number in range(2, len(taken) + 2)))
     return next(candidate for candidate in candidates if candidate not in taken)

@@ -1,4 +1,4 @@
-"""A recording sorted by topic into scratch files, so that it need not fit in memory."""
+"""Sort a recording by topic into scratch files, so that it need not fit in memory."""
 
 import json
 import math
@@ -25,15 +25,20 @@ EventRow = list[str | float | None]
 
 @dataclass
 class Track:
+    """One topic's samples, kept in a scratch file as rows of the time and each channel."""
+
     topic: str
     channels: tuple[str, ...]
     units: tuple[str, ...]
     path: Path
     origin: int
+    """The second of the recording at which the even grid begins."""
     start: float
     gap_s: float
+    """The longest interval between samples that is not a gap."""
     end: float = 0.0
     low: Array | float = math.inf
+    """Each channel's lowest finite value so far. `high` is likewise its highest."""
     high: Array | float = -math.inf
     summary: TopicSummary = field(default_factory=TopicSummary)
     _pending: list[Array] = field(default_factory=list)
@@ -51,12 +56,16 @@ class Track:
 
     @property
     def whole_rate(self) -> int:
-        """For the formats that need an even grid. It is rounded up, so that nothing aliases."""
+        """A whole sample rate in Hz, for the formats that need an even grid.
+
+        It is the nominal rate, or the measured rate if that differs by 2 % or more. It is rounded
+        up, so that nothing aliases.
+        """
         measured, nominal = self.summary.rate or 1, self.summary.nominal_rate or 1
         return math.ceil(nominal if abs(measured / nominal - 1) < 0.02 else measured)
 
     def chunks(self) -> Iterator[Array]:
-        """Rows of the time and each channel."""
+        """Yield the samples in chunks, as rows of the time and each channel."""
         width = 1 + len(self.channels)
         with self.path.open("rb") as file, working(self.topic, self.path.stat().st_size) as task:
             while len(rows := np.fromfile(file, count=_CHUNK_ROWS * width)):
@@ -64,7 +73,10 @@ class Track:
                 task.done += rows.nbytes
 
     def on_grid(self, count: int) -> Iterator[Array]:
-        """`count` rows at `whole_rate` from its `origin`; NaN where there is no signal."""
+        """Yield chunks of `count` rows in all, resampled at `whole_rate` from `origin`.
+
+        The rows have no time column, and are NaN where there is no signal.
+        """
         done, rate, last = 0, self.whole_rate, np.empty((0, 1 + len(self.channels)))
         for chunk in self.chunks():
             rows = np.vstack([last, chunk])
@@ -82,6 +94,7 @@ class Track:
             yield np.full((min(_CHUNK_ROWS, count - first), len(self.channels)), np.nan)
 
     def add(self, block: Signal) -> None:
+        """Buffer a block of samples. Call `flush` after the last one."""
         self.summary.add(block)
         self.end = float(block.times[-1])
         self._pending.append(np.column_stack([block.times, block.values]))
@@ -89,6 +102,7 @@ class Track:
             self.flush()
 
     def flush(self) -> None:
+        """Append the buffered samples to the scratch file, and update `low` and `high`."""
         if self._pending:
             rows, self._pending = np.vstack(self._pending), []
             finite = np.where(np.isfinite(rows[:, 1:]), rows[:, 1:], np.nan)
@@ -99,6 +113,8 @@ class Track:
 
 
 class Spool:
+    """The signals and events of one span of a recording, written to scratch files in `folder`."""
+
     def __init__(self, recording: Recording, folder: Path, span: Span = WHOLE) -> None:
         self.recording, self.span, self._events = recording, span, folder / "events"
         self.origin = math.floor(max(span.start, 0))
@@ -129,7 +145,7 @@ class Spool:
             track.flush()
 
     def events(self) -> Iterator[EventRow]:
-        """With the fields of EVENT_FIELDS. Gaps are among them."""
+        """Yield a row of `EVENT_FIELDS` for each event, and for each gap in a signal."""
         with self._events.open() as file:
             yield from map(json.loads, file)
 
@@ -144,6 +160,7 @@ def _event_row(topic: str, event: Event) -> EventRow:
 
 
 def _gap_rows(track: Track, block: Signal) -> list[EventRow]:
+    """Return an event row for each gap before or within the block."""
     times = np.append(track.end, block.times)
     return [
         [times[at], times[at + 1] - times[at], track.topic, "gap", None, None, None, None, ""]

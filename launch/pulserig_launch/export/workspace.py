@@ -1,4 +1,4 @@
-"""The cuff rig's original MATLAB workspace as a recording."""
+"""Import a MATLAB workspace from the cuff rig's original software as a recording."""
 
 from pathlib import Path
 
@@ -17,7 +17,10 @@ _INPUTS = {"pressure": "cuff/pressure", "audio": "mic/audio", "ppg": "finger/ppg
 
 
 def import_workspace(path: Path, folder: Path) -> Path:
-    """Its launch file has the fusion node, so that `replay` reads it."""
+    """Convert the workspace at `path` to a new recording in `folder`, and return its path.
+
+    The recording's launch file has the fusion node, so that `replay` analyses it.
+    """
     signals = {}
     for column in read_table(path).columns:
         topic, _, unit = column.name.rstrip("]").partition(" [")
@@ -37,7 +40,7 @@ def import_workspace(path: Path, folder: Path) -> Path:
         for part, values in zip(np.split(times, cuts), np.split(series.values, cuts), strict=True):
             channel = {topic.partition("/")[2]: values}
             blocks.append((topic, Signal.of(part, series.unit or "", series.rate, **channel)))
-    with scratch_folder() as scratch:  # a recorder keeps a cut file, which here is of no use
+    with scratch_folder() as scratch:  # so that a failed import leaves no partial recording
         try:
             whole = _record(Recorder(scratch, path.stem, topics, metadata), blocks)
         except InputError as error:

@@ -1,4 +1,4 @@
-"""One function for each format."""
+"""Write a spooled recording in each export format."""
 
 import codecs
 import csv
@@ -24,20 +24,25 @@ from pulserig_launch.export.samples import write_samples
 from pulserig_launch.export.spool import EVENT_FIELDS, Spool, Track
 
 Save = Callable[[str, str, Content], Path]
-"""Writes a new file, given its part of the export and its suffix, and returns its path."""
+"""A function that writes a new file from a part's name, suffix and content, and gives its path."""
 
 _SHEET_ROWS = 1_048_575
 _EDF_FULL = 32767
 
 
 def to_csv(spool: Spool, save: Save) -> None:
+    """Write a CSV file for each topic, and one for the events."""
     for track in spool.tracks:
-        save(track.topic, ".csv", partial(_write_samples, track))
+        save(track.topic, ".csv", partial(_write_track_csv, track))
     save("events", ".csv", partial(write_table, EVENT_FIELDS, spool.events()))
 
 
 def to_wav(spool: Spool, save: Save) -> None:
-    """A sound stays as it is. Any other signal fills the range, and signals.csv says how."""
+    """Write a WAV file for each topic, with `signals.csv` and `events.csv`.
+
+    Audio keeps its scale. Any other signal is scaled to fill the range, and `signals.csv` gives the
+    scale and offset.
+    """
     index = []
     for track in sorted(spool.tracks, key=lambda track: track.units[0] != "FS"):
         is_sound = track.units[0] == "FS"
@@ -55,6 +60,10 @@ def to_wav(spool: Spool, save: Save) -> None:
 
 
 def to_xlsx(spool: Spool, save: Save) -> None:
+    """Write a workbook with a sheet for each topic and for the events.
+
+    A table with too many rows for one sheet continues on further sheets.
+    """
     openpyxl = import_extra("openpyxl")
     book = openpyxl.Workbook(write_only=True)
 
@@ -94,6 +103,7 @@ def to_xlsx(spool: Spool, save: Save) -> None:
 
 
 def to_edf(spool: Spool, save: Save) -> None:
+    """Write one EDF+ file on an even grid, with the events and gaps as annotations."""
     edfio = import_extra("edfio")
     if not spool.tracks:
         raise InputError(f"{spool.recording.path} holds no signals for an EDF file.")
@@ -125,7 +135,8 @@ def to_edf(spool: Spool, save: Save) -> None:
                 )
             )
             for start, end in ((spool.origin, track.start), (track.end, seconds)):
-                notes += [(start, end - start, f"gap in {name}")] if end > start else []
+                if end > start:
+                    notes.append((start, end - start, f"gap in {name}"))
     for time, duration, topic, text, *_ in spool.events():
         if duration:
             notes += [(time, duration, f"gap in {name}") for name in tracks[str(topic)].names]  # type: ignore[misc]
@@ -138,14 +149,19 @@ def to_edf(spool: Spool, save: Save) -> None:
         starttime=started.time().replace(microsecond=0),
         data_record_duration=1,
         annotations=[
-            edfio.EdfAnnotation(max(round(t - spool.origin, 6), 0), d and round(d, 6), text)
-            for t, d, text in notes
+            edfio.EdfAnnotation(
+                max(round(onset - spool.origin, 6), 0),
+                None if length is None else round(length, 6),
+                text,
+            )
+            for onset, length, text in notes
         ],
     )
     save("", ".edf", edf.to_bytes())
 
 
 def to_mat(spool: Spool, save: Save) -> None:
+    """Write one MATLAB file with a struct for each topic, and one for the events."""
     from scipy.io import savemat
 
     content: dict[str, object] = {"started": spool.recording.started.isoformat(" ")}
@@ -171,7 +187,10 @@ def to_mat(spool: Spool, save: Save) -> None:
 
 
 def to_mcap(spool: Spool, save: Save) -> None:
-    """As a part, it goes in a folder, out of the way of `recordings/*.mcap`."""
+    """Write an MCAP file with a message for each sample.
+
+    It is saved as a named part, so that it goes in a folder where `recordings/*.mcap` misses it.
+    """
     save(spool.recording.path.stem, ".mcap", partial(write_samples, spool))
 
 
@@ -186,12 +205,12 @@ WRITERS = {
 
 
 def _range(track: Track) -> tuple[np.ndarray, np.ndarray]:
-    """For each channel. Never empty."""
+    """Return each channel's lowest and highest value, widened so that the two always differ."""
     low, high = (np.nan_to_num(end, posinf=0, neginf=0) for end in (track.low, track.high))
     return np.asarray(low), np.where(high > low, high, low + 1)
 
 
-def _write_samples(track: Track, file: BinaryIO) -> None:
+def _write_track_csv(track: Track, file: BinaryIO) -> None:
     write_table(track.header, (), file)
     line = b"%.6f" + b",%.10g" * len(track.channels) + b"\n"
     for chunk in track.chunks():
@@ -199,7 +218,7 @@ def _write_samples(track: Track, file: BinaryIO) -> None:
 
 
 def _write_sound(track: Track, offset: Array, scale: Array, size: int, file: BinaryIO) -> None:
-    """`size` is the bytes of a sample."""
+    """Write the track as a WAV file with `size` bytes a sample."""
     with wave.open(file, "wb") as sound:
         sound.setparams((len(track.channels), size, track.whole_rate, 0, "NONE", ""))
         full = 2.0 ** (8 * size - 1)
@@ -209,6 +228,7 @@ def _write_sound(track: Track, offset: Array, scale: Array, size: int, file: Bin
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[object]], file: BinaryIO) -> None:
+    """Write a header and rows as UTF-8 CSV, with text escaped for spreadsheets."""
     cells = ([as_cell(c) if isinstance(c, str) else c for c in r] for r in chain([header], rows))
     csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n").writerows(cells)
 
@@ -218,5 +238,6 @@ def _ascii(text: str) -> str:
 
 
 def _identifier(text: str) -> str:
+    """Convert text to a valid MATLAB name."""
     name = re.sub(r"\W", "_", text, flags=re.ASCII)[:56]
     return name if name[:1].isalpha() else f"x{name}"

@@ -1,1 +1,1 @@
-"""`report`: a recording or a study as one HTML file that needs nothing else."""
+"""`report`: a recording or a study as one self-contained HTML file."""

@@ -1,4 +1,4 @@
-"""A chart, as `assets/charts.js` draws it."""
+"""The data of a chart, which `assets/charts.js` draws. The field names are its JSON keys."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,27 +13,29 @@ class Axis:
     range: tuple[float, float] | None = None
     type: Literal["linear", "log", "date"] = "linear"
     step: float | None = None
-    """Between its ticks."""
+    """The distance between ticks."""
 
 
 @dataclass(frozen=True)
 class ChartTrace:
+    """One series of a chart, drawn as points, a line or both."""
+
     x: Array | Sequence[str]
     y: Array
     colour: str
     name: str = ""
-    """For the legend."""
+    """The series' name in the legend."""
     symbol: str = ""
-    """Of its points, by Plotly's name. Without one, none are drawn."""
+    """Plotly's name for the symbol of the points. If empty, no points are drawn."""
     dash: str = ""
-    """Of its line, likewise."""
+    """Plotly's name for the style of the line. If empty, no line is drawn."""
     tests: Sequence[int] = ()
-    """The number of the test that each point opens."""
+    """For each point, the number of the test that a click on it opens."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A line right across, at one value of `axis`."""
+    """A straight line across the whole chart, at one value of `axis`."""
 
     axis: Literal["x", "y"]
     at: float
@@ -56,8 +58,8 @@ class Chart:
     traces: list[ChartTrace]
     rules: list[Rule] = field(default_factory=list)
     bands: list[tuple[float, float]] = field(default_factory=list)
-    """Stretches of x that are tinted."""
+    """The ranges of x that are shaded."""
     labels: list[ChartLabel] = field(default_factory=list)
     title: str = ""
     wide: bool = False
-    """It takes a whole row of the page, and not half."""
+    """Whether the chart takes the whole width of the page, rather than half."""

@@ -1,4 +1,4 @@
-"""What a report takes from a recording in one pass. The samples go to scratch files."""
+"""Collect what a report needs from a recording in one pass. Samples go to scratch files."""
 
 from array import array
 from collections import Counter, defaultdict
@@ -12,16 +12,18 @@ from pulserig.recording.span import Arrival
 from pulserig_launch.display.plots import data_url, figure_of
 from pulserig_launch.display.text import is_auxiliary, sentence
 from pulserig_launch.export.spool import Track
-from pulserig_launch.report.excerpts import Excerpt, filled
+from pulserig_launch.report.excerpts import Excerpt, fill_excerpts
 from pulserig_nodes.methods.beats.nodes import Beat, SignalQuality
 
-MOST_ROWS = 500
+MAX_ROWS = 500
 
-_MOST_TICKS = 100_000
-"""Of one topic: a day's beats."""
+_MAX_TICKS = 100_000
+"""The most beats or key taps that are kept of one topic, which is about a day's beats."""
 
 
-class Listed(NamedTuple):
+class EventEntry(NamedTuple):
+    """One row of the report's table of events."""
+
     time: float
     topic: str
     text: str
@@ -33,28 +35,35 @@ class Picture(NamedTuple):
 
 
 class Contents:
+    """The signals, events and plots that a report shows of one recording."""
+
     def __init__(self, excerpts: list[Excerpt], scratch: Path) -> None:
         self.excerpts, self._scratch = excerpts, scratch
         self.tracks: dict[str, Track] = {}
         self.qualities: dict[str, Counter[str]] = defaultdict(Counter)
         self.beats: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self.taps: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        """The times of markers without a label, which are the operator's key taps, by topic."""
         self.values: list[tuple[str, str, str]] = []
-        self.events: list[Listed] = []
+        self.events: list[EventEntry] = []
         self.unlisted = 0
+        """The number of events that did not fit in `events`."""
         self.pictures: list[Picture] = []
 
     def read(self, recording: Recording) -> None:
-        for excerpt in filled(self.excerpts, self._taken(recording.messages())):
+        """Read the whole recording, and plot the analysis of each excerpt."""
+        for excerpt in fill_excerpts(self.excerpts, self._collect(recording.messages())):
             for finding in excerpt.findings():
-                told = f"{excerpt.node.name}, up to {excerpt.end:.0f} s. {sentence(finding.result)}"
-                figure = figure_of(finding.draw, told, height=7)
-                self.pictures.append(Picture(told, data_url(figure)))
+                caption = (
+                    f"{excerpt.node.name}, up to {excerpt.end:.0f} s. {sentence(finding.result)}"
+                )
+                figure = figure_of(finding.draw, caption, height=7)
+                self.pictures.append(Picture(caption, data_url(figure)))
         for track in self.tracks.values():
             track.flush()
 
-    def _taken(self, arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
-        """Hands on each message, once what it adds has been noted."""
+    def _collect(self, arrivals: Iterable[Arrival]) -> Iterator[Arrival]:
+        """Collect what the report needs from each message, and then yield the message."""
         for topic, message, arrival in arrivals:
             if isinstance(message, Signal) and not is_auxiliary(topic):
                 self._add_block(topic, message)
@@ -75,14 +84,14 @@ class Contents:
                 self.qualities[topic][event.state] += 1
             case Beat() | Marker(label=""):
                 ticks = (self.beats if isinstance(event, Beat) else self.taps)[topic]
-                if len(ticks) < _MOST_TICKS:
+                if len(ticks) < _MAX_TICKS:
                     ticks.append(event.time)
             case Value():
-                if sentence(event) and len(self.values) < MOST_ROWS:
+                if sentence(event) and len(self.values) < MAX_ROWS:
                     self.values.append((f"{event.time:.0f}", event.name, event.text))
             case _ if text := sentence(event):
                 fatal = isinstance(event, Fault) and event.level != "warning"
-                if len(self.events) >= MOST_ROWS and not fatal:
+                if len(self.events) >= MAX_ROWS and not fatal:
                     self.unlisted += 1
                 elif not isinstance(event, Reading):
-                    self.events.append(Listed(event.time, topic, text))
+                    self.events.append(EventEntry(event.time, topic, text))

@@ -1,5 +1,6 @@
-"""Analyse the stretch behind each result again, for the plot that its method draws."""
+"""Analyse the signals behind each result again, to get the plot that its method draws."""
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,12 +12,12 @@ from pulserig.recording.span import Arrival, Span
 from pulserig_launch.launchfile.plan import Wired
 from pulserig_nodes.methods.beats.nodes import BeatsNode
 
-MOST = 8
+_MAX_EXCERPTS = 8
 
 _LONGEST_CYCLE_S = 200.0
-"""A cuff may be inflated for three minutes."""
+"""The longest excerpt of a cuff cycle. A cuff may be inflated for three minutes."""
 _AFTER_CYCLE_S = 3.0
-"""The cuff is seen to empty."""
+"""How long an excerpt continues after a cuff's result, so that the plot shows it emptying."""
 _BEATS_S = 30.0
 _LATE_S = 5.0
 """How far a sample's arrival may be from its own time."""
@@ -24,6 +25,8 @@ _LATE_S = 5.0
 
 @dataclass(eq=False)
 class Excerpt:
+    """The samples of a node's inputs between two times. `inputs` gives each port's topic."""
+
     node: MethodNode
     inputs: Mapping[str, str]
     start: float
@@ -31,15 +34,16 @@ class Excerpt:
     blocks: dict[str, list[Signal]] = field(default_factory=dict)
 
     def add(self, topic: str, block: Signal) -> None:
+        """Keep the block if it is on one of the inputs and overlaps the excerpt."""
         overlaps = self.start <= block.times[-1] and block.times[0] <= self.end
         if overlaps and topic in self.inputs.values():
             self.blocks.setdefault(topic, []).append(block)
 
     def _signals(self) -> dict[str, Series]:
-        """By role. Raises a PulserigError unless they are enough for the node's method."""
-        heard = {port: self.blocks[t] for port, t in self.inputs.items() if t in self.blocks}
+        """Return the signals by role, or raise a PulserigError if a required one is missing."""
+        received = {port: self.blocks[t] for port, t in self.inputs.items() if t in self.blocks}
         found = {}
-        for port, blocks in heard.items():
+        for port, blocks in received.items():
             for role, series in self.node.split(port, joined(blocks)):
                 rows = Span(self.start, self.end).rows(series.times)
                 found[role] = replace(series, times=series.times[rows], values=series.values[rows])
@@ -49,6 +53,7 @@ class Excerpt:
         return found
 
     def findings(self) -> list[Finding]:
+        """Analyse the excerpt, and return the findings to plot, or none if that fails."""
         try:
             signals = self._signals()
             return [*self.node.illustrate(signals), self.node.find(signals)]
@@ -56,8 +61,11 @@ class Excerpt:
             return []  # the run's own error is in the list of events
 
 
-def filled(excerpts: Iterable[Excerpt], arrivals: Iterable[Arrival]) -> Iterator[Excerpt]:
-    """Each as soon as it has its samples, which are let go when the next is asked for."""
+def fill_excerpts(excerpts: Iterable[Excerpt], arrivals: Iterable[Arrival]) -> Iterator[Excerpt]:
+    """Fill the excerpts from `arrivals`, and yield each as soon as it is complete.
+
+    An excerpt's samples are freed when the next one is requested.
+    """
     waiting = deque(sorted(excerpts, key=lambda excerpt: excerpt.start))
     begun: list[Excerpt] = []
     for topic, message, arrival in arrivals:
@@ -76,7 +84,11 @@ def filled(excerpts: Iterable[Excerpt], arrivals: Iterable[Arrival]) -> Iterator
 def excerpts_for(
     nodes: Wired, results: Sequence[tuple[str, float]], duration_s: float
 ) -> list[Excerpt]:
-    """`results` are each one's node and time. Of too many, an even spread is taken."""
+    """Return an empty excerpt for each of `results`, which are pairs of a node's name and a time.
+
+    Without results, each beats node gets one from the middle of the recording. If there are too
+    many, an evenly spaced selection is returned.
+    """
     measuring = {node.name: node for node in nodes if isinstance(node, MethodNode)}
     found, previous = [], dict.fromkeys(measuring, 0.0)
     for name, time in results:
@@ -91,4 +103,5 @@ def excerpts_for(
         for node, inputs in nodes.items()
         if isinstance(node, BeatsNode)
     ]
-    return found[:: -(-len(found) // MOST) or 1]
+    stride = max(math.ceil(len(found) / _MAX_EXCERPTS), 1)
+    return found[::stride]

@@ -1,4 +1,4 @@
-"""Numbers in few bytes, as `assets/packing.js` reads them back."""
+"""Compress arrays of numbers for a page. `assets/packing.js` unpacks them."""
 
 import base64
 import math
@@ -15,11 +15,11 @@ _MICROSECONDS = -6
 _LARGEST_COUNT = 2**32
 """Whole numbers in this range are a converter's counts, and are kept exactly."""
 _FINEST = 1e-12
-"""Of a value's size. Finer differences are the noise of arithmetic."""
+"""The smallest spread that is real, as a share of the values' size. Less is rounding error."""
 
 
 class Packed(TypedDict):
-    """Each value is `lowest` plus a whole number of steps, and a step is 10 to the `power`."""
+    """A compressed array. Each value is `lowest` plus a whole number of steps of 10 ** `power`."""
 
     packed: str
     length: int
@@ -28,11 +28,12 @@ class Packed(TypedDict):
 
 
 def pack_times(times: Array) -> Packed:
+    """Pack times in seconds, to the nearest microsecond."""
     return _pack(times, _MICROSECONDS)
 
 
 def pack(values: Array) -> Packed:
-    """What is not finite comes back as NaN."""
+    """Pack values to a precision that suits their range. Any that is not finite unpacks as NaN."""
     finite = values[np.isfinite(values)]
     if not finite.any():
         return _pack(values, 0)
@@ -44,11 +45,16 @@ def pack(values: Array) -> Packed:
 
 
 def deflated(data: bytes) -> str:
+    """Compress `data` with zlib, and return it in base64."""
     return base64.b64encode(zlib.compress(data)).decode()
 
 
 def _pack(values: Array, power: int) -> Packed:
-    """Neighbours differ little, so the differences' high bytes, put together, deflate to little."""
+    """Round the values to steps of 10 ** `power`, and compress their differences.
+
+    The differences are zigzag-encoded and stored one byte plane after another. Neighbouring values
+    differ little, so the high planes compress to almost nothing.
+    """
     known, step = np.isfinite(values), 10.0**power
     steps = np.round(values[known] / step)
     lowest = float(steps.min()) if len(steps) else 0.0

@@ -1,4 +1,4 @@
-"""An HTML page. Whatever goes in as text is escaped here, also on its way into a script."""
+"""Build an HTML page. All text is escaped here, including the text that goes into a script."""
 
 import base64
 import hashlib
@@ -17,22 +17,26 @@ from pulserig_launch.report.packing import deflated, pack
 
 _ASSETS = files("pulserig_launch.report") / "assets"
 _SCRIPTS = ("packing", "page", "charts", "samples", "lanes", "signals", "tables", "tests", "main")
-"""They are joined into one module, so each sees the names of the others."""
+"""The page's scripts. They are joined into one module, so each sees the others' names."""
 
 
 class Page:
+    """A self-contained HTML page, built from top to bottom. `str(page)` gives its source."""
+
     def __init__(self, title: str) -> None:
-        self._title, self._parts = _text(title), [f"<h1>{_text(title)}</h1>"]
+        self._title, self._parts = _html(title), [f"<h1>{_html(title)}</h1>"]
 
     def heading(self, text: str) -> None:
-        self._parts.append(f"<h2>{_text(text)}</h2>")
+        self._parts.append(f"<h2>{_html(text)}</h2>")
 
     def paragraph(self, text: str, kind: str = "") -> None:
-        self._parts.append(f'<p class="{kind}">{_text(text)}</p>')
+        """Add a paragraph with the CSS class `kind`."""
+        self._parts.append(f'<p class="{kind}">{_html(text)}</p>')
 
     def listing(self, summary: str, text: str) -> None:
+        """Add preformatted `text`, folded away under `summary`."""
         self._parts.append(
-            f"<details><summary>{_text(summary)}</summary><pre>{_text(text)}</pre></details>"
+            f"<details><summary>{_html(summary)}</summary><pre>{_html(text)}</pre></details>"
         )
 
     def table(
@@ -44,31 +48,35 @@ class Page:
         tests: Sequence[int] = (),
         filters: Sequence[str] = (),
     ) -> None:
-        """Each row may lead to one of `times` in the signals, or to one of `tests`.
+        """Add a table. Each row may link to one of `times` in the signals, or to one of `tests`.
 
-        Such a table sorts. With `filters`, which are headings, it can also be searched.
+        A table with links can be sorted. With `filters`, which are headings, it can also be
+        searched.
         """
         links = [f' data-time="{t:.6f}"' for t in times] or [f' data-test="{t}"' for t in tests]
         head = "".join(
-            f"<th{' data-filter' if heading in filters else ''}>{_text(heading)}</th>"
+            f"<th{' data-filter' if heading in filters else ''}>{_html(heading)}</th>"
             for heading in headings
         )
         body = "".join(
-            f"<tr{links[at] if links else ''}>{''.join(f'<td>{_text(c)}</td>' for c in row)}</tr>\n"
+            f"<tr{links[at] if links else ''}>{''.join(f'<td>{_html(c)}</td>' for c in row)}</tr>\n"
             for at, row in enumerate(rows)
         )
         table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
         self._parts.append(f'<div class="table">{table}</div>' if body else "<p>None.</p>")
 
     def picture(self, caption: str, url: str) -> None:
-        self._parts.append(f'<p><img alt="{_text(caption)}" src="{url}"></p>')
+        self._parts.append(f'<p><img alt="{_html(caption)}" src="{url}"></p>')
 
     def view(self, kind: str, content: object) -> None:
-        """`assets/main.js` shows each kind in this place. `content` is for `as_json`."""
+        """Add an interactive view of this `kind`, which `assets/main.js` draws from `content`.
+
+        `content` may be anything that `as_json` encodes.
+        """
         self._data(f'data-view="{kind}"', as_json(content))
 
     def test(self, number: int, content: str) -> None:
-        """The JSON of what opens for a row or a point with this number."""
+        """Add the JSON `content` to show when a row or point of test `number` is clicked."""
         self._data(f'id="test-{number}"', content)
 
     def _data(self, attribute: str, content: str) -> None:
@@ -77,7 +85,7 @@ class Page:
 
     def __str__(self) -> str:
         script = "\n".join((_ASSETS / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
-        library, library_hash = _library()
+        library, library_hash = _plotly_js()
         policy = (
             "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
             f"script-src {library_hash} {_hash_of(script)}"
@@ -101,7 +109,7 @@ class Page:
 
 
 def as_json(content: object) -> str:
-    """It may hold dataclasses, and arrays, which are packed."""
+    """Encode `content` as JSON. It may hold dataclasses, and arrays, which are packed."""
     return json.dumps(content, allow_nan=False, separators=(",", ":"), default=_plain)
 
 
@@ -110,16 +118,17 @@ def _plain(value: Any) -> object:
 
 
 @cache
-def _library() -> tuple[str, str]:
-    """Deflated, and its hash."""
+def _plotly_js() -> tuple[str, str]:
+    """Return the source of plotly.js compressed, and the hash of the source."""
     source = (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
     return deflated(source.encode()), _hash_of(source)
 
 
 def _hash_of(script: str) -> str:
-    """By which the page's policy lets this script run, and no other."""
+    """Return the hash by which the page's Content Security Policy allows this script."""
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
-def _text(text: str) -> str:
+def _html(text: str) -> str:
+    """Escape text for HTML, and replace its control characters."""
     return escape(printable(text))

@@ -1,4 +1,4 @@
-"""A method's matplotlib figure as charts, which take a fraction of a picture's bytes and time."""
+"""Convert a matplotlib figure to charts, which take a fraction of an image's bytes and time."""
 
 import math
 from typing import Any
@@ -27,13 +27,17 @@ _SYMBOLS = {
 
 
 def charts_of(figure: Figure, most_points: int) -> list[Chart] | None:
-    """None if it holds more than lines, points, spans and words. A longer line is thinned."""
+    """Return a chart for each of the figure's axes, with lines thinned to about `most_points`.
+
+    Return None if the figure holds anything but lines, points, shaded spans and text.
+    """
     if not all(map(_is_plain, figure.axes)):
         return None
     return [_chart(axes, most_points) for axes in figure.axes]
 
 
 def _is_plain(axes: Axes) -> bool:
+    """Return whether a chart can show everything on these axes."""
     spans = [patch for patch in axes.patches if _is_span(patch, axes)]
     strokes = [each for each in axes.collections if isinstance(each, LineCollection)]
     return (
@@ -48,6 +52,7 @@ def _is_plain(axes: Axes) -> bool:
 
 
 def _is_span(patch: object, axes: Axes) -> bool:
+    """Return whether the patch is a vertical band, such as `axvspan` draws."""
     return isinstance(patch, Rectangle) and patch.get_data_transform() is axes.get_xaxis_transform()
 
 
@@ -82,7 +87,7 @@ def _chart(axes: Axes, most_points: int) -> Chart:
 
 
 def _strokes(collection: Any) -> ChartTrace:
-    """Such as `vlines` draws, with a break after each."""
+    """Convert line segments, such as `vlines` draws, to one trace with a break after each."""
     broken = [np.vstack([segment, [np.nan, np.nan]]) for segment in collection.get_segments()]
     x, y = np.vstack([np.empty((0, 2)), *broken]).T
     _, pattern = collection.get_linestyle()[0]
@@ -91,5 +96,6 @@ def _strokes(collection: Any) -> ChartTrace:
 
 
 def _name_of(artist: Line2D | LineCollection) -> str:
+    """Return the artist's name in the legend, or an empty string if it has none."""
     label = str(artist.get_label())
     return "" if label.startswith("_") else label

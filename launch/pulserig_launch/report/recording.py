@@ -1,4 +1,4 @@
-"""The report of one recording, in memory that does not grow with its length."""
+"""Build the report of one recording, in memory that does not grow with its length."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,10 +10,10 @@ from pulserig.methods.method import describe
 from pulserig.methods.nodes import MethodNode
 from pulserig.recording.summary import Summary, summarize
 from pulserig.system.saving import scratch_folder
-from pulserig_launch.display.text import headlines, partly, pressure_of
+from pulserig_launch.display.text import headlines, partial_result_text, pressure_of
 from pulserig_launch.launchfile.code import recorded_sources
 from pulserig_launch.launchfile.plan import Wired, nodes_for_report
-from pulserig_launch.report.contents import MOST_ROWS, Contents
+from pulserig_launch.report.contents import MAX_ROWS, Contents
 from pulserig_launch.report.excerpts import excerpts_for
 from pulserig_launch.report.page import Page
 from pulserig_launch.report.timeline import timeline_of
@@ -21,12 +21,15 @@ from pulserig_nodes.category import categorize
 
 
 def recording_report(
-    recording: Recording, nodes_from: str | None, tell: Callable[[str], None]
+    recording: Recording, nodes_from: str | None, warn: Callable[[str], None]
 ) -> Page:
-    """Its plots come from the recorded nodes or, with `nodes_from`, from that launch file's."""
-    nodes, troubles = nodes_for_report(recording, nodes_from)
-    for trouble in troubles:
-        tell(trouble)
+    """Return the report of a recording. `warn` is called for each node that cannot be built.
+
+    The plots come from the recorded nodes or, with `nodes_from`, from that launch file's nodes.
+    """
+    nodes, problems = nodes_for_report(recording, nodes_from)
+    for problem in problems:
+        warn(problem)
     summary, launch = summarize(recording), recording.metadata.get("launch", "").replace("$$", "$")
     sections = yaml.safe_load(launch) or {}
     results = [(t.partition("/")[0], r.time) for t, r in summary.results if not t.endswith("/part")]
@@ -36,24 +39,24 @@ def recording_report(
         timeline = timeline_of(contents, summary, sections.get("nodes", {}))
 
     page = Page(recording.path.name)
-    _introduce(page, recording, summary)
-    _readings(page, summary, nodes)
+    _add_introduction(page, recording, summary)
+    _add_readings(page, summary, nodes)
     if contents.values:
         page.heading("Values")
         page.table(("time (s)", "name", "value"), contents.values)
     if timeline.tracks:
         page.heading("Signals")
         page.view("signals", timeline)
-    _analysis(page, contents, troubles)
-    _quality(page, contents, summary)
-    _events(page, contents)
-    _settings(page, sections, launch)
+    _add_analysis(page, contents, problems)
+    _add_quality(page, contents, summary)
+    _add_events(page, contents)
+    _add_settings(page, sections, launch)
     for source in recorded_sources(recording):
         page.listing(f"{source.file}, SHA-256 {source.sha256}", source.text)
     return page
 
 
-def _introduce(page: Page, recording: Recording, summary: Summary) -> None:
+def _add_introduction(page: Page, recording: Recording, summary: Summary) -> None:
     versions = recording.metadata.get("versions", "")
     page.paragraph(
         f"{recording.started:%Y-%m-%d %H:%M}, {summary.duration_s:.0f} s. {versions}", "quiet"
@@ -66,8 +69,8 @@ def _introduce(page: Page, recording: Recording, summary: Summary) -> None:
         )
 
 
-def _readings(page: Page, summary: Summary, nodes: Wired) -> None:
-    listed = [_worded(topic, result, nodes) for topic, result in summary.results[:MOST_ROWS]]
+def _add_readings(page: Page, summary: Summary, nodes: Wired) -> None:
+    listed = [_with_units(topic, result, nodes) for topic, result in summary.results[:MAX_ROWS]]
     page.heading("Readings")
     page.table(
         ("time (s)", "method", "mmHg", "category", "", "warnings"),
@@ -76,8 +79,8 @@ def _readings(page: Page, summary: Summary, nodes: Wired) -> None:
     )
 
 
-def _worded(topic: str, result: Reading | Refusal, nodes: Wired) -> Reading | Refusal:
-    """A reading that was recorded without units and a headline gets those of its node's method."""
+def _with_units(topic: str, result: Reading | Refusal, nodes: Wired) -> Reading | Refusal:
+    """Add the method's units and headline to a reading that was recorded without them."""
     for node in nodes:
         if isinstance(node, MethodNode) and topic == f"{node.name}/reading":
             return describe(node.method, result, {}) if isinstance(result, Reading) else result
@@ -86,23 +89,23 @@ def _worded(topic: str, result: Reading | Refusal, nodes: Wired) -> Reading | Re
 
 def _result_row(result: Reading | Refusal) -> tuple[str, ...]:
     if isinstance(result, Refusal):
-        details = result.reason + partly(result)
+        details = result.reason + partial_result_text(result)
         return f"{result.time:.0f}", result.method, "refused", "", details, ""
     category = categorize(result.sbp, result.dbp) if result.sbp and result.dbp else ""
     details, warnings = ", ".join(headlines(result)), "; ".join(result.warnings)
     return f"{result.time:.0f}", result.method, pressure_of(result), category, details, warnings
 
 
-def _analysis(page: Page, contents: Contents, troubles: list[str]) -> None:
-    if contents.excerpts or troubles:
+def _add_analysis(page: Page, contents: Contents, problems: list[str]) -> None:
+    if contents.excerpts or problems:
         page.heading("Analysis")
-    for trouble in troubles:
-        page.paragraph(trouble, "notice")
+    for problem in problems:
+        page.paragraph(problem, "notice")
     for caption, url in contents.pictures:
         page.picture(caption, url)
 
 
-def _events(page: Page, contents: Contents) -> None:
+def _add_events(page: Page, contents: Contents) -> None:
     page.heading("Events")
     page.table(
         ("time (s)", "topic", ""),
@@ -113,7 +116,7 @@ def _events(page: Page, contents: Contents) -> None:
         page.paragraph(f"And {contents.unlisted} more. `pulserig export` has them all.", "quiet")
 
 
-def _quality(page: Page, contents: Contents, summary: Summary) -> None:
+def _add_quality(page: Page, contents: Contents, summary: Summary) -> None:
     page.heading("Quality")
     rows = (
         (name, str(t.samples), f"{t.rate:.1f}", f"{t.nominal_rate:.4g}", str(t.gaps))
@@ -126,7 +129,7 @@ def _quality(page: Page, contents: Contents, summary: Summary) -> None:
         page.paragraph(f"{topic}: {', '.join(shares)} of the time.")
 
 
-def _settings(page: Page, sections: dict[str, Any], launch: str) -> None:
+def _add_settings(page: Page, sections: dict[str, Any], launch: str) -> None:
     entries = sections.get("devices", {}) | sections.get("nodes", {})
     page.heading("Calibrations")
     rows = (

@@ -1,4 +1,7 @@
-"""Signals on one clock, as `assets/signals.js` shows them."""
+"""The data of signals on one time axis, which `assets/signals.js` draws.
+
+The field names are its JSON keys, and all times are in seconds.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,7 +15,7 @@ from pulserig_launch.report.packing import Packed, pack, pack_times
 
 @dataclass(frozen=True)
 class Piece:
-    """Rows that the browser unpacks together, when they come into view."""
+    """A run of samples that the browser unpacks together, when they come into view."""
 
     start: float
     end: float
@@ -21,19 +24,19 @@ class Piece:
 
     @classmethod
     def of(cls, rows: Array) -> "Piece":
-        """From rows of the time and each channel."""
+        """Pack rows of the time and each channel."""
         times, *columns = rows.T
         return cls(float(times[0]), float(times[-1]), pack_times(times), [*map(pack, columns)])
 
     @property
     def size(self) -> int:
-        """About the bytes that it adds to the page."""
+        """The approximate number of bytes that the piece adds to the page."""
         return sum(len(str(column)) for column in (self.times, *self.columns))
 
 
 @dataclass(frozen=True)
 class Ticks:
-    """Beats or taps."""
+    """The times of beats or key taps, to mark on a lane."""
 
     name: str
     times: Packed
@@ -50,14 +53,14 @@ class Lane:
 
 @dataclass(frozen=True)
 class Overview:
-    """For each stretch of `bin_s` with samples, a row of its lowest values and its highest."""
+    """A signal's envelope. Each bin with samples has a row of minima and a row of maxima."""
 
     bin_s: float
     rows: Piece
 
     @classmethod
     def of(cls, chunks: Iterable[Array], start: float, end: float, count: int) -> "Overview":
-        """From chunks of rows of the time and each channel, in `count` stretches."""
+        """Reduce chunks of rows of the time and each channel to `count` bins."""
         bin_s, extremes = max(end - start, 1e-3) / count, None
         for chunk in chunks:
             if extremes is None:
@@ -75,7 +78,7 @@ class Overview:
 
 @dataclass(frozen=True)
 class ChannelGroup:
-    """Channels that share their times. The outline stands in wherever no piece has the samples."""
+    """Channels that share their times. `outline` is drawn wherever no piece has the samples."""
 
     lanes: list[Lane]
     gap_s: float
@@ -85,6 +88,8 @@ class ChannelGroup:
 
 @dataclass(frozen=True)
 class Moment:
+    """A result, mark or other event to show on the time axis."""
+
     time: float
     kind: Literal["result", "mark", "fault", "event"]
     text: str
@@ -92,6 +97,8 @@ class Moment:
 
 @dataclass(frozen=True)
 class Shade:
+    """A labelled interval to shade."""
+
     start: float
     end: float
     text: str
@@ -99,6 +106,8 @@ class Shade:
 
 @dataclass(frozen=True)
 class Timeline:
+    """Everything that the view of the signals shows."""
+
     start: float
     end: float
     tracks: list[ChannelGroup]

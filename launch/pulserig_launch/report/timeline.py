@@ -1,4 +1,4 @@
-"""Fit a recording's signals into a page: all in outline, and the samples nearest to its results."""
+"""Fit a recording's signals into a page: an outline of all, and the samples nearest its results."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from pulserig.messages import FAULTS, MARKS
 from pulserig.recording.summary import Summary
 from pulserig_launch.display.text import sentence
 from pulserig_launch.export.spool import Track
-from pulserig_launch.report.contents import MOST_ROWS, Contents
+from pulserig_launch.report.contents import MAX_ROWS, Contents
 from pulserig_launch.report.packing import pack_times
 from pulserig_launch.report.signals import (
     ChannelGroup,
@@ -24,38 +24,38 @@ from pulserig_launch.report.signals import (
 )
 
 _SAMPLES_BYTES = 7_000_000
-"""With the outlines, the library and sixteen pictures, a page stays under 15 MB."""
+"""The budget for samples. With outlines, plotly.js and 16 pictures, a page stays under 15 MB."""
 _OUTLINE_BINS = 200_000
-"""For all lanes together. They take 1.5 MB at most."""
-_MOST_BINS = 60_000
-"""For one lane. Over an hour they still show each pulse."""
+"""The number of outline bins for all lanes together. They take 1.5 MB at most."""
+_MAX_BINS = 60_000
+"""The most outline bins for one lane. Over an hour they still show each pulse."""
 _PIECE_ROWS = 4096
-_MOST_LANES = 12
+_MAX_LANES = 12
 _KINDS: Mapping[str, Literal["mark", "fault"]] = {MARKS: "mark", FAULTS: "fault"}
 
 
 def timeline_of(contents: Contents, summary: Summary, nodes: Mapping[str, Any]) -> Timeline:
-    """`nodes` is that section of the recorded launch file."""
+    """Return the view of a recording's signals. `nodes` is that section of its launch file."""
     tracks = [contents.tracks[topic] for topic in summary.topics if topic in contents.tracks]
-    shown, room = {}, _MOST_LANES
+    shown, room = {}, _MAX_LANES
     for track in tracks:
         if room:
             shown[track.topic] = _lanes(track, contents, nodes)[:room]
             room -= len(shown[track.topic])
     moments = [
-        *(Moment(r.time, "result", sentence(r) or "") for _, r in summary.results[:MOST_ROWS]),
+        *(Moment(r.time, "result", sentence(r) or "") for _, r in summary.results[:MAX_ROWS]),
         *(Moment(time, _KINDS.get(topic, "event"), text) for time, topic, text in contents.events),
     ]
-    samples = _within_budget(contents, shown, _interests(contents, summary))
+    samples = _within_budget(contents, shown, _times_of_interest(contents, summary))
     notes = []
-    if unshown := sum(len(track.channels) for track in tracks) - (_MOST_LANES - room):
+    if unshown := sum(len(track.channels) for track in tracks) - (_MAX_LANES - room):
         notes.append(f"{unshown} more signal(s) are not shown. `pulserig export` has them all.")
     end = max([summary.duration_s, *(track.end for track in tracks)])
     return Timeline(0.0, end, [samples[topic] for topic in shown], moments, notes=notes)
 
 
 def _lanes(track: Track, contents: Contents, nodes: Mapping[str, Any]) -> list[Lane]:
-    """Each with the beats and taps of the nodes that listen to it."""
+    """Return a lane for each channel, with the beats and key taps of the nodes that read it."""
     lanes = [Lane(name, unit, []) for name, unit in zip(track.names, track.units, strict=True)]
     for topic, times in (contents.beats | contents.taps).items():
         node = nodes.get(topic.partition("/")[0], {})
@@ -66,8 +66,8 @@ def _lanes(track: Track, contents: Contents, nodes: Mapping[str, Any]) -> list[L
     return lanes
 
 
-def _interests(contents: Contents, summary: Summary) -> list[Array]:
-    """The moments whose samples matter, with the weightiest kind first."""
+def _times_of_interest(contents: Contents, summary: Summary) -> list[Array]:
+    """Return the sorted times near which samples matter: results, then marks, then key taps."""
     results = [result.time for _, result in summary.results]
     results = results or [(excerpt.start + excerpt.end) / 2 for excerpt in contents.excerpts]
     marks = [event.time for event in contents.events if event.topic in _KINDS]
@@ -78,12 +78,15 @@ def _interests(contents: Contents, summary: Summary) -> list[Array]:
 def _within_budget(
     contents: Contents, shown: Mapping[str, list[Lane]], interests: list[Array]
 ) -> dict[str, ChannelGroup]:
-    """Each track gets an equal share, and a small one leaves what it needs not to the larger."""
+    """Share the page's budget for samples between the tracks, and pack each one.
+
+    Each track gets an equal share, and what a small track does not need goes to the larger ones.
+    """
     by_size = sorted(
         (contents.tracks[topic] for topic in shown),
         key=lambda track: track.summary.samples * len(shown[track.topic]),
     )
-    bins = min(_OUTLINE_BINS // (sum(map(len, shown.values())) or 1), _MOST_BINS)
+    bins = min(_OUTLINE_BINS // (sum(map(len, shown.values())) or 1), _MAX_BINS)
     found, budget = {}, _SAMPLES_BYTES
     for done, track in enumerate(by_size):
         lanes = shown[track.topic]
@@ -99,6 +102,8 @@ def _within_budget(
 
 
 def _pieces(track: Track, width: int, interests: list[Array], budget: int) -> list[Piece]:
+    """Pack the pieces of the track that are nearest to `interests`, up to `budget` bytes."""
+
     def rows_from(number: int, count: int) -> Array:
         columns = 1 + len(track.channels)
         file.seek(number * _PIECE_ROWS * columns * np.dtype(float).itemsize)
@@ -119,7 +124,7 @@ def _pieces(track: Track, width: int, interests: list[Array], budget: int) -> li
 
 
 def _distances(starts: Array, ends: Array, times: Array) -> Array:
-    """From each stretch to the nearest of the sorted `times`."""
+    """Return the distance from each interval to the nearest of the sorted `times`."""
     padded = np.concatenate([[-np.inf], times, [np.inf]])
     following = np.searchsorted(padded, starts)
     nearest: Array = np.minimum(starts - padded[following - 1], padded[following] - ends)

@@ -43,7 +43,7 @@ class Screen(io.StringIO):
 def shown_on(screen, monkeypatch, patience_s):
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(sys, "stdout", screen)
-    monkeypatch.setattr(output, "_PATIENCE_S", patience_s)
+    monkeypatch.setattr(output, "_DELAY_S", patience_s)
     monkeypatch.setattr(output, "_PERIOD_S", 0.01)
     return output.showing_progress()
 

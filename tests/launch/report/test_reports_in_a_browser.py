@@ -33,7 +33,7 @@ def recording_page(tmp_path_factory):
     path = made_recording(tmp_path_factory.mktemp("recording"), seconds=120)
     with (
         patch("pulserig_launch.report.timeline._SAMPLES_BYTES", 15_000),
-        patch("pulserig_launch.report.timeline._MOST_BINS", 1200),
+        patch("pulserig_launch.report.timeline._MAX_BINS", 1200),
     ):
         assert main(["report", str(path)]) == 0
     return path.with_suffix(".html")
