@@ -4,9 +4,9 @@ from pulserig.component import clock_of
 from pulserig.errors import suggest
 from pulserig.expressions import Scalar, as_text, evaluate_samples, from_text
 from pulserig.expressions import check as check_expression
-from pulserig.files.formats.video import CAMERA_FORMAT, Frames, file_frames, live_frames
 from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Column, Table
+from pulserig.files.video import CAMERA_FORMAT, Frames, file_frames, live_frames
 from pulserig.lines.codecs import LearnedLines, LineSplitter
 from pulserig.lines.grammar import Field, Form, Line, read_line
 from pulserig.messages import GAP_PERIODS, interval_around, joined, mean_pressure

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from pulserig import DeviceError, Recording
-from pulserig.files.formats import video
-from pulserig.files.formats.video import live_frames
+from pulserig.files import video
+from pulserig.files.video import live_frames
 from pulserig.testing import DriverHarness, check_driver
 from pulserig.toolkit import file_frames
 from pulserig_drivers import SimulatedSubject

@@ -8,13 +8,15 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from typing import Self, TextIO
+from typing import TYPE_CHECKING, Self, TextIO
 
 import typer
 from rich.cells import cell_len, set_cell_size
 
-from pulserig.system.progress import Task, open_tasks
 from pulserig_launch.display import memory
+
+if TYPE_CHECKING:
+    from pulserig.system.progress import Task
 
 _DELAY_S = 1.0
 """The delay before progress is shown, so that a quick command shows none."""
@@ -54,6 +56,8 @@ class _ProgressLine:
             yield
 
     def _redraw_until_ended(self) -> None:
+        from pulserig.system.progress import open_tasks  # `--help` must not wait for the SDK
+
         pause_s = _DELAY_S
         while not self._ended.wait(pause_s):
             pause_s = _PERIOD_S
@@ -82,7 +86,7 @@ class _ProgressLine:
             print(text, end="", file=self._terminal, flush=True)
 
 
-def _progress_text(tasks: list[Task], seconds: float) -> str:
+def _progress_text(tasks: "list[Task]", seconds: float) -> str:
     """Format the elapsed time and the nested tasks as one printable line."""
     parts = (
         f"{task.label} {min(task.done / task.total, 1):.0%}" if task.total > 1 else task.label

@@ -1,22 +1,14 @@
-"""The interface of a Bluetooth link, its emulator, and a helper that sets a device's clock."""
+"""The interface of a Bluetooth link, and its emulator."""
 
-import asyncio
-import struct
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from pulserig.messages import Array
 from pulserig.simulation import Emulator, SampleSchedule
 from pulserig.streams.clock import Clock
-
-if TYPE_CHECKING:
-    from bleak import BleakClient
-
 
 WAIT_S = 0.02
 """How long a read waits for a packet, and how often the link polls."""
@@ -134,35 +126,3 @@ class EmulatedBleLink:
 
     def close(self) -> None:
         self.listening = False
-
-
-_CURRENT_TIME = "00002a2b-0000-1000-8000-00805f9b34fb"
-
-_SET_BY_HAND = 1
-"""The "manual update" reason for a change of time, sent in the characteristic's last byte."""
-_ANNOUNCEMENT_S = 1.0
-"""How long to wait for a device to report its own time."""
-
-
-def _encode_current_time(now: datetime) -> bytes:
-    """Encode `now` as a value of the Current Time characteristic."""
-    fraction = now.microsecond * 256 // 1_000_000
-    return struct.pack("<H8B", *now.timetuple()[:6], now.isoweekday(), fraction, _SET_BY_HAND)
-
-
-async def set_clock(client: "BleakClient") -> None:
-    """Set the device's clock to local time, if it allows that.
-
-    Call this after subscribing to the measurements. Failures are ignored, because a clock that
-    stays wrong shows in the readings' dates.
-    """
-    with suppress(Exception):  # bleak passes on the errors of the bus and the platform
-        clock = client.services.get_characteristic(_CURRENT_TIME)
-        if not clock or "write" not in clock.properties:
-            return
-        if "notify" in clock.properties:  # an Omron accepts the time only after sending its own
-            announced = asyncio.Event()
-            with suppress(Exception):
-                await client.start_notify(clock, lambda *_: announced.set())
-                await asyncio.wait_for(announced.wait(), _ANNOUNCEMENT_S)
-        await client.write_gatt_char(clock, _encode_current_time(datetime.now()), response=True)

@@ -2,14 +2,16 @@
 
 import asyncio
 import queue
+import struct
 import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from pulserig.errors import DeviceError
-from pulserig.links.ble import PACKET_BYTES, WAIT_S, BleProfile, Packet, set_clock
+from pulserig.links.ble import PACKET_BYTES, WAIT_S, BleProfile, Packet
 from pulserig.links.ble_adapter import adapter_advice
 
 if TYPE_CHECKING:
@@ -23,6 +25,12 @@ _PAIR_AGAIN = (
     "It may not be paired. Unpair it from any phone, remove it from this computer's "
     "Bluetooth devices, put it in pairing mode, and pair it again."
 )
+_CURRENT_TIME = "00002a2b-0000-1000-8000-00805f9b34fb"
+
+_SET_BY_HAND = 1
+"""The "manual update" reason for a change of time, sent in the characteristic's last byte."""
+_ANNOUNCEMENT_S = 1.0
+"""How long to wait for a device to report its own time."""
 
 
 class BleakLink:
@@ -143,7 +151,7 @@ class BleakLink:
             # After a dropout, another person's device must not take this one's place.
             self._address, self.trouble = device.address, None
             if profile.sets_clock:
-                await set_clock(client)
+                await _set_clock(client)
             while profile.commands and not disconnected.is_set():
                 await self._send_commands(client, profile.commands)
                 await asyncio.sleep(WAIT_S)
@@ -159,3 +167,27 @@ class BleakLink:
             while command:
                 await client.write_gatt_char(uuid, command[:size], response=acknowledged)
                 command = command[size:]
+
+
+def _encode_current_time(now: datetime) -> bytes:
+    """Encode `now` as a value of the Current Time characteristic."""
+    fraction = now.microsecond * 256 // 1_000_000
+    return struct.pack("<H8B", *now.timetuple()[:6], now.isoweekday(), fraction, _SET_BY_HAND)
+
+
+async def _set_clock(client: "BleakClient") -> None:
+    """Set the device's clock to local time, if it allows that.
+
+    Call this after subscribing to the measurements. Failures are ignored, because a clock that
+    stays wrong shows in the readings' dates.
+    """
+    with suppress(Exception):  # bleak passes on the errors of the bus and the platform
+        clock = client.services.get_characteristic(_CURRENT_TIME)
+        if not clock or "write" not in clock.properties:
+            return
+        if "notify" in clock.properties:  # an Omron accepts the time only after sending its own
+            announced = asyncio.Event()
+            with suppress(Exception):
+                await client.start_notify(clock, lambda *_: announced.set())
+                await asyncio.wait_for(announced.wait(), _ANNOUNCEMENT_S)
+        await client.write_gatt_char(clock, _encode_current_time(datetime.now()), response=True)
