@@ -24,6 +24,8 @@ _LOWEST_SYSTOLIC_MMHG = 70.0
 """An adult who can sit through a measurement has pulses above this."""
 _BEYOND_PULSES = 1.6
 """How far past its last pulse the cuff may go. That keeps a systolic of 180 under 300 mmHg."""
+_FAR_BEYOND_PULSES, _LONG_EFFORT_S = 2.0, 12.0
+"""Faint pulses count this far past them after this much pumping, when no cuff is still slack."""
 _LOW_SYSTOLIC_MMHG, _STRONG_SLOWING = 90.0, 0.35
 """A few adults are below this pressure, but a sound rig has not slowed this much just past it."""
 _HIGHEST_JUDGED_MMHG = _BEYOND_PULSES * _LOW_SYSTOLIC_MMHG + 15
@@ -94,14 +96,17 @@ class ScaleCheck:
         if not (is_pumping and reading < _HIGHEST_JUDGED_MMHG and now >= self._look_at):
             return None
         self._look_at = now + _LOOK_EVERY_S
-        if not (trace := self._trace(now)):
+        began, powers = np.transpose(self._commands)
+        effort_s = np.diff(began, append=now) @ powers
+        if effort_s < _LEAST_EFFORT_S or not (trace := self._trace(began, powers)):
             return None
         slowing, stall_mmhg = _slowing(trace)
         too_low = _LOW_SYSTOLIC_MMHG if slowing > _STRONG_SLOWING else _LOWEST_SYSTOLIC_MMHG
         if pulses := _pulses_left_behind(trace, too_low):
             first, last, contrast = pulses
             is_clear = contrast > _CLEAR_CONTRAST and last > _LEAST_PULSE_SPAN * first
-            if is_clear or (contrast > _FAINT_CONTRAST and slowing > _SOME_SLOWING):
+            is_overdue = effort_s > _LONG_EFFORT_S and reading > _FAR_BEYOND_PULSES * last
+            if is_clear or (contrast > _FAINT_CONTRAST and (slowing > _SOME_SLOWING or is_overdue)):
                 return (
                     "the pressure sensor's scale seems too small: the arm's pulses came, and were "
                     f"gone by a reading of only {last:.0f} mmHg. Unless the arm moved, the true "
@@ -115,11 +120,8 @@ class ScaleCheck:
             )
         return None
 
-    def _trace(self, now: float) -> _Trace | None:
-        """Return the inflation so far, or None if it is too short to judge or to do harm."""
-        began, powers = np.transpose(self._commands)
-        if np.diff(began, append=now) @ powers < _LEAST_EFFORT_S:
-            return None
+    def _trace(self, began: Array, powers: Array) -> _Trace | None:
+        """Return the inflation under the pump's commands, or None if it is too short to judge."""
         times = np.concatenate([block.times for block in self._blocks])
         values = np.concatenate([block.values[:, 0] for block in self._blocks])
         edges = np.arange(times[0], times[-1], _STEP_S)
