@@ -300,7 +300,7 @@ class CycleNode(MethodNode):
 
     def configure(self) -> None:
         self._cycle, self._has_reading, self._has_measured = Cycle(), False, False
-        self._last_puff: tuple[Array, Array] | None = None
+        self._puff_ended_at: float | None = None
 
     def collect(self, role: str, times: Array, values: Array) -> None:
         buffer = self.buffers[role]
@@ -308,20 +308,27 @@ class CycleNode(MethodNode):
         buffer.forget(buffer.latest - (_KEEP_IN_CYCLE_S if self._cycle else _KEEP_BETWEEN_CYCLES_S))
 
     def on_pressure(self, block: Signal) -> None:
-        for _, pressure, over in self._cycle.follow(block):
+        for time, pressure, over in self._cycle.follow(block):
             if over and not self._is_an_occlusion():
-                self._report_cycle(*self._cycle.samples)
+                self._has_measured = True
+                for finding in self._measure_cycle().all:
+                    self._has_reading |= isinstance(finding.result, Reading)
+                    self.report(finding)
             elif pressure < EMPTY_MMHG and not over:
-                self._last_puff = self._cycle.samples
+                self._puff_ended_at = time
 
     def deactivate(self) -> None:
         if not self._cycle:
-            if self._last_puff and not self._has_measured:  # to say why there is no reading
-                self._report_cycle(*self._last_puff)
+            if (time := self._puff_ended_at) is not None and not self._has_measured:
+                advice = "the cuff got no more than a puff of air."
+                refusal = Refusal(
+                    time=time, method=self.method.name, cause="no sweep", advice=advice
+                )
+                self.refusal.publish(refusal)
             return
         if _is_a_puff(*self._cycle.samples):
             return
-        for finding in self._measure_cycle(*self._cycle.samples).all:
+        for finding in self._measure_cycle().all:
             if isinstance(result := finding.result, Reading):
                 self.report(finding)
             else:
@@ -338,15 +345,9 @@ class CycleNode(MethodNode):
         reads_rising = getattr(self.settings, "direction", "auto") in ("inflation", "both")
         return bool(self._has_reading and was_held and not reads_rising)
 
-    def _report_cycle(self, times: Array, pressures: Array) -> None:
-        self._has_measured = True
-        for finding in self._measure_cycle(times, pressures).all:
-            self._has_reading |= isinstance(finding.result, Reading)
-            self.report(finding)
-
-    def _measure_cycle(self, times: Array, pressures: Array) -> Finding:
-        pressure = Series(times, pressures, "mmHg")
-        return self.take_test(self.between(times[0], times[-1]) | {"pressure": pressure})
+    def _measure_cycle(self) -> Finding:
+        pressure = Series(*self._cycle.samples, "mmHg")
+        return self.take_test(self.between(*self._cycle.span) | {"pressure": pressure})
 
     def examine(self, signals: Signals) -> Finding:
         """Return the finding to report for one cycle's `signals`.

@@ -56,7 +56,12 @@ def test_a_tap_on_the_empty_cuff_is_no_cycle():
 
 @pytest.mark.parametrize(
     ("top", "hold_s", "rest_s", "because"),
-    [(100, 0.1, 0, "too short"), (28, 1, 0, "too short"), (22, 6, 6, "never"), (22, 6, 0, "never")],
+    [
+        (100, 0.1, 0, "too short"),
+        (28, 1, 0, "puff of air"),
+        (22, 6, 6, "never"),
+        (22, 6, 0, "never"),
+    ],
 )
 def test_a_short_or_low_inflation_is_still_refused(top, hold_s, rest_s, because):
     air = np.concatenate([cycle(np.full(round(hold_s * RATE), top)), *[REST] * rest_s])
