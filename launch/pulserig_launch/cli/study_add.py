@@ -52,10 +52,11 @@ class StudyAddCommand:
         table = labels.table and labels.table.resolve()
         # A wildcard may also have matched the table of references.
         paths = [path for path in paths if path.resolve() != table]
-        imports, errors = [], []
+        imports, errors, known = [], [], study.known_subjects()
         for path in tracked(paths, "analysing", len(paths)):
             try:
-                imports.append(self._read(path, labels.of(path), reading))
+                label = labels.of(path, known.get(path.resolve(), ()))
+                imports.append(self._read(path, label, reading))
             except InputError as error:
                 errors.append(str(error))
         for message in errors:

@@ -80,13 +80,18 @@ class Labels:
                 "nor a table with the columns file, sbp and dbp."
             )
 
-    def of(self, path: Path) -> FileLabel:
-        """Return a file's label. Raise InputError if nothing names its subject."""
+    def of(self, path: Path, known: Sequence[str] = ()) -> FileLabel:
+        """Return a file's label. Raise InputError if nothing names its subject.
+
+        `known` are the subjects that the study has had this file under.
+        """
         named = told_by_name(path)
         by_name = FileLabel(named.subject, (named.sbp, named.dbp)) if named else FileLabel()
-        sources = (self._given, self._listed(path), by_name)
+        sources = (self._given, self._listed(path), FileLabel(*known[:1]), by_name)
         if not (subject := next((label.subject for label in sources if label.subject), "")):
             raise InputError(f"{path}: nothing says who was measured. Pass --subject ID.")
+        if known and tidy(subject) not in known:
+            self._warn(f"{path} has been {' and '.join(known)}'s, and is now added as {subject}'s.")
         return next((s for s in sources if s.reference), FileLabel())._replace(subject=subject)
 
     def _listed(self, path: Path) -> FileLabel:

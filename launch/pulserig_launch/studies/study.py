@@ -78,6 +78,11 @@ class Study:
         """Read all the tests as records, valid or not, in time order."""
         return as_records(self.read())
 
+    def known_subjects(self) -> dict[Path, list[str]]:
+        """Return whose each recording is according to the ledger, also if it has lost its rows."""
+        subjects = (self._stored_ledger() or Ledger()).subjects
+        return {located(self.folder, name).resolve(): own for name, own in subjects.items()}
+
     def rows(self) -> list[Row]:
         """Read the tests without the extra warnings of `read`.
 

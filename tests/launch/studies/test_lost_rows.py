@@ -13,6 +13,7 @@ from tests.support.studies import (
     TABLE,
     columns,
     copy_stored,
+    edit,
     enter,
     pulse_file,
     read,
@@ -140,6 +141,19 @@ def test_a_lost_table_stops_a_launch_and_can_be_built_again(cli):
     told = add(cli, recordings[0], "Cleo")
     assert ("is missing" in told, "no row for 3 recording(s)" in told) == (True, True)
     assert columns("id") == ["8", "9"]
+
+
+def test_a_table_that_is_built_again_keeps_each_recordings_subject(cli):
+    enter()
+    enter()
+    edit({"subject": "B"})
+    enter()
+    before = sorted(columns("recording", "subject"))
+    TABLE.unlink()
+    *others, last = (Path("s", name) for name, _ in before)
+    assert cli("study", "add", "s", *others).status == 0
+    assert f"has been {before[-1][1]}'s, and is now added as Z's" in add(cli, last, "Z")
+    assert sorted(columns("recording", "subject")) == [*before[:-1], (before[-1][0], "Z")]
 
 
 @pytest.mark.parametrize("stored", ["98a6d72", "f17d121-locked", "f17d121"])

@@ -95,6 +95,7 @@ def json_keys(cli, cuff_recording, fusion_recording):
         "validate": "validate scores.csv",
         "validate groups": "validate s --by direction",
         "validate study": "validate study",
+        "study forget": "study forget s --subject A",
         "uncertainty": "uncertainty --set draws=1000",
         "decode": "decode ads1115_pressure capture",
         "decode nothing": "decode ads1115_pressure flat.csv",
