@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pulserig.links.serial import EmulatedTransport
 from pulserig_drivers.contact_mic.emulator import EmulatedCard
-from pulserig_launch.console.frontend import attend
+from pulserig_launch.console.frontend import run_with_frontend
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import load_plan
 
@@ -33,6 +33,6 @@ EmulatedTransport.__init__, EmulatedCard.read = count_emulator, counted(Emulated
 termios.tcsetwinsize(2, (50, 200))
 launcher = Launcher(load_plan("cuff-fusion", {}, sim=True), Path(sys.argv[1]), sim=True, fast=False)
 cpu, wall = time.process_time(), time.perf_counter()
-outcome = attend(launcher, console=True)
+outcome = run_with_frontend(launcher, console=True)
 assert outcome.ok, outcome.reason
 print((time.process_time() - cpu - sum(emulating)) / (time.perf_counter() - wall))

@@ -44,7 +44,7 @@ def long(folder):
         if now // 60 not in memory:
             memory[now // 60] = resident_mb()
 
-    launcher.run.executor.taps.append(watch)
+    launcher.run.executor.observers.append(watch)
     outcome = launcher.execute(None)
     early = max(mb for minute, mb in memory.items() if minute <= 10)
     growth, end = max(*memory.values(), resident_mb()) - early, launcher.run.clock.now()

@@ -19,10 +19,10 @@ from pulserig_launch.introspection import (
     PORTS,
     REQUIRED,
     ROLES,
-    Facts,
+    Help,
     Setting,
-    facts_of,
-    facts_of_protocol,
+    help_of,
+    help_of_protocol,
     summary,
 )
 from pulserig_launch.launchfile.plan import load_plan
@@ -89,7 +89,7 @@ def _catalogue(classes: Mapping[str, type]) -> Iterator[str]:
     shared = _shared(own.values())
     yield _index(classes)
     for name, cls in classes.items():
-        facts = facts_of(cls)
+        facts = help_of(cls)
         yield f"## {name}"
         yield from map(summary, facts.text.split("\n\n"))
         outline = _outline(cls, facts) | {
@@ -104,8 +104,8 @@ def _catalogue(classes: Mapping[str, type]) -> Iterator[str]:
 
 def _own_settings(cls: type) -> list[Setting]:
     """Those of a node's method stand on the page of the methods."""
-    of_its_method = facts_of(cls.method).settings if issubclass(cls, MethodNode) else []
-    return [each for each in facts_of(cls).settings if each not in of_its_method]
+    of_its_method = help_of(cls.method).settings if issubclass(cls, MethodNode) else []
+    return [each for each in help_of(cls).settings if each not in of_its_method]
 
 
 def _shared(lists: Iterable[list[Setting]]) -> list[Setting]:
@@ -117,7 +117,7 @@ def _shared(lists: Iterable[list[Setting]]) -> list[Setting]:
     return sorted(by_name.values())
 
 
-def _outline(cls: type, facts: Facts) -> dict[str, list[str]]:
+def _outline(cls: type, facts: Help) -> dict[str, list[str]]:
     """Return what `describe` gives in its further tables, as lists of a line or two each."""
     ports, roles = facts.tables.get(PORTS, []), facts.tables.get(ROLES, [])
     outline = {
@@ -138,7 +138,7 @@ def _outline(cls: type, facts: Facts) -> dict[str, list[str]]:
 
 def _protocols() -> Iterator[str]:
     names = sorted(name for name, path in protocols().items() if "pulserig_launch" in path.parts)
-    plans = {name: facts_of_protocol(load_plan(name, {})) for name in names}
+    plans = {name: help_of_protocol(load_plan(name, {})) for name in names}
     shared = _shared(facts.settings for facts in plans.values())
     yield _index(names)
     for name, facts in plans.items():
@@ -156,7 +156,7 @@ def _api() -> Iterator[str]:
         (setting.name, setting.meaning): f"[the {registry.kind}s]({registry.kind}s.md)"
         for registry in (NODES, METHODS, STEPS, DRIVERS)
         for cls in entries(registry).values()
-        for setting in facts_of(cls).settings
+        for setting in help_of(cls).settings
     }
     yield _index(PACKAGES)
     for package in PACKAGES:

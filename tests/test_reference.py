@@ -12,7 +12,13 @@ from pulserig.registry import DRIVERS, NODES, REGISTRIES, protocols
 from pulserig_calibration import UncertaintySettings
 from pulserig_calibration.kind import KINDS
 from pulserig_drivers import SubjectSettings
-from pulserig_launch.introspection import facts_of, facts_of_protocol, settings_in, summary, text_of
+from pulserig_launch.introspection import (
+    docstring_of,
+    help_of,
+    help_of_protocol,
+    settings_in,
+    summary,
+)
 from pulserig_launch.launchfile.devices import Safety
 from pulserig_launch.launchfile.plan import load_plan
 from tests.support import ROOT, write
@@ -46,12 +52,12 @@ def test_an_installed_plug_in_stays_out_of_the_manual(plugin):
 
 
 def test_every_entry_and_setting_has_a_sentence():
-    described = {repr(cls): facts_of(cls) for cls in bundled_classes()}
-    described |= {name: facts_of_protocol(load_plan(name, {})) for name in protocols()}
+    described = {repr(cls): help_of(cls) for cls in bundled_classes()}
+    described |= {name: help_of_protocol(load_plan(name, {})) for name in protocols()}
     texts = {owner: summary(facts.text) for owner, facts in described.items()}
     settings = {owner: facts.settings for owner, facts in described.items()}
     for name, kind in KINDS.loadable().items():
-        texts[repr(kind)] = summary(text_of(kind))
+        texts[repr(kind)] = summary(docstring_of(kind))
         settings[f"calibrate {name}"] = settings_in(kind.settings_model)
     texts |= {f"{owner} {s.name}": s.meaning for owner, each in settings.items() for s in each}
     assert {owner: text for owner, text in texts.items() if not is_a_sentence(text)} == {}

@@ -9,7 +9,7 @@ from pathlib import Path
 from pulserig import Calibration, Finding, InputError, Method, Series, Signals
 from pulserig.errors import naming
 from pulserig.files.signals import Wanted, read_signals
-from pulserig.methods.gauge import Gauge, Gauged, gauged
+from pulserig.methods.gauge import Gauge, GaugeResult, to_gauge_pressure
 from pulserig.methods.method import apply, settings_of_method
 from pulserig.methods.plots import draw_signals
 from pulserig.recording.span import WHOLE, Span
@@ -20,14 +20,14 @@ _CUFF = "pressure"
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedFile:
     """The signals that a method needs from one file."""
 
     path: Path
     signals: Signals
     notes: list[str]
     """Notes on what was skipped or assumed in reading the file."""
-    cuff: Gauged | None = None
+    cuff: GaugeResult | None = None
     """The conversion of the cuff's signal to mmHg, if the method reads a cuff."""
 
     @property
@@ -36,7 +36,7 @@ class Loaded:
 
     def within(self, span: Span) -> Signals:
         """Return the signals cut to `span`. A span beyond the file's end is refused."""
-        span.refuse_if_beyond(self.duration_s, self.path)
+        span.check_overlaps(self.duration_s, self.path)
         return {role: _slice_series(s, span.rows(s.times)) for role, s in self.signals.items()}
 
 
@@ -78,7 +78,7 @@ class FileAnalysis:
             for key, text in self._options.items()
         }
 
-    def load(self, path: Path, *, strict: bool = False) -> Loaded:
+    def load(self, path: Path, *, strict: bool = False) -> LoadedFile:
         """Read the method's signals from a file, and convert a cuff's signal to mmHg.
 
         With `strict`, a `rate` is refused for a format that has its own times.
@@ -90,18 +90,18 @@ class FileAnalysis:
         with _needing_memory(path, "read it", "Split it into shorter files"):
             signals, notes = read_signals(path, wanted, self._columns, self._rate, strict=strict)
         if _CUFF not in signals.keys() & unconverted:
-            return Loaded(path, signals, notes)
-        cuff = gauged(signals[_CUFF], self._gauge)
-        return Loaded(path, signals | {_CUFF: cuff.series}, [*notes, *cuff.notes], cuff)
+            return LoadedFile(path, signals, notes)
+        cuff = to_gauge_pressure(signals[_CUFF], self._gauge)
+        return LoadedFile(path, signals | {_CUFF: cuff.series}, [*notes, *cuff.notes], cuff)
 
-    def tests_in(self, file: Loaded, span: Span) -> list[Span]:
+    def tests_in(self, file: LoadedFile, span: Span) -> list[Span]:
         """Return the span of each test that the method finds in `span`, or else `span`."""
         if file.cuff and file.cuff.problem:
             return [span]
         with _analysing(file.path):
             return [Span(*test) for test in self.method.tests_in(file.within(span))] or [span]
 
-    def find(self, file: Loaded, span: Span = WHOLE) -> Finding:
+    def find(self, file: LoadedFile, span: Span = WHOLE) -> Finding:
         """Analyse `span` of the file. An unusable cuff signal gives a refusal."""
         if file.cuff and file.cuff.problem:
             refusal = self.method.refusal(*file.cuff.problem)
@@ -128,7 +128,7 @@ def _needing_memory(path: Path, purpose: str, remedy: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if not memory.is_lack_of_memory(error):
+        if not memory.is_out_of_memory(error):
             raise
         raise InputError(
             f"{path}: there is not enough memory to {purpose}. {remedy}, {memory.OTHER_REMEDIES}."

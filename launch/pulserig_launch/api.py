@@ -94,7 +94,7 @@ def _launcher(
 ) -> Launcher:
     plan = load_plan(_as_given(protocol), _as_text(settings), sim=sim, subject=subject)
     launcher = Launcher(plan, Path(out), sim=sim, fast=fast)
-    launcher.run.executor.taps.append(partial(ring_at_alarm, tell=True))
+    launcher.run.executor.observers.append(partial(ring_at_alarm, tell=True))
     return launcher
 
 

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from pulserig import DeviceError, Emulator, InputError, Marker, SerialDriver, Subject
-from pulserig.driver import on_wire, set_transport, transport_of
+from pulserig.driver import limit_to_baud, set_transport, transport_of
 from pulserig.errors import suggest
 from pulserig.interfaces import Actuator
 from pulserig.links.serial import EmulatedTransport, Transport
@@ -233,7 +233,7 @@ class FaultInjector:
             for board in self._boards.values():
                 vars(board)["emulator"] = partial(_RebootingBoard.wrap, board, board.emulator)
 
-    def lurk(self, run: Run, now: float) -> None:
+    def inject_due(self, run: Run, now: float) -> None:
         """Inject every fault that is due by `now`. Call this repeatedly during the run."""
         while self._pending and now >= self._pending[0].at:
             self._inject(self._pending.pop(0), run, now)
@@ -282,4 +282,4 @@ class FaultInjector:
         if isinstance(board, Actuator):  # its pins go low
             self._subject.drive_cuff(now, pump=0, valve_opening=1)
         if emulator := type(board).emulator(board, self._subject):
-            set_transport(board, EmulatedTransport(on_wire(board, emulator), run.clock))
+            set_transport(board, EmulatedTransport(limit_to_baud(board, emulator), run.clock))

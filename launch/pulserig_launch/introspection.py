@@ -41,7 +41,7 @@ class Setting(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Facts:
+class Help:
     """The help for one plug-in or protocol: its description, settings and other tables."""
 
     text: str
@@ -52,7 +52,7 @@ class Facts:
     """The names of the device interfaces that a driver implements."""
 
 
-def text_of(cls: type) -> str:
+def docstring_of(cls: type) -> str:
     """Return the class's own docstring. `inspect.getdoc` would fall back on a base class's."""
     return inspect.cleandoc(cls.__doc__ or "")
 
@@ -62,16 +62,16 @@ def summary(text: str) -> str:
     return " ".join(text.partition("\n\n")[0].split())
 
 
-def facts_of(cls: type[Component | Method | Settings]) -> Facts:
+def help_of(cls: type[Component | Method | Settings]) -> Help:
     """Return the help for a driver, node, method or class of settings, such as a step."""
     if issubclass(cls, Component):
         return _component_facts(cls)
     if issubclass(cls, Method):
         return _method_facts(cls)
-    return Facts(text_of(cls), settings_in(cls), {})
+    return Help(docstring_of(cls), settings_in(cls), {})
 
 
-def facts_of_protocol(plan: "Plan") -> Facts:
+def help_of_protocol(plan: "Plan") -> Help:
     """Return the help for a protocol, with its arguments as the settings."""
     arguments = [
         Setting(name, _argument_default(argument), argument.help)
@@ -83,7 +83,7 @@ def facts_of_protocol(plan: "Plan") -> Facts:
         if topic.source != "run"
     ]
     steps: list[Row] = [(str(n), str(step)) for n, step in enumerate(plan.steps, 1)]
-    return Facts(plan.description, arguments, {("topic", "carries"): topics, ("step", ""): steps})
+    return Help(plan.description, arguments, {("topic", "carries"): topics, ("step", ""): steps})
 
 
 def settings_in(settings: type[Settings]) -> list[Setting]:
@@ -99,19 +99,19 @@ def settings_in(settings: type[Settings]) -> list[Setting]:
     ]
 
 
-def _component_facts(cls: type[Component]) -> Facts:
+def _component_facts(cls: type[Component]) -> Help:
     inputs, outputs = ports_of(cls, Input), ports_of(cls, Output)
     ports: list[Row] = [(name, "in", str(port)) for name, port in inputs.items()]
     ports += [(name, "out", str(port)) for name, port in outputs.items()]
     interfaces = (base.__name__ for base in cls.mro() if base.__module__ == "pulserig.interfaces")
     serves_as = tuple(name for name in interfaces if name != "Actuator")
     settings = settings_in(settings_of(cls))
-    return Facts(text_of(cls), settings, {PORTS: ports}, serves_as)
+    return Help(docstring_of(cls), settings, {PORTS: ports}, serves_as)
 
 
-def _method_facts(method: type[Method]) -> Facts:
-    return Facts(
-        text_of(method),
+def _method_facts(method: type[Method]) -> Help:
+    return Help(
+        docstring_of(method),
         settings_in(settings_of_method(method)),
         {
             ROLES: [

@@ -47,9 +47,9 @@ class Launcher:
 
             def simulate(_topic: str, message: Message, now: float) -> None:
                 subject.see(message, now)
-                injector.lurk(run, now)
+                injector.inject_due(run, now)
 
-            run.executor.taps.append(simulate)
+            run.executor.observers.append(simulate)
 
     def execute(self, ask: Ask, procedure: Waiting | None = None) -> Outcome:
         """Run the plan's steps, or else `procedure`. `ask` puts questions to the operator."""

@@ -42,7 +42,7 @@ class LiveRun:
         self._changed, self._over = threading.Condition(), threading.Event()
         self._thread = threading.Thread(target=self._execute, name="launch", daemon=True)
         self._undo = ExitStack()
-        self._run.executor.taps.append(self._keep)
+        self._run.executor.observers.append(self._keep)
 
     @property
     def outcome(self) -> Outcome:

@@ -20,7 +20,7 @@ class FileNameFields(NamedTuple):
     dbp: int
 
 
-def told_by_name(path: Path) -> FileNameFields | None:
+def parse_file_name(path: Path) -> FileNameFields | None:
     """Parse a name such as `6-121_85.csv`, which means subject 6 at 121/85 mmHg.
 
     Return None if the name holds no plausible blood pressure.

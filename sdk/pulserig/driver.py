@@ -169,25 +169,30 @@ class SerialDriver(Driver):
         self._transport.write(data)
 
     def open(self) -> None:
+        """Open the serial port."""
         self._early_bytes = b""
         self._transport.open()
 
     def poll(self, *, wait: bool) -> None:
+        """Read the port, and pass what has arrived to `on_bytes`."""
         data = self._transport.read(wait=wait)
         if not self.ready:
             self._early_bytes = (self._early_bytes + data)[-60:]
         self.on_bytes(data, self.now())
 
     def close(self) -> None:
+        """Close the serial port."""
         self._transport.close()
 
     def simulate(self, subject: Subject) -> None:
+        """Replace the port with the device's `emulator`, which measures `subject`."""
         if emulator := self.emulator(subject):
-            self._transport = EmulatedTransport(on_wire(self, emulator), clock_of(self))
+            self._transport = EmulatedTransport(limit_to_baud(self, emulator), clock_of(self))
         else:
             super().simulate(subject)
 
     def why_not_ready(self) -> str:
+        """Return advice that quotes what the port has sent, if anything."""
         port, baud = self.settings.port, self.settings.baud
         if not self._early_bytes:
             return f"nothing came from {port}. Check its power, and that this is the right port."
@@ -197,7 +202,7 @@ class SerialDriver(Driver):
         )
 
 
-def on_wire(driver: SerialDriver, emulator: Emulator) -> Emulator:
+def limit_to_baud(driver: SerialDriver, emulator: Emulator) -> Emulator:
     """Wrap an emulator so that its output is limited by the driver's baud rate.
 
     If `baud` was left at its default, too much output causes a warning but is not dropped.

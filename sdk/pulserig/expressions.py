@@ -21,7 +21,7 @@ Scalar = float | str | bool
 Kind = Literal["a number", "a text", "true or false", "unknown"]
 """The type of an expression's value, worded as error messages name it."""
 
-TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
+BOOLEAN_WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 _NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?|[-+]?\.\d+")
 
@@ -45,7 +45,7 @@ def as_text(value: Scalar) -> str:
 
 def kind_of(value: Scalar) -> Kind:
     """Return the kind of a value. The texts `yes` and `no` count as true or false."""
-    if as_text(value).lower() in TRUTHS:
+    if as_text(value).lower() in BOOLEAN_WORDS:
         return "true or false"
     return "a text" if isinstance(value, str) else "a number"
 
@@ -171,7 +171,7 @@ def name_of(node: ast.AST) -> str | None:
 
 def _names(node: ast.AST) -> Iterator[str]:
     if name := name_of(node):
-        if name.lower() not in TRUTHS:
+        if name.lower() not in BOOLEAN_WORDS:
             yield name
         return
     for child in node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node):
@@ -277,7 +277,7 @@ class _KindChecker:
 
     def _find_kind(self, node: ast.expr) -> Kind:
         if name := name_of(node):
-            return "true or false" if name.lower() in TRUTHS else self._kind_of_name(name)
+            return "true or false" if name.lower() in BOOLEAN_WORDS else self._kind_of_name(name)
         match node:
             case ast.Constant(value=int() | float() | str() as value):
                 return kind_of(value)
@@ -342,9 +342,9 @@ def evaluate_samples(expression: Expression, look_up: LookUp) -> Array:
 
 def is_true(value: Scalar) -> bool:
     """Return the boolean that a value spells, or raise an ExpressionError if it spells none."""
-    if (word := as_text(value).lower()) not in TRUTHS:
+    if (word := as_text(value).lower()) not in BOOLEAN_WORDS:
         raise ExpressionError(f"'{as_text(value)}' is neither true nor false")
-    return TRUTHS[word]
+    return BOOLEAN_WORDS[word]
 
 
 class _Evaluator:
@@ -355,7 +355,11 @@ class _Evaluator:
 
     def of(self, node: ast.expr) -> Any:
         if name := name_of(node):
-            return TRUTHS[name.lower()] if name.lower() in TRUTHS else self._look_up(name)
+            return (
+                BOOLEAN_WORDS[name.lower()]
+                if name.lower() in BOOLEAN_WORDS
+                else self._look_up(name)
+            )
         match node:
             case ast.Constant():
                 return float(node.value) if type(node.value) is int else node.value
@@ -430,5 +434,5 @@ def _are_equal(left: Any, right: Any) -> Any:
 
 def _are_equal_as_text(left: Scalar, right: Scalar) -> bool:
     """Compare two values by their texts, counting `yes` as `true` and `no` as `false`."""
-    first, second = (TRUTHS.get(word.lower(), word) for word in map(as_text, (left, right)))
+    first, second = (BOOLEAN_WORDS.get(word.lower(), word) for word in map(as_text, (left, right)))
     return first == second

@@ -101,9 +101,10 @@ class LineEmulator:
         self._schedule, self._measure = SampleSchedule(rate), measure
 
     def receive(self, data: bytes, now: float) -> None:
-        pass
+        """Ignore the bytes `data`, as this board takes no commands."""
 
     def transmit(self, now: float) -> bytes:
+        """Return a line for each sample that is due by `now`, in seconds."""
         times = self._schedule.due(now)
         rows = zip(*self._measure(times), strict=True) if len(times) else ()
         return "".join(",".join(f"{value:.10g}" for value in row) + "\r\n" for row in rows).encode()

@@ -8,7 +8,7 @@ from pulserig.files.signals import Wanted, read_signals
 from pulserig.files.table import Column, Table
 from pulserig.files.video import CAMERA_FORMAT, Frames, file_frames, live_frames
 from pulserig.lines.codecs import LearnedLines, LineSplitter
-from pulserig.lines.grammar import Field, Form, Line, read_line
+from pulserig.lines.grammar import Line, LineField, LineForm, read_line
 from pulserig.messages import GAP_PERIODS, interval_around, joined, mean_pressure
 from pulserig.methods.cuffless import with_pressure
 from pulserig.methods.method import apply, describe
@@ -36,11 +36,11 @@ __all__ = [
     "Cycle",
     "CycleNode",
     "DeviceName",
-    "Field",
-    "Form",
     "Frames",
     "LearnedLines",
     "Line",
+    "LineField",
+    "LineForm",
     "LineSplitter",
     "MonitorName",
     "NodeName",

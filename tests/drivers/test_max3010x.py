@@ -70,7 +70,7 @@ def test_the_simulated_pulse_vanishes_above_systolic(cuff_mmhg, pulses):
     assert (np.ptp(cuff_ppg_lines().feed(board.transmit(6)).columns["ppg"]) > 500) == pulses
 
 
-class Wired(WiredChip):
+class NodeWiring(WiredChip):
     def __init__(self, monkeypatch, **settings):
         self.subject, self.stuck = SimulatedSubject(), {}
         self.chip = Max3010xEmulator(self.subject, ("red", "ir"))
@@ -89,7 +89,7 @@ class Wired(WiredChip):
 
 @pytest.fixture
 def wired(monkeypatch):
-    return lambda **settings: Wired(monkeypatch, **settings)
+    return lambda **settings: NodeWiring(monkeypatch, **settings)
 
 
 def test_the_registers_are_set_and_the_leds_are_left_off(wired):

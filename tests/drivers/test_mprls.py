@@ -12,7 +12,7 @@ from tests.support.i2c import WiredChip
 ABSOLUTE, GAUGE = "MPRLS0025PA00001A", "MPRLS0300YG00001B"
 
 
-class Wired(WiredChip):
+class NodeWiring(WiredChip):
     """A chip that shares no code with the driver's emulator."""
 
     def __init__(self, monkeypatch, part, count, **settings):
@@ -38,7 +38,7 @@ def absolute(mmhg):
 
 @pytest.fixture
 def wired(monkeypatch):
-    return lambda *given, **settings: Wired(monkeypatch, *given, **settings)
+    return lambda *given, **settings: NodeWiring(monkeypatch, *given, **settings)
 
 
 def test_conformance():

@@ -73,7 +73,7 @@ class Operator(Desk):
             yield from script
 
         with self.following(attended(), self.launcher.run.abort):
-            self.outcome = frontend.attend(self.launcher, console=True)
+            self.outcome = frontend.run_with_frontend(self.launcher, console=True)
         return self.outcome
 
     def recorded(self, topic):
@@ -91,4 +91,4 @@ class Viewer(Desk):
 
     def run(self, script):
         with self.following(script, self.replay.abort):
-            return frontend.attend_replay(self.replay, self.graph, console=True)
+            return frontend.replay_with_frontend(self.replay, self.graph, console=True)

@@ -12,7 +12,7 @@ from pulserig_launch.calibrating.stage import LiveStage, run_test
 from pulserig_launch.display import output
 from pulserig_launch.launchfile.arguments import settings_from_options
 from pulserig_launch.launchfile.calibrations import FOLDER
-from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.code import load_user_class
 from pulserig_launch.launchfile.plan import load_plan
 from pulserig_launch.studies.study import Study
 
@@ -33,7 +33,7 @@ class LauncherHost:
         return settings_from_options(model, own)
 
     def method(self, name: str) -> type[Method]:
-        return named_by_user(METHODS, name)
+        return load_user_class(METHODS, name)
 
     def target(self, label: str, subject: str = "", *, several: bool = False) -> Path:
         """Return the path for the calibration. If there are `several`, it includes the subject."""

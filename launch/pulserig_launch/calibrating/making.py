@@ -7,13 +7,13 @@ from pulserig_calibration.kind import KINDS, Request
 from pulserig_calibration.stats.fitting import Fitted
 from pulserig_launch.calibrating.host import LauncherHost
 from pulserig_launch.calibrating.results import save
-from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.code import load_user_class
 
 
 def make_calibrations(kind_name: str, request: Request) -> Iterator[tuple[Fitted, Path]]:
     """Run the named kind, and yield each calibration with the path at which it was saved."""
     host = LauncherHost(request)
-    kind = named_by_user(KINDS, kind_name)(request, host)
+    kind = load_user_class(KINDS, kind_name)(request, host)
     fits: Iterable[Fitted]
     if request.source:
         # Every subject is fitted before anything is saved, so that an error leaves no files.

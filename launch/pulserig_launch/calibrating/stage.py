@@ -8,7 +8,7 @@ from pulserig import Fault, Message, Rig, Waiting
 from pulserig.runtime.outcome import Outcome
 from pulserig_calibration.kind import Request
 from pulserig_drivers import SimulatedSubject
-from pulserig_launch.console.frontend import attend
+from pulserig_launch.console.frontend import run_with_frontend
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.launcher import Launcher
 from pulserig_launch.launchfile.plan import Plan
@@ -28,7 +28,7 @@ class LiveStage:
     def run(self, procedure: Callable[[Rig, SimulatedSubject | None], Waiting]) -> Outcome:
         launcher = _launcher(self._request, self._plan, Path())
         routine = procedure(launcher.rig, launcher.subject)
-        return attend(
+        return run_with_frontend(
             launcher, console=self._request.console, procedure=routine, reword=self._reword
         )
 
@@ -44,7 +44,9 @@ class LiveStage:
 
 def run_test(request: Request, plan: Plan, study: Study, subject: str, title: str) -> Outcome:
     """Run the plan once, add its results to the study, and return its outcome."""
-    outcome = attend(_launcher(request, plan, study.folder), console=request.console, title=title)
+    outcome = run_with_frontend(
+        _launcher(request, plan, study.folder), console=request.console, title=title
+    )
     add_to_study(study, outcome.recording, subject, "", outcome.reason)
     return outcome
 

@@ -14,11 +14,11 @@ from pulserig.recording.span import WHOLE, Span
 from pulserig.registry import METHODS
 from pulserig.system.progress import tracked
 from pulserig.system.saving import as_cell, write_over
-from pulserig_launch.analysis import FileAnalysis, Loaded
+from pulserig_launch.analysis import FileAnalysis, LoadedFile
 from pulserig_launch.display import output
 from pulserig_launch.display.plots import image_of
 from pulserig_launch.display.text import reading_json, refusal_json, sentence
-from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.code import load_user_class
 
 BeatRow = dict[str, object]
 
@@ -38,7 +38,7 @@ class AnalyzeOptions:
 class _AnalysedSpan:
     """The method's finding for one span of one file."""
 
-    file: Loaded
+    file: LoadedFile
     span: Span
     finding: Finding
     number: int | None
@@ -58,7 +58,7 @@ class AnalyzeCommand:
     def __init__(
         self, name: str, options: Mapping[str, str], columns: Mapping[str, str], rate: float | None
     ) -> None:
-        self._analysis = FileAnalysis(named_by_user(METHODS, name), options, columns, rate)
+        self._analysis = FileAnalysis(load_user_class(METHODS, name), options, columns, rate)
         self._rate = rate
 
     @output.showing_progress()

@@ -11,12 +11,12 @@ from pulserig.registry import METHODS, REGISTRIES, is_reference, load_reference,
 from pulserig_calibration.kind import KINDS
 from pulserig_launch.display import output
 from pulserig_launch.introspection import (
-    Facts,
-    facts_of,
-    facts_of_protocol,
+    Help,
+    docstring_of,
+    help_of,
+    help_of_protocol,
     settings_in,
     summary,
-    text_of,
 )
 from pulserig_launch.launchfile.document import Loader
 from pulserig_launch.launchfile.yaml_tree import Problems
@@ -59,13 +59,13 @@ def describe(name: str) -> int:
     if is_protocol:
         _describe_protocol(name)
     if name in _SECTIONS:
-        _show(name, facts_of(resolve_name(_SECTIONS[name])))
+        _show(name, help_of(resolve_name(_SECTIONS[name])))
     if name in _COMMANDS:
         settings = resolve_name(_COMMANDS[name])
-        _describe_command(name, text_of(settings), settings)
+        _describe_command(name, docstring_of(settings), settings)
     if name in KINDS.names():
         kind = KINDS.load(name)
-        _describe_command(f"calibrate {name}", text_of(kind), kind.settings_model)
+        _describe_command(f"calibrate {name}", docstring_of(kind), kind.settings_model)
     return 0
 
 
@@ -77,7 +77,7 @@ def _summaries(kind: str) -> Iterator[tuple[str, str]]:
         return
     for name in _REGISTRIES[kind].names():
         try:
-            yield name, summary(text_of(_REGISTRIES[kind].load(name)))
+            yield name, summary(docstring_of(_REGISTRIES[kind].load(name)))
         except InputError as error:
             yield name, str(error)
 
@@ -85,22 +85,22 @@ def _summaries(kind: str) -> Iterator[tuple[str, str]]:
 def _describe_class(title: str, cls: object) -> None:
     if not (isinstance(cls, type) and issubclass(cls, Component | Method | Step)):
         raise InputError(f"{title} is no driver, node, method or step.")
-    _show(title, facts_of(METHODS.accept(cls, title) if issubclass(cls, Method) else cls))
+    _show(title, help_of(METHODS.accept(cls, title) if issubclass(cls, Method) else cls))
 
 
 def _describe_protocol(name: str) -> None:
     from pulserig_launch.launchfile.plan import load_plan
 
     plan = load_plan(name, {})
-    _show(f"protocol {plan.name}", facts_of_protocol(plan), "argument")
+    _show(f"protocol {plan.name}", help_of_protocol(plan), "argument")
 
 
 def _describe_command(command: str, text: str, settings: type[Settings]) -> None:
-    facts = Facts(f"{text}\n\nThe command takes with --set:", settings_in(settings), {})
+    facts = Help(f"{text}\n\nThe command takes with --set:", settings_in(settings), {})
     _show(f"`pulserig {command}`", facts)
 
 
-def _show(title: str, facts: Facts, setting: str = "setting") -> None:
+def _show(title: str, facts: Help, setting: str = "setting") -> None:
     output.say(f"{title}: {facts.text}")
     if facts.serves_as:
         output.say(f"\nServes as: {', '.join(facts.serves_as)}")

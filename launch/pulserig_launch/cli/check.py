@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pulserig_launch.display import output
-from pulserig_launch.launchfile.outline import Duration, Outline, Squeezes, warnings_about
+from pulserig_launch.launchfile.outline import CuffTime, Duration, Outline, warnings_about
 from pulserig_launch.launchfile.plan import load_plan
 
 
@@ -11,7 +11,7 @@ def check(launch: str, overrides: Mapping[str, str], *, steps: bool, as_json: bo
     """Check a launch file and print its summary and warnings, and with `steps` its procedure."""
     plan = load_plan(launch, overrides)
     needed = [name for name, argument in plan.arguments.items() if argument.is_missing]
-    warnings, under_pressure = warnings_about(plan), Squeezes(plan).total
+    warnings, under_pressure = warnings_about(plan), CuffTime(plan).total
     if as_json:
         found = {"ok": True, "unset": needed, "warnings": warnings}
         found |= {"under_pressure": _times_json(under_pressure)} if plan.graph.cuff else {}

@@ -10,7 +10,7 @@ from pulserig.files.encoding import read_bytes
 from pulserig.registry import DRIVERS
 from pulserig_launch.display import output
 from pulserig_launch.launchfile.arguments import settings_from_options
-from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.code import load_user_class
 
 _LIMIT_MB = 256
 _CONVERSIONS = ("scale", "offset", "mmhg_per_mv", "offset_mmhg", "contact_area_mm2", "model")
@@ -19,7 +19,7 @@ _CONVERSIONS = ("scale", "offset", "mmhg_per_mv", "offset_mmhg", "contact_area_m
 
 def decode(driver: str, capture: Path, options: Mapping[str, str], as_json: bool) -> int:
     """Decode the file `capture` and print its channels. Return 1 if it holds no samples."""
-    cls = named_by_user(DRIVERS, driver)
+    cls = load_user_class(DRIVERS, driver)
     model = settings_of(cls)
     unused = {"port": "capture"} if "port" in model.model_fields else {}
     device = cls(driver, settings_from_options(model, {**unused, **options}))

@@ -14,7 +14,7 @@ from pulserig.runtime.outcome import Outcome
 from pulserig.runtime.process import abort_on_signals, exit_soon
 from pulserig.runtime.replay import Replay
 from pulserig.system import shell_line
-from pulserig_launch.console.frontend import attend, attend_replay
+from pulserig_launch.console.frontend import replay_with_frontend, run_with_frontend
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.display import output
 from pulserig_launch.display.text import reading_json, sentence
@@ -53,7 +53,7 @@ def run_launch(
     launcher = Launcher(plan, out or (visit.study or Path()) / "recordings", sim=sim, fast=fast)
     launcher.rig.earlier_answers = earlier_answers
     with abort_on_signals(launcher.run.abort):  # a second Ctrl-C must not cost the summary
-        outcome = attend(launcher, console=console, title=visit.subject)
+        outcome = run_with_frontend(launcher, console=console, title=visit.subject)
         with abort_on_signals(exit_soon):
             status = _print_outcome(outcome, as_json, _silent_port(launcher), visit.study)
             return max(status, _enter_in_study(study, visit, outcome)) if study else status
@@ -73,10 +73,10 @@ def run_replay(
     recording = Recording(path)
     graph = load_for_replay(recording, launch, overrides)
     if span != WHOLE:
-        span.refuse_if_beyond(summarize(recording).duration_s, path)
+        span.check_overlaps(summarize(recording).duration_s, path)
     replay = Replay(recording, graph, fast=fast, span=span)
     with output.showing_progress() if fast and not (console and has_terminal()) else nullcontext():
-        outcome = attend_replay(replay, graph, console=console)
+        outcome = replay_with_frontend(replay, graph, console=console)
     return _print_outcome(outcome, as_json)
 
 

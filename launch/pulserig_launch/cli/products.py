@@ -45,7 +45,7 @@ def run_export(source: Path, to: str, out: Path | None, span: Span) -> int:
     if note := note_on_code(recording):
         output.note(note)
     if span != WHOLE:
-        span.refuse_if_beyond(summarize(recording).duration_s, source)
+        span.check_overlaps(summarize(recording).duration_s, source)
     named = out if out and out.suffix.lower() == f".{to}" else None
     folder = named.parent if named else out
 

@@ -77,10 +77,10 @@ def import_references(folder: Path, export: Path, subject: str, within_min: floa
         own = [test for test in draft.rows if test["subject"] == subject]
         pairing = pair(own, references, 60 * within_min)
         count = attach(pairing, own)
-    for note in (*notes, *pairing.doubts):
+    for note in (*notes, *pairing.warnings):
         output.note(note)
     output.say(f"{count} test(s) got a reference, from {len(references)} reading(s).")
-    if not (count or pairing.doubts):
+    if not (count or pairing.warnings):
         output.note(
             f"No test without one is within {within_min:g} min of a reading. "
             "Check the monitor's clock and time zone, or widen --within."

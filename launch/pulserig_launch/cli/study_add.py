@@ -12,7 +12,7 @@ from pulserig_launch.display import output
 from pulserig_launch.studies.add import Additions, PendingImport
 from pulserig_launch.studies.data_files import FileLabel, FileNote, Labels
 from pulserig_launch.studies.recordings import read_run
-from pulserig_launch.studies.sources import FileReading, Setup, reanalyse_file
+from pulserig_launch.studies.sources import FileImporter, Setup, reanalyse_file
 from pulserig_launch.studies.study import Study
 
 _DEFAULT_METHOD = "oscillometric"
@@ -40,7 +40,7 @@ class StudyAddCommand:
         """
         study = Study(folder, output.note)
         labels = Labels(self.subject, self.reference, study.warn)
-        reading = FileReading(
+        reading = FileImporter(
             self.method or _DEFAULT_METHOD,
             self.options,
             self.columns,
@@ -63,7 +63,7 @@ class StudyAddCommand:
             output.note(message)
         return 0 if self._enter(study, imports) and not errors else 2
 
-    def _read(self, path: Path, label: FileLabel, reading: FileReading) -> PendingImport:
+    def _read(self, path: Path, label: FileLabel, reading: FileImporter) -> PendingImport:
         """Analyse a data file, or read a recording's own results, without changing the study."""
         has_options = self.options or self.columns or self.rate or self.every_test
         if not (has_options or self.method or self.reference) and (stored := FileNote.beside(path)):

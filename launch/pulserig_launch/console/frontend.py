@@ -19,7 +19,7 @@ from pulserig_launch.display.prompts import ring_at_alarm
 from pulserig_launch.launcher import Launcher
 
 
-def attend(
+def run_with_frontend(
     launcher: Launcher,
     *,
     console: bool,
@@ -48,7 +48,7 @@ def attend(
             if (shown := reword(message)) is not None:
                 frontend.show(topic, shown, now)
 
-        run.executor.taps += [show_message, ring_at_alarm]
+        run.executor.observers += [show_message, ring_at_alarm]
         if isinstance(frontend, Console):
             _connect_keys(frontend, launcher)
         return launcher.execute(frontend.ask, procedure)
@@ -63,7 +63,7 @@ def _connect_keys(console: Console, launcher: Launcher) -> None:
     launcher.run.before_closing = console.controls.finish_mark
 
 
-def attend_replay(replay: Replay, graph: Graph, *, console: bool) -> Outcome:
+def replay_with_frontend(replay: Replay, graph: Graph, *, console: bool) -> Outcome:
     """Run a replay with a front end, and return its outcome."""
     path, recorded = replay.recording.path, topics_in(replay.recording)
     topics = {n: t for n, t in recorded.items() if t.source != "node"} | graph.topics
@@ -72,7 +72,7 @@ def attend_replay(replay: Replay, graph: Graph, *, console: bool) -> Outcome:
         abort_on_signals(replay.abort),
         make_frontend(graph, topics, context, console=console) as frontend,
     ):
-        replay.taps.append(frontend.show)
+        replay.observers.append(frontend.show)
         if isinstance(frontend, Console):
             replay.on_rewind = frontend.start_over
         return replay.execute()

@@ -20,7 +20,7 @@ ADVICE = (
 )
 
 
-def is_lack_of_memory(error: BaseException | None) -> bool:
+def is_out_of_memory(error: BaseException | None) -> bool:
     """Return whether the error, or any error that caused it, means that memory ran out."""
     if error is None:
         return False
@@ -28,7 +28,7 @@ def is_lack_of_memory(error: BaseException | None) -> bool:
         isinstance(error, MemoryError)
         or (isinstance(error, OSError) and error.errno == errno.ENOMEM)
         or any(sign in str(error).lower() for sign in _ERROR_TEXTS)
-        or is_lack_of_memory(error.__cause__)
+        or is_out_of_memory(error.__cause__)
     )
 
 

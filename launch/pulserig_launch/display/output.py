@@ -158,7 +158,7 @@ def table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) ->
 
 def report_failure(error: Exception, as_json: bool) -> int:
     """Print why the command failed, also as JSON if asked, and return the exit status."""
-    if memory.is_lack_of_memory(error):  # too little may be left to import anything
+    if memory.is_out_of_memory(error):  # too little may be left to import anything
         reason, status = memory.ADVICE, 2
         _write(reason, sys.stderr)
     else:

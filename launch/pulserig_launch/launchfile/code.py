@@ -64,7 +64,7 @@ class CodeLoader:
         return {_METADATA_KEY: json.dumps(kept)} if kept else {}
 
 
-def named_by_user(registry: Registry[T], name: str) -> type[T]:
+def load_user_class(registry: Registry[T], name: str) -> type[T]:
     """Load a class that the user named on the command line, which may be `FILE.py:Name`."""
     return CodeLoader().load(registry, name, Place("--set"))
 

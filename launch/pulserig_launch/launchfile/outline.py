@@ -9,7 +9,7 @@ from pulserig.safety.limits import EMPTY_MMHG, TIME_TO_EMPTY_S
 from pulserig.steps.step import parts_of, within
 from pulserig_launch.display.text import clock
 from pulserig_launch.launchfile.plan import Plan
-from pulserig_launch.launchfile.procedure import Computed
+from pulserig_launch.launchfile.procedure import ComputedStep
 from pulserig_launch.steps.control import If, Repeat
 from pulserig_launch.steps.cuff import USUAL_TOP_MMHG, CuffStep, Vent
 from pulserig_launch.steps.general import Measure
@@ -112,12 +112,12 @@ class Outline:
 
 
 def _drives(step: Step) -> bool:
-    return any((s.kind if isinstance(s, Computed) else s).needs_cuff for s in within(step))
+    return any((s.kind if isinstance(s, ComputedStep) else s).needs_cuff for s in within(step))
 
 
 def _pumps(step: Step) -> bool:
     return any(
-        s.kind.needs_cuff if isinstance(s, Computed) else s.highest_mmhg for s in within(step)
+        s.kind.needs_cuff if isinstance(s, ComputedStep) else s.highest_mmhg for s in within(step)
     )
 
 
@@ -147,7 +147,7 @@ class _Tally(NamedTuple):
         return _Tally(self.mmhg, squeeze_s, max(self.longest_s, squeeze_s), total_s, is_open)
 
 
-class Squeezes:
+class CuffTime:
     """The time that a plan's cuff spends under pressure, by its steps' usual speeds."""
 
     def __init__(self, plan: Plan) -> None:
@@ -191,7 +191,7 @@ class Squeezes:
             ]
             pick = max if slowest else min
             return pick(branches, key=lambda branch: (branch.total_s, branch.mmhg))
-        kind = step.kind if isinstance(step, Computed) else type(step)
+        kind = step.kind if isinstance(step, ComputedStep) else type(step)
         if isinstance(step, CuffStep):
             seconds, mmhg = step.course(tally.mmhg)
             if isinstance(step, Vent):
@@ -221,4 +221,4 @@ class Squeezes:
 
 def warnings_about(plan: Plan) -> list[str]:
     """Return all that is allowed in a launch file but is likely to be a mistake."""
-    return [*plan.warnings, *Squeezes(plan).warnings()]
+    return [*plan.warnings, *CuffTime(plan).warnings()]

@@ -65,7 +65,7 @@ def _settings(entry: Entry[Driver] | Entry[Node]) -> dict[str, object]:
     return entry.instance.settings.model_dump(mode="json", by_alias=True)
 
 
-Wired = dict[Node, dict[str, str]]
+NodeWiring = dict[Node, dict[str, str]]
 """Nodes, each with the topic of each of its inputs."""
 
 _SKIPPED_ON_REAL_DEVICES = {"sim": "nothing is simulated without --sim"}
@@ -184,14 +184,14 @@ def load_for_replay(
     return Graph([], nodes, None)
 
 
-def nodes_for_report(recording: "Recording", launch: str | None) -> tuple[Wired, list[str]]:
+def nodes_for_report(recording: "Recording", launch: str | None) -> tuple[NodeWiring, list[str]]:
     """Return the recording's nodes that can be built, and the errors of those that cannot.
 
     If the user gives a `launch` file, its nodes are used, and any error in it is raised.
     """
     if launch:
         return load_for_replay(recording, launch, {}).nodes, []
-    problems, nodes = Problems(), Wired()
+    problems, nodes = Problems(), NodeWiring()
     with suppress(InputError):  # the error is in `problems` too
         nodes = _recorded_nodes(recording, None, {}, "", problems)
     return nodes, problems.lines()
@@ -203,7 +203,7 @@ def _recorded_nodes(
     overrides: Mapping[str, str],
     subject: str,
     problems: Problems,
-) -> Wired:
+) -> NodeWiring:
     """Build the nodes for a replay, and wire them to the recording's topics."""
     from pulserig.recording.reader import refresh_types, topics_in
 
@@ -259,5 +259,5 @@ def _topics(
     return Topics(known, broken, problems)
 
 
-def _wired(nodes: Mapping[str, Entry[Node]], wiring: Mapping[str, dict[str, str]]) -> Wired:
+def _wired(nodes: Mapping[str, Entry[Node]], wiring: Mapping[str, dict[str, str]]) -> NodeWiring:
     return {node: wires for name, wires in wiring.items() if (node := nodes[name].instance)}

@@ -11,7 +11,7 @@ from pulserig import Expression, InputError, PulserigError, Rig, Step, Waiting
 from pulserig.errors import suggest
 from pulserig.expressions import Scalar, from_text
 from pulserig.registry import STEPS
-from pulserig.steps.step import holds_steps, keys_of_type, within
+from pulserig.steps.step import keys_of_type, nested_step_keys, within
 from pulserig_launch.launchfile.code import CodeLoader
 from pulserig_launch.launchfile.devices import resolve_files
 from pulserig_launch.launchfile.step_checks import ExpressionChecks, RigChecks
@@ -23,7 +23,7 @@ StepFactory = Callable[[Item, Problems], Step | None]
 """A function that builds a step from its final settings, with the same checks as any other step."""
 
 
-class Computed(Step):
+class ComputedStep(Step):
     """A placeholder for a step whose settings contain `${...}` expressions.
 
     When its turn comes, it evaluates them, builds the real step and runs that.
@@ -148,13 +148,13 @@ class ProcedureBuilder:
         return steps
 
     def _step(self, kind: type[Step], name: str, body: Item) -> Step | None:
-        """Check and build one step, or a `Computed` if its settings contain expressions."""
+        """Check and build one step, or a `ComputedStep` if its settings contain expressions."""
         if isinstance(body.value, str) and kind.shorthand:
             body = replace(body, value={kind.shorthand: body})
         keys = body.entries(f"the settings of '{name}'", self.problems)
         keys = resolve_files(kind, keys, self.problems)
         self.rig.check_names(kind, name, body, keys)
-        lists, conditions = holds_steps(kind), keys_of_type(kind, Expression)
+        lists, conditions = nested_step_keys(kind), keys_of_type(kind, Expression)
         # A condition is not filled in beforehand: the step evaluates it as often as it needs to.
         own = keys | {key: replace(keys[key], template=None) for key in conditions if key in keys}
         own |= {key: replace(keys[key], value=[]) for key in lists if key in keys}
@@ -176,7 +176,7 @@ class ProcedureBuilder:
         if not is_computed:
             return make_step(settings, self.problems)
         inner = tuple(step for steps in nested.values() for step in steps)
-        return Computed(
+        return ComputedStep(
             name=name,
             settings=settings,
             make_step=make_step,

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pulserig import Input, Step
 from pulserig.component import Component, ports_of, settings_of
 from pulserig.registry import DRIVERS, NODES, STEPS, Registry, protocols
-from pulserig.steps.step import holds_steps
+from pulserig.steps.step import nested_step_keys
 from pulserig_drivers import SubjectSettings
 from pulserig_launch.launchfile.devices import DeviceOptions, Safety
 from pulserig_launch.launchfile.document import FORMAT_VERSION, INPUT_PREFIX, Loader
@@ -65,7 +65,7 @@ def _bare_name_rule(steps: list[str]) -> Schema:
 
 
 def _step(step: type[Step], definitions: Schema) -> Schema:
-    properties = _properties(step, definitions) | dict.fromkeys(holds_steps(step), _PROCEDURE)
+    properties = _properties(step, definitions) | dict.fromkeys(nested_step_keys(step), _PROCEDURE)
     shorthand = [properties[step.shorthand]] if step.shorthand else []
     takes_any = {"additionalProperties": step.model_config.get("extra") == "allow"}
     forms = [_mapping(properties) | takes_any, *shorthand, {"type": "null"}]

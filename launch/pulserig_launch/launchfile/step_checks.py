@@ -13,7 +13,15 @@ from pydantic import ValidationError
 
 from pulserig import Condition, Driver, Expression, InputError, Node, ReferenceMonitor, Signal, Step
 from pulserig.errors import suggest
-from pulserig.expressions import TRUTHS, ExpressionError, Kind, check, from_text, kind_of, name_of
+from pulserig.expressions import (
+    BOOLEAN_WORDS,
+    ExpressionError,
+    Kind,
+    check,
+    from_text,
+    kind_of,
+    name_of,
+)
 from pulserig.messages import MEASURE
 from pulserig.runtime.variables import FIELDS
 from pulserig.safety.driver_checks import recipient
@@ -101,7 +109,7 @@ class Scope:
         for node in ast.walk(expression.tree):
             sides = [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
             constants = [side.value for side in sides if isinstance(side, ast.Constant)]
-            texts = [c for c in constants if isinstance(c, str) and c.lower() not in TRUTHS]
+            texts = [c for c in constants if isinstance(c, str) and c.lower() not in BOOLEAN_WORDS]
             for name, text in product(filter(None, map(name_of, sides)), texts):
                 if (choices := self._choices.get(name)) and text not in choices:
                     raise ExpressionError(f"{name} is never '{text}'. {suggest(text, choices)}")
@@ -176,7 +184,7 @@ class ExpressionChecks:
         """Check the answer that `--set` gives to an `ask` step, if there is one."""
         if isinstance(step, Ask) and (given := self.answers.get(step.name)):
             try:
-                step.understood(str(given.plain()))
+                step.parse_answer(str(given.plain()))
             except InputError as mistake:
                 problems.add(given.place, str(mistake))
 

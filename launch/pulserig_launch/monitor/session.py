@@ -17,7 +17,7 @@ from pulserig.streams.clock import Clock, RealClock
 from pulserig_drivers.columns import ColumnSensor, free_name
 from pulserig_launch.display import output
 from pulserig_launch.launchfile.arguments import settings_from_options
-from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.code import load_user_class
 from pulserig_launch.launchfile.document import FORMAT_VERSION
 from pulserig_launch.launchfile.yaml_tree import Problems, parse_option
 from pulserig_launch.monitor.detect import (
@@ -147,7 +147,7 @@ def monitor_port(port: str, request: MonitorOptions) -> MonitorResult:
 def _build_driver(device: Mapping[str, object], *, sim: bool) -> Driver:
     """Build the driver for a launch file's `device` entry."""
     options = {key: str(value) for key, value in device.items()}
-    driver = named_by_user(DRIVERS, options.pop("driver"))
+    driver = load_user_class(DRIVERS, options.pop("driver"))
     model = settings_of(driver)
     unopened = {"port": "simulated"} if sim and "port" in model.model_fields else {}
     return driver(_DEVICE, settings_from_options(model, unopened | options))

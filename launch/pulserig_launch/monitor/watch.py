@@ -165,7 +165,7 @@ class DeviceWatcher:
         self._recorder: Recorder | None = None
         self._graph = Graph([self.driver], {}, None)
         self._executor = Executor(clock)
-        self._executor.taps.append(self._collect)
+        self._executor.observers.append(self._collect)
         self._is_stopping = False
         self._findings: list[str] = []
         self._findings_due_at = 0.0
@@ -186,7 +186,7 @@ class DeviceWatcher:
         """Record the run in `folder`, with the YAML text `launch` as its launch file."""
         metadata = metadata_of(launch, sim=self._sim)
         self._recorder = Recorder(folder, "monitor", self._graph.topics, metadata)
-        self._executor.taps.append(self._recorder.write)
+        self._executor.observers.append(self._recorder.write)
 
     def run(self, title: str, seconds: float, *, console: bool) -> None:
         """Run the device until it is stopped, or for `seconds` from when it is ready."""
@@ -195,7 +195,7 @@ class DeviceWatcher:
         try:
             with make_frontend(graph, graph.topics, context, console=console) as frontend:
                 self.driver.ask = frontend.ask
-                self._executor.taps.append(frontend.show)
+                self._executor.observers.append(frontend.show)
                 self._poll(worker, seconds)
         finally:
             worker.stopping = True

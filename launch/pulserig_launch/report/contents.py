@@ -18,7 +18,7 @@ from pulserig_nodes.methods.beats.nodes import Beat, SignalQuality
 MAX_ROWS = 500
 
 _MAX_TICKS = 100_000
-"""The most beats or key taps that are kept of one topic, which is about a day's beats."""
+"""The most beats or Korotkoff taps that are kept of one topic, which is about a day's beats."""
 
 
 class EventEntry(NamedTuple):
@@ -43,7 +43,7 @@ class Contents:
         self.qualities: dict[str, Counter[str]] = defaultdict(Counter)
         self.beats: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self.taps: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        """The times of markers without a label, which are the operator's key taps, by topic."""
+        """The times of markers without a label, which are Korotkoff taps, by topic."""
         self.values: list[tuple[str, str, str]] = []
         self.events: list[EventEntry] = []
         self.unlisted = 0

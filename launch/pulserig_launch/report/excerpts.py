@@ -9,7 +9,7 @@ from pulserig import Finding, PulserigError, Series, Signal
 from pulserig.messages import joined
 from pulserig.methods.nodes import MethodNode
 from pulserig.recording.span import Arrival, Span
-from pulserig_launch.launchfile.plan import Wired
+from pulserig_launch.launchfile.plan import NodeWiring
 from pulserig_nodes.methods.beats.nodes import BeatsNode
 
 _MAX_EXCERPTS = 8
@@ -82,7 +82,7 @@ def fill_excerpts(excerpts: Iterable[Excerpt], arrivals: Iterable[Arrival]) -> I
 
 
 def excerpts_for(
-    nodes: Wired, results: Sequence[tuple[str, float]], duration_s: float
+    nodes: NodeWiring, results: Sequence[tuple[str, float]], duration_s: float
 ) -> list[Excerpt]:
     """Return an empty excerpt for each of `results`, which are pairs of a node's name and a time.
 

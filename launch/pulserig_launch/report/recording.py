@@ -12,7 +12,7 @@ from pulserig.recording.summary import Summary, summarize
 from pulserig.system.saving import scratch_folder
 from pulserig_launch.display.text import headlines, partial_result_text, pressure_of
 from pulserig_launch.launchfile.code import recorded_sources
-from pulserig_launch.launchfile.plan import Wired, nodes_for_report
+from pulserig_launch.launchfile.plan import NodeWiring, nodes_for_report
 from pulserig_launch.report.contents import MAX_ROWS, Contents
 from pulserig_launch.report.excerpts import excerpts_for
 from pulserig_launch.report.page import Page
@@ -69,7 +69,7 @@ def _add_introduction(page: Page, recording: Recording, summary: Summary) -> Non
         )
 
 
-def _add_readings(page: Page, summary: Summary, nodes: Wired) -> None:
+def _add_readings(page: Page, summary: Summary, nodes: NodeWiring) -> None:
     listed = [_with_units(topic, result, nodes) for topic, result in summary.results[:MAX_ROWS]]
     page.heading("Readings")
     page.table(
@@ -79,7 +79,7 @@ def _add_readings(page: Page, summary: Summary, nodes: Wired) -> None:
     )
 
 
-def _with_units(topic: str, result: Reading | Refusal, nodes: Wired) -> Reading | Refusal:
+def _with_units(topic: str, result: Reading | Refusal, nodes: NodeWiring) -> Reading | Refusal:
     """Add the method's units and headline to a reading that was recorded without them."""
     for node in nodes:
         if isinstance(node, MethodNode) and topic == f"{node.name}/reading":

@@ -36,7 +36,7 @@ class Piece:
 
 @dataclass(frozen=True)
 class Ticks:
-    """The times of beats or key taps, to mark on a lane."""
+    """The times of beats or Korotkoff taps, to mark on a lane."""
 
     name: str
     times: Packed

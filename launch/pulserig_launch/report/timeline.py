@@ -55,7 +55,7 @@ def timeline_of(contents: Contents, summary: Summary, nodes: Mapping[str, Any]) 
 
 
 def _lanes(track: Track, contents: Contents, nodes: Mapping[str, Any]) -> list[Lane]:
-    """Return a lane for each channel, with the beats and key taps of the nodes that read it."""
+    """Return a lane for each channel, with the beats and Korotkoff taps that were found in it."""
     lanes = [Lane(name, unit, []) for name, unit in zip(track.names, track.units, strict=True)]
     for topic, times in (contents.beats | contents.taps).items():
         node = nodes.get(topic.partition("/")[0], {})
@@ -67,7 +67,7 @@ def _lanes(track: Track, contents: Contents, nodes: Mapping[str, Any]) -> list[L
 
 
 def _times_of_interest(contents: Contents, summary: Summary) -> list[Array]:
-    """Return the sorted times near which samples matter: results, then marks, then key taps."""
+    """Return the sorted times near which samples matter: results, marks, then Korotkoff taps."""
     results = [result.time for _, result in summary.results]
     results = results or [(excerpt.start + excerpt.end) / 2 for excerpt in contents.excerpts]
     marks = [event.time for event in contents.events if event.topic in _KINDS]

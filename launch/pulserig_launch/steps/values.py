@@ -57,12 +57,12 @@ class Ask(Question):
         while answer is None:
             typed = yield from self.answer_to(question, rig)
             try:
-                answer = self.understood(typed)
+                answer = self.parse_answer(typed)
             except InputError as mistake:
                 question = f"{mistake} {self._question}"
         rig.set_value(self.name, answer, is_an_answer=True)
 
-    def understood(self, typed: str) -> Scalar:
+    def parse_answer(self, typed: str) -> Scalar:
         """Parse an answer, or raise an InputError that says what to type."""
         if not (typed := typed.strip() or self.default or "") and self.default is None:
             raise InputError("An answer is needed.")
@@ -95,13 +95,13 @@ class Ask(Question):
 
     def _known(self, rig: Rig) -> Scalar | None:
         if (given := rig.answers.get(self.name)) is not None:
-            return self.understood(given)
+            return self.parse_answer(given)
         if self.keep and (kept := rig.earlier_answers.get(self.name)):
             try:
-                return self.understood(kept)
+                return self.parse_answer(kept)
             except InputError as mistake:
                 rig.warn(f"the study's {self.name} is not used. {mistake}")
-        return self.understood(self._simulated) if rig.is_simulated else None
+        return self.parse_answer(self._simulated) if rig.is_simulated else None
 
     @property
     def _simulated(self) -> str:
@@ -144,7 +144,7 @@ class Ask(Question):
             raise ValueError("`min` and `max` are only for a number")
         try:
             for answer in filter(None, [self._simulated, self.default]):
-                self.understood(answer)
+                self.parse_answer(answer)
         except InputError as mistake:
             raise ValueError(f"its own answer is not valid: {mistake}") from None
         return self

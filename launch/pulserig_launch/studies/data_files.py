@@ -20,7 +20,7 @@ from pulserig_calibration.tables.columns import PLAUSIBLE_BPM
 from pulserig_launch.studies.model import Slot
 from pulserig_launch.studies.recordings import RecordedRun, Result, cells_of
 from pulserig_launch.studies.references import ReferenceReading
-from pulserig_nodes.file_names import told_by_name
+from pulserig_nodes.file_names import parse_file_name
 
 FOLDER = "files"
 NOTE = "pulserig.json"
@@ -85,9 +85,9 @@ class Labels:
 
         `known` are the subjects that the study has had this file under.
         """
-        named = told_by_name(path)
+        named = parse_file_name(path)
         by_name = FileLabel(named.subject, (named.sbp, named.dbp)) if named else FileLabel()
-        sources = (self._given, self._listed(path), FileLabel(*known[:1]), by_name)
+        sources = (self._given, self._listed(path), FileLabel(known[0] if known else ""), by_name)
         if not (subject := next((label.subject for label in sources if label.subject), "")):
             raise InputError(f"{path}: nothing says who was measured. Pass --subject ID.")
         if known and tidy(subject) not in known:

@@ -45,7 +45,7 @@ class Pairing(NamedTuple):
     """The reference found for each test, and warnings about readings that could not be used."""
 
     references: dict[Row, ReferenceReading]
-    doubts: list[str]
+    warnings: list[str]
 
 
 def pair(
@@ -65,7 +65,7 @@ def pair(
     }
     near = {test: _nearby(test, timelines[zones[test]], within_s) for test in tests}
     claims: dict[tuple[object, ...], list[tuple[float, Row, ReferenceReading]]] = {}
-    doubts = []
+    warnings = []
     for test, distances in near.items():
         if not distances:
             continue
@@ -74,13 +74,13 @@ def pair(
             claim = (distances[nearest], test, nearest)
             claims.setdefault((test["method"], test["direction"], *nearest[:4]), []).append(claim)
         elif not _has_reference(test):
-            doubts.append(
+            warnings.append(
                 f"{nearest.place}: clocks change near {nearest.time:%Y-%m-%d %H:%M}, so that time "
                 f"could be two instants, and test {test['id']} did not get the reading. Add the "
                 f"offset to the time (the test's is {test.time:%z}), or type the reference in."
             )
     served = (sorted(own, key=lambda claim: claim[0])[:_TESTS_FOR_ONE] for own in claims.values())
-    return Pairing({test: reference for own in served for _, test, reference in own}, doubts)
+    return Pairing({test: reference for own in served for _, test, reference in own}, warnings)
 
 
 def _has_reference(test: Row) -> bool:

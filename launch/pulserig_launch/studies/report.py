@@ -184,7 +184,7 @@ def _plot_or_reason(examined: Examined, budget: int) -> str:
 
 
 def _reason(error: Exception) -> str:
-    if memory.is_lack_of_memory(error):
+    if memory.is_out_of_memory(error):
         return memory.ADVICE
     return str(error) if isinstance(error, PulserigError) else explain(error)
 

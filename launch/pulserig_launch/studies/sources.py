@@ -32,9 +32,9 @@ from pulserig.recording.span import WHOLE, Span
 from pulserig.registry import METHODS
 from pulserig.runtime.replay import Replay
 from pulserig.system.saving import write_over
-from pulserig_launch.analysis import FileAnalysis, Loaded
+from pulserig_launch.analysis import FileAnalysis, LoadedFile
 from pulserig_launch.launchfile.calibrations import load_calibration
-from pulserig_launch.launchfile.code import named_by_user
+from pulserig_launch.launchfile.code import load_user_class
 from pulserig_launch.launchfile.plan import load_for_replay
 from pulserig_launch.studies.data_files import FileLabel, FileNote, parts_of
 from pulserig_launch.studies.model import Provenance, Slot
@@ -157,7 +157,7 @@ def replayed(path: Path, subject: str, setup: Setup, wanted: Collection[Slot]) -
         if isinstance(node, MethodNode):
             node.witness = partial(collector.on_method_call, node)
     replay = Replay(recording, graph, fast=True)
-    replay.taps.append(collector.on_message)
+    replay.observers.append(collector.on_message)
     if errors := [f for f in replay.execute().faults if f.level != "warning"]:
         raise InputError(f"{recording.path}: {errors[0].source}: {errors[0].text}")
     durations = {node.name: getattr(node.settings, "seconds", None) for node in graph.nodes}
@@ -225,7 +225,7 @@ def _sweep_of(one: Finding, whole: Finding) -> str:
     return "deflation" if one is whole else "inflation"
 
 
-class FileReading:
+class FileImporter:
     """Reads data files with one method. Its options are checked before any file is read."""
 
     def __init__(
@@ -237,7 +237,11 @@ class FileReading:
         *,
         every_test: bool,
     ) -> None:
-        self._method, self._columns, self._rate = named_by_user(METHODS, name), dict(columns), rate
+        self._method, self._columns, self._rate = (
+            load_user_class(METHODS, name),
+            dict(columns),
+            rate,
+        )
         self._options = FileAnalysis(self._method, options, columns, rate).self_contained_options
         self._every_test = every_test
 
@@ -268,7 +272,7 @@ def reanalyse_file(copy: Path, entry: FileNote, subject: str, setup: Setup) -> A
     """
     if setup.launch:
         raise InputError(f"{copy} is a data file, which has no nodes for --launch to replace.")
-    method = named_by_user(METHODS, setup.method) if setup.method else None
+    method = load_user_class(METHODS, setup.method) if setup.method else None
     if not (method and method.name == entry.method):
         if entry.method not in METHODS.names():
             raise InputError(
@@ -304,7 +308,7 @@ def _analysis(
         return FileAnalysis(method, options, entry.columns, entry.rate)
 
 
-def _analyse(file: Loaded, entry: FileNote, analysis: FileAnalysis) -> Analysed:
+def _analyse(file: LoadedFile, entry: FileNote, analysis: FileAnalysis) -> Analysed:
     run, measurements = entry.run(file.duration_s), {}
     again = partial(_find, analysis, file)
     for span in analysis.tests_in(file, WHOLE) if entry.every_test else [WHOLE]:
@@ -319,7 +323,7 @@ def _analyse(file: Loaded, entry: FileNote, analysis: FileAnalysis) -> Analysed:
     return Analysed(run, run.results, measurements, fitted_ids)
 
 
-def _find(analysis: FileAnalysis, file: Loaded, signals: Signals) -> Finding:
+def _find(analysis: FileAnalysis, file: LoadedFile, signals: Signals) -> Finding:
     return analysis.find(replace(file, signals=signals))
 
 

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from pulserig import InputError, Recording
-from pulserig.files.encoding import name_lines
+from pulserig.files.encoding import format_line_numbers
 from pulserig.system.saving import as_cell
 from pulserig_calibration.tables.cells import (
     HEART_RATES,
@@ -107,9 +107,10 @@ def _check_not_mixed_up(rows: _RowsByLine, path: Path, warn: Callable[[str], Non
             warn(f"{path}: {description}. If only some columns were sorted, undo that.")
     if mixed_up:
         raise InputError(
-            f"{path}, {name_lines([*mixed_up])}: tests are mixed up, as if only some columns were "
-            f"sorted ({mixed_up[min(mixed_up)]}). Undo that, and sort whole rows. Or, if each "
-            "reference is beside its own time, empty `provenance` in these lines and re-analyse."
+            f"{path}, {format_line_numbers([*mixed_up])}: tests are mixed up, as if only some "
+            f"columns were sorted ({mixed_up[min(mixed_up)]}). Undo that, and sort whole rows. "
+            "Or, if each reference is beside its own time, empty `provenance` in these lines and "
+            "re-analyse."
         )
 
 
@@ -170,7 +171,10 @@ def read_table(path: Path, warn: Callable[[str], None]) -> StudyTable:
     headings, rows = _rows_of(sheet)
     tests = {line: row for line, row in rows.items() if _is_test(row)}
     if others := sorted(rows.keys() - tests.keys()):
-        warn(f"{path}, {name_lines(others)}: no recording and no time, so not counted as a test.")
+        warn(
+            f"{path}, {format_line_numbers(others)}: no recording and no time, "
+            "so not counted as a test."
+        )
     for line, row in tests.items():
         overhangs = "".join(sheet.rows[line][len(sheet.headings) :]).strip()
         if overhangs and not number(row["study_format"]) >= 1:
@@ -232,7 +236,7 @@ def _without_duplicates(
         )
     single = {line: row for line, row in tests.items() if line not in repeated}
     for lines in _shared_ids(single):
-        warn(f"{path}, {name_lines(lines)}: different tests have one id. Renumber them.")
+        warn(f"{path}, {format_line_numbers(lines)}: different tests have one id. Renumber them.")
     return single
 
 

@@ -49,7 +49,7 @@ class DecodingProblem(NamedTuple):
     lines: list[int]
 
     def __str__(self) -> str:
-        return f"{name_lines(self.lines)}: {self.description}"
+        return f"{format_line_numbers(self.lines)}: {self.description}"
 
 
 class Decoded(NamedTuple):
@@ -121,7 +121,7 @@ def decode_in_pieces(data: bytes, path: Path) -> Decoded:
     return Decoded(pieces, warnings)
 
 
-def name_lines(lines: list[int]) -> str:
+def format_line_numbers(lines: list[int]) -> str:
     """Format line numbers for a message, as in `line 3` or `lines 3, 7`, shortening a long list."""
     named, more = ", ".join(map(str, lines[:_MOST_LINES_NAMED])), len(lines) - _MOST_LINES_NAMED
     noun = "lines" if len(lines) > 1 else "line"

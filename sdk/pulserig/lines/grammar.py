@@ -45,7 +45,7 @@ _BLANK = re.compile(r"[ \t,;]+")
 _LABEL_MARK = re.compile(" ?[:=] ?")
 
 
-class Field(NamedTuple):
+class LineField(NamedTuple):
     """The label and the unit of one number in a line. Either may be empty."""
 
     label: str
@@ -53,12 +53,12 @@ class Field(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class LineForm:
     """The shape of a line: everything in it but the values of its numbers."""
 
     key: tuple[str, ...]
     """The texts around the numbers, with case and separators normalised, for comparing forms."""
-    fields: tuple[Field, ...]
+    fields: tuple[LineField, ...]
     tags: frozenset[int]
     """The indices of the fields whose label is a separate cell, as in `rest,512`.
 
@@ -77,7 +77,7 @@ class Line(NamedTuple):
     """One printed line, parsed."""
 
     text: str
-    form: Form
+    form: LineForm
     numbers: list[float]
     """The line's numbers in order, with NaN for a failed reading."""
     logged_s: float | None
@@ -115,9 +115,9 @@ def split_stamp(text: str) -> tuple[str, float | None]:
 
 
 @lru_cache(maxsize=1024)
-def form_of(*texts: str) -> Form:
+def form_of(*texts: str) -> LineForm:
     """Build a form from the texts before, between and after a line's numbers."""
-    fields: list[Field] = []
+    fields: list[LineField] = []
     tags, before = set(), texts[0]
     for at, after in enumerate(texts[1:]):
         label, unit_in_label = _label(before)
@@ -125,9 +125,9 @@ def form_of(*texts: str) -> Form:
             tags.add(at)
         is_last = at == len(texts) - 2
         unit, before = _unit(after, may_be_a_label=bool(label) and not is_last)
-        fields.append(Field(label, unit or unit_in_label))
+        fields.append(LineField(label, unit or unit_in_label))
     key = tuple(_LABEL_MARK.sub(":", _BLANK.sub(" ", text)).strip().lower() for text in texts)
-    return Form(key, tuple(fields), frozenset(tags), before.strip(" \t,;)]}\"'"))
+    return LineForm(key, tuple(fields), frozenset(tags), before.strip(" \t,;)]}\"'"))
 
 
 def _label(before: str) -> tuple[str, str]:
@@ -182,7 +182,7 @@ def could_be_headings(cells: Sequence[str]) -> bool:
     return not (is_banner or _BOOT_LOG.search(text))
 
 
-def read_headings(text: str, count: int) -> tuple[Field, ...] | None:
+def read_headings(text: str, count: int) -> tuple[LineField, ...] | None:
     """Parse `text` as `count` column names with their units, or return None if it is not that."""
     text = text.lstrip("#% ")
     cells = [cell.strip(" \"'") for cell in re.split(r"[,;\t|]", text) if cell.strip()]
@@ -193,10 +193,10 @@ def read_headings(text: str, count: int) -> tuple[Field, ...] | None:
     return tuple(map(_heading, cells))
 
 
-def _heading(cell: str) -> Field:
+def _heading(cell: str) -> LineField:
     if found := _NAME_AND_UNIT.fullmatch(cell):
         if found[1]:
-            return Field(found[1], found[2])
+            return LineField(found[1], found[2])
         if is_unit(found[4]):
-            return Field(cell, found[4])
-    return Field(cell, "")
+            return LineField(cell, found[4])
+    return LineField(cell, "")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from pulserig.lines.grammar import Field, Form, Line, form_of, read_headings
+from pulserig.lines.grammar import Line, LineField, LineForm, form_of, read_headings
 
 _SAME_SAMPLE_SHARE = 0.8
 """A form of line that comes this often, relative to the commonest, is part of the same sample."""
@@ -17,11 +17,11 @@ _SAME_SAMPLE_SHARE = 0.8
 class Layout:
     """How a board prints one sample: the forms of its lines, and its numbers' labels and units."""
 
-    forms: tuple[Form, ...]
+    forms: tuple[LineForm, ...]
     """The forms of a sample's lines, in order. Most boards print only one line."""
-    fields: tuple[Field, ...]
+    fields: tuple[LineField, ...]
     """The label and unit of each number of a sample. Labels are unique unless they are empty."""
-    alternative: Form | None = None
+    alternative: LineForm | None = None
     """Another accepted form, for a sample of one line."""
 
     @classmethod
@@ -35,7 +35,7 @@ class Layout:
         """Whether a sample is one line of nothing but numbers and separators."""
         return len(self.forms) == 1 and not any(self.forms[0].key)
 
-    def position(self, form: Form) -> int | None:
+    def position(self, form: LineForm) -> int | None:
         """Return the index of the sample's line that has this form, or None if none has."""
         if self.alternative and form.key == self.alternative.key:
             return 0
@@ -110,11 +110,11 @@ def with_headings(layout: Layout, lines: Sequence[Line]) -> Layout:
     if not (headings := next(filter(None, above), None)):
         return layout
     pairs = zip(headings, layout.fields, strict=True)
-    fields = [Field(heading.label, own.unit or heading.unit) for heading, own in pairs]
+    fields = [LineField(heading.label, own.unit or heading.unit) for heading, own in pairs]
     return replace(layout, fields=_distinct(fields))
 
 
-def _in_printed_order(forms: list[Form], lines: Sequence[Line]) -> list[Form]:
+def _in_printed_order(forms: list[LineForm], lines: Sequence[Line]) -> list[LineForm]:
     """Rotate `forms` to start with the one that follows a blank line or a rule, if any does."""
     openers = Counter(line.form.key for above, line in pairwise(lines) if not above.numbers)
     first = max(forms, key=lambda form: openers[form.key] > 1)
@@ -122,12 +122,12 @@ def _in_printed_order(forms: list[Form], lines: Sequence[Line]) -> list[Form]:
     return forms[at:] + forms[:at]
 
 
-def _layout_from_forms(forms: Sequence[Form]) -> Layout:
+def _layout_from_forms(forms: Sequence[LineForm]) -> Layout:
     fields = [field for form in forms for field in _named_fields(form, alone=len(forms) == 1)]
     return Layout(tuple(forms), _distinct(fields))
 
 
-def _named_fields(form: Form, *, alone: bool) -> list[Field]:
+def _named_fields(form: LineForm, *, alone: bool) -> list[LineField]:
     """Return a form's fields, naming each unlabelled number after the label before it.
 
     In `AIN0: 9032 1.69V`, the second number becomes `AIN0 V`.
@@ -140,21 +140,21 @@ def _named_fields(form: Form, *, alone: bool) -> list[Field]:
         stem, count = (label, 1) if label else (stem, count + 1)
         if stem and not label:
             label = f"{stem} {unit or count}"
-        fields.append(Field(label, unit))
+        fields.append(LineField(label, unit))
     return fields
 
 
-def _distinct(fields: Sequence[Field]) -> tuple[Field, ...]:
+def _distinct(fields: Sequence[LineField]) -> tuple[LineField, ...]:
     """Make repeated labels unique by numbering them."""
     seen, distinct = Counter[str](), []
     for label, unit in fields:
         seen[label.lower()] += 1
         is_repeated = label and seen[label.lower()] > 1
-        distinct.append(Field(f"{label} {seen[label.lower()]}" if is_repeated else label, unit))
+        distinct.append(LineField(f"{label} {seen[label.lower()]}" if is_repeated else label, unit))
     return tuple(distinct)
 
 
-def _is_variant(form: Form, usual: Form) -> bool:
+def _is_variant(form: LineForm, usual: LineForm) -> bool:
     """Return whether `form` is an acceptable variation of the `usual` form.
 
     A labelled line must start with the same fields, and any further number must have a label. In an

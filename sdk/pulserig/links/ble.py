@@ -56,7 +56,7 @@ class BleLink(Protocol):
 
     listening: bool
     """Whether the search for the device has begun."""
-    trouble: str | None
+    error: str | None
     """Why the device could not be used although it was found, or None."""
     lost_packets: int
 
@@ -106,7 +106,7 @@ class EmulatedBleLink:
     def __init__(self, device: Peripheral | Emulator, clock: Clock) -> None:
         self._device, self._clock = device, clock
         self.listening, self.lost_packets = False, 0
-        self.trouble: str | None = None
+        self.error: str | None = None
 
     def open(self) -> None:
         self.listening = True

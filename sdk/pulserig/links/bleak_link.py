@@ -47,7 +47,7 @@ class BleakLink:
         self._thread: threading.Thread | None = None
         self._failure: str | None = None
         self.listening, self.lost_packets = False, 0
-        self.trouble: str | None = None
+        self.error: str | None = None
 
     def open(self) -> None:
         self.listening, self._failure, self._stop = False, None, threading.Event()
@@ -97,7 +97,7 @@ class BleakLink:
                     await self._listen(device, label)
                 except Exception as error:
                     detail = str(error) or type(error).__name__
-                    self.trouble = f"found {label}, but cannot listen ({detail}). {_PAIR_AGAIN}"
+                    self.error = f"found {label}, but cannot listen ({detail}). {_PAIR_AGAIN}"
                 await asyncio.sleep(_RETRY_S)
 
     async def _find(self) -> "BLEDevice | None":
@@ -141,7 +141,7 @@ class BleakLink:
         async with BleakClient(device, lambda _: disconnected.set()) as client:
             for wanted in filter(None, (profile.characteristic, profile.commands)):
                 if not client.services.get_characteristic(wanted):
-                    self.trouble = (
+                    self.error = (
                         f"{label} does not offer the characteristic {wanted}. "
                         "Check `address`, and that this is the right driver for it."
                     )
@@ -149,7 +149,7 @@ class BleakLink:
             self._commands.clear()
             await client.start_notify(profile.characteristic, on_packet)
             # After a dropout, another person's device must not take this one's place.
-            self._address, self.trouble = device.address, None
+            self._address, self.error = device.address, None
             if profile.sets_clock:
                 await _set_clock(client)
             while profile.commands and not disconnected.is_set():

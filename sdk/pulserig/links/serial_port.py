@@ -76,7 +76,7 @@ def handle_of(port: serial.SerialBase) -> int | None:
     return None
 
 
-def as_sent(address: str, data: bytes) -> bytes:
+def escape_for_port(address: str, data: bytes) -> bytes:
     """Escape `data` for writing directly to the handle of the port at `address`.
 
     Only RFC 2217 needs this: it runs over Telnet, which doubles its escape byte.

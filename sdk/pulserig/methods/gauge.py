@@ -73,7 +73,7 @@ class Gauge(Settings):
 
 
 @dataclass(frozen=True)
-class Gauged:
+class GaugeResult:
     """A cuff signal after conversion to mmHg, with what the user should be told about it."""
 
     series: Series
@@ -83,20 +83,20 @@ class Gauged:
     """The cause and the advice for a refusal, if the signal cannot be used."""
 
 
-def gauged(raw: Series, gauge: Gauge) -> Gauged:
+def to_gauge_pressure(raw: Series, gauge: Gauge) -> GaugeResult:
     """Convert a cuff signal to mmHg above atmospheric pressure, and check that it is plausible.
 
     `raw` is in the unit that its file states. If the file states none and `gauge` gives no scale,
     the unit is guessed, and a note says so.
     """
     if not len(raw.values):
-        return Gauged(raw)
+        return GaugeResult(raw)
     is_stated = gauge.converts or bool(raw.unit)
     values = raw.values - (gauge.zero if isinstance(gauge.zero, float) else 0)
     known_unit = "mmHg" if gauge.converts else raw.unit or _guess_absolute_unit(raw)
     unit = known_unit or "mmHg"
     if not (factor := conversion(unit, "mmHg")):
-        return Gauged(raw, problem=_not_mmhg(f"its values are in {spelled(unit)}."))
+        return GaugeResult(raw, problem=_not_mmhg(f"its values are in {spelled(unit)}."))
     if calibration := gauge.pressure_calibration:
         values = calibration.curves["mmhg"](values)
     series = replace(raw, values=values * factor * (gauge.scale or 1), unit="mmHg")
@@ -108,7 +108,7 @@ def gauged(raw: Series, gauge: Gauge) -> Gauged:
     )
 
 
-def _apply_zero(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> Gauged:
+def _apply_zero(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> GaugeResult:
     """Subtract the empty cuff's value if the pressure is absolute or `zero` is `auto`.
 
     Otherwise only check that the empty cuff reads about zero.
@@ -122,19 +122,19 @@ def _apply_zero(series: Series, gauge: Gauge, *, may_be_absolute: bool) -> Gauge
         what = "its pressure is absolute, and " if is_absolute else ""
         if rest is None or (is_absolute and rest > _ATMOSPHERE_MMHG[1]):
             advice = f"{what}the empty cuff is never seen at rest. Give its value: --set zero=Z."
-            return Gauged(series, problem=("no zero", advice))
+            return GaugeResult(series, problem=("no zero", advice))
         note = f"{what}the empty cuff's {rest:.1f} mmHg was subtracted"
-        return Gauged(replace(series, values=series.values - rest), notes=(note,))
+        return GaugeResult(replace(series, values=series.values - rest), notes=(note,))
     if abs(floor) <= _ZERO_MMHG:
-        return Gauged(series)
+        return GaugeResult(series)
     if rest is None:
         note = f"its lowest pressure is {floor:.0f} mmHg and not at rest, so its zero is unchecked"
-        return Gauged(series, notes=(note,) if gauge.zero is None else ())
+        return GaugeResult(series, notes=(note,) if gauge.zero is None else ())
     warning = (
         f"the empty cuff seems to read {rest:.0f} mmHg, and the pressures would be off by as "
         "much. To subtract it, pass --set zero=auto."
     )
-    return Gauged(series, warnings=(warning,))
+    return GaugeResult(series, warnings=(warning,))
 
 
 def _resting_value(series: Series) -> float | None:

@@ -47,7 +47,7 @@ class Span:
                 part = replace(message, times=message.times[rows], values=message.values[rows])
                 yield topic, part, arrival
 
-    def refuse_if_beyond(self, duration_s: float, what: object) -> None:
+    def check_overlaps(self, duration_s: float, what: object) -> None:
         """Raise InputError, naming `what`, if the span lies outside its `duration_s` seconds."""
         if self.start >= duration_s or self.end <= 0:
             raise InputError(

@@ -14,7 +14,7 @@ from pulserig.node import Node
 from pulserig.ports import Input, admit
 from pulserig.streams.clock import Clock
 
-Tap = Callable[[str, Message, float], None]
+Observer = Callable[[str, Message, float], None]
 """An observer that gets every message at once on its publisher's thread, so it must be quick."""
 Subscriber = Callable[[Message], None]
 
@@ -32,7 +32,7 @@ class Executor:
     """
 
     def __init__(self, clock: Clock) -> None:
-        self.taps: list[Tap] = []
+        self.observers: list[Observer] = []
         self.dropped = 0
         self.running = ""
         """The node that is being called."""
@@ -64,11 +64,11 @@ class Executor:
         self._subscribers[topic].remove(callback)
 
     def publish(self, topic: str, message: Message) -> None:
-        """Show a message to the taps and queue it for the nodes. Any thread may call this."""
+        """Show a message to the observers and queue it for the nodes. Any thread may call this."""
         with self._order:
             now = self._clock.now()
-            for tap in self.taps:
-                tap(topic, message, now)
+            for observer in self.observers:
+                observer(topic, message, now)
             if not self._subscribers.get(topic):
                 return
             if len(self._inbox) < INBOX_LIMIT:
@@ -114,11 +114,11 @@ class Executor:
             self._call(node, node.clean_up)
 
     def _publish_from_node(self, topic: str, message: Message) -> None:
-        if self.taps:
+        if self.observers:
             with self._order:
                 now = self._clock.now()
-                for tap in self.taps:
-                    tap(topic, message, now)
+                for observer in self.observers:
+                    observer(topic, message, now)
         self._from_nodes.append((topic, message))
 
     def _deliver(self, from_inbox: int) -> None:

@@ -9,7 +9,7 @@ from functools import partial
 from pulserig.messages import FAULTS, MEASURE, RUN, Fault, Marker
 from pulserig.recording.reader import Recording, topics_in
 from pulserig.recording.span import WHOLE, Arrival, Span
-from pulserig.runtime.executor import Executor, Tap
+from pulserig.runtime.executor import Executor, Observer
 from pulserig.runtime.graph import Graph
 from pulserig.runtime.outcome import Outcome, collect
 from pulserig.streams.clock import Clock, RealClock, VirtualClock
@@ -83,10 +83,9 @@ class Replay:
         self.recording, self._graph, self._span = recording, graph, span
         self.playhead = Playhead(math.inf if fast else 1.0, RealClock())
         self.playhead.position = max(span.start, 0)
-        self.taps: list[Tap] = []
+        self.observers: list[Observer] = []
         self.on_rewind: Callable[[], None] = lambda: None
-        """Called when the replay starts afresh, after which the taps should forget what they saw.
-        """
+        """Called when the replay starts afresh, so that observers can forget what they saw."""
         self._abort_reason: str | None = None
 
     def abort(self, reason: str) -> None:
@@ -98,7 +97,7 @@ class Replay:
         while True:
             clock, outcome = VirtualClock(), Outcome(self.recording.path)
             executor = Executor(clock)
-            executor.taps += [partial(collect, outcome), *self.taps]
+            executor.observers += [partial(collect, outcome), *self.observers]
             for node, wiring in nodes.items():
                 executor.add(node, wiring)
             executor.start()

@@ -124,7 +124,7 @@ class LiveRig:
         """Whether the running step has read a result. What it sets then describes that test."""
         self._values = Values(self.now, run.executor.publish)
         self._results = Results(run.graph, run.executor.publish)
-        run.executor.taps += [self._observe, self._results.observe]
+        run.executor.observers += [self._observe, self._results.observe]
 
     @property
     def cuff(self) -> Supervisor:

@@ -62,8 +62,12 @@ class Run:
         self._tick_s = TICK_S if clock.is_real else virtual_tick_s
 
         if self.supervisor:
-            self.executor.taps.append(self.supervisor.observe)
-        self.executor.taps += [self._notice_failure, partial(collect, self.outcome), recorder.write]
+            self.executor.observers.append(self.supervisor.observe)
+        self.executor.observers += [
+            self._notice_failure,
+            partial(collect, self.outcome),
+            recorder.write,
+        ]
         for node, wiring in graph.nodes.items():
             self.executor.add(node, wiring)
 

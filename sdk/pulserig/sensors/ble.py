@@ -87,7 +87,7 @@ class BleDriver(Driver):
 
     def poll(self, *, wait: bool) -> None:
         self.on_packets(self._ble.read(wait=wait))
-        error, lost = self._ble.trouble, self._ble.lost_packets
+        error, lost = self._ble.error, self._ble.lost_packets
         if error and error != self._reported_error:
             self.warn(error)
         if lost > self._reported_loss:
@@ -106,7 +106,7 @@ class BleDriver(Driver):
     def why_not_ready(self) -> str:
         if not self.is_listening:
             return "the Bluetooth service does not answer. Run: pulserig doctor"
-        return self._ble.trouble or (
+        return self._ble.error or (
             f"nothing came from {self.settings.address or 'any device of this kind'}. "
             "Check that it is on, worn, near, and not connected to a phone."
         )

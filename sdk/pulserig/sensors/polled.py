@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from pulserig.component import clock_of
-from pulserig.driver import SerialDriver, on_wire, set_transport
+from pulserig.driver import SerialDriver, limit_to_baud, set_transport
 from pulserig.errors import DeviceError
 from pulserig.links.serial import EmulatedTransport
 from pulserig.messages import Array
@@ -260,7 +260,7 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
 
     def simulate(self, subject: Subject) -> None:
         if emulator := self.emulator(subject):
-            device = _RetimedEmulator(on_wire(self, emulator), self.now)
+            device = _RetimedEmulator(limit_to_baud(self, emulator), self.now)
             set_transport(self, EmulatedTransport(device, clock_of(self)))
         else:
             super().simulate(subject)

@@ -15,7 +15,7 @@ from pydantic import AfterValidator, Field
 
 from pulserig.component import Settings
 from pulserig.errors import PulserigError
-from pulserig.expressions import TRUTHS, Expression, Scalar
+from pulserig.expressions import BOOLEAN_WORDS, Expression, Scalar
 from pulserig.messages import Guide, Message
 from pulserig.safety.limits import QUESTION_TIMEOUT_S
 from pulserig.steps.condition import Condition
@@ -35,7 +35,7 @@ def _check_value_name(name: str) -> str:
     if (
         not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII)
         or iskeyword(name)
-        or name.lower() in TRUTHS
+        or name.lower() in BOOLEAN_WORDS
     ):
         raise ValueError(f"'{name}' cannot name a value. Use a letter, then letters, digits or _.")
     return name
@@ -278,7 +278,7 @@ def keys_of_type(step: type[Step], wanted: object) -> list[str]:
     return [f.alias or n for n, f in fields if wanted in (f.annotation, *get_args(f.annotation))]
 
 
-def holds_steps(step: type[Step]) -> list[str]:
+def nested_step_keys(step: type[Step]) -> list[str]:
     """Return the launch-file keys of a step's settings that hold nested steps."""
     return keys_of_type(step, tuple[Step, ...])
 

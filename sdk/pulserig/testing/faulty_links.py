@@ -112,7 +112,7 @@ class _FaultyBleLink(FaultyLink):
         super().__init__()
         self._link, self._now = ble_link_of(driver), driver.now
         self.listening, self.lost_packets = True, 0
-        self.trouble: str | None = None
+        self.error: str | None = None
         set_ble_link(driver, self)
 
     def read(self, *, wait: bool) -> list[Packet]:

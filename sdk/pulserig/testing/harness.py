@@ -127,7 +127,7 @@ class NodeHarness(_Collector, Generic[N]):
         super().__init__(self.node)
         self._inputs = [name for name in ports_of(self.node, Input) if name not in unwired]
         self._executor = Executor(VirtualClock())
-        self._executor.taps.append(self._collect)
+        self._executor.observers.append(self._collect)
         self._executor.add(self.node, {name: name for name in self._inputs})
         self._executor.start()
         self._assert_no_error()

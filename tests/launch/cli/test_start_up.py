@@ -42,7 +42,7 @@ def test_a_real_time_launch_has_imported_all_that_it_needs_before_a_device_opens
     imported_late = printed_last_by("""
         import json, sys
         from pathlib import Path
-        from pulserig_launch.console.frontend import attend
+        from pulserig_launch.console.frontend import run_with_frontend
         from pulserig_launch.launcher import Launcher
         from pulserig_launch.launchfile.plan import load_plan
 
@@ -52,7 +52,7 @@ def test_a_real_time_launch_has_imported_all_that_it_needs_before_a_device_opens
 
         prepared(fast=False)
         before = set(sys.modules)
-        outcome = attend(prepared(fast=True), console=False)
+        outcome = run_with_frontend(prepared(fast=True), console=False)
         assert outcome.ok and outcome.readings
         print(json.dumps(sorted(sys.modules.keys() - before)))
     """)

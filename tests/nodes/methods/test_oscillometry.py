@@ -136,7 +136,7 @@ def test_nodes_do_not_depend_on_block_size_and_serve_every_cycle(cuff_run, node)
 
     def output(size):
         executor, seen = Executor(VirtualClock()), []
-        executor.taps.append(lambda topic, message, _: topic != "in" and seen.append(message))
+        executor.observers.append(lambda topic, message, _: topic != "in" and seen.append(message))
         executor.add(node, {"pressure": "in"})
         executor.start()
         for at in range(0, len(times), size):

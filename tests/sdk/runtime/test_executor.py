@@ -31,7 +31,7 @@ class Diary(Node):
 
 def run(*messages):
     executor, calls = Executor(VirtualClock()), []
-    executor.taps.append(
+    executor.observers.append(
         lambda _, message, __: calls.extend(getattr(message, "text", "").splitlines())
     )
     executor.add(Diary("a", calls), {"signal": "in"})

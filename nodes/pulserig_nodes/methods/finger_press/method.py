@@ -19,7 +19,7 @@ from pulserig import (
     Signals,
 )
 from pulserig.toolkit import conversion, describe, plot_signal
-from pulserig_nodes.file_names import told_by_name
+from pulserig_nodes.file_names import parse_file_name
 from pulserig_nodes.methods.beats.method import PPG
 from pulserig_nodes.methods.finger_press.analysis import (
     FingerPressSettings,
@@ -95,7 +95,7 @@ class FingerPress(Method):
         return spans or super().tests_in(signals)
 
     def from_name(self, path: Path) -> dict[str, object]:
-        if not (named := told_by_name(path)):
+        if not (named := parse_file_name(path)):
             return {}
         reference = {"reference": {"sbp": named.sbp, "dbp": named.dbp}}
         return {"subject": named.subject, **reference} if named.subject else {**reference}

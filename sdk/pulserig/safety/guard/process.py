@@ -9,7 +9,7 @@ import threading
 import time
 from contextlib import suppress
 
-from pulserig.links.serial_port import as_sent, open_port
+from pulserig.links.serial_port import escape_for_port, open_port
 from pulserig.safety.guard import protocol
 from pulserig.system import native
 
@@ -51,7 +51,7 @@ class _Device:
             self._handle = None
 
     def _send_by_handle(self) -> bool:
-        data = as_sent(self._order.address, self._command)
+        data = escape_for_port(self._order.address, self._command)
         with suppress(OSError):
             if self._handle is not None and native.write_handle(self._handle, data) == len(data):
                 return True
