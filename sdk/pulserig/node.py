@@ -51,3 +51,8 @@ class Node(Component):
 
     def on_error(self, error: BaseException) -> None:
         """React to `error`, which one of this node's methods has raised."""
+
+
+def duration_of(node: Node) -> float | None:
+    """Return the seconds that one of the node's measurements takes, if it has that setting."""
+    return getattr(node.settings, "seconds", None)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pulserig import Step
+from pulserig.node import duration_of
 from pulserig.safety.limits import EMPTY_MMHG, TIME_TO_EMPTY_S
 from pulserig.steps.step import parts_of, within
 from pulserig_launch.display.text import clock
@@ -108,7 +109,7 @@ class Outline:
         if not isinstance(step, Measure):
             return step.expected_s
         [node] = (node for node in self._plan.graph.nodes if node.name == step.node)
-        return getattr(node.settings, "seconds", None)
+        return duration_of(node)
 
 
 def _drives(step: Step) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pulserig import Finding, PulserigError, Series, Signal
 from pulserig.messages import joined
 from pulserig.methods.nodes import MethodNode
+from pulserig.node import duration_of
 from pulserig.recording.span import Arrival, Span
 from pulserig_launch.launchfile.plan import NodeWiring
 from pulserig_nodes.methods.beats.nodes import BeatsNode
@@ -93,7 +94,7 @@ def excerpts_for(
     found, previous = [], dict.fromkeys(measuring, 0.0)
     for name, time in results:
         if node := measuring.get(name):
-            seconds = None if node.method.per_cuff_cycle else getattr(node.settings, "seconds", 0)
+            seconds = None if node.method.per_cuff_cycle else duration_of(node)
             start = time - seconds if seconds else max(previous[name], time - _LONGEST_CYCLE_S)
             previous[name] = time + _AFTER_CYCLE_S
             found.append(Excerpt(node, nodes[node], start, time if seconds else previous[name]))

@@ -28,6 +28,7 @@ from pulserig import (
 from pulserig.errors import naming
 from pulserig.methods.method import settings_of_method
 from pulserig.methods.nodes import MethodNode
+from pulserig.node import duration_of
 from pulserig.recording.span import WHOLE, Span
 from pulserig.registry import METHODS
 from pulserig.runtime.replay import Replay
@@ -160,7 +161,7 @@ def replayed(path: Path, subject: str, setup: Setup, wanted: Collection[Slot]) -
     replay.observers.append(collector.on_message)
     if errors := [f for f in replay.execute().faults if f.level != "warning"]:
         raise InputError(f"{recording.path}: {errors[0].source}: {errors[0].text}")
-    durations = {node.name: getattr(node.settings, "seconds", None) for node in graph.nodes}
+    durations = {node.name: duration_of(node) for node in graph.nodes}
     fitted_ids = {node.name: fitted_on(node.settings) for node in graph.nodes}
     run = read_run(recording)
     results = run.results_of(collector.events, durations)

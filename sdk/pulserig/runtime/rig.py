@@ -27,6 +27,7 @@ from pulserig.messages import (
     Reading,
     Refusal,
 )
+from pulserig.node import duration_of
 from pulserig.registry import STEPS as INSTALLED_STEPS
 from pulserig.runtime.run import Run
 from pulserig.runtime.variables import Results, StillComputingError, Values
@@ -241,8 +242,7 @@ class LiveRig:
 
     def start_measurement(self, node: str) -> float | None:
         self._label(MEASURE, node)
-        settings = (found.settings for found in self._run.graph.nodes if found.name == node)
-        return getattr(next(settings, None), "seconds", None)
+        return next((duration_of(n) for n in self._run.graph.nodes if n.name == node), None)
 
     def mark(self, label: str, at: float | None = None) -> None:
         time = self.now() if at is None else at

@@ -18,6 +18,7 @@ from pulserig.messages import (
     Signal,
     Value,
 )
+from pulserig.node import duration_of
 from pulserig.runtime.graph import Graph
 
 
@@ -197,7 +198,7 @@ def _sources(graph: Graph) -> dict[str, _Source]:
         if source := sources.get(node.name):
             inputs = (t for t in wiring.values() if topics[t].message_type is Reading)
             source.upstream = tuple({t.partition("/")[0] for t in inputs} & sources.keys())
-            source.seconds = getattr(node.settings, "seconds", None) or 0.0
+            source.seconds = duration_of(node) or 0.0
             is_asked = MEASURE in wiring.values()
             source.begun_by = "measure" if is_asked else "cycle" if follows_cuff else None
     return sources

@@ -21,7 +21,7 @@ from pulserig.safety.pumping import Pumping
 from pulserig.safety.scale_check import ScaleCheck
 
 CHECK_THE_SCALE = (
-    "Check the scale and the unit against a manometer, or run `pulserig calibrate pressure`."
+    "Check the scale and the unit against a manometer. Run `pulserig calibrate pressure` for that."
 )
 
 _VENT_CHECK_S = 3.0
