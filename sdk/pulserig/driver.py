@@ -212,7 +212,8 @@ def limit_to_baud(driver: SerialDriver, emulator: Emulator) -> Emulator:
     if not (is_explicit or driver._checks_default_baud):  # noqa: SLF001
         return emulator
     data_bits = int(framing_of(settings)[0])
-    bits_per_byte = 1 + data_bits + (settings.parity != "none") + settings.stop_bits
+    parity_bits = 0 if settings.parity == "none" else 1
+    bits_per_byte = 1 + data_bits + parity_bits + settings.stop_bits
 
     def warn(load: float) -> None:
         driver.warn_once(

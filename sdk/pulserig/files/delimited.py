@@ -172,7 +172,8 @@ def long_rows(data: Rows) -> Rows:
 def _from_long_rows(data: Rows, path: Path) -> Table:
     """Build a table from rows that each hold a whole signal, perhaps after its name."""
     names = ["" if is_value(row[0]) else row[0] for row in data.values()]
-    series = [tuple(row[bool(name) :]) for name, row in zip(names, data.values(), strict=True)]
+    named_rows = zip(names, data.values(), strict=True)
+    series = [tuple(row[1:] if name else row) for name, row in named_rows]
     if len(set(map(len, series))) > 1:
         raise InputError(f"{path} has long rows of different lengths. Save one signal a column.")
     return _table(path, names, series, [next(iter(data))] * len(series[0]))

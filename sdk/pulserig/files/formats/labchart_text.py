@@ -70,14 +70,15 @@ def _text_blocks(source: InputFile) -> tuple[list[_TextBlock], list[int]]:
 
 
 def _make_rows_even(part: _TextBlock) -> list[int]:
-    """Pad the short rows, drop those that are too long, and return the line numbers of those."""
+    """Pad the short rows and drop the long ones. Return the line numbers of the dropped rows."""
     if not (titles := part.header.get("ChannelTitle=")):
         raise InputError(f"the block at line {min(part.rows)} has no ChannelTitle= row")
     # A last channel that is slow, or was switched off, leaves rows short.
     widths = [len(row) for row in part.rows.values()]
     starts_with_time = len(widths) > _FEW_ROWS and _stamped_times(part, 0) is not None
     has_untitled_time = starts_with_time and not titles[0].lower().startswith("time")
-    width = max(widths[0], mode(widths), len(titles) + has_untitled_time)
+    titled_width = len(titles) + 1 if has_untitled_time else len(titles)
+    width = max(widths[0], mode(widths), titled_width)
     too_long = [line for line, row in part.rows.items() if len(row) > width]
     part.rows = {n: r + [""] * (width - len(r)) for n, r in part.rows.items() if len(r) <= width}
     return too_long

@@ -32,7 +32,8 @@ def read(source: InputFile) -> Table:
     values = np.atleast_2d(samples.T).astype(float)
     if samples.dtype.kind != "f":
         full_scale = 2.0 ** (8 * samples.dtype.itemsize - 1)
-        values = values / full_scale - (samples.dtype.kind == "u")
+        silence = full_scale if samples.dtype.kind == "u" else 0
+        values = (values - silence) / full_scale
     channels = [Channel.regular("", "", rate, row) for row in values if len(row)]
     return table_of_channels(source.path, channels, notes)
 
