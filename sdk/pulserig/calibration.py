@@ -131,7 +131,7 @@ class Calibration(Settings):
     settings: dict[str, bool | int | float] = {}  # noqa: RUF012
     """Default settings for the device or node that uses the calibration."""
     findings: dict[str, float] = {}  # noqa: RUF012
-    """Other results of the calibration, kept only for information."""
+    """Other results of the calibration, by name. A method may use some, such as a delay."""
     notes: tuple[str, ...] = ()
     points: tuple[dict[str, float], ...] = ()
 

@@ -150,7 +150,7 @@ class ReferenceMonitor(Driver):
 
     @abstractmethod
     def request_reading(self) -> None:
-        """Start a measurement and return at once. Publish its result on `reading` later."""
+        """Arrange for a fresh reading to be published on `reading`, and return without waiting."""
 
 
 class Actuator(Driver):
@@ -207,7 +207,7 @@ class Pump(Actuator):
 
 
 class Valve(Actuator):
-    """The interface of a driver that works a cuff's valve. Only the safety supervisor calls it.
+    """The interface of a driver for a cuff's valve. Only the safety supervisor calls it.
 
     The example of `Pump` implements both interfaces.
     """

@@ -26,9 +26,8 @@ _BYTE_ORDER_MARKS = (
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _GZIP = b"\x1f\x8b"
-_INVALID_BYTE = re.compile(
-    "[\udc80-\udcff]"
-)  # how `surrogateescape` stores a byte that is not UTF-8
+_INVALID_BYTE = re.compile("[\udc80-\udcff]")
+"""Matches a byte that is not UTF-8, as `surrogateescape` stores it."""
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _DAMAGED = re.compile("[\0\ufffd]")
 _INVALID_BYTES_PER_CHARACTER = 10

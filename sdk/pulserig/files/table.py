@@ -33,6 +33,7 @@ class TooWideError(InputError):
 
     @classmethod
     def of(cls, path: Path, columns: int) -> "TooWideError":
+        """Build the error for the file at `path`, which has that many `columns`."""
         return cls(
             f"{path} has {columns} columns, and the limit is {MOST_COLUMNS}. If each row is a "
             "signal, transpose the table. Otherwise save only the columns that you need."
@@ -92,6 +93,7 @@ class Column:
 
     @cached_property
     def words(self) -> list[str]:
+        """The words of the name in lower case, without any leading `device/` of a topic."""
         return _words(self.name)
 
     @cached_property

@@ -93,7 +93,7 @@ TIME = Role(
 _SHORTEST_S, _FASTEST_HZ = 1.0, 2000
 """A file that is shorter than a heartbeat and faster than any sensor states the wrong time unit."""
 _CUT_STEPS = 100
-"""A first or last row that lies this many long steps from its neighbour has lost digits."""
+"""A first or last row has lost digits if its step is this many times the 90th percentile."""
 _SLOWEST_HZ = 0.6
 """A lower rate suggests milliseconds read as seconds, which make 500 Hz look like 0.5 Hz."""
 
@@ -197,7 +197,10 @@ def _check_order(table: Table, times: Array, known: Mask) -> None:
 
 
 def _spread_repeats(times: Array) -> Array:
-    """Shift the times to start at zero, and spread repeated ones evenly up to the next tick."""
+    """Shift the times to start at zero, and spread repeated ones evenly up to the next tick.
+
+    Times repeat when a coarse clock gives several samples the same timestamp.
+    """
     if not (moved := times[1:] > times[:-1]).all():
         ticks = np.flatnonzero(np.append(True, moved))
         times = np.interp(np.arange(len(times)), ticks, times[ticks])

@@ -58,7 +58,8 @@ def _frames(
         with av.open(source, "r", format=form, options=options) as container:
             if not container.streams.video:
                 raise DeviceError(f"{name} holds no video")
-            converter = av.video.reformatter.VideoReformatter()  # a frame would make its own
+            # One converter is reused, because each frame would otherwise build its own.
+            converter = av.video.reformatter.VideoReformatter()
             for frame in _decoded(container, name):
                 if frame.time is None:
                     raise DeviceError(f"{name} has no frame times. Record it as MP4 or MKV.")

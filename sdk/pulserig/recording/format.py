@@ -44,7 +44,7 @@ def start_mcap(file: IO[bytes]) -> Writer:
 def add_channel(writer: Writer, topic: str, schema: int, metadata: Mapping[str, str]) -> int:
     """Register a channel of CDR messages, and return its id.
 
-    The ROS 2 profile requires the key for quality of service. Its empty value offers no profile.
+    MCAP's ROS 2 profile requires the key `offered_qos_profiles`, which is left empty.
     """
     return writer.register_channel(topic, "cdr", schema, {"offered_qos_profiles": "", **metadata})
 

@@ -64,7 +64,10 @@ class Executor:
         self._subscribers[topic].remove(callback)
 
     def publish(self, topic: str, message: Message) -> None:
-        """Show a message to the observers and queue it for the nodes. Any thread may call this."""
+        """Show a message to the observers, and queue it for the nodes.
+
+        Any thread may call this, and it never waits for a node.
+        """
         with self._order:
             now = self._clock.now()
             for observer in self.observers:
@@ -95,15 +98,18 @@ class Executor:
         self._deliver(from_inbox=0)
 
     def deliver(self, timeout_s: float = 0.0) -> None:
-        """Deliver what is in the inbox, first waiting this long for something to be."""
+        """Deliver the messages in the inbox. If it is empty, first wait up to `timeout_s`."""
         if timeout_s:
-            self._doorbell.acquire(blocking=False)  # forget the rings so far
+            self._doorbell.acquire(blocking=False)  # discard any earlier wake-up
             if not self._inbox:
                 self._doorbell.acquire(timeout=timeout_s)
         self._deliver(len(self._inbox))
 
     def stop(self) -> None:
-        """Deactivate the nodes, upstream first so that each gets its sources' last messages."""
+        """Deactivate the nodes, and then clean them up.
+
+        Upstream nodes are deactivated first, so that each node gets its sources' last messages.
+        """
         self.deliver()
         for node in self._configured:
             self._call(node, node.deactivate)
@@ -122,7 +128,7 @@ class Executor:
         self._from_nodes.append((topic, message))
 
     def _deliver(self, from_inbox: int) -> None:
-        """Deliver this many messages from the inbox, and all that the nodes publish meanwhile."""
+        """Deliver `from_inbox` queued messages, and all that the nodes publish meanwhile."""
         inbox, from_nodes, subscribers = self._inbox, self._from_nodes, self._subscribers
         while from_nodes or from_inbox:
             if from_nodes:

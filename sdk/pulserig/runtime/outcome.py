@@ -26,7 +26,7 @@ class Outcome:
 
     @property
     def reason(self) -> str:
-        """Why the run is not ok: the first cause first, one a line."""
+        """Why the run is not ok, with one cause on each line and the earliest first."""
         faults = [f"{f.source}: {f.text}" for f in self.faults if f.level != "warning"]
         return "\n".join(faults or [f"{r.method}: {r.reason}" for r in self.refusals])
 

@@ -43,7 +43,8 @@ def abort_before_signals(
 ) -> Iterator[None]:
     """End a run on another thread before a signal ends or stops the process.
 
-    A signal that the program handles stays its own, except that Ctrl-C always ends the run too.
+    A signal for which the program has its own handler is left alone, except that Ctrl-C always ends
+    the run too.
     """
 
     def handle(number: int, _frame: object) -> None:
@@ -86,7 +87,10 @@ def _reason(number: int) -> str:
 
 
 def exit_soon(_reason: str) -> None:
-    """Exit in a few seconds. This serves as the abort once the cuff is safe."""
+    """Exit in a few seconds, which lets the remaining work finish unless it hangs.
+
+    This handles an abort that comes after the run, when the cuff has been dealt with.
+    """
     timer = threading.Timer(_GRACE_S, os._exit, [1])
     timer.daemon = True
     timer.start()
@@ -99,7 +103,10 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def kept_awake() -> Iterator[None]:
-    """Ask the system not to sleep, on a thread of its own since a desktop may be slow to answer."""
+    """Ask the system not to sleep during the block. If it cannot be asked, nothing happens.
+
+    The request runs on its own thread, because a desktop may be slow to answer.
+    """
     over = threading.Event()
 
     def hold() -> None:

@@ -30,6 +30,7 @@ class Playhead:
         self._jumps: deque[float] = deque()
 
     def seek(self, by_s: float) -> None:
+        """Ask to jump by `by_s` seconds, backwards if it is negative."""
         self._jumps.append(by_s)
 
     def wait_for(self, due: float, played: float, is_aborted: Callable[[], bool]) -> bool:
@@ -93,6 +94,7 @@ class Replay:
         self._abort_reason = reason
 
     def execute(self) -> Outcome:
+        """Play the recording to its end or until it is aborted, and return the outcome."""
         nodes = self._graph.nodes
         while True:
             clock, outcome = VirtualClock(), Outcome(self.recording.path)
@@ -126,7 +128,7 @@ class Replay:
             played = arrival
             if isinstance(message, Fault):
                 if message.source in nodes:
-                    continue  # it is the nodes' to say again
+                    continue  # the replayed nodes report their own faults
                 message = _as_history(message)
             executor.publish(topic, message)
             executor.deliver()

@@ -39,7 +39,10 @@ from pulserig.steps.step import Step, Waiting
 from pulserig.streams.clock import Clock
 
 _UNREAD_KEYS = 100
-"""The most keys that are kept for a step, which is a few seconds of a held key."""
+"""The most unread keys that are kept for a step, after which the oldest are dropped.
+
+A held key takes a few seconds to send this many.
+"""
 
 
 class Keyboard:
@@ -67,6 +70,7 @@ class Keyboard:
     def taking(
         self, keys: Mapping[str, str], rehearsal: Iterable[tuple[float, str]] | None = None
     ) -> Iterator[Callable[[], list[str]]]:
+        """Give `keys` to the running step within the block, as `Rig.taking_keys` describes."""
         for key in keys:
             if len(key) != 1 or key.isspace() or not key.isprintable():
                 raise PulserigError(f"a step cannot take the key {key!r}. Use a letter or a sign.")
@@ -110,7 +114,7 @@ class LiveRig:
         self.asker: Ask = _nobody
         self.round = ""
         self.steps: list[Step] = []
-        """The step that is running, after those that it is a part of."""
+        """The steps that are running, from the outermost to the innermost."""
         self.span: tuple[float, float | None] = (0.0, None)
         """When the present wait began, and when it will end if that is known."""
         self.turns: dict[int, int] = {}
@@ -122,7 +126,9 @@ class LiveRig:
         self.answers: Mapping[str, str] = {}
         self.earlier_answers: Mapping[str, str] = {}
         self._has_used_a_result = False
-        """Whether the running step has read a result. What it sets then describes that test."""
+        """Whether the running step has read a result. If so, a value that it sets belongs to the
+        test that gave the result.
+        """
         self._values = Values(self.now, run.executor.publish)
         self._results = Results(run.graph, run.executor.publish)
         run.executor.observers += [self._observe, self._results.observe]

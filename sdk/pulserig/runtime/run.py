@@ -28,7 +28,7 @@ _MAX_LAG_DRIVEN_S = 0.5
 _MAX_LAG_IDLE_S = 30.0
 _STOP_WITHIN_S = 2.0
 _STANDSTILL_S = 2.0
-"""A pause this long means that the computer slept or froze, as a busy one waits less."""
+"""A pause this long means that the computer slept or froze. Load alone causes shorter ones."""
 _RECOVERY_S = 1.0
 """After a standstill, the other threads get this long before they are found slow."""
 
@@ -183,7 +183,10 @@ class Run:
             self._close_recording()
 
     def _close_recording(self) -> None:
-        """Wait for the recording to be written, and give up on a disk that stays blocked."""
+        """Wait for the recording to be written, and give up on a disk that stays blocked.
+
+        It gives up sooner if the run has failed or was aborted.
+        """
         self.before_closing()
         recorder = self.recorder
         while not recorder.close(self.outcome.reason, TICK_S):
@@ -228,7 +231,10 @@ class Run:
                 self.recorder.catch_up()
 
     def _watch_devices(self) -> None:
-        """Report drivers that hang. It counts ticks, so a computer that slept blames none."""
+        """Report drivers that hang.
+
+        Their time is counted in ticks, so that a computer that slept does not make them seem hung.
+        """
         for device in self._devices:
             if error := device.watch(self._tick_s):
                 self._fail(device.name, error, is_warning=device.stopping)

@@ -59,12 +59,17 @@ class Values:
             trailing |= {name: value} if is_about_the_round and value is not None else {}
 
     def note_a_test(self) -> None:
+        """Note that a test has given its result, so that earlier values are not dated back."""
         for each in self._rounds:
             each.trailing, each.has_a_result = {}, True
 
     @contextmanager
     def round(self) -> Iterator[None]:
-        """Enter a round. Values that follow its last test describe it, and are dated back."""
+        """Enter one round of a loop.
+
+        A value that is asked for, or computed from a result, after the round's last test describes
+        that round. When the round ends, it is published again, dated back to the round's start.
+        """
         self._rounds.append(current := _Round(self._now()))
         yield
         self._rounds.pop()
@@ -86,7 +91,10 @@ FIELDS: dict[str, Kind] = {
     **dict.fromkeys(("sbp", "dbp", "map", "hr", "spo2", "quality"), "a number"),
     **dict.fromkeys(("direction", "cause"), "a text"),
 }
-"""The fields that every result has, with their kinds. Any other name is one of its features."""
+"""The fields of a result that an expression can name, with their kinds.
+
+Any other name is one of a reading's features.
+"""
 
 ANALYSIS_S = 10.0
 """The time that a node gets beyond its `seconds`, for late samples and for computing."""
@@ -103,11 +111,13 @@ class _Source:
     seconds: float
     """How long its measurement takes, if that is a setting."""
     begun_by: str | None = None
-    """`cycle` or `measure`. None if it measures all the time, or follows `upstream`."""
+    """What starts its measurement: a cuff `cycle`, or a marker on the topic `measure`. It is None
+    if the source measures all the time, or follows `upstream`.
+    """
     upstream: tuple[str, ...] = ()
     result: Reading | Refusal | None = None
     begun_at: float | None = None
-    """When the measurement began whose result has not come yet."""
+    """When the pending measurement began, or None if no result is outstanding."""
     was_tested: bool = False
 
 
@@ -135,7 +145,10 @@ class Results:
                 source.result, source.begun_at, source.was_tested = message, None, False
 
     def look_up(self, name: str, asked_at: float, now: float) -> Scalar:
-        """Return the value of a name such as `bp.sbp`. StillComputingError means it is due."""
+        """Return the value of a name such as `bp.sbp`.
+
+        Raises StillComputingError while the result may yet come.
+        """
         owner, _, field = name.replace(".features.", ".").partition(".")
         result = self._fresh(owner, asked_at, now)
         if field in ("ok", "cause"):

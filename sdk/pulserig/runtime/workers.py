@@ -44,6 +44,7 @@ class Worker(ABC):
         threading.Thread(target=work, name=self.name, daemon=True).start()
 
     def take_turn(self, *, wait: bool) -> None:
+        """Begin, step or end the job, whichever is due. With `wait` it may block."""
         if self.ended:
             return
         if self.stopping or self.failure:
@@ -88,7 +89,7 @@ class DeviceWorker(Worker):
     """Opens, polls and closes one device, and reconnects a sensor that was there and went away."""
 
     def __init__(self, driver: Driver, has_streamed: Callable[[], bool] = lambda: True) -> None:
-        """Take a driver. Until it `has_streamed`, its silence counts as still starting."""
+        """Wrap `driver`. Until `has_streamed` returns true, a silent device is still starting."""
         super().__init__(driver.name)
         self.driver, self._has_streamed = driver, has_streamed
         self.lost_at: float | None = None
@@ -103,10 +104,10 @@ class DeviceWorker(Worker):
         return self.ended or bool((call := self._call) and call.is_hung)
 
     def watch(self, elapsed_s: float) -> str | None:
-        """Add to the time for which the driver's present call has blocked. Call it from outside.
+        """Add `elapsed_s` to the time for which the driver's current call has blocked.
 
-        A sensor whose `poll` hangs counts as lost until it returns. For any other hang, return the
-        error.
+        Call this from another thread than the driver's. A sensor whose `poll` hangs counts as lost
+        until it returns. For any other hang, the error is returned.
         """
         if not (call := self._call):
             return None
@@ -171,7 +172,7 @@ class DeviceWorker(Worker):
     def _note_loss(self, text: str, ago_s: float = 0.0) -> None:
         if self.lost_at is None:
             self.lost_at = self.driver.now() - ago_s
-            if not self._may_be_rebooting:  # that is worth a word only if it never comes back
+            if not self._may_be_rebooting:  # a reboot is reported only if it never ends
                 self.driver.warn(text)
 
     def _end(self) -> None:

@@ -21,6 +21,7 @@ class Freshness:
         self._proven = False
 
     def observe(self, sampled_at: float, now: float) -> None:
+        """Note that the newest sample was taken at `sampled_at`, and arrived at `now`."""
         if self.is_stale(now):
             self._proven = False
             self._delays.clear()

@@ -16,7 +16,7 @@ LOOK_AHEAD_S = 0.25
 RESPONSE_MMHG = 3.0
 """A change that noise on a clipped or stuck reading does not make."""
 JUMP_MMHG = 30.0
-"""The change between two samples that no pump, pulse or movement can make."""
+"""No pump, pulse or movement changes the pressure this much between two samples."""
 OPENING_S = 0.5
 """For this long after the valve opens, a sensor beside it may drop by 40 mmHg and ring."""
 

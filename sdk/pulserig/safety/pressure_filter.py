@@ -16,7 +16,9 @@ from pulserig.streams.health import BURST_S, PAUSE_S, STALL_S, OutlierFilter
 _RIPPLE_SPAN_MMHG = 24.0
 """The most by which a running pump makes the pressure swing, from crest to trough."""
 _RIPPLE_SHOWS_S = 1.0
-"""Long enough to tell ripple from a lone leap, and for the filter to learn its steps."""
+"""How long a small leap is watched. That is enough to tell ripple from a garbled sample, and for
+the filter to learn the ripple's steps.
+"""
 _LEAST_LEAP_MMHG = 5.0
 """The smallest suspect step. It is several times what a pump or a pulse adds between samples."""
 _USUAL_STEPS = 6
@@ -62,6 +64,7 @@ class PressureFilter:
         self._wild_at = deque([-math.inf] * _RUN_OF, maxlen=_RUN_OF)
 
     def publish(self, topic: str, message: Message) -> None:
+        """Pass on one of the sensor's messages, without any impossible pressure samples."""
         if topic != self._topic or not isinstance(message, Signal):
             self._publish(topic, message)
             return

@@ -36,9 +36,10 @@ class _Rise(NamedTuple):
 
 
 class Pumping:
-    """Adds up the pumping since the last trusted reading, which is one that the sensor moved to.
+    """Adds up the pumping since the last trusted reading.
 
-    While the pump runs only a new high is trusted, as pulses on a plateau make none.
+    A reading is trusted if it differs clearly from the previous trusted one, which shows that the
+    sensor responds. While the pump runs only a new high counts, as pulses on a plateau make none.
     """
 
     def __init__(self, max_pressure: float) -> None:
@@ -51,11 +52,13 @@ class Pumping:
         self._full_mmhg_per_s = _ASSUMED_MMHG_PER_S
 
     def command(self, power: float, pressure: float, now: float) -> None:
+        """Note that the pump is set to `power` at `now`, while the cuff reads `pressure`."""
         if not self._power:
             self.trusted = min(self.trusted, pressure)
         self._powers.append((now, power))
 
     def observe(self, pressure: float, sampled_at: float) -> None:
+        """Trust this reading if it shows a response, and learn the pump's rate from any rise."""
         change = pressure - self.trusted
         if change < RESPONSE_MMHG and (self._power or change > -RESPONSE_MMHG):
             return

@@ -39,7 +39,8 @@ class RestRecord:
     def rested_s(self) -> float:
         """Return the seconds since an earlier launch's cuff was empty.
 
-        If the clock was set back, that costs no more than one rest.
+        The result is never below `-TIME_TO_EMPTY_S`, so a clock that was set back cannot cause a
+        long wait.
         """
         return max(time.time() - max(map(_empty_by, self._paths)), -TIME_TO_EMPTY_S)
 
@@ -55,9 +56,10 @@ class RestRecord:
         self._thread.join(_RENEW_S)
 
     def _keep(self) -> None:
-        """Write the files until closed.
+        """Keep the files up to date until `close`.
 
-        While the cuff is in use they name a time ahead, as after a kill it has yet to empty.
+        While the cuff is in use they state a time in the future, because a cuff still has to empty
+        after the launch is killed.
         """
         was_in_use = closing = False
         while not closing:
@@ -78,14 +80,17 @@ class RestRecord:
 
 
 def _address(device: Driver) -> str:
-    """Return the device's port, spelled the same by whatever link or USB id it was named."""
+    """Return one name for the device's port, whichever symlink or USB id the user gave."""
     port = transport_of(device) if isinstance(device, SerialDriver) else None
     address = port.address if isinstance(port, SerialTransport) else device.name
     return os.path.realpath(address) if address.startswith("/") else address
 
 
 def _empty_by(path: Path) -> float:
-    """Return the time in a file, or for a damaged one go by when it was written."""
+    """Return the time by which the cuff was empty, as a file states it.
+
+    For a damaged file, the time is estimated from when the file was written.
+    """
     try:
         written_at, text = path.stat().st_mtime, path.read_bytes()
     except OSError:

@@ -13,7 +13,9 @@ from pulserig.messages import Array, Signal
 _HISTORY_S = 40.0
 _LOOK_EVERY_S = 0.25
 _LEAST_EFFORT_S = 5.5
-"""Seconds at full power. Before that, not even a pump of 50 mmHg/s has reached 300 mmHg."""
+"""The pumping, in seconds at full power, before the scale is judged. Until then, not even a pump of
+50 mmHg/s has reached 300 mmHg.
+"""
 _STEP_S = 0.02
 _SMOOTHING_STEPS = 5
 """Two moving averages of this length take out the pump's ripple and leave the pulses."""
@@ -27,25 +29,37 @@ _BEYOND_PULSES = 1.6
 _FAR_BEYOND_PULSES, _LONG_EFFORT_S = 2.0, 12.0
 """Faint pulses count this far past them after this much pumping, when no cuff is still slack."""
 _LOW_SYSTOLIC_MMHG, _STRONG_SLOWING = 90.0, 0.35
-"""A few adults are below this pressure, but a sound rig has not slowed this much just past it."""
+"""The higher limit on the last pulse that applies once the rise has slowed by this share.
+
+A few adults have a systolic pressure below it, but a sound rig does not slow this much so early.
+"""
 _HIGHEST_JUDGED_MMHG = _BEYOND_PULSES * _LOW_SYSTOLIC_MMHG + 15
-"""Either sign has shown by this reading, so later ones need no work."""
+"""Readings above this are not judged, because either sign would have shown by then."""
 _UPSTROKE_STEPS = 10
 _PULSE_SHARES = (0.002, 0.04)
 """The least and the most that the tallest pulse bends the trace, as a share of the pressure."""
 _SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.3, 2.0
 _LEAST_PULSE_SPAN = 1.2
-"""Pulses are tall from diastolic to systolic, and the one is at least this many times the other."""
+"""The least ratio of systolic to diastolic pressure, between which the pulses are tall."""
 _FAINT_CONTRAST, _CLEAR_CONTRAST = 8.0, 24.0
-"""Noise stays below the first, and the creaks of a slack cuff below the second."""
+"""The contrasts of faint and of clear pulses. Noise stays below the first, and the creaks of a
+slack cuff below the second.
+"""
 
 _RATE_OVER_STEPS = 125
 _SOME_SLOWING, _CLEAR_SLOWING = 0.12, 0.2
-"""A real cuff fills faster and faster as it tightens, so even the first is unusual."""
+"""The shares by which the rise must slow to be a faint and a clear sign.
+
+A real cuff fills faster and faster as it tightens, so even a little slowing is unusual.
+"""
 _UNFOLDING_STEPS = 100
-"""But its first rise, before its bladder has unfolded, can be faster than what follows."""
+"""The steps at the start that are left out of the slowing. Until its bladder has unfolded, a cuff
+can fill faster than it does later.
+"""
 _LOWEST_STALL_MMHG = 110.0
-"""At full power. A rig that levels off below this, leak and all, cannot take a measurement."""
+"""The lowest plausible stall pressure at full power. A rig that levels off below this, even because
+of a leak, cannot take a measurement.
+"""
 
 
 class _Trace(NamedTuple):
@@ -140,7 +154,7 @@ class ScaleCheck:
 
 
 def _pulses_left_behind(trace: _Trace, too_low: float) -> _Pulses | None:
-    """Find a train of tall pulses that ended below a reading, with none for long since."""
+    """Find a train of tall pulses that ended below `too_low` mmHg, with none for long since."""
     lag, pressure = _UPSTROKE_STEPS, trace.pressure
     level, is_steady = pressure[lag:-lag], trace.is_steady[lag:-lag]
     bend = np.where(is_steady, level - (pressure[: -2 * lag] + pressure[2 * lag :]) / 2, 0)

@@ -27,7 +27,7 @@ from pulserig.safety.watch import CuffWatch
 from pulserig.streams.clock import Clock
 
 LIVE_WITHIN_S = 15.0
-"""How long to wait for live pressure. That lets a board reboot and a wrong rate be fitted."""
+"""How long to wait for live pressure. A board can reboot, and a wrong rate be fitted, within it."""
 
 _RELEASE_RETRY_S = 0.25
 _CONFIRM_WITHIN_S = 1.0
@@ -147,7 +147,10 @@ class Supervisor:
             self._heard.append((message, now))
 
     def remember_rest(self) -> None:
-        """Honour the rest that an earlier launch began, and record this launch's for the next."""
+        """Honour the rest that an earlier launch began, and record this launch's for the next.
+
+        This is for a real rig only.
+        """
         devices = [*self.cuff.actuators, self.cuff.sensor]
         self._rest_record = RestRecord(devices, partial(self._report, "warning"))
         emptied_at = self._clock.now() - self._rest_record.rested_s()
@@ -277,7 +280,10 @@ class Supervisor:
 
     @contextmanager
     def _commanding(self) -> Iterator[None]:
-        """Hold the lock, then publish the commands sent. A subscriber may need the lock too."""
+        """Hold the lock during the block, and afterwards publish the commands that were sent.
+
+        They are published outside the lock, because a subscriber may need it too.
+        """
         try:
             with self._lock:
                 yield
@@ -362,7 +368,10 @@ class Supervisor:
             self._report("error", when + reason)
 
     def _repeat_commands(self) -> str | None:
-        """Repeat unacknowledged commands and pulse the valve. Return the error, or None."""
+        """Repeat the commands of devices that never acknowledge, and pulse the valve.
+
+        Return why that failed, or None.
+        """
         try:
             with self._lock:
                 if not self._closed:

@@ -25,7 +25,10 @@ cuff has no pulse this large.
 
 
 class Unacknowledged:
-    """Repeats its state to each such device all through a run, since any command may be lost."""
+    """Tracks the pumps and valves that send no acknowledgements.
+
+    Any command may be lost, so each is sent its state again and again throughout a run.
+    """
 
     def __init__(self, actuators: Sequence[Actuator], sensor: PressureSource) -> None:
         self.devices: list[Actuator] = []
@@ -55,6 +58,7 @@ class Unacknowledged:
                 each_in_turn.callback(_tell, device, watch, valve_pwm)
 
     def note_command(self, now: float) -> None:
+        """Restart the checks for a pump that runs on, because a new command was sent at `now`."""
         self._stopped_at, self._lowest = now + _STOPPED_WITHIN_S, math.inf
         self._highest = -math.inf
 

@@ -11,7 +11,10 @@ _PERIOD_S = 0.08
 _REACH_S = 0.045
 """An edge that is due this soon is waited for within the tick, as a pulse may last only 1 ms."""
 _OVERSLEPT_S = 0.25
-"""If a wait overruns by this much the guard may have vented, so the valve is left as it is."""
+"""If a wait overruns by this much, the guard may have vented.
+
+The valve is then left as it is until the supervisor has checked.
+"""
 
 
 class ValvePwm:

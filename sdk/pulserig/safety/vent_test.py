@@ -12,9 +12,13 @@ PumpPower = float | None
 
 _PUFF_MMHG = 20.0
 _LONGEST_PUFF_S = 2.5
-"""A reading that is too small must not make the puff a large one."""
+"""After this long the puff ends as soon as it has gained `_LEAST_GAIN_MMHG`, so that a sensor that
+reads too low cannot make it a large one.
+"""
 _LEAST_GAIN_MMHG = 6.0
-"""Enough to see a fall in. It counts from after the step that air flowing in a hose causes."""
+"""The least rise in which a fall can be measured. It counts from after the first step in pressure,
+which comes from air flowing in the hose.
+"""
 _GENTLE_POWER, _GENTLE_S = 0.5, 0.4
 """The puff begins gently, in case the pump is strong and the cuff small."""
 _STALL_MMHG, _STALL_S = 1.0, 1.5
@@ -27,11 +31,20 @@ _HOLD_S, _HOLD_LOSS = 0.8, 0.25
 _OPEN_S, _OPEN_LOSS = 2.5, 0.5
 """Each phase ends after this time or when this share of the air has gone, whichever is first."""
 _SLOWEST_SHARE_PER_S = 0.06
-"""With the valve open. That is a third of what the alarm asks of a full cuff."""
+"""The slowest fall that passes with the valve open, as a share of the pressure each second.
+
+It is a third of what a full cuff must achieve to avoid the alarm.
+"""
 _CLEARLY_FASTER = 1.25
-"""A leak alone gets no faster as the pressure falls, so the valve must have added the rest."""
+"""How many times faster the pressure must fall with the valve open than with it closed.
+
+A leak alone gets no faster as the pressure falls, so the valve must have added the rest.
+"""
 _SWAPPED_FASTER = 1.6
-"""More than a leak slows down between the two phases."""
+"""A fall this many times faster with the valve closed means that its commands are swapped.
+
+A leak does not slow down that much between the two phases.
+"""
 
 
 class VentError(DeviceError):

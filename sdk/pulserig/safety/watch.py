@@ -33,12 +33,16 @@ _SLACK_MMHG = 40.0
 """Below this, a large cuff gives up much air for little pressure, so it gets all the time allowed.
 """
 _FASTEST_MMHG_PER_S = 100.0
-"""The fastest true change with the valve closed. A slow sensor's steps may be that much larger."""
+"""The fastest true change with the valve closed.
+
+A step counts as a jump only if it exceeds `JUMP_MMHG` plus this rate times the time between its
+samples. That allows for a slow sensor, and for skipped samples.
+"""
 _FASTEST_VENT_MMHG_PER_S = 500.0
 _STEADY_OVER = 5
 """The fewest samples whose median two bad ones cannot move."""
 _UNEXPLAINED_MMHG = 10.0
-"""An unseen rise larger than this cannot lie between two samples of a working sensor."""
+"""A working sensor never leaves more of the pump's rise than this unseen between two samples."""
 
 
 @dataclass
@@ -74,6 +78,7 @@ class CuffWatch:
 
     @property
     def driven(self) -> bool:
+        """Whether the pump runs or the valve is closed."""
         return self.pump > 0 or self.valve_closed
 
     @property
@@ -83,7 +88,10 @@ class CuffWatch:
 
     @property
     def steady_pressure(self) -> float:
-        """The newest pressure, or a median just after a leap, so that a bad sample ends no step."""
+        """The newest pressure or, just after a leap, the median of the last few samples.
+
+        This keeps up to two garbled samples from ending a step of the procedure.
+        """
         steps = [abs(after - before) for before, after in pairwise(self._latest)]
         leap = max(steps, default=0.0) - PRESSURE_MARGIN_MMHG
         if leap > 0 and leap > 2 * statistics.median(steps):

@@ -228,9 +228,8 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
         """
 
     def open(self) -> None:
-        if isinstance(
-            self.request, str
-        ):  # an emulator would accept text, but a real port would not
+        # An emulator would accept text, but a real port would not.
+        if isinstance(self.request, str):
             raise DeviceError(f"its `request` must be bytes. Write b{self.request!r}.")
         SerialDriver.open(self)
         PolledSensor.open(self)

@@ -46,7 +46,7 @@ def reset_in_children(reset: Callable[[], object]) -> Iterator[None]:
 if sys.platform != "win32":
 
     def _before_fork() -> None:
-        """Hold signals back, or a `terminate()` that comes at once would meet our handlers."""
+        """Block signals, or an immediate `terminate()` of the child would run our handlers."""
         _forking.parent = os.getpid()
         held = signal.valid_signals() if _resets else ()
         _forking.mask = signal.pthread_sigmask(signal.SIG_BLOCK, held)

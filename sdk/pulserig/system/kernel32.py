@@ -10,6 +10,8 @@ assert sys.platform == "win32"
 
 
 class Overlapped(ctypes.Structure):
+    """The OVERLAPPED structure, which tracks a write that finishes in the background."""
+
     _fields_ = (
         ("internal", ctypes.c_size_t),
         ("internal_high", ctypes.c_size_t),

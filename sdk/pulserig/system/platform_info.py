@@ -12,7 +12,10 @@ _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 
 
 def _quote_for_windows(word: str) -> str:
-    """Put a word in the double quotes that cmd and PowerShell take, minding backslashes."""
+    """Put a word in double quotes, which both cmd and PowerShell accept, if it needs them.
+
+    Backslashes before a quote are doubled, or they would escape it.
+    """
     if _PLAIN_ON_WINDOWS.fullmatch(word):
         return word
     return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'

@@ -59,7 +59,7 @@ def alert(text: str) -> None:
 
 
 def on_window_closed(_abort: Callable[[str], None]) -> AbstractContextManager[None]:
-    """Do nothing, as a closed terminal sends a signal here."""
+    """Do nothing, because on these systems a closed terminal sends a signal."""
     return nullcontext()
 
 
@@ -100,7 +100,10 @@ def _ctrl_c_pipe(_pid: int) -> int:
 
 
 def try_lock(file: IO[bytes]) -> bool:
-    """Lock a file until it is closed, or return False if another holds it. It stays readable."""
+    """Lock a file until it is closed, and return False if another process holds the lock.
+
+    Other processes can still read the file.
+    """
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:  # some network file systems have no locks at all

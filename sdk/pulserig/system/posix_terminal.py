@@ -45,7 +45,10 @@ def read(timeout_s: float) -> str:
 
 
 def write(text: str, encoding: str) -> None:
-    """Write to the screen past Python's buffer, whose lock a frozen terminal would keep."""
+    """Write to the screen, bypassing Python's buffer.
+
+    On a frozen terminal, a buffered write would hold the buffer's lock indefinitely.
+    """
     data = text.encode(encoding, "replace")
     while data:
         data = data[os.write(_SCREEN, data) :]

@@ -10,9 +10,11 @@ Item = TypeVar("Item")
 
 @dataclass(eq=False)
 class Task:
+    """A piece of work in progress, with its label and how much of it is `done`."""
+
     label: str
     total: float
-    """Zero if it is not known."""
+    """The amount of work in all, or zero if that is not known."""
     done: float = 0
 
 

@@ -41,7 +41,10 @@ _PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?")
 
 
 def write_new(path: Path, content: Content) -> Path:
-    """Write a whole file or none, never over another. Return its path, as `unused` gives it."""
+    """Write a new file, whole or not at all, and return its path.
+
+    It never replaces another file, because it takes its name from `unused`.
+    """
     with writing(path), _staged(path, content) as staged:
         while not _put_if_free(staged, target := unused(path)):
             continue  # another program took the name first
@@ -49,7 +52,7 @@ def write_new(path: Path, content: Content) -> Path:
 
 
 def write_over(path: Path, content: Content) -> None:
-    """Replace a file, so that it is afterwards the old one or the whole new one, come what may."""
+    """Replace a file atomically, so that it is afterwards the old one or the whole new one."""
     with writing(path):
         real = Path(os.path.realpath(path))  # a link stays a link
         if real.exists() and not real.is_file():
@@ -95,7 +98,10 @@ def scratch_folder() -> Iterator[Path]:
 
 
 def unused(path: Path) -> Path:
-    """Return `a.csv` if it is free, or else `a.2.csv`, `a.3.csv` and so on after the last."""
+    """Return a free name for `path`: `a.csv` itself, or else `a.2.csv`, `a.3.csv` and so on.
+
+    The name comes after the last one in use, even if an earlier one is free again.
+    """
     edition = re.compile(rf"{re.escape(path.stem)}\.(\d+){re.escape(path.suffix)}")
     siblings = path.parent.iterdir() if path.parent.is_dir() else ()
     last = max((int(m[1]) for p in siblings if (m := edition.fullmatch(p.name))), default=0)

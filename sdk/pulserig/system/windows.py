@@ -27,12 +27,15 @@ _ENDINGS = {2: "closing the console window", 5: "logging off", 6: "shutting down
 """The control events that end the process, by their number."""
 
 _WRITE_WITHIN_MS = 200
-"""A port that takes a few bytes no sooner is stuck."""
+"""A port that takes longer than this to accept a few bytes is stuck."""
 _CLOSING_S = 4.5
 """Windows ends a process five seconds after its window was closed."""
 _POLL_S = 0.02
 _LOCKED_BYTE = (0, 1 << 18)
-"""The low and high half of its offset. Others cannot read it, so it lies past any file's end."""
+"""The offset of the byte that is locked, as its low and high 32 bits.
+
+Other processes cannot read a locked byte, so it lies past the end of any file.
+"""
 _CTRL_C = 0
 
 _aborts: list[Callable[[str], None]] = []
@@ -94,7 +97,10 @@ def kill(pid: int) -> None:
 
 
 def alert(text: str) -> None:
-    """Print a message to a file or a pipe, or else show it in a window, as we have no console."""
+    """Print a message if stderr is a file or a pipe, and otherwise show it in a window.
+
+    The guard's console is hidden, so nobody would see the message there.
+    """
     if sys.stderr and not sys.stderr.isatty():
         print(text, file=sys.stderr, flush=True)
     else:
@@ -104,7 +110,11 @@ def alert(text: str) -> None:
 
 @contextmanager
 def on_window_closed(abort: Callable[[str], None]) -> Iterator[None]:
-    """Call `abort`, and keep the process alive until the outermost such block is left."""
+    """Call `abort` if the console window is closed, the user logs off or Windows shuts down.
+
+    The process is then kept alive until the outermost such block is left, for a few seconds at
+    most.
+    """
     _listen()
     _aborts.append(abort)
     try:
@@ -125,7 +135,10 @@ def on_ctrl_c(callback: Callable[[], None]) -> Iterator[None]:
 
 @functools.cache
 def _listen() -> object:
-    """Install the console's handler for good, as removing one would wait for its running call."""
+    """Install the console's control handler, once.
+
+    It is never removed, because removing a handler waits for any call of it that is running.
+    """
     handler = kernel32.ControlHandler(_handle_control_event)
     kernel32.SetConsoleCtrlHandler(handler, True)
     return handler  # the cache keeps it alive

@@ -40,7 +40,10 @@ def raw_keys() -> Iterator[None]:
 
 
 def read(timeout_s: float) -> str:
-    """Read key events, since `msvcrt.getwch` gives the same for "à" and the start of an arrow."""
+    """Return what was typed within the timeout.
+
+    It reads key events, as `msvcrt.getwch` gives the same for "à" and the start of an arrow key.
+    """
     keyboard = msvcrt.get_osfhandle(_KEYBOARD)
     if kernel32.WaitForSingleObject(keyboard, round(1000 * timeout_s)):
         return ""

@@ -62,7 +62,10 @@ LIMIT_MB = 256
 
 _BYTES_A_SAMPLE = 8
 _PIECE = 1 << 14
-"""The bytes to decompress at once. Deflate packs at most about 1000 to 1, so they give 16 MB."""
+"""How many bytes to decompress at once.
+
+Deflate packs at most about 1000 to 1, so they unpack to no more than 16 MB.
+"""
 
 
 def check_bytes(count: int) -> None:

@@ -36,7 +36,10 @@ _NO_FILE = "~"
 _BITS = {"80": 8, "310": 10, "311": 10, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24}
 """The bits of a sample, by WFDB's number for its storage format."""
 _OVERFLOW = 0.6
-"""A step of more than this share of the format's range is taken for a wrap-around."""
+"""A step of more than this share of the format's range is taken for a wrap-around.
+
+Such a step is shorter the other way round.
+"""
 _MOST_TURNS = 3
 _CHECKSUM_RANGE = 1 << 16
 _MICRO = str.maketrans("µμ", "uu")
@@ -44,7 +47,7 @@ _MICRO = str.maketrans("µμ", "uu")
 
 
 def recognises(source: InputFile) -> bool:
-    """Return whether the file is a header, a file that its header lists, or a record's name."""
+    """Return whether the path is a WFDB header, a record's signal file, or a record's bare name."""
     return _header_beside(source.path) is not None or _is_header(_lines(source.opening))
 
 

@@ -32,10 +32,14 @@ class Guard:
             answer.read(len(protocol.READY))
 
     def beat(self, *, driven: bool) -> str | None:
-        """Send a heartbeat, and return the reason if the guard has vented or ended, or None."""
+        """Send a heartbeat, and return why the guard can no longer be relied on, or None.
+
+        That is so if it has ended, or if the heartbeat paused for long enough that it may have
+        vented.
+        """
         began = time.monotonic()
         self._send(protocol.DRIVEN if driven else protocol.IDLE)
-        # From before the last word to after this one: no silence that the guard saw is longer.
+        # This includes both writes, so it is at least as long as any silence that the guard saw.
         silence_s = time.monotonic() - self._driven_at
         self._driven_at = began if driven else math.inf
         status = self._process.poll()

@@ -18,7 +18,7 @@ _VENT_PAUSES_S = (0.05, 0.2, 0.5, 0.0)
 board that reboots misses the next few.
 """
 _GRACE_S = 0.1
-"""If it was the guard that stood still, its listener needs a moment to pass on what came."""
+"""If the guard itself was paused, its listener needs this long to pass on waiting heartbeats."""
 
 _FROZE = "the launch process froze while the cuff was driven"
 _ENDED = "the launch process ended without a confirmed vent"
