@@ -22,7 +22,8 @@ def korotkoff_sounds(times: Array, transmural: Callable[[Array], Array]) -> Arra
     for at in np.flatnonzero((across[:-1] <= 0) & (across[1:] > 0)):
         speed = (across[at + 1] - across[at]) / _GRID_S
         age = (times - grid[at + 1]).clip(0, _TAP_S)
-        ring = np.sin(2 * np.pi * _TAP_HZ * age) * np.exp(-age / _TAP_DECAY_S) * (age < _TAP_S)
+        ring = np.sin(2 * np.pi * _TAP_HZ * age) * np.exp(-age / _TAP_DECAY_S)
+        ring[age >= _TAP_S] = 0
         sound += 0.4 * np.tanh(speed / 400) * ring
     return sound
 

@@ -99,7 +99,7 @@ def _bridged(wave: Wave, at: Indices, in_train: Mask) -> Mask:
     shapes = wave.shapes(at, _SYSTOLE_OFFSETS)
     typical = unit_rows(scipy.ndimage.uniform_filter1d(shapes[in_train], 15, axis=0))
     likeness = (shapes * typical[before]).sum(axis=1)
-    alike = np.bincount(breaks, (likeness - _BRIDGE_LIKENESS) * ~in_train)[breaks] >= 0
+    alike = np.bincount(breaks, np.where(in_train, 0, likeness - _BRIDGE_LIKENESS))[breaks] >= 0
 
     distance = np.minimum(np.abs(at - trains[before]), np.abs(at - trains[after])) / RATE_HZ
     fringe = (distance <= _BRIDGE_S / 2) & (running_median(likeness, 5) >= _FRINGE_LIKENESS)

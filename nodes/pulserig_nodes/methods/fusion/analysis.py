@@ -126,7 +126,7 @@ def _weighted_means(readings: list[Reading]) -> tuple[dict[str, float], dict[str
         values = np.array([*given.values()])
         weights = np.array([max(r.quality or 0, 0.05) ** 2 for r in given])
         if len(values) > 2:  # two that agree outvote the third
-            weights *= np.abs(values - np.median(values)) <= _OUTLIER_MMHG
+            weights[np.abs(values - np.median(values)) > _OUTLIER_MMHG] = 0
         fused[name] = round(float(np.average(values, weights=weights)), 1)
         if name != "hr":
             features |= {f"{r.method.replace('-', '_')}_{name}": v for r, v in given.items()}

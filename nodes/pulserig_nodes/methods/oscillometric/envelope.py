@@ -55,8 +55,8 @@ class Envelope:
         """
         low = self.below.crossing(_TOP_SHARE) or self.pressures[0]
         high = self.above.crossing(_TOP_SHARE) or self.pressures[-1]
-        weights = (self.heights - _TOP_SHARE * self.maximum) * (self.pressures >= low)
-        weights = weights.clip(0) * (self.pressures <= high)
+        weights = (self.heights - _TOP_SHARE * self.maximum).clip(0)
+        weights[(self.pressures < low) | (self.pressures > high)] = 0
         return float(np.average(self.pressures, weights=weights))
 
     @property
@@ -193,7 +193,8 @@ def combine(
     """Return the two estimates that the estimator `combined` averages.
 
     Under a running pump, real pulses fade slowly above systolic, which the model takes for a high
-    systolic. On inflation the derivative's systolic replaces it, though that is noisier elsewhere.
+    systolic. So on inflation the derivative's systolic is used in place of the model's. Elsewhere
+    the derivative is the noisier of the two.
     """
     return ratio, Estimate(slope.sbp if direction == "inflation" else model.sbp, model.dbp)
 

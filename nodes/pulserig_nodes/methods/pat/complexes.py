@@ -32,13 +32,15 @@ _P_WAVE_S = 0.3
 _T_WAVE_S = 0.42
 """The steep part of a T wave comes at most this long after its complex."""
 _QUIET_S = 0.5
-"""Within this time of a complex, even a racing heart's ECG is quiet for a quarter of it."""
+"""Within this time of a complex, even a racing heart's ECG is quiet a quarter of the time."""
 _WEAK_CONTRAST = 5.0
-"""A weak complex must be this many times stronger than that quiet level."""
+"""A weak complex must be this many times stronger than the quiet level around it."""
 _TRAIN_LENGTH = 9
 """How many complexes are judged together, so that an odd one among them is kept."""
 _TRAIN_SHARE = 0.4
-"""This share of a train must pass the next three tests. In bigeminy only every other beat does."""
+"""This share of a train must be typical, which means within all of the next four limits. In
+bigeminy only every other beat is.
+"""
 _TRAIN_CONTRAST = 3.0
 """The least strength over the quiet level nearby. The bumps of noise reach about 2.5."""
 _TRAIN_LIKENESS = 0.75
@@ -66,7 +68,7 @@ def find_complexes(lead: Lead) -> Indices:
         & (sharpness(lead, at) >= _TRAIN_SHARPNESS)
     )
     in_a_train = (
-        scipy.ndimage.uniform_filter1d(1.0 * is_typical, _TRAIN_LENGTH, mode="mirror")
+        scipy.ndimage.uniform_filter1d(is_typical.astype(float), _TRAIN_LENGTH, mode="mirror")
         >= _TRAIN_SHARE
     )
     is_whole = ~lead.missing[lead.around(at, PEAK_S)].any(axis=1)
