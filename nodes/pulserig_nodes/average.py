@@ -70,5 +70,5 @@ def _mean(readings: list[Reading]) -> Reading:
 
 
 def _method(readings: list[Reading]) -> str:
-    """Name the mean's method apart, so that a study does not score it as one more test."""
+    """Return a method name of its own, so that a study does not score the mean as another test."""
     return f"{readings[0].method}-mean"

@@ -88,7 +88,10 @@ class CategoryNode(Node):
 
 
 def _referral(sbp: float | None, dbp: float | None) -> str | None:
-    """Return a referral notice that names each pressure that is too high, or None."""
+    """Return the most urgent referral notice that either pressure calls for, or None.
+
+    The notice names only the pressures that call for that advice.
+    """
     for advice, floors in _ADVICE.items():
         high = [
             f"{name} {round(mmhg)}"

@@ -17,15 +17,15 @@ from pulserig import Array, Input, Node, Output, PulserigError, Settings, Signal
 from pulserig.toolkit import GAP_PERIODS, interval_around, joined
 
 _STRIDE_S = 0.5
-"""The time between two measurements of the rate. It is counted in samples, so that the result does
-not depend on the size of the blocks.
+"""The time between two measurements of the rate. It is converted to a fixed number of samples, so
+that the result does not depend on the size of the blocks.
 """
 _LEAST_STRIDE = 16
 """The fewest samples between two measurements of the rate."""
 _STRIDES_MEASURED = 16
 """The rate is measured over some 8 s, which evens out a board's jitter but follows its drift."""
 _RATE_TOLERANCE = 0.002
-"""A smaller relative change of rate is ignored: a notch still removes 94 % of the hum."""
+"""A smaller relative change of rate is ignored. A notch this far off removes 94 % of the hum."""
 _STANDARD_ERRORS = 3
 """A change of rate within this many standard errors may be only jitter."""
 _TIME_CONSTANTS = 7
@@ -136,7 +136,7 @@ class _StreamFilter:
 
 
 _HIGHEST_CUT_OFF = 0.49
-"""The highest cut-off of a low-pass, as a share of the sample rate."""
+"""The share of the sample rate to which a low-pass cut-off that is slightly too high is lowered."""
 _MAX_CLAMPED_CUT_OFF = 0.6
 """A low-pass between half and this share of the sample rate is lowered instead of refused, because
 it was meant for a board that runs a little faster.

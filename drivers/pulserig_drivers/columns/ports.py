@@ -22,6 +22,7 @@ class ColumnSpec(Settings):
 
     @property
     def is_unscaled(self) -> bool:
+        """Whether the column has neither a scale nor an offset."""
         return (self.scale, self.offset) == (1, 0)
 
     @model_validator(mode="before")

@@ -89,7 +89,7 @@ def channel_names(names: list[str]) -> list[str]:
 
 
 def is_ecg(name: str) -> bool:
-    """Return whether a column is named as an ECG. Such a column has only its own topic."""
+    """Return whether a column is named as an ECG. No role is guessed for such a column."""
     return bool({"ecg", "ekg"} & {*_words(name)})
 
 

@@ -42,8 +42,8 @@ _CONTACT_PRESSURE = "contact_pressure"
 _EMULATED_RATE, _EMULATED_AUDIO_RATE = 100.0, 1000.0
 """The rates in Hz at which a board is emulated if the launch file gives no `rate`."""
 _MAX_MISMATCHED_LINES = 100
-"""More lines in a row than this that do not fit the columns are an error. A sketch prints fewer
-while it sets up.
+"""The most lines in a row that may fail to fit the columns before that is an error. A sketch prints
+fewer while it sets up.
 """
 _FULL_SCALE = 2**15
 """The resolution of a microphone's converter is unknown, so a sound card's 16 bits are assumed."""

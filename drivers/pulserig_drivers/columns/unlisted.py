@@ -13,7 +13,7 @@ _NOT_PPG_WORDS = ("bpm", "hr", "ibi", "spo2", "valid", "temp", "index", "sample"
 
 
 class UnlistedColumns:
-    """A publisher of all a board's columns as channels of `signal`, and the PPG ones of `ppg`.
+    """A publisher that puts all of a board's columns on `signal`, and the PPG ones on `ppg` too.
 
     They cannot have topics of their own, because topics are fixed before a device opens.
     """

@@ -16,6 +16,8 @@ _MME_NAME_LENGTH = 31
 
 
 class AudioInput(NamedTuple):
+    """An audio input, with PortAudio's index for it and its default sample rate in Hz."""
+
     name: str
     number: int
     rate: float

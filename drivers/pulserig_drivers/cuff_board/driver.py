@@ -147,9 +147,8 @@ class CuffBoard(SerialSensor, Pump, Valve, PressureSource):
         commands = [command for command, _ in self._unconfirmed]
         if reported in commands:
             del self._unconfirmed[: commands.index(reported) + 1]
-        elif (
-            not commands and reported != self._wanted
-        ):  # the board lost the command, as in a reboot
+        elif not commands and reported != self._wanted:
+            # The board has lost the command, as it does in a reboot.
             self._unconfirmed.append((self._wanted, now))
 
     def _send(self, command: BoardCommand) -> None:

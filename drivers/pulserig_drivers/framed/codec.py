@@ -25,6 +25,8 @@ _CRC_SIZE = 2
 
 
 class Frame(NamedTuple):
+    """One message to or from a sketch. `micros` is the board's timer, in microseconds."""
+
     kind: bytes
     sequence: int
     micros: int

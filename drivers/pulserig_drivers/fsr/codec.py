@@ -22,6 +22,8 @@ _ADVICE = {
 
 
 class _OriginalLines(NumberLines):
+    """A codec for the original firmware's lines, which scales `adc` back to counts."""
+
     def feed(self, data: bytes) -> Samples:
         samples = super().feed(data)
         counts = samples.columns["adc"] / ADC_FACTOR

@@ -27,6 +27,8 @@ _LINE = re.compile(rb"SPO2= *(\d{1,3}|-+) +HR= *(\d{1,3}|-+)(?![\d.])")
 
 
 class NoninSample(NamedTuple):
+    """The values in one frame or line, with NaN for a measurement that it does not hold."""
+
     spo2: float = nan
     hr: float = nan
     pleth: float = nan
@@ -149,7 +151,7 @@ class _Waveform(_Frames):
 class _OnceASecond(_Frames):
     """A codec for format 8.
 
-    It omits the values under a sensor alarm, which only repeat the last.
+    During a sensor alarm the oximeter repeats its last values, so those are left out.
     """
 
     def _length(self, start: bytes) -> int:

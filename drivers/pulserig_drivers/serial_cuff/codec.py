@@ -51,6 +51,7 @@ def differing_line_ends(commands: Mapping[str, str]) -> str | None:
 
 
 def encode(text: str) -> bytes:
+    """Return a command's bytes, one for each character."""
     return text.encode("latin-1")
 
 

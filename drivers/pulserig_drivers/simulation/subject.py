@@ -111,7 +111,7 @@ class SimulatedSubject:
             return self._heart.pressure(times)
 
     def cuff_pressure(self, times: Array) -> Array:
-        """Return the cuff's pressure at `times`, in mmHg, as a sensor with any fault reads it."""
+        """Return the cuff's pressure at `times`, in mmHg, including any fault of the sensor."""
         with self._lock:
             true = self._arm.cuff_pressure(times, self._heart.pressure(times))
         low, high = self._sensor_range
@@ -124,7 +124,10 @@ class SimulatedSubject:
             self._arm.drive(now, pump, opening)
 
     def pulse(self, times: Array, site: Site) -> Array:
-        """Return the pulse wave at `site` at `times`: about 0 in diastole, 1 in a free systole."""
+        """Return the pulse wave at `site` at `times`.
+
+        It is about 0 in diastole, and about 1 in systole if nothing presses on the artery.
+        """
         truth, site = self._truth, self._sites.get(site, site)
         site = "finger" if self._one_site and site == "ear" else site
         # Stiffer arteries carry the wave faster, and pressure stiffens them.
@@ -225,7 +228,7 @@ class SimulatedSubject:
                     self._sensor_offset = random.choice([-1, 1]) * random.uniform(*_JUMP_MMHG)
 
     def vitals(self) -> Reading:
-        """Return the true mean pressures, heart rate and saturation as a `Reading`."""
+        """Return the true pressures and heart rate, averaged over time, and the saturation."""
         truth, mean = self._truth, self._dbp + (self._truth.sbp - self._dbp) / 3
         return Reading(
             time=0, method="", sbp=truth.sbp, dbp=self._dbp, map=mean, hr=truth.hr, spo2=self._spo2

@@ -73,7 +73,7 @@ class Beats:
 
     @cached_property
     def clean(self) -> Mask:
-        """For each beat, whether it is undisturbed. The others count in no rate or feature."""
+        """For each beat, whether it is undisturbed. Only these count in rates and medians."""
         return np.ones(len(self), bool) if self._spoilt is None else ~self._spoilt
 
     @cached_property

@@ -50,7 +50,7 @@ class Beat(Event):
     features: Mapping[str, float] = field(default_factory=dict, hash=False)
     """The features that are known for this beat, with the names and units of `Beats.features`."""
     clean: bool = True
-    """Whether the beat is undisturbed. Otherwise its time and features are unsure."""
+    """Whether the beat is undisturbed. If not, it is probably real, but its values are unsure."""
 
 
 @dataclass(frozen=True, kw_only=True)

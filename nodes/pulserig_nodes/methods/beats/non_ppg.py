@@ -23,7 +23,9 @@ _MAINS_S = 0.02
 _QRS_S = 0.11
 """A moving median of this length removes a QRS complex, but keeps an edge and most of a pulse."""
 _SPIKE_SHARE = 0.55
-"""That median removes over this share of an ECG beat's height, but only a fifth of a pulse's."""
+"""The moving median over `_QRS_S` removes more than this share of an ECG beat's height, but only a
+fifth of a pulse's.
+"""
 _MIN_SPIKE_LIKENESS = 0.8
 """The least correlation of one QRS complex with the next. The spikes of noise differ more."""
 _SOONEST_S = 0.25

@@ -15,7 +15,9 @@ _PIECE = 1 << 17
 _ROWS = 1 << 11
 """How many beats are processed at once. Each needs a few hundred temporary numbers."""
 _MARGIN = 375
-"""The overlap of the pieces, 3 s. No filter reaches this far, and ringing is lost in rounding."""
+"""How many samples (3 s) a piece is extended by on each side. No filter reaches this far, and any
+ringing is lost in rounding.
+"""
 
 
 def in_pieces(count: int, compute: Callable[[int, int], Array]) -> Array:

@@ -29,7 +29,7 @@ _MISSING_SHARE = 0.2
 _GAP_S = 0.25
 """A pause in the samples that is this long can hide an upstroke."""
 _SLOW_BPM = 40
-"""A pulse this slow is often half of a bigeminy whose early beats do not reach the sensor."""
+"""A slower pulse may well be every second beat of a bigeminy whose early beats make no pulse."""
 _SLOW_WARNING = (
     f"slow pulse: it is under {_SLOW_BPM} bpm. If every second beat is too weak to reach the "
     "sensor, the heart's rate is twice this. An ECG would tell"

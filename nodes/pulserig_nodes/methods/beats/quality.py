@@ -37,7 +37,7 @@ _SIZE_SWING = 3.2
 _CLIPPED_TOP = 0.04
 """A rounded peak cannot put more than this share of the samples at the very top."""
 _CLIPPED_FOOT = 0.25
-"""The same limit for the very bottom is higher, because a slow pulse lingers there."""
+"""A larger share of the samples may lie at the very bottom, where a slow pulse lingers."""
 _CLEAN_LIKENESS = 0.9
 """Beats that are less alike than this are noisy."""
 _FAINT_PERFUSION = 0.0005

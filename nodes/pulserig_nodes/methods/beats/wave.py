@@ -101,7 +101,7 @@ class Wave:
 
     @cached_property
     def slope(self) -> Array:
-        """The first derivative, as the change from one sample to the next."""
+        """The first derivative, in the signal's unit per sample."""
         return filtered(self.values, np.gradient)
 
     @cached_property
@@ -125,7 +125,7 @@ def _resampled(times: Array, values: Array, at: Array) -> Array:
 
 
 def _smoothed(fine: Array, stride: int) -> Array:
-    """Smooth an oversampled wave with a Gaussian, and keep one sample in `stride`."""
+    """Average an oversampled wave, keep one sample in `stride`, and smooth with a Gaussian."""
     if stride > 1:
         for _ in range(2):
             fine = scipy.ndimage.uniform_filter1d(fine, stride | 1, mode="nearest")
@@ -139,11 +139,15 @@ def _smoothed_as_published(fine: Array, stride: int) -> Array:
 
 
 def local_maxima(values: Array) -> Indices:
+    """Return the indices of the local maxima."""
     return np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
 
 
 def around(values: Array, centres: Indices, offsets: Indices) -> Array:
-    """Return a row of the values at `offsets` from each of `centres`, clipped at the ends."""
+    """Return a row of the values at `offsets` from each of `centres`.
+
+    Beyond an end of `values`, the value at that end is repeated.
+    """
     return values.take(centres[:, None] + offsets, mode="clip")
 
 

@@ -13,7 +13,7 @@ _SHORTEST_S = 8.0
 _LEAST_RISE = 0.3
 """A force that varies by less than this share of its greatest value holds no press."""
 _MAX_SLIP = 0.25
-"""A press is unsteady if the force falls back by more than this share of its range."""
+"""A press is unsteady if, before its last fifth, the force falls by this share of its range."""
 
 
 def press_spans(force: Samples, direction: str) -> list[tuple[float, float]]:
@@ -71,7 +71,7 @@ def _presses(force: Array) -> list[slice]:
 
 
 def _releases(force: Array) -> list[slice]:
-    """Return each stretch from a top down to a light touch that is slow enough to be meant."""
+    """Return each fall from a top to a light touch that is slow enough to be deliberate."""
     last = len(force) - 1
     backwards = _presses(force[::-1])[::-1]
     releases = (slice(last - part.stop, last - part.start) for part in backwards)

@@ -50,7 +50,7 @@ def measure_ppg_occlusion(
 
 
 def _read(sweep: Sweep, times: Array, light: Array) -> Reading | Problem:
-    """Read the cuff's pressure half a beat beyond the last pulse that reaches the finger."""
+    """Read systolic half a beat above the highest cuff pressure that lets a pulse through."""
     cuff_times, cuff = sweep.trace.times, sweep.trace.trend
     if np.diff([cuff_times[0], *times.clip(*cuff_times[[0, -1]]), cuff_times[-1]]).max() > 0.5:
         return "gap in the pulse", "the sensor was not heard all along. Check its cable."

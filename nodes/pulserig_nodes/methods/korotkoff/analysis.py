@@ -1,4 +1,4 @@
-"""Find the Korotkoff taps in a sound, and read a blood pressure from the cuff at their ends."""
+"""Find the Korotkoff taps in a sound, and read the cuff's pressure where they start and stop."""
 
 from dataclasses import dataclass, field, replace
 from typing import Literal

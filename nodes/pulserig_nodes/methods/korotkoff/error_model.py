@@ -35,7 +35,8 @@ def error_parts(
 def interval_95(midway: float, step: float, side: Side) -> tuple[float, float]:
     """Return the 95 % interval of the true pressure, in mmHg.
 
-    `midway` is a reading that was taken half a `step` before its beat.
+    `step` is the pressure that the cuff loses in one beat. `midway` is the reading, taken halfway
+    between the outermost tap on that `side` and the silent beat beyond it.
     """
     parts = error_parts(np.random.default_rng(0), np.full(20_000, step), side)
     low, high = np.percentile(midway - step / 2 - sum(parts.values()), [2.5, 97.5])

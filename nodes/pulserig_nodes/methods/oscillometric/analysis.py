@@ -232,7 +232,7 @@ _RATIOS = {"inflation": (0.7, 0.7), "deflation": (0.45, 0.7), "published": (0.55
 _FADED = 0.55
 """Systolic was surely passed if the envelope falls to this share of its top."""
 _FAR_ABOVE_PEAK = 1.6
-"""It was also passed if the sweep reaches this many times the pressure at the envelope's top."""
+"""Systolic was also passed if the sweep reaches this many times the envelope's `peak_pressure`."""
 _DISAGREEMENT_MMHG = 25.0
 _NARROWEST_MMHG = 10.0
 _IMPLAUSIBLE_QUALITY = 0.3
@@ -420,9 +420,8 @@ def measure_oscillometric(
     # A leg without heartbeats, such as a slow fill or a cuff left to sag, was no measurement.
     for warning in cycle_warnings([cycle.result for cycle in cycles if cycle.envelope]):
         best = _warn(best, warning)
-    if (
-        highest := scipy.ndimage.median_filter(pressure, 3).max()
-    ) > _SAFE_MMHG:  # not a lone sample
+    # The median filter keeps a lone wild sample from counting.
+    if (highest := scipy.ndimage.median_filter(pressure, 3).max()) > _SAFE_MMHG:
         peak = f"{highest:.0f} mmHg"
         best = _warn(best, f"the cuff passed the safe limit of {_SAFE_MMHG} mmHg, reaching {peak}")
     return best

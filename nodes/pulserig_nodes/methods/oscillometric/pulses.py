@@ -157,13 +157,16 @@ class Pulses:
     falls: Array
     """The pulse's steepest fall in mmHg/s, as a positive number, without the sweep's own slope."""
     early: Mask
-    """Whether the beat was premature. The heart had not filled, so the pulse is small anyway."""
+    """Whether the beat was premature, and so is small at any cuff pressure."""
     artefact: Mask
     """Whether movement or lost data disturbed the pulse."""
 
     @property
     def strong(self) -> Mask:
-        """For each pulse, whether it has at least half the crest's height. Artefacts count too."""
+        """For each pulse, whether it has at least half the crest's height.
+
+        These stand well above the noise, and may include artefacts.
+        """
         return self.heights >= 0.5 * self.crest
 
     @property
@@ -421,15 +424,21 @@ def _neighbours(count: int) -> Indices:
 # pressure stands still. A heart's pulses grow and fade whatever the sweep does.
 
 _IN_PROPORTION = 0.68
-"""For strokes, the low `_steepness` is over this share of the high. Real hearts give 0.1 to 0.6."""
+"""Pulses are strokes if the lower percentile of `_steepness` is over this share of the upper one.
+Real hearts give 0.1 to 0.6.
+"""
 _ROUGHLY_IN_PROPORTION = 0.5
-"""This share is enough if the steepness also lies on a stroke's side of `_STANDSTILL`."""
+"""This smaller share is enough if both percentiles lie above `_STANDSTILL` in an inflation, or
+below it in a deflation.
+"""
 _STANDSTILL = 1.7
 """The steepness of a pause in a deflation. It would be 1 without the filter's ringing."""
 _TALLEST_PULSE_MMHG = 10.0
 """Taller pulses are strokes, since those of an arm reach 6 mmHg."""
 _FAST_POWER_SHARE = 0.85
-"""A heart's overtones, and noise, put less than this share of the slope's power above its rate."""
+"""Ripple with over this share of its slope's power above `_FASTEST_BPM` is strokes. A heart's
+overtones put less there, and so does noise.
+"""
 
 
 def is_pumped_in_strokes(sweep: Sweep, pulses: Pulses | None) -> bool:
@@ -460,7 +469,10 @@ def _are_alike(pulses: Pulses) -> bool:
 
 
 def _steepness(pulses: Pulses) -> tuple[float, float]:
-    """Return the 20th and 80th percentile of each pulse's rise over the sweep's speed under it."""
+    """Return the 20th and 80th percentile of the usable pulses' steepness.
+
+    A pulse's steepness is its greatest slope divided by the sweep's speed under it.
+    """
     speeds = np.abs(pulses.climbs / pulses.intervals).clip(1e-9)
     low, high = np.quantile((pulses.rises / speeds)[pulses.usable], [0.2, 0.8])
     return float(low), float(high)

@@ -55,7 +55,8 @@ def find_r_peaks(times: npt.ArrayLike, ecg: npt.ArrayLike, polarity: Polarity = 
 def _peaks(lead: Lead, at: Indices, polarity: Polarity) -> RPeaks:
     """Time the R peak of each complex.
 
-    All are timed on one side, so that equal R and S waves do not take turns.
+    All are timed with one polarity, so that equal R and S waves do not take turns. The exception is
+    an ectopic beat that clearly points the other way.
     """
     rows = lead.around(at, PEAK_S)
     baseline = np.median(lead.wave[lead.around(at, COMPLEX_S)], axis=1, keepdims=True)

@@ -26,7 +26,7 @@ _STEADY_POINTS = 5.0
 fall of 3 or 4 points, and one window's own error is 1 or 2.
 """
 _LEAST_READ = 0.5
-"""If a smaller share of the windows has a ratio, it may not stand for the whole stretch."""
+"""If a smaller share of the windows has a ratio, the reading may not represent the whole signal."""
 _SURELY_SWAPPED = 1.6
 """This ratio is 70 % on the textbook curve, where oximeters end. Its inverse is a healthy 94 %."""
 _SAME_SIGNAL = 1e-6

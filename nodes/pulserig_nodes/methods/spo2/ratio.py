@@ -56,7 +56,7 @@ def ratio_of_ratios(times: Array, red: Array, ir: Array) -> float | None:
 
 
 def saturation(curve: Curve, ratio: float) -> float | None:
-    """Return the saturation for a ratio in percent, or None if it gives no possible one."""
+    """Return the saturation in percent, or None if the ratio gives an impossible one."""
     spo2 = float(curve(ratio))
     return min(spo2, 100.0) if _LOWEST_SPO2 <= spo2 <= _HIGHEST_SPO2 else None
 
