@@ -81,7 +81,8 @@ class FileAnalysis:
     def load(self, path: Path, *, strict: bool = False) -> LoadedFile:
         """Read the method's signals from a file, and convert a cuff's signal to mmHg.
 
-        With `strict`, a `rate` is refused for a format that has its own times.
+        A format that stores each signal's times ignores `--rate` and a chosen time column. With
+        `strict`, a rate that disagrees with it, or such a column, is an error and not just a note.
         """
         method = type(self.method)
         unconverted = (_CUFF,) if method.per_cuff_cycle else ()

@@ -1,4 +1,4 @@
-"""The commands as Python functions."""
+"""The commands as Python functions. A mistake in their input raises an InputError."""
 
 import json
 import warnings
@@ -21,7 +21,9 @@ __all__ = ["LiveRun", "Outcome", "check", "launch", "replay", "start"]
 
 Location = str | PathLike[str]
 Protocol = Location | Mapping[str, object]
-"""A bundled name, a launch file's path, or its content as a dict, where a class may replace a name.
+"""A bundled protocol's name, a launch file's path, or a launch file's content as a dict.
+
+In a dict, a class may stand in for its name.
 """
 Overrides = Mapping[str, object] | None
 
@@ -65,7 +67,7 @@ def start(
     out: Location = "recordings",
     subject: str = "",
 ) -> LiveRun:
-    """Return a run that goes on beside its `with` block, which may read its messages.
+    """Return a run that goes on in the background while its `with` block reads its messages.
 
     The parameters are those of `launch`.
     """

@@ -112,6 +112,8 @@ class _FaultyLink(ABC):
 
 
 class _Unplugged(_FaultyLink):
+    """A link on which every open, read and write fails."""
+
     def corrupt(self, data: bytes) -> bytes:
         raise DeviceError("lost the port (simulated). Check its cable.")
 
@@ -123,11 +125,15 @@ class _Unplugged(_FaultyLink):
 
 
 class _Stalled(_FaultyLink):
+    """A link that discards all that the device sends, without an error."""
+
     def corrupt(self, data: bytes) -> bytes:
         return b""
 
 
 class _Noisy(_FaultyLink):
+    """A link that replaces a small share of the bytes with random ones."""
+
     def corrupt(self, data: bytes) -> bytes:
         noise = np.frombuffer(self._random.bytes(len(data)), np.uint8)
         hit = self._random.random(len(data)) < _GARBLED_SHARE
@@ -135,6 +141,8 @@ class _Noisy(_FaultyLink):
 
 
 class _WrongDigits(_FaultyLink):
+    """A link that changes one digit a second into another, so that its line still parses."""
+
     _next_at = 0.0
 
     def corrupt(self, data: bytes) -> bytes:
@@ -214,6 +222,8 @@ class _RebootingBoard:
 
 @dataclass(frozen=True)
 class _PlannedFault:
+    """A fault with its start and duration in seconds, and the board that it affects, if any."""
+
     fault: FaultName
     at: float
     seconds: float

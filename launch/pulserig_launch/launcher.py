@@ -19,7 +19,11 @@ from pulserig_launch.launchfile.plan import Plan
 
 
 class Launcher:
-    """Builds a plan's run, recorder and simulation. If `guided`, `execute` brings the procedure."""
+    """Builds the run, the recorder and any simulation for a plan.
+
+    `guided` says that a calibration routine will be passed to `execute`, in place of the plan's
+    steps.
+    """
 
     def __init__(
         self, plan: Plan, out: Path, *, sim: bool, fast: bool, guided: bool = False
@@ -41,7 +45,8 @@ class Launcher:
         self.run = run = Run(plan.graph, VirtualClock() if fast else RealClock(), recorder, subject)
         self.rig = LiveRig(run)
         self.rig.is_simulated, self.rig.answers = sim, plan.answers
-        if subject and run.supervisor:  # an emulator obeys whatever commands it is given
+        if subject and run.supervisor:
+            # An emulator obeys whatever commands it is given, so the vent test is usually skipped.
             run.supervisor.needs_vent_test = plan.simulated.rehearses_vent_test
         if subject and injector:
 
@@ -52,7 +57,10 @@ class Launcher:
             run.executor.observers.append(simulate)
 
     def execute(self, ask: Ask, procedure: Waiting | None = None) -> Outcome:
-        """Run the plan's steps, or else `procedure`. `ask` puts questions to the operator."""
+        """Run `procedure` if one is given, or else the plan's steps, and return the outcome.
+
+        `ask` puts questions to the operator. A simulated run does not use it.
+        """
         if not self.subject:
             self.rig.asker = ask
         for text in warnings_about(self.plan) if procedure is None else self.plan.warnings:
@@ -61,6 +69,7 @@ class Launcher:
         return self.run.execute(self._proceed(procedure) if has_procedure else None, self.rig.ask)
 
     def _proceed(self, guided: Waiting | None) -> Waiting:
+        """Run the guided routine or the plan's steps, and then vent the cuff if it is driven."""
         yield from guided or ()
         with self.rig.in_round(""):
             for step in () if guided else self.plan.steps:

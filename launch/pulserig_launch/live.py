@@ -19,7 +19,7 @@ from pulserig_launch.display.prompts import PlainQuestions
 from pulserig_launch.launcher import Launcher
 
 BACKLOG = 10_000
-"""The most unread messages that are kept for each topic, which is some minutes of a sensor."""
+"""The most unread messages that are kept for each topic: some minutes of a sensor's blocks."""
 
 _POLL_S = 0.1
 """Waits last only this long, since on Windows Ctrl-C does not interrupt an endless one."""
@@ -65,10 +65,11 @@ class LiveRun:
             self._end(f"aborted by the script ({kind.__name__})" if kind else _SCRIPT_ENDED)
 
     def messages(self, *topics: str) -> Iterator[tuple[str, Message]]:
-        """Yield each topic and message from the run's start until its end, of `topics` or of all.
+        """Yield `(topic, message)` for each message of the run on `topics`, or on all topics.
 
-        A reader that falls far behind skips the oldest, and gets a warning with their number. A run
-        that fails ends them with a warning too.
+        The messages go back to the run's start, and stop at its end. A reader that falls far behind
+        skips the oldest, and gets a warning with their number. If the run fails, a warning follows
+        the last message.
         """
         for topic in topics:
             if topic not in self._waiting:
@@ -94,9 +95,10 @@ class LiveRun:
             self._over.set()
 
     def _watch_main_thread(self) -> None:
-        """Abort when the main thread ends, which is when thread pools begin to refuse work.
+        """Abort the run when the main thread ends, which shows as thread pools refusing work.
 
-        It still counts as alive while Python waits for a pool's threads, and one may hold us.
+        The main thread still counts as alive while Python waits for a pool's threads, and one of
+        those may be inside this run's `with` block.
         """
         with ThreadPoolExecutor(1) as pool:
             try:

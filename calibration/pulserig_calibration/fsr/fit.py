@@ -19,7 +19,7 @@ _DIVIDER_COUNTS = (0, 2**16)
 
 _MIN_POINTS = 4
 _COLLAPSE_FACTOR = 5.0
-"""The resolution has collapsed where a count is worth this many times its median in grams."""
+"""The resolution has collapsed where the grams per count exceed this many times their median."""
 _MAX_GAP = 0.3
 """The widest gap between weights that passes without a hint, as a share of their range."""
 _SWEEP_POINTS = 24
@@ -123,7 +123,7 @@ def _check_monotone(counts: Array, grams: Array) -> None:
 
 
 def _points_reverse(grams: Array) -> bool:
-    """Return whether single points change direction.
+    """Return whether the weights, in order of count, both rise and fall.
 
     With more than six points the worst is ignored, because one outlier only deserves a warning.
     """

@@ -150,7 +150,7 @@ class FsrRoutine:
         return True
 
     def _find_steady(self, bench: Bench) -> tuple[float, float] | None:
-        """Return the start and mean of the latest steady stretch, or warn why there is none."""
+        """Return the start and mean of the steadiest recent stretch, or warn why there is none."""
         times, raw = bench.last(self._raw)
         earlier = [point["adc"] for point in bench.draft.points]
         if steady := steady_stretch(times, raw.ravel(), bench.rig.now() - _JOLT_S, earlier):

@@ -9,7 +9,7 @@ from pulserig import Array
 LOOK_BACK_S = 1.5
 """How long before the key press the operator may have read the scale."""
 STEADY_S = 0.5
-"""How long the force must be steady, which is as long as a finger can hold it."""
+"""How long the force must be steady. A finger can hold a force for this long."""
 MIN_RATE = 6.0
 """The lowest usable sample rate in Hz. Below it, half a second has too few samples to judge."""
 

@@ -20,7 +20,7 @@ _TARGET_LEVEL = 0.55
 """The level at which to set each colour's peak, as a share of the converter's full scale."""
 _MAX_MA = 30.0
 _ONE_SITE_MS = 15.0
-"""The longest delay between two channels on one site.
+"""The longest delay between two channels that is put down to the sensors, not to their sites.
 
 The pulse takes longer than this from an ear to a finger, and two amplifiers differ by less.
 """
@@ -138,7 +138,8 @@ def spo2_points(times: Array, red: Array, ir: Array, spo2: tuple[Array, Array]) 
 def fit_ppg(survey: PpgFindings, points: Sequence[Point] | None, model: str | None) -> Fitted:
     """Make a calibration from the survey, with an SpO2 curve unless `points` is None.
 
-    If the curve cannot be fitted, the survey is kept and the result gives the reason.
+    If the curve cannot be fitted, the survey is kept and the result gives the reason. If the survey
+    is empty too, an error is raised.
     """
     fits, refusal = {}, ""
     check_model(model or "linear", ("linear", "quadratic"))

@@ -197,7 +197,8 @@ ISO_SUBJECTS, IEEE_SUBJECTS = 85, 45
 _BHS = {"A": (60, 85, 95), "B": (50, 75, 90), "C": (40, 65, 85)}
 """For each BHS grade, the percentages of errors that must be within 5, 10 and 15 mmHg."""
 _BHS_LIMITS = (5, 10, 15)
-# ISO 81060-2, criterion 2: the largest SD of the subjects' mean errors, for a mean of 0 to 5 mmHg.
+# ISO 81060-2, criterion 2: the largest SD of the subjects' mean errors, for a mean error of 0 to
+# 5 mmHg in steps of 0.1.
 _ISO_SD = (
     *(6.95, 6.95, 6.95, 6.95, 6.93, 6.92, 6.91, 6.90, 6.89, 6.88),
     *(6.87, 6.86, 6.84, 6.82, 6.80, 6.78, 6.76, 6.73, 6.71, 6.68),

@@ -258,6 +258,7 @@ def beats_baseline(error: float, baseline_error: float) -> bool:
 
 
 def rms(errors: Array) -> float:
+    """Return the root mean square of `errors`."""
     return float(np.sqrt(np.mean(errors**2)))
 
 

@@ -249,7 +249,7 @@ MODELS = ("linear", *(model for model in CURVES if model not in ("linear", "wave
 """The models that can be compared. In a tie the earlier one wins."""
 
 _MIN_TESTS = 5  # nesting leaves two out, and a quadratic needs three
-_MIN_SUBJECTS = 3  # likewise
+_MIN_SUBJECTS = 3  # nesting leaves two out, and one must remain to fit
 _MAX_NAMES = 8
 
 

@@ -76,6 +76,7 @@ class Repeatability:
 
     @property
     def label(self) -> str:
+        """The method and the direction, for a heading."""
         return ", ".join(filter(None, (self.method, self.direction)))
 
 

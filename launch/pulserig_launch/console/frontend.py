@@ -55,7 +55,7 @@ def run_with_frontend(
 
 
 def _connect_keys(console: Console, launcher: Launcher) -> None:
-    """Let the console's keys reach the run.
+    """Tell the run that the console supplies keys, and have it record a pending mark at its end.
 
     Under --fast the keyboard counts as unattended, since nobody can keep in step with the run.
     """

@@ -119,6 +119,7 @@ class MarkEditor:
         self._pressed_at = self._typed_at
 
     def relabel(self, label: str) -> None:
+        """Replace the label that is being typed, and restart its timeout."""
         self.label, self._typed_at = label, self._rig.now()
 
     def finish(self) -> None:

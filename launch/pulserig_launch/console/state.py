@@ -32,7 +32,10 @@ from pulserig_nodes.methods.beats.nodes import Beat, SignalQuality
 LONGEST_VIEW_S = 120.0
 
 _THINNED_HZ = 100
-"""The rate to which a faster signal is thinned, since a trace can show only its extremes."""
+"""A much faster signal is drawn from its minimum and maximum in this many intervals a second.
+
+A trace cannot show more than that.
+"""
 _MAX_RAW_SAMPLES = 1_000_000
 """The most samples that are kept unthinned: enough for the longest view at 8 kHz, in 16 MB."""
 
@@ -58,7 +61,7 @@ class History:
 
     @property
     def gap_s(self) -> float:
-        """The interval between samples, in seconds, above which there is a gap between them."""
+        """The longest interval between two samples, in seconds, that is not a gap."""
         return max(3 / (self.last.nominal_rate or 1), 0.1)
 
     def extend(self, block: Signal) -> None:
@@ -130,7 +133,7 @@ class State:
     marks: defaultdict[tuple[str, str | None], deque[float]] = field(
         default_factory=lambda: defaultdict(lambda: deque(maxlen=500))
     )
-    """The times of beats and taps, by the topic and the channel in which they were found."""
+    """The times of beats and Korotkoff taps, by the topic and channel in which they were found."""
     counts: Counter[str] = field(default_factory=Counter)
     """The number of messages on each topic."""
     heard_at: dict[str, float] = field(default_factory=dict)

@@ -66,12 +66,13 @@ _MIN_FFT_POINTS = 1 << 12
 _MIN_PEAK_RATIO = 5.0
 """A peak's least ratio to the median amplitude. Noise reaches it at one frequency in 30 million."""
 _SURROUNDING_CYCLES = 20
-"""The half-width of the band that gives the median, which spans five times a peak's width.
+"""The least distance either side of a peak over which the median amplitude is taken.
 
-The median is local because noise is seldom white.
+It is in cycles over the whole stretch, and is five times a peak's width. The median is local
+because noise is seldom white.
 """
 _SIDE_LOBE_CYCLES = 1.5
-"""The distance within which a side lobe has a higher neighbour, as they are a cycle apart."""
+"""A side lobe has a higher one within this distance, as the window's lobes are a cycle apart."""
 _ROUNDING = 1e-9
 """The rounding error left by detrending a straight line, as a fraction of the signal's size."""
 

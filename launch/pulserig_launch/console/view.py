@@ -25,9 +25,11 @@ _SCREENS = {"[": -0.5, "]": 0.5}
 class MonitoredDevice(Protocol):
     """What the console needs from a device that is run by `pulserig monitor`."""
 
-    def findings(self) -> list[str]: ...
+    def findings(self) -> list[str]:
+        """Return lines that describe the sample rate and each column."""
 
-    def raw_lines(self) -> list[str]: ...
+    def raw_lines(self) -> list[str]:
+        """Return the latest lines that the device has sent, as text or as hex."""
 
 
 @dataclass(frozen=True)

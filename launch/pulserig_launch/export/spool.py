@@ -45,10 +45,12 @@ class Track:
 
     @property
     def names(self) -> list[str]:
+        """The name under which each channel is exported."""
         return [signal_name(self.topic, channel, self.channels) for channel in self.channels]
 
     @property
     def header(self) -> list[str]:
+        """The column headings, with units, for a table of the samples."""
         return [
             "time [s]",
             *(f"{n} [{unit}]" for n, unit in zip(self.names, self.units, strict=True)),

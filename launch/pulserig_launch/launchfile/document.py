@@ -114,7 +114,8 @@ def locate(name: str, folder: Path) -> Path:
 class Loader:
     """A reader of one launch file and the files that it includes.
 
-    Its methods add errors to `problems`, and return None if the content cannot be used at all.
+    Its methods add errors to `problems`, and return None if the content cannot be used at all. Only
+    a launch file that cannot be read as text raises an InputError.
     """
 
     def __init__(self, problems: Problems) -> None:
@@ -131,7 +132,7 @@ class Loader:
             self._open.pop()
 
     def parse(self, text: str, path: Path) -> Document | None:
-        """Read a launch file from its `text`. Errors and includes are relative to `path`."""
+        """Read a launch file from its `text`. `path` names it in errors, and locates includes."""
         root = parse(text, str(path), self._problems)
         return self.read(root) if root else None
 

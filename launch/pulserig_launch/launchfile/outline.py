@@ -59,6 +59,7 @@ class Outline:
         return self.duration_of(self._plan.steps)
 
     def entries(self) -> list[OutlineRow]:
+        """Return a row for each step, including nested steps, in the order of the launch file."""
         return list(self._entries(self._plan.steps, "", 0))
 
     def _entries(self, steps: Sequence[Step], parent: str, before: int) -> Iterator[OutlineRow]:
@@ -73,7 +74,10 @@ class Outline:
                 listed += len(parts)
 
     def duration_of(self, steps: Sequence[Step]) -> Duration:
-        """Add up these steps, with the arm's rest between two cycles as far as none fills it."""
+        """Return the total duration of `steps`, including the arm's rest between two inflations.
+
+        Steps that run between a vent and the next inflation count towards that rest.
+        """
         total, since_vent_s = Duration(), None
         for step in steps:
             duration = self._of(step)
@@ -105,7 +109,7 @@ class Outline:
         return once + Duration(0 if repeat.until else least_s * later, most_s * later)
 
     def own_s(self, step: Step) -> float | None:
-        """Return how long a step takes without those that it holds, or None if that is unknown."""
+        """Return a step's seconds without its nested steps, or None if that is unknown."""
         if not isinstance(step, Measure):
             return step.expected_s
         [node] = (node for node in self._plan.graph.nodes if node.name == step.node)
@@ -127,20 +131,27 @@ def _vents(step: Step) -> bool:
 
 
 _LONG_TOTAL_S = 600.0
-"""Over a dozen usual measurements. No limit caps the total, so more than this only warns."""
+"""The total time under pressure above which there may be a warning.
+
+It is more than a dozen usual measurements. No safety limit caps the total, so it is not an error.
+"""
 
 
 class _Tally(NamedTuple):
-    """The cuff at one point of a procedure. A squeeze lasts from its inflation to its vent."""
+    """The cuff's pressure and its time under pressure so far, at one point of a procedure.
+
+    A squeeze lasts from an inflation to its vent.
+    """
 
     mmhg: float = 0.0
     squeeze_s: float = 0.0
     longest_s: float = 0.0
     total_s: float = 0.0
     is_open: bool = False
-    """Some of that time cannot be told before the run."""
+    """Whether part of the time under pressure cannot be known before the run."""
 
     def after(self, seconds: float | None) -> "_Tally":
+        """Return the tally after `seconds` more at this pressure. None is an unknown time."""
         if not self.mmhg:
             return self
         squeeze_s, total_s = self.squeeze_s + (seconds or 0), self.total_s + (seconds or 0)
@@ -158,7 +169,7 @@ class CuffTime:
         self._longest_s = most.longest_s
 
     def warnings(self) -> list[str]:
-        """Return a warning for a squeeze that the supervisor will cut short, or for too many."""
+        """Warn of a squeeze that the supervisor will cut short, and of too long a total time."""
         if not (cuff := self._plan.graph.cuff):
             return []
         allowed_s = cuff.limits.max_inflated_s - TIME_TO_EMPTY_S
@@ -183,7 +194,7 @@ class CuffTime:
         return tally
 
     def _after(self, step: Step, tally: _Tally, *, slowest: bool) -> _Tally:
-        """Follow one step. Its `slowest` way takes the longer branches and every retry."""
+        """Return the tally after one step. `slowest` takes the longer branches and every retry."""
         if isinstance(step, Repeat):
             return self._after_rounds(step, tally, slowest=slowest)
         if isinstance(step, If):
@@ -201,13 +212,13 @@ class CuffTime:
             return tally._replace(mmhg=max(mmhg, EMPTY_MMHG) if is_squeezed else 0).after(seconds)
         if issubclass(kind, CuffStep):  # its pressure is computed during the run
             return tally._replace(mmhg=tally.mmhg or USUAL_TOP_MMHG).after(step.expected_s)
-        if kind.needs_cuff:  # it pumps and vents as it sees fit
+        if kind.needs_cuff:  # such a step pumps and vents by its own logic
             return tally._replace(mmhg=0.0, squeeze_s=0.0, is_open=True)
         inner = [part for parts in parts_of(step).values() for part in parts]
         return self._after_all(inner, tally.after(self._outline.own_s(step)), slowest=slowest)
 
     def _after_rounds(self, repeat: Repeat, tally: _Tally, *, slowest: bool) -> _Tally:
-        """Follow two rounds. Each later one adds what the second did."""
+        """Return the tally after a loop. Each round after the second adds what the second did."""
         first = self._after_all(repeat.steps, tally, slowest=slowest)
         later = repeat.rounds - 1 if slowest or not repeat.until else 0
         if not later:
@@ -221,5 +232,5 @@ class CuffTime:
 
 
 def warnings_about(plan: Plan) -> list[str]:
-    """Return all that is allowed in a launch file but is likely to be a mistake."""
+    """Return a warning for each thing in the plan that is allowed but likely to be a mistake."""
     return [*plan.warnings, *CuffTime(plan).warnings()]

@@ -114,7 +114,7 @@ _GIVE_UP_S = 10.0
 _START_PERIOD_S = 1.6
 """The time between repeats of the `start` text.
 
-Arduino's readString returns after 1 s of silence.
+It must exceed 1 s, since Arduino's readString returns only after that much silence.
 """
 _KEPT_BYTES = 8192
 _MIN_DISTINCT_BYTES = 12
@@ -178,7 +178,7 @@ class Probe:
         return timeout_s + 2 * _START_PERIOD_S if self._start else timeout_s
 
     def _should_give_up(self, *, has_tried_all: bool) -> bool:
-        """Return whether to give up. A board that sends noise gets every rate, however slowly."""
+        """Return whether to give up. While a board sends only noise, every rate is tried first."""
         latest = self._received[self._port.baud]
         if has_tried_all and all(self._received.values()) and not is_text(latest):
             return True

@@ -109,6 +109,7 @@ class Survey:
         self._lock = threading.Lock()
 
     def add(self, topic: str, message: Message, now: float) -> None:
+        """Keep the samples of a message that arrived at `now`, if it is a signal."""
         if not isinstance(message, Signal):
             return
         with self._lock:

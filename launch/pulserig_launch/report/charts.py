@@ -9,6 +9,8 @@ from pulserig import Array
 
 @dataclass(frozen=True)
 class Axis:
+    """A chart's x or y axis. Without a `range`, it fits the data."""
+
     title: str
     range: tuple[float, float] | None = None
     type: Literal["linear", "log", "date"] = "linear"
@@ -46,6 +48,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class ChartLabel:
+    """A text at one point of a chart, in the units of its axes."""
+
     x: float
     y: float
     text: str
@@ -53,6 +57,8 @@ class ChartLabel:
 
 @dataclass(frozen=True)
 class Chart:
+    """One plot, with its axes and all that is drawn on them."""
+
     x: Axis
     y: Axis
     traces: list[ChartTrace]

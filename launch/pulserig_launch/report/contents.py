@@ -30,6 +30,8 @@ class EventEntry(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """A method's plot, as an image in a data URL."""
+
     caption: str
     url: str
 

@@ -67,7 +67,10 @@ def _lanes(track: Track, contents: Contents, nodes: Mapping[str, Any]) -> list[L
 
 
 def _times_of_interest(contents: Contents, summary: Summary) -> list[Array]:
-    """Return the sorted times near which samples matter: results, marks, then Korotkoff taps."""
+    """Return the times near which samples matter, as a sorted array for each kind.
+
+    The most important kind comes first: results, then marks and faults, then Korotkoff taps.
+    """
     results = [result.time for _, result in summary.results]
     results = results or [(excerpt.start + excerpt.end) / 2 for excerpt in contents.excerpts]
     marks = [event.time for event in contents.events if event.topic in _KINDS]

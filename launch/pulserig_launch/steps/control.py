@@ -58,6 +58,7 @@ class Repeat(Step):
 
     @property
     def rounds(self) -> int:
+        """The number of rounds, unless `until` ends the loop sooner."""
         return self.times * (len(self.items) or 1)
 
     def __str__(self) -> str:
@@ -122,5 +123,9 @@ class Call(Step):
         return f"call {self.step}"
 
     def run(self, rig: Rig) -> Waiting:
-        """Run the named step. A launch file puts that in the call's place, for `check` to see."""
+        """Run the named step.
+
+        A launch file never gets here: its `call` is replaced by the named step, so that `check`
+        sees that step.
+        """
         return rig.do(self.step, **self.settings)

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from pulserig import Rig, Step, Waiting
 
 USUAL_TOP_MMHG = 160.0
-"""The pressure that a usual measurement reaches, for telling how long it will take."""
+"""The pressure that a usual measurement reaches, for estimating how long it will take."""
 _USUAL_VENT_S = 2.0
 
 
@@ -16,7 +16,10 @@ class CuffStep(Step):
 
     @abstractmethod
     def course(self, from_mmhg: float) -> tuple[float | None, float]:
-        """Return how long it usually takes from this pressure, or None, and where it ends."""
+        """Return the step's usual seconds from `from_mmhg`, and the pressure at which it ends.
+
+        The seconds are None if they cannot be estimated.
+        """
 
     @property
     def expected_s(self) -> float | None:

@@ -14,7 +14,10 @@ from pulserig_launch.steps.steering.review import Course, review_rate, review_st
 
 _USUAL_DWELL_S = 2.0
 _STEERED_TIMEOUT_S = 180
-"""A slow descent takes minutes, so it may last as long as the supervisor allows."""
+"""The default timeout with `rate` or `step`.
+
+A slow deflation takes minutes, so it may last as long as the supervisor allows.
+"""
 _USUAL_BLEED_MMHG_PER_S = 4.0
 _USUAL_DROP_MMHG_PER_S = 11.0
 

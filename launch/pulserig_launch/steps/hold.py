@@ -12,7 +12,7 @@ from pulserig_launch.steps.steering.descents import ToLevel
 _BAND_MMHG = 3.0
 _POWER = 0.6
 _USUAL_MMHG_PER_S = 10.0
-"""The rate of a monitor's pump at that power, on an adult's cuff."""
+"""How fast a monitor's pump fills an adult's cuff at `_POWER`."""
 
 
 class Hold(CuffStep):

@@ -17,6 +17,8 @@ _USUAL_MMHG_PER_S = 20.0
 
 
 class _Pumping(CuffStep, TimedStep):
+    """The base of the steps that pump until a pressure is reached or a condition is met."""
+
     shorthand = "to"
     to: float = Field(gt=EMPTY_MMHG)
     """The pressure to stop at, in mmHg."""
@@ -80,6 +82,7 @@ class RateControl:
         self._next_at = self._WINDOW_S / 4
 
     def power(self, now: float, pressure: float) -> float:
+        """Take the pressure at `now` seconds into the inflation, and return the pump's power."""
         self._history.append((now, pressure))
         while self._history[0][0] < now - self._WINDOW_S:
             self._history.popleft()

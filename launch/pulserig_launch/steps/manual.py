@@ -12,14 +12,20 @@ from pulserig.toolkit import EMPTY_MMHG
 
 _KEYS = {"p": "pump", "h": "hold", "b": "bleed", "v": "vent", "q": "end"}
 _OVERRUN_S = 0.2
-"""A terminal tells of no key's release, so each `p` pumps this long. A held key repeats sooner."""
+"""How long each `p` runs the pump.
+
+A terminal does not report a key's release, but a held key repeats sooner than this.
+"""
 _STOPPING_S = 0.2
 """The pressure goes on rising for about this long after the pump is told to stop."""
 _SETTLING_S = 1.0
 """After pumping or bleeding, the pressure in the hoses takes this long to even out."""
 _SHORTEST_LEAK_S = 3.0
 _LONGEST_LEAK_S = 10.0
-"""Many pulses, and short enough to see the effect of pinching a hose."""
+"""The longest window over which the leak is measured.
+
+It holds many pulses, and is short enough to show the effect of pinching a hose.
+"""
 _LEAK_PERIOD_S = 0.5
 _REHEARSAL = (
     *((tenth / 10, "p") for tenth in range(5, 65)),
@@ -27,6 +33,7 @@ _REHEARSAL = (
     (16.0, "v"),
     (20.0, "q"),
 )
+"""The keys that a simulated operator presses, each with its time in seconds."""
 
 
 class Manual(Step):
@@ -91,13 +98,17 @@ class Manual(Step):
 
 
 class _Hand:
-    """Turns keys into a wish. All but `p` last until the next key, and only `q` overrules `v`."""
+    """Tracks the action that the operator's keys ask for.
+
+    Each key but `p` holds until the next one, and only `q` overrules `v`.
+    """
 
     def __init__(self, rig: Rig, pressed: Callable[[], list[str]]) -> None:
         self._rig, self._pressed = rig, pressed
         self._wish, self._pressed_at = "hold", -math.inf
 
     def wish(self) -> str:
+        """Read any new keys, and return "pump", "hold", "bleed", "vent" or "end"."""
         now = self._rig.now()
         for wish in (_KEYS[key] for key in self._pressed()):
             if wish == "end" or self._wish not in ("vent", "end"):
@@ -106,6 +117,7 @@ class _Hand:
         return "hold" if is_let_go else self._wish
 
     def forget(self) -> None:
+        """Discard the keys pressed so far, unless one was `q`."""
         if self.wish() != "end":
             self._wish = "hold"
 
@@ -138,7 +150,7 @@ class _Leak:
         self._due, self._words = 0.0, ""
 
     def follow(self) -> str:
-        """Take a sample, and return the words to show."""
+        """Take a sample, and return the text to show: the leak rate once it is known."""
         now, samples = self._rig.now(), self._samples
         if self._settled_at is None:
             self._settled_at = now + _SETTLING_S

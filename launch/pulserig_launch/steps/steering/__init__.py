@@ -1,1 +1,1 @@
-"""Bring the cuff down through a valve of which nothing is known. Nothing here does I/O."""
+"""Deflate the cuff through a valve whose behaviour is unknown. Nothing here does I/O."""

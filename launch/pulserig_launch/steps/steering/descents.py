@@ -1,4 +1,4 @@
-"""The ways down: by the fixed bleed, at a rate, to a level, and in steps."""
+"""Controllers that deflate the cuff: by the fixed bleed, at a rate, to a level, or in steps."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,9 +6,16 @@ from abc import ABC, abstractmethod
 from pulserig_launch.steps.steering.valve import ValveModel
 
 _LEAST_FALL_MMHG = 1.5
-"""The new low that counts as falling. Lows are used because movement only raises the pressure."""
+"""How far below its last low the pressure must go to count as falling.
+
+Lows are compared because movement only raises the pressure.
+"""
 _FALL_WITHIN_S = 3.5
-"""The time allowed for that fall. It is two beats of a slow heart, and slower than any sweep."""
+"""The time allowed for that fall, after which the deflation has stalled.
+
+It is two beats of a slow heart. The least rate that passes is slower than any sweep that gives a
+reading.
+"""
 _SEARCH_S = 5.5
 """The extra time that it takes to open a valve all the way, by degrees."""
 _SETTLE_S = 0.3
@@ -17,14 +24,23 @@ _MOVEMENT_MMHG = 4.5
 """A rise that counts as movement, being more than a pulse rises above its mean."""
 _MOVEMENT_S = 1.2
 _HABITUATION = 1.25
-"""Each next movement must be larger, or a huge pulse would keep the valve closed for good."""
+"""The factor by which the threshold for movement grows after each movement.
+
+Otherwise a huge pulse would keep the valve closed for good.
+"""
 _STEER_EVERY_S = 0.075
-"""A pulsed valve acts no more often than this."""
+"""The least time between two changes of the opening. A pulsed valve acts no more often."""
 _TROUGH_MMHG = 2.0
-"""No pulse dips further below its mean. If the sensor does, the valve has outrun its model."""
+"""How far the model's pressure may be above the sensor's.
+
+No pulse dips further below its mean, so a lower sample means that the valve has outrun its model.
+"""
 
 _CATCH_UP_S = 4.0
-"""Several beats, so that a pulse is not taken for a delay."""
+"""The time over which a delay is made up.
+
+It is several beats, so that a pulse is not taken for a delay.
+"""
 _MOST_CATCH_UP = 0.1
 """The share by which the rate may change to catch up. A larger delay is written off."""
 
@@ -60,6 +76,8 @@ class Descent:
 
 
 class _Steered(Descent, ABC):
+    """The base of the deflations that steer the valve for a rate of fall."""
+
     def __init__(self, now: float, pressure: float, to: float) -> None:
         super().__init__(to)
         self._fall_within_s += _SEARCH_S

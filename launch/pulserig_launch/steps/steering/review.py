@@ -1,4 +1,4 @@
-"""Hold a finished deflation against what was asked for, and say where the rig fell short."""
+"""Compare a finished deflation with what was asked for, and say where the rig fell short."""
 
 import math
 from collections.abc import Iterator
@@ -14,27 +14,37 @@ _LARGEST_PULSE_MMHG = 5.0
 _SHOWN_WITHIN_S = 0.3
 """After the valve closes, the pressure may go on falling for this long."""
 _JUDGED_OVER_MMHG = 40.0
-"""The fall over which the rate is judged. Over less, the pulses would pass for an error in it."""
+"""The least fall over which the rate is judged.
+
+Over less, the pulses' growing and fading would pass for an error in the rate.
+"""
 _LOST_IN_DWELL = 1 / 3
 """The share of a step that may leak away at one level. With more, the levels run together."""
 
 _WINDOW_S = 2.0
 """A window this long holds a whole beat of the slowest heart, and outlasts a movement."""
 _STEEPER = 1.5
-"""A fall this many times the largest rise is the valve's, as beats rise faster than they fall."""
+"""A sudden fall of this many times the largest rise is put down to the valve.
+
+A heartbeat rises faster than it falls and noise goes both ways, but a valve's pulse only falls.
+"""
 _LEAST_DROP_MMHG = 0.5
 _HARMLESS_S = 0.15
-"""Drops that each make up this little of the fall come at twice the pace of any heart."""
+"""A drop is harmless if it is no more than the steady fall in this time.
+
+Such drops come at twice the rate of any heart.
+"""
 _LONGEST_LUMP_S = 0.25
 _FEWEST_JERKY, _JERKY_SHARE = 3, 0.2
-"""The number and the share of jerky windows that call for a warning. A few come from finding the
-valve's dead band, or from a busy computer.
+"""The least number and share of jerky windows that call for a warning.
+
+A few come from finding the valve's dead band, or from a busy computer.
 """
 
 
 @dataclass(frozen=True)
 class Course:
-    """The pressure and the valve's opening, at each of the step's turns."""
+    """The pressure and the valve's opening over the time of one deflation."""
 
     times: Array
     pressures: Array
@@ -53,10 +63,11 @@ class Course:
 
     @property
     def rate(self) -> float:
+        """The rate of fall in mmHg/s, from a line fitted to the pressures."""
         return -float(np.polyfit(self.times - self.times[0], self.pressures, 1)[0])
 
     def closed_stretches(self) -> Iterator["Course"]:
-        """Yield each part during which the valve was closed."""
+        """Yield each part during which the valve was closed, from when its closing shows."""
         is_closed = np.pad(self.openings == 0, 1)
         for start, stop in np.flatnonzero(np.diff(is_closed)).reshape(-1, 2):
             shown = np.searchsorted(self.times, self.times[start] + _SHOWN_WITHIN_S)
@@ -64,7 +75,7 @@ class Course:
                 yield self[shown:stop]
 
     def falling_stretches(self) -> list["Course"]:
-        """Return parts of equal height, from where the fall has clearly begun."""
+        """Split the deflation into parts that fall equally far, from where it has clearly begun."""
         lows = np.minimum.accumulate(self.pressures)
         top = lows[0] - _LARGEST_PULSE_MMHG
         count = max(int((top - lows[-1]) / _JUDGED_OVER_MMHG), 0)

@@ -12,9 +12,10 @@ import numpy as np
 from pulserig import Array
 
 _DEAD_BANDS = np.concatenate([-np.geomspace(0.36, 0.004, 14), 0.8 * np.linspace(0, 1, 120) ** 2])
-"""The opening at which air begins to flow. They lie closest near zero, where pulsed valves are.
+"""The candidates' dead bands, which are the openings at which air begins to flow.
 
-Below zero, even the least opening lets air out, as when a pulse must wait for a slow command.
+They are densest near zero, where pulsed valves are. Below zero, even the least opening lets air
+out, as when a pulse must wait for a slow command.
 """
 _STRENGTHS = np.geomspace(10, 3000, 18)
 """The candidates' strengths, in mmHg/s for each unit of opening beyond the dead band."""
@@ -23,7 +24,10 @@ _BACKLASHES = np.array([0, 0.02, 0.045, 0.08, 0.13])
 
 _RATED_AT_MMHG = 150.0
 _FLOW_EXPONENT = 0.75
-"""Flow goes with the pressure's root through an orifice, and with the pressure through a tube."""
+"""The power of the pressure to which the flow is proportional.
+
+It is between 0.5 for an orifice and 1 for a tube.
+"""
 _LAG_S = 0.1
 """The time from a command to the first sample that shows it."""
 
@@ -38,11 +42,17 @@ _UNKNOWN_MMHG = 3.0
 _UNKNOWN_LEAK_MMHG_PER_S = 3.0
 
 _MEMORY_S = 15.0
-"""How long errors count. A curved valve is like one candidate at high pressure, another at low."""
+"""The time constant with which past errors are forgotten.
+
+A nonlinear valve is like one candidate at high pressure, and like another at low.
+"""
 _INDEPENDENT_S = 0.2
 """Errors this far apart count as separate evidence."""
 _LEAST_ERROR_MMHG = 0.3
-"""No candidate is the real valve, so a closer fit than this proves nothing."""
+"""An error that is added to every candidate's.
+
+No candidate is the real valve, so a closer fit than this proves nothing.
+"""
 _MOST_SURPRISE = 30
 """The lowest belief, as a negative logarithm. Smaller ones would underflow, which is slow."""
 _NEGLIGIBLE = 1e-4
@@ -51,16 +61,24 @@ _NEGLIGIBLE = 1e-4
 _LEAST_OPENING = 1e-5
 """An opening that asks for the shortest pulse that the valve can make."""
 _FIRST_OPENING = 0.003
-"""The opening to begin with, at which the strongest valve lets out 1 mmHg/s."""
+"""The widest opening allowed at first. A valve of strength 300 lets out about 1 mmHg/s there."""
 _GROWTH_PER_S = 2.5
-"""How fast the widest opening tried may grow. It doubles in about the time that it takes to show.
+"""How fast the widest opening allowed grows, as a multiple of itself.
+
+It doubles in about the time that its effect takes to show.
 """
 _MOST_GROWTH_PER_S = 0.15
-"""The cap on that growth. Any faster, and a steep valve dumps much air before it is found open."""
+"""The cap on that growth.
+
+Any faster, and a steep valve empties much of the cuff before its dead band is seen to end.
+"""
 
 
 class ValveModel:
-    """Finds the opening for a rate of fall. Call `observe` and then `steer` ten times a second."""
+    """Finds the valve's opening for a rate of fall.
+
+    Call `observe` and then `steer`, about ten times a second.
+    """
 
     def __init__(self, pressure: float) -> None:
         grid = np.meshgrid(_DEAD_BANDS, _STRENGTHS, _BACKLASHES)
