@@ -120,7 +120,8 @@ class LiveRun:
     def _keep(self, topic: str, message: Message, _now: float) -> None:
         with self._changed:
             queue, self._count = self._waiting[topic], self._count + 1
-            self._overrun[topic] += len(queue) == BACKLOG
+            if len(queue) == BACKLOG:
+                self._overrun[topic] += 1
             queue.append((self._count, message))
             self._changed.notify_all()
 

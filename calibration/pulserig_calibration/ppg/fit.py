@@ -116,7 +116,9 @@ class PpgFindings:
         ranges = [r for r in registers.RANGES_NA if needed.max() * r <= _MAX_MA]
         range_na = min(ranges or registers.RANGES_NA[:1], key=lambda r: abs(r - device.range_na))
         steps = (needed * range_na / registers.MA_PER_STEP).round().clip(1, 255)
-        red, ir = (steps * registers.MA_PER_STEP).round(1).tolist()[:: -1 if swapped else 1]
+        red, ir = (steps * registers.MA_PER_STEP).round(1).tolist()
+        if swapped:
+            red, ir = ir, red
         self.settings |= {"red_ma": red, "ir_ma": ir, "range_na": range_na}
 
 

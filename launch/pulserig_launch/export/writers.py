@@ -47,7 +47,10 @@ def to_wav(spool: Spool, save: Save) -> None:
     for track in sorted(spool.tracks, key=lambda track: track.units[0] != "FS"):
         is_sound = track.units[0] == "FS"
         low, high = _range(track)
-        offset, scale = (0 * low, 0 * low + 1) if is_sound else ((high + low) / 2, (high - low) / 2)
+        if is_sound:
+            offset, scale = np.zeros_like(low), np.ones_like(low)
+        else:
+            offset, scale = (high + low) / 2, (high - low) / 2
         size = 2 if is_sound else 4
         path = save(track.topic, ".wav", partial(_write_sound, track, offset, scale, size))
         for at, (name, unit) in enumerate(zip(track.names, track.units, strict=True)):

@@ -81,7 +81,8 @@ def _parity(received: bytes) -> str | None:
     sums = {byte.bit_count() % 2 for byte in recent}
     if len(recent) < _BYTES_FOR_PARITY or len(sums) > 1 or recent.isascii():
         return None
-    return ("even", "odd")[sums.pop()] if is_text(_without_parity(recent)) else None
+    parity = "odd" if sums == {1} else "even"
+    return parity if is_text(_without_parity(recent)) else None
 
 
 BAUDS = (

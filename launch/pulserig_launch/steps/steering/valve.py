@@ -113,7 +113,8 @@ class ValveModel:
     def observe(self, pressure: float, seconds: float) -> None:
         """Update the candidates with a pressure that came `seconds` after the last."""
         flow = self._strength * np.maximum(self._position - self._dead_band, 0)
-        flow *= self._opening > 0
+        if self._opening <= 0:
+            flow.fill(0)
         earlier = min(_LAG_S / seconds, 1)
         shown = earlier * self._flow + (1 - earlier) * flow
         self._pressure -= (shown + self._leak) * self._scale * seconds
@@ -143,7 +144,7 @@ class ValveModel:
         wanted = self._median(np.where(flow > 0, openings, -1)) if rate else -1.0
         if wanted < 0:
             is_due, self._pulses_due = divmod(self._pulses_due + 1 + wanted, 1)
-            wanted = is_due * _LEAST_OPENING
+            wanted = _LEAST_OPENING if is_due else 0.0
         self._opening = opening = min(wanted, self._widest)
         furthest = opening + self._backlash if opening else 0
         self._position = np.minimum(np.maximum(self._position, opening), furthest)
