@@ -144,10 +144,10 @@ def test_a_lost_table_stops_a_launch_and_can_be_built_again(cli):
 
 
 def test_a_table_that_is_built_again_keeps_each_recordings_subject(cli):
-    enter()
-    enter()
+    enter(seconds=8)
+    enter(seconds=9)
     edit({"subject": "B"})
-    enter()
+    enter(seconds=10)
     before = sorted(columns("recording", "subject"))
     TABLE.unlink()
     *others, last = (Path("s", name) for name, _ in before)
