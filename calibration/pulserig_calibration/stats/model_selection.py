@@ -27,19 +27,22 @@ from pulserig_calibration.stats.agreement import (
 )
 from pulserig_calibration.stats.cross_validation import Candidate, Trial
 from pulserig_calibration.stats.fitting import RIDGE, beats_baseline, check_model
-from pulserig_calibration.tables.columns import SIDES, reference_role, with_reference_map
+from pulserig_calibration.tables.columns import SIDES
 from pulserig_calibration.tables.points import (
     SUBJECT,
     TARGETS,
     Point,
     column_of,
+    find_column,
+    found_columns,
     numeric_columns,
-    pressures,
+    reference_role,
+    values_of,
+    with_reference_map,
 )
 from pulserig_calibration.tables.records import (
     Record,
     check_times,
-    found_columns,
     grouped,
     table_records,
 )
@@ -106,7 +109,8 @@ def read_features(
     references = {
         role.name: column
         for role in TARGETS
-        if role.name not in chosen and (column := table.find(reference_role(role.name), chosen))
+        if role.name not in chosen
+        if (column := find_column(table, reference_role(role.name), chosen))
     }
     named = [role for role in TARGETS if role.name in chosen or not references]
     references |= found_columns(table, chosen, named)
@@ -115,7 +119,7 @@ def read_features(
     labels = found_columns(table, chosen)
     others = numeric_columns(table, (*references.values(), *labels.values()))
     values = {name: table.values(column) for name, column in others.items()}
-    values |= {f"ref_{target}": pressures(table, column) for target, column in references.items()}
+    values |= {f"ref_{name}": values_of(table, name, c) for name, c in references.items()}
     return table_records(table, values, labels), references
 
 

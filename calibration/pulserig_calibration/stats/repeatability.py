@@ -8,15 +8,16 @@ from datetime import timedelta
 from pulserig import Array
 from pulserig.files.table import Role, Table, check_roles
 from pulserig_calibration.stats.agreement import AgreementLimits, Interval, limits_of
-from pulserig_calibration.tables.columns import SIDES, measured_role, values_of
-from pulserig_calibration.tables.points import SUBJECT, Point, column_of
-from pulserig_calibration.tables.records import (
-    Record,
-    check_times,
+from pulserig_calibration.tables.columns import SIDES
+from pulserig_calibration.tables.points import (
+    SUBJECT,
+    Point,
+    column_of,
     found_columns,
-    grouped,
-    table_records,
+    measured_role,
+    values_of,
 )
+from pulserig_calibration.tables.records import Record, check_times, grouped, table_records
 
 _REPEATED = (*SIDES, "hr")
 _VISIT = Role("visit", ("session",))

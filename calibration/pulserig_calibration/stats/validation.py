@@ -8,8 +8,8 @@ import numpy as np
 from pulserig import InputError
 from pulserig_calibration.stats.agreement import IEEE_SUBJECTS, ISO_SUBJECTS, Agreement, agreement
 from pulserig_calibration.stats.fitting import beats_baseline
-from pulserig_calibration.tables.columns import PRESSURES, SIDES, UNITS, with_reference_map
-from pulserig_calibration.tables.points import Point, column_of
+from pulserig_calibration.tables.columns import PRESSURES, SIDES, UNITS
+from pulserig_calibration.tables.points import Point, column_of, with_reference_map
 from pulserig_calibration.tables.records import Record, simulation_note
 from pulserig_nodes import categorize
 

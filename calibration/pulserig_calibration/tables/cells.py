@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
@@ -13,12 +13,10 @@ from typing import NamedTuple
 from pulserig import InputError
 from pulserig.files.encoding import decode, read_bytes
 from pulserig.system.saving import from_cell
-from pulserig.units import conversion
+from pulserig.units import conversion, pressure_units_in
+from pulserig_calibration.tables.columns import COLUMNS, RANGED_FIELDS
 
-PRESSURES = ("ref_sbp", "ref_dbp", "sbp", "dbp", "map")
-HEART_RATES = ("ref_hr", "hr")
 LIMIT_MB = 64
-
 
 # After the English words come TRUE and FALSE as spreadsheets in other languages save them.
 _YES = re.compile(
@@ -39,6 +37,7 @@ _QUANTITY = re.compile(
     re.IGNORECASE,
 )
 _PER_MINUTE = re.compile(r"bpm|(b|beats)?/min\.?")
+_WORD = re.compile(r"[^\W_]+")
 
 _SEPARATORS = ",;\t|"
 _SEPARATOR_HINT = re.compile(r"\Asep=.[,;]*\n", re.IGNORECASE)
@@ -77,15 +76,14 @@ def quantity(text: str) -> tuple[Decimal, str] | None:
 def number(text: str, column: str = "") -> float:
     """Parse a cell as a number, or return NaN if it holds none or its unit does not fit `column`.
 
-    In a column of pressures, the number is converted to mmHg.
+    In a standard column that has a range, the number is converted to the column's unit.
     """
     if not (found := quantity(text)):
         return math.nan
     value, unit = float(found[0]), found[1]
-    if unit and column in PRESSURES:
-        value *= conversion(unit, "mmHg") or math.nan
-    if unit and column in HEART_RATES and not _PER_MINUTE.fullmatch(unit):
-        return math.nan
+    if unit and column in RANGED_FIELDS:
+        unit = "bpm" if _PER_MINUTE.fullmatch(unit) else unit
+        value *= conversion(unit, COLUMNS[column].unit) or math.nan
     return value if math.isfinite(value) else math.nan
 
 
@@ -107,6 +105,33 @@ class Sheet(NamedTuple):
     """Each row's cells, by its line number. Empty rows are left out."""
     warnings: list[str]
     """Warnings that the file's encoding had to be guessed."""
+
+    def named_rows(self, positions: Mapping[str, int]) -> dict[int, dict[str, str]]:
+        """Return each row's tidied cells in the columns at `positions`, by line and column name.
+
+        A pressure without a unit of its own gets the one in its heading.
+        """
+        pressures = (name for name in positions if COLUMNS[name].unit == "mmHg")
+        units = {name: _pressure_unit(self.headings[positions[name]]) for name in pressures}
+        return {
+            line: {
+                name: _with_unit(tidy(cells[at]), units.get(name)) if at < len(cells) else ""
+                for name, at in positions.items()
+            }
+            for line, cells in self.rows.items()
+        }
+
+
+def _pressure_unit(heading: str) -> str | None:
+    """Return the unit of pressure that a heading states, or None."""
+    words = (*pressure_units_in(heading), *_WORD.findall(heading))
+    return next((word for word in words if conversion(word, "mmHg")), None)
+
+
+def _with_unit(text: str, unit: str | None) -> str:
+    """Append `unit` to a cell that holds a bare number."""
+    found = quantity(text)
+    return f"{text} {unit}" if unit and found and not found[1] else text
 
 
 def read_sheet(path: Path, is_header: Callable[[Sequence[str]], bool], needed: str) -> Sheet:

@@ -23,6 +23,11 @@ _NAMED_DATE = re.compile(
 _CLOCK = re.compile(r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?(?:\s*([ap])\.?\s?m\b\.?)?")
 _OFFSET = re.compile(r"(?:utc|gmt)?\s?([-+])([01]?\d)(?::?([0-5]\d))?|utc|gmt|z")
 _FILLER = re.compile(r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|t|at|uhr)\b|[,.]|- ")
+_EAST_ASIAN = {
+    r"(\d{4})年 ?(\d\d?)月 ?(\d\d?)日": r"\1-\2-\3 ",
+    r"(?:午前|上午) ?([\d:]+)": r"\1 AM",
+    r"(?:午後|下午) ?([\d:]+)": r"\1 PM",
+}
 _SERIAL_DATE = re.compile(r"\d{5}[.,]\d+")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00)?|12:00(:00)? AM)$")  # a spreadsheet's bare date
 _SERIAL_EPOCH = datetime(1899, 12, 30)
@@ -40,7 +45,7 @@ def possible_times(text: str) -> _TimesByOrder:
         seconds = round(float(text.replace(",", ".")) * timedelta(days=1).total_seconds())
         moment = _SERIAL_EPOCH + timedelta(seconds=seconds)
         return dict.fromkeys(_ORDERS, moment) if moment.year in _YEARS else {}
-    days, rest = _parse_date(text.lower())
+    days, rest = _parse_date(_respelled(text))
     if not (clock := _CLOCK.search(rest)):
         return {}
     rest = _FILLER.sub("", rest.replace(clock[0], " ", 1)).strip()
@@ -110,7 +115,7 @@ def ambiguity_message(place: str, text: str) -> str:
 
 def is_time_of_day(text: str) -> bool:
     """Return whether the text is a time without a date, such as `14:30` or `2:30 PM`."""
-    return bool(_CLOCK.fullmatch(text.lower()))
+    return bool(_CLOCK.fullmatch(_respelled(text)))
 
 
 def join_date_and_time(date: str, time: str) -> str:
@@ -207,6 +212,13 @@ def _candidates(
         place: [times[order] for order in _ORDERS if order in orders and order in times]
         for place, times in found.items()
     }
+
+
+def _respelled(text: str) -> str:
+    """Return the text in lower case, with a Japanese or Chinese date or time in Western form."""
+    for pattern, respelling in _EAST_ASIAN.items():
+        text = re.sub(pattern, respelling, text)
+    return text.lower()
 
 
 def _parse_date(text: str) -> tuple[dict[str, tuple[int, int, int]], str]:

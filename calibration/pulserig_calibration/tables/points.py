@@ -1,26 +1,113 @@
-"""Read the points of a calibration, which are rows of named numbers, from a table."""
+"""Find the columns of a plain table, and read its rows as points, which are named numbers."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 
 from pulserig import Array, InputError
 from pulserig.files.table import Column, Role, Table, check_roles
+from pulserig.toolkit import mean_pressure
+from pulserig_calibration.tables import cells
+from pulserig_calibration.tables.columns import (
+    COLUMNS,
+    PRESSURES,
+    REFERENCE_WORDS,
+    SIDES,
+    UNITS,
+    find_headings,
+    is_reference,
+)
 
 Point = dict[str, float]
 
 _FEATURE_WORDS = ("time", "amplitude", "ratio", "derivative")
-SUBJECT = Role("subject", ("participant", "person"))
-TARGETS = (
-    Role("sbp", ("systolic", "sys"), "mmHg", avoid=_FEATURE_WORDS),
-    Role("dbp", ("diastolic", "dia"), "mmHg", avoid=_FEATURE_WORDS),
-    Role("map", (), "mmHg"),
+SUBJECT = Role("subject", COLUMNS["subject"].aliases)
+TARGETS = tuple(
+    Role(name, COLUMNS[name].aliases, UNITS[name], avoid=_FEATURE_WORDS if name in SIDES else ())
+    for name in PRESSURES
 )
 
+_PRESSURE_WORDS = {word for role in TARGETS for word in (role.name, *role.aliases)}
 _ALL = "*"
 _FEATURE = Role("feature")
 _BOOKKEEPING = ("id", "test", "time", "date", "ref_hr", "dhr")
-_PLAUSIBLE_MMHG = (10, 350)
+
+
+def measured_role(quantity: str) -> Role:
+    """Return the role that finds a quantity's measured column, not its reference or baseline."""
+    unit = UNITS[quantity] if quantity in PRESSURES else None
+    return Role(quantity, COLUMNS[quantity].aliases, unit, avoid=(*REFERENCE_WORDS, "baseline"))
+
+
+def reference_role(quantity: str) -> Role:
+    """Return the role that finds a quantity's reference column, such as `ref_sbp` or `sbp_true`."""
+    role = measured_role(quantity)
+    pairs = product(REFERENCE_WORDS, (role.name, *role.aliases))
+    spellings = tuple("_".join(words) for pair in pairs for words in (pair, pair[::-1]))
+    return Role(f"ref_{quantity}", spellings, role.unit)
+
+
+def found_columns(
+    table: Table, chosen: Mapping[str, str], roles: Iterable[Role] = (SUBJECT,)
+) -> dict[str, Column]:
+    """Return the column of each role that the table has, by the role's name."""
+    return {role.name: column for role in roles if (column := find_column(table, role, chosen))}
+
+
+def find_column(table: Table, role: Role, chosen: Mapping[str, str]) -> Column | None:
+    """Return the column for `role`, or None. Raise InputError if several fit equally well.
+
+    A quantity that `Table.find` does not find may have any heading that the schema knows.
+    """
+    column, quantity = table.find(role, chosen), role.name.removeprefix("ref_")
+    if column or quantity not in UNITS:
+        return column
+    free = [c for c in table.unclaimed(chosen) if {*role.avoid}.isdisjoint(c.words)]
+    english = [c for c in free if _PRESSURE_WORDS.intersection(c.words)]
+    if quantity in PRESSURES and (english or chosen.keys() & PRESSURES):
+        free = english  # beside `sbp`, `pad` is a feature and not the French for diastolic
+    if role.name != quantity:
+        free = [c for c in free if is_reference(c.name)]
+    headings = {at: c.name for at, c in enumerate(free) if {*_FEATURE_WORDS}.isdisjoint(c.words)}
+    in_phrases = [role.name] if quantity in PRESSURES else []
+    positions = find_headings(headings, [role.name], in_phrases).get(role.name, [])
+    if len(positions) > 1:
+        raise table.ask_for(role, f"several columns could be {role.name}")
+    return free[positions[0]] if positions else None
+
+
+def values_of(table: Table, quantity: str, column: Column) -> Array:
+    """Return a column's values in the unit of `quantity`. Raise InputError for one out of range.
+
+    A cell may state its own unit, as in `16 kPa`.
+    """
+    spec = COLUMNS[quantity]
+    low, high = spec.plausible or (-np.inf, np.inf)
+    unit = measured_role(quantity).unit
+    values = table.values(column, unit).copy()
+    # A heading without a unit takes the one that the file names elsewhere, unless no value fits it.
+    if not column.unit and table.unit_of(column, unit) and np.nanmin(values) > high:
+        table.notes.append(f"column {column} states no unit and was read as {unit}")
+        values = table.values(column).copy()
+    for row, cell in enumerate(column.cells):
+        if isinstance(cell, str) and (found := cells.quantity(cell)) and found[1]:
+            values[row] = cells.number(cell, quantity)
+    if (implausible := (values < low) | (values > high)).any():
+        what = "blood pressure" if quantity in PRESSURES else spec.meaning.lower()
+        raise InputError(
+            f"{table.path}, line {table.lines[int(implausible.argmax())]}: column {column} has "
+            f"{values[implausible][0]:g} {spec.unit}, which is no {what}: it is outside {low} to "
+            f"{high}. Correct it, or empty the cell."
+        )
+    return values
+
+
+def with_reference_map(test: Point) -> Point:
+    """Return the test with `ref_map` computed from `ref_sbp` and `ref_dbp`, unless it has one."""
+    if "ref_sbp" in test and "ref_dbp" in test:
+        return {"ref_map": mean_pressure(test["ref_sbp"], test["ref_dbp"])} | test
+    return test
 
 
 def column_of(points: Sequence[Point], name: str) -> Array:
@@ -77,7 +164,7 @@ def read_tests(
     own.
     """
     check_roles(chosen, (*TARGETS, _FEATURE, SUBJECT))
-    targets = {role.name: column for role in TARGETS if (column := table.find(role, chosen))}
+    targets = found_columns(table, chosen, TARGETS)
     if not targets or not table.lines:
         raise table.ask_for(TARGETS[0], "no column is named sbp, dbp or map")
     subject = table.find(SUBJECT, chosen)
@@ -90,7 +177,7 @@ def read_tests(
     }
     needed = [name for name in features.values() if name != _ALL]
     columns = {name: column.numbers for name, column in others.items()}
-    columns |= {name: pressures(table, column) for name, column in targets.items()}
+    columns |= {name: values_of(table, name, column) for name, column in targets.items()}
     columns |= {name: table.values(others[name]) for name in needed}
     columns["row"] = np.arange(float(len(table.lines)))
     subjects = table.labels(subject) if subject else [""] * len(table.lines)
@@ -107,18 +194,6 @@ def numeric_columns(table: Table, besides: Container[Column | None] = ()) -> dic
         for column in table.columns
         if column.is_numeric and column not in besides
     }
-
-
-def pressures(table: Table, column: Column) -> Array:
-    """Return a column's blood pressures in mmHg. Raise InputError if one is implausible."""
-    values = table.values(column, "mmHg")
-    if (implausible := (values < _PLAUSIBLE_MMHG[0]) | (values > _PLAUSIBLE_MMHG[1])).any():
-        raise InputError(
-            f"{table.path}, line {table.lines[int(implausible.argmax())]}: column {column} has "
-            f"{values[implausible][0]:g} mmHg, which is no blood pressure. "
-            "Correct it, or empty the cell."
-        )
-    return values
 
 
 def _feature(

@@ -13,15 +13,7 @@ from pulserig.errors import suggest
 from pulserig.files.table import Column, Role, Table, check_roles
 from pulserig.units import conversion
 from pulserig_calibration.tables.cells import quantity, truth
-from pulserig_calibration.tables.columns import (
-    PRESSURES,
-    REFERENCE_WORDS,
-    SIDES,
-    UNITS,
-    measured_role,
-    reference_role,
-    values_of,
-)
+from pulserig_calibration.tables.columns import PRESSURES, REFERENCE_WORDS, SIDES, UNITS
 from pulserig_calibration.tables.datetimes import (
     ambiguity_message,
     is_time_of_day,
@@ -29,7 +21,17 @@ from pulserig_calibration.tables.datetimes import (
     parse_iso,
     parse_time_column,
 )
-from pulserig_calibration.tables.points import SUBJECT, TARGETS, Point, numeric_columns
+from pulserig_calibration.tables.points import (
+    SUBJECT,
+    TARGETS,
+    Point,
+    find_column,
+    found_columns,
+    measured_role,
+    numeric_columns,
+    reference_role,
+    values_of,
+)
 from pulserig_nodes.methods.fusion.analysis import METHOD as FUSION
 
 _NOT_PARTS = (*REFERENCE_WORDS, "baseline", "value")
@@ -170,13 +172,6 @@ def simulation_note(records: Iterable[Record]) -> list[str]:
     return ["It holds simulated tests, which say nothing about people."] if simulated else []
 
 
-def found_columns(
-    table: Table, chosen: Mapping[str, str], roles: Iterable[Role] = (SUBJECT,)
-) -> dict[str, Column]:
-    """Return the column of each role that the table has, by the role's name."""
-    return {role.name: column for role in roles if (column := table.find(role, chosen))}
-
-
 def _texts(column: Column) -> list[str]:
     return [cell.strip() if isinstance(cell, str) else f"{cell:g}" for cell in column.cells]
 
@@ -279,7 +274,7 @@ def _pair_of(
     `derivable` says that its reference can be computed from the other references.
     """
     measured, reference, _ = roles = _roles_of(name)
-    if not (required or derivable or table.find(reference, chosen)):
+    if not (required or derivable or find_column(table, reference, chosen)):
         return {}
     found = found_columns(table, chosen, roles)
     if not required:

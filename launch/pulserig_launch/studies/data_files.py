@@ -16,7 +16,7 @@ from pulserig.files.formats import wfdb
 from pulserig.recording.span import Span
 from pulserig.system.saving import as_file_name, copy_of, portable, write_over
 from pulserig_calibration.tables.cells import LIMIT_MB, number, read_sheet, tidy
-from pulserig_calibration.tables.columns import PLAUSIBLE_BPM
+from pulserig_calibration.tables.columns import COLUMNS, find_headings
 from pulserig_launch.studies.model import Slot
 from pulserig_launch.studies.recordings import RecordedRun, Result, cells_of
 from pulserig_launch.studies.references import ReferenceReading
@@ -29,14 +29,8 @@ _GZIP = b"\x1f\x8b"
 _DIGITS = 12
 
 _TYPED = re.compile(r"\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
-_PLAUSIBLE_MMHG = (10, 350)
-_HEADINGS = {
-    "file": re.compile(r"file|file[ _]?name|path|recording"),
-    "subject": re.compile(r"subject|participant|person"),
-    "sbp": re.compile(r"(ref_)?(sbp|sys|systolic)( ?[(\[]mmhg[)\]])?"),
-    "dbp": re.compile(r"(ref_)?(dbp|dia|diastolic)( ?[(\[]mmhg[)\]])?"),
-    "hr": re.compile(r"(ref_)?(hr|pulse|heart[ _]rate)( ?[(\[]bpm[)\]])?"),
-}
+_PRESSURE_COLUMNS = ("ref_sbp", "ref_dbp")
+_COLUMNS = ("file", "subject", *_PRESSURE_COLUMNS, "ref_hr")
 
 _Pressures = tuple[float, float]
 
@@ -114,38 +108,42 @@ def _read_labels(table: Path, warn: Callable[[str], None]) -> dict[Path, FileLab
     """Read a table of references, and return each file's label by its resolved path."""
     sheet = read_sheet(
         table,
-        lambda cells: _column_indexes(cells).keys() >= {"file", "sbp", "dbp"},
+        lambda cells: _find_columns(cells).keys() >= {"file", *_PRESSURE_COLUMNS},
         "file, sbp and dbp",
     )
     for warning in sheet.warnings:
         warn(warning)
-    places, rows = _column_indexes(sheet.headings), dict[Path, FileLabel]()
-    for line, cells in sheet.rows.items():
-        row = {name: tidy("".join(cells[place : place + 1])) for name, place in places.items()}
+    found, rows = _find_columns(sheet.headings), dict[Path, FileLabel]()
+    for name, (used, *others) in found.items():
+        if others:
+            warn(
+                f"{table}: several columns could be {name}, and '{sheet.headings[used]}' is used. "
+                "To use another, rename or remove that one."
+            )
+    for line, row in sheet.named_rows({name: at[0] for name, at in found.items()}).items():
         if not row["file"]:
             continue
-        where, given = f"{table}, line {line}", row["sbp"] or row["dbp"]
-        pressures = _parse_pressures(row["sbp"], row["dbp"], where) if given else None
-        label = FileLabel(row.get("subject", ""), pressures, _heart_rate(row.get("hr", ""), where))
+        where, sbp, dbp = f"{table}, line {line}", row["ref_sbp"], row["ref_dbp"]
+        pressures = _parse_pressures(sbp, dbp, where) if sbp or dbp else None
+        heart_rate = _heart_rate(row.get("ref_hr", ""), where)
+        label = FileLabel(row.get("subject", ""), pressures, heart_rate)
         path = (table.parent / PureWindowsPath(row["file"]).as_posix()).resolve()
         if rows.setdefault(path, label) != label:
             raise InputError(f"{where}: {row['file']} has another row above. Keep one.")
     return rows
 
 
-def _column_indexes(headings: Sequence[str]) -> dict[str, int]:
-    """Return the index of each known column. `ref_sbp` takes precedence over `sbp`, and so on."""
-    names = sorted(enumerate(tidy(h).lower() for h in headings), key=lambda h: "ref_" in h[1])
-    return {
-        role: place
-        for place, name in names
-        for role, pattern in _HEADINGS.items()
-        if pattern.fullmatch(name)
-    }
+def _find_columns(headings: Sequence[str]) -> dict[str, list[int]]:
+    """Return the indexes of the headings that fit each known column, from the last to the first.
+
+    The pulse is optional, so a longer heading such as `Pulse oximeter` is not taken for it.
+    """
+    last_first = {at: tidy(headings[at]) for at in reversed(range(len(headings)))}
+    return find_headings(last_first, _COLUMNS, in_phrases=_PRESSURE_COLUMNS)
 
 
 def _heart_rate(text: str, where: str) -> float | None:
-    if text and not PLAUSIBLE_BPM[0] <= number(text, "ref_hr") <= PLAUSIBLE_BPM[1]:
+    if text and not COLUMNS["ref_hr"].is_plausible(number(text, "ref_hr")):
         raise InputError(f"{where}: {text} is no heart rate. Correct it, or empty the cell.")
     return number(text, "ref_hr") if text else None
 
@@ -153,7 +151,8 @@ def _heart_rate(text: str, where: str) -> float | None:
 def _parse_pressures(systolic: str, diastolic: str, where: str) -> _Pressures:
     """Parse a blood pressure in mmHg. Raise InputError if it is implausible."""
     sbp, dbp = number(systolic, "ref_sbp"), number(diastolic, "ref_dbp")
-    if not _PLAUSIBLE_MMHG[0] <= dbp < sbp <= _PLAUSIBLE_MMHG[1]:
+    in_range = COLUMNS["ref_sbp"].is_plausible(sbp) and COLUMNS["ref_dbp"].is_plausible(dbp)
+    if not (in_range and dbp < sbp):
         raise InputError(
             f"{where}: {systolic}/{diastolic} is no blood pressure. Give systolic first, in mmHg."
         )

@@ -17,7 +17,7 @@ from pulserig.errors import suggest
 from pulserig.files.encoding import read_text
 from pulserig.system.saving import write_over
 from pulserig_calibration.tables.cells import LIMIT_MB, quantity, tidy
-from pulserig_calibration.tables.columns import FIELDS
+from pulserig_calibration.tables.columns import FIELDS, STUDY_COLUMNS
 from pulserig_launch.launchfile.calibrations import load_calibration
 from pulserig_launch.studies.data_files import NOTE, FileNote, is_place
 from pulserig_launch.studies.folder import Ledger, is_being_recorded, ledger_of, located
@@ -28,7 +28,7 @@ from pulserig_launch.studies.table import read_unchecked
 
 _NO_NAME = "a forgotten subject"
 _HEAD_BYTES = 1 << 16  # enough for the title lines that people write above a table's header
-_FREE_TEXT = ("subject", "comment", "reason", "warnings", "correction")
+_FREE_TEXT = {name for name, column in STUDY_COLUMNS.items() if column.is_free_text}
 
 # These describe files as every release has written them, so they may grow but never change.
 _STUDY_REPORT = re.compile(rb'<!doctype html>.*"Content-Security-Policy".*<title>Study ', re.DOTALL)

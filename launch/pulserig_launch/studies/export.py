@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,13 @@ from pulserig.messages import STEPS
 from pulserig.recording.span import WHOLE
 from pulserig.system.saving import all_or_none, unused, write_new
 from pulserig_calibration.tables.cells import number, quantity
-from pulserig_calibration.tables.columns import FIELDS
+from pulserig_calibration.tables.columns import (
+    FIELDS,
+    OPTIONAL_COLUMNS,
+    STUDY_COLUMNS,
+    ColumnSpec,
+    by_name,
+)
 from pulserig_launch.display.text import is_auxiliary, sentence
 from pulserig_launch.export.writers import write_table
 from pulserig_launch.studies.corrections import Correction, is_pending, is_rejected
@@ -25,66 +31,38 @@ from pulserig_launch.studies.reanalysis import Examined
 from pulserig_launch.studies.sources import Analysed
 from pulserig_launch.studies.study import Study
 
-
-class _ExportColumn(NamedTuple):
-    """A column's entry in the export's dictionary."""
-
-    type: Literal["integer", "number", "boolean", "datetime", "text"]
-    unit: str
-    meaning: str
-
-
-_ID = _ExportColumn("integer", "", "The test's id, by which the tables are joined")
 _CLOCK = "on the clock of the test's recording or file"
 
-_TESTS = {
-    "id": _ID,
-    "subject": _ExportColumn("text", "", "Who was measured"),
-    "method": _ExportColumn("text", "", "The method that measured"),
-    "time": _ExportColumn("datetime", "", "When the test ended, in ISO 8601 with its offset"),
-    "valid": _ExportColumn("boolean", "", "Whether the test counts"),
-    "sbp": _ExportColumn("number", "mmHg", "Systolic pressure"),
-    "dbp": _ExportColumn("number", "mmHg", "Diastolic pressure"),
-    "map": _ExportColumn("number", "mmHg", "Mean pressure"),
-    "hr": _ExportColumn("number", "bpm", "Heart rate"),
-    "spo2": _ExportColumn("number", "%", "Oxygen saturation"),
-    "ref_sbp": _ExportColumn("number", "mmHg", "The reference's systolic pressure"),
-    "ref_dbp": _ExportColumn("number", "mmHg", "The reference's diastolic pressure"),
-    "ref_hr": _ExportColumn("number", "bpm", "The reference's heart rate"),
-    "quality": _ExportColumn("number", "", "From 0, barely usable, to 1"),
-    "direction": _ExportColumn("text", "", "The sweep or the part of a press that was read"),
-    "start_s": _ExportColumn("number", "s", f"Where the untrimmed test starts, {_CLOCK}"),
-    "end_s": _ExportColumn("number", "s", "Where it ends"),
-    "duration_s": _ExportColumn("number", "s", "How long it measured, after any trim"),
-    "reason": _ExportColumn("text", "", "Why the test is invalid"),
-    "warnings": _ExportColumn("text", "", "What the analysis doubts"),
-    "rejected": _ExportColumn("boolean", "", "Whether a person made the test invalid"),
-    "trim": _ExportColumn("text", "s", "The stretch that a person kept"),
-    "exclude": _ExportColumn("text", "s", "The stretches that a person took out"),
-    "correction": _ExportColumn("text", "", "Why the test was rejected, trimmed or cut"),
-    "comment": _ExportColumn("text", "", "As it was typed"),
-    "fitted_on": _ExportColumn(
-        "boolean", "", "Whether its calibration was fitted on this very test"
-    ),
-    "simulated": _ExportColumn("boolean", "", "Whether no person was measured"),
-    "recording": _ExportColumn("text", "", "The recording or file, from the study's folder"),
-    "export_note": _ExportColumn(
-        "text", "", "Why its beats and events are missing or may not fit it"
-    ),
-}
-_BEATS = {
-    "id": _ID,
-    "beat": _ExportColumn("integer", "", "Its number within the test, from 1"),
-    "time_s": _ExportColumn("number", "s", f"When it came, {_CLOCK}"),
-}
-_EVENTS = {
-    "id": _ID,
-    "time_s": _ExportColumn("number", "s", f"When it happened or began, {_CLOCK}"),
-    "end_s": _ExportColumn("number", "s", "When a stretch ended"),
-    "kind": _ExportColumn("text", "", "mark, step, value, fault, tap, trim, exclude or reject"),
-    "source": _ExportColumn("text", "", "The topic on which it was recorded"),
-    "text": _ExportColumn("text", "", "What it says, or the reason for a correction"),
-}
+_DESCRIBED = STUDY_COLUMNS | OPTIONAL_COLUMNS
+_DERIVED = by_name(
+    ColumnSpec("start_s", "number", f"Where the untrimmed test starts, {_CLOCK}", "s"),
+    ColumnSpec("end_s", "number", "Where it ends", "s"),
+    ColumnSpec("rejected", "boolean", "Whether a person made the test invalid"),
+    ColumnSpec("export_note", "text", "Why its beats and events are missing or may not fit it"),
+)
+_FIRST = (
+    *("id", "subject", "method", "time", "valid", "sbp", "dbp", "map", "hr", "spo2"),
+    *("ref_sbp", "ref_dbp", "ref_hr", "quality", "direction", "start_s", "end_s", "duration_s"),
+    *("reason", "warnings", "rejected", "trim", "exclude", "correction", "comment"),
+    *("fitted_on", "simulated", "recording", "export_note"),
+)
+"""The columns whose positions scripts may rely on. Any other in the schema follows them."""
+_EXPORTED = {name: column for name, column in (_DESCRIBED | _DERIVED).items() if column.is_exported}
+
+_TESTS = {name: _EXPORTED[name] for name in (*_FIRST, *_EXPORTED)}
+_BEATS = by_name(
+    STUDY_COLUMNS["id"],
+    ColumnSpec("beat", "integer", "Its number within the test, from 1"),
+    ColumnSpec("time_s", "number", f"When it came, {_CLOCK}", "s"),
+)
+_EVENTS = by_name(
+    STUDY_COLUMNS["id"],
+    ColumnSpec("time_s", "number", f"When it happened or began, {_CLOCK}", "s"),
+    ColumnSpec("end_s", "number", "When a stretch ended", "s"),
+    ColumnSpec("kind", "text", "mark, step, value, fault, tap, trim, exclude or reject"),
+    ColumnSpec("source", "text", "The topic on which it was recorded"),
+    ColumnSpec("text", "text", "What it says, or the reason for a correction"),
+)
 
 _UNITS_BY_SUFFIX = {"s": "s", "ms": "ms", "mmhg": "mmHg", "bpm": "bpm", "hz": "Hz", "v": "V"}
 _BEAT_MEANINGS = {
@@ -102,17 +80,16 @@ _BEAT_MEANINGS = {
 }
 
 
-def _beat_column(name: str, methods: str) -> _ExportColumn:
+def _beat_column(name: str, methods: str) -> ColumnSpec:
     """Describe a column that `methods` give for each beat. Its unit is the suffix of its name."""
     unit = _UNITS_BY_SUFFIX.get(name.rpartition("_")[2].lower(), "") if "_" in name else ""
     meaning = _BEAT_MEANINGS.get(name, f"Measured in each beat by {methods}")
-    return _ExportColumn("number", unit, meaning)
+    return ColumnSpec(name, "number", meaning, unit)
 
 
 _Units = Mapping[str, Mapping[str, set[str]]]
 """For each feature and each of its units, the methods that gave it in that unit."""
 
-_DESCRIBED = (*FIELDS, "spo2", "direction")
 # A code such as 007 or +49 is no number, and neither is one too long to be kept exactly.
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})([.,]\d+)?(e[-+]\d+)?", re.IGNORECASE)
 
@@ -123,13 +100,11 @@ class _TidyTests:
     def __init__(self, tests: Sequence[Row], units: _Units, notes: Mapping[Row, str]) -> None:
         self._notes = notes
         used = dict.fromkeys(name for test in tests for name in test.saved if test[name])
-        self._extra: dict[str, str] = {}
         self.columns = dict(_TESTS)
         for name in (name for name in used if name not in _DESCRIBED):
             heading = name
             while heading in self.columns:
                 heading += "_"
-            self._extra[heading] = name
             self.columns[heading] = _extra_column(name, tests, units.get(name, {}))
 
     def row(self, test: Row) -> list[object]:
@@ -145,12 +120,13 @@ class _TidyTests:
             "export_note": self._notes.get(test, ""),
         }
         return [
-            derived[name] if name in derived else _cell(test, self._extra.get(name, name), column)
+            derived[name] if name in derived else _cell(test, column)
             for name, column in self.columns.items()
         ]
 
 
-def _cell(test: Row, name: str, column: _ExportColumn) -> object:
+def _cell(test: Row, column: ColumnSpec) -> object:
+    name = column.name
     if column.type == "boolean":
         return _format_bool(test[name] == "yes")
     if column.type == "number":
@@ -163,7 +139,7 @@ def _format_bool(value: bool) -> str:
     return "TRUE" if value else "FALSE"
 
 
-def _extra_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> _ExportColumn:
+def _extra_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> ColumnSpec:
     """Describe an extra column: a feature, a procedure's value, or one that a person added."""
     filled = [test for test in tests if test[name]]
     is_numeric = all(_is_number(test, name) for test in filled)
@@ -176,7 +152,7 @@ def _extra_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]
         meaning = "Added to the study's table by hand"
     several = "; ".join(f"{unit or 'none'} ({methods})" for unit, methods in by_unit.items())
     unit = several if len(by_unit) > 1 else "".join(by_unit)
-    return _ExportColumn("number" if is_numeric else "text", unit, meaning)
+    return ColumnSpec(name, "number" if is_numeric else "text", meaning, unit)
 
 
 def _is_number(test: Row, name: str) -> bool:
@@ -323,7 +299,11 @@ class TidyStudy:
         tests = _TidyTests(self._tests, self._units, self._notes)
         extra = {name: _beat_column(name, by) for name, by in self._extra_beat_columns().items()}
         columns = {"tests": tests.columns, "beats": _BEATS | extra, "events": _EVENTS}
-        entries = [(t, name, *column) for t, own in columns.items() for name, column in own.items()]
+        entries = [
+            (table, heading, column.type, column.unit, column.meaning)
+            for table, own in columns.items()
+            for heading, column in own.items()
+        ]
         events = ((t.shown_id, *event) for t in self._tests for event in self._events[t])
         tables: dict[str, tuple[Sequence[str], _Rows]] = {
             "tests.csv": ([*tests.columns], map(tests.row, self._tests)),

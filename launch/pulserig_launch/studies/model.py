@@ -19,18 +19,15 @@ from pulserig_calibration.tables.cells import (
     truth,
     yes_or_no,
 )
-from pulserig_calibration.tables.columns import FIELDS
+from pulserig_calibration.tables.columns import FIELDS, STUDY_COLUMNS
 from pulserig_calibration.tables.datetimes import parse_offset
 from pulserig_calibration.tables.points import Point
 from pulserig_calibration.tables.records import Record
 
 MEASURES = ("sbp", "dbp", "map", "hr", "quality")
 
-_YES_OR_NO = ("valid", "fitted_on", "simulated")
-_TEXT_COLUMNS = (
-    *("subject", "comment", "reason", "warnings", "time", "recording"),
-    *("trim", "exclude", "correction"),
-)
+_YES_OR_NO = {name for name, column in STUDY_COLUMNS.items() if column.type == "boolean"}
+_TEXT_COLUMNS = {name for name, c in STUDY_COLUMNS.items() if c.type in ("text", "datetime")}
 _SLIGHT_ROUNDING = 0.01
 """A rounding that changes a number by more than this fraction may be a person's correction."""
 _ROUNDED_ALIKE = 4

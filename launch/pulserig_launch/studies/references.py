@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -10,8 +9,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from pulserig import InputError
-from pulserig.units import conversion
-from pulserig_calibration.tables.cells import Sheet, number, quantity, read_sheet, tidy
+from pulserig_calibration.tables.cells import Sheet, number, read_sheet
+from pulserig_calibration.tables.columns import find_headings
 from pulserig_calibration.tables.datetimes import (
     instants,
     join_date_and_time,
@@ -134,70 +133,14 @@ def _nearby(
     return distances
 
 
-# The words for each column of a monitor's export, in lower case and without accents.
-_ZONE = (
-    r"time ?zone|zeitzone|tijdzone|fuseau horaire|zona horaria|fuso (orario|horario)|tidszone?"
-    r"|tidssone|aikavyohyke|strefa czasowa|часовои пояс|タイムゾーン|时区|時區"
-)
-_SYSTOLIC = (
-    r"sys|sis|sbp|pas|tas|(s[yi]stol|szisztol|skurczow|систол|συστολ)\w*|bovendruk|ylapaine"
-    r"|最高血圧|収縮期\w*|收缩压|收縮壓|高压|高壓"
-)
-_DIASTOLIC = (
-    r"dia|dbp|pad|tad|(di[jy]?astol|diasztol|rozkurczow|д[иі]астол|διαστολ)\w*|onderdruk|alapaine"
-    r"|最低血圧|拡張期\w*|舒张压|舒張壓|低压|低壓"
-)
-_PULSE = (
-    r"pul[sz][eo]?|pulse rate|heart ?rate|hr|pulsaciones|pulsazioni|pulsacao|pulssi|pulzus|pouls"
-    r"|polso|pols(slag)?|hartslag|(herz|puls)frequenz|fre(qu|cu)en(ce|cia|za) cardia(que|ca)"
-    r"|battito( cardiaco)?|syke|tetno|tep|nab[i\u0131]z|пульс|σφυγμοσ|脈拍数?|心拍数|脉搏|脈搏|心率"
-)
-_DATE = (
-    r"date\w*|timestamp|(mess|meet)?datum|dato|data|fecha|dia|paiva(maara)?|tarih|дата|ημερομηνια"
-    r"|(測定)?(日付|日時)|測定日|(测量|測量)?日期\w*"
-)
-_TIME = (
-    r"(measurement )?time|(uhr|mess)?zeit|tijd(stip)?|heure|hora|ora(rio)?|tid|klokkeslett"
-    r"|(kellon)?aika|godzina|czas|cas|ido(pont)?|saat|время|час|ωρα"
-    r"|(測定)?(時刻|時間)|(测量|測量)?(时间|時間)"
-)
-_WORDS = {
-    "zone": _ZONE,
-    "sbp": _SYSTOLIC,
-    "dbp": _DIASTOLIC,
-    "hr": _PULSE,
-    "date": _DATE,
-    "time": _TIME,
-}
-_NAMES = tuple(_WORDS)
-
-_WITHIN_A_PHRASE = {
-    "sbp": rf"(.*\W)?({_SYSTOLIC})\b.*",
-    "dbp": rf"(.*\W)?({_DIASTOLIC})\b.*",
-    "hr": rf"({_PULSE})\b(?!.*(press|presion|irreg)).*",  # not the pulse pressure, nor a flag
-    "date": rf"(measurement )?({_DATE})\b.*",
-    "time": rf"({_TIME}) (de|della|da|der) .*",
-}
-_UNIT = re.compile(r"\(.*\)|\[.*\]|mm ?hg|kpa|bpm")
-_ACCENT = re.compile("[\u0300-\u036f]")
+_NAMES = ("zone", "sbp", "dbp", "hr", "date", "time")
+"""The columns of a monitor's export, in the order in which they claim their headings."""
 
 
 def _find_columns(headings: Sequence[str]) -> dict[str, int]:
-    """Return the index of each column that is recognised in a monitor's export.
-
-    A heading that is just a known word takes precedence over one that has it within a phrase.
-    """
-    free = dict(enumerate(map(_bare, headings)))
-    columns: dict[str, int] = {}
-    for name, words in _WORDS.items():
-        patterns = (words, _WITHIN_A_PHRASE.get(name, words))
-        found = [at for p in patterns for at, text in free.items() if re.fullmatch(p, text)]
-        if name == "dbp":  # `dia` is also the day, in Spanish and Portuguese
-            found.sort(key=lambda at: abs(at - columns.get("sbp", 0) - 1))
-        if found:
-            columns[name] = found[0]
-            del free[found[0]]
-    return columns
+    """Return the index of each column that is recognised in a monitor's export."""
+    found = find_headings(dict(enumerate(headings)), _NAMES, in_phrases=_NAMES)
+    return {name: positions[0] for name, positions in found.items()}
 
 
 def _advice_on(headings: Sequence[str]) -> str:
@@ -212,18 +155,7 @@ def _advice_on(headings: Sequence[str]) -> str:
     )
 
 
-def _bare(heading: str) -> str:
-    """Return a heading in lower case, without its accents and its unit."""
-    text = _ACCENT.sub("", unicodedata.normalize("NFKD", heading).casefold())
-    return _UNIT.sub("", unicodedata.normalize("NFC", text)).replace("_", " ").strip(" .:")
-
-
 _WORD = re.compile(r"[\w+:-]+")
-_EAST_ASIAN = {
-    r"(\d{4})年 ?(\d\d?)月 ?(\d\d?)日": r"\1-\2-\3 ",
-    r"(?:午前|上午) ?([\d:]+)": r"\1 AM",
-    r"(?:午後|下午) ?([\d:]+)": r"\1 PM",
-}
 _LEAST_HEADINGS = 3
 """A header has at least a date and two pressures."""
 
@@ -241,8 +173,9 @@ def read_export(path: Path) -> tuple[list[ReferenceReading], list[str]]:
     if empty := [place for place, row in rows.items() if not (row["sbp"] or row["dbp"])]:
         notes.append(f"skipped {len(empty)} row(s) without a pressure, first {empty[0]}")
     rows = {place: row for place, row in rows.items() if row["sbp"] or row["dbp"]}
+    dates = {at: join_date_and_time(row["date"], row["time"]).strip() for at, row in rows.items()}
     try:
-        times = parse_times({place: _date_and_time(row) for place, row in rows.items()})
+        times = parse_times(dates)
     except InputError as error:
         if {"date", "time"} <= columns.keys():
             raise
@@ -285,29 +218,14 @@ def _read_rows(sheet: Sheet, path: Path) -> dict[str, dict[str, str]]:
     """
     columns, rows = _find_columns(sheet.headings), {}
     words = {name: _WORD.findall(sheet.headings[index]) for name, index in columns.items()}
-    units = {
-        side: word for side in ("sbp", "dbp") for word in words[side] if conversion(word, "mmHg")
-    }
     zone = next(filter(parse_offset, words.get("date", []) + words.get("time", [])), "")
-    for line, cells in sheet.rows.items():
+    for line, found in sheet.named_rows(columns).items():
         place = f"{path}, line {line}"
-        if "".join(cells[len(sheet.headings) :]).strip():
+        if "".join(sheet.rows[line][len(sheet.headings) :]).strip():
             raise InputError(f"{place}: it has more cells than the header. Correct it.")
-        found = {name: tidy(cells[index]) for name, index in columns.items() if index < len(cells)}
         rows[place] = row = dict.fromkeys(_NAMES, "") | found
         row["zone"] = row["zone"] or zone
-        for side, unit in units.items():
-            if (amount := quantity(row[side])) and not amount[1]:
-                row[side] += f" {unit}"
     return rows
-
-
-def _date_and_time(row: dict[str, str]) -> str:
-    """Join a row's date and time into one text that `parse_times` can parse."""
-    text = join_date_and_time(row["date"], row["time"])
-    for pattern, respelling in _EAST_ASIAN.items():
-        text = re.sub(pattern, respelling, text)
-    return text.strip()
 
 
 def _zone(text: str) -> tzinfo | None:

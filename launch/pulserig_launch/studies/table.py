@@ -12,8 +12,6 @@ from pulserig import InputError, Recording
 from pulserig.files.encoding import format_line_numbers
 from pulserig.system.saving import as_cell
 from pulserig_calibration.tables.cells import (
-    HEART_RATES,
-    PRESSURES,
     Sheet,
     as_csv,
     matches_original,
@@ -23,7 +21,7 @@ from pulserig_calibration.tables.cells import (
     tidy,
     truth,
 )
-from pulserig_calibration.tables.columns import FIELDS
+from pulserig_calibration.tables.columns import COLUMNS, FIELDS, RANGED_FIELDS
 from pulserig_calibration.tables.datetimes import is_same_time, parse_times, possible_times
 from pulserig_launch.studies.folder import located
 from pulserig_launch.studies.model import Provenance, Row
@@ -40,8 +38,7 @@ _CELLS_TO_WARN = 2
 _CELLS_TO_REFUSE = 3
 """This many give an error. Two can still come from renumbering and a correction together."""
 
-_RANGE_CHECKED = ("ref_sbp", "ref_dbp", "ref_hr", "sbp", "dbp")
-_LOWEST, _HIGHEST = 10, 350
+_NEVER_REFUSED = ("map", "hr")  # stored studies may hold anything in these
 _SAME_VISIT = timedelta(days=7)  # day and month swapped move a date by 27 days at least
 
 
@@ -268,9 +265,9 @@ def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
         raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
     if truth(row["valid"]) is None:
         warn(f"{place}: `valid` is '{row['valid']}', which counts as no. Write yes or no.")
-    for column in (*PRESSURES, *HEART_RATES):
+    for column in RANGED_FIELDS:
         value, problem = number(row[column], column), f"{column} cannot be '{row[column]}'"
-        if row[column] and column in _RANGE_CHECKED and not _LOWEST <= value <= _HIGHEST:
+        if row[column] and column not in _NEVER_REFUSED and not COLUMNS[column].is_plausible(value):
             raise InputError(f"{place}: {problem}. Correct or empty it.")
         if row[column] and math.isnan(value):
             warn(f"{place}: {problem}, so it counts as empty.")

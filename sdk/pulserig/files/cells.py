@@ -61,9 +61,12 @@ Row = list[str]
 WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]\w*)")
 """Matches a number that is followed by a unit, such as `120 mmHg`."""
 
+TIME_OF_DAY = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?")
+"""Matches a time of day. Its groups are the hour, the minute, any seconds, and any AM or PM."""
+
 _SEPARATORS = ("\t", ";", "|", " ", ",")
-_DATE, _TIME = r"\d+[-/.]\d+[-/.]\d+", r"\d+:\d\d(:\d\d([.,]\d+)?)? ?([AP]M|Z|[-+]\d\d:?\d\d)?"
-_DATE_OR_TIME = re.compile(rf"{_DATE}|({_DATE}[ T])?{_TIME}")
+_DATE, _OFFSET = r"\d+[-/.]\d+[-/.]\d+", r"Z|[-+]\d\d:?\d\d"
+_DATE_OR_TIME = re.compile(rf"{_DATE}|({_DATE}[ T])?{TIME_OF_DAY.pattern}({_OFFSET})?")
 _ONE_COMMA = re.compile(r"(-?\d+)(?:,(\d+))?")
 _ROWS_FOR_A_ZERO = 50
 """Among this many different fractions, one starts with a zero in all but 1 file of 200."""
@@ -90,8 +93,11 @@ def find_separator(sample: list[str], above: list[str]) -> str:
     return "\t" if is_one_column else best
 
 
-def split(line: str, separator: str) -> Row:
-    """Split a line into cells without quotes or padding, and drop the blank cells at its end."""
+def split(line: str, separator: str, *, keep_quotes: bool = False) -> Row:
+    """Split a line into cells without quotes or padding, and drop the blank cells at its end.
+
+    With `keep_quotes`, only CSV's own quoting is undone, so a comment may end in a quotation mark.
+    """
     if separator == " ":
         cells = line.split()
     elif '"' in line:
@@ -101,7 +107,7 @@ def split(line: str, separator: str) -> Row:
             cells = [line]
     else:
         cells = line.split(separator)
-    cells = [_bare_cell(cell) for cell in cells]
+    cells = [*map(str.strip if keep_quotes else _bare_cell, cells)]
     while cells and not cells[-1]:
         cells.pop()
     return cells

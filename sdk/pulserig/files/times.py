@@ -4,7 +4,6 @@ The times may be a board's timer, times of day, or a terminal program's timestam
 hold several sheets or runs that each have their own time column.
 """
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -13,12 +12,12 @@ from datetime import UTC, datetime
 import numpy as np
 
 from pulserig.errors import InputError
+from pulserig.files.cells import TIME_OF_DAY
 from pulserig.files.table import Column, Mask, Role, Table
 from pulserig.messages import Array
 from pulserig.streams.timing import unwrapped
 from pulserig.units import conversion
 
-_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d+)?)\s*([AP]M)?")
 _DAY_S = 86400.0
 _LOGGER_PAUSE_S = 1.5
 """A longer gap is a pause in the data: a terminal program never waits this long between batches."""
@@ -44,7 +43,8 @@ def _parse_clock_s(cell: str) -> float:
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except ValueError:
         # 01/02/2024 could be either month, but a signal needs only the time of day.
-        if not (clock := _TIME_OF_DAY.search(cell)):
+        clock = TIME_OF_DAY.search(cell)
+        if not (clock and clock[3]):  # 12:34 could also be minutes and seconds
             return np.nan
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "PM") if clock[4] else int(clock[1])
         return hour * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))

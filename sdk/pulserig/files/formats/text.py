@@ -3,7 +3,6 @@
 The helpers from `rows_of` on serve the readers of other text formats.
 """
 
-import csv
 import re
 import unicodedata
 from bisect import bisect_left, bisect_right
@@ -16,7 +15,7 @@ from statistics import mode
 import numpy as np
 
 from pulserig.errors import InputError
-from pulserig.files.cells import PackedCells, Row, find_separator, is_data, is_value
+from pulserig.files.cells import PackedCells, Row, find_separator, is_data, is_value, split
 from pulserig.files.delimited import TextRows, WidthCheck, data_rows, long_rows, tabulate
 from pulserig.files.encoding import TextLines
 from pulserig.files.fast_csv import read_long
@@ -180,14 +179,7 @@ def rows_of(source: InputFile, separator: str) -> Iterator[tuple[int, Row]]:
     """Yield the number and cells of each non-blank line, without the empty cells at its end."""
     width = WidthCheck(source.path)
     for number, line in enumerate(source.decoded.text.replace("\xa0", " ").split("\n"), 1):
-        is_quoted = '"' in line
-        cells = (
-            next(csv.reader([line], delimiter=separator)) if is_quoted else line.split(separator)
-        )
-        row = [cell.strip() for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        if row:
+        if row := split(line, separator, keep_quotes=True):
             width.add(row)
             yield number, row
 
