@@ -109,10 +109,13 @@ class Sheet(NamedTuple):
     def named_rows(self, positions: Mapping[str, int]) -> dict[int, dict[str, str]]:
         """Return each row's tidied cells in the columns at `positions`, by line and column name.
 
-        A pressure without a unit of its own gets the one in its heading.
+        A pressure without a unit of its own gets the one in its heading, or else in another
+        pressure's heading.
         """
         pressures = (name for name in positions if COLUMNS[name].unit == "mmHg")
-        units = {name: _pressure_unit(self.headings[positions[name]]) for name in pressures}
+        stated = {name: _pressure_unit(self.headings[positions[name]]) for name in pressures}
+        shared = next(filter(None, stated.values()), None)
+        units = {name: unit or shared for name, unit in stated.items()}
         return {
             line: {
                 name: _with_unit(tidy(cells[at]), units.get(name)) if at < len(cells) else ""
@@ -125,7 +128,8 @@ class Sheet(NamedTuple):
 def _pressure_unit(heading: str) -> str | None:
     """Return the unit of pressure that a heading states, or None."""
     words = (*pressure_units_in(heading), *_WORD.findall(heading))
-    return next((word for word in words if conversion(word, "mmHg")), None)
+    # In capitals, PA is the Spanish and French abbreviation of blood pressure.
+    return next((word for word in words if word != "PA" and conversion(word, "mmHg")), None)
 
 
 def _with_unit(text: str, unit: str | None) -> str:

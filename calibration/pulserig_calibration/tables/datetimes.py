@@ -81,9 +81,9 @@ def parse_times(texts: Mapping[str, str]) -> dict[str, datetime]:
 def parse_time_column(texts: Mapping[str, str]) -> dict[str, list[datetime]]:
     """Parse a plain table's times as `parse_times` does, but let the order of dates stay open.
 
-    If it does, each place gets two times: with the day first, and with the month first. Any form
-    of ISO 8601 is accepted too, a date alone means its midnight, and a time without an offset is
-    in this computer's zone.
+    Each place gets a time for each order that fits all the dates, the day-first one leading.
+    Any form of ISO 8601 is accepted too, a date alone means its midnight, and a time without an
+    offset is in this computer's zone.
     """
 
     def parse(text: str) -> _TimesByOrder:

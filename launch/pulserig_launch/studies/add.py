@@ -137,7 +137,10 @@ class Additions:
         return path.relative_to(folder)
 
     def _refuse_copy(self, recording: Path, subject: str) -> None:
-        """Raise InputError if the study has this file, or warn if it is given to a new subject."""
+        """Raise InputError if the study has this file.
+
+        A copy under another name and for another subject gives only a warning.
+        """
         for known, owner in self._recordings[_hash_of_start(recording)]:
             if not filecmp.cmp(known, recording, shallow=False):
                 continue

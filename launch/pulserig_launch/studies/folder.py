@@ -109,7 +109,7 @@ class Ledger(BaseModel):
         self.subjects |= {recording: sorted(own) for recording, own in subjects.items()}
 
     def rename(self, old: str, new: str) -> None:
-        """Keep a recording's entries under its new name."""
+        """Move a recording's slots and failure to its new name, and drop its other entries."""
         if old in self.failures:
             self.failures[new] = self.failures[old]
         slots = self.slots.get(old, [])

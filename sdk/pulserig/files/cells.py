@@ -61,7 +61,7 @@ Row = list[str]
 WITH_UNIT = re.compile(r"[-+]?[\d.,]+ ?([^\W\d]\w*)")
 """Matches a number that is followed by a unit, such as `120 mmHg`."""
 
-TIME_OF_DAY = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?")
+TIME_OF_DAY = re.compile(r"(\d{1,9}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AP]M)?")
 """Matches a time of day. Its groups are the hour, the minute, any seconds, and any AM or PM."""
 
 _SEPARATORS = ("\t", ";", "|", " ", ",")

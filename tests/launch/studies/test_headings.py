@@ -53,6 +53,8 @@ def means(pairs):
         ("Systolisch", "Diastolisch", 1),
         ("Pression systolique [kPa]", "Pression diastolique [kPa]", MMHG_IN_A_KPA),
         ("sys_kpa", "dia_kpa", MMHG_IN_A_KPA),
+        ("Systolic (kPa)", "Diastolic", MMHG_IN_A_KPA),
+        ("PA sistólica", "PA diastólica", 1),
         ("最高血圧", "最低血圧", 1),
     ],
 )
