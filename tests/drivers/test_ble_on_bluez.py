@@ -4,6 +4,7 @@ import struct
 import threading
 import time
 from datetime import datetime, timedelta
+from functools import partial
 
 import pytest
 
@@ -11,6 +12,7 @@ from pulserig import BleProfile
 from pulserig.links import bleak_link
 from pulserig.links.ble_adapter import adapter_problem
 from pulserig.testing import DriverHarness
+from pulserig.testing.harness import on_virtual_clock
 from pulserig_drivers.ble.blood_pressure import BleBloodPressure
 from pulserig_drivers.ble.heart_rate import BleHeartRate
 from pulserig_drivers.ble.pulse_oximeter import BlePulseOximeter
@@ -41,6 +43,7 @@ def until(harness, condition):
     while not condition():
         assert time.monotonic() < deadline, (harness.failure, harness.faults)
         harness.run(0.05)
+        time.sleep(0.01)  # so that a virtual clock runs only five times as fast as the bus
 
 
 def record(sbp, age_s):
@@ -73,11 +76,11 @@ def test_a_cuffs_clock_is_set(bluez, clock):
 
 
 @pytest.mark.parametrize(("clock", "trusted"), [("refusing", True), ("plain", False)])
-def test_a_clock_that_is_not_set_costs_no_reading(bluez, monkeypatch, clock, trusted):
-    monkeypatch.setattr("pulserig_drivers.ble.spot_check._QUIET_S", 0.3)
+def test_a_clock_that_is_not_set_costs_no_reading(bluez, clock, trusted):
     fake = bluez(CUFF, clock=clock)
     fake.appear(record(121, 1))
     with DriverHarness(BleBloodPressure, trust_clock=trusted) as cuff:
+        on_virtual_clock(cuff)
         until(cuff, lambda: cuff.messages("reading"))
         assert (fake.connected, fake.clock_writes, cuff.faults) == (True, [], [])
 
@@ -114,11 +117,11 @@ def test_oximeters(bluez, driver, profile, packet):
 @pytest.mark.parametrize(
     ("writes", "sizes"), [("write", [25]), ("write-without-response", [20, 5])]
 )
-def test_a_uart_board_is_started(bluez, monkeypatch, writes, sizes):
-    monkeypatch.setattr("pulserig.sensors.base._START_RETRY_S", 0.2)
+def test_a_uart_board_is_started(bluez, writes, sizes):
     fake, start = bluez(BleLines.profile, writes=writes), "stream all the channels!\n"
     fake.appear()
     with DriverHarness(BleLines, rate=10, columns={"light": "count"}, start=start) as board:
+        on_virtual_clock(board)
         until(board, lambda: len(fake.written) >= len(sizes))
     first = fake.written[: len(sizes)]
     assert (b"".join(first), [*map(len, first)]) == (start.encode(), sizes)
@@ -155,7 +158,7 @@ def test_a_device_that_cannot_be_used_is_explained(bluez, profile, paired, advic
 
 
 def test_an_overflow_is_counted(bluez, monkeypatch):
-    monkeypatch.setattr(bleak_link, "QUEUE_LENGTH", 4)
+    monkeypatch.setattr(bleak_link, "BleakLink", partial(bleak_link.BleakLink, queue_length=4))
     fake = bluez(STRAP)
     with DriverHarness(BleHeartRate) as strap:
         strap.run(0.01)

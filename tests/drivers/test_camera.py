@@ -11,9 +11,9 @@ import pytest
 
 from pulserig import DeviceError, Recording
 from pulserig.files import video
-from pulserig.files.video import live_frames
+from pulserig.streams.clock import VirtualClock
 from pulserig.testing import DriverHarness, check_driver
-from pulserig.toolkit import file_frames
+from pulserig.toolkit import file_frames, live_frames
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.camera.driver import CameraDriver
 from pulserig_drivers.camera.loss import LossCounter
@@ -149,7 +149,8 @@ def test_a_camera_that_never_has_a_frame_is_given_up(monkeypatch):
     container = MagicMock()
     container.__enter__().decode.side_effect = av.error.BlockingIOError(errno.EAGAIN, "")
     monkeypatch.setattr(av, "open", lambda *_, **__: container)
-    monkeypatch.setattr(video, "_SILENT_S", 0.05)
+    clock = VirtualClock()
+    monkeypatch.setattr(video, "time", SimpleNamespace(monotonic=clock.now, sleep=clock.sleep))
     with pytest.raises(DeviceError, match="gave no frame"):
         next(live_frames("0", "avfoundation", 30))
 

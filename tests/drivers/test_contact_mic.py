@@ -15,6 +15,7 @@ from pulserig.testing import DriverHarness, check_driver
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.contact_mic.codec import Resampler
 from pulserig_drivers.contact_mic.driver import ContactMic
+from pulserig_drivers.contact_mic.emulator import EmulatedCard
 from tests.support import write
 
 
@@ -38,9 +39,9 @@ def test_resampling_keeps_the_band_stops_aliases_and_ignores_the_cuts(hz, amplit
     assert np.abs(whole[800:]).max() == pytest.approx(amplitude, abs=0.005)
 
 
-def test_overflows_are_counted():
+def test_overflows_are_counted(monkeypatch):
     mic = DriverHarness(ContactMic, SimulatedSubject()).run(1)
-    mic.driver._card.overflows = 3
+    monkeypatch.setattr(EmulatedCard, "overflows", 3)
     [fault] = mic.run(1).faults
     assert "3 overflow" in fault.text
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pulserig import Recording
-from pulserig.interfaces import Actuator, PressureSource
+from pulserig import PressureSource, Recording
+from pulserig.interfaces import Actuator
 from pulserig.registry import protocols
 from pulserig_drivers.lsl_in.driver import LslIn
 from tests.support import ROOT

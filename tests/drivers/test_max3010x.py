@@ -60,14 +60,14 @@ def test_the_cuff_board_refuses_the_settings_of_the_other():
         Max3010xSerialSettings(port="p", protocol="framed")
 
 
-@pytest.mark.parametrize(("cuff_mmhg", "pulses"), [(0, True), (150, False)])
-def test_the_simulated_pulse_vanishes_above_systolic(cuff_mmhg, pulses):
+@pytest.mark.parametrize(("pump", "pulses"), [(0, True), (1, False)])
+def test_the_simulated_pulse_vanishes_above_systolic(pump, pulses):
     subject = SimulatedSubject()
-    subject._arm.air = lambda times: np.full(len(times), cuff_mmhg)
+    subject.drive_cuff(0, pump=pump, valve_opening=0)
     board = CuffPpgEmulator(subject)
     board.transmit(0)
-    board.receive(b"start", 1)
-    assert (np.ptp(cuff_ppg_lines().feed(board.transmit(6)).columns["ppg"]) > 500) == pulses
+    board.receive(b"start", 8)  # by then a running pump has passed 150 mmHg
+    assert (np.ptp(cuff_ppg_lines().feed(board.transmit(13)).columns["ppg"]) > 500) == pulses
 
 
 class NodeWiring(WiredChip):

@@ -8,7 +8,7 @@ from pulserig.testing import DriverHarness, check_driver, transcript
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.serial_lines.driver import SerialLines
 from pulserig_launch import check, launch
-from pulserig_nodes.methods.beats.pulse import measure_pulse
+from pulserig_nodes import measure_pulse
 from tests.support import write
 from tests.support.board import Printer, pulse
 

@@ -9,7 +9,8 @@ import pytest
 
 from pulserig import Input, InputError, Marker, Node, Output, Recording, Signal
 from pulserig_drivers.ring.driver import RingDriver
-from pulserig_launch import check, live, start
+from pulserig_launch import check, start
+from pulserig_launch.live import BACKLOG
 
 RING = {"devices": {"board": {"driver": RingDriver, "port": "COM4"}}}
 
@@ -31,14 +32,19 @@ def test_messages_come_in_order_and_whole_from_classes_given_in_a_dict():
     assert (run.outcome.ok, run.missed, len(set(heard))) == (True, 0, 2)
 
 
-def test_a_slow_reader_delays_nothing_and_is_told_what_it_missed(monkeypatch):
-    monkeypatch.setattr(live, "BACKLOG", 10)
-    with start(RING | {"procedure": [{"wait": 5}]}, sim=True, fast=True) as run:
+def test_a_slow_reader_delays_nothing_and_is_told_what_it_missed():
+    class Burst(Ticks):
+        def activate(self):
+            for _ in range(BACKLOG):
+                self.tick.publish(Marker(time=0, label="early"))
+
+    nodes = {"ticks": {"node": Burst, "inputs": {"wave": "board/voltage"}}}
+    with start(RING | {"nodes": nodes, "procedure": [{"wait": 1}]}, sim=True, fast=True) as run:
         assert run.wait().ok
-        with pytest.warns(UserWarning, match="missed .* on board/voltage"):
-            heard = list(run.messages("board/voltage"))
-    recorded = list(Recording(run.outcome.recording).messages("board/voltage"))
-    assert (len(heard), run.missed) == (10, len(recorded) - 10)
+        with pytest.warns(UserWarning, match="missed .* on ticks/tick"):
+            heard = list(run.messages("ticks/tick"))
+    recorded = list(Recording(run.outcome.recording).messages("ticks/tick"))
+    assert (len(heard), run.missed) == (BACKLOG, len(recorded) - BACKLOG)
 
 
 def ended_vented(path):

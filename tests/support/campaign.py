@@ -22,6 +22,7 @@ FAULTS = get_args(FaultName)
 DEFLATIONS = ("bleed", "rate", "steps")
 
 _ARM_STEPS_A_SECOND = 100
+_STEPS_A_COPY = 1000  # a third of what the arm remembers
 _FULL_MMHG = 20
 _REHEARSED_SBP = 140
 _ROOM_MMHG = 25  # between what the protocol needs and a tight limit
@@ -174,13 +175,11 @@ def run_on_arm(protocol, settings, deflation=None):
     cuff = plan.graph.cuff
     with tempfile.TemporaryDirectory() as folder:
         launcher = Launcher(plan, Path(folder), sim=True, fast=True)
-        arm = launcher.subject._arm
-        arm._history = history = _Kept(arm._history)
+        air = _AirLog(launcher.subject._arm)  # the subject tells only what its sensor reads
         outcome = launcher.execute(None)
         recorded = summarize(Recording(outcome.recording)).topics[cuff.pressure_topic].samples
     ended_at = launcher.run.clock.now()
-    arm.air(np.array([ended_at + 10]))
-    pressures = np.array(history.all)
+    pressures = np.array(air.until(ended_at + 10))
     cycles = np.flatnonzero(np.diff(np.pad(pressures > 15, 1))).reshape(-1, 2)
     boards = [device for device in plan.graph.devices if isinstance(device, SerialDriver)]
     return Ran(
@@ -196,13 +195,21 @@ def run_on_arm(protocol, settings, deflation=None):
     )
 
 
-class _Kept(list):
-    """The arm's history, which also keeps what the arm forgets."""
+class _AirLog:
+    """The true pressure at each of an arm's steps, copied before the arm forgets it."""
 
-    def __init__(self, start):
-        super().__init__(start)
-        self.all = list(start)
+    def __init__(self, arm):
+        self._air, self._kept = arm.air, []
+        arm.air = self._copy_and_read
 
-    def append(self, pressure):
-        super().append(pressure)
-        self.all.append(pressure)
+    def until(self, time):
+        """Return the pressure at every step before `time`."""
+        while (start := len(self._kept)) < (end := int(time * _ARM_STEPS_A_SECOND)):
+            steps = np.arange(start, min(start + _STEPS_A_COPY, end))
+            self._kept.extend(self._air(steps / _ARM_STEPS_A_SECOND).tolist())
+        return self._kept
+
+    def _copy_and_read(self, times):
+        if times[-1] * _ARM_STEPS_A_SECOND > len(self._kept) + _STEPS_A_COPY:
+            self.until(times[-1])
+        return self._air(times)

@@ -41,6 +41,7 @@ class Rig:
     hose_mmhg: float = 0  # what the sensor reads too high while air flows
     ripple_mmhg: float = 0
     noise_mmhg: float = 0.05
+    clips_at_mmhg: float = math.inf  # the most that the sensor reads, apart from its noise
 
     def __post_init__(self):
         self.pwm = self.valve_closed = 0
@@ -53,6 +54,10 @@ class Rig:
     @property
     def is_vented(self):
         return not (self.pwm or self.valve_closed)
+
+    def compliance(self):
+        """Return how much air the next mmHg takes, relative to a taut cuff."""
+        return 1 + self.slack * 25 / (self.air + 25)
 
     def receive(self, data, now):
         """As a sketch does, it takes a line's first letter and the number after it."""
@@ -74,7 +79,8 @@ class Rig:
             self._samples += 1
             self._advance(due)
             flow = self.hose_mmhg + self.ripple_mmhg * math.sin(2 * math.pi * RIPPLE_HZ * due)
-            mmhg = self._random.gauss(self.pressure + flow * self._speed, self.noise_mmhg)
+            sensed = min(self.pressure + flow * self._speed, self.clips_at_mmhg)
+            mmhg = self._random.gauss(sensed, self.noise_mmhg)
             self._lines += b"%d,%d\r\n" % (self._samples * SAMPLE_S * 1000, mmhg / MMHG_PER_COUNT)
         self._advance(now)
 
@@ -85,7 +91,7 @@ class Rig:
         rate = self.pump_mmhg_per_s * self._speed * (1 - self.air / self.stall_mmhg)
         rate -= self.leak_mmhg_per_s * (self.air / 100) ** self.leak_exponent
         rate -= 0 if self.valve_closed else self.air / self.exhaust_s
-        self.air = max(self.air + rate * dt / (1 + self.slack * 25 / (self.air + 25)), 0)
+        self.air = max(self.air + rate * dt / self.compliance(), 0)
         self.pressure = self.air + (self.arm.pulse(to, self.air) if self.arm else 0)
         self.peak = max(self.peak, self.pressure)
         self.history.append((to, self.air))
@@ -108,9 +114,10 @@ def launch_file(protocol="cuff", *, port="x", scale=MMHG_PER_COUNT, procedure=No
     return write(json.dumps(content).replace('"PROCEDURE"', procedure or ""))
 
 
-def run_in_virtual_time(rig, file):
+def run_in_virtual_time(rig, file, **settings):
     """Return the outcome of a launch file on this rig, in place of the driver's own emulator."""
-    plan = load_plan(str(file), {"sim.vent_test": "true"}, sim=True)
+    typed = {name: json.dumps(value) for name, value in settings.items()}
+    plan = load_plan(str(file), {"sim.vent_test": "true"} | typed, sim=True)
     plan.graph.cuff.sensor.emulator = lambda _: rig
     with tempfile.TemporaryDirectory() as folder:
         launcher = Launcher(plan, Path(folder), sim=True, fast=True)

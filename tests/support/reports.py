@@ -9,7 +9,7 @@ import numpy as np
 from pulserig import Marker, Reading, Signal
 from pulserig.messages import MARKS, Topic
 from pulserig.recording.writer import Recorder
-from pulserig_nodes.methods.beats.nodes import Beat
+from pulserig_nodes import Beat
 
 AWKWARD = """</script><!--<script>"'&amp; <b>x</b> <a href="#">y</a> %{x} $a$"""
 RATE, GAP_S, RESULT_S, MARK_S = 1000, (20, 22), 40, 10

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pulserig import Signal
-from pulserig.links.serial import _PACE_S
 from pulserig.streams.timing import ClockFit
 from pulserig.testing import NodeHarness
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure
 from pulserig_nodes.tag_sync.node import TagSyncNode
 
 CLUMP_S = 0.016
+PACE_S = 0.03  # the shortest time between two reads of a serial port
 
 
 def stream(random, seconds, *, ppm, latency_s):
@@ -21,8 +21,8 @@ def stream(random, seconds, *, ppm, latency_s):
     arrivals = np.ceil((true + latency_s - phase) / CLUMP_S) * CLUMP_S + phase
     reads = [0.0]  # the transport pauses, then returns with the next clump
     for arrival in arrivals.tolist():
-        reads += [arrival] * (arrival > reads[-1] + _PACE_S)
-    reads = np.array([*reads, arrivals[-1] + _PACE_S])
+        reads += [arrival] * (arrival > reads[-1] + PACE_S)
+    reads = np.array([*reads, arrivals[-1] + PACE_S])
     arrivals = reads[np.searchsorted(reads, arrivals)]
     fit = ClockFit(Ads1115Pressure.timer.tick_s, Ads1115Pressure.timer.wrap)
     starts = np.flatnonzero(np.diff(arrivals, prepend=0))

@@ -14,12 +14,18 @@ _MAX_MMHG, _EMPTY_MMHG, _MAX_INFLATED_S, _MAX_SILENCE_S = 290, 15, 170, 0.95
 
 
 class CuffBoardEmulator(FramedEmulator):
-    """An emulated cuff board. With `can_pulse` false, it runs a sketch without the pulsed mode."""
+    """An emulated cuff board, whose sketch has the gain `mmhg_per_mv`.
 
-    def __init__(self, subject: Subject, *, can_pulse: bool = True) -> None:
+    With `can_pulse` false, it runs a sketch without the pulsed mode.
+    """
+
+    def __init__(
+        self, subject: Subject, *, can_pulse: bool = True, mmhg_per_mv: float = MMHG_PER_MV
+    ) -> None:
         super().__init__(codec.BOARD, codec.RATE, self._rows)
         self._subject, self._random = subject, subject.random("cuff board")
         self._pins, self._can_pulse = Pins(subject), can_pulse
+        self._mmhg_per_count = mmhg_per_mv * MV_PER_COUNT
         self._deframer, self._output = Deframer(), b""
         self._command, self._trip = BoardCommand(), 0
         self._mmhg = self._last_frame_at = self._empty_at = 0.0
@@ -77,4 +83,4 @@ class CuffBoardEmulator(FramedEmulator):
     def _rows(self, times: Array) -> Array:
         mmhg = self._random.normal(self._subject.cuff_pressure(times), 0.06)
         self._mmhg = float(mmhg[-1])
-        return np.column_stack([(mmhg - OFFSET_MMHG) / MMHG_PER_MV / MV_PER_COUNT, 100 * mmhg])
+        return np.column_stack([(mmhg - OFFSET_MMHG) / self._mmhg_per_count, 100 * mmhg])

@@ -32,8 +32,8 @@ class _ProgressLine:
     It uses no escape codes, so it works in any console.
     """
 
-    def __init__(self, terminal: TextIO) -> None:
-        self._terminal, self._started = terminal, time.monotonic()
+    def __init__(self, terminal: TextIO, delay_s: float) -> None:
+        self._terminal, self._delay_s, self._started = terminal, delay_s, time.monotonic()
         self._shown = ""
         self._lock, self._ended = threading.Lock(), threading.Event()
         self._thread = threading.Thread(
@@ -58,7 +58,7 @@ class _ProgressLine:
     def _redraw_until_ended(self) -> None:
         from pulserig.system.progress import open_tasks  # `--help` must not wait for the SDK
 
-        pause_s = _DELAY_S
+        pause_s = self._delay_s
         while not self._ended.wait(pause_s):
             pause_s = _PERIOD_S
             with self._lock:
@@ -107,14 +107,14 @@ def prepare_streams() -> None:
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """Show the progress of running tasks during the block, if standard error is a terminal."""
+def showing_progress(delay_s: float = _DELAY_S) -> Iterator[None]:
+    """Show the tasks' progress from `delay_s` into the block, if standard error is a terminal."""
     global _suspend_progress
     if not sys.stderr.isatty():
         yield
         return
 
-    with _ProgressLine(sys.stderr) as line:
+    with _ProgressLine(sys.stderr, delay_s) as line:
         _suspend_progress = line.suspended
         try:
             yield

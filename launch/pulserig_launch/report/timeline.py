@@ -34,8 +34,17 @@ _MAX_LANES = 12
 _KINDS: Mapping[str, Literal["mark", "fault"]] = {MARKS: "mark", FAULTS: "fault"}
 
 
-def timeline_of(contents: Contents, summary: Summary, nodes: Mapping[str, Any]) -> Timeline:
-    """Return the view of a recording's signals. `nodes` is that section of its launch file."""
+def timeline_of(
+    contents: Contents,
+    summary: Summary,
+    nodes: Mapping[str, Any],
+    budget: int = _SAMPLES_BYTES,
+    max_bins: int = _MAX_BINS,
+) -> Timeline:
+    """Return the view of a recording's signals. `nodes` is that section of its launch file.
+
+    The samples take at most `budget` bytes, and a lane's outline has at most `max_bins` bins.
+    """
     tracks = [contents.tracks[topic] for topic in summary.topics if topic in contents.tracks]
     shown, room = {}, _MAX_LANES
     for track in tracks:
@@ -46,7 +55,9 @@ def timeline_of(contents: Contents, summary: Summary, nodes: Mapping[str, Any]) 
         *(Moment(r.time, "result", sentence(r) or "") for _, r in summary.results[:MAX_ROWS]),
         *(Moment(time, _KINDS.get(topic, "event"), text) for time, topic, text in contents.events),
     ]
-    samples = _within_budget(contents, shown, _times_of_interest(contents, summary))
+    samples = _within_budget(
+        contents, shown, _times_of_interest(contents, summary), budget, max_bins
+    )
     notes = []
     if unshown := sum(len(track.channels) for track in tracks) - (_MAX_LANES - room):
         notes.append(f"{unshown} more signal(s) are not shown. `pulserig export` has them all.")
@@ -79,7 +90,11 @@ def _times_of_interest(contents: Contents, summary: Summary) -> list[Array]:
 
 
 def _within_budget(
-    contents: Contents, shown: Mapping[str, list[Lane]], interests: list[Array]
+    contents: Contents,
+    shown: Mapping[str, list[Lane]],
+    interests: list[Array],
+    budget: int,
+    max_bins: int,
 ) -> dict[str, ChannelGroup]:
     """Share the page's budget for samples between the tracks, and pack each one.
 
@@ -89,8 +104,8 @@ def _within_budget(
         (contents.tracks[topic] for topic in shown),
         key=lambda track: track.summary.samples * len(shown[track.topic]),
     )
-    bins = min(_OUTLINE_BINS // (sum(map(len, shown.values())) or 1), _MAX_BINS)
-    found, budget = {}, _SAMPLES_BYTES
+    bins = min(_OUTLINE_BINS // (sum(map(len, shown.values())) or 1), max_bins)
+    found = {}
     for done, track in enumerate(by_size):
         lanes = shown[track.topic]
         width = 1 + len(lanes)

@@ -157,11 +157,13 @@ def _analysis(finding: Finding, budget: int) -> _Analysis:
     return _Analysis(caption, charts)
 
 
-def _plots_of(study: Study, tests: Sequence[Row], named: Setup) -> Iterator[tuple[int, str]]:
+def _plots_of(
+    study: Study, tests: Sequence[Row], named: Setup, budget: int, per_worker: int
+) -> Iterator[tuple[int, str]]:
     """Yield each test's index in `tests`, with its plot as JSON."""
     places = {test: place for place, test in enumerate(tests)}
-    plot = partial(_plots_in, named, _STUDY_BYTES // (len(tests) or 1))
-    for batch, plots in map_batches(batches_of(study, tests), plot, "plotting", _FILES_A_WORKER):
+    plot = partial(_plots_in, named, budget // (len(tests) or 1))
+    for batch, plots in map_batches(batches_of(study, tests), plot, "plotting", per_worker):
         yield from zip((places[test] for test in batch.tests), plots, strict=True)
 
 
@@ -304,8 +306,13 @@ _NAMES = ("id", "time", "subject", "method")
 _RESULTS = ("valid", "sbp", "dbp", "ref_sbp", "ref_dbp", "hr", "fitted_on", "comment")
 
 
-def study_report(study: Study, named: Setup) -> Page:
-    """Build the report of a study. `named` has any launch file or method that its tests need."""
+def study_report(
+    study: Study, named: Setup, budget: int = _STUDY_BYTES, per_worker: int = _FILES_A_WORKER
+) -> Page:
+    """Build the report of a study. `named` has any launch file or method that its tests need.
+
+    The tests' signals share `budget` bytes. One process at most plots every `per_worker` files.
+    """
     tests, page = study.read(), Page(f"Study {study.folder.resolve().name}")
     numbered = dict(enumerate(tests))
     valid = {number: test for number, test in numbered.items() if is_valid(test)}
@@ -323,7 +330,7 @@ def study_report(study: Study, named: Setup) -> Page:
             page, result, {n: test for n, test in valid.items() if test["method"] == method}
         )
     _add_tables(page, numbered)
-    for number, plot in _plots_of(study, tests, named):
+    for number, plot in _plots_of(study, tests, named, budget, per_worker):
         page.test(number, plot)
     return page
 

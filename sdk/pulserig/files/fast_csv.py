@@ -136,10 +136,17 @@ A shorter one may be a list of tests, whose numbers can be names and must stay a
 """
 
 
-def read_long(lines: TextLines, head: TextRows, sample: TextRows, path: Path) -> Table | None:
+def read_long(
+    lines: TextLines,
+    head: TextRows,
+    sample: TextRows,
+    path: Path,
+    fewest_with_text: int = _FEWEST_WITH_TEXT,
+) -> Table | None:
     """Parse a long table in bulk, or return None if it is short or must be read row by row.
 
-    `head` holds the first of the `lines`, and `sample` a selection from all over the file.
+    `head` holds the first of the `lines`, and `sample` a selection from all over the file. A table
+    with a text column is short below `fewest_with_text` lines.
     """
     if lines.count <= _FEWEST_LINES:
         return None
@@ -154,7 +161,7 @@ def read_long(lines: TextLines, head: TextRows, sample: TextRows, path: Path) ->
     mark = probe.columns[0].mark
     form = _RowParser([seen.lines[n] for n in data], seen.separator, frame.width, mark or ".")
     has_text = any(form.sizes) or len(probe.columns) > frame.width
-    if all(form.sizes) or (has_text and lines.count < _FEWEST_WITH_TEXT):
+    if all(form.sizes) or (has_text and lines.count < fewest_with_text):
         return None
 
     bulk = _BulkColumns(lines.count, form.sizes + [1] * (len(probe.columns) - frame.width))

@@ -39,10 +39,16 @@ class BleakLink:
     bleak runs on its own thread and event loop, and packets and commands cross over in queues.
     """
 
-    def __init__(self, profile: BleProfile, address: str | None, now: Callable[[], float]) -> None:
+    def __init__(
+        self,
+        profile: BleProfile,
+        address: str | None,
+        now: Callable[[], float],
+        queue_length: int = QUEUE_LENGTH,
+    ) -> None:
         self._profile, self._address, self._now = profile, address, now
-        self._packets: queue.Queue[Packet] = queue.Queue(QUEUE_LENGTH)
-        self._commands: deque[bytes] = deque(maxlen=QUEUE_LENGTH)
+        self._packets: queue.Queue[Packet] = queue.Queue(queue_length)
+        self._commands: deque[bytes] = deque(maxlen=queue_length)
         self._connection = 0
         self._thread: threading.Thread | None = None
         self._failure: str | None = None

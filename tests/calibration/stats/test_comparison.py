@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pulserig import Reading
+from pulserig import MethodSettings, Reading
 from pulserig.calibration import evaluate
-from pulserig.methods.cuffless import with_pressure
-from pulserig.methods.settings import MethodSettings
+from pulserig.toolkit import with_pressure
 from pulserig_calibration.stats.cross_validation import Candidate
 from pulserig_calibration.stats.fitting import ridge_lines, solve
 from pulserig_launch.launchfile.calibrations import load_calibration

@@ -1,7 +1,9 @@
 """Progress on a terminal, other processes, and a lack of memory."""
 
 import io
+import json
 import os
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -43,9 +45,7 @@ class Screen(io.StringIO):
 def shown_on(screen, monkeypatch, patience_s):
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(sys, "stdout", screen)
-    monkeypatch.setattr(output, "_DELAY_S", patience_s)
-    monkeypatch.setattr(output, "_PERIOD_S", 0.01)
-    return output.showing_progress()
+    return output.showing_progress(patience_s)
 
 
 def test_progress_makes_way_for_results_and_leaves_no_trace(monkeypatch):
@@ -84,7 +84,8 @@ def test_a_file_too_large_for_the_memory_is_refused_with_what_helps(
     assert advice in ran.err
 
 
-def test_any_command_says_so_if_its_libraries_would_not_fit(cli, monkeypatch):
-    monkeypatch.setattr(memory, "_LIBRARIES_MB", 1 << 42)
-    ran = cli("list", "--json")
-    assert (ran.status, ran.json["reason"]) == (2, memory.ADVICE)
+@pytest.mark.linux
+def test_any_command_says_so_if_its_libraries_would_not_fit():
+    limited = ["sh", "-c", 'ulimit -v 230000 && exec "$@"', "sh", sys.executable]
+    ran = subprocess.run([*limited, "-m", "pulserig_launch", "list", "--json"], capture_output=True)
+    assert (ran.returncode, json.loads(ran.stdout)["reason"]) == (2, memory.ADVICE)

@@ -1,5 +1,6 @@
 """`info`, `replay` and `recover`, and other people's readers."""
 
+import itertools
 import shutil
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from mcap_ros2.decoder import DecoderFactory
 from rosbags.highlevel import AnyReader
 
 from pulserig import InputError, Recording
-from pulserig.recording import writer
+from pulserig.recording.writer import Recorder
 from pulserig_launch import launch, replay
 from tests.support import FIXTURES, write
 
@@ -22,7 +23,15 @@ def read_with_rosbags(path):
 
 @pytest.fixture
 def many_chunks(monkeypatch):
-    monkeypatch.setattr(writer, "_CATCH_UP_AT", 200)
+    """Return a fast run whose recording was flushed often, as that of a run in real time is."""
+    queue, count = Recorder.write, itertools.count(1)
+
+    def write_and_flush(recorder, *message):
+        queue(recorder, *message)
+        if next(count) % 200 == 0:
+            recorder.flush()
+
+    monkeypatch.setattr(Recorder, "write", write_and_flush)
     return launch("cuff", sim=True, fast=True)
 
 
@@ -120,9 +129,10 @@ def test_a_third_partys_events_are_readable_without_its_package(plugin, monkeypa
         procedure: [wait: 1]
     """)
     data = launch(protocol, sim=True, fast=True).recording
-    monkeypatch.setattr("pulserig.recording.ros2._subclasses", lambda _: iter(()))
+    monkeypatch.setattr("lab_plugin.Peak.__module__", "another_package")
     _, peak, _ = next(Recording(data).messages("relay/peak"))
     assert (type(peak).__name__, peak.value) == ("Peak", pytest.approx(0, abs=1))
+    assert type(peak).__module__ not in ("lab_plugin", "another_package")
 
 
 def test_format_1_still_opens_whole(cli):
@@ -135,6 +145,7 @@ def test_format_1_still_opens_whole(cli):
     assert [refusal.cause for refusal in replay(path).refusals] == ["no sweep"]
 
 
-def test_a_later_format_is_refused(cli, monkeypatch):
-    monkeypatch.setattr("pulserig.recording.format.FORMAT_VERSION", 0)
-    assert "Upgrade pulserig" in cli("info", FIXTURES / "recording-v1.mcap").err
+def test_a_later_format_is_refused(cli):
+    recorder = Recorder(Path(), "later", {}, {"format": "99"})
+    recorder.close("")
+    assert "Upgrade pulserig" in cli("info", recorder.path).err

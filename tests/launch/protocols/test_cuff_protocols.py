@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from pulserig import Recording
-from pulserig_drivers.simulation import arm
 from pulserig_launch import launch
+from tests.support.one_board import Rig, launch_file, run_in_virtual_time
+from tests.support.wire_rig import Arm
 
 
 def measure(protocol="cuff", **subject):
@@ -22,19 +23,18 @@ def test_cuff_measures_any_subject_without_squeezing_needlessly(sbp, dbp, hr):
     assert sbp < Recording(outcome.recording).signal("cuff/pressure").values.max() < sbp + 40
 
 
-@pytest.mark.parametrize("pump_ml_s", [7, 30])
-def test_cuff_works_with_a_weak_and_a_strong_pump(monkeypatch, pump_ml_s):
-    monkeypatch.setattr(arm, "_PUMP_ML_S", pump_ml_s)
-    outcome = measure(sbp=140, dbp=90)
-    cuff = Recording(outcome.recording).signal("cuff/pressure")
-    at_80, at_140 = (cuff.times[np.argmax(cuff["pressure"] > level)] for level in (80, 140))
+@pytest.mark.parametrize("pump_mmhg_per_s", [16, 70])
+def test_cuff_works_with_a_weak_and_a_strong_pump(pump_mmhg_per_s):
+    rig = Rig(Arm(140, 90), pump_mmhg_per_s, leak_exponent=0.5)
+    outcome = run_in_virtual_time(rig, launch_file())
+    times, mmhg = np.transpose(rig.history)
+    at_80, at_140 = (times[np.argmax(mmhg > level)] for level in (80, 140))
     assert 60 / (at_140 - at_80) == pytest.approx(6, abs=1)
     assert outcome.readings[0].sbp == pytest.approx(140, abs=8)
 
 
-def test_without_a_pulse_cuff_stops_at_its_ceiling_and_refuses(monkeypatch):
-    monkeypatch.setattr(arm, "_ARTERY_ML", 0)
-    outcome = measure()
+def test_without_a_pulse_cuff_stops_at_its_ceiling_and_refuses():
+    outcome = measure(sbp=80, dbp=79.999)
     assert [refusal.cause for refusal in outcome.refusals] == ["no pulse"]
     assert not outcome.ok
     assert Recording(outcome.recording).signal("cuff/pressure").values.max() < 243

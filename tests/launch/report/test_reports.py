@@ -13,18 +13,19 @@ from pulserig_launch.display.plots import figure_of
 from pulserig_launch.report import timeline
 from pulserig_launch.report.contents import Contents
 from pulserig_launch.report.panels import charts_of
-from pulserig_launch.studies import report
 from pulserig_launch.studies.add import add_to_study
+from pulserig_launch.studies.report import study_report
+from pulserig_launch.studies.sources import Setup
 from pulserig_launch.studies.study import Study
-from tests.support import FIXTURES, save_table, studies
+from tests.support import FIXTURES, save_table, studies, write
 from tests.support.cuffs import cycle, on_an_arm, ramp
 from tests.support.reports import MARK_S, RESULT_S, data_in, made_recording, plots_in
 
 
-def timeline_of(path):
+def timeline_of(path, budget):
     recording, contents = Recording(path), Contents([], path.parent)
     contents.read(recording)
-    return timeline.timeline_of(contents, summarize(recording), {})
+    return timeline.timeline_of(contents, summarize(recording), {}, budget)
 
 
 def plots(cli):
@@ -61,13 +62,12 @@ def test_a_short_recording_is_there_whole_with_its_taps(cli, fusion_run):
     assert all(w in page for w in ("korotkoff", "ppg-occlusion", "systolic passed", "margin=25"))
 
 
-def test_a_long_one_keeps_the_samples_at_its_results_in_the_same_bytes_and_memory(monkeypatch):
-    monkeypatch.setattr(timeline, "_SAMPLES_BYTES", 15_000)
+def test_a_long_one_keeps_the_samples_at_its_results_in_the_same_bytes_and_memory():
     peaks = []
     for seconds in (210, 630):
         path = made_recording(Path(str(seconds)), seconds)
         tracemalloc.start()
-        [track] = timeline_of(path).tracks
+        [track] = timeline_of(path, budget=15_000).tracks
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
         assert 10_000 < sum(piece.size for piece in track.pieces) <= 15_000
@@ -139,7 +139,7 @@ def test_a_missing_recording_or_a_broken_plot_costs_only_that_plot(cli, monkeypa
     add_cuff_file(cli)
     studies.enter()
     Path("s/recordings/visit.mcap").unlink()
-    monkeypatch.setattr("pulserig_nodes.methods.oscillometric.method._draw", lambda *_: 1 / 0)
+    monkeypatch.setattr("matplotlib.axes.Axes.text", lambda *_, **__: 1 / 0)  # in a cuff's plot
     missing, broken, whole = plots(cli)
     assert "visit.mcap" in missing["notes"][0]
     assert "ZeroDivisionError" in broken["notes"][0]
@@ -151,12 +151,11 @@ def test_a_stored_study_without_its_recordings_is_reported(cli):
     assert {plot["notes"][0][:16] for plot in plots(cli)} == {"There is no plot"}
 
 
-def test_a_large_study_gets_outlines_and_other_processes(cli, monkeypatch):
+def test_a_large_study_gets_outlines_and_other_processes(cli):
     studies.enter()
     add_cuff_file(cli)
-    monkeypatch.setattr(report, "_STUDY_BYTES", 2000)
-    monkeypatch.setattr(report, "_FILES_A_WORKER", 1)
-    [track] = plots(cli)[1]["timeline"]["tracks"]
+    page = study_report(Study(studies.TABLE), Setup(), budget=2000, per_worker=1)
+    [track] = plots_in(write(str(page), "report.html"))[1]["timeline"]["tracks"]
     assert (track["pieces"], track["outline"]["rows"]["times"]["length"]) == ([], 500)
 
 

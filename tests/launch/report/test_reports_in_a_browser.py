@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+from functools import partial
 from importlib.resources import files
 from unittest.mock import patch
 
@@ -11,6 +12,7 @@ import pytest
 
 from pulserig_launch.cli import main
 from pulserig_launch.report.packing import pack, pack_times
+from pulserig_launch.report.timeline import timeline_of
 from tests.support import save_table, studies
 from tests.support.browser import CTRL, SHIFT, Browser
 from tests.support.cuffs import cycle, on_an_arm, ramp
@@ -31,10 +33,8 @@ def browser(tmp_path_factory):
 def recording_page(tmp_path_factory):
     """With room for only a part of its samples, as an hour's recording has."""
     path = made_recording(tmp_path_factory.mktemp("recording"), seconds=120)
-    with (
-        patch("pulserig_launch.report.timeline._SAMPLES_BYTES", 15_000),
-        patch("pulserig_launch.report.timeline._MAX_BINS", 1200),
-    ):
+    cramped = partial(timeline_of, budget=15_000, max_bins=1200)
+    with patch("pulserig_launch.report.recording.timeline_of", cramped):
         assert main(["report", str(path)]) == 0
     return path.with_suffix(".html")
 

@@ -64,9 +64,8 @@ def test_an_airtight_cuff_is_read_at_3_mmhg_a_second(rig, sbp, dbp, hr):
 
 
 @pytest.mark.parametrize("rig", RIGS)
-def test_the_valve_does_not_pass_for_a_heart(monkeypatch, rig):
-    monkeypatch.setattr(arm, "_ARTERY_ML", 0)
-    outcome = measure(rig, 100)
+def test_the_valve_does_not_pass_for_a_heart(rig):
+    outcome = measure(rig, 100, sbp=80, dbp=79.999)
     assert (outcome.readings, [refusal.cause for refusal in outcome.refusals]) == ([], ["no pulse"])
 
 

@@ -9,7 +9,7 @@ import pytest
 def _replay_in_this_process(request, monkeypatch):
     """Start no worker, as that takes longer than a whole test. test_commands.py covers them."""
     if request.path.name != "test_commands.py":
-        monkeypatch.setattr("pulserig_launch.studies.reanalysis._MOST_WORKERS", 1)
+        monkeypatch.setattr(os, "cpu_count", lambda: 1)
 
 
 @pytest.fixture

@@ -18,7 +18,8 @@ ABORTED = "run: aborted by the simulated operator"
 
 
 def abort(cli, at, steps):
-    ran = visit(cli, "sim.fault=abort", f"sim.fault_at={at}", launch=protocol(steps))
+    sleep = "sim.more_faults=[{fault: suspend, fault_at: 20, fault_s: 290}]"  # minutes pass at once
+    ran = visit(cli, "sim.fault=abort", f"sim.fault_at={at}", sleep, launch=protocol(steps))
     assert ran.status == 1
 
 
@@ -34,12 +35,11 @@ def add_again(cli):
         (1, [{"measure": "bp"}], [("no", ABORTED)]),
         (14, [{"measure": "bp"}, {"wait": 30}], [("no", ABORTED)]),
         (12, [{"measure": "bp"}] * 2, [("yes", ""), ("no", ABORTED)]),
-        (24, [{"measure": "bp"}, {"wait": 30}], [("yes", ""), ("no", ABORTED)]),
+        (312, [{"measure": "bp"}, {"wait": 330}], [("yes", ""), ("no", ABORTED)]),
     ],
     ids=["before a result", "soon after it", "in the next test", "long after it"],
 )
-def test_an_abort_is_in_a_row_however_the_run_is_entered(cli, monkeypatch, at, steps, verdicts):
-    monkeypatch.setattr("pulserig_launch.studies.recordings._LONG_BEFORE_S", 12)
+def test_an_abort_is_in_a_row_however_the_run_is_entered(cli, at, steps, verdicts):
     abort(cli, at, steps)
     assert columns("valid", "reason") == verdicts
     assert all(ABORTED in row["warnings"] for row in read() if row["valid"] == "yes")

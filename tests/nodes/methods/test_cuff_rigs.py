@@ -9,8 +9,12 @@ import pytest
 from pulserig import Reading, Refusal, Series, Signal
 from pulserig.testing import NodeHarness
 from pulserig_drivers import SimulatedSubject
-from pulserig_nodes import FingerPressSettings, OscillometrySettings, measure_oscillometric
-from pulserig_nodes.methods.finger_press.analysis import measure_finger_press
+from pulserig_nodes import (
+    FingerPressSettings,
+    OscillometrySettings,
+    measure_finger_press,
+    measure_oscillometric,
+)
 from pulserig_nodes.methods.finger_press.method import FileSettings, FingerPress
 from pulserig_nodes.methods.fusion.analysis import fuse
 from pulserig_nodes.methods.oscillometric.method import Oscillometric, OscillometricNode

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pulserig import Reading, Series
-from pulserig.methods.method import apply
 from pulserig.testing import NodeHarness
+from pulserig.toolkit import apply
 from pulserig_nodes import BeatSettings, CameraSettings, find_beats, measure_pulse
 from pulserig_nodes.methods.beats.method import PulseWave
 from pulserig_nodes.methods.beats.nodes import HeartRateNode

@@ -6,10 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pulserig import InputError
+from pulserig import InputError, Role
 from pulserig.files import formats
-from pulserig.files.signals import Wanted, read_signals
-from pulserig.files.table import Role
+from pulserig.toolkit import Wanted, read_signals
 
 TIMES, PRESSURES = np.arange(20) * 0.02, 100.25 + np.arange(20)
 LIGHTS = np.random.default_rng(0).integers(90_000, 90_900, (99, 2)).tolist()

@@ -11,10 +11,9 @@ import openpyxl
 import pytest
 from scipy.io import savemat, wavfile
 
-from pulserig import InputError, Recording
+from pulserig import InputError, Recording, Role
 from pulserig.files.formats import base, read_table
-from pulserig.files.signals import Wanted, read_signals
-from pulserig.files.table import Role
+from pulserig.toolkit import Wanted, read_signals
 from tests.support import FIXTURES
 
 COUNTS = (10_000 + 5000 * np.sin(np.arange(100) / 100)).round().astype(int)
@@ -170,7 +169,7 @@ def test_a_table_that_is_too_wide_is_refused(name):
 
 
 def test_wide_text_is_refused_before_it_is_parsed(monkeypatch):
-    monkeypatch.delattr("pulserig.files.formats.text._layout_of")
+    monkeypatch.delattr("pulserig.files.formats.text.learn_layout")
     np.savetxt("a.csv", WIDE, "%d", ",")
     with pytest.raises(InputError, match="2001 columns"):
         read_table(Path("a.csv"))

@@ -1,6 +1,7 @@
 """A long table is read in bulk. It must come out as it does row by row."""
 
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,6 @@ import pytest
 
 from pulserig import InputError
 from pulserig.files import delimited, fast_csv
-from pulserig.files import encoding as text
 from pulserig.files.formats import read_table
 from pulserig.files.formats import text as text_table
 from pulserig.files.times import find_time, own_times
@@ -17,16 +17,16 @@ ROWS, RATE = 2100, 250
 START = datetime(2026, 1, 2, 23, 59, 56)
 
 
-@pytest.fixture(autouse=True)
-def _small_pieces(monkeypatch):
-    monkeypatch.setattr(text, "_PIECE_BYTES", 1500)
-    monkeypatch.setattr(fast_csv, "_FEWEST_WITH_TEXT", 0)
+@pytest.fixture
+def _text_in_bulk(monkeypatch):
+    """Read text columns in bulk too, in tables that are short enough to compare row by row."""
+    monkeypatch.setattr(text_table, "read_long", partial(fast_csv.read_long, fewest_with_text=0))
 
 
-def saved(header, row, *, comma=False, end="\n", encoding="utf-8", **changed):
+def saved(header, row, *, rows=ROWS, comma=False, end="\n", encoding="utf-8", **changed):
     """`changed` replaces lines, as in `line_7="reboot"`."""
     lines = [header]
-    for n in range(ROWS):
+    for n in range(rows):
         at = START + timedelta(seconds=n / RATE)
         state, mark = "rest" if n < 900 else "grip", "go" * (n % 700 == 350)
         line = row.format(t=n / RATE, v=n % 97 + 0.25, at=at, state=state, mark=mark)
@@ -73,6 +73,7 @@ def read(content):
     }
 
 
+@pytest.mark.usefixtures("_text_in_bulk")
 @pytest.mark.parametrize("name", SAVED)
 def test_in_bulk_it_reads_as_it_does_row_by_row(name, monkeypatch):
     split, one_by_one = delimited.split, []
@@ -81,9 +82,22 @@ def test_in_bulk_it_reads_as_it_does_row_by_row(name, monkeypatch):
     assert len(one_by_one) < ROWS / 3
     assert len(in_bulk["lines"]) > ROWS - 6
 
-    monkeypatch.setattr(text, "_PIECE_BYTES", 1 << 30)
     monkeypatch.setattr(text_table, "read_long", lambda *_: None)
     np.testing.assert_equal(in_bulk, read(SAVED[name]))
+
+
+@pytest.mark.parametrize(
+    ("end", "encoding"),
+    [("\r\n", "utf-8-sig"), ("\r", "utf-8"), ("\n\n", "cp1252"), ("\r\n", "utf-16")],
+)
+def test_no_row_is_lost_or_misnumbered_where_a_large_file_is_cut_into_pieces(end, encoding):
+    table = "t,ppg,state", "{t:.3f},{v},{state}"
+    found = read(saved(*table, rows=21_000, end=end, encoding=encoding, line_15002="reboot ÿ"))
+    rows, spacing = np.delete(np.arange(21_000), 15_000), max(end.count("\n"), 1)
+    np.testing.assert_allclose(found["times"], rows / RATE)
+    np.testing.assert_equal(found["columns"]["ppg"], rows % 97 + 0.25)
+    assert found["columns"]["state"] == ["rest"] * 900 + ["grip"] * (len(rows) - 900)
+    assert found["lines"] == (1 + (rows + 1) * spacing).tolist()
 
 
 def test_damage_is_named_by_its_line():
@@ -97,6 +111,7 @@ def test_damage_is_named_by_its_line():
         read(saved(*PLAIN, **DAMAGE, line_1700="0.5,1"))
 
 
+@pytest.mark.usefixtures("_text_in_bulk")
 def test_date_times_go_on_past_midnight():
     assert read(SAVED["local times"])["times"] == pytest.approx(np.arange(ROWS) / RATE)
 

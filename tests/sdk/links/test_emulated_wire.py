@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from pulserig import Recording
+from pulserig import AnswerEmulator, Recording
 from pulserig.driver import transport_of
 from pulserig.links.serial import EmulatedWire
-from pulserig.sensors.polled import AnswerEmulator
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure

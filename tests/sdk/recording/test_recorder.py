@@ -70,8 +70,7 @@ def test_a_full_disk_is_reported_and_keeps_what_was_written(monkeypatch):
     writer = recorder()
     writer.write("run/marks", Marker(time=0, label="kept"), 0)
     writer.flush()
-    monkeypatch.setattr(writer._writer, "flush", full)
-    monkeypatch.setattr(writer._writer, "finish", full)
+    monkeypatch.setattr(writer.file, "write", full)
     writer.write("run/marks", Marker(time=1, label="lost"), 1)
     writer.close("")
     assert "No space left" in writer.failure

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 
 from pulserig import Input, Marker, Node, Output, Reading, Settings, Signal
-from pulserig.runtime import executor as executor_module
-from pulserig.runtime.executor import Executor
+from pulserig.runtime.executor import INBOX_LIMIT, Executor
 from pulserig.streams.clock import VirtualClock
 
 
@@ -57,10 +56,9 @@ def test_a_failed_node_hears_nothing_more_but_is_cleaned_up():
     assert rest == ["a.on_error", "b.deactivate", "b.clean_up", "a.clean_up"]
 
 
-def test_overflow_is_counted(monkeypatch):
-    monkeypatch.setattr(executor_module, "INBOX_LIMIT", 2)
-    executor, calls = run(*[block()] * 5)
-    assert (executor.dropped, calls.count("b.on_signal")) == (3, 2)
+def test_overflow_is_counted():
+    executor, calls = run(*[block()] * (INBOX_LIMIT + 3))
+    assert (executor.dropped, calls.count("b.on_signal")) == (3, INBOX_LIMIT)
 
 
 def test_a_misspelt_handler_fails_when_the_class_is_made():

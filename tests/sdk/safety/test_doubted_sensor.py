@@ -4,24 +4,24 @@ import json
 import os
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from pulserig import Recording
 from pulserig.safety.rest import RestRecord
-from pulserig.streams.clock import VirtualClock
 from pulserig.testing import DriverHarness
 from pulserig_drivers import SimulatedSubject
 from pulserig_drivers.ads1115_pressure.driver import Ads1115Pressure
 from pulserig_drivers.columns.emulator import ColumnEmulator
-from pulserig_drivers.cuff_board import emulator as sketch
 from pulserig_drivers.cuff_board.driver import CuffBoard
+from pulserig_drivers.cuff_board.emulator import CuffBoardEmulator
 from pulserig_drivers.serial_lines import driver as lines
-from pulserig_drivers.simulation import arm
 from pulserig_launch import launch
 from tests.support import write
 from tests.support.campaign import run_on_arm
+from tests.support.one_board import Rig, launch_file, run_in_virtual_time
 
 ONE_BOARD = "{controller: remove, cuff: {driver: cuff_board, port: x}}"
 WITH_A_FINGER = "{finger: {driver: max3010x, port: y}}"
@@ -36,8 +36,21 @@ def run(procedure, *faults, devices="{}", **settings):
     return run_on_arm(str(write(text)), {"sim.more_faults": listed, **settings})
 
 
-def alarms(ran):
-    return [fault.text for fault in ran.outcome.faults if fault.level == "alarm"]
+def alarms(outcome):
+    return [fault.text for fault in outcome.faults if fault.level == "alarm"]
+
+
+def hold_back(monkeypatch, driver, board_time):
+    """Make a driver's emulator send, by the time `now`, only what was due by `board_time(now)`."""
+    make = driver.emulator
+
+    def emulator(board, subject):
+        timely = make(board, subject)
+        return SimpleNamespace(
+            receive=timely.receive, transmit=lambda now: timely.transmit(board_time(now))
+        )
+
+    monkeypatch.setattr(driver, "emulator", emulator)
 
 
 @pytest.mark.parametrize("devices", ["{}", ONE_BOARD, NO_TIMER])
@@ -48,8 +61,8 @@ def test_a_link_that_falls_behind_is_not_taken_for_drift(devices):
 
 
 def test_nor_is_one_that_fell_behind_slowly_while_the_arm_rested(monkeypatch):
-    monkeypatch.setattr("pulserig_launch.fault_injection._LATE_SPEEDS", (0.97, 0.97))
-    ran = run("[wait: 40, inflate: 200]", ("late", 0))
+    hold_back(monkeypatch, Ads1115Pressure, lambda now: 0.97 * now)
+    ran = run("[wait: 40, inflate: 200]")
     assert "come late" in ran.outcome.reason
     assert ran.peak == 0
 
@@ -69,7 +82,7 @@ def test_a_wrong_rate_with_no_timer_is_no_lag(monkeypatch, true_rate):
     assert run("[inflate: 150, deflate: 100]", devices=NO_TIMER).outcome.ok
 
 
-@pytest.mark.parametrize("pump_ml_s", [13, 60])
+@pytest.mark.parametrize("pump_mmhg_per_s", [35, 110])
 @pytest.mark.parametrize(
     "steps",
     [
@@ -79,17 +92,13 @@ def test_a_wrong_rate_with_no_timer_is_no_lag(monkeypatch, true_rate):
         "inflate: {to: 220, rate: 12}, inflate: 250",
     ],
 )
-def test_a_clipped_sensor_never_takes_the_cuff_past_its_limit(monkeypatch, pump_ml_s, steps):
-    true = SimulatedSubject.cuff_pressure
-    noise = np.random.default_rng(0).normal
-    monkeypatch.setattr(arm, "_PUMP_ML_S", pump_ml_s)
-    monkeypatch.setattr(
-        SimulatedSubject, "cuff_pressure", lambda s, t: noise(np.minimum(true(s, t), 230), 0.3)
-    )
-    ran = run(f"[{steps}]", **{"safety.max_pressure": 260})
-    assert not ran.outcome.ok
-    assert 230 < ran.peak < 260
-    assert not alarms(ran), "it was seen to empty"
+def test_a_clipped_sensor_never_takes_the_cuff_past_its_limit(pump_mmhg_per_s, steps):
+    rig = Rig(pump_mmhg_per_s=pump_mmhg_per_s, exhaust_s=1, clips_at_mmhg=230, noise_mmhg=0.3)
+    file = launch_file(procedure=f"[{steps}]")
+    outcome = run_in_virtual_time(rig, file, **{"safety.max_pressure": 260, "sim.vent_test": False})
+    assert not outcome.ok
+    assert 230 < rig.peak < 260
+    assert not alarms(outcome), "it was seen to empty"
 
 
 @pytest.mark.parametrize("hr", [40, 120])
@@ -122,16 +131,23 @@ def test_a_lone_sample_reaches_no_step_and_no_node_but_stays_in_the_raw_data(
 
 
 def test_the_drop_and_the_ringing_as_a_real_valve_opens_are_no_fault(monkeypatch):
-    true, drops = SimulatedSubject.cuff_pressure, [0.6]
+    true, drive = SimulatedSubject.cuff_pressure, SimulatedSubject.drive_cuff
+    openings, drops = [1], [0.6]
+
+    def driven(subject, now, *, pump, valve_opening):
+        openings.append(valve_opening)
+        drive(subject, now, pump=pump, valve_opening=valve_opening)
 
     def beside_the_valve(subject, times):
         values = true(subject, times)
-        if subject._arm._valve_opening and values[0] > 100:
+        if openings[-1] and values[0] > 100:
             values[0] *= drops.pop() if drops else 1
-        return values * (0.75 if subject._arm._valve_opening else 1)
+        return values * (0.75 if openings[-1] else 1)
 
+    monkeypatch.setattr(SimulatedSubject, "drive_cuff", driven)
     monkeypatch.setattr(SimulatedSubject, "cuff_pressure", beside_the_valve)
     assert run("[inflate: 200, vent]").outcome.faults == []
+    assert not drops
 
 
 def test_wild_samples_in_a_run_vent_though_each_is_alone(monkeypatch):
@@ -150,7 +166,7 @@ def test_wild_samples_in_a_run_vent_though_each_is_alone(monkeypatch):
 @pytest.mark.parametrize("at", [2, 8])
 def test_a_sensor_that_lies_cannot_hide_a_blocked_valve(sensor, at):
     ran = run("[inflate: 150]", ("blocked valve", 0), (sensor, at, 60), **{"sim.bleed": 0.1})
-    assert alarms(ran) or ran.left < 15
+    assert alarms(ran.outcome) or ran.left < 15
 
 
 def test_the_alarm_of_a_run_from_python_is_shown_and_rung(capfd):
@@ -180,20 +196,19 @@ def test_a_disk_that_blocks_while_the_arm_rests_only_warns():
 
 
 @pytest.mark.parametrize("column", [None, "ms"], ids=["counted", "timed"])
-def test_a_board_that_slept_with_the_computer_is_dated_truly_afterwards(column):
-    clock, subject = VirtualClock(), SimulatedSubject()
+def test_a_board_that_slept_with_the_computer_is_dated_truly_afterwards(monkeypatch, column):
+    hold_back(monkeypatch, lines.SerialLines, lambda now: now % 3600)
     settings = {"rate": 50, "columns": {"ms": "ms", "x": "V"}, "time_column": column}
-    board = DriverHarness(lines.SerialLines, subject, **settings)
-    board.driver._transport._clock, sleep = clock, board._clock.sleep
-    board._clock.sleep = lambda seconds: (sleep(seconds), clock.sleep(seconds))
-    board.run(5)
-    board._clock.skip(3600)
+    board = DriverHarness(lines.SerialLines, SimulatedSubject(), **settings).run(5)
+    board.step_s += 3600
+    board.run(3600)
+    board.step_s -= 3600
     assert board.run(2).signal("x").times[-1] == pytest.approx(3607, abs=0.1)
 
 
 def test_the_sketchs_gain_is_known_for_the_default_by_its_numbers(monkeypatch):
     assert DriverHarness(CuffBoard, SimulatedSubject()).run(1).driver.has_default_gain
-    monkeypatch.setattr(sketch, "MMHG_PER_MV", 9.4)
+    monkeypatch.setattr(CuffBoard, "emulator", lambda _, s: CuffBoardEmulator(s, mmhg_per_mv=9.4))
     assert not DriverHarness(CuffBoard, SimulatedSubject()).run(1).driver.has_default_gain
 
 
@@ -238,17 +253,21 @@ def test_a_rehearsal_keeps_no_rest():
 
 
 def test_with_no_timer_a_lag_that_sets_in_later_is_not_taken_for_a_new_rate(monkeypatch):
-    monkeypatch.setattr("pulserig_launch.fault_injection._LATE_SPEEDS", (0.9, 0.9))
-    ran = run("[wait: 30, inflate: 100]", ("late", 10), devices=NO_TIMER)
+    hold_back(monkeypatch, lines.SerialLines, lambda now: min(now, 10 + 0.9 * (now - 10)))
+    ran = run("[wait: 30, inflate: 100]", devices=NO_TIMER)
     assert "come late" in ran.outcome.reason
     assert ran.peak == 0
 
 
-def test_a_slack_cuffs_slow_start_is_no_measure_of_the_pump(monkeypatch):
-    true = SimulatedSubject.cuff_pressure
-    monkeypatch.setattr(arm, "_compliance", lambda mmhg: np.where(mmhg < 20, 0.9, 0.28))
-    monkeypatch.setattr(SimulatedSubject, "cuff_pressure", lambda s, t: true(s, t).clip(max=20))
-    assert 40 < run("[inflate: 85]", **{"safety.max_pressure": 100}).peak < 100
+def test_a_slack_cuffs_slow_start_is_no_measure_of_the_pump():
+    class SlackCuff(Rig):
+        def compliance(self):
+            return 3.2 if self.air < 20 else 1
+
+    rig = SlackCuff(pump_mmhg_per_s=46, leak_mmhg_per_s=7, leak_exponent=0.5, clips_at_mmhg=20)
+    settings = {"safety.max_pressure": 100, "sim.vent_test": False}
+    run_in_virtual_time(rig, launch_file(procedure="[inflate: 85]"), **settings)
+    assert 40 < rig.peak < 100
 
 
 @pytest.mark.parametrize("error", [28, -50])
@@ -264,5 +283,5 @@ def test_two_bad_samples_end_no_step_and_raise_no_false_alarm(monkeypatch, error
 
     monkeypatch.setattr(SimulatedSubject, "cuff_pressure", garbled)
     ran = run("[inflate: 110]")
-    assert not alarms(ran)
+    assert not alarms(ran.outcome)
     assert ran.peak > 100 if error == 28 else "jumped" in ran.outcome.reason

@@ -5,9 +5,9 @@ import pytest
 
 from pulserig import Recording
 from pulserig_drivers import SimulatedSubject
-from pulserig_drivers.simulation import arm
 from pulserig_launch import launch
 from tests.support import write
+from tests.support.one_board import Rig, launch_file, run_in_virtual_time
 
 
 def run(procedure, **settings):
@@ -27,10 +27,11 @@ def test_a_runaway_procedure_is_stopped_below_the_pressure_limit(monkeypatch, li
             yield
 
     monkeypatch.setattr("pulserig_launch.steps.general.Wait.run", pump_for_ever)
-    monkeypatch.setattr(arm, "_PUMP_ML_S", 40)
-    outcome, pressure, _ = run("[wait: 1]", **{"safety.max_pressure": limit})
+    rig, file = Rig(pump_mmhg_per_s=110), launch_file(procedure="[wait: 1]")
+    outcome = run_in_virtual_time(rig, file, **{"safety.max_pressure": limit})
     assert "over-pressure" in outcome.reason
-    assert limit - 30 < pressure.values.max() < limit
+    assert limit - 30 < rig.peak < limit
+    assert rig.is_vented
 
 
 @pytest.mark.parametrize("limit", [180, 40])
@@ -51,10 +52,9 @@ def test_the_arm_rests_between_cycles():
     assert 30 <= second - inflated[-1] < 31
 
 
-@pytest.mark.parametrize("bleed", [1.2, 100], ids=["leak", "hose off"])
-def test_pumping_without_a_rise_is_stopped(monkeypatch, bleed):
-    monkeypatch.setattr(arm, "_BLEED_ML_S", bleed)
-    outcome, _, commands = run("[inflate: 200]")
+@pytest.mark.parametrize("bleed", [6, 100], ids=["leak", "hose off"])
+def test_pumping_without_a_rise_is_stopped(bleed):
+    outcome, _, commands = run("[inflate: 200]", **{"sim.bleed": bleed})
     assert "does not rise" in outcome.reason
     assert commands[-1].time - commands[0].time < (4 if bleed == 100 else 20)
 
@@ -72,9 +72,9 @@ def test_a_stuck_sensor_is_noticed_before_the_true_pressure_is_dangerous(monkeyp
     assert max(seen) < 230
 
 
-def test_a_blocked_valve_raises_the_alarm(monkeypatch):
-    monkeypatch.setattr(arm, "_VALVE_ML_S", 0)
-    outcome, _, _ = run("[inflate: 150, vent, wait: 60]")
+def test_a_blocked_valve_raises_the_alarm():
+    blocked = {"sim.fault": "blocked valve", "sim.fault_at": 0}
+    outcome, _, _ = run("[inflate: 150, vent, wait: 60]", **blocked)
     [alarm] = [fault for fault in outcome.faults if fault.level == "alarm"]
     assert "TAKE THE CUFF OFF" in alarm.text
     assert alarm.time < 20

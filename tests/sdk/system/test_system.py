@@ -9,7 +9,7 @@ import pytest
 
 from pulserig import DeviceError
 from pulserig.system import native, shell_line
-from pulserig.system.extras import import_extra
+from pulserig.toolkit import import_extra
 
 
 @pytest.mark.parametrize(
