@@ -1,4 +1,4 @@
-"""The checks of a signal's samples that every method starts with, and shared array helpers."""
+"""The checks of a signal's samples that every method starts with, and what methods share."""
 
 import numpy as np
 import numpy.typing as npt
@@ -11,6 +11,11 @@ Samples = tuple[npt.ArrayLike, npt.ArrayLike]
 """A signal as a caller gives it: a pair of its times in seconds and its values."""
 Problem = tuple[str, str]
 """The cause and the advice of a refusal."""
+
+LONGEST_BEAT_S = 2.2
+"""The interval at 27 beats a minute. A longer interval means that a beat was missed."""
+SD_PER_MAD = 1.4826
+"""The ratio of a normal distribution's standard deviation to its median absolute deviation."""
 
 _LONGEST_S = 24 * 3600
 _LARGEST = 1e30

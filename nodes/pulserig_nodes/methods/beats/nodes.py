@@ -20,8 +20,7 @@ from pulserig_nodes.methods.beats.detection import POINTS, BeatSettings, find_be
 from pulserig_nodes.methods.beats.method import PulseWave
 from pulserig_nodes.methods.beats.quality import ADVICE, State, find_faults
 from pulserig_nodes.methods.beats.rhythm import IRREGULAR_WARNING, is_irregular, plausible
-from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
-from pulserig_nodes.samples import finite_samples
+from pulserig_nodes.samples import LONGEST_BEAT_S, finite_samples
 
 _WINDOW_S = 30.0
 """The window holds the longest disturbance that is bridged, and a train on each side of it."""

@@ -6,9 +6,8 @@ import scipy
 from pulserig import Array
 from pulserig_nodes.methods.beats.detection import SHORTEST_S, Beats, upright_wave
 from pulserig_nodes.methods.beats.trains import FEWEST_BEATS
-from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
 from pulserig_nodes.methods.beats.wave import RATE_HZ, around, local_maxima
-from pulserig_nodes.samples import mean_rate, sampling_problem, unit_rows
+from pulserig_nodes.samples import LONGEST_BEAT_S, mean_rate, sampling_problem, unit_rows
 
 _EXCERPTS = 7
 """How many excerpts, spread over the signal, are examined. The majority decides."""

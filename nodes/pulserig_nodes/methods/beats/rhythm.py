@@ -6,9 +6,8 @@ Intervals are in seconds, with NaN for one that is not known.
 import numpy as np
 
 from pulserig import Array
-from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S
 from pulserig_nodes.methods.beats.wave import neighbours, running_median
-from pulserig_nodes.samples import Mask
+from pulserig_nodes.samples import LONGEST_BEAT_S, Mask
 
 _SPLIT_SHARE = 0.55
 """An interval under this share of the short ones around it was split by a false beat."""

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig_nodes.methods.beats.upstrokes import LONGEST_BEAT_S, find_upstrokes, weak_beats
+from pulserig_nodes.methods.beats.upstrokes import find_upstrokes, weak_beats
 from pulserig_nodes.methods.beats.wave import RATE_HZ, Wave, around, neighbours, running_median
-from pulserig_nodes.samples import Indices, Mask, unit_rows
+from pulserig_nodes.samples import LONGEST_BEAT_S, Indices, Mask, unit_rows
 
 FEWEST_BEATS = 4
 """The fewest beats that make a train."""

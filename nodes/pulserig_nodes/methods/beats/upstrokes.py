@@ -17,10 +17,7 @@ from pulserig_nodes.methods.beats.wave import (
     running_median,
     without_drift,
 )
-from pulserig_nodes.samples import Indices, Mask, unit_rows
-
-LONGEST_BEAT_S = 2.2
-"""The interval at 27 beats a minute. A longer interval means that a beat was missed."""
+from pulserig_nodes.samples import LONGEST_BEAT_S, Indices, Mask, unit_rows
 
 _REFRACTORY_S = 0.22
 """No heart beats again this soon."""

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig_nodes.samples import Indices, Mask
+from pulserig_nodes.samples import SD_PER_MAD, Indices, Mask
 
 RATE_HZ = 100.0
 _PULSE_BAND_HZ = 6.0
@@ -22,7 +22,6 @@ _PULSE_BAND_HZ = 6.0
 _TREND_SIGMA_S = 0.6
 _SPIKE_S = 0.012
 _GAP_S = 0.25
-_SD_PER_MAD = 1.4826
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class CuffTrace:
     @property
     def noise(self) -> float:
         """The standard deviation of the sensor's noise that is left in `pressure`."""
-        return _SD_PER_MAD * float(np.median(np.abs(self.hiss)))
+        return SD_PER_MAD * float(np.median(np.abs(self.hiss)))
 
 
 def samples(seconds: float) -> int:

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig_nodes.methods.pat.lead import LONGEST_BEAT_S, Lead
-from pulserig_nodes.samples import Indices, Mask, unit_rows
+from pulserig_nodes.methods.pat.lead import Lead
+from pulserig_nodes.samples import LONGEST_BEAT_S, Indices, Mask, unit_rows
 
 COMPLEX_S = 0.12
 """Even a wide complex lies within this time of its middle."""

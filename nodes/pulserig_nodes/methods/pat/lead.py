@@ -6,10 +6,14 @@ import numpy as np
 import scipy
 
 from pulserig import Array
-from pulserig_nodes.samples import Indices, Mask, Problem, mean_rate, sampling_problem
-
-LONGEST_BEAT_S = 2.2
-"""The interval at 27 beats a minute. A longer interval means that a beat was missed."""
+from pulserig_nodes.samples import (
+    LONGEST_BEAT_S,
+    Indices,
+    Mask,
+    Problem,
+    mean_rate,
+    sampling_problem,
+)
 
 _LOWEST_RATE_HZ = 90.0
 """At a lower sample rate, mains hum aliases into the band of the QRS complexes."""

@@ -8,8 +8,8 @@ import numpy.typing as npt
 
 from pulserig import Array
 from pulserig_nodes.methods.pat.complexes import COMPLEX_S, PEAK_S, find_complexes, sharpness
-from pulserig_nodes.methods.pat.lead import LONGEST_BEAT_S, Lead, ecg_sampling_problem
-from pulserig_nodes.samples import Indices, finite_samples
+from pulserig_nodes.methods.pat.lead import Lead, ecg_sampling_problem
+from pulserig_nodes.samples import LONGEST_BEAT_S, Indices, finite_samples
 
 Polarity = Literal["auto", "upright", "inverted"]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pulserig import Array
 from pulserig_nodes.methods.beats.detection import POINTS, Beats
-from pulserig_nodes.samples import Indices, Problem, Samples, finite_samples
+from pulserig_nodes.samples import SD_PER_MAD, Indices, Problem, Samples, finite_samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,4 +129,4 @@ def draw_delays(axes: "Axes", times: Array, delays: Delays, label: str) -> None:
 
 def _robust_sd(values: Array) -> float:
     """Estimate the standard deviation from the median absolute deviation."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+    return SD_PER_MAD * float(np.median(np.abs(values - np.median(values))))
