@@ -20,7 +20,8 @@ from pulserig.safety.limits import EMPTY_MMHG
 from pulserig.simulation import Site
 from pulserig.steps.step import DeviceName, MonitorName, NodeName, ValueName
 from pulserig.streams.clock import Clock
-from pulserig.streams.health import BURST_S, StreamWatch
+from pulserig.streams.health import StreamWatch
+from pulserig.streams.leftovers import BURST_S
 from pulserig.system.extras import import_extra
 from pulserig.units import conversion, spelled
 

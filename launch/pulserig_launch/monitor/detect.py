@@ -10,7 +10,7 @@ from pulserig.lines.codecs import LearnedLines
 from pulserig.links.serial import SerialTransport, Transport
 from pulserig.registry import DRIVERS
 from pulserig.streams.clock import Clock
-from pulserig.streams.health import BURST_S
+from pulserig.streams.leftovers import may_be_leftover
 from pulserig_drivers.framed.codec import Deframer
 
 _FALLBACK_DRIVER = "serial_lines"
@@ -209,7 +209,7 @@ class Probe:
             if not (new := self._port.read(wait=True)):
                 continue
             self._received[baud] = data = (data + new)[-_KEPT_BYTES:]
-            if now() < self._opened_at + BURST_S:
+            if may_be_leftover(self._opened_at, now()):
                 # Old bytes in a USB bridge's buffer read well at any rate, so they prove nothing.
                 leftover = len(data)
             elif recognized := self._recognizer.recognize(data[leftover:], baud):
@@ -218,7 +218,7 @@ class Probe:
                 deadline = begun + _PROMISING_WAIT_S
             elif len(data) > _MAX_NOISE_BYTES:
                 break
-            elif data != new or now() - begun > BURST_S:
+            elif data != new or not may_be_leftover(begun, now()):
                 # This is noise. One early read would not show that, as it may predate a reboot.
                 deadline = min(deadline, now() + _QUICK_WAIT_S)
             if len(data) >= _KEPT_BYTES:

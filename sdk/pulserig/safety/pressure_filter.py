@@ -11,7 +11,8 @@ from pulserig.interfaces import PressureSource
 from pulserig.messages import Message, Signal
 from pulserig.safety.limits import JUMP_MMHG, OPENING_S
 from pulserig.streams.clock import Clock
-from pulserig.streams.health import BURST_S, PAUSE_S, STALL_S, OutlierFilter
+from pulserig.streams.health import STALL_S, OutlierFilter
+from pulserig.streams.leftovers import BURST_S, PAUSE_S
 
 _RIPPLE_SPAN_MMHG = 24.0
 """The most by which a running pump makes the pressure swing, from crest to trough."""

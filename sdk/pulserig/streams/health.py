@@ -8,13 +8,10 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from pulserig.messages import Array, DeviceStatus
+from pulserig.streams.leftovers import BURST_S, may_be_leftover, was_leftover
 
 STALL_S = 2.0
 """A stream that is silent for this long has stalled, unless its rate is very low."""
-BURST_S = 0.3
-"""The time in seconds within which a USB bridge delivers the bytes it kept from an earlier run."""
-PAUSE_S = 0.5
-"""A burst followed by this much silence was not a live stream: the board is still rebooting."""
 RATE_TOLERANCE = 0.13
 """The fraction by which a measured rate may differ from the nominal rate.
 
@@ -79,11 +76,11 @@ class StreamWatch:
     @property
     def is_one_burst(self) -> bool:
         """Whether all samples since the restart arrived within `BURST_S` of it."""
-        return self._arrived_at - self._began_at < BURST_S
+        return may_be_leftover(self._began_at, self._arrived_at)
 
     def has_stalled(self, now: float) -> bool:
         """Return whether, at `now`, nothing has arrived for both 2 s and four sample periods."""
-        return self._is_silent(now, STALL_S)
+        return now - self._arrived_at > STALL_S and self._is_overdue(now)
 
     def has_lost_step(self, now: float, count: int) -> bool:
         """Return whether the clock must be fitted anew for `count` samples that arrived at `now`.
@@ -92,7 +89,9 @@ class StreamWatch:
         not made up for.
         """
         if self.is_one_burst:
-            return self._is_silent(now - count / self.nominal_rate, PAUSE_S)
+            resumed_at = now - count / self.nominal_rate
+            is_overdue = self._is_overdue(resumed_at)
+            return is_overdue and was_leftover(self._began_at, self._arrived_at, resumed_at)
         return self._arrived_at - self._woke_at > BURST_S
 
     def status(self, now: float, drift_ppm: float, dropped_bytes: int) -> DeviceStatus | None:
@@ -133,8 +132,9 @@ class StreamWatch:
             lost_samples=self._lost,
         )
 
-    def _is_silent(self, now: float, seconds: float) -> bool:
-        return now - self._arrived_at > max(seconds, _SILENT_PERIODS / self.nominal_rate)
+    def _is_overdue(self, now: float) -> bool:
+        """Return whether the silence is too long to be a slow device's pause between samples."""
+        return now - self._arrived_at > _SILENT_PERIODS / self.nominal_rate
 
 
 Columns = dict[str, Array]

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from pulserig.messages import Array
-from pulserig.streams.health import BURST_S, PAUSE_S, RATE_TOLERANCE, Columns
+from pulserig.streams.health import RATE_TOLERANCE, Columns
+from pulserig.streams.leftovers import BURST_S, was_leftover
 
 SHORT_WRAP, LONG_WRAP = 2**16, 2**32
 """The counts at which a timer wraps if a sketch keeps it in an int, and in a long."""
@@ -251,8 +252,7 @@ class CadenceMeter:
 
         This holds only once, because a slow board pauses after every sample.
         """
-        first, last = self._arrivals[0], self._arrivals[-1]
-        return not self._has_restarted and last - first < BURST_S and now - last > PAUSE_S
+        return not self._has_restarted and was_leftover(self._arrivals[0], self._arrivals[-1], now)
 
     def _rate_by_arrival(self) -> float | None:
         """Return the rate from the arrival times, or None if there are too few.
