@@ -13,6 +13,7 @@ from pulserig_drivers.max3010x.i2c_settings import Max3010xI2cSettings
 from pulserig_nodes import Beats, measure_pulse
 from pulserig_nodes.methods.ptt.analysis import pair_beats
 from pulserig_nodes.methods.spo2.ratio import SWAPPED_RATIO, WINDOW_S, ratio_of_ratios
+from pulserig_nodes.samples import SD_PER_MAD
 
 _MIN_SPO2_SPAN = 10.0
 
@@ -75,7 +76,7 @@ class PpgFindings:
         """Record a channel's level, noise and perfusion. `height` is its pulse amplitude."""
         level, dark = float(values.mean()), self.findings.get(f"{name}_dark", 0)
         # Third differences remove nearly all of the pulse, and multiply white noise by √20.
-        noise = 1.4826 * float(np.median(np.abs(np.diff(values, 3)))) / np.sqrt(20)
+        noise = SD_PER_MAD * float(np.median(np.abs(np.diff(values, 3)))) / np.sqrt(20)
         self.findings |= {f"{name}_level": level, f"{name}_noise": float(noise)}
         if level - dark > height:
             self.findings[f"{name}_perfusion_percent"] = 100 * height / (level - dark)
