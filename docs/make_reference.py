@@ -3,6 +3,8 @@
 Usage: python -m docs.make_reference
 """
 
+import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from importlib import import_module
@@ -54,8 +56,8 @@ INTRODUCTIONS = {
     with `pulserig launch NAME`, give its arguments as `--set NAME=VALUE`, and add `--sim` to try it
     without hardware. `pulserig describe NAME` also lists its topics and its steps.""",
     "api": """These are the names that your own code may import. Under each class stand the members
-    that it adds to its base classes, for you to call, set or override. Python's `help` shows the
-    whole of each docstring.""",
+    that it adds to its base classes, for you to call, set or override. The examples are excerpts,
+    which leave out imports and setup.""",
 }
 
 
@@ -164,25 +166,44 @@ def _api() -> Iterator[str]:
         yield summary(import_module(package).__doc__ or "")
         for each in public_names(package):
             yield f"### {each.name}"
-            yield f"`{each.signature}`: {each.sentence}"
+            yield _entry(each)
             yield _list(_members(each, told))
             link = f"[{each.name}](#{each.name.lower()})"
-            told = {(m.name, m.sentence): link for m in each.members if m.sentence} | told
+            told = {_key(m): link for m in each.members if m.docstring} | told
 
 
 def _members(owner: Definition, told: Mapping[tuple[str, str], str]) -> Iterator[str]:
-    """`told` has a link for each name and sentence that stands elsewhere already."""
+    """`told` has a link for each name and docstring that stands elsewhere already."""
 
     def kind(member: Definition) -> tuple[str | None, bool]:
-        return told.get((member.name, member.sentence)), bool(member.sentence)
+        return told.get(_key(member)), bool(member.sentence)
 
     for (link, has_sentence), members in groupby(owner.members, kind):
         if link:
             yield ", ".join(f"`{each.name}`" for each in members) + f": See {link}."
         elif has_sentence:
-            yield from (f"`{each.signature}`: {each.sentence}" for each in members)
+            yield from map(_entry, members)
         else:
             yield ", ".join(f"`{each.signature}`" for each in members)
+
+
+def _key(member: Definition) -> tuple[str, str]:
+    return member.name, " ".join(member.docstring.split())
+
+
+def _entry(definition: Definition) -> str:
+    """Return a signature and its whole docstring as Markdown.
+
+    An example is fenced as `py`, since the tests run every block that is fenced as `python`.
+    """
+    blocks = []
+    paragraphs = re.findall(r"(?:.*\S.*\n)+\n*", definition.docstring + "\n")
+    for is_example, group in groupby(paragraphs, lambda text: text.startswith("    ")):
+        if is_example:
+            blocks.append(f"```py\n{textwrap.dedent(''.join(group)).rstrip()}\n```")
+        else:
+            blocks += map(summary, group)
+    return f"`{definition.signature}`: " + "\n\n".join(blocks)
 
 
 def _index(names: Iterable[str]) -> str:
@@ -209,7 +230,7 @@ def _default(setting: Setting) -> str:
 
 
 def _list(items: Iterable[str]) -> str:
-    return "\n".join(f"- {item}" for item in items)
+    return "\n".join(f"- {textwrap.indent(item, '  ').lstrip()}" for item in items)
 
 
 if __name__ == "__main__":

@@ -27,9 +27,13 @@ PACKAGES = (
 class Definition:
     name: str
     signature: str
-    sentence: str
-    """The first paragraph of its own docstring."""
+    docstring: str
     members: list["Definition"] = field(default_factory=list)
+
+    @property
+    def sentence(self) -> str:
+        """The first paragraph of the docstring, on one line."""
+        return summary(self.docstring)
 
 
 def public_names(package: str) -> list[Definition]:
@@ -41,7 +45,7 @@ def _public(package: str, name: str) -> Definition:
     members = []
     if isinstance(statement, ast.ClassDef):
         members = list(_members(getattr(import_module(module), statement.name)))
-    return Definition(name, _signature(statement, name), summary(text), members)
+    return Definition(name, _signature(statement, name), text, members)
 
 
 def _members(cls: type) -> Iterator[Definition]:
@@ -62,7 +66,7 @@ def _members(cls: type) -> Iterator[Definition]:
             if name == "__init__" and not issubclass(cls, Component):  # the run makes those
                 name, is_listed = cls.__name__, True
             if is_listed and not name.startswith(("_", "model_config")):
-                found.setdefault(name, Definition(name, _signature(statement, name), summary(text)))
+                found.setdefault(name, Definition(name, _signature(statement, name), text))
     yield from found.values()
 
 

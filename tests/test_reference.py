@@ -46,6 +46,13 @@ def test_the_pages_are_current():
     assert not stale, "Renew them with: python -m docs.make_reference"
 
 
+def test_the_api_page_has_whole_docstrings_with_their_examples():
+    page = make_reference.pages()["api.md"]
+    assert "```py\nclass Microphone(Sensor, AudioSource):\n    nominal_rate = 1000\n\n" in page
+    assert "\n\n  `ticks` holds the `timer`'s reading" in page
+    assert "```python" not in page  # test_docs.py would run it
+
+
 def test_an_installed_plug_in_stays_out_of_the_manual(plugin):
     assert "relay" in NODES.names()
     assert "relay" not in make_reference.entries(NODES)
