@@ -9,7 +9,7 @@ from pulserig import InputError, Signal
 from pulserig.files.formats import read_table
 from pulserig.files.signals import Series
 from pulserig.messages import RUN_TOPICS, Topic
-from pulserig.recording.writer import Recorder
+from pulserig.recording.writer import CannotRecordError, Recorder
 from pulserig.system.saving import copy_of, scratch_folder, write_new
 
 _BLOCK_S = 0.1
@@ -43,9 +43,8 @@ def import_workspace(path: Path, folder: Path) -> Path:
     with scratch_folder() as scratch:  # so that a failed import leaves no partial recording
         try:
             whole = _record(Recorder(scratch, path.stem, topics, metadata), blocks)
-        except InputError as error:
-            cause, _, _advice_for_a_launch = str(error).partition(". ")
-            raise InputError(f"{cause}. {path} was not imported.") from error
+        except CannotRecordError as error:  # --out would not help: this is the scratch folder
+            raise InputError(f"{error.problem}. {path} was not imported.") from error
         return write_new(folder / whole.name, copy_of(whole))
 
 
@@ -55,5 +54,5 @@ def _record(recorder: Recorder, blocks: list[tuple[str, Signal]]) -> Path:
         recorder.catch_up()
     recorder.close("")
     if recorder.failure:
-        raise InputError(recorder.failure)
+        raise CannotRecordError(recorder.failure)
     return recorder.path

@@ -25,6 +25,17 @@ BLOCKED_S = 1.2
 """A write that takes longer counts as blocked. With the flush period, that is known within 2 s."""
 
 
+class CannotRecordError(InputError):
+    """An error in writing a recording. Its `problem` is its text without the advice."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.problem}. Choose another folder with --out."
+
+
 class Recorder:
     """A writer of one new recording in `folder`, named after `stem` and the time.
 
@@ -50,9 +61,7 @@ class Recorder:
             forks.withhold(self.file)
             self._begin(topics, metadata)
         except OSError as error:
-            raise InputError(
-                f"cannot record in {folder}: {error.strerror}. Choose another folder with --out."
-            ) from error
+            raise CannotRecordError(f"cannot record in {folder}: {error.strerror}") from error
         self._thread = threading.Thread(target=self._record, name="recorder", daemon=True)
         self._thread.start()
 

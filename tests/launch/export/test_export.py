@@ -1,6 +1,7 @@
 """Each format is read back by a library other than the one that wrote it, where there is one."""
 
 import csv
+import errno
 import zipfile
 from pathlib import Path
 
@@ -169,6 +170,17 @@ def test_the_cuff_papers_workspace(cli, fusion_run):
     live = [reading.sbp for reading in fusion_run.readings]
     assert [reading.sbp for reading in replay(path).readings] == pytest.approx(live, abs=1)
     assert cli("analyze", "fusion", "w.mat", "--json").json["sbp"] == pytest.approx(live[0], abs=1)
+
+
+def test_an_import_that_cannot_record_gives_the_whole_cause_and_no_wrong_advice(cli, monkeypatch):
+    def refuse(_file):
+        raise OSError(errno.ENOSPC, "No space on vol. 2")
+
+    monkeypatch.setattr("pulserig.recording.format.start_mcap", refuse)
+    savemat("w.mat", {"handles": {"data1": np.outer(np.arange(100.0), [10, 1, 0, 0])}})
+    ran = cli("import", "w.mat")
+    assert ran.status == 2
+    assert ran.err.endswith("No space on vol. 2. w.mat was not imported.\n")
 
 
 def test_a_sensor_that_sent_nothing_spoils_no_command(cli):
