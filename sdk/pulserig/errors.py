@@ -26,15 +26,22 @@ class DeviceError(PulserigError):
     """An error caused by a device that is absent, is silent or sends invalid data."""
 
 
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """Return the one of `choices` that `word` may be a misspelling of, or None if none is close."""
+    known = {choice.lower(): choice for choice in sorted(choices)}
+    close = get_close_matches(word.lower(), known, n=1)
+    return known[close[0]] if close else None
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a hint to follow an error about the unknown `word`.
 
     The hint is a sentence that names the closest of `choices`, or lists them all if none is close.
     """
-    known = {choice.lower(): choice for choice in sorted(choices)}
-    if close := get_close_matches(word.lower(), known, n=1):
-        return f"Did you mean '{known[close[0]]}'?"
-    return f"Choose from: {', '.join(known.values())}." if known else "There are none."
+    known = {choice.lower(): choice for choice in sorted(choices)}.values()
+    if close := closest(word, known):
+        return f"Did you mean '{close}'?"
+    return f"Choose from: {', '.join(known)}." if known else "There are none."
 
 
 def explain(error: BaseException) -> str:

@@ -108,7 +108,8 @@ class Substitution:
     def _value(self, name: str, written: str, place: Place) -> Item:
         """Return the value of the argument `name`, or the text as `written` if it has none."""
         if value := self._values.get(name):
-            return Item(value.value, replace(place, via=f"from {value.place}"))
+            place = replace(place, via=f"from {value.place}", argument_file=value.place.file)
+            return Item(value.value, place)
         if name not in self._values:
             text = f"unknown argument '${name}'. {suggest(name, self._values)}"
             if self._in_procedure:

@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from pulserig import Driver, Input, InputError, Node, Output, PressureSource, Pump, Settings, Valve
 from pulserig.component import Component, ports_of, settings_of, topics_of
-from pulserig.errors import explain, suggest
+from pulserig.errors import closest, explain, suggest
 from pulserig.interfaces import Actuator
 from pulserig.messages import RUN, Topic
 from pulserig.registry import Registry
@@ -96,7 +96,7 @@ def _build(
         validate(DeviceOptions, Item(options, item.place), problems) or DeviceOptions()
     ).optional
     if not (kind := keys.pop(registry.kind, None)):
-        misspelt = [key for key in keys if suggest(key, [registry.kind]).startswith("Did")]
+        misspelt = [key for key in keys if closest(key, [registry.kind])]
         if misspelt:
             text = f"unknown key '{misspelt[0]}'. Did you mean '{registry.kind}'?"
             problems.add(keys[misspelt[0]].place, text)

@@ -8,9 +8,9 @@ from functools import partial
 from pydantic import ConfigDict, SkipValidation
 
 from pulserig import Expression, InputError, PulserigError, Rig, Step, Waiting
-from pulserig.errors import suggest
+from pulserig.errors import closest, suggest
 from pulserig.expressions import Scalar, from_text
-from pulserig.registry import STEPS
+from pulserig.registry import STEPS, is_reference
 from pulserig.steps.step import keys_of_type, nested_step_keys, within
 from pulserig_launch.launchfile.code import CodeLoader
 from pulserig_launch.launchfile.devices import resolve_files
@@ -119,9 +119,9 @@ class ProcedureBuilder:
         try:
             kind = self.code.load(STEPS, name, body.place)
         except InputError as error:
-            hint = suggest(name, self.groups)
-            is_a_group = str(error).startswith("unknown") and hint.startswith("Did")
-            text = f"unknown step '{name}'. {hint}" if is_a_group else str(error)
+            text = str(error)
+            if not (is_reference(name) or name in STEPS.names()) and closest(name, self.groups):
+                text = f"unknown step '{name}'. {suggest(name, self.groups)}"
             self.problems.add(replace(body.place, via=""), text)  # its value is not at fault
             return ()
         step = self._step(kind, name, body)

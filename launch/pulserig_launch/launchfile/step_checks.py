@@ -12,7 +12,7 @@ from typing import get_args
 from pydantic import ValidationError
 
 from pulserig import Condition, Driver, Expression, InputError, Node, ReferenceMonitor, Signal, Step
-from pulserig.errors import suggest
+from pulserig.errors import closest, suggest
 from pulserig.expressions import (
     BOOLEAN_WORDS,
     ExpressionError,
@@ -93,7 +93,7 @@ class Scope:
         if method:
             is_known = any(fnmatch(field, pattern) for pattern in method.units)
         else:
-            is_known = not (len(field) <= len("spo2") and hint.startswith("Did"))
+            is_known = not (len(field) <= len("spo2") and closest(field, FIELDS))
         if not (is_known or field.startswith("features.")):
             raise ExpressionError(
                 f"a reading of {owner} has no '{field}'. {hint} "

@@ -32,11 +32,13 @@ class Place:
     """Whether the value stands in for one already reported, so that further errors are dropped."""
     keys: str = ""
     """The keys that lead to the value, if the protocol was given as a dict."""
+    argument_file: str = ""
+    """If the value is an argument's, the file or the option that gave it."""
 
     @property
     def is_option(self) -> bool:
         """Whether the value was given with `--set`, directly or through an argument."""
-        return self.file.startswith("--set") or self.via.startswith("from --set")
+        return self.file.startswith("--set") or self.argument_file.startswith("--set")
 
     @property
     def folder(self) -> Path:
