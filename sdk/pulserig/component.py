@@ -2,9 +2,10 @@
 
 import ast
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, ClassVar, TypeVar, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler
@@ -96,7 +97,7 @@ class Component:
     _source: ClassVar[Source]
     _clock: Clock
     _publish: Publish
-    _warnings_shown: frozenset[str] = frozenset()
+    _warnings_shown: Mapping[str, str] = MappingProxyType({})
 
     def __init__(self, name: str, settings: Settings) -> None:
         self.name = name
@@ -115,7 +116,7 @@ class Component:
         Without a `kind`, only repeats of the same text are suppressed.
         """
         if (kind or text) not in self._warnings_shown:
-            self._warnings_shown |= {kind or text}
+            self._warnings_shown = {**self._warnings_shown, kind or text: text}
             self.warn(text)
 
     def fail(self, text: str) -> None:
@@ -151,6 +152,11 @@ def topics_of(name: str, owner: Component | type[Component]) -> dict[str, Topic]
 def clock_of(component: Component) -> Clock:
     """Return the clock of the run to which `component`, a driver or a node, belongs."""
     return component._clock  # noqa: SLF001
+
+
+def warning_of_kind(component: Component, kind: str) -> str | None:
+    """Return the warning that `component` gave to `warn_once` with this `kind`, or None."""
+    return component._warnings_shown.get(kind)  # noqa: SLF001
 
 
 def attach(component: Component, clock: Clock, publish: Publish) -> None:

@@ -28,7 +28,7 @@ from pulserig_drivers.columns.ports import add_ports
 from pulserig_drivers.columns.roles import RAW, Role, channel_names
 from pulserig_drivers.columns.settings import ColumnSettings
 from pulserig_drivers.columns.unlisted import UnlistedColumns
-from pulserig_drivers.fsr.extrapolation import warn_of_extrapolation
+from pulserig_drivers.fsr.calibration import warn_of_extrapolation, warn_of_no_calibration
 
 _INTERFACES: dict[Role, type] = {
     "pressure": PressureSource,
@@ -182,9 +182,10 @@ class ColumnSensor(Sensor):
         if "pressure" in settings.roles:
             outputs["pressure"] = {"pressure": self._pressure_or_force("pressure", "mmHg", printed)}
         if settings.lacks_calibration("force", "g"):
-            self.warn_once(
+            warn_of_no_calibration(
+                self,
                 f"its force column '{settings.roles['force'][0]}' has no calibration, so it gives "
-                "no grams and no mmHg. Run `pulserig calibrate fsr`, and set `calibration`."
+                "no grams and no mmHg.",
             )
         elif "force" in settings.roles:
             grams = self._pressure_or_force("force", "g", printed)

@@ -20,8 +20,8 @@ from pulserig import (
 from pulserig_drivers.framed.codec import TIMER
 from pulserig_drivers.framed.settings import EitherProtocol
 from pulserig_drivers.fsr import codec
+from pulserig_drivers.fsr.calibration import warn_of_extrapolation, warn_of_no_calibration
 from pulserig_drivers.fsr.emulator import finger_press_emulator
-from pulserig_drivers.fsr.extrapolation import warn_of_extrapolation
 from pulserig_drivers.max3010x.colours import ColourSettings
 from pulserig_drivers.recognition import prints_timed_lines, sends_identity
 
@@ -66,9 +66,8 @@ class FingerPressBoard(SerialSensor, ForceSource, PpgSource):
         self.emit(self.ppg, times, red=columns["red"], ir=columns["ir"])
         self.emit(self.raw, times, adc=counts)
         if not self.settings.calibration:
-            self.warn_once(
-                "it has no calibration, so grams and mmHg follow the curve of another sensor. "
-                "Run `pulserig calibrate fsr`, and set `calibration`."
+            warn_of_no_calibration(
+                self, "it has no calibration, so grams and mmHg follow the curve of another sensor."
             )
         warn_of_extrapolation(self, self.settings.curve, counts)
         grams = self.settings.curve(counts)

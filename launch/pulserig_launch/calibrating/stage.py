@@ -5,9 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from pulserig import Fault, Message, Rig, Waiting
+from pulserig.component import warning_of_kind
 from pulserig.runtime.outcome import Outcome
+from pulserig.safety.watch import CALIBRATE_PRESSURE
 from pulserig_calibration.kind import Request
 from pulserig_drivers import SimulatedSubject
+from pulserig_drivers.fsr.calibration import CALIBRATE_FORCE
 from pulserig_launch.console.frontend import run_with_frontend
 from pulserig_launch.console.terminal import has_terminal
 from pulserig_launch.launcher import Launcher
@@ -15,12 +18,15 @@ from pulserig_launch.launchfile.plan import Plan
 from pulserig_launch.studies.add import add_to_study
 from pulserig_launch.studies.study import Study
 
+_ADVICE = {"fsr": CALIBRATE_FORCE, "pressure": CALIBRATE_PRESSURE}
+"""The sentence with which a fault advises each kind of calibration."""
+
 
 class LiveStage:
     """The `Stage` that runs a routine on a launch file's devices, without its nodes or steps."""
 
     def __init__(self, request: Request, plan: Plan, kind: str) -> None:
-        self._request, self._advice = request, f" Run `pulserig calibrate {kind}`"
+        self._request, self._kind = request, kind
         graph = replace(plan.graph, nodes={})
         self._plan = replace(plan, name=f"calibrate-{kind}", graph=graph, steps=())
         self.devices, self.cuff = graph.devices, graph.cuff
@@ -37,9 +43,12 @@ class LiveStage:
 
         With a cuff the warning bears on the safety limits, so only its advice is removed.
         """
-        if not (isinstance(message, Fault) and self._advice in message.text):
+        if not (isinstance(message, Fault) and self._kind in _ADVICE):
             return message
-        return replace(message, text=message.text.partition(self._advice)[0]) if self.cuff else None
+        if self.cuff:
+            return replace(message, text=message.text.removesuffix(f" {_ADVICE[self._kind]}"))
+        uncalibrated = (warning_of_kind(d, f"uncalibrated {self._kind}") for d in self.devices)
+        return None if message.text in uncalibrated else message
 
 
 def run_test(request: Request, plan: Plan, study: Study, subject: str, title: str) -> Outcome:

@@ -20,9 +20,8 @@ from pulserig.safety.limits import (
 from pulserig.safety.pumping import Pumping
 from pulserig.safety.scale_check import ScaleCheck
 
-CHECK_THE_SCALE = (
-    "Check the scale and the unit against a manometer. Run `pulserig calibrate pressure` for that."
-)
+CALIBRATE_PRESSURE = "Run `pulserig calibrate pressure` for that."
+CHECK_THE_SCALE = f"Check the scale and the unit against a manometer. {CALIBRATE_PRESSURE}"
 
 _VENT_CHECK_S = 3.0
 _LEFT_AFTER_CHECK = 0.6

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pulserig import Recording
+from pulserig.messages import FAULTS
 from pulserig_launch import launch
 from pulserig_launch.launchfile.calibrations import load_calibration
 from tests.support import save_table, write
@@ -18,11 +19,12 @@ CUFF = """
 """
 LAB = """
     import numpy as np
+    from pulserig.safety.watch import CHECK_THE_SCALE
     from pulserig_drivers.serial_cuff.driver import SerialCuff
 
     class Garbling(SerialCuff):
         def on_samples(self, times, columns):
-            self.warn_once("it has a default gain. Run `pulserig calibrate pressure`.")
+            self.warn_once(f"it has a default gain. {CHECK_THE_SCALE}")  # as on real hardware
             printed, garbled = columns["pressure"], np.round(times * 50) % 5 == 0
             self.emit(self.raw, times, raw=np.where(garbled, 1e6, printed))
             if not garbled.all():
@@ -52,6 +54,18 @@ def test_a_load_cell_is_calibrated_and_then_gives_grams(cli, column, slope):
     assert "no calibration" not in ran.err
     outcome = launch(rig(cell=board(column, "calibration: mine")), sim=True, fast=True)
     assert Recording(outcome.recording).signal("cell/force").values == pytest.approx(30, abs=2)
+
+
+@pytest.mark.parametrize("sensor", [board("load: count"), "{driver: fsr, port: p}"])
+@pytest.mark.parametrize("has_cuff", [False, True])
+def test_the_advice_to_calibrate_is_recorded_but_not_shown(cli, sensor, has_cuff):
+    cuff = {"cuff": "{driver: cuff_board, port: p}"} if has_cuff else {}
+    ran = rehearse(cli, "fsr", rig(cell=sensor, **cuff), *FEW)
+    assert ran.status == 0, ran.err
+    assert ("no calibration" in ran.err, "Run `pulserig" in ran.err) == (has_cuff, False)
+    [recording] = Path("recordings").glob("*.mcap")
+    faults = Recording(recording).messages(FAULTS)
+    assert any("Run `pulserig calibrate fsr`" in fault.text for _, fault, _ in faults)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,13 @@
-"""Tell the operator when a force sensor is used beyond its calibration."""
+"""Warn that a force sensor has no calibration, or is used outside its calibration's range."""
 
 from pulserig import Array, Curve, Driver
+
+CALIBRATE_FORCE = "Run `pulserig calibrate fsr`, and set `calibration`."
+
+
+def warn_of_no_calibration(sensor: Driver, problem: str) -> None:
+    """Warn once of a `problem` that a calibration would solve, and advise making one."""
+    sensor.warn_once(f"{problem} {CALIBRATE_FORCE}", kind="uncalibrated fsr")
 
 
 def warn_of_extrapolation(sensor: Driver, curve: Curve, counts: Array) -> None:
