@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from contextlib import suppress
 from textwrap import dedent
 
@@ -96,3 +97,14 @@ def test_only_one_package_asks_which_system_it_runs_on():
     asks = re.compile(r"sys\.platform|os\.name\b|platform\.system|import (fcntl|msvcrt|termios)")
     asking = {path.parent for path in SOURCES if asks.search(path.read_text("utf-8"))}
     assert asking == {ROOT / "sdk" / "pulserig" / "system"}
+
+
+def test_no_two_classes_share_a_name():
+    classes = Counter(
+        node.name
+        for path in SOURCES
+        if path.parent.name != "examples"
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in classes.items() if count > 1] == []

@@ -16,7 +16,7 @@ REFERENCE_WORDS = ("ref", "reference", "true")
 
 
 @dataclass(frozen=True)
-class ColumnSpec:
+class TableColumn:
     """What one column holds, and by which headings a table may name it."""
 
     name: str
@@ -49,7 +49,7 @@ class ColumnSpec:
         return f"({'|'.join(filter(None, (*english, self.translations)))})"
 
 
-def by_name(*columns: ColumnSpec) -> dict[str, ColumnSpec]:
+def by_name(*columns: TableColumn) -> dict[str, TableColumn]:
     """Key the columns by their names, keeping their order."""
     return {column.name: column for column in columns}
 
@@ -89,24 +89,24 @@ _TIME = (
 _ANYWHERE = r"(.*\W)?{}\b.*"
 
 STUDY_COLUMNS = by_name(
-    ColumnSpec("id", "integer", "The test's id, by which the tables are joined"),
-    ColumnSpec("valid", "boolean", "Whether the test counts"),
-    ColumnSpec("comment", "text", "As it was typed", is_free_text=True),
-    ColumnSpec(
+    TableColumn("id", "integer", "The test's id, by which the tables are joined"),
+    TableColumn("valid", "boolean", "Whether the test counts"),
+    TableColumn("comment", "text", "As it was typed", is_free_text=True),
+    TableColumn(
         "time",
         "datetime",
         "When the test ended, in ISO 8601 with its offset",
         translations=_TIME,
         phrase="{} (de|della|da|der) .*",
     ),
-    ColumnSpec(
+    TableColumn(
         "subject", "text", "Who was measured", aliases=("participant", "person"), is_free_text=True
     ),
-    ColumnSpec("method", "text", "The method that measured"),
-    ColumnSpec("ref_sbp", "number", "The reference's systolic pressure", "mmHg", plausible=_MMHG),
-    ColumnSpec("ref_dbp", "number", "The reference's diastolic pressure", "mmHg", plausible=_MMHG),
-    ColumnSpec("ref_hr", "number", "The reference's heart rate", "bpm", plausible=_BPM),
-    ColumnSpec(
+    TableColumn("method", "text", "The method that measured"),
+    TableColumn("ref_sbp", "number", "The reference's systolic pressure", "mmHg", plausible=_MMHG),
+    TableColumn("ref_dbp", "number", "The reference's diastolic pressure", "mmHg", plausible=_MMHG),
+    TableColumn("ref_hr", "number", "The reference's heart rate", "bpm", plausible=_BPM),
+    TableColumn(
         "sbp",
         "number",
         "Systolic pressure",
@@ -116,7 +116,7 @@ STUDY_COLUMNS = by_name(
         translations=_SYSTOLIC,
         phrase=_ANYWHERE,
     ),
-    ColumnSpec(
+    TableColumn(
         "dbp",
         "number",
         "Diastolic pressure",
@@ -126,8 +126,8 @@ STUDY_COLUMNS = by_name(
         translations=_DIASTOLIC,
         phrase=_ANYWHERE,
     ),
-    ColumnSpec("map", "number", "Mean pressure", "mmHg", plausible=_MMHG),
-    ColumnSpec(
+    TableColumn("map", "number", "Mean pressure", "mmHg", plausible=_MMHG),
+    TableColumn(
         "hr",
         "number",
         "Heart rate",
@@ -137,36 +137,36 @@ STUDY_COLUMNS = by_name(
         translations=_PULSE,
         phrase=r"{}\b(?!.*(press|presion|irreg)).*",  # not the pulse pressure, nor a flag
     ),
-    ColumnSpec("quality", "number", "From 0, barely usable, to 1"),
-    ColumnSpec("duration_s", "number", "How long it measured, after any trim", "s"),
-    ColumnSpec("reason", "text", "Why the test is invalid", is_free_text=True),
-    ColumnSpec("warnings", "text", "What the analysis doubts", is_free_text=True),
-    ColumnSpec("fitted_on", "boolean", "Whether its calibration was fitted on this very test"),
-    ColumnSpec("trim", "text", "The stretch that a person kept", "s"),
-    ColumnSpec("exclude", "text", "The stretches that a person took out", "s"),
-    ColumnSpec(
+    TableColumn("quality", "number", "From 0, barely usable, to 1"),
+    TableColumn("duration_s", "number", "How long it measured, after any trim", "s"),
+    TableColumn("reason", "text", "Why the test is invalid", is_free_text=True),
+    TableColumn("warnings", "text", "What the analysis doubts", is_free_text=True),
+    TableColumn("fitted_on", "boolean", "Whether its calibration was fitted on this very test"),
+    TableColumn("trim", "text", "The stretch that a person kept", "s"),
+    TableColumn("exclude", "text", "The stretches that a person took out", "s"),
+    TableColumn(
         "correction", "text", "Why the test was rejected, trimmed or cut", is_free_text=True
     ),
-    ColumnSpec("simulated", "boolean", "Whether no person was measured"),
-    ColumnSpec("recording", "text", "The recording or file, from the study's folder"),
-    ColumnSpec("study_format", "integer", "The format of the study's table", is_exported=False),
-    ColumnSpec("utc_offset", "text", "The offset of `time` from UTC", is_exported=False),
-    ColumnSpec("provenance", "text", "What pulserig itself wrote in the row", is_exported=False),
+    TableColumn("simulated", "boolean", "Whether no person was measured"),
+    TableColumn("recording", "text", "The recording or file, from the study's folder"),
+    TableColumn("study_format", "integer", "The format of the study's table", is_exported=False),
+    TableColumn("utc_offset", "text", "The offset of `time` from UTC", is_exported=False),
+    TableColumn("provenance", "text", "What pulserig itself wrote in the row", is_exported=False),
 )
 """The standard columns of a study's table, in the order in which a new table has them."""
 
 OPTIONAL_COLUMNS = by_name(
-    ColumnSpec("spo2", "number", "Oxygen saturation", "%", plausible=_PERCENT),
-    ColumnSpec("direction", "text", "The sweep or the part of a press that was read"),
+    TableColumn("spo2", "number", "Oxygen saturation", "%", plausible=_PERCENT),
+    TableColumn("direction", "text", "The sweep or the part of a press that was read"),
 )
 """The columns that a study's table gains when a test first has a value for them."""
 
 _IMPORT_COLUMNS = by_name(
-    ColumnSpec("file", "text", "A data file", aliases=("file_name", "path", "recording")),
-    ColumnSpec(
+    TableColumn("file", "text", "A data file", aliases=("file_name", "path", "recording")),
+    TableColumn(
         "date", "datetime", "A reading's date", translations=_DATE, phrase=r"(measurement )?{}\b.*"
     ),
-    ColumnSpec("zone", "text", "A reading's time zone", translations=_ZONE),
+    TableColumn("zone", "text", "A reading's time zone", translations=_ZONE),
 )
 """The columns that only a table of references or a monitor's export has."""
 

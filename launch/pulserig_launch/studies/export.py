@@ -20,7 +20,7 @@ from pulserig_calibration.tables.columns import (
     FIELDS,
     OPTIONAL_COLUMNS,
     STUDY_COLUMNS,
-    ColumnSpec,
+    TableColumn,
     by_name,
 )
 from pulserig_launch.display.text import is_auxiliary, sentence
@@ -35,10 +35,10 @@ _CLOCK = "on the clock of the test's recording or file"
 
 _DESCRIBED = STUDY_COLUMNS | OPTIONAL_COLUMNS
 _DERIVED = by_name(
-    ColumnSpec("start_s", "number", f"Where the untrimmed test starts, {_CLOCK}", "s"),
-    ColumnSpec("end_s", "number", "Where it ends", "s"),
-    ColumnSpec("rejected", "boolean", "Whether a person made the test invalid"),
-    ColumnSpec("export_note", "text", "Why its beats and events are missing or may not fit it"),
+    TableColumn("start_s", "number", f"Where the untrimmed test starts, {_CLOCK}", "s"),
+    TableColumn("end_s", "number", "Where it ends", "s"),
+    TableColumn("rejected", "boolean", "Whether a person made the test invalid"),
+    TableColumn("export_note", "text", "Why its beats and events are missing or may not fit it"),
 )
 _FIRST = (
     *("id", "subject", "method", "time", "valid", "sbp", "dbp", "map", "hr", "spo2"),
@@ -52,16 +52,16 @@ _EXPORTED = {name: column for name, column in (_DESCRIBED | _DERIVED).items() if
 _TESTS = {name: _EXPORTED[name] for name in (*_FIRST, *_EXPORTED)}
 _BEATS = by_name(
     STUDY_COLUMNS["id"],
-    ColumnSpec("beat", "integer", "Its number within the test, from 1"),
-    ColumnSpec("time_s", "number", f"When it came, {_CLOCK}", "s"),
+    TableColumn("beat", "integer", "Its number within the test, from 1"),
+    TableColumn("time_s", "number", f"When it came, {_CLOCK}", "s"),
 )
 _EVENTS = by_name(
     STUDY_COLUMNS["id"],
-    ColumnSpec("time_s", "number", f"When it happened or began, {_CLOCK}", "s"),
-    ColumnSpec("end_s", "number", "When a stretch ended", "s"),
-    ColumnSpec("kind", "text", "mark, step, value, fault, tap, trim, exclude or reject"),
-    ColumnSpec("source", "text", "The topic on which it was recorded"),
-    ColumnSpec("text", "text", "What it says, or the reason for a correction"),
+    TableColumn("time_s", "number", f"When it happened or began, {_CLOCK}", "s"),
+    TableColumn("end_s", "number", "When a stretch ended", "s"),
+    TableColumn("kind", "text", "mark, step, value, fault, tap, trim, exclude or reject"),
+    TableColumn("source", "text", "The topic on which it was recorded"),
+    TableColumn("text", "text", "What it says, or the reason for a correction"),
 )
 
 _UNITS_BY_SUFFIX = {"s": "s", "ms": "ms", "mmhg": "mmHg", "bpm": "bpm", "hz": "Hz", "v": "V"}
@@ -80,11 +80,11 @@ _BEAT_MEANINGS = {
 }
 
 
-def _beat_column(name: str, methods: str) -> ColumnSpec:
+def _beat_column(name: str, methods: str) -> TableColumn:
     """Describe a column that `methods` give for each beat. Its unit is the suffix of its name."""
     unit = _UNITS_BY_SUFFIX.get(name.rpartition("_")[2].lower(), "") if "_" in name else ""
     meaning = _BEAT_MEANINGS.get(name, f"Measured in each beat by {methods}")
-    return ColumnSpec(name, "number", meaning, unit)
+    return TableColumn(name, "number", meaning, unit)
 
 
 _Units = Mapping[str, Mapping[str, set[str]]]
@@ -125,7 +125,7 @@ class _TidyTests:
         ]
 
 
-def _cell(test: Row, column: ColumnSpec) -> object:
+def _cell(test: Row, column: TableColumn) -> object:
     name = column.name
     if column.type == "boolean":
         return _format_bool(test[name] == "yes")
@@ -139,7 +139,7 @@ def _format_bool(value: bool) -> str:
     return "TRUE" if value else "FALSE"
 
 
-def _extra_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> ColumnSpec:
+def _extra_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]) -> TableColumn:
     """Describe an extra column: a feature, a procedure's value, or one that a person added."""
     filled = [test for test in tests if test[name]]
     is_numeric = all(_is_number(test, name) for test in filled)
@@ -152,7 +152,7 @@ def _extra_column(name: str, tests: Sequence[Row], units: Mapping[str, set[str]]
         meaning = "Added to the study's table by hand"
     several = "; ".join(f"{unit or 'none'} ({methods})" for unit, methods in by_unit.items())
     unit = several if len(by_unit) > 1 else "".join(by_unit)
-    return ColumnSpec(name, "number" if is_numeric else "text", meaning, unit)
+    return TableColumn(name, "number" if is_numeric else "text", meaning, unit)
 
 
 def _is_number(test: Row, name: str) -> bool:
