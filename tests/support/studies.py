@@ -14,10 +14,12 @@ import yaml
 import pulserig_launch
 from pulserig.system.saving import write_new
 from pulserig_launch.studies.add import add_to_study
+from pulserig_launch.studies.provenance_file import ProvenanceLookup
 from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES, save_table, write
 
 TABLE = Path("s/tests.csv")
+PROVENANCES = Path("s/tests.provenance.txt")
 RING = {"node": "ring", "inputs": {"voltage": "ring/voltage", "start": "run/measure"}, "seconds": 8}
 
 
@@ -84,9 +86,21 @@ def columns(*names):
     return rows if len(names) > 1 else [cell for (cell,) in rows]
 
 
-def save(rows, study_format=2):
-    """Format 1 is format 2 less two columns and the ledger."""
+def in_format_2(row):
+    """Return a row with the text of its provenance in place of the key."""
+    text = ProvenanceLookup.beside(TABLE).text_of(row.get("provenance", ""))
+    return row | {"study_format": "2", "provenance": text}
+
+
+def save(rows, study_format=3):
+    """Save the rows as they are, or in an older format.
+
+    Format 2 has no provenance file. Format 1 also lacks two columns and the ledger.
+    """
     names = list(dict.fromkeys(name for row in rows for name in row))
+    if study_format < 3:
+        rows = [*map(in_format_2, rows)]
+        PROVENANCES.unlink(missing_ok=True)
     if study_format == 1:
         names = [name for name in names if name not in ("utc_offset", "provenance")]
         rows = [row | {"study_format": "1"} for row in rows]
@@ -97,7 +111,7 @@ def save(rows, study_format=2):
         writer.writerows(rows)
 
 
-def edit(*changes, study_format=2):
+def edit(*changes, study_format=3):
     """Each change is for one row, from the top."""
     rows = read()
     for row, change in zip(rows, changes, strict=False):
@@ -105,7 +119,7 @@ def edit(*changes, study_format=2):
     save(rows, study_format)
 
 
-def respell_times(pattern, study_format=2):
+def respell_times(pattern, study_format=3):
     times = map(datetime.fromisoformat, columns("time"))
     edit(*({"time": moment.strftime(pattern)} for moment in times), study_format=study_format)
 

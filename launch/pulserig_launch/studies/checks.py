@@ -10,6 +10,7 @@ from pulserig_calibration.tables.cells import matches_original, quantity
 from pulserig_calibration.tables.columns import FIELDS
 from pulserig_launch.studies.folder import ledger_of
 from pulserig_launch.studies.model import Row
+from pulserig_launch.studies.provenance_file import ProvenanceLookup
 from pulserig_launch.studies.table import read_unchecked
 
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
@@ -87,7 +88,8 @@ def side_file_warnings(table: Path) -> Iterator[str]:
     # A plain `.2` marks our own old tables, and a table with a ledger is another study's.
     copy_name = re.compile(rf"{re.escape(table.stem)}(?!\.\d+\.csv$)[\W_].*\.csv")
     for path in sorted(table.parent.iterdir()):
-        if copy_name.fullmatch(path.name) and not ledger_of(path).exists() and read_unchecked(path):
+        may_be_copy = copy_name.fullmatch(path.name) and not ledger_of(path).exists()
+        if may_be_copy and read_unchecked(path, ProvenanceLookup([])):
             yield (
                 f"{path.name} may be a sync tool's conflict copy, and is not read. Copy any rows "
                 f"and edits that only it has into {table.name}, and then delete or move it."

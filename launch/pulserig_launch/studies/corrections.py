@@ -102,7 +102,7 @@ class Correction:
 def is_pending(test: Row) -> bool:
     """Return whether the test's `trim` or `exclude` has changed since it was last analysed."""
     try:
-        is_applied = str(Correction.of(test)) == test.provenance.corrected
+        is_applied = str(Correction.of(test)) == test.provenance.corrected or test.has_unknown_key
     except InputError:
         return True
     return not is_applied and test.provenance.analysed.get("reason") != VANISHED

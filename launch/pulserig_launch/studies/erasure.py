@@ -21,7 +21,16 @@ from pulserig_calibration.tables.columns import FIELDS, STUDY_COLUMNS
 from pulserig_launch.launchfile.calibrations import load_calibration
 from pulserig_launch.studies.data_files import NOTE, FileNote, is_place
 from pulserig_launch.studies.folder import Ledger, is_being_recorded, ledger_of, located
-from pulserig_launch.studies.model import Row
+from pulserig_launch.studies.model import Provenance, Row
+from pulserig_launch.studies.provenance_file import (
+    PROVENANCE_FILES,
+    ProvenanceLookup,
+    add_entries,
+    entries_as_bytes,
+    is_key,
+    key_of,
+    read_entries,
+)
 from pulserig_launch.studies.sources import CALIBRATION_COPIES
 from pulserig_launch.studies.study import Study
 from pulserig_launch.studies.table import read_unchecked
@@ -51,6 +60,8 @@ class Erasure:
     tests: list[int]
     """The ids of the subject's tests in the study's table."""
     deletions: list[Path] = field(default_factory=list)
+    new_entries: dict[Path, dict[str, str]] = field(default_factory=dict)
+    """What each provenance file must gain before the rewritten tables refer to it."""
     rewrites: dict[Path, bytes] = field(default_factory=dict)
     left: dict[Path, str] = field(default_factory=dict)
     """Files that may still hold the subject's data, each with the reason why it stays."""
@@ -79,6 +90,8 @@ def _carry_out(plan: Erasure, folder: Path) -> None:
             with suppress(OSError):  # it stops at the first folder that is not empty
                 for parent in path.relative_to(folder).parents[:-1]:
                     (folder / parent).rmdir()
+        for path, entries in plan.new_entries.items():
+            add_entries(path, entries)
         for path, content in plan.rewrites.items():
             write_over(path, content)
     except InputError as error:
@@ -102,7 +115,10 @@ class _Planner:
         )
         ledgers = (path for path in in_order if b'"last_id"' in self._heads.get(path, b""))
         self._ledgers = {path: ledger for path in ledgers if (ledger := _ledger_in(path))}
-        self._tables = {path: table for path in in_order if (table := read_unchecked(path))}
+        named = (path for path in self._files if path.match(PROVENANCE_FILES))
+        self._entries = {path: entries for path in named if (entries := read_entries(path))}
+        lookup = ProvenanceLookup(self._entries)
+        self._tables = {path: table for path in in_order if (table := read_unchecked(path, lookup))}
         self._rows = {path: [*table.other_rows.values()] for path, table in self._tables.items()}
         # A table with a ledger is in use. Any other is an old table or a copy.
         self._live = {p for p in self._tables if p == study.path or ledger_of(p).exists()}
@@ -125,7 +141,8 @@ class _Planner:
         """Return the erasure's steps. Raises InputError if the study never had the subject."""
         listed = (names for ledger in self._ledgers.values() for names in ledger.subjects.values())
         in_ledger = any(self._subject in names for names in listed)
-        if not (self._subject and (self._dropped or self._own or in_ledger)):
+        is_known = self._dropped or self._own or in_ledger or self._has_rowless_entries()
+        if not (self._subject and is_known):
             known = {row["subject"] for row in self._rows[self._study.path]} - {""}
             raise InputError(
                 f"--subject: {self._study.path} has no subject '{self._subject}'. "
@@ -136,9 +153,16 @@ class _Planner:
         self._plan_calibrations(plan)
         self._plan_files(plan)
         self._plan_tables(plan)
+        self._plan_provenance_files(plan)
         self._plan_ledgers(plan)
         self._find_leftovers(plan)
         return plan
+
+    def _has_rowless_entries(self) -> bool:
+        """Return whether a provenance file has a test of the subject that no table has."""
+        tabled = {row.as_entered for rows in self._rows.values() for row in rows}
+        stored = (_provenance_in(text) for own in self._entries.values() for text in own.values())
+        return any(p.subject == self._subject and (p.id, p.subject) not in tabled for p in stored)
 
     def _find_owners(self) -> dict[Path, set[str]]:
         """Return the subjects of each source, according to the most recent evidence."""
@@ -215,7 +239,8 @@ class _Planner:
     def _plan_files(self, plan: Erasure) -> None:
         """Plan to delete the subject's sources, after their copies and derived files."""
         own_folders = _data_folders(self._own) - _data_folders(self._others)
-        needed = {*self._others, *(path.resolve() for path in (*self._tables, *self._ledgers))}
+        rewritten = (*self._tables, *self._entries, *self._ledgers)
+        needed = {*self._others, *(path.resolve() for path in rewritten)}
         free = [path for path in self._files if path.resolve() not in needed]
         sources = [p for p in free if p.resolve() in self._own or p.resolve().parent in own_folders]
         for path in filter(is_being_recorded, [*sources]):
@@ -256,14 +281,14 @@ class _Planner:
             table.other_rows = {
                 n: row for n, row in table.other_rows.items() if row not in self._dropped
             }
-            unnamed = [row for row in table.other_rows.values() if self._remove_name(row)]
+            unnamed = [row for row in table.other_rows.values() if self._remove_name(row, plan)]
             if unnamed or len(table.other_rows) < len(self._rows[path]):
                 plan.rewrites[path] = table.as_bytes()
             texts = (text for row in table.other_rows.values() for text in _free_text(row))
             if any(map(self._mention.search, (table.title, *texts))):
                 plan.left[path] = "another row may name the subject. Edit it yourself."
 
-    def _remove_name(self, row: Row) -> bool:
+    def _remove_name(self, row: Row, plan: Erasure) -> bool:
         """Remove the subject's name from what pulserig wrote in a row. Return whether it did."""
         known = row.provenance
         before = row["warnings"], str(known)
@@ -276,8 +301,30 @@ class _Planner:
             if "warnings" in known.analysed:
                 known.analysed["warnings"] = known.analysed["warnings"].replace(old, new)
         if str(known) != before[1]:
-            row["provenance"] = str(known)
+            self._plan_new_provenance(row, plan)
         return (row["warnings"], str(known)) != before
+
+    def _plan_new_provenance(self, row: Row, plan: Erasure) -> None:
+        """Put a row's changed provenance into its cell, as a key if the cell had one."""
+        old, text = row["provenance"], str(row.provenance)
+        row["provenance"] = key_of(text) if is_key(old) else text
+        for path, entries in self._entries.items():
+            if old in entries:
+                plan.new_entries.setdefault(path, {})[row["provenance"]] = text
+
+    def _plan_provenance_files(self, plan: Erasure) -> None:
+        """Plan to rewrite each provenance file with only the entries of the rows that stay.
+
+        An entry that no row refers to cannot always be traced to its subject, who may have been
+        renamed. So it stays only as another version of a row that stays, which a backup may need.
+        """
+        rows = (row for table in self._tables.values() for row in table.other_rows.values())
+        staying = {_identity_and_names(row.provenance) for row in rows}
+        for path, stored in self._entries.items():
+            entries = (stored | plan.new_entries.get(path, {})).items()
+            kept = {k: t for k, t in entries if _identity_and_names(_provenance_in(t)) in staying}
+            if (content := entries_as_bytes(kept)) != path.read_bytes():
+                plan.rewrites[path] = content
 
     def _plan_ledgers(self, plan: Erasure) -> None:
         """Plan to rewrite each ledger without the subject's recordings and name."""
@@ -302,7 +349,8 @@ class _Planner:
             elif others := sorted(self._owners[source] - {self._subject}):
                 path = folder / source.relative_to(folder.resolve())
                 plan.left[path] = f"a test of {', '.join(others)} needs it."
-        settled = {*plan.deletions, *plan.rewrites, *plan.left, *self._tables, *self._ledgers}
+        settled = {*plan.deletions, *plan.rewrites, *plan.left}
+        settled |= {*self._tables, *self._entries, *self._ledgers}
         owned_folders = _data_folders(self._owners)
         for path in (path for path in self._files if path not in settled):
             is_owned = path.resolve() in self._owners or path.resolve().parent in owned_folders
@@ -381,6 +429,17 @@ def _free_text(row: Row) -> list[str]:
     columns = (column for column in row.saved if column in _FREE_TEXT or column not in FIELDS)
     cells = [row[column] for column in columns if not quantity(row[column])]
     return [*cells, row.provenance.launch]
+
+
+def _identity_and_names(known: Provenance) -> tuple[object, ...]:
+    """Return which test a provenance is of, and each part of it in which a name could stand."""
+    return known.id, known.slot, known.subject, known.launch, known.analysed.get("warnings", "")
+
+
+def _provenance_in(text: str) -> Provenance:
+    with suppress(ValueError, KeyError):
+        return Provenance.parse(text)
+    return Provenance()
 
 
 def _ledger_in(path: Path) -> Ledger | None:

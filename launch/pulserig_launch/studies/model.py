@@ -67,7 +67,7 @@ WHOLE_RUN = Slot(RUN, "", 0.0, 0.0)
 class Provenance:
     """What pulserig itself wrote in a row, and with which settings.
 
-    It is stored in a cell of that row, so that it moves with the row when the table is sorted.
+    A cell of that row holds its key, so that it moves with the row when the table is sorted.
     """
 
     id: int | None = None
@@ -102,9 +102,9 @@ class Provenance:
         return parse_offset(self.analysed.get("utc_offset", ""))
 
     def __str__(self) -> str:
-        """Encode it as a URL query.
+        """Encode it as a URL query, which is plain ASCII without spaces, commas or quotes.
 
-        That is plain ASCII without separators or quotes, which survives any way of saving a table.
+        A line of the provenance file has this text, and so has a cell of a table of format 2.
         """
         own = {
             "_id": self.id,
@@ -119,11 +119,11 @@ class Provenance:
         return urlencode({k: v for k, v in (own | self.analysed).items() if v not in (None, "")})
 
     @classmethod
-    def parse(cls, cell: str) -> "Provenance":
-        """Parse a `provenance` cell. Raise ValueError or KeyError if it is damaged."""
-        if not cell:
+    def parse(cls, text: str) -> "Provenance":
+        """Parse a provenance's text. Raise ValueError or KeyError if it is damaged."""
+        if not text:
             return cls()
-        found = dict(parse_qsl(cell, strict_parsing=True))
+        found = dict(parse_qsl(text, strict_parsing=True))
         year = datetime.fromisoformat(found["time"]).year
         numbers = (float(found.get(key, 0)) for key in ("_id", "_start_s", "_end_s"))
         if year in (MINYEAR, MAXYEAR) or not all(map(math.isfinite, numbers)):
@@ -175,6 +175,11 @@ class Row:
     def as_entered(self) -> tuple[int | None, str]:
         """The test's original id and subject, which identify it in old tables."""
         return self.id, self.provenance.subject or self["subject"]
+
+    @property
+    def has_unknown_key(self) -> bool:
+        """Whether the `provenance` cell is filled, but no provenance was found for it."""
+        return bool(self["provenance"]) and not self.provenance.analysed
 
     @property
     def shown_id(self) -> int | None:

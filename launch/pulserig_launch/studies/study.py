@@ -12,7 +12,7 @@ from pathlib import Path
 from pulserig import InputError
 from pulserig.files.encoding import read_bytes
 from pulserig.system import native, shell_line
-from pulserig.system.saving import write_new, write_over, writing
+from pulserig.system.saving import write_new, writing
 from pulserig_calibration.tables.cells import LIMIT_MB, number
 from pulserig_calibration.tables.records import Record
 from pulserig_launch.studies.checks import (
@@ -32,6 +32,7 @@ from pulserig_launch.studies.folder import (
 )
 from pulserig_launch.studies.migrate_v1 import Migration
 from pulserig_launch.studies.model import Row, as_records, earlier_answers
+from pulserig_launch.studies.provenance_file import ProvenanceLookup
 from pulserig_launch.studies.table import FORMAT_VERSION, StudyTable, read_table
 
 TABLE = "tests.csv"
@@ -68,11 +69,11 @@ class Study:
 
     def read(self) -> list[Row]:
         """Read the tests, and warn of probable mistakes and of recordings that have no row."""
-        rows = self.rows()
-        self.warn_of_mistakes(rows)
-        with suppress(InputError):  # a damaged ledger or a read-only folder must not stop a read
-            self._report_rowless_and_save(rows)
-        return rows
+        table = self._read_table()
+        if table.unknown_keys:
+            self.warn(table.unknown_keys)
+        self._warn_of_mistakes_and_losses(table.rows)
+        return table.rows
 
     def records(self) -> list[Record]:
         """Read all the tests as records, valid or not, in time order."""
@@ -84,14 +85,11 @@ class Study:
         return {located(self.folder, name).resolve(): own for name, own in subjects.items()}
 
     def rows(self) -> list[Row]:
-        """Read the tests without the extra warnings of `read`.
+        """Read the tests before a change, and raise InputError if the table must not be changed.
 
-        Use it before a change, which may mend those mistakes and warns of any that remain.
+        It omits the extra warnings of `read`, since the change warns of any mistakes that remain.
         """
-        if not self.path.exists():
-            no_study = f"{self.folder} is no study. Start one with `launch --study`."
-            raise InputError(self._lost_table_text() or no_study)
-        return read_table(self.path, self.warn).rows
+        return self._changeable_table().rows
 
     def preview(self, tests: Sequence[Row]) -> StudyEdit:
         """Migrate the tests as `editing` would, and return them with the ledger. Save nothing."""
@@ -105,7 +103,7 @@ class Study:
     def check(self) -> None:
         """Raise now any error that would keep a new test out later. The study need not exist."""
         if self.path.exists() or self._lost_table_text():
-            self.read()
+            self._warn_of_mistakes_and_losses(self.rows())
         self._stored_ledger()
 
     @contextmanager
@@ -122,7 +120,7 @@ class Study:
             if lost := self._lost_table_text():
                 self.warn(lost)
             old = read_bytes(self.path, LIMIT_MB) if self.path.exists() else b""
-            table = read_table(self.path, self.warn) if self.path.exists() else StudyTable()
+            table = self._changeable_table() if self.path.exists() else StudyTable()
             outdated = any(number(row["study_format"]) < FORMAT_VERSION for row in table.rows)
             draft = self._prepare_edit(table, entering)
             yield draft
@@ -130,10 +128,9 @@ class Study:
             draft.ledger.note(draft.rows)
             self._report_rowless(draft.rows, draft.ledger)
             if keep_old or outdated or table.is_encoding_guessed:
-                kept = write_new(self.path, old)
-                self._log(f"The old table is kept as {kept}.")
+                self._log(f"The old table is kept as {self._keep(old)}.")
             # Write the table first: a test that is only in the ledger would count as deleted.
-            write_over(self.path, table.as_bytes())
+            table.save(self.path)
             draft.ledger.write(self._ledger_path)
 
     def warn(self, text: str) -> None:
@@ -150,10 +147,10 @@ class Study:
 
     def earlier_rows(self) -> list[Row]:
         """Return the rows of all the old tables that can be read, oldest first."""
-        rows = []
+        rows, lookup = [], ProvenanceLookup.beside(self.path)
         for path in self._old_tables():
             with suppress(InputError):
-                rows += read_table(path, lambda _warning: None).rows
+                rows += read_table(path, lookup, lambda _warning: None).rows
         return rows
 
     @contextmanager
@@ -165,6 +162,34 @@ class Study:
                 while not native.try_lock(lock):
                     time.sleep(_LOCK_POLL_S)
                 yield
+
+    def _read_table(self) -> StudyTable:
+        if not self.path.exists():
+            no_study = f"{self.folder} is no study. Start one with `launch --study`."
+            raise InputError(self._lost_table_text() or no_study)
+        return read_table(self.path, ProvenanceLookup.beside(self.path), self.warn)
+
+    def _changeable_table(self) -> StudyTable:
+        """Read the table, and raise InputError if a row's key is unknown.
+
+        Only the provenance tells what a person typed in that row, so a change could overwrite it.
+        """
+        table = self._read_table()
+        if table.unknown_keys:
+            raise InputError(table.unknown_keys)
+        return table
+
+    def _warn_of_mistakes_and_losses(self, rows: Sequence[Row]) -> None:
+        self.warn_of_mistakes(rows)
+        with suppress(InputError):  # a damaged ledger or a read-only folder must not stop a read
+            self._report_rowless_and_save(rows)
+
+    def _keep(self, content: bytes) -> Path:
+        """Keep a table's content as an old table, unless the latest has it, and return its path."""
+        with suppress(OSError):
+            if (older := self._old_tables()) and older[-1].read_bytes() == content:
+                return older[-1]
+        return write_new(self.path, content)
 
     def _old_tables(self) -> list[Path]:
         """Return the old tables that were kept, such as `tests.2.csv`, oldest first."""

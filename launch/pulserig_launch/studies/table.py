@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pulserig import InputError, Recording
 from pulserig.files.encoding import format_line_numbers
-from pulserig.system.saving import as_cell
+from pulserig.system.saving import as_cell, write_over
 from pulserig_calibration.tables.cells import (
     Sheet,
     as_csv,
@@ -25,9 +25,21 @@ from pulserig_calibration.tables.columns import COLUMNS, FIELDS, RANGED_FIELDS
 from pulserig_calibration.tables.datetimes import is_same_time, parse_times, possible_times
 from pulserig_launch.studies.folder import located
 from pulserig_launch.studies.model import Provenance, Row
+from pulserig_launch.studies.provenance_file import (
+    ProvenanceLookup,
+    add_entries,
+    is_key,
+    key_of,
+    provenance_file_of,
+)
 from pulserig_launch.studies.recordings import start_of
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_FIRST_FORMAT_WITH_KEYS = 3
+"""Format 1 has no provenance, and format 2 has its whole text in the cell."""
+
+_BOOKKEEPING = ("study_format", "utc_offset", "provenance")
+"""The columns that people seldom read, which a new table has last."""
 
 _RowsByLine = Mapping[int, Row]
 """Rows by their line number in the file."""
@@ -140,16 +152,33 @@ class StudyTable:
     """The rows that are kept but are not counted as tests, by their position among all rows."""
     is_encoding_guessed: bool = False
     """Whether the encoding was guessed, in which case rewriting the file could garble its text."""
+    unknown_keys: str = ""
+    """A message on the rows whose key gave them no provenance, or "" if there are none."""
+
+    def save(self, path: Path) -> None:
+        """Write the table in the current format, after the provenances that its keys stand for."""
+        entries = {}
+        for row in self.rows:
+            text = str(row.provenance)
+            row["study_format"], row["provenance"] = str(FORMAT_VERSION), key_of(text)
+            entries[row["provenance"]] = text
+        add_entries(provenance_file_of(path), entries)
+        write_over(path, self.as_bytes())
 
     def as_bytes(self) -> bytes:
-        """Update each test's `study_format` and `provenance` cells, and return the CSV file."""
-        for row in self.rows:
-            row["study_format"], row["provenance"] = str(FORMAT_VERSION), str(row.provenance)
+        """Return the CSV file, with each cell as it stands.
+
+        Columns keep their order. New ones come last, but before bookkeeping that ends the table.
+        """
         rows = [*self.rows]
         for place, row in self.other_rows.items():
             rows.insert(place, row)
         used = (column for row in rows for column in row.saved)
-        columns = dict.fromkeys([*self.headings, *FIELDS, *used])
+        leading = [*self.headings]
+        while leading and leading[-1] in _BOOKKEEPING:
+            leading.pop()
+        content = (column for column in (*FIELDS, *used) if column not in _BOOKKEEPING)
+        columns = dict.fromkeys([*leading, *content, *self.headings, *_BOOKKEEPING])
         header = [self.headings.get(column, as_cell(column)) for column in columns]
         body = ([row.saved.get(column, "") for column in columns] for row in rows)
         title = self.title.replace("\r\n", "\n").replace("\n", "\r\n")
@@ -157,8 +186,8 @@ class StudyTable:
         return (title + as_csv([header, *body])).encode("utf-8-sig", "backslashreplace")
 
 
-def read_table(path: Path, warn: Callable[[str], None]) -> StudyTable:
-    """Read and check a study's table.
+def read_table(path: Path, lookup: ProvenanceLookup, warn: Callable[[str], None]) -> StudyTable:
+    """Read and check a study's table, and give each test the provenance that `lookup` finds.
 
     Probable mistakes go to `warn`. Raises InputError if the table cannot be trusted.
     """
@@ -174,19 +203,24 @@ def read_table(path: Path, warn: Callable[[str], None]) -> StudyTable:
         )
     for line, row in tests.items():
         overhangs = "".join(sheet.rows[line][len(sheet.headings) :]).strip()
-        if overhangs and not number(row["study_format"]) >= 1:
+        if overhangs and (_has_shifted(row) or not number(row["study_format"]) >= 1):
             raise InputError(
                 f"{path}, line {line}: it has more cells than the header. Quote cells with commas."
             )
-        _check(row, f"{path}, line {line}", warn)
+        _check(row, f"{path}, line {line}", lookup, warn)
     _read_times({f"{path}, line {line}": row for line, row in tests.items()}, path.parent, warn)
+    _disown_copied_keys(tests.values())
+    unknown_keys = _unknown_keys_text(tests, path)
     _check_not_mixed_up(tests, path, warn)
     tests = _without_duplicates(tests, path, warn)
     other_rows = {place: row for place, (line, row) in enumerate(rows.items()) if line not in tests}
-    return StudyTable([*tests.values()], headings, sheet.title, other_rows, bool(sheet.warnings))
+    is_guessed = bool(sheet.warnings)
+    return StudyTable(
+        [*tests.values()], headings, sheet.title, other_rows, is_guessed, unknown_keys
+    )
 
 
-def read_unchecked(path: Path) -> StudyTable | None:
+def read_unchecked(path: Path, lookup: ProvenanceLookup) -> StudyTable | None:
     """Return a table's rows as they are, even if `read_table` would refuse them.
 
     They are all in `other_rows`, so writing the table changes no cell. Returns None if the file
@@ -199,7 +233,7 @@ def read_unchecked(path: Path) -> StudyTable | None:
     headings, rows = _rows_of(sheet)
     for row in rows.values():
         with suppress(ValueError, KeyError):
-            row.provenance = Provenance.parse(row["provenance"])
+            row.provenance = Provenance.parse(lookup.text_of(row["provenance"]))
     return StudyTable([], headings, sheet.title, dict(enumerate(rows.values())))
 
 
@@ -216,9 +250,45 @@ def _is_test(row: Row) -> bool:
 
     A provenance or a recording counts in any column, since a row's cells may have shifted.
     """
-    is_ours = any(cell.startswith("_id=") or cell.endswith(".mcap") for cell in row.saved.values())
+    is_ours = any(
+        is_key(cell) or cell.startswith("_id=") or cell.endswith(".mcap")
+        for cell in row.saved.values()
+    )
     is_described = any(row[column] for column in ("valid", "subject", "method"))
     return is_ours or (is_described and bool(possible_times(row["time"])))
+
+
+def _has_shifted(row: Row) -> bool:
+    """Return whether the row's key and format have slipped out of their columns."""
+    is_in_place = is_key(row["provenance"]) or number(row["study_format"]) == FORMAT_VERSION
+    return not is_in_place and any(map(is_key, row.saved.values()))
+
+
+def _disown_copied_keys(tests: Collection[Row]) -> None:
+    """Take the provenance from each row that has the key of another row, but not its time."""
+    keyed = [row for row in tests if is_key(row["provenance"])]
+    owned = {row["provenance"] for row in keyed if _fits(row, "time", row.provenance)}
+    for row in keyed:
+        if row["provenance"] in owned and not _fits(row, "time", row.provenance):
+            row.provenance = Provenance()
+
+
+def _unknown_keys_text(tests: _RowsByLine, path: Path) -> str:
+    """Return a message that says what to restore if any key is unknown, or else ""."""
+    if not (lines := [line for line, row in tests.items() if row.has_unknown_key]):
+        return ""
+    file = provenance_file_of(path)
+    problem = (
+        f"the key in `provenance` is another row's, or is not in {file.name}. Restore the cell "
+        "from an older table, or that file from a backup"
+        if file.exists()
+        else f"the keys in `provenance` need {file.name}, which is missing. Put it beside the table"
+    )
+    return (
+        f"{path}, {format_line_numbers(lines)}: {problem}. Until then the study can be read, but "
+        "not changed. If that cannot be done, empty `provenance` in these lines, after which a "
+        "re-analysis replaces any number that was typed over their results."
+    )
 
 
 def _without_duplicates(
@@ -259,8 +329,10 @@ def _columns(headings: Sequence[str]) -> dict[str, str]:
     return columns
 
 
-def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
-    """Check a test's cells, and parse its provenance into the row."""
+def _check(row: Row, place: str, lookup: ProvenanceLookup, warn: Callable[[str], None]) -> None:
+    """Check a test's cells, and parse its provenance into the row unless its key is unknown."""
+    if _has_shifted(row):
+        raise InputError(f"{place}: its cells have shifted. Move them back under their headings.")
     if number(row["study_format"]) > FORMAT_VERSION:
         raise InputError(f"{place}: its format is newer than {FORMAT_VERSION}. Upgrade pulserig.")
     if truth(row["valid"]) is None:
@@ -272,11 +344,12 @@ def _check(row: Row, place: str, warn: Callable[[str], None]) -> None:
         if row[column] and math.isnan(value):
             warn(f"{place}: {problem}, so it counts as empty.")
     try:
-        row.provenance = Provenance.parse(row["provenance"])
+        row.provenance = Provenance.parse(lookup.text_of(row["provenance"]))
     except (ValueError, KeyError) as error:
-        raise InputError(
-            f"{place}: `provenance` is damaged. Restore it from an older table, or empty it."
-        ) from error
+        if number(row["study_format"]) < _FIRST_FORMAT_WITH_KEYS:
+            raise InputError(
+                f"{place}: `provenance` is damaged. Restore it from an older table, or empty it."
+            ) from error
 
 
 def _read_times(rows: Mapping[str, Row], folder: Path, warn: Callable[[str], None]) -> None:

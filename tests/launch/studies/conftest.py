@@ -35,6 +35,6 @@ def set_clock(monkeypatch):
     return set_clock
 
 
-@pytest.fixture(params=[1, 2], ids=["format 1", "format 2"])
+@pytest.fixture(params=[1, 2, 3], ids="format {}".format)
 def study_format(request):
     return request.param

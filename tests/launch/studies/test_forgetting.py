@@ -8,14 +8,17 @@ from pathlib import Path
 import pytest
 
 from pulserig_launch.launchfile.calibrations import load_calibration
+from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES, write
 from tests.support.studies import (
+    PROVENANCES,
     TABLE,
     columns,
     contents,
     copy_stored,
     edit,
     enter,
+    in_format_2,
     read,
     reanalyze,
     save,
@@ -41,8 +44,17 @@ def recording_of(place):
     return Path("s", read()[place]["recording"])
 
 
-def test_nothing_of_the_subject_stays_and_the_others_are_untouched(cli):
+def upgrade():
+    with Study(TABLE, print).editing():
+        pass
+
+
+@pytest.mark.parametrize("study_format", [2, 3])
+def test_nothing_of_the_subject_stays_and_the_others_are_untouched(cli, study_format):
     copy_stored("f17d121")
+    if study_format == 3:
+        upgrade()
+        shutil.copy(PROVENANCES, "s/tests.provenance (conflicted copy).txt")
     dirks, cleos, data_file = recording_of(2), recording_of(0), recording_of(6)
     for words in (("report", "s"), ("export", "s"), ("report", dirks), ("report", cleos)):
         assert cli(*words).status == 0
@@ -53,12 +65,12 @@ def test_nothing_of_the_subject_stays_and_the_others_are_untouched(cli):
     shutil.copy(TABLE, "s/tests (conflicted copy).csv")
     shutil.copy("s/tests.ledger.json", "s/tests.ledger (conflicted copy).json")
     write("", "s/backup/tests.bak").write_text(TABLE.read_text("utf-8-sig"), "utf-16")
-    others = [row for row in read() if row["subject"] != "Dirk"]
+    others = [in_format_2(row) for row in read() if row["subject"] != "Dirk"]
 
     left = forget(cli, "Dirk")
 
     [calibration] = Path("s/calibrations-used").iterdir()
-    assert ([*left], read()) == ([calibration], others)
+    assert ([*left], [*map(in_format_2, read())]) == ([calibration], others)
     assert holding("Dirk", "138.6", "145.0", ",145,", "after coffee", dirks.stem) == set()
     assert [point["id"] for point in load_calibration(str(calibration)).points] == [1, 2, 5]
     assert Path("s/backup/tests.bak").read_text("utf-8").count("Cleo,ring") == 2
@@ -127,6 +139,37 @@ def test_rows_that_were_deleted_or_renamed_before_are_found(cli):
     assert len([*Path("s/recordings").iterdir()]) == 1
 
 
+def test_provenance_that_no_table_refers_to_goes_unless_its_row_stays(cli):
+    enter()
+    backup = read()
+    visit(cli, subject="Old")
+    edit({}, {"subject": "New"})
+    reanalyze(cli, "--set", "bp.seconds=7")
+    save(read()[:1])
+    Path("s/tests.2.csv").unlink()
+    assert holding("Old") >= {PROVENANCES}
+    assert (forget(cli, "New"), holding("Old", "New", "_id=2")) == ({}, set())
+    save(backup)
+    assert cli("study", "show", "s").err == ""
+
+
+def test_a_subject_of_whom_only_provenance_is_left_is_found(cli):
+    enter()
+    save([*read(), {"subject": "Ida", "valid": "yes", "time": "2025-03-03 09:00"}])
+    upgrade()
+    save(read()[:1])
+    assert holding("Ida") == {PROVENANCES}
+    assert (forget(cli, "Ida"), holding("Ida")) == ({}, set())
+
+
+def test_a_damaged_line_of_provenance_goes_and_a_persons_file_of_such_a_name_stays(cli):
+    enter()
+    visit(cli, subject="Ida")
+    PROVENANCES.write_bytes(PROVENANCES.read_bytes() + b"ubject=Ida&_node=bp\n")
+    own = write("Ida's data came by post.", "s/data.provenance.txt")
+    assert (forget(cli, "Ida").keys(), holding("Ida")) == ({own}, {own})
+
+
 def test_a_recording_that_another_subjects_test_needs_stays(cli):
     copy_stored("f17d121")
     edit({}, {"subject": "Finn"})
@@ -178,12 +221,17 @@ def test_no_link_leads_it_out_of_the_study(cli, linked):
     assert contents("away") == before
 
 
-def test_an_erasure_that_stops_at_any_step_is_finished_by_the_next(cli, monkeypatch):
+@pytest.mark.parametrize("study_format", [2, 3])
+def test_an_erasure_that_stops_at_any_step_is_finished_by_the_next(cli, monkeypatch, study_format):
     def begin():
         shutil.rmtree("s", ignore_errors=True)
         copy_stored("f17d121")
         edit(*[{"subject": "P2"} if name == "Dirk" else {} for name in columns("subject")])
         shutil.copy(recording_of(6), "s/original.csv")
+        if study_format == 3:
+            # A row whose provenance names the subject gets a new key, which must never be unknown.
+            with Study(TABLE, print).editing() as draft:
+                draft.rows[0].write_analysed({"warnings": "another subject's: Dirk, not Cleo"})
 
     def failing_after(steps, real):
         def step(path, *others, **options):
@@ -206,7 +254,8 @@ def test_an_erasure_that_stops_at_any_step_is_finished_by_the_next(cli, monkeypa
                 patch.setattr(Path, name, failing_after(steps, getattr(Path, name)))
             if cli("study", "forget", "s", "--subject", "P2", "--yes").status == 0:
                 break
-        assert cli("study", "show", "s").status == 0
+        shown = cli("study", "show", "s")
+        assert (shown.status, PROVENANCES.name in shown.err) == (0, False)
         forget(cli, "P2")
         assert contents() == finished, count
     assert count >= 9

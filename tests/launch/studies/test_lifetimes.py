@@ -13,7 +13,7 @@ from pulserig_launch.studies.study import Study
 from tests.support import FIXTURES, write
 from tests.support.studies import TABLE, copy_stored, protocol, pulse_file
 
-STORED = ("98a6d72", "f17d121-locked", "f17d121", "v2", "v2-files")
+STORED = ("98a6d72", "f17d121-locked", "f17d121", "v2", "v2-files", "v3")
 CALIBRATIONS = [f"bp.calibration={FIXTURES}/calibration-{c}.yaml" for c in ("98a6d72", "f17d121")]
 TYPED = ("subject", "comment", "ref_sbp", "ref_dbp", "height")
 BOOKKEEPING = ("time", "utc_offset", "study_format", "provenance")

@@ -39,7 +39,7 @@ def test_format_1_is_read_in_place_and_migrated_once_when_it_changes(cli):
     enter()
     assert [path.read_bytes() for path in Path("s").glob("tests.*.csv")] == [original]
     for old, new in zip(rows, read(), strict=False):
-        assert {name: new[name] for name in old} == old | {"study_format": "2"}
+        assert {name: new[name] for name in old} == old | {"study_format": "3"}
     assert columns("id") == ["1", "2", "3", "4", "5"]
 
 
@@ -71,6 +71,37 @@ def test_format_2_keeps_its_data_files_and_corrections(cli):
     reanalyze(cli)
     assert [round(float(hr)) for hr in columns("hr")] == [90, 70]
     assert columns("valid", "exclude", "ref_sbp") == [("yes", "14 to 15", "121"), ("no", "", "")]
+
+
+@pytest.mark.parametrize("stored", ["v2", "v2-files", "f17d121"])
+def test_format_2_is_read_in_place_and_migrated_once_when_it_changes(cli, stored):
+    copy_stored(stored)
+    before, rows, tests = contents(), read(), Study(TABLE).read()
+    assert (cli("study", "show", "s").err, contents()) == ("", before)
+    enter()
+    enter()
+    kept = {*Path("s").glob("tests.*.csv")} - before.keys()
+    assert [path.read_bytes() for path in kept] == [before[TABLE]]
+    for old, new in zip(rows, read(), strict=False):
+        assert [*new][: len(old) - 3] == [*old][:-3]
+        assert {name for name in old if new[name] != old[name]} == {"study_format", "provenance"}
+    migrated = Study(TABLE).read()[: len(tests)]
+    assert [test.provenance for test in migrated] == [test.provenance for test in tests]
+    assert b"_id=" not in TABLE.read_bytes()
+
+
+def test_format_3_remembers_what_was_deleted_renumbered_and_typed(cli):
+    copy_stored("v3")
+    shown = cli("study", "show", "s")
+    assert ("hr 65 typed over 72" in shown.out, shown.err) == (True, "")
+    assert [test.id for test in Study(TABLE).read()] == [2, 1]
+    reanalyze(cli)
+    assert columns("id", "valid", "hr", "duration_s") == [
+        ("1", "yes", "65", "8"),
+        ("2", "no", "72.6", "8"),
+    ]
+    enter()
+    assert columns("id")[2:] == ["4"]
 
 
 def test_a_study_of_f17d121_opens_whole(cli):
@@ -145,7 +176,7 @@ def test_a_row_of_98a6d72_with_its_recorded_numbers_is_corrected(cli):
 
 @pytest.mark.parametrize(
     ("change", "problem"),
-    [({"study_format": "3"}, "Upgrade"), ({"provenance": "x"}, "`provenance` is damaged")],
+    [({"study_format": "4"}, "Upgrade"), ({"provenance": "x"}, "`provenance` is damaged")],
 )
 def test_a_table_that_cannot_be_understood_is_refused(cli, change, problem):
     shutil.copytree(FIXTURES / "study-v2", "s")
