@@ -73,6 +73,7 @@ class Ledger(BaseModel):
     """
 
     study_format: Literal[2] = 2
+    """The study format in which the ledger last changed."""
     last_id: int = 0
     slots: dict[str, list[Slot]] = {}
     """The slots of all the tests ever entered, by recording."""

@@ -1,4 +1,4 @@
-"""The file beside a study's table that holds the provenance for which each row has a key.
+"""Read and write the file beside a study's table that maps each row's key to its provenance.
 
 Each line has a key, a space and a provenance's text. The key is a digest of that text, so a damaged
 line is noticed, and any copy of the file can be trusted. Only erasing a subject removes lines, so
@@ -73,7 +73,7 @@ class ProvenanceLookup:
 
     @classmethod
     def beside(cls, table: Path) -> "ProvenanceLookup":
-        """Return a lookup in all provenance files of a table's folder, so it may be renamed."""
+        """Return a lookup in all provenance files beside a table, which may have been renamed."""
         return cls(table.parent.glob(PROVENANCE_FILES))
 
     def text_of(self, cell: str) -> str:

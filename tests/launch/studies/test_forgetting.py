@@ -188,7 +188,8 @@ def test_what_a_person_made_is_named_and_left(cli):
     own += [Path(shutil.copy(FIXTURES / "recording-v1.mcap", "s/recordings/whose.mcap"))]
     innocent = write("<!doctype html><title>Study of Eddas</title>", "s/report.html")
     left = forget(cli, "Edda")
-    assert left.keys() == {*own, TABLE, *Path("s/calibrations-used").iterdir()}
+    tables = TABLE, Path("s/tests.3.csv")  # the upgrade keeps a copy, which has the comment too
+    assert left.keys() == {*own, *tables, *Path("s/calibrations-used").iterdir()}
     assert all(path.exists() for path in (*own, innocent))
     assert columns("comment")[0] == "sister of Edda"
 
@@ -230,7 +231,7 @@ def test_an_erasure_that_stops_at_any_step_is_finished_by_the_next(cli, monkeypa
         shutil.copy(recording_of(6), "s/original.csv")
         if study_format == 3:
             # A row whose provenance names the subject gets a new key, which must never be unknown.
-            with Study(TABLE, print).editing() as draft:
+            with Study(TABLE, lambda _note: None).editing() as draft:
                 draft.rows[0].write_analysed({"warnings": "another subject's: Dirk, not Cleo"})
 
     def failing_after(steps, real):
