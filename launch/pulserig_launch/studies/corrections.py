@@ -100,7 +100,10 @@ class Correction:
 
 
 def is_pending(test: Row) -> bool:
-    """Return whether the test's `trim` or `exclude` has changed since it was last analysed."""
+    """Return whether the test's `trim` or `exclude` has changed since it was last analysed.
+
+    If its key is unknown, nothing tells, and they are taken to have been applied.
+    """
     try:
         is_applied = str(Correction.of(test)) == test.provenance.corrected or test.has_unknown_key
     except InputError:

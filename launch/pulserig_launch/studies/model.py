@@ -157,6 +157,8 @@ class Row:
     provenance: Provenance = field(default_factory=Provenance)
     own_time: datetime | None = None
     """The parsed `time` cell, or None if it agrees with the provenance."""
+    has_unknown_key: bool = False
+    """Whether the key in the `provenance` cell was not found, or is another row's."""
 
     def __getitem__(self, column: str) -> str:
         text = tidy(self.saved.get(column, ""))
@@ -175,11 +177,6 @@ class Row:
     def as_entered(self) -> tuple[int | None, str]:
         """The test's original id and subject, which identify it in old tables."""
         return self.id, self.provenance.subject or self["subject"]
-
-    @property
-    def has_unknown_key(self) -> bool:
-        """Whether the `provenance` cell is filled, but no provenance was found for it."""
-        return bool(self["provenance"]) and not self.provenance.analysed
 
     @property
     def shown_id(self) -> int | None:

@@ -270,7 +270,7 @@ def _disown_copied_keys(tests: Collection[Row]) -> None:
     owned = {row["provenance"] for row in keyed if _fits(row, "time", row.provenance)}
     for row in keyed:
         if row["provenance"] in owned and not _fits(row, "time", row.provenance):
-            row.provenance = Provenance()
+            row.provenance, row.has_unknown_key = Provenance(), True
 
 
 def _unknown_keys_text(tests: _RowsByLine, path: Path) -> str:
@@ -350,6 +350,7 @@ def _check(row: Row, place: str, lookup: ProvenanceLookup, warn: Callable[[str],
             raise InputError(
                 f"{place}: `provenance` is damaged. Restore it from an older table, or empty it."
             ) from error
+        row.has_unknown_key = True
 
 
 def _read_times(rows: Mapping[str, Row], folder: Path, warn: Callable[[str], None]) -> None:
