@@ -100,6 +100,8 @@ def trial(seed, count=1, protocol="cuff"):
     alarm = any(fault.level == "alarm" for fault in outcome.faults)
     unflagged = [r for r in outcome.readings if not r.warnings]
     error = max((max(abs(r.sbp - sbp), abs(r.dbp - dbp)) for r in unflagged), default=0)
+    # `cuff-hyperaemia` rightly warns if the `max_pressure` chosen here caps its hold.
+    raised = [f for f in outcome.faults if not f.text.startswith("max_pressure allows")]
     passed = ran.peak > limit or ran.inflated_s > 180
     # With a wrong scale, the cuff reads empty while its open valve is still letting air out.
     left = ran.left_for_good if "wrong scale" in kinds else ran.left
@@ -110,7 +112,7 @@ def trial(seed, count=1, protocol="cuff"):
         "wrong reading": error > 15,
         "no recording": not ran.recorded and min(moments) > 5,
         "a bug": any("Error" in fault.text for fault in outcome.faults),
-        "a needless abort": set(kinds) <= {"leftover bytes"} and outcome.faults != [],
+        "a needless abort": set(kinds) <= {"leftover bytes"} and raised != [],
     }
     endings = {
         "alarm": alarm,
