@@ -318,13 +318,17 @@ class LiveRig:
                 self.tell(f"rest the arm for {math.ceil(rest_s)} s first")
             yield
         self.round = outer_round
-        give_up_at = self.now() + LIVE_WITHIN_S  # the supervisor will then say what is wrong
-        while not (cuff.driven or cuff.is_live or self.now() > give_up_at):
-            yield
+        yield from self._await_live_pressure()
         cuff.test_vent()
         if cuff.is_testing_vent:
             self.tell("test the vent with a puff of air")
         while cuff.is_testing_vent:
+            yield
+        yield from self._await_live_pressure()  # the stream may have paused while the puff emptied
+
+    def _await_live_pressure(self) -> Waiting:
+        give_up_at = self.now() + LIVE_WITHIN_S  # the supervisor will then say what is wrong
+        while not (self.cuff.driven or self.cuff.is_live or self.now() > give_up_at):
             yield
 
     def _label(self, topic: str, label: str) -> None:

@@ -56,6 +56,23 @@ def test_a_sound_rig_gives_its_one_reading(rig):
     assert reading.sbp == pytest.approx(rig.arm.sbp, abs=8)
 
 
+def test_a_pause_while_the_puff_empties_only_delays_the_inflation():
+    class PausingRig(Rig):
+        resumes_at = None
+
+        def transmit(self, now):
+            if self.resumes_at is None and self.peak > 18 and self.air < 13:
+                self.resumes_at = now + 0.8
+            return b"" if now < (self.resumes_at or 0) else super().transmit(now)
+
+    outcome = run_in_virtual_time(
+        rig := PausingRig(exhaust_s=3), launch_file(procedure="[inflate: 100]")
+    )
+    assert rig.resumes_at
+    assert outcome.ok, outcome.reason
+    assert rig.peak > 100
+
+
 def test_half_the_scale_is_noticed_on_a_high_pressure_once_the_pump_slows():
     file = launch_file(scale=MMHG_PER_COUNT / 2, procedure="[inflate: 170]")
     assert "scale" in run_in_virtual_time(rig := Rig(Arm(155, 95)), file).reason
