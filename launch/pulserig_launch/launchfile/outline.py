@@ -65,7 +65,7 @@ class Outline:
     def _entries(self, steps: Sequence[Step], parent: str, before: int) -> Iterator[OutlineRow]:
         depth = parent.count(".")
         for number, step in enumerate(steps, before + 1):
-            yield OutlineRow(f"{parent}{number}", depth, str(step), self._of(step))
+            yield OutlineRow(f"{parent}{number}", depth, str(step), self._duration_of_step(step))
             listed = 0
             for key, parts in parts_of(step).items():
                 if listed and parts:
@@ -80,7 +80,7 @@ class Outline:
         """
         total, since_vent_s = Duration(), None
         for step in steps:
-            duration = self._of(step)
+            duration = self._duration_of_step(step)
             if since_vent_s is not None and _pumps(step):
                 rest_s, since_vent_s = max(self._rest_s - since_vent_s, 0), None
                 total += Duration(rest_s if duration.least_s else 0, rest_s)
@@ -90,7 +90,7 @@ class Outline:
             since_vent_s = 0.0 if _vents(step) else since_vent_s
         return total
 
-    def _of(self, step: Step) -> Duration:
+    def _duration_of_step(self, step: Step) -> Duration:
         if isinstance(step, Repeat):
             return self._of_rounds(step)
         branches = [self.duration_of(parts) for parts in parts_of(step).values()]

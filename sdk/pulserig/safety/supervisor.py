@@ -307,6 +307,7 @@ class Supervisor:
             self._send(pump, bleed)
 
     def _send(self, pump: float, bleed: float) -> None:
+        """Set the valve and the pump, or raise an error if there is a reason to vent."""
         watch, now = self._watch, self._clock.now()
         moves_valve = not watch.driven or bleed != watch.bleed
         moves_pump = not watch.driven or pump != watch.pump
@@ -324,6 +325,7 @@ class Supervisor:
         self._unpublished.append(CuffCommand(time=now, pump=pump, valve_closed=True, bleed=bleed))
 
     def _release(self) -> None:
+        """Tell every actuator to vent, and then raise a VentError if any of them failed."""
         now, failures = self._clock.now(), []
         if self.driven:
             self._unacknowledged.note_command(now)
@@ -345,6 +347,10 @@ class Supervisor:
         self.needs_vent_test, self._watch.emptied_at = False, rested_since  # a puff needs no rest
 
     def _advance_vent_test(self) -> None:
+        """Send the vent test's next command or, once it has passed, the one that waited for it.
+
+        A failure stops the run, and raises the alarm if the cuff cannot be vented.
+        """
         try:
             with self._commanding():
                 for power in self._vent_test or ():
@@ -362,6 +368,7 @@ class Supervisor:
                 self._alarm("the cuff cannot be vented.")
 
     def _stop_for(self, reason: str) -> None:
+        """Vent for good and report `reason` as an error, unless the run is already ending."""
         if self._shut_at is None:
             when = "in the vent test before the first inflation, " if self._vent_test else ""
             self.shut()

@@ -138,7 +138,11 @@ class CuffWatch:
             self._venting, self._opened_at = _Venting(now, now, self.pressure), now
 
     def breach(self, now: float) -> str | None:
-        """Return the reason why the cuff must be vented now, or None."""
+        """Return the reason why the cuff must be vented now, or None.
+
+        A sensor that has not followed the pump is also marked as stuck, so that the cuff does not
+        count as empty until its reading falls.
+        """
         limits = self.limits
         if self.driven and self._jumps:
             return (

@@ -235,6 +235,7 @@ class PolledSerialSensor(SerialDriver, PolledSensor):
         PolledSensor.open(self)
 
     def poll(self, *, wait: bool) -> None:
+        # SerialDriver comes first among the bases, and its poll would never send a request.
         PolledSensor.poll(self, wait=wait)
 
     def on_bytes(self, data: bytes, now: float) -> None:
