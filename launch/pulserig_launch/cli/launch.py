@@ -93,9 +93,8 @@ def _open_study(visit: Visit, *, sim: bool) -> "tuple[Study | None, dict[str, st
     from pulserig_launch.studies.study import Study
 
     study = Study(visit.study, output.note)
-    earlier_answers = study.answers_of(visit.subject.strip(), simulated=sim)
     study.check()
-    return study, earlier_answers
+    return study, study.answers_of(visit.subject.strip(), simulated=sim)
 
 
 def _enter_in_study(study: "Study", visit: Visit, outcome: Outcome) -> int:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from pulserig import InputError, Series, Signals
 from pulserig.recording.span import WHOLE, Span
-from pulserig_launch.studies.matching import VANISHED
+from pulserig_launch.studies.matching import has_vanished
 from pulserig_launch.studies.model import Row, is_valid
 
 _SECONDS = r"(\d+(?:[.,]\d+)?(?:e[-+]\d+)?)\s*s?"
@@ -108,7 +108,7 @@ def is_pending(test: Row) -> bool:
         is_applied = str(Correction.of(test)) == test.provenance.corrected or test.has_unknown_key
     except InputError:
         return True
-    return not is_applied and test.provenance.analysed.get("reason") != VANISHED
+    return not is_applied and not has_vanished(test)
 
 
 def is_rejected(test: Row) -> bool:

@@ -151,6 +151,11 @@ def is_test_of(row: Row, run: RecordedRun) -> bool:
     )
 
 
+def has_vanished(row: Row) -> bool:
+    """Return whether the last analysis of the test's recording no longer gave its result."""
+    return row.provenance.analysed.get("reason") == VANISHED
+
+
 def has_numbers_of(row: Row, result: Result) -> bool:
     """Return whether the row's last analysis gave this result's numbers.
 

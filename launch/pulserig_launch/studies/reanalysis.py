@@ -20,6 +20,7 @@ from pulserig_launch.studies.folder import located
 from pulserig_launch.studies.matching import (
     has_numbers_of,
     has_unknown_settings,
+    has_vanished,
     match_results,
     overridden_columns,
     renew,
@@ -324,6 +325,7 @@ def _revise(
     by_recording: dict[str, list[Row]] = {}
     dropped: set[str] = set()
     reset: list[str] = []
+    had_results = [row for row in draft.rows if not has_vanished(row)]
     for row in draft.rows:
         if row.provenance.slot:
             by_recording.setdefault(row["recording"], []).append(row)
@@ -342,6 +344,11 @@ def _revise(
             known.launch, known.options = setup.launch or "", dict(setup.options)
             known.corrected = corrections.get(known.slot, "")
             warn_of_typed_cells(study, row)
+    if vanished := [row["id"] for row in had_results if has_vanished(row)]:
+        study.warn(
+            f"test {', '.join(vanished)} no longer has a result in its recording. If the settings "
+            "do not explain that, check its `recording` cell against the old table."
+        )
     if dropped:
         study.warn(
             f"the last re-analysis had --set {', '.join(sorted(dropped))}, and this one has not. "
@@ -349,9 +356,9 @@ def _revise(
         )
     if reset and not (setup.options or setup.launch):
         study.warn(
-            f"test {', '.join(reset)} had numbers from settings that an older release did not "
-            "keep, and this re-analysis used the recorded ones. To apply a calibration again, "
-            "run it with --set NODE.calibration=NAME."
+            f"test {', '.join(reset)} had numbers of unknown origin, and now has those of its "
+            "recorded settings. Type back from the old table any that were typed. To apply a "
+            "calibration again, re-analyse with --set NODE.calibration=NAME."
         )
 
 

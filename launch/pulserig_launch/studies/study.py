@@ -145,6 +145,18 @@ class Study:
         for text in chain(side_file_warnings(self.path), *(check(rows) for check in checks)):
             self.warn(f"{self.path}: {text}")
 
+    def exchanged_subjects(self, rows: Sequence[Row]) -> str:
+        """Return a message if tests have taken each other's subject since the last change, or "".
+
+        A partial sort does that, but so does a correction, so the next change accepts it.
+        """
+        if not (exchanged := (self._stored_ledger() or Ledger()).with_exchanged_subjects(rows)):
+            return ""
+        return (
+            f"{self.path}: test {', '.join(row['id'] for row in exchanged)} has taken the subject "
+            "of another recording. If only some columns were sorted, undo that."
+        )
+
     def earlier_rows(self) -> list[Row]:
         """Return the rows of all the old tables that can be read, oldest first."""
         rows, lookup = [], ProvenanceLookup.beside(self.path)
@@ -182,7 +194,12 @@ class Study:
     def _warn_of_mistakes_and_losses(self, rows: Sequence[Row]) -> None:
         self.warn_of_mistakes(rows)
         with suppress(InputError):  # a damaged ledger or a read-only folder must not stop a read
+            self._warn_of_exchanged_subjects(rows)
             self._report_rowless_and_save(rows)
+
+    def _warn_of_exchanged_subjects(self, rows: Sequence[Row]) -> None:
+        if text := self.exchanged_subjects(rows):
+            self.warn(text)
 
     def _keep(self, content: bytes) -> Path:
         """Keep a table's content as an old table, unless the latest has it, and return its path."""
@@ -216,6 +233,7 @@ class Study:
 
     def _prepare_edit(self, table: StudyTable, entering: Collection[Path]) -> StudyEdit:
         """Give every row a provenance, and bring the ledger up to date or rebuild a missing one."""
+        self._warn_of_exchanged_subjects(table.rows)
         migration = Migration(self.folder, self.warn, reanalysed=bool(self._old_tables()))
         if not (ledger := self._stored_ledger()):
             ledger = Ledger(last_id=migration.count_used_ids(table.rows, entering))

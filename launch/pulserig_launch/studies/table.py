@@ -118,8 +118,8 @@ def _check_not_mixed_up(rows: _RowsByLine, path: Path, warn: Callable[[str], Non
         raise InputError(
             f"{path}, {format_line_numbers([*mixed_up])}: tests are mixed up, as if only some "
             f"columns were sorted ({mixed_up[min(mixed_up)]}). Undo that, and sort whole rows. "
-            "Or, if each reference is beside its own time, empty `provenance` in these lines and "
-            "re-analyse."
+            "Or, if each subject and reference is beside its own `time` and `recording`, empty "
+            "`provenance` in these lines and re-analyse."
         )
 
 

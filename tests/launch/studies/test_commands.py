@@ -71,7 +71,11 @@ def test_a_broken_table_is_told_of_before_the_measurement(cli):
 
 @pytest.mark.linux
 def test_a_table_that_breaks_during_the_measurement_costs_no_recording(cli, monkeypatch):
-    monkeypatch.setattr(Study, "check", lambda _study: write("broken", "s/tests.csv"))
+    def break_table(*_args, **_options):  # as the last look at it before the run
+        write("broken", "s/tests.csv")
+        return {}
+
+    monkeypatch.setattr(Study, "answers_of", break_table)
     ran = visit(cli, 120, "--subject", "Ann B", "--comment", "it's late")
     assert ran.status == 1
     Path("s/tests.csv").unlink()

@@ -260,3 +260,19 @@ def test_an_erasure_that_stops_at_any_step_is_finished_by_the_next(cli, monkeypa
         forget(cli, "P2")
         assert contents() == finished, count
     assert count >= 9
+
+
+def test_subjects_that_have_changed_places_are_warned_of_and_stop_an_erasure(cli):
+    for subject in ("Anna", "Ben", "Cora"):
+        visit(cli, subject=subject)
+    edit({"subject": "Cora"}, {}, {"subject": "Anna"})
+    before, warning = contents(), "test 1, 3 has taken the subject of another recording"
+    assert warning in cli("study", "show", "s").err
+    refused = cli("study", "forget", "s", "--subject", "Anna", "--yes")
+    assert (refused.status, contents()) == (2, before)
+    assert warning in refused.err
+
+    assert warning in reanalyze(cli).err
+    first, last = recording_of(0), recording_of(2)
+    forget(cli, "Anna")
+    assert (first.exists(), last.exists()) == (True, False)

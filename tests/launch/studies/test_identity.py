@@ -119,7 +119,8 @@ def test_results_appear_vanish_and_come_back(cli):
     reanalyze(cli, "--set", "bp.seconds=8")
     assert columns("id", "comment") == [("1", "first"), ("2", "second"), ("3", ""), ("4", "")]
     save(read()[:3])
-    reanalyze(cli)
+    assert "test 3 no longer has a result" in reanalyze(cli).err
+    assert "no longer has" not in reanalyze(cli).err
     assert columns("valid", "reason")[2:] == [("no", "re-analysis gave no result")]
     assert (read()[2]["hr"], read()[2]["mean_voltage"]) == ("", "")
     reanalyze(cli, "--set", "bp.seconds=8")

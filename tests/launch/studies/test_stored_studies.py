@@ -155,7 +155,7 @@ def test_a_correction_never_costs_a_calibration_that_98a6d72_applied(cli, stored
     correct = ("study", "correct", "s", 1, "--exclude", "7.5-8", "--reason", "moved")
     ran = cli(*correct)
     assert (ran.status, "study reanalyze" in ran.err, contents()) == (2, True, before)
-    assert "did not keep" not in reanalyze(cli, "--set", ANNAS).err
+    assert "unknown origin" not in reanalyze(cli, "--set", ANNAS).err
     assert cli(*correct).status == 0
     assert float(columns("sbp")[0]) == pytest.approx(106.7, abs=1)
     assert columns("sbp")[1:4] == CALIBRATED[1:]
@@ -164,7 +164,7 @@ def test_a_correction_never_costs_a_calibration_that_98a6d72_applied(cli, stored
 def test_losing_such_a_calibration_in_an_export_or_a_reanalysis_is_told(cli):
     copy_stored("98a6d72")
     assert "test 4 may not fit its beats" in cli("export", "s").err
-    assert "test 1, 2, 3, 4 had numbers from settings" in reanalyze(cli).err
+    assert "test 1, 2, 3, 4 had numbers of unknown origin" in reanalyze(cli).err
 
 
 def test_a_row_of_98a6d72_with_its_recorded_numbers_is_corrected(cli):
