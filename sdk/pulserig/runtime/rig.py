@@ -320,8 +320,9 @@ class LiveRig:
         self.round = outer_round
         yield from self._await_live_pressure()
         cuff.test_vent()
-        if cuff.is_testing_vent:
-            self.tell("test the vent with a puff of air")
+        if not cuff.is_testing_vent:
+            return
+        self.tell("test the vent with a puff of air")
         while cuff.is_testing_vent:
             yield
         yield from self._await_live_pressure()  # the stream may have paused while the puff emptied
