@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pulserig_calibration.tables.cells import matches_original, quantity
 from pulserig_calibration.tables.columns import FIELDS
-from pulserig_launch.studies.folder import ledger_of
+from pulserig_launch.studies.folder import Ledger, ledger_of
 from pulserig_launch.studies.model import Row
 from pulserig_launch.studies.provenance_file import ProvenanceLookup
 from pulserig_launch.studies.table import read_unchecked
@@ -36,6 +36,21 @@ def rewritten_subjects(tests: Sequence[Row]) -> Iterator[str]:
                 "and a spreadsheet may have rewritten it. Type it back as text, or choose a name "
                 "that a spreadsheet leaves alone, such as P007."
             )
+
+
+def exchanged_subjects(tests: Sequence[Row], ledger: Ledger) -> Iterator[str]:
+    """Yield a warning if tests have taken each other's subject since the ledger was written.
+
+    A partial sort does that, but so does a correction, so the study's next change accepts it.
+    """
+    known = [(test, ledger.subjects.get(test["recording"], [])) for test in tests]
+    changed = [(test, own) for test, own in known if own and test["subject"] not in own]
+    lost = {subject for _, own in changed for subject in own}
+    if ids := [test["id"] for test, _ in changed if test["subject"] in lost]:
+        yield (
+            f"test {', '.join(ids)} has taken the subject of another recording. "
+            "If only some columns were sorted, undo that."
+        )
 
 
 def subject_warnings(tests: Sequence[Row]) -> Iterator[str]:

@@ -70,8 +70,7 @@ class Erasure:
 def forget(study: Study, subject: str, *, confirmed: bool) -> Erasure:
     """Return the plan for erasing a subject, after carrying it out if it is `confirmed`."""
     study.warn_of_mistakes(rows := study.rows())
-    if doubt := study.exchanged_subjects(rows):  # or the wrong person's recording could be deleted
-        raise InputError(f"{doubt} If it is right, run `study reanalyze` first.")
+    study.refuse_exchanged_subjects(rows)  # or the wrong person's recording could be deleted
     plan = _Planner(study, tidy(subject)).plan()
     if confirmed:
         with study.editing():

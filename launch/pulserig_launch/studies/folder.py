@@ -109,13 +109,6 @@ class Ledger(BaseModel):
                 self.slots.setdefault(row["recording"], []).append(slot)
         self.subjects |= {recording: sorted(own) for recording, own in subjects.items()}
 
-    def with_exchanged_subjects(self, rows: Iterable[Row]) -> list[Row]:
-        """Return the rows that have gained a subject which another recording's row has lost."""
-        known = [(row, self.subjects.get(row["recording"], [])) for row in rows]
-        changed = [(row, own) for row, own in known if own and row["subject"] not in own]
-        lost = {subject for _, own in changed for subject in own}
-        return [row for row, _ in changed if row["subject"] in lost]
-
     def rename(self, old: str, new: str) -> None:
         """Move a recording's slots and failure to its new name, and drop its other entries."""
         if old in self.failures:

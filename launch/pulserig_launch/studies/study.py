@@ -16,6 +16,7 @@ from pulserig.system.saving import write_new, writing
 from pulserig_calibration.tables.cells import LIMIT_MB, number
 from pulserig_calibration.tables.records import Record
 from pulserig_launch.studies.checks import (
+    exchanged_subjects,
     rewritten_subjects,
     side_file_warnings,
     subject_warnings,
@@ -145,17 +146,10 @@ class Study:
         for text in chain(side_file_warnings(self.path), *(check(rows) for check in checks)):
             self.warn(f"{self.path}: {text}")
 
-    def exchanged_subjects(self, rows: Sequence[Row]) -> str:
-        """Return a message if tests have taken each other's subject since the last change, or "".
-
-        A partial sort does that, but so does a correction, so the next change accepts it.
-        """
-        if not (exchanged := (self._stored_ledger() or Ledger()).with_exchanged_subjects(rows)):
-            return ""
-        return (
-            f"{self.path}: test {', '.join(row['id'] for row in exchanged)} has taken the subject "
-            "of another recording. If only some columns were sorted, undo that."
-        )
+    def refuse_exchanged_subjects(self, rows: Sequence[Row]) -> None:
+        """Raise InputError if tests have taken each other's subject since the last change."""
+        if text := next(exchanged_subjects(rows, self._stored_ledger() or Ledger()), None):
+            raise InputError(f"{self.path}: {text} If it is right, run `study reanalyze` first.")
 
     def earlier_rows(self) -> list[Row]:
         """Return the rows of all the old tables that can be read, oldest first."""
@@ -194,12 +188,13 @@ class Study:
     def _warn_of_mistakes_and_losses(self, rows: Sequence[Row]) -> None:
         self.warn_of_mistakes(rows)
         with suppress(InputError):  # a damaged ledger or a read-only folder must not stop a read
-            self._warn_of_exchanged_subjects(rows)
-            self._report_rowless_and_save(rows)
+            ledger = self._stored_ledger() or Ledger()
+            self._warn_of_exchanged_subjects(rows, ledger)
+            self._report_rowless_and_save(rows, ledger)
 
-    def _warn_of_exchanged_subjects(self, rows: Sequence[Row]) -> None:
-        if text := self.exchanged_subjects(rows):
-            self.warn(text)
+    def _warn_of_exchanged_subjects(self, rows: Sequence[Row], ledger: Ledger) -> None:
+        for text in exchanged_subjects(rows, ledger):
+            self.warn(f"{self.path}: {text}")
 
     def _keep(self, content: bytes) -> Path:
         """Keep a table's content as an old table, unless the latest has it, and return its path."""
@@ -233,9 +228,10 @@ class Study:
 
     def _prepare_edit(self, table: StudyTable, entering: Collection[Path]) -> StudyEdit:
         """Give every row a provenance, and bring the ledger up to date or rebuild a missing one."""
-        self._warn_of_exchanged_subjects(table.rows)
         migration = Migration(self.folder, self.warn, reanalysed=bool(self._old_tables()))
-        if not (ledger := self._stored_ledger()):
+        if ledger := self._stored_ledger():
+            self._warn_of_exchanged_subjects(table.rows, ledger)
+        else:
             ledger = Ledger(last_id=migration.count_used_ids(table.rows, entering))
             ledger.note(self.earlier_rows())
         ledger.note(table.rows)
@@ -275,8 +271,7 @@ class Study:
         ledger.reported = rowless
         return bool(commands)
 
-    def _report_rowless_and_save(self, rows: Sequence[Row]) -> None:
-        ledger = self._stored_ledger() or Ledger()
+    def _report_rowless_and_save(self, rows: Sequence[Row], ledger: Ledger) -> None:
         if self._report_rowless(rows, ledger):
             with self.locked():
                 if latest := self._stored_ledger():  # format 1 has none until its first change
