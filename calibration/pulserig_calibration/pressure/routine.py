@@ -91,7 +91,7 @@ class PressureRoutine:
             self._take_point(bench, target, 0.15)
 
     def _valid_samples(self, bench: Bench, seconds: float) -> tuple[Array, Array, Array]:
-        """Return the recent times, raw values and mmHg.
+        """Return the times, raw values and pressures in mmHg of the sensor's last `seconds`.
 
         Garbled samples are left out, since the `pressure` topic does not carry them.
         """

@@ -43,7 +43,10 @@ class ColumnSettings(ForceSettings, ColourSettings):
 
     @cached_property
     def roles(self) -> Roles:
-        """The columns that serve in each role. A board without listed columns is a PPG source."""
+        """The names of the columns that carry the board's pressure, force, PPG and audio.
+
+        A board without listed columns is a PPG source.
+        """
         if not (self.columns or self.needed_roles or self.calibration):
             return {"ppg": []}
         calibrated = [self.calibrated_role] if self.calibrated_role else []

@@ -92,7 +92,7 @@ class Outline:
 
     def _duration_of_step(self, step: Step) -> Duration:
         if isinstance(step, Repeat):
-            return self._of_rounds(step)
+            return self._duration_of_repeat(step)
         branches = [self.duration_of(parts) for parts in parts_of(step).values()]
         if isinstance(step, If):
             least_s, most_s = min(b.least_s for b in branches), max(b.most_s for b in branches)
@@ -100,7 +100,7 @@ class Outline:
         seconds = self.own_s(step)
         return sum(branches, Duration(seconds or 0, seconds or 0, is_open=seconds is None))
 
-    def _of_rounds(self, repeat: Repeat) -> Duration:
+    def _duration_of_repeat(self, repeat: Repeat) -> Duration:
         once = self.duration_of(repeat.steps)
         idle = self.duration_of([step for step in repeat.steps if not _drives(step)]).least_s
         rest_s = max(self._rest_s - idle, 0) if _pumps(repeat) else 0

@@ -166,7 +166,7 @@ class _Planner:
         return any(p.subject == self._subject and (p.id, p.subject) not in tabled for p in stored)
 
     def _find_owners(self) -> dict[Path, set[str]]:
-        """Return the subjects of each source, according to the most recent evidence."""
+        """Return the subjects of each recording or data file, by the most recent evidence."""
         owners = {
             path.resolve(): named
             for path, nodes in self._recorded.items()
@@ -189,7 +189,7 @@ class _Planner:
         return source is None or self._subject in self._owners[source]
 
     def _find_rows(self) -> dict[Row, Path | None]:
-        """Return the rows to drop, each with its source. An old one may bear a former name."""
+        """Return the rows to drop, each with its file. An old row may bear a former name."""
         current = (r for r in self._rows[self._study.path] if _subject_of(r) == self._subject)
         tests = {row.as_entered for row in current}
         dropped = {}
@@ -238,7 +238,7 @@ class _Planner:
         return calibration.model_copy(update={"points": points})
 
     def _plan_files(self, plan: Erasure) -> None:
-        """Plan to delete the subject's sources, after their copies and derived files."""
+        """Plan to delete the subject's files: copies and derived files first, then originals."""
         own_folders = _data_folders(self._own) - _data_folders(self._others)
         rewritten = (*self._tables, *self._entries, *self._ledgers)
         needed = {*self._others, *(path.resolve() for path in rewritten)}
@@ -412,7 +412,7 @@ def _head(path: Path) -> bytes:
 
 
 def _source(listed_in: Path, name: str) -> Path:
-    """Return the resolved path of a source that a table or a ledger names."""
+    """Return the resolved path of a recording or data file that a table or a ledger names."""
     return located(listed_in.parent, name).resolve()
 
 
@@ -421,7 +421,7 @@ def _subject_of(row: Row) -> str:
 
 
 def _data_folders(sources: Iterable[Path]) -> set[Path]:
-    """Return the folders that `study add` made for those sources that are data files."""
+    """Return the folders that `study add` made for the data files among these paths."""
     return {path.parent for path in sources if is_place(path.parent)}
 
 

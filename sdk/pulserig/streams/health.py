@@ -162,7 +162,7 @@ class OutlierFilter:
         self._held: Columns | None = None
 
     def sift(self, columns: Columns) -> tuple[Columns, list[float]]:
-        """Return the rows to pass on, which may be none, and how far off each dropped row was."""
+        """Drop lone outliers, and return the remaining rows and how far off each outlier was."""
         values: list[float] = columns[self._column].tolist()
         if not math.isfinite(sum(values)):  # such a row is no better than silence
             finite = np.isfinite(values)
